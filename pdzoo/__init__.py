@@ -1,0 +1,44 @@
+"""Bayesian probabilities of default for portfolios with few or no defaults."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pdzoo.analyses.compare import compare as compare
+    from pdzoo.analyses.elicit import elicit as elicit
+    from pdzoo.data import Portfolio as Portfolio
+    from pdzoo.data import read as read
+    from pdzoo.errors import DiagnosticsWarning as DiagnosticsWarning
+    from pdzoo.errors import InputError as InputError
+    from pdzoo.inference.engines import fit as fit
+    from pdzoo.inference.result import Fit as Fit
+    from pdzoo.inference.result import load as load
+
+# Loaded on first use, so that `pdzoo --help` imports no numerical library.
+_HOMES = {
+    "DiagnosticsWarning": "errors",
+    "Fit": "inference.result",
+    "InputError": "errors",
+    "Portfolio": "data",
+    "compare": "analyses.compare",
+    "elicit": "analyses.elicit",
+    "fit": "inference.engines",
+    "load": "inference.result",
+    "read": "data",
+}
+_MODULES = ("distributions", "models", "priors")
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"pdzoo.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"pdzoo.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pdzoo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*_HOMES, *_MODULES, "__version__"])

@@ -1,0 +1,64 @@
+"""Arguments that several commands share."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from pdzoo.errors import InputError
+
+if TYPE_CHECKING:
+    from pdzoo.data import Portfolio
+
+Data = Annotated[str, Argument(metavar="DATA", help="A file, or a name from `pdzoo data`.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Grades = Annotated[str | None, Option(metavar="A,BBB", help="Use only these grades.")]
+Priors = Annotated[
+    list[str] | None,
+    Option("--prior", metavar="NAME=PRIOR", help="Such as 'pd=beta(1,400)'. Repeatable."),
+]
+Options = Annotated[
+    list[str] | None,
+    Option(
+        "--option", metavar="NAME=VALUE", help="A model's option, such as unit_innovation=true."
+    ),
+]
+Seed = Annotated[int, Option(help="Fixes the draws.")]
+Draws = Annotated[int, Option(help="Draws in each of four chains.")]
+
+
+def listed(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",")]
+
+
+def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or []:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or "(" in name:
+            raise InputError(f"{flag} {text!r} has no name; write it like {flag} '{example}'")
+        if name in found:
+            raise InputError(f"{flag} sets {name} twice ({found[name]}, {value}); keep one")
+        found[name] = value
+    return found
+
+
+def priors_from(texts: list[str] | None) -> dict[str, str]:
+    return assignments("--prior", texts, "pd=beta(1,400)")
+
+
+def options_from(texts: list[str] | None) -> dict[str, Any]:
+    def typed(value: str) -> Any:
+        try:
+            return json.loads(value.lower())
+        except ValueError:
+            return value
+
+    given = assignments("--option", texts, "unit_innovation=true")
+    return {name.replace("-", "_"): typed(value) for name, value in given.items()}
+
+
+def portfolio_from(data: str, grades: str | None) -> "Portfolio":
+    from pdzoo.data import read
+
+    return read(data).select(grades=listed(grades))

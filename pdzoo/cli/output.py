@@ -1,0 +1,75 @@
+"""Printing a result, as a table or as JSON."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import typer
+
+from pdzoo.progress import say
+from pdzoo.report.tables import Rows, layout
+
+CHECKS_FAILED = 3
+
+
+def printable(text: str) -> str:
+    """One line, with no control characters for a terminal to act on."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _write(line: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _print_table(rows: Rows) -> None:
+    header, cells, numeric = layout(rows)
+    lines = [[printable(cell) for cell in line] for line in (header, *cells)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        parts = zip(line, widths, numeric, strict=True)
+        _write("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in parts).rstrip())
+
+
+def show(
+    rows: Rows,
+    as_json: bool,
+    *,
+    above: Iterable[str] = (),
+    below: Iterable[str] = (),
+    notes: Iterable[str] = (),
+    ok: bool = True,
+    shown: Rows | None = None,
+    **fields: Any,
+) -> None:
+    """`above`, `below` and `shown` (in place of `rows`) are for people; `fields` are for JSON."""
+    notes, below = list(notes), list(below)
+    if as_json:
+        print(json.dumps(_plain({"rows": rows, **fields, "notes": notes}), indent=2))
+    else:
+        for line in above:
+            _write(line)
+        if above:
+            print()
+        _print_table(rows if shown is None else shown)
+        if below:
+            print()
+        for line in below:
+            _write(line)
+    sys.stdout.flush()
+    for note in notes:
+        say(f"note: {printable(note)}")
+    if not ok:
+        say("warning: the checks failed; do not rely on these numbers.")
+        raise typer.Exit(CHECKS_FAILED)

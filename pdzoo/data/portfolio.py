@@ -1,0 +1,212 @@
+"""A default history: obligors and defaults by year, and perhaps by grade."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdzoo.errors import InputError, unknown
+from pdzoo.maths import Array
+from pdzoo.units import counted
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+MOST_YEARS = 500
+MOST_GRADES = 200
+MOST_OBLIGORS = 10**9  # in one year
+
+
+def _whole(place: str, name: str, value: Any, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{place}: {name} is {value!r}; give a whole number")
+    number = float(value)
+    if number < 0 or number != int(number) or number > most:
+        raise InputError(
+            f"{place}: {name} is {number:.15g}; give a whole number from 0 to {most:,}"
+        )
+    return int(number)
+
+
+@dataclass(frozen=True, repr=False)
+class Portfolio:
+    """One entry per row in each sequence. Rows are kept sorted by year, then grade.
+
+    `grades` is the scale, best to worst; by default, the order in which grades first appear.
+    `totals` marks counts that are summed over several years.
+    """
+
+    year: Sequence[int]
+    obligors: Sequence[int]
+    defaults: Sequence[int]
+    grade: Sequence[str] | None = None
+    _: KW_ONLY
+    grades: Sequence[str] = ()
+    totals: bool = False
+    source: str = field(default="", compare=False)
+    notes: Sequence[str] = field(default=(), compare=False)
+    places: InitVar[Sequence[str] | None] = None  # what errors call each row
+
+    def __post_init__(self, places: Sequence[str] | None) -> None:
+        columns = {n: list(getattr(self, n)) for n in _COLUMNS if getattr(self, n) is not None}
+        lengths = {name: len(column) for name, column in columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise InputError(f"the columns differ in length ({lengths}); give one entry per row")
+        places = places or [f"row {row + 1}" for row in range(lengths["year"])]
+        rows = [
+            _checked_row(place, dict(zip(columns, cells, strict=True)))
+            for place, *cells in zip(places, *columns.values(), strict=True)
+        ]
+        _refuse_repeats(places, rows)
+        _check_extent(self.source or "the data", rows)
+        grades = self._scale([row["grade"] for row in rows if "grade" in row])
+        rank = {grade: index for index, grade in enumerate(grades)}
+        rows.sort(key=lambda row: (row["year"], rank.get(row.get("grade", ""), 0)))
+        settled = {name: [row[name] for row in rows] for name in columns}
+        for name, values in {**settled, "grades": grades, "notes": self.notes}.items():
+            object.__setattr__(self, name, tuple(values))
+
+    def _scale(self, labels: list[str]) -> list[str]:
+        found = list(dict.fromkeys(labels))
+        if len(found) > MOST_GRADES:
+            raise InputError(
+                f"{self.source or 'the data'} has {len(found):,} grades; "
+                f"merge them into at most {MOST_GRADES}"
+            )
+        if not len(self.grades):
+            return found
+        order = [str(grade) for grade in self.grades]
+        for grade in found:
+            if order.count(grade) != 1:
+                raise InputError(
+                    f"the grade order names {grade!r} {order.count(grade)} times; "
+                    "name every grade once, best first"
+                )
+        return [grade for grade in order if grade in found]
+
+    def __repr__(self) -> str:
+        return f"<Portfolio: {self.describe()}>"
+
+    def describe(self) -> str:
+        first, last = self.year[0], self.year[-1]
+        span = f"{counted(len(self.years), 'year')} ({first}{f'-{last}' * (last > first)})"
+        parts = ["totals" if self.totals else span]
+        parts += [counted(len(self.grades), "grade")] if self.grades else []
+        parts += [counted(sum(self.obligors), "obligor-year")]
+        return ", ".join([*parts, counted(sum(self.defaults), "default")])
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The years that have obligors."""
+        pairs = zip(self.year, self.obligors, strict=True)
+        return tuple(dict.fromkeys(year for year, obligors in pairs if obligors))
+
+    @property
+    def calendar(self) -> list[int]:
+        """Every year from the first to the last, missing ones included."""
+        return list(range(self.year[0], self.year[-1] + 1))
+
+    def counts(self) -> tuple[Array, Array]:
+        """Obligors and defaults, shaped (calendar year, grade); 0 where there is no row."""
+        table = np.zeros((2, len(self.calendar), max(len(self.grades), 1)), dtype=np.int64)
+        columns = [self.grades.index(grade) for grade in self.grade] if self.grade else 0
+        table[:, np.subtract(self.year, self.year[0]), columns] = self.obligors, self.defaults
+        return table[0], table[1]
+
+    def rows(self) -> list[dict[str, Any]]:
+        grade = self.grade or [None] * len(self.year)
+        return [
+            dict(zip(_COLUMNS, cells, strict=True))
+            for cells in zip(self.year, grade, self.obligors, self.defaults, strict=True)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
+    def to_frame(self) -> "DataFrame":
+        from pandas import DataFrame
+
+        frame = DataFrame(self.rows())
+        return frame if self.grades else frame.drop(columns="grade")
+
+    def select(
+        self, *, grades: Iterable[str] | None = None, years: Iterable[int] | None = None
+    ) -> "Portfolio":
+        """Only the given grades and years."""
+        kept, notes = np.ones(len(self.year), bool), list(self.notes)
+        for name, wanted in (("grade", grades), ("year", years)):
+            if wanted is None:
+                continue
+            column = getattr(self, name)
+            wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+            if column is None:
+                raise InputError(f"the data have no grades, so {wanted} cannot be chosen; omit it")
+            for label in wanted:
+                if label not in column:
+                    raise unknown(name, label, map(str, dict.fromkeys(column)))
+            kept &= np.isin(column, wanted)
+            notes.append(f"Only these {name}s are used: {', '.join(map(str, wanted))}.")
+        columns: dict[str, Any] = {
+            name: [cell for cell, keep in zip(getattr(self, name), kept, strict=True) if keep]
+            for name in _COLUMNS
+            if getattr(self, name) is not None
+        }
+        return replace(self, **columns, notes=notes)
+
+    def pooled(self) -> "Portfolio":
+        """The grades added together, year by year."""
+        if not self.grades:
+            return self
+        years = sorted(set(self.year))
+        obligors, defaults = (t.sum(1)[np.subtract(years, years[0])] for t in self.counts())
+        note = f"The grades {', '.join(self.grades)} are pooled into one portfolio with one PD."
+        notes = [*self.notes, note] if len(self.grades) > 1 else self.notes
+        return Portfolio(
+            years, obligors, defaults, totals=self.totals, source=self.source, notes=notes
+        )
+
+
+_COLUMNS = ("year", "grade", "obligors", "defaults")
+
+
+def _checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
+    for name, most in (("year", 9999), ("obligors", MOST_OBLIGORS), ("defaults", MOST_OBLIGORS)):
+        row[name] = _whole(place, name, row[name], most)
+    if row["defaults"] > row["obligors"]:
+        raise InputError(
+            f"{place}: {row['defaults']:,} defaults exceed {row['obligors']:,} obligors; "
+            "count obligors at the start of the year, and check that the columns are not swapped"
+        )
+    if "grade" in row:
+        label = row["grade"]
+        if label is None or label != label or not str(label).strip():
+            raise InputError(f"{place}: the grade is empty; give every row a grade")
+        row["grade"] = str(label).strip()
+    return row
+
+
+def _refuse_repeats(places: Sequence[str], rows: list[dict[str, Any]]) -> None:
+    seen: dict[tuple[int, str | None], str] = {}
+    for place, row in zip(places, rows, strict=True):
+        key = row["year"], row.get("grade")
+        if key in seen:
+            what = f"year {key[0]}" + (f", grade {key[1]!r}" if key[1] else "")
+            raise InputError(
+                f"{place}: {what} is already in {seen[key]}; add the two rows up or delete one"
+            )
+        seen[key] = place
+
+
+def _check_extent(source: str, rows: list[dict[str, Any]]) -> None:
+    if not any(row["obligors"] for row in rows):
+        raise InputError(f"{source} has no obligors; give at least one row with obligors above 0")
+    first, last = min(row["year"] for row in rows), max(row["year"] for row in rows)
+    if last - first >= MOST_YEARS:
+        raise InputError(
+            f"{source} runs from year {first} to {last}, more than {MOST_YEARS} years; "
+            "check those two years"
+        )

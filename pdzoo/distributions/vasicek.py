@@ -1,0 +1,65 @@
+"""The distribution of a year's default rate in an infinitely large portfolio."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+
+from pdzoo.distributions import normal
+from pdzoo.distributions.normal import Tensor
+from pdzoo.maths.vasicek import level_and_loading
+
+
+def _random(pd: Tensor, rho: Tensor, size: Tensor) -> Tensor:
+    return normal.cdf(pm.Normal.dist(*level_and_loading(normal.quantile(pd), rho), size=size))
+
+
+def _standardised(value: Tensor, pd: Tensor, rho: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    level, loading = level_and_loading(normal.quantile(pd), rho)
+    probit = normal.quantile(pt.switch((value > 0) & (value < 1), value, 0.5))
+    return probit, (probit - level) / loading, loading
+
+
+def _checked(result: Tensor, pd: Tensor, rho: Tensor) -> Tensor:
+    return check_parameters(result, pd > 0, pd < 1, rho > 0, rho < 1, msg="0 < pd, rho < 1")
+
+
+def _logp(value: Tensor, pd: Tensor, rho: Tensor) -> Tensor:
+    probit, score, loading = _standardised(value, pd, rho)
+    inside = (probit**2 - score**2) / 2 - pt.log(loading)
+    return _checked(pt.switch((value > 0) & (value < 1), inside, -np.inf), pd, rho)
+
+
+def _logcdf(value: Tensor, pd: Tensor, rho: Tensor) -> Tensor:
+    inside = pm.logcdf(pm.Normal.dist(), _standardised(value, pd, rho)[1])
+    return _checked(pt.switch(value <= 0, -np.inf, pt.switch(value < 1, inside, 0)), pd, rho)
+
+
+_PARTS = {
+    "dist": _random,
+    "logp": _logp,
+    "logcdf": _logcdf,
+    "support_point": lambda rv, size, pd, rho: pt.full_like(rv, pd),
+    "class_name": "Vasicek",
+}
+
+
+def _doubles(*values: Any) -> list[Tensor]:
+    return [pt.as_tensor(value).astype("float64") for value in values]
+
+
+class Vasicek:
+    """P(rate <= x) = Phi((sqrt(1 - rho) Phi^-1(x) - Phi^-1(pd)) / sqrt(rho)), with mean `pd`.
+
+    Use it like any PyMC distribution: `Vasicek("rate", pd=0.01, rho=0.2)` or `Vasicek.dist(...)`.
+    """
+
+    def __new__(cls, name: str, pd: Any, rho: Any, **kwargs: Any) -> Any:
+        kwargs.setdefault("default_transform", pm.distributions.transforms.logodds)
+        return pm.CustomDist(name, *_doubles(pd, rho), **_PARTS, **kwargs)
+
+    @staticmethod
+    def dist(pd: Any, rho: Any, **kwargs: Any) -> Any:
+        return pm.CustomDist.dist(*_doubles(pd, rho), **_PARTS, **kwargs)

@@ -1,0 +1,1 @@
+"""The engines, and the Fit that they return."""

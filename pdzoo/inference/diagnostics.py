@@ -1,0 +1,77 @@
+"""Whether a fit can be relied on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdzoo.maths import Array
+from pdzoo.units import counted
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`ok` and its reason in words. A figure that does not apply to the engine is None."""
+
+    ok: bool
+    verdict: str
+    max_rhat: float | None = None
+    min_ess_bulk: float | None = None
+    min_ess_tail: float | None = None
+    divergences: int | None = None
+    error: float | None = None  # the exact engine's estimate of its relative error
+
+
+def chain_statistics(draws: Array) -> dict[str, Any]:
+    """R-hat, ESS and the mean's Monte Carlo error, for draws shaped (chain, draw, ...)."""
+    from arviz_stats.base import array_stats
+
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    return {
+        "rhat": array_stats.rhat(draws, **axes),
+        "ess_bulk": array_stats.ess(draws, **axes),
+        "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
+        "mcse": array_stats.mcse(draws, **axes),
+    }
+
+
+def judge_chains(sampled: list[Array], divergences: int) -> Diagnostics:
+    """`sampled` holds every variable that is meant to move, each shaped (chain, draw, ...)."""
+    draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in sampled], axis=-1)
+    with np.errstate(all="ignore"):
+        found = chain_statistics(draws)
+    # NaN, from a chain that never moved, must fail every check.
+    rhat = float(np.nan_to_num(found["rhat"], nan=99, posinf=99).max())
+    bulk, tail = (float(np.nan_to_num(found[name]).min()) for name in ("ess_bulk", "ess_tail"))
+    checks = {
+        f"R-hat is {rhat:.3f} (good: up to {MOST_RHAT})": rhat <= MOST_RHAT,
+        f"bulk ESS is {bulk:,.0f} (good: from {LEAST_ESS})": bulk >= LEAST_ESS,
+        f"tail ESS is {tail:,.0f} (good: from {LEAST_ESS})": tail >= LEAST_ESS,
+        f"{counted(divergences, 'divergence')} (good: none)": divergences == 0,
+    }
+    failed = [text for text, passed in checks.items() if not passed]
+    if failed:
+        verdict = (
+            f"NOT SOUND: {'; '.join(failed)}. Do not use these numbers. "
+            "Take more draws, use the exact engine where the model has it, or tighten the priors."
+        )
+    else:
+        verdict = (
+            f"Sound: R-hat {rhat:.3f}, bulk ESS {bulk:,.0f}, tail ESS {tail:,.0f}, no divergences."
+        )
+    return Diagnostics(not failed, verdict, rhat, bulk, tail, divergences)
+
+
+def judge_quadrature(error: float, tolerance: float) -> Diagnostics:
+    if error <= tolerance:
+        verdict = f"Sound: the estimated relative error is {error:.1e} (tolerance {tolerance:g})."
+    else:
+        verdict = (
+            f"NOT SOUND: the quadrature missed its tolerance of {tolerance:g}; its estimated "
+            f"relative error is {error:.1e}. Do not use these numbers. Use the engine nuts, or "
+            "priors with less mass at the ends of their ranges."
+        )
+    return Diagnostics(bool(error <= tolerance), verdict, error=float(error))

@@ -1,0 +1,7 @@
+"""The Vasicek and AR(1) maths that every engine and analysis shares."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]

@@ -1,0 +1,81 @@
+"""Maximum likelihood with profile-likelihood intervals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from pdzoo.maths import Array
+
+_STEP = 1e-4
+_ROOT_DROP = ndtri(0.95)  # a 90% interval ends where twice the fall is this number squared
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A log-likelihood on working coordinates, each a rising function of one parameter."""
+
+    names: list[str]
+    function: Callable[[Array], Array]  # of points shaped (parameter, point)
+    bounds: Array  # (parameter, 2); equal ends hold a parameter fixed
+    starts: Array  # (parameter, point): the best of them is where the search begins
+    natural: Callable[[Array], Array]  # from coordinates to parameters
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Array
+    value: float
+    converged: bool
+
+
+def _climb(likelihood: Likelihood, start: Array, bounds: Array) -> Maximum:
+    from scipy.optimize import minimize
+
+    size = len(start)
+    steps = _STEP * np.eye(size)
+
+    def descent(x: Array) -> tuple[float, Array]:
+        points = np.clip(x + np.vstack([0 * x, steps, -steps]), *bounds.T)
+        values = likelihood.function(points.T)
+        widths = np.diag(points[1 : size + 1] - points[size + 1 :])
+        return -values[0], (values[size + 1 :] - values[1 : size + 1]) / np.maximum(widths, 1e-300)
+
+    start = np.clip(start, *bounds.T)
+    if (bounds[:, 0] == bounds[:, 1]).all():
+        return Maximum(start, -descent(start)[0], True)
+    options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 30}
+    found = minimize(descent, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
+    # The optimiser's own flag is also raised by rounding, so look for a higher point instead.
+    nearby = np.clip(found.x + 10 * np.vstack([steps, -steps]), *bounds.T)
+    converged = likelihood.function(nearby.T).max() < 1e-5 - found.fun
+    return Maximum(found.x, -float(found.fun), bool(converged))
+
+
+def maximise(likelihood: Likelihood) -> Maximum:
+    starts = np.unique(np.clip(likelihood.starts.T, *likelihood.bounds.T), axis=0)
+    best = starts[np.argsort(-likelihood.function(starts.T))[:3]]
+    return max((_climb(likelihood, x, likelihood.bounds) for x in best), key=lambda m: m.value)
+
+
+def interval_end(likelihood: Likelihood, maximum: Maximum, index: int, side: int) -> float:
+    """The coordinate at the lower (side 0) or upper (1) end of a 90% profile interval."""
+    from scipy.optimize import brentq
+
+    bounds, start = likelihood.bounds.copy(), maximum.point
+
+    def excess(x: float) -> float:
+        nonlocal start
+        bounds[index] = x
+        profile = _climb(likelihood, start, bounds)
+        start = profile.point
+        return float(np.sqrt(2 * max(maximum.value - profile.value, 0)) - _ROOT_DROP)
+
+    inside, limit, step = maximum.point[index], likelihood.bounds[index, side], 0.2
+    while inside != limit:
+        outside = min(inside + step, limit) if side else max(inside - step, limit)
+        if excess(outside) > 0:
+            return float(brentq(excess, inside, outside, xtol=1e-6))
+        inside, step = outside, 2.5 * step
+    return float(limit)

@@ -1,0 +1,67 @@
+"""The one-factor model: a year's default rate is Phi(level - loading * factor)."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, log_ndtr, ndtr, ndtri
+
+from pdzoo.maths import Array
+
+LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+def level_and_loading(threshold: Any, rho: Any) -> tuple[Any, Any]:
+    """From threshold = Phi^-1(pd) and rho. Works on arrays and on PyTensor variables."""
+    return threshold / (1 - rho) ** 0.5, (rho / (1 - rho)) ** 0.5
+
+
+def default_rate(pd: Any, rho: Any, factor: Any) -> Array:
+    level, loading = level_and_loading(ndtri(pd), rho)
+    return ndtr(level - loading * factor)
+
+
+def log_normal_density(x: Any) -> Any:
+    return -0.5 * x * x - LOG_ROOT_TWO_PI
+
+
+def log_choose(obligors: Any, defaults: Any) -> Array:
+    return gammaln(obligors + 1) - gammaln(defaults + 1) - gammaln(obligors - defaults + 1)
+
+
+def log_tails(probit: Array) -> tuple[Array, Array]:
+    """log Phi(probit) and log Phi(-probit), both accurate in both tails."""
+    tail = ndtr(-np.abs(probit))
+    if tail.size and tail.min() < 1e-300:
+        return log_ndtr(probit), log_ndtr(-probit)
+    small, large = np.log(tail), np.log1p(-tail)
+    below = probit < 0
+    if below.all():
+        return small, large
+    return np.where(below, small, large), np.where(below, large, small)
+
+
+def log_kernel(probit: Array, obligors: Any, defaults: Any) -> Array:
+    """The binomial log-likelihood at the rate Phi(probit), without its coefficient."""
+    log_rate, log_survival = log_tails(probit)
+    return defaults * log_rate + (obligors - defaults) * log_survival
+
+
+def kernel_expansion(probit: Array, obligors: Any, defaults: Any) -> tuple[Array, Array, Array]:
+    """`log_kernel`, its slope in the probit, and minus its second derivative."""
+    log_rate, log_survival = log_tails(probit)
+    log_density = log_normal_density(probit)
+    up, down = np.exp(log_density - log_rate), np.exp(log_density - log_survival)
+    survivors = obligors - defaults
+    # Each product lies in [0, 1]; rounding breaks that far out in the tails.
+    bend_up = np.clip(up * (up + probit), 0, 1)
+    bend_down = np.clip(down * (down - probit), 0, 1)
+    return (
+        defaults * log_rate + survivors * log_survival,
+        defaults * up - survivors * down,
+        defaults * bend_up + survivors * bend_down,
+    )
+
+
+def observed_probit(obligors: Any, defaults: Any) -> Array:
+    """The probit of the observed rate, kept finite where nobody or everybody defaulted."""
+    return ndtri((defaults + 0.5) / (obligors + 1))

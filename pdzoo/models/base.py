@@ -1,0 +1,165 @@
+"""What every model is: a frozen set of priors and options that can build a PyMC model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from pdzoo.data import Portfolio, read
+from pdzoo.errors import InputError
+from pdzoo.maths import Array
+from pdzoo.maths.profile import Likelihood
+from pdzoo.priors import Beta, Fixed, Jeffreys, Prior, Uniform, parse
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+DEFAULT_PD, DEFAULT_RHO, DEFAULT_TAU = Jeffreys(), Beta(12.6, 50.4), Uniform(0, 1)
+_RANGES = {"pd": (0, 1), "rho": (0, 1), "tau": (-1, 1)}
+
+Draws = dict[str, Array]  # each shaped (draw, *dims)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything about a PyMC model that may change without compiling it again."""
+
+    coords: dict[str, list[Any]]
+    data: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Exact:
+    """A posterior found by quadrature."""
+
+    summaries: dict[str, Array]  # per parameter, shaped (grade or 1, mean sd q05 q50 q95)
+    log_evidence: float | None  # None under an improper prior
+    error: float
+    draw: Callable[[int, np.random.Generator], Draws]
+    loo: Callable[[Array], Array]  # log p(year | other years), for these calendar positions
+
+
+@dataclass(frozen=True)
+class Model:
+    """Fields that hold a `Prior` are the priors; the others are options."""
+
+    name: ClassVar[str]
+    engines: ClassVar[tuple[str, ...]] = ("nuts",)
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            if isinstance(spec.default, Prior):
+                object.__setattr__(self, spec.name, _checked_prior(spec.name, value))
+            elif isinstance(spec.default, bool) and not isinstance(value, bool):
+                raise InputError(f"the option {spec.name} is {value!r}; give true or false")
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Prior)}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self.priors}
+
+    def prior_texts(self) -> dict[str, str]:
+        return {name: str(prior) for name, prior in self.priors.items()}
+
+    def describe_priors(self) -> str:
+        return ", ".join(f"{name}={prior}" for name, prior in self.priors.items())
+
+    def variable_of(self, field: str) -> str:
+        """The variable that the prior in `field` is on."""
+        return field
+
+    def build(self, portfolio: Any) -> "pm.Model":
+        """A plain PyMC model of `portfolio`, to read, extend and sample as you like."""
+        return self.graph(self.inputs(self.prepare(read(portfolio))))
+
+    def graph(self, inputs: Inputs) -> "pm.Model":
+        import pymc as pm
+
+        with pm.Model(coords=inputs.coords) as model:
+            self.define({name: pm.Data(name, np.asarray(x)) for name, x in inputs.data.items()})
+        return model
+
+    def prior_data(self) -> dict[str, Any]:
+        return {
+            f"{name}_{argument}": value
+            for name, prior in self.priors.items()
+            for argument, value in prior.arguments().items()
+        }
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The variables that a summary lists."""
+        return tuple(self.priors)
+
+    @property
+    def sampled(self) -> list[str]:
+        """The variables that NUTS must move, and that its diagnostics cover."""
+        fixed = [self.variable_of(k) for k, v in self.priors.items() if isinstance(v, Fixed)]
+        return [name for name in self.dims if name not in {*fixed, "default_rate", "defaults"}]
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """Every variable of the trace, and `defaults`, with its dimensions."""
+        raise NotImplementedError
+
+    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+        grades = {"grade": list(portfolio.grades)} if "grade" in self.dims["defaults"] else {}
+        return {"year": portfolio.calendar, **grades}
+
+    def prepare(self, portfolio: Portfolio) -> Portfolio:
+        """The data as this model sees them, with notes; or the reason it cannot take them."""
+        raise NotImplementedError
+
+    def cautions(self, portfolio: Portfolio) -> list[str]:
+        """What a reader of this model's results on these data must know."""
+        if any(portfolio.defaults):
+            return []
+        return ["There are no defaults, so the PD rests largely on the priors; try others."]
+
+    def inputs(self, portfolio: Portfolio) -> Inputs:
+        raise NotImplementedError
+
+    def define(self, data: Mapping[str, Any]) -> None:
+        """Declare the variables inside a PyMC model, from `Inputs.data` as `pm.Data`."""
+        raise NotImplementedError
+
+    def draw_prior(self, portfolio: Portfolio, size: int, rng: np.random.Generator) -> Draws:
+        raise NotImplementedError
+
+    def pointwise(self, portfolio: Portfolio, draws: Draws) -> Array:
+        """log p(year | other years, parameters), shaped (draw, calendar year)."""
+        raise NotImplementedError
+
+    def exact(self, portfolio: Portfolio) -> Exact:
+        """For models whose `engines` include "exact"."""
+        raise NotImplementedError
+
+    def likelihood(self, portfolio: Portfolio) -> Likelihood:
+        """For models whose `engines` include "mle"."""
+        raise NotImplementedError
+
+
+def _checked_prior(name: str, prior: Any) -> Prior:
+    prior = parse(prior) if isinstance(prior, str) else prior
+    if not isinstance(prior, Prior):
+        raise InputError(f"{name} is {prior!r}; give a prior such as Beta(1, 400) or Fixed(0.2)")
+    low, high = _RANGES.get(name, (0, 1))
+    start, end = prior.support
+    if start < low or end > high:
+        raise InputError(
+            f"the prior {prior} on {name} reaches outside {low} to {high}; keep it within that "
+            "range, and write rates as fractions or with %"
+        )
+    if isinstance(prior, Fixed) and start in (low, high) and (name, start) != ("rho", 0):
+        raise InputError(f"{name} cannot be {prior}; fix it strictly between {low} and {high}")
+    if not prior.proper and name != "pd":
+        raise InputError(
+            f"the prior {prior} on {name} has infinite mass near 1, where the likelihood need not "
+            "vanish, so there may be no posterior; use it on pd only"
+        )
+    return prior

@@ -1,0 +1,179 @@
+"""Moving and refining a grid until it holds the posterior, and estimating what error is left."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdzoo.maths import Array
+from pdzoo.quadrature import TOLERANCE
+from pdzoo.quadrature.axis import Z_LIMIT, Axis, reach, relative_change
+from pdzoo.quadrature.grid import Grid, Span
+
+# Takes the three axes' coordinates, as flat arrays, and the fineness of any inner integral.
+LogLikelihood = Callable[[Array, Array, Array, float], Array]
+
+# Falls in log density. A range is cut at the first, and kept while it reaches the second.
+_CUT, _ENOUGH = 14.0, 10.5
+_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (10, 10, 13), (120, 60, 60)
+_MOST_CELLS = 4_000_000  # grid nodes times years
+
+
+@dataclass(frozen=True)
+class Problem:
+    log_likelihood: LogLikelihood
+    axes: tuple[Axis, Axis, Axis]
+    guesses: tuple[tuple[float, float], ...]  # a first range of z on each axis
+    years: int
+
+
+@dataclass(frozen=True)
+class Solution:
+    grid: Grid
+    error: float
+    fineness: float
+
+
+def grid_points(inner_nodes: Array, first: Span, second: Span) -> list[Array]:
+    """The coordinates of every node, each shaped like a grid's table."""
+    outer = np.meshgrid(first.nodes, second.nodes, indexing="ij")
+    return list(np.broadcast_arrays(inner_nodes, *(nodes.reshape(-1, 1) for nodes in outer)))
+
+
+def _better_range(span: Span, table: Array) -> tuple[Array, Array, Array]:
+    """For each row of `table`: a good range, and whether the present one must give way to it."""
+    z, curve = span.outlook(table)
+    low, high = reach(z, curve, _CUT)
+    least_low, least_high = reach(z, curve, _ENOUGH)
+    old_low, old_high = span.low.ravel(), span.high.ravel()
+    slack = (old_high - old_low) / 70
+    unfit = (least_low < old_low - slack) | (least_high > old_high + slack)
+    unfit |= old_high - old_low > 1.5 * (high - low)
+    # An interpolant over far too wide a range is rough, so close in by steps.
+    # If the peak lies beyond the old range, the next look must reach further, not less far.
+    least_width = (old_high - old_low) * np.where((low > old_high) | (high < old_low), 2, 0.2)
+    margin = np.maximum(least_width - (high - low), 0) / 2
+    return np.maximum(low - margin, -Z_LIMIT), np.minimum(high + margin, Z_LIMIT), unfit
+
+
+def _fill(problem: Problem, inner: Span, first: Span, second: Span, fineness: float) -> Grid:
+    """Evaluate the likelihood, moving the inner range wherever it misses the posterior."""
+    low, high = inner.low.copy(), inner.high.copy()
+    table = np.empty((len(low), inner.size))
+    rows = np.arange(len(low))
+    for remaining in reversed(range(25)):
+        inner = replace(inner, low=low, high=high)
+        x, y, z = (part[rows].ravel() for part in grid_points(inner.nodes, first, second))
+        table[rows] = problem.log_likelihood(x, y, z, fineness).reshape(len(rows), -1)
+        if not np.isfinite(table).all():
+            raise FloatingPointError("the likelihood is not finite on the grid")
+        if inner.axis.fixed or not remaining:
+            break
+        part = replace(inner, low=low[rows], high=high[rows])
+        new_low, new_high, unfit = _better_range(part, table[rows])
+        if remaining < 15:  # only widen from here on, which cannot go round in circles
+            new_low, new_high = (
+                np.minimum(new_low, low[rows, 0]),
+                np.maximum(new_high, high[rows, 0]),
+            )
+            unfit &= (new_low < low[rows, 0]) | (new_high > high[rows, 0])
+        rows = rows[unfit]
+        if not rows.size:
+            break
+        low[rows, 0], high[rows, 0] = new_low[unfit], new_high[unfit]
+    return Grid(inner, first, second, table)
+
+
+def _regrid(problem: Problem, grid: Grid, sizes: list[int], fineness: float) -> Grid:
+    """A grid of the given sizes, on the ranges that `grid` shows to be right."""
+    outer, maps = [], []
+    for which in (1, 2):
+        old = grid.spans[which]
+        span = replace(old, size=sizes[which])
+        if not old.axis.fixed:
+            low, high, unfit = _better_range(old, grid.outer_likelihood(which)[None])
+            if unfit[0] or old.size == _SCOUT_SIZES[which]:
+                span = replace(span, low=low[0], high=high[0])
+        outer.append(span)
+        maps.append(np.array([np.interp(span.nodes, old.nodes, row) for row in np.eye(old.size)]))
+    ends = (grid.inner.low, grid.inner.high)
+    if not grid.inner.axis.fixed:
+        ends = _better_range(grid.inner, grid.table)[:2]
+    shape = grid.first.size, grid.second.size
+    low, high = ((maps[0].T @ end.reshape(shape) @ maps[1]).reshape(-1, 1) for end in ends)
+    return _fill(problem, Span(grid.inner.axis, low, high, sizes[0]), outer[0], outer[1], fineness)
+
+
+def _misplaced(grid: Grid) -> bool:
+    return any(
+        _better_range(grid.spans[which], grid.outer_likelihood(which)[None])[2][0]
+        for which in (1, 2)
+        if not grid.spans[which].axis.fixed
+    )
+
+
+def _interpolation_errors(grid: Grid) -> list[float]:
+    """On each axis, how far the results move without the two highest degrees."""
+    errors = []
+    for which, span in enumerate(grid.spans):
+        if span.axis.fixed:
+            errors.append(0.0)
+            continue
+        rough = replace(grid, spared=tuple(2 * (axis == which) for axis in range(3)))
+        if which:
+            vars(rough)["conditional"] = grid.conditional
+        pairs = zip(grid.marginals, rough.marginals, strict=True)
+        changes = [relative_change(fine.summary(), other.summary()) for fine, other in pairs]
+        errors.append(max(*changes, abs(grid.log_evidence - rough.log_evidence)))
+    return errors
+
+
+def _filter_error(problem: Problem, grid: Grid, fineness: float) -> float:
+    """How far a finer inner integral moves the log-likelihood, across the posterior."""
+    rows = np.searchsorted(np.abs(grid.node_weights).cumsum(), np.linspace(0.01, 0.99, 12))
+    middle = grid.inner.size // 2
+    columns = np.clip(middle + np.array([-1, 0, 1]) * (middle // 2), 0, grid.inner.size - 1)
+    cells = np.ix_(rows, columns)
+    x, y, z = (part[cells].ravel() for part in grid_points(grid.inner.nodes, *grid.spans[1:]))
+    finer = problem.log_likelihood(x, y, z, 1.5 * fineness)
+    return float(np.abs(finer - grid.table[cells].ravel()).mean())
+
+
+def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
+    def limited(sizes: tuple[int, ...]) -> list[int]:
+        return [1 if axis.fixed else size for axis, size in zip(problem.axes, sizes, strict=True)]
+
+    fineness, sizes = 0.75, limited(_SCOUT_SIZES)
+    inner, first, second = (
+        Span(axis, np.array(low), np.array(high), size)
+        for axis, (low, high), size in zip(problem.axes, problem.guesses, sizes, strict=True)
+    )
+    everywhere = np.ones((first.size * second.size, 1))
+    inner = replace(inner, low=inner.low * everywhere, high=inner.high * everywhere)
+    grid = _fill(problem, inner, first, second, fineness)
+    for _ in range(6):
+        if not _misplaced(grid):
+            break
+        grid = _regrid(problem, grid, sizes, fineness)
+
+    sizes, best = limited(_START_SIZES), None
+    for _ in range(9):
+        grid = _regrid(problem, grid, sizes, fineness)
+        errors, filter_error = _interpolation_errors(grid), _filter_error(problem, grid, fineness)
+        # What lies beyond a range is at most about the relative density at its end.
+        error = sum(errors) + filter_error + grid.edge_density()
+        if best is None or error < best.error:
+            best = Solution(grid, error, fineness)
+        if error <= tolerance:
+            break
+        if filter_error > tolerance / 4:
+            fineness = min(1.5 * fineness, 2.6)
+        if not _misplaced(grid):
+            for which, axis_error in enumerate(errors):
+                if axis_error > tolerance / 4:
+                    growth = 1.6 if axis_error > 5 * tolerance else 1.3
+                    sizes[which] = min(round(growth * sizes[which]), _LARGEST_SIZES[which])
+        if np.prod(sizes) * problem.years * fineness**2 > _MOST_CELLS:
+            break
+    assert best is not None
+    return best

@@ -1,0 +1,128 @@
+"""The posterior of (pd, rho, tau) for one pooled portfolio."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pdzoo.errors import InputError
+from pdzoo.maths import Array, filter
+from pdzoo.maths.chain import Panel
+from pdzoo.maths.profile import Likelihood
+from pdzoo.maths.vasicek import kernel_expansion, observed_probit
+from pdzoo.priors import Prior
+from pdzoo.quadrature import TOLERANCE
+from pdzoo.quadrature.adapt import Problem, Solution, grid_points, solve
+from pdzoo.quadrature.axis import Axis, relative_change, summarise
+from pdzoo.quadrature.grid import Grid
+
+
+@dataclass(frozen=True)
+class OneFactor:
+    obligors: Array  # (year, 1)
+    defaults: Array
+    priors: list[Prior]
+    unit_innovation: bool = False
+
+    def panel(self, threshold: Array, rho_odds: Array, tau: Array) -> Panel:
+        variance = 1 / np.maximum(1 - tau**2, 1e-16) if self.unit_innovation else 1
+        level = threshold * np.sqrt(1 + rho_odds)
+        return Panel(self.obligors, self.defaults, level[None], np.sqrt(rho_odds * variance), tau)
+
+    @cached_property
+    def _blurs(self) -> tuple[float, float]:
+        """How near rho must be to 0, and tau to 1, for the data not to tell the difference."""
+        probit = observed_probit(self.obligors, self.defaults)
+        information = kernel_expansion(probit, self.obligors, self.defaults)[2].max()
+        tau_blur = 1 / (len(self.obligors) * (1 + information / 4))
+        return 1 / (1 + information), 1e-9 if self.unit_innovation else tau_blur
+
+    def _panel_at(self, threshold: Array, rho_coordinate: Array, tau_coordinate: Array) -> Panel:
+        rho_odds = np.maximum(np.exp(rho_coordinate) - self._blurs[0], 0)
+        tau = np.clip((1 + self._blurs[1]) * np.tanh(tau_coordinate / 2), -1, 1)
+        return self.panel(threshold, rho_odds * (self.priors[1].support[1] > 0), tau)
+
+    @cached_property
+    def _axes(self) -> tuple[Axis, Axis, Axis]:
+        rho_blur, tau_blur = self._blurs
+        return (
+            Axis(self.priors[0]),
+            Axis(self.priors[1], lambda x, rest: np.log(x / rest + rho_blur)),
+            Axis(self.priors[2], lambda x, rest: np.log((1 + x + tau_blur) / (rest + tau_blur))),
+        )
+
+    def likelihood(self, names: list[str]) -> Likelihood:
+        """For maximising, within the priors' ranges. `names` are the leading parameters' names."""
+        limits = (1e-15, 1 - 1e-15), (0, 0.99), (-1, 1)
+        ends = [np.clip(p.support, *limit) for p, limit in zip(self.priors, limits, strict=True)]
+        bounds = np.array([a.scale(x, 1 - x) for a, x in zip(self._axes, ends, strict=True)])
+        centre = observed_probit(self.obligors.sum(), self.defaults.sum())
+        spread = (np.linspace(*bounds[axis], 9)[1:-1] for axis in (1, 2))
+        starts = np.reshape(np.meshgrid(centre + np.array([0, 0.3]), *spread), (3, -1))
+
+        def natural(x: Array) -> Array:
+            panel = self._panel_at(*x)
+            return np.array([ndtr(x[0]), panel.loading**2 / (1 + panel.loading**2), panel.tau])
+
+        return Likelihood(
+            names, lambda x: filter.log_likelihood(self._panel_at(*x), 1.3), bounds, starts, natural
+        )
+
+    def solve(self, tolerance: float = TOLERANCE) -> Solution:
+        axes, pd = self._axes, self.priors[0]
+        centre = observed_probit(self.obligors.sum(), self.defaults.sum())
+        low, high = axes[0].z(ndtr(centre + np.array([-1, 1.2]) * (-1 if centre > 0 else 1)))
+        guesses = [(-5.0, 4.0) if pd.support != (0, 1) else (min(low, high), max(low, high))]
+        for axis in axes[1:]:
+            low, high = np.clip(axis.z(axis.prior.quantile([1e-6, 1 - 1e-4])), -8, 5)
+            guesses.append((min(low, high - 1e-6), high))
+
+        def log_likelihood(x: Array, y: Array, z: Array, fineness: float) -> Array:
+            return filter.log_likelihood(self._panel_at(x, y, z), fineness)
+
+        try:
+            with np.errstate(all="ignore"):
+                problem = Problem(log_likelihood, axes, tuple(guesses), len(self.obligors))
+                return solve(problem, tolerance)
+        except FloatingPointError as error:
+            raise InputError(
+                f"the posterior under the priors {', '.join(map(str, self.priors))} lies too "
+                "close to the end of a parameter's range to be computed; choose priors with "
+                "less mass there"
+            ) from error
+
+    def loo(self, solution: Solution, years: Array) -> Array:
+        """log p(year | other years): on the same grid if it holds the rest, else on a new one."""
+        grid = solution.grid
+        points = (part.ravel() for part in grid_points(grid.inner.nodes, grid.first, grid.second))
+        terms = filter.log_likelihood_by_year(self._panel_at(*points), solution.fineness)
+        others = []
+        for year in years:
+            rest = replace(grid, table=grid.table - terms[year].reshape(grid.table.shape))
+            if rest.edge_density() < 5 * TOLERANCE:
+                others.append(rest.log_evidence)
+            else:
+                others.append(self._log_evidence_without(year))
+        return grid.log_evidence - np.array(others)
+
+    def _log_evidence_without(self, year: int) -> float:
+        obligors, defaults = self.obligors.copy(), self.defaults.copy()
+        obligors[year] = defaults[year] = 0
+        if not self.priors[0].proper and (obligors == defaults).all():
+            return np.nan
+        if not obligors.any():
+            return 0.0
+        rest = replace(self, obligors=obligors, defaults=defaults)
+        return rest.solve(tolerance=10 * TOLERANCE).grid.log_evidence
+
+    def long_run_pd(self, grid: Grid) -> tuple[Array, float]:
+        """Summary and error of the mean default rate, where that depends on all three."""
+        from scipy.stats import qmc
+
+        uniforms = qmc.Sobol(3, seed=0).random_base2(18).T
+        theta, rho, tau = grid.transform(np.clip(uniforms, 1e-12, 1))
+        panel = self.panel(ndtri(theta), rho / (1 - rho), tau)
+        pd = ndtr(panel.level[0] / np.hypot(1, panel.loading))
+        whole, half = summarise(pd)[0], summarise(pd[: len(pd) // 2])[0]
+        return whole, relative_change(whole, half)

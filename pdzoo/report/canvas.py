@@ -1,0 +1,63 @@
+"""The look that all figures share."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+BLUE, ORANGE, GREEN, GREY, INK = "#1f5f9e", "#c8600a", "#2a7f62", "#8a929b", "#1c2530"
+COLOURS = (BLUE, ORANGE, GREEN, "#8d4a9e", "#b0303f", "#7a6a1f", "#3a9ab5", GREY)
+_STYLE: Any = {
+    "text.parse_math": False,  # a grade may be called "$5m-$10m"
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "legend.frameon": False,
+}
+P = ParamSpec("P")
+
+
+def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
+    """Run a function that draws a figure in the house style, and return the image."""
+
+    @wraps(draw)
+    def render(*args: P.args, **kwargs: P.kwargs) -> bytes:
+        image = io.BytesIO()
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            draw(*args, **kwargs).savefig(image, format="png", dpi=150, metadata={"Software": None})
+        return image.getvalue()
+
+    return render
+
+
+def panels(
+    count: int = 1, columns: int = 3, height: float = 3.0, **shared: Any
+) -> tuple[Figure, Any]:
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(8.5, height * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def in_percent(axis: Any) -> None:
+    """Call it after any change of scale."""
+    if axis.get_scale() == "log":
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
+        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+
+
+def in_whole_numbers(axis: Any, most: int = 8) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))

@@ -1,0 +1,23 @@
+"""One offline HTML file."""
+
+import base64
+from collections.abc import Sequence
+from importlib.resources import files
+
+import jinja2
+
+from pdzoo.report.blocks import Section
+from pdzoo.report.tables import layout
+
+
+def render(title: str, sections: Sequence[Section]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
+    return template.render(
+        title=title,
+        sections=sections,
+        layout=layout,
+        base64=lambda image: base64.b64encode(image).decode(),
+    )

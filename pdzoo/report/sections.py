@@ -1,0 +1,166 @@
+"""The sections of a report that concern the fits themselves."""
+
+from pdzoo.analyses.agreement import MOST_ERRORS
+from pdzoo.analyses.main_job import Findings
+from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
+from pdzoo.inference.result import Fit
+from pdzoo.report import figures
+from pdzoo.report.blocks import Block, Picture, Section, Table, Text
+from pdzoo.report.tables import Rows, rows_of
+from pdzoo.units import percent
+
+
+def pd_rows(fit: Fit) -> Rows:
+    return [row for row in fit.rows if row["parameter"] == "pd"]
+
+
+def headline(findings: Findings) -> str:
+    fit, rows = findings.chosen, pd_rows(findings.chosen)
+    if not fit.diagnostics.ok:
+        return f"There is no reliable PD: the model {fit.model.name} failed its checks."
+    row = rows[0]
+    return (
+        f"The long-run PD is {percent(row['mean'])} (posterior mean; median {percent(row['q50'])}), "
+        f"with a 90% interval from {percent(row['q05'])} to {percent(row['q95'])}, "
+        f"under the model {fit.model.name}."
+    )
+
+
+def trust(findings: Findings) -> Text:
+    if not findings.ok:
+        failed = (fit for fit in findings.fits.values() if not fit.diagnostics.ok)
+        return Text(" ".join(f"{f.model.name}: {f.diagnostics.verdict}" for f in failed), "bad")
+    checked = ", ".join(table["model"][0] for table in findings.agreements)
+    second = f", and NUTS agrees with the exact engine on {checked}" if checked else ""
+    return Text(
+        f"The computation can be trusted: every fit passed its checks{second}. "
+        "The PD still rests on the model and the priors.",
+        "good",
+    )
+
+
+def answer(findings: Findings) -> Section:
+    chosen = findings.chosen
+    notes = dict.fromkeys(note for fit in findings.fits.values() for note in fit.notes)
+    by_model = [
+        {"model": name}
+        | {k: v for k, v in row.items() if k != "parameter"}
+        | {"sound": fit.diagnostics.ok}
+        for name, fit in findings.fits.items()
+        for row in pd_rows(fit)
+    ]
+    return Section(
+        "The answer",
+        [
+            Text(headline(findings), "lead"),
+            trust(findings),
+            Text(f"Why {chosen.model.name}? {findings.reason}"),
+            Text(f"Priors in force: {chosen.model.describe_priors()}."),
+            *(Text(note, "note") for note in notes if note not in chosen.portfolio.notes),
+            Table("The long-run PD under each model", by_model),
+        ],
+    )
+
+
+def data(findings: Findings) -> Section:
+    portfolio = findings.chosen.portfolio
+    rows = [
+        row | {"observed_rate": row["defaults"] / row["obligors"] if row["obligors"] else None}
+        for row in portfolio.rows()
+    ]
+    obligors, defaults = (table.sum(1) for table in portfolio.counts())
+    yearly = defaults[obligors > 0] / obligors[obligors > 0]
+    return Section(
+        "The data",
+        [
+            Text(f"{portfolio.source or 'The portfolio'}. {portfolio.describe()}."),
+            Text(
+                f"The pooled default rate is {percent(defaults.sum() / obligors.sum())}; "
+                f"the mean of the yearly rates is {percent(yearly.mean())}."
+            ),
+            *(Text(note, "note") for note in portfolio.notes),
+            Table("Obligors and defaults", rows, folded=len(rows) > 30),
+        ],
+    )
+
+
+def posteriors(findings: Findings) -> Section:
+    fits = list(findings.fits.values())
+    rows = [
+        {"model": fit.model.name} | row | {"prior": _prior_text(fit, row["parameter"])}
+        for fit in fits
+        for row in fit.rows
+    ]
+    blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > 30)]
+    if any(set(f.model.sampled) & set(f.model.parameters) for f in fits):
+        caption = "Where a posterior looks like its prior, the data say little about it."
+        blocks.insert(0, Picture(caption, figures.prior_and_posterior(fits)))
+    return Section("Prior against posterior", blocks)
+
+
+def _prior_text(fit: Fit, parameter: str) -> str:
+    priors = {fit.model.variable_of(field): prior for field, prior in fit.model.priors.items()}
+    return str(priors.get(parameter, ""))
+
+
+def years(findings: Findings) -> list[Section]:
+    fits, sections = list(findings.fits.values()), []
+    if with_factor := [fit for fit in (*fits, findings.chosen) if "factor" in fit.model.dims]:
+        caption = f"The systematic factor under {with_factor[-1].model.name}."
+        picture = Picture(caption, figures.factor_by_year(with_factor[-1]))
+        sections.append(Section("The factor by year", [picture]))
+    caption = (
+        "Posterior predictive intervals. A model with a factor uses each year's own fitted value, "
+        "so this shows fit; the comparison below tests prediction."
+    )
+    picture = Picture(caption, figures.observed_and_predicted(fits))
+    return [*sections, Section("Observed against predicted defaults", [picture])]
+
+
+def comparison(findings: Findings) -> Section:
+    table = findings.comparison
+    legend = (
+        "elpd_loo is the log probability of each year given the others, summed, with the factor "
+        "integrated out; higher is better, and elpd_waic estimates the same. weight is the "
+        "stacking weight. A Pareto k above 0.7 calls for a refit. bayes_factor is against the "
+        "model with the most evidence, and moves with the priors far more than elpd does."
+    )
+    return Section(
+        "Model comparison",
+        [
+            Text(table.attrs["verdict"]),
+            Table("Leave-one-year-out comparison", rows_of(table)),
+            Text(legend),
+            *(Text(note, "note") for note in table.attrs["notes"]),
+        ],
+    )
+
+
+def diagnostics(findings: Findings) -> Section:
+    blocks: list[Block] = []
+    for name, fit in findings.fits.items():
+        style = "good" if fit.diagnostics.ok else "bad"
+        blocks.append(Text(f"{name}, by {fit.engine}. {fit.diagnostics.verdict}", style))
+        if fit.engine == "nuts" and fit.diagnostics.min_ess_bulk:
+            caption = f"{name}: the four chains should overlap, and look like noise."
+            blocks.append(Picture(caption, figures.traces(fit)))
+    if any(fit.engine == "nuts" for fit in findings.fits.values()):
+        rule = f"R-hat up to {MOST_RHAT}, bulk and tail ESS from {LEAST_ESS}, and no divergences"
+        blocks.insert(0, Text(f"A sound NUTS fit has {rule}, over every sampled variable."))
+    if findings.agreements:
+        caption = f"NUTS against the exact engine (they agree within {MOST_ERRORS:g} errors)"
+        blocks.append(Table(caption, [row for t in findings.agreements for row in rows_of(t)]))
+    return Section("Diagnostics", blocks)
+
+
+def repeat(findings: Findings, command: str) -> Section:
+    fits = findings.fits.values()
+    versions = {name: number for fit in fits for name, number in fit.versions.items()}
+    return Section(
+        "To repeat this run",
+        [
+            Text(command, "code"),
+            *(Text(f"{f.model.name}: {f.model.describe_priors()}; seed {f.seed}.") for f in fits),
+            Text(", ".join(f"{name} {number}" for name, number in versions.items()) + "."),
+        ],
+    )

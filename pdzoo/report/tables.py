@@ -1,0 +1,62 @@
+"""Rows of numbers as text, the same in the terminal and on the page."""
+
+import math
+from typing import Any
+
+from pdzoo.units import percent, quantity
+
+Rows = list[dict[str, Any]]
+
+# Columns in the unit of the row's parameter; a rate where the row names none.
+_OF_PARAMETER = {"mean", "sd", "q05", "q50", "q95", "estimate", "lower", "upper"}
+_OF_PARAMETER |= {"nuts", "exact", "mcse"}
+_RATES = {"pd", "observed_rate", "asked", "achieved"}
+_SHARES = {"probability", "confidence"}
+_FORMATS = {
+    "year": "d",
+    "rhat": ".3f",
+    "max_rhat": ".3f",
+    "ess_bulk": ",.0f",
+    "ess_tail": ",.0f",
+    "bayes_factor": ".2g",
+}
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def is_rate(column: str, row: dict[str, Any]) -> bool:
+    if column in _OF_PARAMETER:
+        return quantity(row.get("parameter", "pd"), 0.5).endswith("%")
+    return column in _RATES | _SHARES
+
+
+def _text(column: str, row: dict[str, Any]) -> str:
+    value = row.get(column)
+    if is_missing(value):
+        return ""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if column in _SHARES:
+        return f"{100 * value:.6g}%"
+    if is_rate(column, row):
+        return percent(value)
+    if column in _OF_PARAMETER:
+        return f"{value:.4g}"
+    value = int(value) if column == "year" else value
+    return format(value, _FORMATS.get(column, "," if isinstance(value, int) else ".2f"))
+
+
+def layout(rows: Rows) -> tuple[list[str], list[list[str]], list[bool]]:
+    """The header, the cells and which columns hold numbers. Empty columns are left out."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    header = [name for name in names if not all(is_missing(row.get(name)) for row in rows)]
+    numeric = [not any(isinstance(row.get(name), str) for row in rows) for name in header]
+    return header, [[_text(name, row) for name in header] for row in rows], numeric
+
+
+def rows_of(frame: Any) -> Rows:
+    return frame.to_dict("records")

@@ -1,0 +1,49 @@
+"""Numbers as people read and write them. A rate always carries its unit."""
+
+import math
+import re
+from decimal import Decimal
+
+from pdzoo.errors import InputError
+
+RATES = ("pd", "theta", "default_rate")
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(%|bps?|)", re.ASCII)
+
+
+def fraction(text: str, place: str) -> float:
+    """Read 0.005, 0.5% or 50bp."""
+    match = _NUMBER.fullmatch(text.strip().lower())
+    if not match:
+        raise InputError(f"{place} has {text.strip()!r}; write a number like 0.005, 0.5% or 50bp")
+    return float(Decimal(match[1]).scaleb({"": 0, "%": -2}.get(match[2], -4)))
+
+
+def percent(fraction: float, digits: int = 3) -> str:
+    """A fraction in per cent, to `digits` significant digits."""
+    if math.isnan(fraction):
+        return "n/a"
+    value = 100 * fraction
+    if value == 0:
+        return "0%"
+    if abs(value) < 1e-5:
+        return f"{value:.{digits - 2}e}%"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:.{decimals}f}%"
+
+
+def quantity(parameter: str, value: float) -> str:
+    """A value of the named parameter."""
+    if parameter in RATES:
+        return percent(value)
+    return "n/a" if math.isnan(value) else f"{value:.4g}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def year_list(years: list[int]) -> str:
+    """Sorted years, with runs joined: "2001, 2004-2006"."""
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return ", ".join(f"{a}{f'-{b}' * (b > a)}" for a, b in zip(starts, ends, strict=True))
