@@ -15,7 +15,7 @@ def agreement(sampled: Fit, exact: Fit) -> DataFrame:
     for row, reference in zip(sampled.rows, exact.rows, strict=True):
         if not reference["sd"]:
             continue
-        draws = sampled.trace["posterior"][row["parameter"]]
+        draws = sampled.trace["posterior"].dataset[row["parameter"]]
         draws = draws.sel({dim: row[str(dim)] for dim in draws.dims[2:]})
         mcse = float(chain_statistics(draws.to_numpy())["mcse"])
         errors = (row["mean"] - reference["mean"]) / mcse

@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so that --help is quick."""
 
+import logging
 import os
 import sys
 import warnings
@@ -51,6 +52,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
+    # PyTensor warns that it is slow without a C compiler, but nothing here uses one.
+    logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings():
             # Commands state the verdict themselves.

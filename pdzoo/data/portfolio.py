@@ -117,7 +117,7 @@ class Portfolio:
         return table[0], table[1]
 
     def rows(self) -> list[dict[str, Any]]:
-        grade = self.grade or [None] * len(self.year)
+        grade: Sequence[str | None] = self.grade or [None] * len(self.year)
         return [
             dict(zip(_COLUMNS, cells, strict=True))
             for cells in zip(self.year, grade, self.obligors, self.defaults, strict=True)
@@ -138,11 +138,11 @@ class Portfolio:
     ) -> "Portfolio":
         """Only the given grades and years."""
         kept, notes = np.ones(len(self.year), bool), list(self.notes)
-        for name, wanted in (("grade", grades), ("year", years)):
-            if wanted is None:
+        for name, asked in (("grade", grades), ("year", years)):
+            if asked is None:
                 continue
             column = getattr(self, name)
-            wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+            wanted: list[Any] = [asked] if isinstance(asked, str) else list(asked)
             if column is None:
                 raise InputError(f"the data have no grades, so {wanted} cannot be chosen; omit it")
             for label in wanted:
@@ -162,7 +162,9 @@ class Portfolio:
         if not self.grades:
             return self
         years = sorted(set(self.year))
-        obligors, defaults = (t.sum(1)[np.subtract(years, years[0])] for t in self.counts())
+        obligors, defaults = (
+            t.sum(1)[np.subtract(years, years[0])].tolist() for t in self.counts()
+        )
         note = f"The grades {', '.join(self.grades)} are pooled into one portfolio with one PD."
         notes = [*self.notes, note] if len(self.grades) > 1 else self.notes
         return Portfolio(

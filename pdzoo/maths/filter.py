@@ -124,7 +124,7 @@ def log_likelihood_by_year(panel: Panel, fineness: float = 1.0) -> Array:
     for batch in _batches(panel, fineness):
         result[:, batch.points], total[batch.points] = _leave_each_out(batch)
     result += constant
-    for year in np.flatnonzero(np.isnan(result).any(1)):
+    for year in np.flatnonzero(np.isnan(result).any(1)).tolist():
         points = np.isnan(result[year])
         others = log_likelihood(panel.at(points).without(year), fineness)
         result[year, points] = total[points] + constant.sum() - others

@@ -133,7 +133,14 @@ class Marginal:
     def z_at(self, probability: Array) -> Array:
         if self.rule.axis.fixed:
             return np.zeros_like(probability)
-        return np.interp(probability, self._curve[1], self._curve[0])
+        z, cdf, density = self._curve
+        above = np.clip(np.searchsorted(cdf, probability), 1, len(z) - 1)
+        share = (probability - cdf[above - 1]) / np.maximum(cdf[above] - cdf[above - 1], 1e-300)
+        # The density runs in a line across the step, so the CDF is a quadratic to invert.
+        start, end = density[above - 1] + 1e-150, density[above] + 1e-150
+        share = np.clip(share, 0, 1)
+        share *= (start + end) / (start + np.sqrt((1 - share) * start**2 + share * end**2))
+        return z[above - 1] + share * (z[above] - z[above - 1])
 
     def cdf_at(self, z: Array) -> Array:
         return np.interp(z, self._curve[0], self._curve[1])

@@ -8,6 +8,7 @@ can change many times over across them.
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -152,10 +153,11 @@ class Grid:
     def edge_density(self) -> float:
         """The posterior density at the ends of the ranges, relative to its peak."""
         rule, masses = self.inner.rule, self.conditional[0]
-        edges = [0.0]
+        edges: list[Any] = [0.0]
         if not self.inner.axis.fixed:
             density, rows = masses / rule.weights, np.arange(len(masses))[:, None]
-            ends = np.searchsorted(rule.z, np.hstack([self.inner.low, self.inner.high])) - [0, 1]
+            ends = np.searchsorted(rule.z, np.hstack([self.inner.low, self.inner.high]))
+            ends[:, 1] -= 1
             edges.append(np.abs(self.node_weights) @ (density[rows, ends].max(1) / density.max(1)))
         for marginal in self.marginals[1:]:
             if not marginal.rule.axis.fixed:

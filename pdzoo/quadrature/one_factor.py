@@ -58,7 +58,7 @@ class OneFactor:
         ends = [np.clip(p.support, *limit) for p, limit in zip(self.priors, limits, strict=True)]
         bounds = np.array([a.scale(x, 1 - x) for a, x in zip(self._axes, ends, strict=True)])
         centre = observed_probit(self.obligors.sum(), self.defaults.sum())
-        spread = (np.linspace(*bounds[axis], 9)[1:-1] for axis in (1, 2))
+        spread = (np.linspace(low, high, 9)[1:-1] for low, high in bounds[1:])
         starts = np.reshape(np.meshgrid(centre + np.array([0, 0.3]), *spread), (3, -1))
 
         def natural(x: Array) -> Array:

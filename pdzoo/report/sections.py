@@ -20,9 +20,9 @@ def headline(findings: Findings) -> str:
         return f"There is no reliable PD: the model {fit.model.name} failed its checks."
     row = rows[0]
     return (
-        f"The long-run PD is {percent(row['mean'])} (posterior mean; median {percent(row['q50'])}), "
-        f"with a 90% interval from {percent(row['q05'])} to {percent(row['q95'])}, "
-        f"under the model {fit.model.name}."
+        f"The long-run PD is {percent(row['mean'])} (posterior mean; "
+        f"median {percent(row['q50'])}), with a 90% interval from {percent(row['q05'])} "
+        f"to {percent(row['q95'])}, under the model {fit.model.name}."
     )
 
 

@@ -33,7 +33,7 @@ def is_rate(column: str, row: dict[str, Any]) -> bool:
 
 
 def _text(column: str, row: dict[str, Any]) -> str:
-    value = row.get(column)
+    value: Any = row.get(column)
     if is_missing(value):
         return ""
     if isinstance(value, str):

@@ -1,0 +1,75 @@
+"""Posteriors of the pooled models from an independent quadrature, and helpers to judge by them."""
+
+from functools import cache
+
+import numpy as np
+
+import pdzoo
+
+# (data, prior on pd, model): (mean, sd) of each parameter, pd's q95, log evidence, exact LOO
+POOLED = {
+    ("moodys-ig", "beta(1,400)", "binomial"): (
+        {"pd": (0.00140049, 0.000187015)}, 0.00172162, -58.7966, -60.367),
+    ("moodys-ig", "beta(1,400)", "vasicek"): (
+        {"pd": (0.00196632, 0.000846956), "rho": (0.187231, 0.0425334)},
+        0.00356163, -37.4404, -37.201),
+    ("moodys-ig", "beta(1,400)", "ar1"): (
+        {"pd": (0.00219627, 0.00121758), "rho": (0.192001, 0.0435562), "tau": (0.361572, 0.206535)},
+        0.00449603, -37.4863, -36.589),
+    ("zero-default", "beta(1,1)", "binomial"): (
+        {"pd": (0.000998004, 0.000997008)}, 0.00298827, -6.90875, None),
+    ("zero-default", "beta(1,1)", "vasicek"): (
+        {"pd": (0.00189831, 0.0022954), "rho": (0.206609, 0.0515268)}, 0.00624215, -6.51183, None),
+    ("zero-default", "beta(1,1)", "ar1"): (
+        {"pd": (0.00562677, 0.0109222), "rho": (0.211839, 0.0521903), "tau": (0.605653, 0.291119)},
+        0.0219157, -6.03195, None),
+}  # fmt: skip
+TABLE_1 = pdzoo.read("moodys-ig")
+
+
+def model_named(name, **settings):
+    from pdzoo.models.table import MODELS
+
+    return MODELS[name](**settings)
+
+
+@cache
+def fitted(data, prior, model, engine="nuts"):
+    return pdzoo.fit(model_named(model, pd=prior), data, engine=engine, progress=False)
+
+
+def history(obligors, defaults):
+    obligors, defaults = np.broadcast_arrays(obligors, defaults)
+    return pdzoo.Portfolio(range(2000, 2000 + len(obligors)), obligors, defaults)
+
+
+def row_of(fit, parameter, grade=None):
+    (row,) = (r for r in fit.rows if (r["parameter"], r["grade"]) == (parameter, grade))
+    return row
+
+
+def assert_within_monte_carlo_error(draws, **expected):
+    """Four standard errors, for draws shaped (chain, draw). Keys are those of a summary."""
+    from arviz_stats.base import array_stats
+
+    draws = np.asarray(draws)
+    for figure, value in expected.items():
+        if figure in ("mean", "sd"):
+            found, error = getattr(np, figure.replace("sd", "std"))(draws), {"method": figure}
+        else:
+            level = int(figure[1:]) / 100
+            found, error = np.quantile(draws, level), {"method": "quantile", "prob": level}
+        assert abs(found - value) <= 4 * array_stats.mcse(draws, **error), (figure, found, value)
+
+
+def assert_engines_agree(model, portfolio):
+    sampled = pdzoo.fit(model, portfolio, progress=False)
+    exact = pdzoo.fit(model, portfolio, engine="exact")
+    assert exact.diagnostics.ok and sampled.diagnostics.ok
+    assert not any("first run failed" in note for note in sampled.notes)
+    for row in exact.rows:
+        if row["sd"]:
+            draws = sampled.trace["posterior"][row["parameter"]]
+            draws = draws.sel({dim: row[dim] for dim in draws.dims[2:]})
+            assert_within_monte_carlo_error(draws, mean=row["mean"], q50=row["q50"], q95=row["q95"])
+    return sampled, exact
