@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/pdzoo report moodys-ig --out report
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,9 @@ import json
 import os
 from dataclasses import dataclass
 
+# The tests run in two processes already; more threads would only fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

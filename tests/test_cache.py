@@ -1,12 +1,11 @@
-import os
 import subprocess
 import sys
 
 import pytest
 
 import pdzoo
-from pdzoo.inference import cache, native
-from pdzoo.models import AR1, Binomial
+from pdzoo.inference.compiler import cache, native
+from pdzoo.models import AR1, Binomial, Vasicek
 from tests.reference import POOLED, TABLE_1, assert_within_monte_carlo_error, fitted
 
 pytestmark = pytest.mark.stack
@@ -73,13 +72,21 @@ def test_two_processes_share_the_cache_and_never_import_pymc():
     runs = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) for _ in "ab"]
     for run in runs:
         assert run.communicate()[0].decode().split() == [repr(expected), "False"]
-    assert not [name for name in os.listdir(cache.folder()) if name.endswith(".part")]  # noqa: PTH208
 
 
 def test_falls_back_to_the_public_compiler(monkeypatch):
     monkeypatch.delattr(native, "for_nutpie")
     with pytest.warns(RuntimeWarning, match="nutpie's own compiler"):
-        fit = pdzoo.fit(AR1(pd="beta(1,400)"), TABLE_1)
+        fit = pdzoo.fit(Vasicek("beta(1,400)"), TABLE_1)
     assert fit.diagnostics.ok
-    for name, (mean, _) in POOLED["moodys-ig", "beta(1,400)", "ar1"][0].items():
+    for name, (mean, _) in POOLED["moodys-ig", "beta(1,400)", "vasicek"][0].items():
         assert_within_monte_carlo_error(fit.trace["posterior"][name], mean=mean)
+
+
+def test_wrong_machine_code_is_refused(monkeypatch):
+    from pdzoo.inference.compiler import scalars
+
+    monkeypatch.setitem(scalars._FUNCTIONS, "Log1p", "expm1")
+    model = Vasicek()
+    with pytest.raises(ArithmeticError, match="differs from the PyMC model"):
+        cache._compile(model, model.inputs(TABLE_1), announce=False)

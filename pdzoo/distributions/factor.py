@@ -13,7 +13,7 @@ from pdzoo.maths.vasicek import log_normal_density
 
 
 def _times(matrix: Tensor, vector: Tensor) -> Tensor:
-    # Not `@`: BLAS would tie the compiled code to addresses in this process.
+    # Not `@`, which `inference.compiler` would have to link to BLAS.
     return (matrix * vector[..., None, :]).sum(-1)
 
 

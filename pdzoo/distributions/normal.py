@@ -1,7 +1,4 @@
-"""The normal CDF and its inverse as tensor maths, accurate in the tails.
-
-They use only functions that compile to self-contained machine code, which can be kept on disk.
-"""
+"""The normal CDF and its inverse as tensor maths, accurate in the tails, from erfc alone."""
 
 from typing import Any
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data import Portfolio
-from pdzoo.inference import cache, native
+from pdzoo.inference.compiler import cache, native
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
 from pdzoo.inference.trace import CHAINS
 from pdzoo.models.base import Draws, Inputs, Model

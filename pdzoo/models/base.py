@@ -1,6 +1,6 @@
 """What every model is: a frozen set of priors and options that can build a PyMC model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -27,6 +27,9 @@ class Inputs:
 
     coords: dict[str, list[Any]]
     data: dict[str, Any]
+
+    def shape(self, dims: Iterable[str]) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in dims)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Moving and refining a grid until it holds the posterior, and estimating what error is left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ LogLikelihood = Callable[[Array, Array, Array, float], Array]
 
 # Falls in log density. A range is cut at the first, and kept while it reaches the second.
 _CUT, _ENOUGH = 14.0, 10.5
-_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (10, 10, 13), (120, 60, 60)
+_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (8, 12, 13), (120, 60, 60)
 _MOST_CELLS = 4_000_000  # grid nodes times years
 
 
@@ -112,11 +112,11 @@ def _misplaced(grid: Grid) -> bool:
     )
 
 
-def _interpolation_errors(grid: Grid) -> list[float]:
+def _interpolation_errors(grid: Grid, axes: Iterable[int] = range(3)) -> list[float]:
     """On each axis, how far the results move without the two highest degrees."""
     errors = []
-    for which, span in enumerate(grid.spans):
-        if span.axis.fixed:
+    for which in axes:
+        if grid.spans[which].axis.fixed:
             errors.append(0.0)
             continue
         rough = replace(grid, spared=tuple(2 * (axis == which) for axis in range(3)))
@@ -157,6 +157,9 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
         grid = _regrid(problem, grid, sizes, fineness)
 
     sizes, best = limited(_START_SIZES), None
+    # A wall in the likelihood shows in the scout's grid already, and needs more inner nodes.
+    if _interpolation_errors(grid, axes=[0])[0] > 30 * tolerance:
+        sizes[0] = min(2 * sizes[0] + 2, _LARGEST_SIZES[0])
     for _ in range(9):
         grid = _regrid(problem, grid, sizes, fineness)
         errors, filter_error = _interpolation_errors(grid), _filter_error(problem, grid, fineness)

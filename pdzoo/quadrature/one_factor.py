@@ -12,9 +12,9 @@ from pdzoo.maths.chain import Panel
 from pdzoo.maths.profile import Likelihood
 from pdzoo.maths.vasicek import kernel_expansion, observed_probit
 from pdzoo.priors import Prior
-from pdzoo.quadrature import TOLERANCE
+from pdzoo.quadrature import QUANTILES, TOLERANCE
 from pdzoo.quadrature.adapt import Problem, Solution, grid_points, solve
-from pdzoo.quadrature.axis import Axis, relative_change, summarise
+from pdzoo.quadrature.axis import Axis, relative_change
 from pdzoo.quadrature.grid import Grid
 
 
@@ -120,9 +120,22 @@ class OneFactor:
         """Summary and error of the mean default rate, where that depends on all three."""
         from scipy.stats import qmc
 
-        uniforms = qmc.Sobol(3, seed=0).random_base2(18).T
+        def mean_rate(panel: Panel) -> Array:
+            return ndtr(panel.level[0] / np.hypot(1, panel.loading))
+
+        thresholds = np.tile(grid.inner.axis.coordinate(grid.inner.rule.z), (len(grid.table), 1))
+        points = (part.ravel() for part in grid_points(thresholds, grid.first, grid.second))
+        on_nodes = mean_rate(self._panel_at(*points))
+        uniforms = qmc.Sobol(3, seed=0).random_base2(19).T
         theta, rho, tau = grid.transform(np.clip(uniforms, 1e-12, 1))
-        panel = self.panel(ndtri(theta), rho / (1 - rho), tau)
-        pd = ndtr(panel.level[0] / np.hypot(1, panel.loading))
-        whole, half = summarise(pd)[0], summarise(pd[: len(pd) // 2])[0]
-        return whole, relative_change(whole, half)
+        spread = mean_rate(self.panel(ndtri(theta), rho / (1 - rho), tau))
+
+        def summary(grid: Grid, spread: Array) -> Array:
+            masses = (grid.node_weights[:, None] * grid.conditional[0]).ravel()
+            mean = masses @ on_nodes
+            sd = np.sqrt(max(masses @ (on_nodes - mean) ** 2, 0))
+            return np.array([mean, sd, *np.quantile(spread, QUANTILES)])
+
+        fine = summary(grid, spread)
+        rough = summary(replace(grid, spared=(2, 2, 2)), spread[: len(spread) // 2])
+        return fine, relative_change(fine, rough)

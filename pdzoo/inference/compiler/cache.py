@@ -5,6 +5,7 @@ one that is damaged fails its checksum, and either way the model is compiled aga
 """
 
 import hashlib
+import inspect
 import json
 import os
 import sys
@@ -16,19 +17,20 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from pdzoo import __version__
 from pdzoo.errors import InputError
 from pdzoo.files import write_bytes
-from pdzoo.inference.program import Program
+from pdzoo.inference.compiler.program import Program
 from pdzoo.models.base import Inputs, Model
+from pdzoo.progress import say
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _GRAPH_SOURCES = (
-    "models/*.py",
+    "models/variables.py",
     "distributions/*.py",
     "maths/vasicek.py",
     "maths/maxent.py",
-    "inference/codegen.py",
-    "inference/program.py",
+    "inference/compiler/*.py",
 )
 _MOST_FILES = 100
 _loaded: dict[tuple[type, str], Program] = {}
@@ -44,11 +46,10 @@ def _environment() -> str:
 
     sources = sorted(path for pattern in _GRAPH_SOURCES for path in _PACKAGE.glob(pattern))
     facts = [
+        __version__,
         sys.version,
         llvm.get_process_triple(),
-        llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten(),
-        *(version(name) for name in ("pymc", "pytensor", "numba", "llvmlite", "numpy")),
+        *(version(name) for name in ("pymc", "pytensor", "llvmlite", "numpy")),
         *(hashlib.sha256(path.read_bytes()).hexdigest() for path in sources),
     ]
     return json.dumps(facts)
@@ -58,7 +59,11 @@ def _key(model: Model, inputs: Inputs) -> str:
     """The structure: the data's names tell the priors' families, and switches shape the graph."""
     data = {name: np.ndim(value) for name, value in inputs.data.items()}
     switches = {name: value for name, value in model.options.items() if isinstance(value, bool)}
-    facts = json.dumps([model.name, data, switches, list(inputs.coords), _environment()])
+    ours = [base for base in type(model).__mro__ if base.__module__.startswith("pdzoo.")]
+    sources = [inspect.getsource(base.define) for base in ours if issubclass(base, Model)]
+    facts = json.dumps(
+        [model.name, data, switches, list(model.dims.items()), sources, _environment()]
+    )
     return hashlib.sha256(facts.encode()).hexdigest()[:32]
 
 
@@ -73,15 +78,12 @@ def _read(path: Path) -> Program | None:
     if checksum != hashlib.sha256(path.name.encode() + content).hexdigest().encode():
         return None
     header, _, code = content.partition(b"\n")
-    facts = json.loads(header)
-    split = facts.pop("code")
-    return Program(code=[code[:split], code[split:]], **facts)
+    return Program(code, **json.loads(header))
 
 
 def _write(path: Path, program: Program) -> None:
-    facts = {name: getattr(program, name) for name in Program.__dataclass_fields__}
-    header = json.dumps(facts | {"code": len(program.code[0])})
-    content = header.encode() + b"\n" + b"".join(program.code)
+    header = json.dumps({name: value for name, value in vars(program).items() if name != "code"})
+    content = header.encode() + b"\n" + program.code
     checksum = hashlib.sha256(path.name.encode() + content).hexdigest().encode()
     with suppress(InputError, OSError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -107,11 +109,9 @@ def program_for(model: Model, inputs: Inputs, announce: bool) -> Program:
 
 
 def _compile(model: Model, inputs: Inputs, announce: bool) -> Program:
-    from pdzoo.progress import say
-
     if announce:
-        say(f"Compiling {model.name}. This happens once, and takes up to a minute.")
-    from pdzoo.inference.codegen import compile_model
+        say(f"Compiling {model.name}. This happens once.")
+    from pdzoo.inference.compiler.codegen import compile_model
 
     outputs = [name for name in model.dims if name != "defaults"]
-    return compile_model(model.graph(inputs), list(inputs.data), outputs)
+    return compile_model(model.graph(inputs), inputs, outputs)
