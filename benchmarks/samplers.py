@@ -37,7 +37,7 @@ def ours(model, portfolio, seeds=range(1, 6)):
     compiled, total = nuts.compile_for_nutpie(model, model.inputs(portfolio), False), Speed(0, 0)
     for seed in seeds:
         start = time.perf_counter()
-        trace = nuts.run_chains(compiled, seed, DRAWS, False, **nuts.settings_for(portfolio))
+        trace = nuts.run_chains(compiled, seed, DRAWS, False, **nuts.settings_for(model, portfolio))
         total.seconds += time.perf_counter() - start
         total.ess += least_ess(trace["posterior"][name].values for name in ("pd", "rho", "tau"))
         total.divergences += int(trace["sample_stats"]["diverging"].sum())

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pdzoo.analyses.calibrate import calibrate as calibrate
     from pdzoo.analyses.compare import compare as compare
     from pdzoo.analyses.elicit import elicit as elicit
+    from pdzoo.analyses.what_if import what_if as what_if
     from pdzoo.data import Portfolio as Portfolio
     from pdzoo.data import read as read
     from pdzoo.errors import DiagnosticsWarning as DiagnosticsWarning
@@ -22,11 +24,13 @@ _HOMES = {
     "Fit": "inference.result",
     "InputError": "errors",
     "Portfolio": "data",
+    "calibrate": "analyses.calibrate",
     "compare": "analyses.compare",
     "elicit": "analyses.elicit",
     "fit": "inference.engines",
     "load": "inference.result",
     "read": "data",
+    "what_if": "analyses.what_if",
 }
 _MODULES = ("distributions", "models", "priors")
 __all__ = list(_HOMES)

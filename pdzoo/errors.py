@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Real
 
 
 class InputError(ValueError):
@@ -25,3 +26,10 @@ def require_whole(name: str, value: object, least: int, most: int) -> None:
     index = getattr(value, "__index__", None)
     if isinstance(value, bool) or index is None or not least <= index() <= most:
         raise InputError(f"{name} is {value!r}; give a whole number from {least:,} to {most:,}")
+
+
+def require_between(name: str, value: object, low: float, high: float) -> float:
+    """Refuse a setting that is not a number strictly between `low` and `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        raise InputError(f"{name} is {value!r}; give a number between {low:g} and {high:g}")
+    return float(value)

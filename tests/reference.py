@@ -73,3 +73,18 @@ def assert_engines_agree(model, portfolio):
             draws = draws.sel({dim: row[dim] for dim in draws.dims[2:]})
             assert_within_monte_carlo_error(draws, mean=row["mean"], q50=row["q50"], q95=row["q95"])
     return sampled, exact
+
+
+def scale(obligors, defaults, **more):
+    """One year, with grades numbered from 1."""
+    grades = range(1, len(obligors) + 1)
+    return pdzoo.Portfolio([2020] * len(obligors), obligors, defaults, grades, **more)
+
+
+AWKWARD_SCALES = {
+    "defaults in the middle": scale([100, 400, 300], [0, 20, 0]),
+    "a grade all in default": scale([100, 50, 5], [0, 2, 5]),
+    "grades without obligors": scale([0, 10**5, 0, 10**5, 0], [0, 100, 0, 2000, 0]),
+    "no defaults": scale([100] * 5, [0] * 5),
+    "22 reversed grades": scale([10**5] * 22, range(22_000, 0, -1000)),
+}

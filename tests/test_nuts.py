@@ -139,7 +139,7 @@ def test_a_failed_fit_is_retried_saved_and_flagged(cli):
 
 
 def test_a_retry_can_succeed(monkeypatch):
-    monkeypatch.setattr(nuts, "settings_for", lambda _: {"tune": 50, "target_accept": 0.1})
+    monkeypatch.setattr(nuts, "settings_for", lambda *_: {"tune": 50, "target_accept": 0.1})
     fit = pdzoo.fit(AR1(), "zero-default")
     assert fit.diagnostics.ok and "first run failed" in fit.notes[-1]
 

@@ -27,7 +27,7 @@ priors = st.one_of(
     st.builds(Beta, positive, positive),
     st.builds(Uniform, st.floats(-1, 0), st.floats(0.1, 1)),
     st.builds(Fixed, st.floats(0, 1)),
-    st.sampled_from(["jeffreys", "conservative", "expert-mid"]).map(parse),
+    st.sampled_from(["jeffreys", "conservative", "expert-mid", "probitnormal(1%,1)"]).map(parse),
 )
 
 

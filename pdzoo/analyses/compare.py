@@ -85,7 +85,7 @@ def _require_comparable(named: dict[str, Fit]) -> None:
         raise InputError("there is nothing to compare; give at least one fit")
 
     def cells(fit: Fit) -> set[tuple[Any, ...]]:
-        return {tuple(row.values()) for row in fit.portfolio.rows() if row["obligors"]}
+        return {tuple(row.values())[:4] for row in fit.portfolio.rows() if row["obligors"]}
 
     first_name, first = next(iter(named.items()))
     for name, fit in named.items():

@@ -43,7 +43,10 @@ class Findings:
         return all(fit.diagnostics.ok for fit in self.fits.values())
 
 
-def suitable_models(portfolio: Portfolio) -> list[str]:
+def suitable_models(portfolio: Portfolio, engine: str) -> list[str]:
+    if len(portfolio.grades) > 1:
+        with_factor = len(portfolio.years) > 1 and engine != "exact"
+        return ["ordered", "ordered-ar1"][: 1 + with_factor]
     if portfolio.totals:
         return ["binomial"]
     return ["binomial", "vasicek", "ar1"][: 3 if len(portfolio.years) > 1 else 2]
@@ -53,21 +56,26 @@ def models_for(portfolio: Portfolio, plan: Plan) -> list[Model]:
     """Every model of the plan, checked against the data before any time is spent."""
     if plan.engine == "mle":
         raise InputError("a report needs posteriors, which mle does not give; use nuts or exact")
-    settings = {name: settings_of(name) for name in plan.models or suitable_models(portfolio)}
+    names = plan.models or suitable_models(portfolio, plan.engine)
+    settings = {name: settings_of(name) for name in names}
     for side, (kind, given) in enumerate((("parameter", plan.priors), ("option", plan.options))):
-        known = dict.fromkeys(key for names in settings.values() for key in names[side])
+        known = dict.fromkeys(key for keys in settings.values() for key in keys[side])
         for key in given:
             if key not in known:
                 raise unknown(f"{kind} of {', '.join(settings)}:", key, known or ["(none)"])
     models = []
     for name in sorted(settings, key=list(MODELS).index):
         priors, options = (
-            {key: value for key, value in given.items() if key in names}
-            for given, names in zip((plan.priors, plan.options), settings[name], strict=True)
+            {key: value for key, value in given.items() if key in keys}
+            for given, keys in zip((plan.priors, plan.options), settings[name], strict=True)
         )
         models.append(make_model(name, priors, options))
         check_settings(models[-1], plan.engine, plan.seed, plan.draws)
-        models[-1].prepare(portfolio)
+    if len({model.prepare(portfolio).grades for model in models}) > 1:
+        raise InputError(
+            f"of {', '.join(settings)}, some pool the grades and some do not, so they cannot be "
+            "compared; report on each kind apart"
+        )
     return models
 
 
@@ -124,6 +132,11 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
     standing = [name for name in fits if not clearly_worse(rows[name])]
     sound = [name for name in standing if fits[name].diagnostics.ok]
     name = (sound or standing)[-1]
+    if list(fits) == ["ordered"] and len(fits[name].portfolio.years) > 1:
+        return fits[name], (
+            "It is the only model fitted. It takes defaults as independent, so its intervals may "
+            "be too narrow; ordered-ar1, on the engine nuts, allows for bad years."
+        )
     if len(fits) == 1:
         return fits[name], "It is the only model fitted."
     if len(sound) < len(standing):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pdzoo import __version__
-from pdzoo.cli import fitting, inputs
+from pdzoo.cli import fitting, grading, inputs
 from pdzoo.cli.output import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
 
@@ -26,6 +26,8 @@ for command in (
     fitting.fit,
     fitting.compare,
     inputs.elicit,
+    grading.calibrate,
+    grading.what_if,
 ):
     app.command()(command)
 

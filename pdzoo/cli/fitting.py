@@ -11,20 +11,21 @@ from typer import Argument, Option
 from pdzoo.cli.options import (
     Data,
     Draws,
-    Grades,
     Json,
     Options,
     Priors,
+    Reading,
     Seed,
     options_from,
-    portfolio_from,
     priors_from,
 )
-from pdzoo.cli.output import show
+from pdzoo.cli.output import show, table_lines
+from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.files import require_writable
 
 
+@reads_data
 def report(
     data: Data,
     out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("report"),
@@ -33,19 +34,21 @@ def report(
     ] = None,
     prior: Priors = None,
     option: Options = None,
-    grades: Grades = None,
     engine: Annotated[str, Option(metavar="nuts|exact", help="How to compute.")] = "nuts",
     seed: Seed = SEED,
     draws: Draws = DRAWS,
     as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Fit the models that suit the data, check and compare them, write a report."""
     from pdzoo.analyses.main_job import Plan, investigate
+    from pdzoo.data import read
     from pdzoo.report import sections
     from pdzoo.report.folder import write_report
     from pdzoo.report.tables import rows_of
 
-    portfolio = portfolio_from(data, grades)
+    portfolio = read(data, **reading)
     require_writable(out / "report.html")
     plan = Plan(model or (), priors_from(prior), options_from(option), engine, seed, draws)
     findings = investigate(portfolio, plan)
@@ -58,6 +61,7 @@ def report(
             sections.headline(findings),
             sections.trust(findings).text,
             f"Priors: {chosen.model.describe_priors()}",
+            *(["", *table_lines(sections.pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],
         below=[verdict, f"Report: {page}"],
         notes=chosen.notes,
@@ -71,24 +75,27 @@ def report(
     )
 
 
+@reads_data
 def fit(
     data: Data,
     model: Annotated[str, Option(metavar="NAME", help="Such as binomial, vasicek or ar1.")],
     prior: Priors = None,
     option: Options = None,
-    grades: Grades = None,
     engine: Annotated[str, Option(metavar="nuts|exact|mle", help="How to compute.")] = "nuts",
     seed: Seed = SEED,
     draws: Draws = DRAWS,
     out: Annotated[Path | None, Option(metavar="FILE.nc", help="Save the fit.")] = None,
     as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Fit one model."""
+    from pdzoo.data import read
     from pdzoo.inference.engines import fit
     from pdzoo.models.table import make_model
 
     chosen = make_model(model, priors_from(prior), options_from(option))
-    portfolio = portfolio_from(data, grades)
+    portfolio = read(data, **reading)
     if out:
         require_writable(out)
     found = fit(chosen, portfolio, engine=engine, seed=seed, draws=draws)

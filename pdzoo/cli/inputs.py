@@ -5,17 +5,21 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pdzoo.cli.options import Grades, Json, portfolio_from
+from pdzoo.cli.options import Json, Reading
 from pdzoo.cli.output import show
+from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
 
 
+@reads_data
 def data(
     source: Annotated[str | None, Argument(metavar="[DATA]", help="A file or a name.")] = None,
-    grades: Grades = None,
     as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Show how a file was read, or list the bundled data sets."""
+    from pdzoo.data import read
     from pdzoo.data.bundled import BUNDLED
 
     if source is None:
@@ -23,9 +27,15 @@ def data(
             {"name": k, "contents": v.describe(), "source": v.source} for k, v in BUNDLED.items()
         ]
         return show(rows, as_json)
-    portfolio = portfolio_from(source, grades)
+    portfolio = read(source, **reading)
     above = [portfolio.source, portfolio.describe()]
-    show(portfolio.rows(), as_json, above=above, notes=portfolio.notes, source=portfolio.source)
+    show(
+        portfolio.rows(),
+        as_json,
+        above=above,
+        notes=[*portfolio.notes, *portfolio.order_warnings()],
+        source=portfolio.source,
+    )
 
 
 def elicit(

@@ -1,18 +1,18 @@
 """Arguments that several commands share."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pdzoo.errors import InputError
 
-if TYPE_CHECKING:
-    from pdzoo.data import Portfolio
-
 Data = Annotated[str, Argument(metavar="DATA", help="A file, or a name from `pdzoo data`.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Grades = Annotated[str | None, Option(metavar="A,BBB", help="Use only these grades.")]
+Reading = dict[str, Any]
+Rho = Annotated[float | None, Option(help="The asset correlation.")]
+Tau = Annotated[float | None, Option(help="The factor's autocorrelation.")]
+Rates = Annotated[list[str] | None, Option(metavar="P", help="Such as 0.9 or 90%. Repeatable.")]
 Priors = Annotated[
     list[str] | None,
     Option("--prior", metavar="NAME=PRIOR", help="Such as 'pd=beta(1,400)'. Repeatable."),
@@ -58,7 +58,7 @@ def options_from(texts: list[str] | None) -> dict[str, Any]:
     return {name.replace("-", "_"): typed(value) for name, value in given.items()}
 
 
-def portfolio_from(data: str, grades: str | None) -> "Portfolio":
-    from pdzoo.data import read
+def rate(text: Any, flag: str) -> float:
+    from pdzoo.units import fraction
 
-    return read(data).select(grades=listed(grades))
+    return fraction(text, flag)

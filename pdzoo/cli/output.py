@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import typer
@@ -33,13 +33,13 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _print_table(rows: Rows) -> None:
+def table_lines(rows: Rows) -> Iterator[str]:
     header, cells, numeric = layout(rows)
     lines = [[printable(cell) for cell in line] for line in (header, *cells)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         parts = zip(line, widths, numeric, strict=True)
-        _write("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in parts).rstrip())
+        yield "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in parts).rstrip()
 
 
 def show(
@@ -58,14 +58,8 @@ def show(
     if as_json:
         print(json.dumps(_plain({"rows": rows, **fields, "notes": notes}), indent=2))
     else:
-        for line in above:
-            _write(line)
-        if above:
-            print()
-        _print_table(rows if shown is None else shown)
-        if below:
-            print()
-        for line in below:
+        table = table_lines(rows if shown is None else shown)
+        for line in (*above, *[""] * bool(above), *table, *[""] * bool(below), *below):
             _write(line)
     sys.stdout.flush()
     for note in notes:

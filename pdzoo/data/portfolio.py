@@ -1,13 +1,14 @@
 """A default history: obligors and defaults by year, and perhaps by grade."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdzoo.data.grades import order_warnings, recognised_order, without_notch
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
 from pdzoo.units import counted
@@ -35,7 +36,8 @@ def _whole(place: str, name: str, value: Any, most: int) -> int:
 class Portfolio:
     """One entry per row in each sequence. Rows are kept sorted by year, then grade.
 
-    `grades` is the scale, best to worst; by default, the order in which grades first appear.
+    `pd` holds the PDs that were assigned beforehand, if there are any.
+    `grades` is the scale, best to worst; by default, a recognised scale or the order of the rows.
     `totals` marks counts that are summed over several years.
     """
 
@@ -44,6 +46,7 @@ class Portfolio:
     defaults: Sequence[int]
     grade: Sequence[str] | None = None
     _: KW_ONLY
+    pd: Sequence[float] | None = None
     grades: Sequence[str] = ()
     totals: bool = False
     source: str = field(default="", compare=False)
@@ -77,7 +80,7 @@ class Portfolio:
                 f"merge them into at most {MOST_GRADES}"
             )
         if not len(self.grades):
-            return found
+            return recognised_order(found) or found
         order = [str(grade) for grade in self.grades]
         for grade in found:
             if order.count(grade) != 1:
@@ -109,19 +112,25 @@ class Portfolio:
         """Every year from the first to the last, missing ones included."""
         return list(range(self.year[0], self.year[-1] + 1))
 
-    def counts(self) -> tuple[Array, Array]:
-        """Obligors and defaults, shaped (calendar year, grade); 0 where there is no row."""
-        table = np.zeros((2, len(self.calendar), max(len(self.grades), 1)), dtype=np.int64)
+    def table(self, values: Any) -> Array:
+        """A value per row, laid out (calendar year, grade); 0 where there is no row."""
+        values = np.asarray(values)
+        table = np.zeros((len(self.calendar), max(len(self.grades), 1)), dtype=values.dtype)
         columns = [self.grades.index(grade) for grade in self.grade] if self.grade else 0
-        table[:, np.subtract(self.year, self.year[0]), columns] = self.obligors, self.defaults
-        return table[0], table[1]
+        table[np.subtract(self.year, self.year[0]), columns] = values
+        return table
+
+    def counts(self) -> tuple[Array, Array]:
+        """Obligors and defaults, shaped (calendar year, grade)."""
+        return self.table(self.obligors), self.table(self.defaults)
+
+    def order_warnings(self) -> list[str]:
+        return order_warnings(self.grades, *(table.sum(0) for table in self.counts()))
 
     def rows(self) -> list[dict[str, Any]]:
-        grade: Sequence[str | None] = self.grade or [None] * len(self.year)
-        return [
-            dict(zip(_COLUMNS, cells, strict=True))
-            for cells in zip(self.year, grade, self.obligors, self.defaults, strict=True)
-        ]
+        names = _COLUMNS if self.pd else _COLUMNS[:-1]
+        columns = (getattr(self, name) or [None] * len(self.year) for name in names)
+        return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
@@ -149,7 +158,7 @@ class Portfolio:
                 if label not in column:
                     raise unknown(name, label, map(str, dict.fromkeys(column)))
             kept &= np.isin(column, wanted)
-            notes.append(f"Only these {name}s are used: {', '.join(map(str, wanted))}.")
+            notes.append(f"{name.capitalize()}s used: only {', '.join(map(str, wanted))}.")
         columns: dict[str, Any] = {
             name: [cell for cell, keep in zip(getattr(self, name), kept, strict=True) if keep]
             for name in _COLUMNS
@@ -161,18 +170,39 @@ class Portfolio:
         """The grades added together, year by year."""
         if not self.grades:
             return self
-        years = sorted(set(self.year))
-        obligors, defaults = (
-            t.sum(1)[np.subtract(years, years[0])].tolist() for t in self.counts()
-        )
         note = f"The grades {', '.join(self.grades)} are pooled into one portfolio with one PD."
-        notes = [*self.notes, note] if len(self.grades) > 1 else self.notes
-        return Portfolio(
-            years, obligors, defaults, totals=self.totals, source=self.source, notes=notes
+        return self._merged(dict.fromkeys(self.grades), [note] * (len(self.grades) > 1))
+
+    def without_notches(self) -> "Portfolio":
+        """BBB+, BBB and BBB- added together as BBB, and so on."""
+        letters = {grade: without_notch(grade) for grade in self.grades}
+        merged = ", ".join(grade for grade, letter in letters.items() if grade != letter)
+        note = f"These notches are merged into their letter grades: {merged or 'none found'}."
+        return self._merged(letters, [note])
+
+    def _merged(self, into: Mapping[Any, str | None], notes: list[str]) -> "Portfolio":
+        groups: dict[tuple[int, str | None], list[dict[str, Any]]] = {}
+        for row in self.rows():
+            groups.setdefault((row["year"], into.get(row["grade"])), []).append(row)
+        grades = [grade for grade in dict.fromkeys(into.values()) if grade]
+
+        def average_pd(rows: list[dict[str, Any]]) -> float:
+            weights = [row["obligors"] + 1e-300 for row in rows]
+            return float(np.average([row["pd"] for row in rows], weights=weights))
+
+        return replace(
+            self,
+            year=[year for year, _ in groups],
+            grade=[str(grade) for _, grade in groups] if grades else None,
+            obligors=[sum(row["obligors"] for row in rows) for rows in groups.values()],
+            defaults=[sum(row["defaults"] for row in rows) for rows in groups.values()],
+            pd=[average_pd(rows) for rows in groups.values()] if self.pd else None,
+            grades=grades,
+            notes=[*self.notes, *notes],
         )
 
 
-_COLUMNS = ("year", "grade", "obligors", "defaults")
+_COLUMNS = ("year", "grade", "obligors", "defaults", "pd")
 
 
 def _checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
@@ -183,6 +213,13 @@ def _checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
             f"{place}: {row['defaults']:,} defaults exceed {row['obligors']:,} obligors; "
             "count obligors at the start of the year, and check that the columns are not swapped"
         )
+    if "pd" in row:
+        if not isinstance(row["pd"], Real) or not 0 < float(row["pd"]) < 1:
+            raise InputError(
+                f"{place}: the assigned pd is {row['pd']!r}; give one strictly between 0 and 1, "
+                "as 0.005, 0.5% or 50bp"
+            )
+        row["pd"] = float(row["pd"])
     if "grade" in row:
         label = row["grade"]
         if label is None or label != label or not str(label).strip():

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +12,34 @@ from pdzoo.data.portfolio import Portfolio
 from pdzoo.errors import InputError
 
 
-def read(data: Any) -> Portfolio:
-    """Read columns `year`, `obligors`, `defaults` and, optionally, `grade`."""
+def read(
+    data: Any,
+    *,
+    grades: Sequence[str] | None = None,
+    year: int | None = None,
+    grade_order: Sequence[str] | None = None,
+    merge_notches: bool = False,
+    pool: bool = False,
+) -> Portfolio:
+    """Read columns `year`, `obligors`, `defaults` and, optionally, `grade` and `pd`."""
+    portfolio = _read(data)
+    if grade_order is not None:
+        portfolio = replace(portfolio, grades=grade_order)
+    if merge_notches:
+        portfolio = portfolio.without_notches()
+    if grades is not None or year is not None:
+        portfolio = portfolio.select(grades=grades, years=None if year is None else [year])
+    return portfolio.pooled() if pool else portfolio
+
+
+def _read(data: Any) -> Portfolio:
     if isinstance(data, Portfolio):
         return data
     if isinstance(data, str) and data in BUNDLED:
         return BUNDLED[data]
     if hasattr(data, "columns"):
         source, header = "the DataFrame", [str(name) for name in data.columns]
-        rows = {f"row {label}": cells for label, *cells in data.itertuples()}
+        rows = {f"row {n}": cells for n, cells in enumerate(data.itertuples(index=False), 1)}
     else:
         source = Path(data).name
         try:
@@ -36,7 +57,12 @@ def read(data: Any) -> Portfolio:
         if len(cells) != len(header):
             raise InputError(f"{place} has {len(cells)} cells; give {len(header)}, as the header")
     columns: dict[str, Any] = {}
-    for name in ("year", "obligors", "defaults", *(["grade"] if "grade" in header else [])):
+    for name in (
+        "year",
+        "obligors",
+        "defaults",
+        *(name for name in ("grade", "pd") if name in header),
+    ):
         if header.count(name) != 1:
             raise InputError(
                 f"{source} has {header.count(name)} columns named {name!r} among {header}; "
@@ -48,5 +74,5 @@ def read(data: Any) -> Portfolio:
 
 
 def _number(cell: Any) -> Any:
-    plain = isinstance(cell, str) and re.fullmatch(r"-?\d+(\.\d{0,2})?", cell.strip())
+    plain = isinstance(cell, str) and re.fullmatch(r"-?\d+(\.\d*)?", cell.strip())
     return float(cell) if plain else cell

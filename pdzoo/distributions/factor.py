@@ -7,14 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from pdzoo.distributions.custom import real_inputs, times
 from pdzoo.distributions.normal import Tensor
-from pdzoo.distributions.warp import real_inputs
 from pdzoo.maths.vasicek import log_normal_density
-
-
-def _times(matrix: Tensor, vector: Tensor) -> Tensor:
-    # Not `@`, which `inference.compiler` would have to link to BLAS.
-    return (matrix * vector[..., None, :]).sum(-1)
 
 
 def _frame(inputs: tuple[Any, ...]) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -23,7 +18,7 @@ def _frame(inputs: tuple[Any, ...]) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     prior = ((1 - tau) * flat + tau * ends + tau / (1 - tau) * rough) / (1 + tau)
     trust = gate[0] + (1 - gate[0]) * pt.sigmoid(gate[1] * (level[-1] - gate[2]))
     variance = 1 / (prior + trust * loading**2 * weight)
-    mean = trust * loading * (_times(pull, level) - target) * variance
+    mean = trust * loading * (times(pull, level) - target) * variance
     return basis, stiffness, mean, pt.sqrt(variance)
 
 
@@ -35,11 +30,11 @@ class _Whitened(Transform):
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
         basis, stiffness, mean, sd = _frame(inputs)
-        return (_times(basis.T, value * stiffness**2) - mean) / sd
+        return (times(basis.T, value * stiffness**2) - mean) / sd
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
         basis, _, mean, sd = _frame(inputs)
-        return _times(basis, mean + sd * value)
+        return times(basis, mean + sd * value)
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
         _, stiffness, _, sd = _frame(inputs)
@@ -50,7 +45,7 @@ def _random(tau: Tensor, per_year: Tensor, *_: Tensor) -> Tensor:
     step = pt.arange(per_year.shape[0])
     lag = step[:, None] - step
     root = pt.switch(lag < 0, 0, tau ** pt.abs(lag)) * pt.switch(step, pt.sqrt(1 - tau**2), 1)
-    return _times(root, pm.Normal.dist(size=per_year.shape))
+    return times(root, pm.Normal.dist(size=per_year.shape))
 
 
 def _logp(factor: Tensor, tau: Tensor, *_: Tensor) -> Tensor:

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from pdzoo.distributions import normal
+from pdzoo.distributions.custom import real_inputs
 from pdzoo.distributions.normal import Tensor
-from pdzoo.distributions.warp import real_inputs
 from pdzoo.maths import maxent
 from pdzoo.maths.vasicek import log_normal_density
 

@@ -35,11 +35,8 @@ def compile_for_nutpie(model: Model, inputs: Inputs, progress: bool) -> Any:
         return nutpie.compile_pymc_model(model.graph(inputs))
 
 
-def settings_for(portfolio: Portfolio) -> dict[str, Any]:
-    """With few defaults the likelihood is a wall, which calls for shorter steps."""
-    defaults = sum(portfolio.defaults)
-    events = min(defaults, sum(portfolio.obligors) - defaults)
-    return {"tune": 400, "target_accept": 0.9 if events >= 30 else 0.96}
+def settings_for(model: Model, portfolio: Portfolio) -> dict[str, Any]:
+    return {"tune": 400, "target_accept": model.target_accept(portfolio)}
 
 
 def run_chains(compiled: Any, seed: int, draws: int, progress: bool, **settings: Any) -> Any:
@@ -73,7 +70,7 @@ def sample(model: Model, portfolio: Portfolio, seed: int, draws: int, progress: 
         flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in posterior.items()}
         return Sample(flat, stats, judge_chains(moving, int(stats["diverging"].sum())), notes)
 
-    first = attempt([], draws=draws, **settings_for(portfolio))
+    first = attempt([], draws=draws, **settings_for(model, portfolio))
     if first.diagnostics.ok:
         return first
     reason = first.diagnostics.verdict.removeprefix("NOT SOUND: ").partition(". Do not")[0]

@@ -42,7 +42,7 @@ def density(xp: Any, x: Any, probabilities: Any, values: Any, smooth: Any) -> An
     """For x inside the range. `smooth` is None for the plain form."""
     heights = xp.diff(probabilities) / xp.diff(values)
     if smooth is None:
-        return heights[(x[..., None] > values[1:-1]).sum(-1)]
+        return heights[0] + (xp.diff(heights) * (x[..., None] > values[1:-1])).sum(-1)
     total = 0
     for image in (x, 2 * values[0] - x, 2 * values[-1] - x):
         u = xp.clip((image[..., None] - values) / smooth, -1, 1)

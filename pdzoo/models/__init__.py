@@ -3,6 +3,9 @@
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
 from pdzoo.models.binomial import Binomial
+from pdzoo.models.convolution import Convolution
+from pdzoo.models.ordered import Ordered
+from pdzoo.models.ordered_ar1 import OrderedAR1
 from pdzoo.models.vasicek import Vasicek
 
-__all__ = ["AR1", "Binomial", "Model", "Vasicek"]
+__all__ = ["AR1", "Binomial", "Convolution", "Model", "Ordered", "OrderedAR1", "Vasicek"]

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from pdzoo.data import Portfolio, read
-from pdzoo.errors import InputError
+from pdzoo.errors import InputError, require_between
 from pdzoo.maths import Array
 from pdzoo.maths.profile import Likelihood
 from pdzoo.priors import Beta, Fixed, Jeffreys, Prior, Uniform, parse
+from pdzoo.units import year_list
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -57,6 +58,9 @@ class Model:
                 object.__setattr__(self, spec.name, _checked_prior(spec.name, value))
             elif isinstance(spec.default, bool) and not isinstance(value, bool):
                 raise InputError(f"the option {spec.name} is {value!r}; give true or false")
+            elif isinstance(spec.default, float):
+                number = require_between(f"the option {spec.name}", value, 0, 1e6)
+                object.__setattr__(self, spec.name, number)
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -70,7 +74,7 @@ class Model:
         return {name: str(prior) for name, prior in self.priors.items()}
 
     def describe_priors(self) -> str:
-        return ", ".join(f"{name}={prior}" for name, prior in self.priors.items())
+        return ", ".join(f"{name}={prior}" for name, prior in self.prior_texts().items())
 
     def variable_of(self, field: str) -> str:
         """The variable that the prior in `field` is on."""
@@ -116,13 +120,26 @@ class Model:
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         """The data as this model sees them, with notes; or the reason it cannot take them."""
-        raise NotImplementedError
+        if portfolio.totals and "factor" in self.dims:
+            raise InputError(
+                f"{self.name} needs counts by year, but these are totals over several years "
+                f"({portfolio.source}); use a model without a factor, such as binomial or ordered"
+            )
+        return portfolio
 
     def cautions(self, portfolio: Portfolio) -> list[str]:
         """What a reader of this model's results on these data must know."""
-        if any(portfolio.defaults):
-            return []
-        return ["There are no defaults, so the PD rests largely on the priors; try others."]
+        cautions = []
+        if not any(portfolio.defaults):
+            cautions.append("There are no defaults, so the PD rests largely on the priors.")
+        if missing := sorted(set(portfolio.calendar) - set(portfolio.years)):
+            cautions.append(f"Years without obligors count as unobserved: {year_list(missing)}.")
+        return cautions
+
+    def target_accept(self, portfolio: Portfolio) -> float:
+        """With few defaults the likelihood is a wall, which calls for shorter steps of NUTS."""
+        obligors, defaults = (table.sum(0) for table in portfolio.counts())
+        return 0.9 if np.minimum(defaults, obligors - defaults).min() >= 30 else 0.96
 
     def inputs(self, portfolio: Portfolio) -> Inputs:
         raise NotImplementedError
@@ -160,7 +177,7 @@ def _checked_prior(name: str, prior: Any) -> Prior:
         )
     if isinstance(prior, Fixed) and start in (low, high) and (name, start) != ("rho", 0):
         raise InputError(f"{name} cannot be {prior}; fix it strictly between {low} and {high}")
-    if not prior.proper and name != "pd":
+    if not prior.proper and name not in ("pd", "rate"):
         raise InputError(
             f"the prior {prior} on {name} has infinite mass near 1, where the likelihood need not "
             "vanish, so there may be no posterior; use it on pd only"

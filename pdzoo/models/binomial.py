@@ -18,10 +18,6 @@ class Binomial(Pooled):
     pd: Prior = DEFAULT_PD
 
     def define(self, data: Mapping[str, Any]) -> None:
-        import pymc as pm
+        from pdzoo.models.variables import observe_rate, variable
 
-        from pdzoo.models.variables import variable
-
-        pd = variable("pd", self.pd, data)
-        rate = pm.Deterministic("default_rate", pd + 0 * data["obligors"], dims="year")
-        pm.Binomial("defaults", data["obligors"], rate, observed=data["observed"], dims="year")
+        observe_rate(variable("pd", self.pd, data), data, dims="year")

@@ -11,13 +11,10 @@ from pdzoo.errors import InputError
 from pdzoo.maths import Array, filter
 from pdzoo.maths.chain import Panel, simulate_factor
 from pdzoo.maths.profile import Likelihood
-from pdzoo.maths.whitening import whitening
 from pdzoo.models.base import Draws, Exact, Inputs, Model
 from pdzoo.priors import Fixed, Prior
 from pdzoo.quadrature import TOLERANCE
 from pdzoo.quadrature.one_factor import OneFactor
-from pdzoo.quadrature.warp import warp_table
-from pdzoo.units import year_list
 
 _NAMES = ("pd", "rho", "tau")
 
@@ -51,11 +48,7 @@ class Pooled(Model):
         return dict.fromkeys(self.parameters, ()) | dict.fromkeys(yearly, ("year",))
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
-        if portfolio.totals and "rho" in self.priors:
-            raise InputError(
-                f"{self.name} needs counts by year, but these are totals over several years "
-                f"({portfolio.source}); use the model binomial"
-            )
+        portfolio = super().prepare(portfolio)
         if not self.priors["pd"].proper and portfolio.obligors == portfolio.defaults:
             raise InputError(
                 f"every obligor defaulted, so the prior {self.priors['pd']} gives no posterior; "
@@ -65,8 +58,6 @@ class Pooled(Model):
 
     def cautions(self, portfolio: Portfolio) -> list[str]:
         cautions = super().cautions(portfolio)
-        if missing := sorted(set(portfolio.calendar) - set(portfolio.years)):
-            cautions.append(f"Years without obligors count as unobserved: {year_list(missing)}.")
         if self._unit_innovation:
             cautions.append(
                 "With unit innovations the prior for pd applies to theta; pd is the long-run PD."
@@ -79,13 +70,7 @@ class Pooled(Model):
     def inputs(self, portfolio: Portfolio) -> Inputs:
         problem = self._problem(portfolio)
         data = {"obligors": problem.obligors[:, 0], "observed": problem.defaults[:, 0]}
-        marginals = problem.solve(tolerance=0.03).grid.marginals
-        for name, marginal in zip(_NAMES, marginals, strict=True):
-            if not marginal.rule.axis.fixed:
-                data[f"{name}_warp"] = warp_table(marginal)
-        if "rho" in self.priors:
-            pd, rho, tau = (marginal.summary()[3:4] for marginal in marginals)
-            data |= whitening(problem.panel(ndtri(pd), rho / (1 - rho), tau))
+        data |= problem.coordinates(with_factor="rho" in self.priors)
         return Inputs(self.coords(portfolio), data | self.prior_data())
 
     def _panel(self, portfolio: Portfolio, draws: Draws) -> Panel:

@@ -8,6 +8,9 @@ from pdzoo.errors import unknown
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
 from pdzoo.models.binomial import Binomial
+from pdzoo.models.convolution import Convolution
+from pdzoo.models.ordered import Ordered
+from pdzoo.models.ordered_ar1 import OrderedAR1
 from pdzoo.models.vasicek import Vasicek
 from pdzoo.priors import Prior
 
@@ -17,6 +20,9 @@ MODELS: dict[str, type[Model]] = {
         Binomial,
         Vasicek,
         AR1,
+        Convolution,
+        Ordered,
+        OrderedAR1,
     )
 }
 
@@ -41,4 +47,5 @@ def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any])
 
 def describe_model(model: Model) -> dict[str, Any]:
     """For JSON; `make_model(**describe_model(model))` is the same model."""
-    return {"name": model.name, "priors": model.prior_texts(), "options": model.options}
+    priors = {name: str(prior) for name, prior in model.priors.items()}
+    return {"name": model.name, "priors": priors, "options": model.options}

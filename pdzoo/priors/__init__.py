@@ -1,6 +1,25 @@
 """Priors: small frozen values with a text form, such as "beta(1, 400)"."""
 
-from pdzoo.priors.families import Beta, Conservative, Fixed, Jeffreys, MaxEntropy, Prior, Uniform
+from pdzoo.priors.families import (
+    Beta,
+    Conservative,
+    Fixed,
+    Jeffreys,
+    MaxEntropy,
+    Prior,
+    ProbitNormal,
+    Uniform,
+)
 from pdzoo.priors.text import parse
 
-__all__ = ["Beta", "Conservative", "Fixed", "Jeffreys", "MaxEntropy", "Prior", "Uniform", "parse"]
+__all__ = [
+    "Beta",
+    "Conservative",
+    "Fixed",
+    "Jeffreys",
+    "MaxEntropy",
+    "Prior",
+    "ProbitNormal",
+    "Uniform",
+    "parse",
+]

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, betaincinv, betaln, xlogy
+from scipy.special import betainc, betaincinv, betaln, ndtr, ndtri, xlogy
 
 from pdzoo.errors import InputError
 from pdzoo.maths import Array, maxent
@@ -104,6 +104,39 @@ class Jeffreys(Beta):
 
     def __str__(self) -> str:
         return "jeffreys"
+
+
+@dataclass(frozen=True)
+class ProbitNormal(Prior):
+    """Phi^-1(x) is normal about Phi^-1(median), with standard deviation `sd`."""
+
+    median: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        self._as_floats("median", "sd")
+        if not (0 < self.median < 1 and self.sd > 0):
+            raise InputError(
+                f"{self} is not a distribution; give a median in (0, 1) and sd above 0"
+            )
+
+    def __str__(self) -> str:
+        return f"probitnormal({_text(self.median)},{_text(self.sd)})"
+
+    def arguments(self) -> dict[str, Any]:
+        """Those of the Vasicek distribution, which is the same family."""
+        variance = 1 + self.sd**2
+        return {"mean": ndtr(ndtri(self.median) / variance**0.5), "rho": self.sd**2 / variance}
+
+    def log_density(self, x: Array, complement: Array) -> Array:
+        z = np.where(x < 0.5, 1, -1) * ndtri(np.maximum(np.minimum(x, complement), 1e-308))
+        return (z**2 - ((z - ndtri(self.median)) / self.sd) ** 2) / 2 - math.log(self.sd)
+
+    def cdf(self, x: Any) -> Array:
+        return ndtr((ndtri(np.clip(x, 0, 1)) - ndtri(self.median)) / self.sd)
+
+    def quantile(self, probability: Any) -> Array:
+        return ndtr(ndtri(self.median) + self.sd * ndtri(probability))
 
 
 @dataclass(frozen=True)

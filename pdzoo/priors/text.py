@@ -4,7 +4,16 @@ import re
 from dataclasses import replace
 
 from pdzoo.errors import InputError, unknown
-from pdzoo.priors.families import Beta, Conservative, Fixed, Jeffreys, MaxEntropy, Prior, Uniform
+from pdzoo.priors.families import (
+    Beta,
+    Conservative,
+    Fixed,
+    Jeffreys,
+    MaxEntropy,
+    Prior,
+    ProbitNormal,
+    Uniform,
+)
 from pdzoo.units import fraction
 
 # Jacobs and Kiefer (2011), sections 4.1 and 5.1. They do not report their smoothing.
@@ -19,6 +28,7 @@ EXPERTS = {
 _FAMILIES: dict[str, tuple[type[Prior], int, str]] = {
     "beta": (Beta, 2, "beta(1,400)"),
     "uniform": (Uniform, 2, "uniform(0,0.1)"),
+    "probitnormal": (ProbitNormal, 2, "probitnormal(0.01,1)"),
     "fixed": (Fixed, 1, "fixed(0.12)"),
     "jeffreys": (Jeffreys, 0, "jeffreys"),
     "conservative": (Conservative, 0, "conservative"),

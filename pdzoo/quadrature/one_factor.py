@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -11,30 +12,33 @@ from pdzoo.maths import Array, filter
 from pdzoo.maths.chain import Panel
 from pdzoo.maths.profile import Likelihood
 from pdzoo.maths.vasicek import kernel_expansion, observed_probit
+from pdzoo.maths.whitening import whitening
 from pdzoo.priors import Prior
 from pdzoo.quadrature import QUANTILES, TOLERANCE
 from pdzoo.quadrature.adapt import Problem, Solution, grid_points, solve
 from pdzoo.quadrature.axis import Axis, relative_change
 from pdzoo.quadrature.grid import Grid
+from pdzoo.quadrature.warp import warp_table
 
 
 @dataclass(frozen=True)
 class OneFactor:
-    obligors: Array  # (year, 1)
+    obligors: Array  # (year, grade)
     defaults: Array
     priors: list[Prior]
     unit_innovation: bool = False
+    offsets: Any = 0.0  # of each grade's probit from the common level, shaped (grade, 1)
 
     def panel(self, threshold: Array, rho_odds: Array, tau: Array) -> Panel:
         variance = 1 / np.maximum(1 - tau**2, 1e-16) if self.unit_innovation else 1
-        level = threshold * np.sqrt(1 + rho_odds)
-        return Panel(self.obligors, self.defaults, level[None], np.sqrt(rho_odds * variance), tau)
+        level = (threshold * np.sqrt(1 + rho_odds))[None] + self.offsets
+        return Panel(self.obligors, self.defaults, level, np.sqrt(rho_odds * variance), tau)
 
     @cached_property
     def _blurs(self) -> tuple[float, float]:
         """How near rho must be to 0, and tau to 1, for the data not to tell the difference."""
         probit = observed_probit(self.obligors, self.defaults)
-        information = kernel_expansion(probit, self.obligors, self.defaults)[2].max()
+        information = kernel_expansion(probit, self.obligors, self.defaults)[2].sum(1).max()
         tau_blur = 1 / (len(self.obligors) * (1 + information / 4))
         return 1 / (1 + information), 1e-9 if self.unit_innovation else tau_blur
 
@@ -91,6 +95,16 @@ class OneFactor:
                 "close to the end of a parameter's range to be computed; choose priors with "
                 "less mass there"
             ) from error
+
+    def coordinates(self, with_factor: bool) -> dict[str, Array]:
+        """From a rough solution, the arrays that shape the coordinates in which NUTS moves."""
+        marginals = self.solve(tolerance=0.03).grid.marginals
+        named = zip(("pd", "rho", "tau"), marginals, strict=True)
+        data = {f"{name}_warp": warp_table(m) for name, m in named if not m.rule.axis.fixed}
+        pd, rho, tau = (marginal.summary()[3:4] for marginal in marginals)
+        return data | (
+            whitening(self.panel(ndtri(pd), rho / (1 - rho), tau)) if with_factor else {}
+        )
 
     def loo(self, solution: Solution, years: Array) -> Array:
         """log p(year | other years): on the same grid if it holds the rest, else on a new one."""

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, ParamSpec
 
@@ -58,6 +58,12 @@ def in_percent(axis: Any) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
         axis.set_minor_formatter(NullFormatter())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+
+
+def grade_ticks(axis: Any, grades: Sequence[str]) -> None:
+    labels = [grade if len(grade) < 15 else f"{grade[:13]}..." for grade in grades]
+    crowded = len(labels) * max(map(len, labels)) > 85
+    axis.set_xticks(range(len(labels)), labels, rotation=90 * crowded)
 
 
 def in_whole_numbers(axis: Any, most: int = 8) -> None:

@@ -36,15 +36,19 @@ def prior_densities(priors: dict[str, Prior]) -> Figure:
     return figure
 
 
+def scalars(fit: Fit) -> dict[str, Prior]:
+    """The single parameters that have a prior and are not fixed."""
+    priors = {fit.model.variable_of(field): prior for field, prior in fit.model.priors.items()}
+    return {k: v for k, v in priors.items() if k in fit.model.sampled and not fit.model.dims[k]}
+
+
 @png
 def prior_and_posterior(fits: Sequence[Fit]) -> Figure:
     """Shares of probability in equal bins; the PD's bins are equal on a log scale."""
     curves: dict[str, list[tuple[int, Fit, Prior]]] = {}
     for index, fit in enumerate(fits):
-        for field, prior in fit.model.priors.items():
-            name = fit.model.variable_of(field)
-            if name in fit.model.sampled and not fit.model.dims[name]:
-                curves.setdefault(name, []).append((index, fit, prior))
+        for name, prior in scalars(fit).items():
+            curves.setdefault(name, []).append((index, fit, prior))
     figure, axes = panels(len(curves))
     for axis, (name, entries) in zip(axes, curves.items(), strict=True):
         draws, prior = [draws_of(fit.trace, name) for _, fit, _ in entries], entries[-1][2]
@@ -114,17 +118,24 @@ def traces(fit: Fit) -> Figure:
     names = [name for name in fit.model.parameters if name in fit.model.sampled]
     names = names or fit.model.sampled
     size = {"figsize": (8.5, 0.3 + 1.45 * len(names)), "layout": "constrained"}
+    # Grades' PDs differ by orders of magnitude, so they share a panel only as logarithms.
+    trace, posterior = fit.trace.copy(), fit.trace["posterior"].to_dataset()
+    for index, name in enumerate(names):
+        if name in RATES and fit.model.dims[name]:
+            names[index] = f"log10 {name}"
+            posterior[names[index]] = np.log10(posterior[name].clip(min=1e-12))
+    trace["posterior"] = type(trace)(posterior)
     collection = arviz_plots.plot_trace_dist(
-        fit.trace,
+        trace,
         var_names=names,
         backend="matplotlib",
         visuals={"trace": {"linewidth": 0.4}},
         figure_kwargs=size,
     )
     figure = collection.viz["figure"].item()
-    for name, density, trace in zip(names, figure.axes[::2], figure.axes[1::2], strict=True):
+    for name, density, chains in zip(names, figure.axes[::2], figure.axes[1::2], strict=True):
         if name in RATES:
             in_percent(density.xaxis)
-            in_percent(trace.yaxis)
+            in_percent(chains.yaxis)
     pyplot.close(figure)
     return figure

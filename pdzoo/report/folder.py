@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pdzoo.analyses.main_job import Findings
 from pdzoo.files import write_text
-from pdzoo.report import sections
+from pdzoo.report import grades, sections
 from pdzoo.report.page import render
 
 
@@ -13,6 +13,7 @@ def write_report(findings: Findings, folder: Path, command: str) -> Path:
         f"PD report: {findings.chosen.portfolio.source or 'portfolio'}",
         [
             sections.answer(findings),
+            *grades.curve(findings),
             sections.data(findings),
             sections.posteriors(findings),
             *sections.years(findings),

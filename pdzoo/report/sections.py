@@ -19,6 +19,16 @@ def headline(findings: Findings) -> str:
     if not fit.diagnostics.ok:
         return f"There is no reliable PD: the model {fit.model.name} failed its checks."
     row = rows[0]
+    if len(rows) > 1:
+        ends = [
+            f"{percent(r['mean'])} for {r['grade']} (90% interval {percent(r['q05'])} to "
+            f"{percent(r['q95'])})"
+            for r in (rows[0], rows[-1])
+        ]
+        return (
+            f"The long-run PD (posterior mean) rises from {ends[0]} to {ends[1]}, "
+            f"under the model {fit.model.name}."
+        )
     return (
         f"The long-run PD is {percent(row['mean'])} (posterior mean; "
         f"median {percent(row['q50'])}), with a 90% interval from {percent(row['q05'])} "
@@ -46,7 +56,7 @@ def answer(findings: Findings) -> Section:
         {"model": name}
         | {k: v for k, v in row.items() if k != "parameter"}
         | {"sound": fit.diagnostics.ok}
-        for name, fit in findings.fits.items()
+        for name, fit in sorted(findings.fits.items(), key=lambda item: item[1] is not chosen)
         for row in pd_rows(fit)
     ]
     return Section(
@@ -92,7 +102,7 @@ def posteriors(findings: Findings) -> Section:
         for row in fit.rows
     ]
     blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > 30)]
-    if any(set(f.model.sampled) & set(f.model.parameters) for f in fits):
+    if any(map(figures.scalars, fits)):
         caption = "Where a posterior looks like its prior, the data say little about it."
         blocks.insert(0, Picture(caption, figures.prior_and_posterior(fits)))
     return Section("Prior against posterior", blocks)
@@ -110,8 +120,8 @@ def years(findings: Findings) -> list[Section]:
         picture = Picture(caption, figures.factor_by_year(with_factor[-1]))
         sections.append(Section("The factor by year", [picture]))
     caption = (
-        "Posterior predictive intervals. A model with a factor uses each year's own fitted value, "
-        "so this shows fit; the comparison below tests prediction."
+        "Posterior predictive intervals, all grades together. A model with a factor uses each "
+        "year's own fitted value, so this shows fit; the comparison below tests prediction."
     )
     picture = Picture(caption, figures.observed_and_predicted(fits))
     return [*sections, Section("Observed against predicted defaults", [picture])]

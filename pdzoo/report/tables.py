@@ -22,6 +22,14 @@ _FORMATS = {
 }
 
 
+class Rate(float):
+    """A rate in a column whose name does not say so."""
+
+
+def as_rates(rows: Rows) -> Rows:
+    return [{k: Rate(v) if isinstance(v, float) else v for k, v in row.items()} for row in rows]
+
+
 def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
@@ -29,7 +37,7 @@ def is_missing(value: Any) -> bool:
 def is_rate(column: str, row: dict[str, Any]) -> bool:
     if column in _OF_PARAMETER:
         return quantity(row.get("parameter", "pd"), 0.5).endswith("%")
-    return column in _RATES | _SHARES
+    return column in _RATES | _SHARES or isinstance(row.get(column), Rate)
 
 
 def _text(column: str, row: dict[str, Any]) -> str:

@@ -30,6 +30,7 @@ _GRAPH_SOURCES = (
     "distributions/*.py",
     "maths/vasicek.py",
     "maths/maxent.py",
+    "maths/convolution.py",
     "inference/compiler/*.py",
 )
 _MOST_FILES = 100

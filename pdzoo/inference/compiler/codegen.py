@@ -41,7 +41,7 @@ def compile_model(model: Any, inputs: Inputs, outputs: list[str]) -> Program:
 
 
 def _emit(module: Any, name: str, graph: Any, shared: list[Any], free: list[list[int]]) -> None:
-    """log_density(size, point, gradient, logp, buffer) or expand(size, count, point, out, buffer)."""
+    """log_density(size, point, gradient, logp, buffer); expand(size, count, point, out, buffer)"""
     is_density = name == "log_density"
     signature = [INTEGER, _DOUBLES if is_density else INTEGER, *[_DOUBLES] * 3]
     function = ir.Function(module, ir.FunctionType(INTEGER, signature), name)

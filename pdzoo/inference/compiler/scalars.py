@@ -62,6 +62,10 @@ def apply_scalar(builder: Any, op: Any, x: list[Any]) -> Any:
         case "Sigmoid":
             decay = call(builder, _FUNCTIONS["Exp"], DOUBLE, builder.fneg(x[0]))
             return builder.fdiv(one, builder.fadd(one, decay))
+        case "Softplus":
+            size = call(builder, _FUNCTIONS["Abs"], DOUBLE, x[0])
+            decay = call(builder, _FUNCTIONS["Exp"], DOUBLE, builder.fneg(size))
+            return builder.fadd(either(">", x[0], zero), call(builder, "log1p", DOUBLE, decay))
         case "Switch":
             return builder.select(holds("!=", x[0], zero), x[1], x[2])
         case "Maximum" | "OR":

@@ -1,0 +1,32 @@
+"""`ordered-ar1` against the same model in JAGS, on simulated data shaped like an agency's."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import samplers
+from benchmarks.measure import PDZOO, gigabytes, simulated, state
+from pdzoo.models import OrderedAR1
+
+
+def main():
+    model, portfolio = OrderedAR1(), simulated(20, 400, 1, pd=[0.0004, 0.002, 0.01, 0.05, 0.2])
+    shape, rate = model.gap_prior(portfolio)
+    data = {
+        "year": np.subtract(portfolio.year, portfolio.year[0] - 1),
+        "grade": portfolio.grade,
+        "obligors": portfolio.obligors,
+        "defaults": portfolio.defaults,
+        "share": portfolio.counts()[0].sum(0) / sum(portfolio.obligors),
+        "shape": shape,
+        "rate": rate,
+    }
+    gibbs, ours = samplers.jags("ordered_ar1.bug", data, 10_000), samplers.ours(model, portfolio)
+    detail = f"{ours.rate:,.0f} against {gibbs.rate:,.0f}, {ours.divergences} divergences"
+    state("ordered-ar1 ESS/s over JAGS", ours.rate / gibbs.rate, least=20, detail=detail)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "data.csv"
+        simulated(40, 500, 1, pd=np.geomspace(1e-4, 0.3, 25)).to_frame().to_csv(file, index=False)
+        memory = gigabytes(PDZOO, "report", file, "--out", folder)
+    state("GB for 25 grades by 40 years", memory, most=2, detail="the whole report")

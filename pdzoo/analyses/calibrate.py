@@ -1,0 +1,209 @@
+"""A PD for each grade by several methods, side by side."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+
+from pdzoo.analyses.curves import NotApplicable, power, prudent
+from pdzoo.analyses.curves.pairwise import pairwise
+from pdzoo.analyses.curves.scaling import scale_to
+from pdzoo.data import Portfolio, read
+from pdzoo.errors import InputError, require_between, unknown
+from pdzoo.maths import Array
+from pdzoo.maths.convolution import implied_pd
+from pdzoo.models.convolution import INCONSISTENT
+from pdzoo.priors import Uniform
+from pdzoo.quadrature.ordered import solve_ordered
+from pdzoo.units import counted, percent
+
+Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and the PDs
+
+
+@dataclass
+class _Job:
+    portfolio: Portfolio
+    confidence: Sequence[float]
+    rho: float | None
+    tau: float | None
+    form: str | None
+    target: float | None
+    keep_zero: bool
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def totals(self) -> tuple[Array, Array]:
+        obligors, defaults = self.portfolio.counts()
+        return obligors.sum(0), defaults.sum(0)
+
+    def in_order(self, pd: Array, what: str) -> Array:
+        ordered = np.maximum.accumulate(pd)
+        if raised := [g for g, up in zip(self.portfolio.grades, ordered > pd, strict=False) if up]:
+            self.notes.append(f"{what}: {', '.join(raised)} raised to keep the order.")
+        return ordered
+
+
+def _ordered(job: _Job) -> Curves:
+    job.notes.append("ordered: posterior means under flat priors.")
+    yield None, solve_ordered(Uniform(0, 1), *job.totals).summary()[:, 0]
+
+
+def _pairwise(job: _Job) -> Curves:
+    pd, sweeps = pairwise(*job.totals)
+    job.notes.append(f"pairwise: in order after {counted(sweeps, 'sweep')}.")
+    yield None, pd
+
+
+def _pluto_tasche(job: _Job) -> Curves:
+    obligors, defaults = job.portfolio.counts()
+    form = job.form or ("pooled" if job.tau is None else "yearly")
+    how = prudent.Dependence(form, job.rho or 0.0, job.tau or 0.0)
+    if form == "cohort":
+        first, most = obligors[0], obligors.max(0)
+        if (most > first).any() or (defaults.sum(0) > first).any():
+            raise NotApplicable("a grade grows after the first year, so the cohort is not closed")
+    tau = "" if form == "pooled" else f", tau {how.tau:g}"
+    job.notes.append(f"pluto-tasche: {prudent.FORMS[form]} ({form} form), rho {how.rho:g}{tau}.")
+    for confidence in job.confidence or [0.9]:
+        bounds = prudent.pluto_tasche(obligors, defaults, confidence, how)
+        yield confidence, job.in_order(bounds, f"pluto-tasche at {100 * confidence:g}%")
+
+
+def _bcr(job: _Job) -> Curves:
+    portfolio, (obligors, defaults) = job.portfolio, job.totals
+    if portfolio.totals:
+        raise NotApplicable("it needs the number of years, and these are totals")
+    years = len(portfolio.years)
+    cohort = max(round(obligors.sum() / years), 1)
+    if years > 1 and defaults.sum() >= cohort:
+        raise NotApplicable(f"{defaults.sum():,} defaults do not fit in a cohort of {cohort:,}")
+    rho, tau = 0.12 if job.rho is None else job.rho, 0.3 if job.tau is None else job.tau
+    how = prudent.Dependence("cohort", rho, tau)
+    for confidence in job.confidence or [0.75]:
+        lookup = prudent.bound(np.full(years, cohort), int(defaults.sum()), confidence, how)
+        job.notes.append(
+            f"bcr at {100 * confidence:g}%: the look-up PD is {percent(lookup, 4)} for "
+            f"{cohort:,} obligors over {counted(years, 'year')}, rho {rho:g}, tau {tau:g}."
+        )
+        if portfolio.pd is None:
+            job.notes += ["bcr: spreading it over the grades needs a pd column."] * (
+                len(obligors) > 1
+            )
+            yield confidence, np.array([lookup])
+            continue
+        weights = portfolio.counts()[0] + 1e-9 * (portfolio.table(portfolio.pd) > 0)
+        assigned = np.average(portfolio.table(portfolio.pd), axis=0, weights=weights)
+        assigned = job.in_order(assigned, "bcr")
+        if np.average(assigned, weights=obligors) < lookup:
+            assigned = scale_to(assigned, obligors, lookup) if lookup < 1 else 0 * assigned + 1
+        yield confidence, assigned
+
+
+def _from_power(method: Callable[..., Array]) -> Callable[[_Job], Curves]:
+    return lambda job: iter([(None, method(*job.totals, job.target))])
+
+
+def _convolution(job: _Job) -> Curves:
+    obligors, defaults = job.totals
+    if not defaults.any():
+        raise NotApplicable("with no defaults it gives every grade a PD of zero")
+    pd = implied_pd(obligors, defaults / np.maximum(obligors, 1), job.keep_zero)
+    job.notes.append(INCONSISTENT)
+    if zero := [grade for grade, value in zip(job.portfolio.grades, pd, strict=False) if not value]:
+        job.notes.append(f"convolution gives {', '.join(zero)} a PD of zero, for want of defaults.")
+    yield None, pd
+
+
+METHODS: dict[str, Callable[[_Job], Curves]] = {
+    "ordered": _ordered,
+    "pairwise": _pairwise,
+    "pluto-tasche": _pluto_tasche,
+    "bcr": _bcr,
+    "cap": _from_power(power.cap),
+    "qmm": _from_power(power.qmm),
+    "convolution": _convolution,
+}
+
+
+def calibrate(
+    portfolio: Any,
+    methods: Sequence[str] = (),
+    *,
+    confidence: Sequence[float] | float = (),
+    rho: float | None = None,
+    tau: float | None = None,
+    form: str | None = None,
+    target: float | str | None = None,
+    keep_zero: bool = False,
+) -> DataFrame:
+    """A row per grade, method and confidence level; by default every method.
+
+    `target` scales each curve to an average PD: a fraction, or "observed". A method that cannot
+    apply is left out, with its reason in `attrs["skipped"]` and in the notes.
+    """
+    portfolio = read(portfolio)
+    methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or METHODS))
+    levels = list(dict.fromkeys(np.atleast_1d(confidence).tolist()))
+    job = _Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
+    _check(job, methods)
+    (obligors, defaults), rows, skipped = job.totals, [], {}
+    job.notes += [*portfolio.notes, *portfolio.order_warnings()]
+    if len(portfolio.years) > 1:
+        job.notes.append("The years are pooled, except where a method says otherwise.")
+    if job.target:
+        job.notes.append(f"Every curve is scaled to an average PD of {percent(job.target)}.")
+    for method in methods:
+        try:
+            for level, pd in METHODS[method](job):
+                by_grade = len(pd) == len(obligors)
+                n, k = (obligors, defaults) if by_grade else np.sum(job.totals, 1, keepdims=True)
+                pd = scale_to(pd, n, job.target) if job.target else pd
+                grades: Sequence[str | None] = (portfolio.grades if by_grade else ()) or [None]
+                rates = np.where(n > 0, k / np.maximum(n, 1), np.nan)
+                rows += [(g, method, level, *x) for g, *x in zip(grades, pd, rates, strict=True)]
+        except NotApplicable as reason:
+            skipped[method] = str(reason)
+            job.notes.append(f"{method} does not apply: {reason}.")
+    table = DataFrame(rows, columns=["grade", "method", "confidence", "pd", "observed_rate"])
+    table.attrs = {"notes": list(dict.fromkeys(job.notes)), "skipped": skipped}
+    return table
+
+
+def _target(portfolio: Portfolio, target: float | str | None) -> float | None:
+    if target == "observed":
+        target = sum(portfolio.defaults) / sum(portfolio.obligors)
+    return None if target is None else require_between("the target PD", target, 0, 1)
+
+
+def _check(job: _Job, methods: list[str]) -> None:
+    for method in methods:
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+    if job.form is not None and job.form not in prudent.FORMS:
+        raise unknown("form", job.form, prudent.FORMS)
+    for level in job.confidence:
+        require_between("the confidence", level, 0.00001, 0.99999)
+    if job.rho:
+        require_between("rho", job.rho, 0, 1)
+    if job.tau:
+        require_between("tau", job.tau, -1, 1)
+    bounds = {"pluto-tasche", "bcr"}
+    users = {"confidence": bounds, "rho": bounds, "tau": bounds, "form": {"pluto-tasche"}}
+    for name, wanted in (users | {"keep_zero": {"convolution"}}).items():
+        if getattr(job, name) and not wanted & set(methods):
+            raise InputError(f"{name} applies only to {' and '.join(sorted(wanted))}; omit it")
+    if job.portfolio.totals and (job.tau or job.form not in (None, "pooled")):
+        raise InputError("tau and the forms over several years need counts by year, not totals")
+
+
+def side_by_side(table: DataFrame) -> list[dict[str, Any]]:
+    """A row per grade and a column per curve, for reading."""
+    rows: dict[Any, dict[str, Any]] = {}
+    for row in table.to_dict("records"):
+        grade = row["grade"] if isinstance(row["grade"], str) else "(all)"
+        level = f" {100 * row['confidence']:g}%" if (row["confidence"] or 0) > 0 else ""
+        cells = rows.setdefault(grade, {"grade": grade, "observed_rate": row["observed_rate"]})
+        cells[row["method"] + level] = row["pd"]
+    return sorted(rows.values(), key=lambda cells: cells["grade"] == "(all)")

@@ -1,0 +1,39 @@
+"""Iqbal and Ali's nine scenarios, on any portfolio."""
+
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+
+from pdzoo.data import read
+from pdzoo.errors import InputError
+from pdzoo.maths.convolution import implied_pd
+from pdzoo.models.convolution import INCONSISTENT
+
+
+def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
+    """The `convolution` PDs when obligors or defaults double, in all grades or in a third."""
+    portfolio = read(portfolio)
+    grades = len(portfolio.grades)
+    if grades < 3:
+        raise InputError(f"the scenarios need at least three grades, and the data have {grades}")
+    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    parts = dict(zip(("upper", "middle", "lower"), np.array_split(range(grades), 3), strict=True))
+    doubled = {name: 1 + np.isin(range(grades), part) for name, part in parts.items()}
+    scenarios: dict[str, tuple[Any, Any]] = {
+        "actual": (1, 1),
+        "obligors doubled": (2, 1),
+        "defaults doubled": (1, 2),
+        "both doubled": (2, 2),
+        **{f"{name} defaults doubled": (1, doubled[name]) for name in ("upper", "lower", "middle")},
+        **{f"{name} obligors doubled": (factor, 1) for name, factor in doubled.items()},
+    }
+    rows = []
+    for name, (more_obligors, more_defaults) in scenarios.items():
+        n = obligors * more_obligors
+        k = np.minimum(defaults * more_defaults, n)
+        pd = implied_pd(n, k / np.maximum(n, 1), keep_zero)
+        rows += [(name, *cells) for cells in zip(portfolio.grades, n, k, pd, strict=True)]
+    table = DataFrame(rows, columns=["scenario", "grade", "obligors", "defaults", "pd"])
+    table.attrs["notes"] = [*portfolio.notes, INCONSISTENT]
+    return table

@@ -1,0 +1,76 @@
+"""Commands that give a PD per grade."""
+
+from typing import Annotated
+
+from typer import Option
+
+from pdzoo.cli.options import Data, Json, Rates, Reading, Rho, Tau, rate
+from pdzoo.cli.output import show
+from pdzoo.cli.reading import reads_data
+from pdzoo.errors import InputError
+
+KeepZero = Annotated[
+    bool, Option("--keep-zero", help="convolution: the textbook compound distribution.")
+]
+
+
+@reads_data
+def calibrate(
+    data: Data,
+    method: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="ordered, pairwise, pluto-tasche, bcr, cap, qmm or convolution. Default: all.",
+        ),
+    ] = None,
+    confidence: Rates = None,
+    rho: Rho = None,
+    tau: Tau = None,
+    form: Annotated[
+        str | None, Option(metavar="pooled|cohort|yearly", help="Pluto-Tasche over several years.")
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="PD|observed", help="Scale each curve to this average.")
+    ] = None,
+    keep_zero: KeepZero = False,
+    as_json: Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """A PD per grade by several methods, side by side."""
+    from pdzoo.analyses.calibrate import calibrate, side_by_side
+    from pdzoo.data import read
+    from pdzoo.report.tables import as_rates, rows_of
+
+    table = calibrate(
+        read(data, **reading),
+        method or (),
+        confidence=[rate(level, "--confidence") for level in confidence or ()],
+        rho=rho,
+        tau=tau,
+        form=form,
+        target=target if target in (None, "observed") else rate(target, "--target"),
+        keep_zero=keep_zero,
+    )
+    if table.empty:
+        reasons = "; ".join(f"{name}: {why}" for name, why in table.attrs["skipped"].items())
+        raise InputError(f"no method applies ({reasons}); use ordered or pluto-tasche")
+    show(rows_of(table), as_json, shown=as_rates(side_by_side(table)), **table.attrs)
+
+
+@reads_data
+def what_if(
+    data: Data, keep_zero: KeepZero = False, as_json: Json = False, *, reading: Reading
+) -> None:
+    """Iqbal and Ali's scenarios for the convolution method."""
+    from pdzoo.analyses.what_if import what_if
+    from pdzoo.data import read
+    from pdzoo.report.tables import as_rates, rows_of
+
+    table = what_if(read(data, **reading), keep_zero=keep_zero)
+    wide = [
+        {"scenario": name} | {f"{row.grade} ": row.pd for row in rows.itertuples()}
+        for name, rows in table.groupby("scenario", sort=False)
+    ]
+    show(rows_of(table), as_json, shown=as_rates(wide), **table.attrs)
