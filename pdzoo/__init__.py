@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pdzoo.analyses.backtest import backtest as backtest
     from pdzoo.analyses.calibrate import calibrate as calibrate
     from pdzoo.analyses.compare import compare as compare
     from pdzoo.analyses.elicit import elicit as elicit
+    from pdzoo.analyses.forecast import forecast as forecast
+    from pdzoo.analyses.stress import stress as stress
     from pdzoo.analyses.what_if import what_if as what_if
     from pdzoo.data import Portfolio as Portfolio
     from pdzoo.data import read as read
@@ -24,6 +27,9 @@ _HOMES = {
     "Fit": "inference.result",
     "InputError": "errors",
     "Portfolio": "data",
+    "backtest": "analyses.backtest",
+    "forecast": "analyses.forecast",
+    "stress": "analyses.stress",
     "calibrate": "analyses.calibrate",
     "compare": "analyses.compare",
     "elicit": "analyses.elicit",

@@ -2,3 +2,9 @@
 
 SEED = 1
 DRAWS = 1500  # in each of four chains: enough for an ESS of 2,000 in every pooled model
+
+# The lowest corporate correlation in the IRB formula, and the autocorrelation that Benjamin,
+# Cathcart and Ryan use.
+BACKTEST_RHO = 0.12
+BACKTEST_TAU = 0.3
+BACKTEST_ALPHA = 0.05

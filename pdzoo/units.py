@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from pdzoo.errors import InputError
 
-RATES = ("pd", "theta", "level", "rate", "default_rate")
+RATES = ("pd", "theta", "level", "reference_pd", "rate", "default_rate")
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(%|bps?|)", re.ASCII)
 
 

@@ -160,7 +160,7 @@ def calibrate(
                 by_grade = len(pd) == len(obligors)
                 n, k = (obligors, defaults) if by_grade else np.sum(job.totals, 1, keepdims=True)
                 pd = scale_to(pd, n, job.target) if job.target else pd
-                grades: Sequence[str | None] = (portfolio.grades if by_grade else ()) or [None]
+                grades = portfolio.labels if by_grade else [None]
                 rates = np.where(n > 0, k / np.maximum(n, 1), np.nan)
                 rows += [(g, method, level, *x) for g, *x in zip(grades, pd, rates, strict=True)]
         except NotApplicable as reason:

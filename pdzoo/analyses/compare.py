@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
                 f"{name} cannot predict a year from the others under the improper prior "
                 "conservative; use a proper prior, or more years"
             )
-        pointwise = draws_of(fit.trace, "defaults", "log_likelihood")
+        pointwise = draws_of(fit.trace, fit.model.outcome, "log_likelihood")
         waic = logsumexp(pointwise, axis=0) - np.log(len(pointwise)) - pointwise.var(0, ddof=1)
         terms.append(elpd)
         rows.append(
@@ -85,6 +84,8 @@ def _require_comparable(named: dict[str, Fit]) -> None:
         raise InputError("there is nothing to compare; give at least one fit")
 
     def cells(fit: Fit) -> set[tuple[Any, ...]]:
+        if fit.model.outcome != "defaults":
+            return set(enumerate(fit.model.observations(fit.portfolio)[1].tolist(), 1))
         return {tuple(row.values())[:4] for row in fit.portfolio.rows() if row["obligors"]}
 
     first_name, first = next(iter(named.items()))
@@ -107,7 +108,7 @@ def _leave_one_out(fit: Fit, progress: bool) -> tuple[Array, float, list[int]]:
     """Each year's elpd, the largest Pareto k, and the years that were refitted."""
     if "exact_loo" in fit.trace.children:
         return fit.trace["exact_loo"]["elpd"].to_numpy(), np.nan, []
-    pointwise = draws_of(fit.trace, "defaults", "log_likelihood")
+    pointwise = draws_of(fit.trace, fit.model.outcome, "log_likelihood")
     if np.ptp(pointwise, axis=0).max() < 1e-9:  # every parameter is fixed
         return pointwise[0], np.nan, []
     import arviz_stats
@@ -140,11 +141,8 @@ def _refit(fit: Fit, years: Array, progress: bool) -> Array:
 
     elpd = []
     for position in years:
-        kept = np.not_equal(portfolio.year, portfolio.calendar[position])
-        if np.any(kept * portfolio.obligors):
-            rest = replace(
-                portfolio, obligors=kept * portfolio.obligors, defaults=kept * portfolio.defaults
-            )
+        if len(portfolio.years) > 1:
+            rest = model.without(portfolio, portfolio.calendar[position])
             draws = sample(model, rest, fit.seed, 1000, progress).posterior
         else:
             draws = model.draw_prior(portfolio, 40_000, np.random.default_rng(fit.seed))
@@ -176,7 +174,7 @@ def _verdict(table: DataFrame, fit: Fit) -> str:
     ]
     if len(table) == 1:
         return " ".join([*sentences, "There is only one model, so nothing is ranked."])
-    if not any(fit.portfolio.defaults):
+    if not fit.trace["observed_data"][fit.model.outcome].any():
         sentences.append("With no defaults the data barely separate the models.")
     if len(fit.portfolio.years) == 1:
         sentences.append("With one year there is none to hold out: the ranking scores the priors.")

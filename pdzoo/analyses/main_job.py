@@ -70,6 +70,8 @@ def models_for(portfolio: Portfolio, plan: Plan) -> list[Model]:
             for given, keys in zip((plan.priors, plan.options), settings[name], strict=True)
         )
         models.append(make_model(name, priors, options))
+        if "pd" not in models[-1].parameters:
+            raise InputError(f"{name} gives no long-run PD to report on; use pdzoo fit for it")
         check_settings(models[-1], plan.engine, plan.seed, plan.draws)
     if len({model.prepare(portfolio).grades for model in models}) > 1:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pdzoo import __version__
-from pdzoo.cli import fitting, grading, inputs
+from pdzoo.cli import fitting, grading, inputs, validating
 from pdzoo.cli.output import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
 
@@ -28,6 +28,10 @@ for command in (
     inputs.elicit,
     grading.calibrate,
     grading.what_if,
+    validating.backtest,
+    validating.forecast,
+    validating.stress,
+    validating.reproduce,
 ):
     app.command()(command)
 

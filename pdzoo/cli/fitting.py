@@ -11,11 +11,15 @@ from typer import Argument, Option
 from pdzoo.cli.options import (
     Data,
     Draws,
+    Formula,
     Json,
     Options,
     Priors,
     Reading,
+    Reference,
+    ReferenceGrades,
     Seed,
+    listed,
     options_from,
     priors_from,
 )
@@ -81,6 +85,10 @@ def fit(
     model: Annotated[str, Option(metavar="NAME", help="Such as binomial, vasicek or ar1.")],
     prior: Priors = None,
     option: Options = None,
+    reference: Reference = None,
+    reference_grades: ReferenceGrades = None,
+    formula: Formula = None,
+    macro: Annotated[str | None, Option(metavar="FILE", help="Covariates, by year.")] = None,
     engine: Annotated[str, Option(metavar="nuts|exact|mle", help="How to compute.")] = "nuts",
     seed: Seed = SEED,
     draws: Draws = DRAWS,
@@ -90,12 +98,20 @@ def fit(
     reading: Reading,
 ) -> None:
     """Fit one model."""
-    from pdzoo.data import read
+    from pdzoo.data.reader import companion, read_columns, read_with_reference
     from pdzoo.inference.engines import fit
     from pdzoo.models.table import make_model
 
-    chosen = make_model(model, priors_from(prior), options_from(option))
-    portfolio = read(data, **reading)
+    options, portfolio = options_from(option), None
+    if reference or reference_grades:
+        borrowed = listed(reference_grades)
+        portfolio, options["reference"] = read_with_reference(data, reference, borrowed, reading)
+    if macro:
+        options["macro"] = read_columns(macro, **companion(reading))
+    if formula:
+        options["formula"] = formula
+    chosen = make_model(model, priors_from(prior), options)
+    portfolio = portfolio or chosen.read(data, **reading)
     if out:
         require_writable(out)
     found = fit(chosen, portfolio, engine=engine, seed=seed, draws=draws)

@@ -20,12 +20,13 @@ def data(
 ) -> None:
     """Show how a file was read, or list the bundled data sets."""
     from pdzoo.data import read
-    from pdzoo.data.bundled import BUNDLED
+    from pdzoo.data.bundled import BUNDLED, EXAMPLES
 
     if source is None:
         rows = [
             {"name": k, "contents": v.describe(), "source": v.source} for k, v in BUNDLED.items()
         ]
+        rows += [{"name": name, "contents": "example", "source": "Simulated"} for name in EXAMPLES]
         return show(rows, as_json)
     portfolio = read(source, **reading)
     above = [portfolio.source, portfolio.describe()]

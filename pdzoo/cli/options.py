@@ -23,6 +23,13 @@ Options = Annotated[
         "--option", metavar="NAME=VALUE", help="A model's option, such as unit_innovation=true."
     ),
 ]
+Reference = Annotated[str | None, Option(metavar="FILE", help="A portfolio to borrow from.")]
+ReferenceGrades = Annotated[
+    str | None, Option(metavar="BB,B", help="Borrow from these grades, of --reference or of DATA.")
+]
+Formula = Annotated[
+    str | None, Option(metavar="TERMS", help="Such as 'gdp + oil | oil': the mean, the precision.")
+]
 Seed = Annotated[int, Option(help="Fixes the draws.")]
 Draws = Annotated[int, Option(help="Draws in each of four chains.")]
 

@@ -12,6 +12,7 @@ from pdzoo.cli.options import listed
 _FLAGS: dict[str, tuple[Any, Any]] = {
     "grades": (Annotated[str | None, Option(metavar="A,BBB", help="Use only these grades.")], None),
     "year": (Annotated[int | None, Option(help="Use only this year.")], None),
+    "years": (Annotated[str | None, Option(metavar="2000-2024", help="Use only these.")], None),
     "grade_order": (
         Annotated[str | None, Option(metavar="A,B,C", help="Every grade, best first.")],
         None,

@@ -1,6 +1,7 @@
-"""The papers' tables."""
+"""The papers' tables, and simulated files for the examples."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from pdzoo.data.portfolio import Portfolio
 
@@ -48,4 +49,10 @@ BUNDLED = {
     "jacobs-kiefer-low": _totals(
         "Jacobs and Kiefer (2011), section 5.1: Moody's Aaa-Baa", 8905, 17
     ),
+}
+
+# Simulated, for the examples; docs/data.md says how.
+EXAMPLES = {
+    name: Path(__file__).parent / f"{name}.csv"
+    for name in ("simulated-bank", "simulated-macro", "simulated-scenarios")
 }

@@ -11,7 +11,7 @@ import numpy as np
 from pdzoo.data.grades import order_warnings, recognised_order, without_notch
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
-from pdzoo.units import counted
+from pdzoo.units import counted, year_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -108,6 +108,11 @@ class Portfolio:
         return tuple(dict.fromkeys(year for year, obligors in pairs if obligors))
 
     @property
+    def labels(self) -> Sequence[str | None]:
+        """A label for each column of `counts`: the grades, or None for a pooled portfolio."""
+        return self.grades or [None]
+
+    @property
     def calendar(self) -> list[int]:
         """Every year from the first to the last, missing ones included."""
         return list(range(self.year[0], self.year[-1] + 1))
@@ -158,7 +163,8 @@ class Portfolio:
                 if label not in column:
                     raise unknown(name, label, map(str, dict.fromkeys(column)))
             kept &= np.isin(column, wanted)
-            notes.append(f"{name.capitalize()}s used: only {', '.join(map(str, wanted))}.")
+            listing = year_list(sorted(set(wanted))) if name == "year" else ", ".join(wanted)
+            notes.append(f"{name.capitalize()}s used: only {listing}.")
         columns: dict[str, Any] = {
             name: [cell for cell, keep in zip(getattr(self, name), kept, strict=True) if keep]
             for name in _COLUMNS

@@ -47,6 +47,23 @@ class _Probit(_Vector):
         return (log_normal_density(z) + pt.log(frame[1] * (high - low))).sum(-1)
 
 
+class _Linear(_Vector):
+    """The second input is a triangular root of a covariance, with the scales on its diagonal."""
+
+    name = "whitened"
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        frame, root = real_inputs(inputs)[:2]
+        return pt.linalg.solve_triangular(root, value - frame[0], lower=True)
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        frame, root = real_inputs(inputs)[:2]
+        return frame[0] + times(root, value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return pt.log(real_inputs(inputs)[0][1]).sum(-1)
+
+
 class _Gaps(_Vector):
     """See `maths.tree`. The gaps are `unit` times those of the tree."""
 
@@ -81,6 +98,12 @@ class _Ordered(_Gaps):
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
         low, running = real_inputs(inputs)[3:5]
         return low + times(running, super().backward(value, *inputs))
+
+
+def normals(name: str, data: Any, dims: str) -> Tensor:
+    """Independent Normal(prior_mean, prior_sd)."""
+    family = Family(pm.Normal, [data["prior_mean"], data["prior_sd"]], (None, None))
+    return _Linear().declare(name, family, [data["frame"], data["root"]], dims)
 
 
 def independent(name: str, family: Family, frame: Tensor, dims: str) -> Tensor:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo import __version__
-from pdzoo.data import Portfolio, read
+from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
 from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature
@@ -42,7 +42,7 @@ def fit(
     if not isinstance(model, Model):
         raise InputError(f"the model is {model!r}; give one such as AR1(), or its name")
     check_settings(model, engine, seed, draws)
-    portfolio = model.prepare(read(portfolio))
+    portfolio = model.prepare(model.read(portfolio))
     if engine == "mle":
         parts = _by_maximum_likelihood(model, portfolio)
     elif engine == "nuts" and model.sampled:
@@ -76,7 +76,8 @@ def _rows(model: Model, portfolio: Portfolio, summaries: dict[str, Array]) -> li
     for name, table in summaries.items():
         dims = model.dims[name]
         for place, figures in zip(np.ndindex(*(len(coords[d]) for d in dims)), table, strict=True):
-            labels = {dim: coords[dim][index] for dim, index in zip(dims, place, strict=True)}
+            # The dimensions mean_term and precision_term share the field term.
+            labels = {d.split("_")[-1]: coords[d][i] for d, i in zip(dims, place, strict=True)}
             numbers = dict(zip(SUMMARY, map(float, figures), strict=True))
             rows.append({"parameter": name, "grade": None, **labels, **numbers})
     return rows
@@ -120,14 +121,14 @@ def _by_maximum_likelihood(model: Model, portfolio: Portfolio) -> dict[str, Any]
         "Maximum likelihood takes from each prior only its range. "
         "lower and upper bound a 90% profile-likelihood interval."
     ]
-    for index, name in enumerate(likelihood.names):
+    for index, label in enumerate(likelihood.labels):
+        name = " ".join(label.values())
         points = np.repeat(maximum.point[:, None], 3, axis=1)
         points[index, 1:] = [interval_end(likelihood, maximum, index, side) for side in (0, 1)]
         # Rounding drops the last bits that the change of coordinates leaves at a bound.
         estimate, lower, upper = map(float, likelihood.natural(points)[index].round(14) + 0.0)
-        rows.append(
-            {"parameter": name, "grade": None, "estimate": estimate, "lower": lower, "upper": upper}
-        )
+        figures = {"estimate": estimate, "lower": lower, "upper": upper}
+        rows.append({"parameter": name, "grade": None} | label | figures)
         low, high = likelihood.bounds[index]
         if low < high and tuple(points[index, 1:]) == (low, high):
             notes.append(f"The data do not determine {name}: its interval is its whole range.")

@@ -60,7 +60,7 @@ def run_chains(compiled: Any, seed: int, draws: int, progress: bool, **settings:
 
 def sample(model: Model, portfolio: Portfolio, seed: int, draws: int, progress: bool) -> Sample:
     compiled = compile_for_nutpie(model, model.inputs(portfolio), progress)
-    names = [name for name in model.dims if name != "defaults"]
+    names = [name for name in model.dims if name != model.outcome]
 
     def attempt(notes: list[str], **settings: Any) -> Sample:
         trace = run_chains(compiled, seed, progress=progress, **settings)

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from pdzoo.data import Portfolio
+from pdzoo.data.columns import Rates
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike, replacing
 from pdzoo.inference.diagnostics import Diagnostics
@@ -95,7 +96,9 @@ def load(path: PathLike) -> Fit:
             raise InputError(f"its format is {facts['format']}, from a newer pdzoo; upgrade pdzoo")
         fit = Fit(
             model=make_model(**facts["model"]),
-            portfolio=Portfolio(**facts["data"]),
+            portfolio=cast(Any, Rates if "columns" in facts["data"] else Portfolio)(
+                **facts["data"]
+            ),
             diagnostics=Diagnostics(**facts["diagnostics"]),
             make_trace=lambda: tree,
             **{name: facts[name] for name in _PLAIN_FIELDS},

@@ -33,10 +33,8 @@ def build_trace(
     from xarray import Dataset, DataTree
 
     rng, seen = np.random.default_rng([seed, 1]), observed_years(portfolio)
-    count_dims, coords = model.dims["defaults"], model.coords(portfolio)
-    obligors, defaults = (
-        t[seen] if "grade" in count_dims else t[seen, 0] for t in portfolio.counts()
-    )
+    outcome, coords = model.outcome, model.coords(portfolio)
+    obligors, observed = (None if x is None else x[seen] for x in model.observations(portfolio))
 
     def group(values: Draws, dims: Any, chains: int = 0, years: Any = portfolio.years) -> Dataset:
         lead = ("chain", "draw") if chains else ()
@@ -51,20 +49,19 @@ def build_trace(
         return dataset.assign_coords({d: labels.get(str(d), np.arange(n)) for d, n in sizes})
 
     def with_predictions(name: str, draws: Draws, chains: int) -> dict[str, Dataset]:
-        predicted = rng.binomial(obligors, draws["default_rate"][:, seen])
+        predicted = model.predict(obligors, draws, seen, rng)
         return {
             name: group(draws, model.dims.get, chains, portfolio.calendar),
-            f"{name}_predictive": group({"defaults": predicted}, model.dims.get, chains),
+            f"{name}_predictive": group({outcome: predicted}, model.dims.get, chains),
         }
 
-    groups = {
-        "observed_data": group({"defaults": defaults}, model.dims.get),
-        "constant_data": group({"obligors": obligors}, lambda _: count_dims),
-    }
+    groups = {"observed_data": group({outcome: np.asarray(observed)}, model.dims.get)}
+    if obligors is not None:
+        groups["constant_data"] = group({"obligors": obligors}, lambda _: model.dims[outcome])
     if posterior is not None:
         groups |= with_predictions("posterior", posterior, CHAINS)
         pointwise = model.pointwise(portfolio, posterior)[:, seen]
-        groups["log_likelihood"] = group({"defaults": pointwise}, lambda _: ["year"], CHAINS)
+        groups["log_likelihood"] = group({outcome: pointwise}, lambda _: ["year"], CHAINS)
         if all(prior.proper for prior in model.priors.values()):
             groups |= with_predictions("prior", model.draw_prior(portfolio, _PRIOR_DRAWS, rng), 1)
     if sample_stats is not None:

@@ -16,7 +16,7 @@ _ROOT_DROP = ndtri(0.95)  # a 90% interval ends where twice the fall is this num
 class Likelihood:
     """A log-likelihood on working coordinates, each a rising function of one parameter."""
 
-    names: list[str]
+    labels: list[dict[str, str]]  # of each parameter's row in a summary
     function: Callable[[Array], Array]  # of points shaped (parameter, point)
     bounds: Array  # (parameter, 2); equal ends hold a parameter fixed
     starts: Array  # (parameter, point): the best of them is where the search begins
@@ -51,6 +51,21 @@ def _climb(likelihood: Likelihood, start: Array, bounds: Array) -> Maximum:
     nearby = np.clip(found.x + 10 * np.vstack([steps, -steps]), *bounds.T)
     converged = likelihood.function(nearby.T).max() < 1e-5 - found.fun
     return Maximum(found.x, -float(found.fun), bool(converged))
+
+
+def laplace(function: Callable[[Array], Array], start: Array, widest: float) -> tuple[Array, Array]:
+    """A log density's mode, and the Cholesky root of a covariance that is at most `widest`^2."""
+    bounds = start[:, None] + [-50, 50]
+    mode = _climb(Likelihood([], function, bounds, start, np.asarray), start, bounds).point
+    step, size = 2e-3, len(start)
+    moves = step * np.eye(size)
+    corners = (
+        x * y * function((mode + x * moves[:, None] + y * moves).reshape(-1, size).T)
+        for x in (1, -1)
+        for y in (1, -1)
+    )
+    bends, axes = np.linalg.eigh(-np.sum(list(corners), 0).reshape(size, size) / (2 * step) ** 2)
+    return mode, np.linalg.cholesky(axes / np.maximum(bends, widest**-2) @ axes.T)
 
 
 def maximise(likelihood: Likelihood) -> Maximum:

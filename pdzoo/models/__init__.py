@@ -2,10 +2,24 @@
 
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
+from pdzoo.models.beta_regression import BetaRegression
 from pdzoo.models.binomial import Binomial
+from pdzoo.models.closest_portfolio import ClosestPortfolio
 from pdzoo.models.convolution import Convolution
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
+from pdzoo.models.shock import Shock
 from pdzoo.models.vasicek import Vasicek
 
-__all__ = ["AR1", "Binomial", "Convolution", "Model", "Ordered", "OrderedAR1", "Vasicek"]
+__all__ = [
+    "AR1",
+    "BetaRegression",
+    "Binomial",
+    "ClosestPortfolio",
+    "Convolution",
+    "Model",
+    "Ordered",
+    "OrderedAR1",
+    "Shock",
+    "Vasicek",
+]

@@ -1,15 +1,17 @@
 """What every model is: a frozen set of priors and options that can build a PyMC model."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from scipy.special import xlog1py, xlogy
 
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between
 from pdzoo.maths import Array
 from pdzoo.maths.profile import Likelihood
+from pdzoo.maths.vasicek import log_choose
 from pdzoo.priors import Beta, Fixed, Jeffreys, Prior, Uniform, parse
 from pdzoo.units import year_list
 
@@ -54,7 +56,7 @@ class Model:
     def __post_init__(self) -> None:
         for spec in fields(self):
             value = getattr(self, spec.name)
-            if isinstance(spec.default, Prior):
+            if spec.name in self.prior_fields() and (value, spec.default) != (None, None):
                 object.__setattr__(self, spec.name, _checked_prior(spec.name, value))
             elif isinstance(spec.default, bool) and not isinstance(value, bool):
                 raise InputError(f"the option {spec.name} is {value!r}; give true or false")
@@ -62,13 +64,24 @@ class Model:
                 number = require_between(f"the option {spec.name}", value, 0, 1e6)
                 object.__setattr__(self, spec.name, number)
 
+    @classmethod
+    def prior_fields(cls) -> list[str]:
+        return [spec.name for spec in fields(cls) if spec.type in (Prior, Prior | None)]
+
+    @property
+    def effective_priors(self) -> dict[str, Prior]:
+        """Those that the graph is built from, where an option overrides the fields."""
+        return self.priors
+
     @property
     def priors(self) -> dict[str, Prior]:
         return {name: value for name, value in vars(self).items() if isinstance(value, Prior)}
 
     @property
     def options(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in self.priors}
+        return {
+            name: value for name, value in vars(self).items() if name not in self.prior_fields()
+        }
 
     def prior_texts(self) -> dict[str, str]:
         return {name: str(prior) for name, prior in self.priors.items()}
@@ -82,7 +95,7 @@ class Model:
 
     def build(self, portfolio: Any) -> "pm.Model":
         """A plain PyMC model of `portfolio`, to read, extend and sample as you like."""
-        return self.graph(self.inputs(self.prepare(read(portfolio))))
+        return self.graph(self.inputs(self.prepare(self.read(portfolio))))
 
     def graph(self, inputs: Inputs) -> "pm.Model":
         import pymc as pm
@@ -91,10 +104,13 @@ class Model:
             self.define({name: pm.Data(name, np.asarray(x)) for name, x in inputs.data.items()})
         return model
 
+    def counts_data(self, portfolio: Portfolio) -> dict[str, Any]:
+        return dict(zip(("obligors", "observed"), self.observations(portfolio), strict=True))
+
     def prior_data(self) -> dict[str, Any]:
         return {
             f"{name}_{argument}": value
-            for name, prior in self.priors.items()
+            for name, prior in self.effective_priors.items()
             for argument, value in prior.arguments().items()
         }
 
@@ -106,7 +122,9 @@ class Model:
     @property
     def sampled(self) -> list[str]:
         """The variables that NUTS must move, and that its diagnostics cover."""
-        fixed = [self.variable_of(k) for k, v in self.priors.items() if isinstance(v, Fixed)]
+        fixed = [
+            self.variable_of(k) for k, v in self.effective_priors.items() if isinstance(v, Fixed)
+        ]
         return [name for name in self.dims if name not in {*fixed, "default_rate", "defaults"}]
 
     @property
@@ -115,8 +133,31 @@ class Model:
         raise NotImplementedError
 
     def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
-        grades = {"grade": list(portfolio.grades)} if "grade" in self.dims["defaults"] else {}
+        grades = {"grade": list(portfolio.grades)} if "grade" in self.dims[self.outcome] else {}
         return {"year": portfolio.calendar, **grades}
+
+    @property
+    def outcome(self) -> str:
+        return "defaults"
+
+    def read(self, data: Any, **reading: Any) -> Portfolio:
+        return read(data, **reading)
+
+    def observations(self, portfolio: Portfolio) -> tuple[Any, Array]:
+        """The obligors and the outcome, in the outcome's dimensions."""
+        obligors, defaults = portfolio.counts()
+        graded = "grade" in self.dims[self.outcome]
+        return (obligors, defaults) if graded else (obligors[:, 0], defaults[:, 0])
+
+    def predict(self, obligors: Any, draws: Draws, seen: Array, rng: np.random.Generator) -> Array:
+        """The outcome at the calendar positions `seen`, which have these `obligors`."""
+        return rng.binomial(obligors, draws["default_rate"][:, seen])
+
+    def without(self, portfolio: Portfolio, year: int) -> Any:
+        """The data with one year unobserved."""
+        kept = np.not_equal(portfolio.year, year)
+        obligors, defaults = ((kept * x).tolist() for x in (portfolio.obligors, portfolio.defaults))
+        return replace(portfolio, obligors=obligors, defaults=defaults)
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         """The data as this model sees them, with notes; or the reason it cannot take them."""
@@ -162,6 +203,12 @@ class Model:
     def likelihood(self, portfolio: Portfolio) -> Likelihood:
         """For models whose `engines` include "mle"."""
         raise NotImplementedError
+
+
+def binomial_terms(portfolio: Portfolio, rate: Array) -> Array:
+    """Each year's log-likelihood, for rates shaped (draw, 1, grade)."""
+    n, k = portfolio.counts()
+    return (log_choose(n, k) + xlogy(k, rate) + xlog1py(n - k, -rate)).sum(-1)
 
 
 def _checked_prior(name: str, prior: Any) -> Prior:

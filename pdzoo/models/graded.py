@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import xlog1py, xlogy
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import log_choose
-from pdzoo.models.base import Draws, Model
+from pdzoo.models.base import Draws, Model, binomial_terms
 from pdzoo.priors import Fixed
 
 CELLS = ("year", "grade")
@@ -31,9 +29,6 @@ class Graded(Model):
         empty = ", ".join(grade for grade, obligors in held if not obligors)
         unseen = [f"Without obligors, the PD of {empty} rests on the prior and the other grades."]
         return super().cautions(portfolio) + portfolio.order_warnings() + unseen * bool(empty)
-
-    def counts_data(self, portfolio: Portfolio) -> dict[str, Any]:
-        return dict(zip(("obligors", "observed"), portfolio.counts(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -62,6 +57,4 @@ class WithoutFactor(Graded):
         return {"default_rate": np.repeat(rate[:, None], len(portfolio.calendar), axis=1)}
 
     def pointwise(self, portfolio: Portfolio, draws: Draws) -> Array:
-        n, k = portfolio.counts()
-        rate = draws["default_rate"][:, :1]
-        return (log_choose(n, k) + xlogy(k, rate) + xlog1py(n - k, -rate)).sum(-1)
+        return binomial_terms(portfolio, draws["default_rate"][:, :1])

@@ -69,7 +69,7 @@ class Pooled(Model):
 
     def inputs(self, portfolio: Portfolio) -> Inputs:
         problem = self._problem(portfolio)
-        data = {"obligors": problem.obligors[:, 0], "observed": problem.defaults[:, 0]}
+        data = self.counts_data(portfolio)
         data |= problem.coordinates(with_factor="rho" in self.priors)
         return Inputs(self.coords(portfolio), data | self.prior_data())
 

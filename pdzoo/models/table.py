@@ -7,22 +7,27 @@ from typing import Any
 from pdzoo.errors import unknown
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
+from pdzoo.models.beta_regression import BetaRegression
 from pdzoo.models.binomial import Binomial
+from pdzoo.models.closest_portfolio import ClosestPortfolio
 from pdzoo.models.convolution import Convolution
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
+from pdzoo.models.shock import Shock
 from pdzoo.models.vasicek import Vasicek
-from pdzoo.priors import Prior
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
     for model in (
         Binomial,
+        ClosestPortfolio,
         Vasicek,
         AR1,
         Convolution,
         Ordered,
         OrderedAR1,
+        Shock,
+        BetaRegression,
     )
 }
 
@@ -31,8 +36,7 @@ def settings_of(name: str) -> tuple[list[str], list[str]]:
     """The names of a model's priors, and of its options."""
     if name not in MODELS:
         raise unknown("model", name, MODELS)
-    specs = fields(MODELS[name])
-    priors = [spec.name for spec in specs if isinstance(spec.default, Prior)]
+    specs, priors = fields(MODELS[name]), MODELS[name].prior_fields()
     return priors, [spec.name for spec in specs if spec.name not in priors]
 
 
@@ -48,4 +52,5 @@ def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any])
 def describe_model(model: Model) -> dict[str, Any]:
     """For JSON; `make_model(**describe_model(model))` is the same model."""
     priors = {name: str(prior) for name, prior in model.priors.items()}
-    return {"name": model.name, "priors": priors, "options": model.options}
+    options = {k: v.to_dict() if hasattr(v, "to_dict") else v for k, v in model.options.items()}
+    return {"name": model.name, "priors": priors, "options": options}

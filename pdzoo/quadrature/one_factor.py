@@ -70,7 +70,11 @@ class OneFactor:
             return np.array([ndtr(x[0]), panel.loading**2 / (1 + panel.loading**2), panel.tau])
 
         return Likelihood(
-            names, lambda x: filter.log_likelihood(self._panel_at(*x), 1.3), bounds, starts, natural
+            [{"parameter": name} for name in names],
+            lambda x: filter.log_likelihood(self._panel_at(*x), 1.3),
+            bounds,
+            starts,
+            natural,
         )
 
     def solve(self, tolerance: float = TOLERANCE) -> Solution:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.main_job import Findings
 from pdzoo.files import write_text
-from pdzoo.report import grades, sections
+from pdzoo.report import grades, outlook, sections
 from pdzoo.report.page import render
 
 
@@ -17,6 +18,7 @@ def write_report(findings: Findings, folder: Path, command: str) -> Path:
             sections.data(findings),
             sections.posteriors(findings),
             *sections.years(findings),
+            outlook.forecast(findings.chosen, forecast(findings.chosen, 5)),
             sections.comparison(findings),
             sections.diagnostics(findings),
             sections.repeat(findings, command),

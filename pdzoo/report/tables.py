@@ -11,9 +11,11 @@ Rows = list[dict[str, Any]]
 _OF_PARAMETER = {"mean", "sd", "q05", "q50", "q95", "estimate", "lower", "upper"}
 _OF_PARAMETER |= {"nuts", "exact", "mcse"}
 _RATES = {"pd", "observed_rate", "asked", "achieved"}
+_RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
 _SHARES = {"probability", "confidence"}
 _FORMATS = {
     "year": "d",
+    "weight": ".3f",
     "rhat": ".3f",
     "max_rhat": ".3f",
     "ess_bulk": ",.0f",
@@ -54,6 +56,8 @@ def _text(column: str, row: dict[str, Any]) -> str:
         return percent(value)
     if column in _OF_PARAMETER:
         return f"{value:.4g}"
+    if column.endswith("_p"):
+        return "<0.0001" if value < 0.0001 else f"{value:.4f}"
     value = int(value) if column == "year" else value
     return format(value, _FORMATS.get(column, "," if isinstance(value, int) else ".2f"))
 
@@ -64,6 +68,12 @@ def layout(rows: Rows) -> tuple[list[str], list[list[str]], list[bool]]:
     header = [name for name in names if not all(is_missing(row.get(name)) for row in rows)]
     numeric = [not any(isinstance(row.get(name), str) for row in rows) for name in header]
     return header, [[_text(name, row) for name in header] for row in rows], numeric
+
+
+def with_totals_named(rows: Rows) -> Rows:
+    """Shows a missing year or grade as "all", where other rows have one."""
+    keys = [key for key in ("year", "grade") if not all(is_missing(row[key]) for row in rows)]
+    return [row | {key: "all" for key in keys if is_missing(row[key])} for row in rows]
 
 
 def rows_of(frame: Any) -> Rows:

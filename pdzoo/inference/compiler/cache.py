@@ -30,6 +30,7 @@ _GRAPH_SOURCES = (
     "distributions/*.py",
     "maths/vasicek.py",
     "maths/maxent.py",
+    "maths/beta.py",
     "maths/convolution.py",
     "inference/compiler/*.py",
 )
@@ -114,5 +115,5 @@ def _compile(model: Model, inputs: Inputs, announce: bool) -> Program:
         say(f"Compiling {model.name}. This happens once.")
     from pdzoo.inference.compiler.codegen import compile_model
 
-    outputs = [name for name in model.dims if name != "defaults"]
+    outputs = [name for name in model.dims if name != model.outcome]
     return compile_model(model.graph(inputs), inputs, outputs)

@@ -26,6 +26,22 @@ def call(builder: Any, name: str, returns: Any, *arguments: Any, **options: Any)
     return builder.call(function, arguments, **options)
 
 
+def _digamma(builder: Any, x: Any) -> Any:
+    """For x above 0: seven steps of the recurrence, then the asymptotic series."""
+    total = DOUBLE(0)
+    for _ in range(7):
+        total, x = builder.fsub(total, builder.fdiv(DOUBLE(1), x)), builder.fadd(x, DOUBLE(1))
+    inverse, series = builder.fdiv(DOUBLE(1), x), DOUBLE(0)
+    for coefficient in (-1 / 132, 1 / 240, -1 / 252, 1 / 120, -1 / 12):
+        series = builder.fmul(
+            builder.fadd(series, DOUBLE(coefficient)), builder.fmul(inverse, inverse)
+        )
+    leading = builder.fsub(
+        call(builder, "llvm.log.f64", DOUBLE, x), builder.fmul(DOUBLE(0.5), inverse)
+    )
+    return builder.fadd(builder.fadd(leading, series), total)
+
+
 def apply_scalar(builder: Any, op: Any, x: list[Any]) -> Any:
     name = type(op).__name__.removeprefix("Scalar")
     zero, one = DOUBLE(0), DOUBLE(1)
@@ -62,6 +78,8 @@ def apply_scalar(builder: Any, op: Any, x: list[Any]) -> Any:
         case "Sigmoid":
             decay = call(builder, _FUNCTIONS["Exp"], DOUBLE, builder.fneg(x[0]))
             return builder.fdiv(one, builder.fadd(one, decay))
+        case "Psi":
+            return _digamma(builder, x[0])
         case "Softplus":
             size = call(builder, _FUNCTIONS["Abs"], DOUBLE, x[0])
             decay = call(builder, _FUNCTIONS["Exp"], DOUBLE, builder.fneg(size))

@@ -1,0 +1,115 @@
+"""Assigned PDs against what happened."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+from scipy.special import betainc, ndtr
+
+from pdzoo.data import read
+from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
+from pdzoo.errors import InputError, require_between
+from pdzoo.maths import Array, count_cdf
+from pdzoo.maths.shock import shock_posterior
+from pdzoo.models.shock import assigned_pds
+
+
+def backtest(
+    portfolio: Any,
+    *,
+    pd: float | None = None,
+    rho: float = BACKTEST_RHO,
+    tau: float = BACKTEST_TAU,
+    alpha: float = BACKTEST_ALPHA,
+) -> DataFrame:
+    """A row per year and grade, then for all grades (`grade` None) and all years (`year` None).
+
+    A small p-value says that the PD is too low, except `conservative_p`, which is the other tail
+    of the correlated test. The verdict follows that test, one-sided at `alpha` each way.
+    """
+    portfolio = read(portfolio)
+    if pd is not None:
+        portfolio = replace(portfolio, pd=[require_between("pd", pd, 0, 1)] * len(portfolio.year))
+    if rho:
+        require_between("rho", rho, 0, 1)
+    require_between("tau", tau, -1, 1)
+    require_between("alpha", alpha, 0, 0.5)
+    if portfolio.totals and rho:
+        raise InputError("a correlated test needs counts by year, not totals; give --rho 0")
+    tables = *portfolio.counts(), assigned_pds(portfolio)
+    years = [(year, [year - portfolio.calendar[0]]) for year in portfolio.years]
+    grades = [(grade, [index]) for index, grade in enumerate(portfolio.grades)]
+    all_years = [(None, range(len(portfolio.calendar)))] * (len(years) > 1)
+    all_grades = [(None, range(tables[0].shape[1]))] * (len(grades) != 1)
+    rows = []
+    for year, at_years in (*years, *all_years):
+        for grade, at_grades in (*grades, *all_grades):
+            n, k, p = (table[np.ix_(at_years, at_grades)] for table in tables)
+            if n.any():
+                rows.append({"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha))
+    table = DataFrame(rows)
+    table["year"] = np.array([row["year"] for row in rows], dtype=object)
+    over_years = f", tau {tau:g} over the years" * bool(all_years)
+    notes = [
+        f"Verdicts follow the correlated binomial test: rho {rho:g}{over_years}, one-sided at "
+        f"{100 * alpha:g}% each way. A higher rho makes it more lenient."
+    ]
+    if len(rows) > 1:
+        notes.append(f"Of {len(rows)} rows, chance alone may fail a few; they are not independent.")
+    table.attrs["notes"] = [*portfolio.notes, *notes]
+    return table
+
+
+def _tails(n: Array, k: int, pd: Array, rho: float, tau: float) -> tuple[float, float]:
+    """P(at least k defaults) and P(at most k), for pools shaped (year, grade)."""
+    total, rates = int(n.sum()), np.unique(pd[n > 0])
+    if len(rates) == 1 and (len(n) == 1 or rho == 0):
+        # By symmetry the upper tail is a lower tail of the survivors, which keeps its accuracy.
+        at_least = count_cdf.one_period(total, total - k, 1 - rates[0], rho)
+        return min(at_least, 1), min(count_cdf.one_period(total, k, rates[0], rho), 1)
+    fewer, at_most = (count_cdf.changing_pools(n, count, pd, rho, tau) for count in (k - 1, k))
+    return 1 - fewer, at_most
+
+
+def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -> dict[str, Any]:
+    obligors, defaults, average = int(n.sum()), int(k.sum()), float(np.average(pd, weights=n))
+    jeffreys = float(betainc(defaults + 0.5, obligors - defaults + 0.5, average))
+    binomial = _tails(n, defaults, pd, 0, 0)[0]
+    correlated, conservative = _tails(n, defaults, pd, rho, tau)
+    shock, words = np.full(3, np.nan), []
+    if len(n) == 1 and rho:
+        shock = shock_posterior(n[0], k[0], pd[0], rho).summary()[2:]
+        words.append(rarity(shock[0], shock[2]))
+    verdict = (
+        "too low"
+        if correlated < alpha
+        else "too conservative"
+        if conservative < alpha
+        else "consistent"
+    )
+    if jeffreys < alpha and not defaults:
+        words.append("Jeffreys rejects without a default, because its prior adds half of one")
+    elif min(jeffreys, binomial) < alpha and verdict == "consistent":
+        words.append("too low if defaults are independent")
+    return {
+        "obligors": obligors,
+        "defaults": defaults,
+        "pd": average,
+        "jeffreys_p": jeffreys,
+        "binomial_p": binomial,
+        "correlated_p": correlated,
+        "conservative_p": conservative,
+        **dict(zip(("shock_q05", "shock_q50", "shock_q95"), shock.tolist(), strict=True)),
+        "verdict": verdict,
+        "explanation": "; ".join(words),
+    }
+
+
+def rarity(q05: float, q95: float) -> str:
+    """Kruger's reading: how rare the mildest shock is that the outcome allows, at 95%."""
+    mildest = max(q05, -q95)
+    one_in = 1 / max(float(ndtr(-mildest)), 1e-6)
+    if one_in < 2.5:
+        return "may be an ordinary year"
+    return f"at least a 1-in-{one_in:,.0f} {'good' if q05 > 0 else 'bad'} year"

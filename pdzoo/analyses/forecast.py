@@ -1,0 +1,119 @@
+"""Future default rates and counts, with the uncertainty of the parameters carried through."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+from scipy.special import ndtr, ndtri
+
+from pdzoo.errors import InputError, require_between, require_whole
+from pdzoo.inference.result import Fit
+from pdzoo.inference.trace import draws_of
+from pdzoo.maths import Array
+from pdzoo.maths.chain import simulate_factor
+from pdzoo.quadrature.axis import SUMMARY, summarise
+from pdzoo.units import percent
+
+_PATHS = 120_000
+
+
+def pd_draws(fit: Fit) -> Array:
+    """Shaped (draw, grade), with one column for a pooled model."""
+    if fit.engine == "mle" or "pd" not in fit.model.parameters:
+        raise InputError(
+            f"this fit, {fit.model.name} by {fit.engine}, has no posterior of a PD; fit a model "
+            "such as ar1 with the engine nuts or exact"
+        )
+    fit.warn_if_unsound()
+    pd = draws_of(fit.trace, "pd")
+    return pd.reshape(len(pd), -1)
+
+
+def forecast(
+    fit: Fit,
+    years: int = 1,
+    *,
+    obligors: int | Sequence[int] | None = None,
+    last_rate: float | None = None,
+) -> DataFrame:
+    """The default rate in each of the next `years` years, and the cumulative PD to its end.
+
+    `obligors` is a pool size for every year, or one per grade, and adds default counts.
+    `last_rate` replaces the fitted last factor by the one that gives that portfolio-wide rate.
+    """
+    require_whole("the number of years", years, 1, 100)
+    pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
+    grades, pools = fit.portfolio.labels, _pools(obligors, pd.shape[1])
+    picked = np.arange(max(_PATHS // pd.shape[1] // len(pd), 1) * len(pd)) % len(pd)
+
+    def draws(name: str) -> Array:
+        return draws_of(fit.trace, name)[picked] if name in fit.model.dims else 0.0 * picked
+
+    rho, tau = draws("rho"), draws("tau")
+    factor_sd = (1 - tau**2) ** -0.5 if fit.model.options.get("unit_innovation") else 1
+    loading = (np.sqrt(rho / (1 - rho)) * factor_sd)[:, None]
+    level = ndtri(pd[picked]) * np.hypot(1, loading)
+    factor, notes = draws("factor").reshape(len(picked), -1)[:, -1] / factor_sd, []
+    if last_rate is not None:
+        if not (tau.any() and rho.all()):
+            raise InputError(
+                f"under this fit of {fit.model.name} the years are independent, so the last rate "
+                "does not matter; omit it, or fit ar1"
+            )
+        factor = _factor_behind(
+            fit, level, loading, require_between("the last rate", last_rate, 0, 1)
+        )
+        notes.append(f"The last year's default rate is taken to be exactly {percent(last_rate)}.")
+    elif not rho.any():
+        notes.append(f"{fit.model.name} has no factor, so this shows no good or bad years.")
+
+    rows: list[dict[str, Any]] = []
+    survival = np.ones_like(level)
+    for year in range(1, years + 1):
+        factor = simulate_factor(tau, 1, rng, last=factor)[:, 0]
+        rate = ndtr(level - loading * factor[:, None])
+        survival *= 1 - rate
+        figures = dict(zip(SUMMARY, summarise(rate).T, strict=True))
+        cumulative = summarise(1 - survival).T[[0, 2, 4]]
+        figures |= dict(
+            zip(("cumulative_pd", "cumulative_q05", "cumulative_q95"), cumulative, strict=True)
+        )
+        if pools is not None:
+            counts = np.quantile(
+                rng.binomial(pools, rate), [0.05, 0.5, 0.95], 0, method="inverted_cdf"
+            )
+            figures |= {"obligors": pools, "defaults_mean": pools * figures["mean"]}
+            figures |= {f"defaults_{name}": x for name, x in zip(SUMMARY[2:], counts, strict=True)}
+        for index, grade in enumerate(grades):
+            labels = {"year": fit.portfolio.calendar[-1] + year, "grade": grade}
+            rows.append(labels | {name: x[index] for name, x in figures.items()})
+    if years > 1 and fit.portfolio.grades:
+        notes.append("The cumulative PD holds each obligor in its grade: there is no migration.")
+    table = DataFrame(rows)
+    table.attrs["notes"] = notes
+    return table
+
+
+def _pools(obligors: Any, grades: int) -> Array | None:
+    if obligors is None:
+        return None
+    sizes = list(obligors) if np.ndim(obligors) else [obligors]
+    if len(sizes) not in (1, grades):
+        raise InputError(
+            f"{len(sizes)} pool sizes are given for {grades} grades; give 1 or {grades}"
+        )
+    for size in sizes:
+        require_whole("the pool size", size, 0, 10**9)
+    return np.broadcast_to(sizes, grades)
+
+
+def _factor_behind(fit: Fit, level: Array, loading: Array, rate: float) -> Array:
+    """Jacobs and Kiefer's equation 14; with grades, for the last year's mix of them."""
+    weights = fit.portfolio.counts()[0][fit.portfolio.years[-1] - fit.portfolio.calendar[0]]
+    low, high = ((end - ndtri(rate)) / loading[:, 0] for end in (level.min(1), level.max(1)))
+    for _ in range(40 * (level.shape[1] > 1)):
+        middle = (low + high) / 2
+        worse = np.average(ndtr(level - loading * middle[:, None]), 1, weights) > rate
+        low, high = np.where(worse, middle, low), np.where(worse, high, middle)
+    return low

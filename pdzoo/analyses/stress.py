@@ -1,0 +1,220 @@
+"""PDs under macro scenarios: Surzhko's equations 21 and 22, and Joseph's term structure."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+
+from pdzoo.data import Portfolio, read
+from pdzoo.data.columns import Columns, Rates
+from pdzoo.data.reader import read_columns
+from pdzoo.defaults import SEED
+from pdzoo.errors import InputError, require_between
+from pdzoo.inference.engines import fit
+from pdzoo.inference.result import Fit
+from pdzoo.inference.trace import draws_of
+from pdzoo.maths import Array
+from pdzoo.maths.beta import stressed_pd
+from pdzoo.models import BetaRegression, ClosestPortfolio
+from pdzoo.models.formula import parse_formula, side_texts
+from pdzoo.priors import Uniform
+from pdzoo.quadrature.ordered import solve_ordered
+
+_LABELS = ("scenario", "year")
+_GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have
+
+
+def stress(
+    portfolio: Any,
+    *,
+    macro: Any,
+    scenarios: Any,
+    reference: Any = None,
+    formula: str | None = None,
+    weight: str | float = "fixed",
+    engine: str = "nuts",
+    seed: int = SEED,
+    progress: bool = True,
+) -> DataFrame:
+    """A row per scenario (and its year) and grade: Surzhko's with a `reference`, else Joseph's.
+
+    `formula` defaults to every column of `scenarios` in the mean, and a constant precision.
+    `weight` is the prior's: "fixed" at its long-run value, "free", or a number.
+    `attrs["fit"]` is the regression's summary, and `attrs["ok"]` whether it passed its checks.
+    """
+    portfolio, macro, scenarios = read(portfolio), read_columns(macro), read_columns(scenarios)
+    drivers = [name for name in scenarios.columns if name not in _LABELS]
+    formula = formula or " + ".join(f"`{name}`" for name in drivers) or "1"
+    response, *sides = parse_formula(formula)
+    used = list(dict.fromkeys(name for terms in sides for term in terms for _, name, _ in term))
+    if response or not used:
+        raise InputError(f"the formula is {formula!r}; give macro columns alone, like 'gdp | oil'")
+    if weight not in ("fixed", "free"):
+        weight = require_between("the weight (or fixed, or free)", weight, 0, 1)
+    labels = _labels(scenarios)
+    for name in used:
+        scenarios.complete(name)
+    settings: dict[str, Any] = {"engine": engine, "seed": seed, "progress": progress}
+    if reference is not None:
+        history = read(reference).pooled()
+        regression = fit(BetaRegression(formula, macro), history, **settings)
+        results, notes = _surzhko(portfolio, regression, scenarios, weight)
+    elif len(portfolio.grades) > 1 and weight == "fixed":
+        history = portfolio
+        regression, results, notes = _joseph(portfolio, macro, scenarios, formula, used, settings)
+    else:
+        raise InputError(
+            "without a reference this is Joseph's method, which needs several grades and has no "
+            "weight; give --reference or --reference-grades"
+        )
+    ordered = np.maximum.accumulate(results, axis=1)
+    if (ordered > results)[:, :, :2].any():
+        notes.append("Some grades are raised to keep the order.")
+    table = _table(labels, portfolio, ordered[:, :, :2], results[:, :, 2])
+    notes += _outside(macro.for_years(history.years), scenarios, labels, used)
+    table.attrs = {
+        "notes": list(dict.fromkeys([*portfolio.notes, *regression.notes, *notes])),
+        "ok": regression.diagnostics.ok,
+        "verdict": regression.diagnostics.verdict,
+        "formula": formula,
+        "priors": {} if engine == "mle" else regression.model.prior_texts(),
+        "fit": regression.rows,
+    }
+    return table
+
+
+def _labels(scenarios: Columns) -> list[dict[str, Any]]:
+    years = scenarios.complete("year") if "year" in scenarios.columns else None
+    names = ["scenario" if years else f"scenario {row + 1}" for row in range(len(scenarios))]
+    if "scenario" in scenarios.columns:
+        names = [str(name) for name in scenarios.complete("scenario")]
+    labels = [
+        {"scenario": name} | ({"year": years[row]} if years else {})
+        for row, name in enumerate(names)
+    ]
+    for row, label in enumerate(labels):
+        if label in labels[:row]:
+            raise InputError(f"{scenarios.source} repeats {label}; give each its own name or year")
+    return labels
+
+
+def _shapes(regression: Fit, table: Columns) -> tuple[Array, Array]:
+    model: Any = regression.model
+    if regression.engine == "mle":
+        draws = {
+            name: np.array(
+                [[row["estimate"] for row in regression.rows if row["parameter"] == name]]
+            )
+            for name in model.parameters
+        }
+    else:
+        draws = {name: draws_of(regression.trace, name) for name in model.parameters}
+    return model.shapes_at(regression.portfolio, draws, table)
+
+
+def _surzhko(
+    portfolio: Portfolio, regression: Fit, scenarios: Columns, weight: str | float
+) -> tuple[Array, list[str]]:
+    """Shaped (scenario, grade, mean q95 weight)."""
+    a, b = _shapes(regression, scenarios)
+    results, closest = [], ClosestPortfolio(regression.portfolio)
+    for n, k in zip(*(table.sum(0) for table in portfolio.counts()), strict=True):
+        weights: Any = (a + b) / (a + b + n)
+        if weight == "fixed" and n:
+            long_run = closest.exact(Portfolio([1], [n], [k])).summaries["weight"][0, 0]
+            weights = np.full_like(a, long_run)
+        elif weight != "free" and n:
+            weights = np.full_like(a, weight)
+        rows = zip(a.T, b.T, weights.T, strict=True)
+        results.append([(*stressed_pd(x, y, w, k / max(n, 1), 0.95), w.mean()) for x, y, w in rows])
+    note = (
+        "Only the borrowed share of the PD, its weight, responds to a scenario. q95 is Surzhko's "
+        "equation 22: it holds the portfolio's own rate at its observed value."
+    )
+    return np.swapaxes(results, 0, 1), [note]
+
+
+def _joseph(
+    portfolio: Portfolio,
+    macro: Columns,
+    scenarios: Columns,
+    formula: str,
+    used: list[str],
+    settings: dict[str, Any],
+) -> tuple[Fit, Array, list[str]]:
+    grades, (n, k) = portfolio.grades, portfolio.counts()
+    seen = np.subtract(portfolio.years, portfolio.calendar[0])
+    calibrated = [solve_ordered(Uniform(0, 1), n[t], k[t], 500).summary()[:, 0] for t in seen]
+
+    def by_grade(table: Columns) -> dict[str, Any]:
+        repeated = {name: [cell for cell in table.complete(name) for _ in grades] for name in used}
+        return repeated | {_GRADE: list(grades) * len(table)}
+
+    columns = by_grade(macro.for_years(portfolio.years)) | {_PD: np.ravel(calibrated).tolist()}
+    # A year in which a grade had no obligors says nothing about that grade.
+    kept = (n[seen] > 0).ravel() | np.tile(n.sum(0) == 0, len(seen))
+    rates = Rates(
+        {name: [x for x, keep in zip(v, kept, strict=True) if keep] for name, v in columns.items()}
+    )
+    mean, precision = side_texts(formula)
+    shared = f"`{_PD}` ~ `{_GRADE}` + {mean} | `{_GRADE}` + {precision}"
+    regression = fit(BetaRegression(shared), replace(rates, source=macro.source), **settings)
+    a, b = _shapes(regression, Columns(by_grade(scenarios), scenarios.source))
+    results = [(*stressed_pd(x, y, 1.0, 0, 0.95), np.nan) for x, y in zip(a.T, b.T, strict=True)]
+    note = (
+        "Joseph's method: each year's `ordered` PDs, regressed with slopes that the grades share. "
+        "One year's flat priors raise the PDs of small grades, and the regression takes the grades "
+        "as independent, so its coefficients look more certain than they are."
+    )
+    return regression, np.reshape(results, (len(scenarios), len(grades), 3)), [note]
+
+
+def _table(
+    labels: list[dict[str, Any]], portfolio: Portfolio, pds: Array, weights: Array
+) -> DataFrame:
+    table = DataFrame(
+        label | {"grade": grade, "mean": mean, "q95": q95, "weight": weight}
+        for label, by_grade, shares in zip(labels, pds, weights, strict=True)
+        for grade, (mean, q95), weight in zip(portfolio.labels, by_grade, shares, strict=True)
+    )
+    if "year" in table:
+        paths = table.sort_values("year", kind="stable").groupby(
+            ["scenario", "grade"], dropna=False
+        )
+        if (paths["year"].diff().dropna() != 1).any():
+            raise InputError("a scenario skips a year, so it has no cumulative PD; give every year")
+        table["cumulative_pd"] = paths["mean"].transform(lambda pd: 1 - (1 - pd).cumprod())
+    return table
+
+
+def _outside(
+    history: Columns, scenarios: Columns, labels: list[dict[str, Any]], used: list[str]
+) -> list[str]:
+    warnings = []
+    numeric = [name for name in used if not isinstance(history.complete(name)[0], str)]
+    if not numeric:
+        return []
+    past, future = (
+        np.array([t.complete(name) for name in numeric], float).T for t in (history, scenarios)
+    )
+    low, high, spread = past.min(0), past.max(0), np.linalg.pinv(np.atleast_2d(np.corrcoef(past.T)))
+
+    def distance(rows: Array) -> Array:
+        scores = (rows - past.mean(0)) / past.std(0)
+        return np.einsum("...i,ij,...j", scores, spread, scores)
+
+    for label, row in zip(labels, future, strict=True):
+        beyond = [
+            f"{name} is {value:g}, against {a:g} to {b:g} in the data"
+            for name, value, a, b in zip(numeric, row, low, high, strict=True)
+            if not a <= value <= b
+        ]
+        if not beyond and distance(row) > 1.0001 * distance(past).max():
+            beyond = ["no year had such a combination of values"]
+        if beyond:
+            name = " ".join(map(str, label.values()))
+            warnings.append(
+                f"{name} lies outside the data, so its PD is extrapolated: {'; '.join(beyond)}."
+            )
+    return warnings

@@ -1,0 +1,1 @@
+"""Runnable examples on simulated data: `python -m pdzoo.examples.backtest` or `.stress`."""

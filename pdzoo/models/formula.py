@@ -1,0 +1,133 @@
+"""Regression formulas: `[response ~] terms [| terms]`, for the mean and the precision.
+
+They are parsed here because the formula libraries evaluate their text as Python, and a formula
+arrives in configs and saved fits.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from pdzoo.data.columns import Columns
+from pdzoo.errors import InputError, unknown
+from pdzoo.maths import Array
+
+_NAME = r"`[^`]+`|[^\W\d][\w.]*"
+_FACTOR = re.compile(
+    rf"(?P<plain>{_NAME})|log\(\s*(?P<log>{_NAME})\s*\)"
+    rf"|C\(\s*(?P<category>{_NAME})\s*(?:,\s*(?:base\s*=\s*)?['\"]?(?P<base>[\w.+-]+)['\"]?\s*)?\)"
+)
+Factor = tuple[str, str, str | None]  # its kind, its column, and a category's base level
+Term = tuple[Factor, ...]
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """At each `mark` outside backticks and brackets."""
+    hidden = re.sub(r"`[^`]*`|\([^()]*\)", lambda match: "_" * len(match[0]), text)
+    cuts = [-1, *(index for index, letter in enumerate(hidden) if letter == mark), len(text)]
+    return [text[cuts[i] + 1 : cuts[i + 1]].strip() for i in range(len(cuts) - 1)]
+
+
+def _terms(text: str, formula: str) -> list[Term]:
+    def factor(part: str) -> Factor:
+        match = _FACTOR.fullmatch(part)
+        if not match:
+            raise InputError(
+                f"cannot read {part!r} in the formula {formula!r}; use column names, log(name), "
+                "C(name) and + : *, with backticks around odd names"
+            )
+        kind = next(kind for kind in ("plain", "log", "category") if match[kind])
+        return kind, match[kind].strip("`"), match["base"]
+
+    terms: list[Term] = []
+    for summand in _split(text, "+"):
+        parts = [] if summand == "1" else _split(summand, "*")
+        crossed = [tuple(map(factor, _split(part, ":"))) for part in parts]
+        for size in range(1, min(len(crossed), 4) + 1):
+            terms += [sum(chosen, ()) for chosen in combinations(crossed, size)]
+    return list(dict.fromkeys(terms))
+
+
+def side_texts(formula: str) -> list[str]:
+    *response, right = _split(formula, "~")
+    sides = _split(right, "|")
+    if len(response) > 1 or len(sides) > 2:
+        raise InputError(f"cannot read the formula {formula!r}; write it like 'gdp + oil | oil'")
+    return [*sides, "1"][:2]
+
+
+def parse_formula(formula: str) -> tuple[str | None, list[Term], list[Term]]:
+    response = _split(formula, "~")[:-1]
+    mean, precision = (_terms(side, formula) for side in side_texts(formula))
+    return response[0].strip("`") or None if response else None, mean, precision
+
+
+def numbers(table: Columns, name: str) -> Array:
+    cells = table.complete(name)
+    for row, cell in enumerate(cells, 1):
+        if isinstance(cell, str) or not math.isfinite(cell):
+            raise InputError(
+                f"{table.source}: {name} is {cell!r} in row {row}; give a number, or write "
+                f"C({name}) if these are categories"
+            )
+    return np.array(cells, float)
+
+
+def _label(cell: Any) -> str:
+    return cell if isinstance(cell, str) else f"{cell:g}"
+
+
+def _expand(factor: Factor, table: Columns, fitted: Columns) -> dict[str, Array]:
+    kind, name, base = factor
+    if kind == "category" or all(isinstance(cell, str) for cell in fitted.complete(name)):
+        levels = list(dict.fromkeys(map(_label, fitted.complete(name))))
+        labels = np.array([_label(cell) for cell in table.complete(name)])
+        for level in (*labels.tolist(), base or levels[0]):
+            if level not in levels:
+                raise unknown(f"level of {name}:", level, levels)
+        return {f"{name}[{x}]": 1.0 * (labels == x) for x in levels if x != (base or levels[0])}
+    values = numbers(table, name)
+    if kind == "log" and values.min() <= 0:
+        raise InputError(
+            f"{table.source}: {name} is {values.min():g}, which has no log; drop log()"
+        )
+    return {f"log({name})": np.log(values)} if kind == "log" else {name: values}
+
+
+@dataclass(frozen=True)
+class Design:
+    """One side of a formula, on the table that it is fitted to."""
+
+    terms: list[Term]
+    fitted: Columns
+
+    def columns(self, table: Columns) -> dict[str, Array]:
+        columns = {"intercept": np.ones(len(table))}
+        for term in self.terms:
+            for parts in product(*(_expand(f, table, self.fitted).items() for f in term)):
+                names, values = zip(*parts, strict=True)
+                columns[":".join(names)] = np.prod(values, axis=0)
+        return columns
+
+    def matrix(self, table: Columns) -> Array:
+        return np.column_stack(list(self.columns(table).values()))
+
+    def to_user_units(self) -> Array:
+        """The matrix that takes coefficients of standardised columns to those of the user's."""
+        columns, matrix = list(self.columns(self.fitted)), self.matrix(self.fitted)
+        centre, spread = matrix.mean(0), matrix.std(0)
+        centre[0], spread[0] = 0, 1
+        standard = (matrix - centre) / np.maximum(spread, 1e-9 * np.abs(centre) + 1e-300)
+        for count, name in enumerate(columns, 1):
+            if np.linalg.matrix_rank(standard[:, :count], tol=1e-5) < count:
+                raise InputError(
+                    f"{name} is constant, or follows from the terms before it, in the "
+                    f"{len(matrix)} rows used; drop it from the formula"
+                )
+        conversion = np.diag(1 / spread)
+        conversion[0] -= centre / spread
+        return conversion

@@ -1,0 +1,41 @@
+"""The papers' published numbers beside ours. A module per paper yields its checks."""
+
+from importlib import import_module
+from typing import Any
+
+from pdzoo.errors import unknown
+
+PAPERS = ("kruger", "jacobs-kiefer", "joseph", "iqbal-ali", "surzhko")
+
+
+def reproduce(paper: str | None = None) -> list[dict[str, Any]]:
+    if paper is not None and paper not in PAPERS:
+        raise unknown("paper", paper, PAPERS)
+    return [
+        {"paper": name} | row
+        for name in ([paper] if paper else PAPERS)
+        for row in import_module(f"{__name__}.{name.replace('-', '_')}").checks()
+    ]
+
+
+def for_reading(rows: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], list[str]]:
+    """The rows as text, each reason replaced by a number; and the numbered reasons."""
+    reasons = list(dict.fromkeys(row["reason"] for row in rows if row["reason"]))
+
+    def text(row: dict[str, Any], name: str, digits: int) -> str:
+        scale = 100 if row["unit"] == "%" else 1
+        return "" if row[name] is None else f"{scale * row[name]:.{digits}g}{row['unit']}"
+
+    shown = [
+        {
+            "paper": row["paper"],
+            "item": row["item"],
+            "published": text(row, "published", 9),
+            "computed": text(row, "computed", 5),
+            "tolerance": text(row, "tolerance", 2),
+            "status": row["status"],
+            "reason": f"({reasons.index(row['reason']) + 1})" if row["reason"] else "",
+        }
+        for row in rows
+    ]
+    return shown, [f"({number}) {reason}" for number, reason in enumerate(reasons, 1)]

@@ -1,0 +1,49 @@
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import expit
+
+import pdzoo
+from pdzoo.maths.beta import stressed_pd
+from pdzoo.papers.published.check import Row, check
+
+_UNPUBLISHED = "His Moody's and macro data are not published."
+_QUANTILE = "Equation 22 on his own Figure 12 gives ours; his two quantiles do not follow from it."
+_A, _B, _OBLIGOR_YEARS = 0.62, 82, 2050  # the last is inferred from Table 4
+_WITHOUT_DATA = {
+    "Table 4, ratio of obligors": "43.82",
+    "Table 4, a": "0.62",
+    "Table 4, b": "82",
+    "Figure 11, mean, GDP": "-11.7530",
+    "Figure 11, precision, oil": "4.458",
+    "Figure 12, mean, GDP": "-12.531",
+    "Figure 12, precision, oil": "2.432",
+}
+
+
+def checks() -> Iterator[Row]:
+    aaa = pdzoo.Portfolio([1], [_OBLIGOR_YEARS], [0])
+    (posterior,) = pdzoo.fit(pdzoo.models.Binomial(f"beta({_A},{_B})"), aaa, engine="exact").rows
+    weight = (_A + _B) / (_A + _B + _OBLIGOR_YEARS)
+    yield check("Table 4, the reference's mean rate", "0.75%", _A / (_A + _B))
+    yield check("Table 4, the prior's weight", "4%", weight)
+    for rho, printed in ((0, "0.11%"), (0.12, "0.41%")):
+        bound = pdzoo.calibrate(aaa, "pluto-tasche", rho=rho).pd[0]
+        yield check(
+            f"Table 4, Pluto-Tasche at rho {rho}", printed, bound, "His pool size is inferred."
+        )
+    yield check("Table 4, his estimator", "0.03%", posterior["mean"])
+
+    # Figure 12's coefficients, on year-on-year ratios, with the weight that fits Table 5.
+    for gdp, oil, figures in (
+        (1, 1, "0.06% 0.15%"),
+        (0.97, 0.9, "0.09% 0.41%"),
+        (0.97, 1.5, "0.09% 0.42%"),
+    ):
+        mean, precision = expit([8.379 - 12.531 * gdp]), np.exp(2.123 + 2.432 * oil)
+        found = stressed_pd(mean * precision, (1 - mean) * precision, 0.038, 0, 0.95)
+        title = f"Table 5, GDP {gdp - 1:+.0%}, oil {oil - 1:+.0%}"
+        yield check(f"{title}, mean", figures.split()[0], found[0], "The weight is inferred.")
+        yield check(f"{title}, quantile", figures.split()[1], found[1], _QUANTILE)
+    for item, printed in _WITHOUT_DATA.items():
+        yield check(item, printed, None, _UNPUBLISHED)
