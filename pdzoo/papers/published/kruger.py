@@ -6,6 +6,7 @@ import pdzoo
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import AR1
 from pdzoo.papers.published.check import Row, check
+from pdzoo.priors import Beta
 
 _BOUND = "His bound on the shock is off: quadrature and NUTS agree on ours."
 
@@ -13,7 +14,7 @@ _BOUND = "His bound on the shock is off: quadrature and NUTS agree on ours."
 def checks() -> Iterator[Row]:
     table = pdzoo.read("moodys-ig")
     yield check("Table 1, defaults in 2008", "14", table.select(years=[2008]).defaults[0])
-    pd = pdzoo.fit(AR1(pd="beta(1,400)"), table, engine="exact").trace["posterior"]["pd"]
+    pd = pdzoo.fit(AR1(pd=Beta(1, 400)), table, engine="exact").trace["posterior"]["pd"]
     yield check("Table 1 and Figure 6, P(pd > 0.5%)", "<5%", float((pd > 0.005).mean()))
     yield check("Case II, prior mean of pd", "0.25%", stats.beta.mean(1, 400))
     yield check("Case II, prior sd of pd", "0.25%", stats.beta.std(1, 400))

@@ -5,7 +5,9 @@ from scipy.special import expit
 
 import pdzoo
 from pdzoo.maths.beta import stressed_pd
+from pdzoo.models import Binomial
 from pdzoo.papers.published.check import Row, check
+from pdzoo.priors import Beta
 
 _UNPUBLISHED = "His Moody's and macro data are not published."
 _QUANTILE = "Equation 22 on his own Figure 12 gives ours; his two quantiles do not follow from it."
@@ -23,7 +25,7 @@ _WITHOUT_DATA = {
 
 def checks() -> Iterator[Row]:
     aaa = pdzoo.Portfolio([1], [_OBLIGOR_YEARS], [0])
-    (posterior,) = pdzoo.fit(pdzoo.models.Binomial(f"beta({_A},{_B})"), aaa, engine="exact").rows
+    (posterior,) = pdzoo.fit(Binomial(Beta(_A, _B)), aaa, engine="exact").rows
     weight = (_A + _B) / (_A + _B + _OBLIGOR_YEARS)
     yield check("Table 4, the reference's mean rate", "0.75%", _A / (_A + _B))
     yield check("Table 4, the prior's weight", "4%", weight)
