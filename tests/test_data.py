@@ -69,7 +69,7 @@ def test_bad_data_gets_one_line_and_damages_nothing(cli, text, words):
     ("command", "words"),
     [
         ("fit moodys --model ar1", ["moodys", "moodys-ig"]),
-        ("fit moodys-ig --model ar2", ["'ar2'", "binomial, vasicek"]),
+        ("fit moodys-ig --model ar2", ["'ar2'", "binomial", "vasicek"]),
         ("fit moodys-ig --model binomial --prior rho=jeffreys", ["'rho'", "pd"]),
         ("fit moodys-ig --model ar1 --prior beta(1,2)", ["pd=beta(1,400)"]),
         ("fit moodys-ig --model ar1 --prior pd=jeffreys --prior pd=beta(1,2)", ["twice"]),

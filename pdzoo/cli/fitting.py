@@ -107,7 +107,7 @@ def fit(
         borrowed = listed(reference_grades)
         portfolio, options["reference"] = read_with_reference(data, reference, borrowed, reading)
     if macro:
-        options["macro"] = read_columns(macro, **companion(reading))
+        options["macro"] = read_columns(**companion(macro, reading))
     if formula:
         options["formula"] = formula
     chosen = make_model(model, priors_from(prior), options)

@@ -14,6 +14,7 @@ from pdzoo.errors import InputError
 @reads_data
 def data(
     source: Annotated[str | None, Argument(metavar="[DATA]", help="A file or a name.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a clean CSV.")] = None,
     as_json: Json = False,
     *,
     reading: Reading,
@@ -21,6 +22,7 @@ def data(
     """Show how a file was read, or list the bundled data sets."""
     from pdzoo.data import read
     from pdzoo.data.bundled import BUNDLED, EXAMPLES
+    from pdzoo.data.writer import write_csv
 
     if source is None:
         rows = [
@@ -29,6 +31,12 @@ def data(
         rows += [{"name": name, "contents": "example", "source": "Simulated"} for name in EXAMPLES]
         return show(rows, as_json)
     portfolio = read(source, **reading)
+    if out:
+        if out.suffix.lower() != ".csv" or (
+            out.exists() and Path(source).exists() and out.samefile(source)
+        ):
+            raise InputError(f"cannot write the clean table to {out}; give a new .csv file")
+        write_csv(portfolio.rows(), out)
     above = [portfolio.source, portfolio.describe()]
     show(
         portfolio.rows(),

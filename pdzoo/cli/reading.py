@@ -1,28 +1,46 @@
 """The flags that say how to read DATA, shared by every command that takes it."""
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
 
 from typer import Option
 
-from pdzoo.cli.options import listed
+from pdzoo.cli.options import assignments, listed
+
+
+def _text(metavar: str, help: str) -> tuple[Any, None]:
+    return Annotated[str | None, Option(metavar=metavar, help=help)], None
+
 
 _FLAGS: dict[str, tuple[Any, Any]] = {
-    "grades": (Annotated[str | None, Option(metavar="A,BBB", help="Use only these grades.")], None),
+    "grades": _text("A,BBB", "Use only these grades."),
     "year": (Annotated[int | None, Option(help="Use only this year.")], None),
-    "years": (Annotated[str | None, Option(metavar="2000-2024", help="Use only these.")], None),
-    "grade_order": (
-        Annotated[str | None, Option(metavar="A,B,C", help="Every grade, best first.")],
-        None,
-    ),
+    "years": _text("2000-2024", "Use only these years."),
+    "grade_order": _text("A,B,C", "Every grade, best first."),
     "merge_notches": (
         Annotated[bool, Option("--merge-notches", help="Add BBB+, BBB and BBB- up as BBB.")],
         False,
     ),
     "pool": (Annotated[bool, Option("--pool", help="Add the grades up as one portfolio.")], False),
+    "sheet": _text("NAME", "A workbook's sheet; or two, of obligors and defaults."),
+    "columns": _text("ROLE=NAME,...", "Such as 'obligors=Pool,defaults=Bad'."),
+    "encoding": _text("NAME", "Such as cp1250."),
+    "delimiter": _text("MARK", "One character, tab or space."),
+    "decimal": _text(".|,", "The decimal mark."),
+    "rate_unit": _text("fraction|percent|bp", "Of PDs and rates written without one."),
+    "date_order": _text("dmy|mdy", "Where the dates do not show it."),
+    "cohort_date": _text("MM-DD", "Rating histories: when cohorts form. Default: 12-31."),
+    "default_labels": _text("D,SD", "Rating histories: what marks a default."),
+    "withdrawn_labels": _text("NR,WR", "Rating histories: what marks a withdrawal."),
+    "withdrawals": _text("keep|drop", "Rating histories: those during the year. Default: keep."),
+    "same_day": _text("worst|first|last", "Rating histories: which action counts. Default: worst."),
+    "re_entry": _text("allow|never", "Rating histories: after a default. Default: allow."),
+    "observed_until": _text("YYYY-MM-DD", "Rating histories: the end. Default: the last action."),
 }
+_LISTS = {"grades", "grade_order", "default_labels", "withdrawn_labels"}
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
@@ -31,8 +49,11 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_flags(**given: Any) -> None:
         reading = {name: value for name in _FLAGS if (value := given.pop(name)) != _FLAGS[name][1]}
-        for name in {"grades", "grade_order"} & set(reading):
+        for name in _LISTS & set(reading):
             reading[name] = listed(reading[name])
+        if "columns" in reading:
+            pairs = re.split(r",(?=\s*\w+\s*=)", reading["columns"])
+            reading["columns"] = assignments("--columns", pairs, "obligors=Pool Size")
         command(**given, reading=reading)
 
     signature = inspect.signature(command)

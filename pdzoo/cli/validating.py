@@ -101,8 +101,8 @@ def stress(
     portfolio, borrowed = read_with_reference(data, reference, listed(reference_grades), reading)
     table = stress(
         portfolio,
-        macro=read_columns(macro, **companion(reading)),
-        scenarios=read_columns(scenarios, **companion(reading)),
+        macro=read_columns(**companion(macro, reading)),
+        scenarios=read_columns(**companion(scenarios, reading)),
         reference=borrowed,
         formula=formula,
         weight=weight if weight in ("fixed", "free") else rate(weight, "--weight"),

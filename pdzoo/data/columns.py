@@ -15,6 +15,7 @@ class Columns:
     columns: Mapping[str, Sequence[Any]]
     source: str = field(default="", compare=False)
     notes: Sequence[str] = field(default=(), compare=False)
+    sha256: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         columns = {name: tuple(cells) for name, cells in self.columns.items()}
@@ -41,7 +42,8 @@ class Columns:
                 else f"row {row + 1}"
             )
             raise InputError(
-                f"{self.source}: {name} is empty in {place}; fill it in or leave that row out"
+                f"{self.source}: {name} is empty in {place}; fill it in, or leave that year out "
+                "with --years FIRST-LAST"
             )
         return cells
 

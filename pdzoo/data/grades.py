@@ -2,7 +2,8 @@
 
 import re
 import string
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,21 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
     if {_plain(label) for label in labels} == set(string.ascii_uppercase[: len(labels)]):
         return sorted(labels, key=_plain)
     return None
+
+
+def order_of_rows(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A grade that the first years lack goes where its own year has it, not to the end."""
+    years: dict[int, list[str]] = {}
+    for row in rows:
+        years.setdefault(row["year"], []).append(row["grade"])
+    order: list[str] = []
+    for grades in years.values():
+        place = len(order)
+        for grade in reversed(grades):
+            if grade not in order:
+                order.insert(place, grade)
+            place = order.index(grade)
+    return order
 
 
 def without_notch(label: str) -> str:

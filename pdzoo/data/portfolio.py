@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdzoo.data.grades import order_warnings, recognised_order, without_notch
+from pdzoo.data.grades import order_of_rows, order_warnings, recognised_order, without_notch
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
 from pdzoo.units import counted, year_list
@@ -51,6 +51,7 @@ class Portfolio:
     totals: bool = False
     source: str = field(default="", compare=False)
     notes: Sequence[str] = field(default=(), compare=False)
+    sha256: str = field(default="", compare=False)  # of the file that it was read from
     places: InitVar[Sequence[str] | None] = None  # what errors call each row
 
     def __post_init__(self, places: Sequence[str] | None) -> None:
@@ -65,22 +66,22 @@ class Portfolio:
         ]
         _refuse_repeats(places, rows)
         _check_extent(self.source or "the data", rows)
-        grades = self._scale([row["grade"] for row in rows if "grade" in row])
+        grades = self._scale(rows)
         rank = {grade: index for index, grade in enumerate(grades)}
         rows.sort(key=lambda row: (row["year"], rank.get(row.get("grade", ""), 0)))
         settled = {name: [row[name] for row in rows] for name in columns}
         for name, values in {**settled, "grades": grades, "notes": self.notes}.items():
             object.__setattr__(self, name, tuple(values))
 
-    def _scale(self, labels: list[str]) -> list[str]:
-        found = list(dict.fromkeys(labels))
+    def _scale(self, rows: list[dict[str, Any]]) -> list[str]:
+        found = list(dict.fromkeys(row["grade"] for row in rows if "grade" in row))
         if len(found) > MOST_GRADES:
             raise InputError(
                 f"{self.source or 'the data'} has {len(found):,} grades; "
                 f"merge them into at most {MOST_GRADES}"
             )
         if not len(self.grades):
-            return recognised_order(found) or found
+            return recognised_order(found) or order_of_rows(rows) if found else []
         order = [str(grade) for grade in self.grades]
         for grade in found:
             if order.count(grade) != 1:
@@ -121,7 +122,8 @@ class Portfolio:
         """A value per row, laid out (calendar year, grade); 0 where there is no row."""
         values = np.asarray(values)
         table = np.zeros((len(self.calendar), max(len(self.grades), 1)), dtype=values.dtype)
-        columns = [self.grades.index(grade) for grade in self.grade] if self.grade else 0
+        rank = {grade: index for index, grade in enumerate(self.grades)}
+        columns = [rank[grade] for grade in self.grade] if self.grade else 0
         table[np.subtract(self.year, self.year[0]), columns] = values
         return table
 

@@ -1,15 +1,21 @@
-"""Reading a Portfolio from a CSV file, a DataFrame or a bundled name."""
+"""The one reader of counts, assigned PDs, reference portfolios, macro series and scenarios."""
 
-import csv
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pdzoo.data.bundled import BUNDLED, EXAMPLES
+from pdzoo.data.bundled import BUNDLED
 from pdzoo.data.columns import Columns
+from pdzoo.data.grades import recognised_order
 from pdzoo.data.portfolio import Portfolio
+from pdzoo.data.reading import counts, history, records, series
+from pdzoo.data.reading.headers import measure_of
+from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.layouts import Layout, find_layout, no_layout
+from pdzoo.data.reading.settings import HISTORY_RULES, Settings, settings_from
+from pdzoo.data.reading.sources import Sheet, Source, open_source
 from pdzoo.errors import InputError
 
 
@@ -19,21 +25,42 @@ def read(
     grades: Sequence[str] | None = None,
     year: int | None = None,
     years: Sequence[int] | str | None = None,
-    grade_order: Sequence[str] | None = None,
     merge_notches: bool = False,
     pool: bool = False,
+    **settings: Any,
 ) -> Portfolio:
-    """Read columns `year`, `obligors`, `defaults` and, optionally, `grade` and `pd`."""
-    portfolio = _read(data)
-    if grade_order is not None:
-        portfolio = replace(portfolio, grades=grade_order)
+    """A Portfolio from a file, "-" (standard input), a DataFrame or a bundled name.
+
+    The keywords are the flags of `pdzoo data`, and `portfolio.notes` lists each decision made.
+    """
+    given = settings_from(settings)
+    if isinstance(data, str) and data in BUNDLED and not Path(data).is_file():
+        data = BUNDLED[data]
+    if not isinstance(data, Portfolio):
+        data = _portfolio(open_source(data, given), given)
+    elif unused := sorted(set(settings) - {"grade_order"}):
+        raise InputError(
+            f"{data.source or 'this'} is not a file, so {unused[0]} has no use; omit it"
+        )
+    portfolio: Portfolio = data
+    if given.grade_order is not None:
+        portfolio = replace(portfolio, grades=_as_spelt(given.grade_order, portfolio))
     if merge_notches:
         portfolio = portfolio.without_notches()
     if years is not None:
         portfolio = portfolio.select(years=_years_in(years, portfolio))
     if grades is not None or year is not None:
-        portfolio = portfolio.select(grades=grades, years=None if year is None else [year])
+        chosen = None if grades is None else _as_spelt(grades, portfolio)
+        portfolio = portfolio.select(grades=chosen, years=None if year is None else [year])
     return portfolio.pooled() if pool else portfolio
+
+
+def _as_spelt(labels: Sequence[Any], portfolio: Portfolio) -> list[str]:
+    if not portfolio.grades:
+        raise InputError(f"the data have no grades, so {list(labels)} cannot be used; omit them")
+    known = {label_key(grade): grade for grade in portfolio.grades}
+    listed = labels.split(",") if isinstance(labels, str) else labels
+    return [known.get(label_key(label), str(label)) for label in listed]
 
 
 def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]:
@@ -48,9 +75,88 @@ def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]
     return held
 
 
-def companion(reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings of DATA that also hold for the other files of a run."""
-    return {name: value for name, value in reading.items() if name in ("encoding", "decimal")}
+def _one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
+    if len(usable) > 1:
+        names = ", ".join(repr(sheet.name) for sheet in usable)
+        raise InputError(
+            f"{source.name}: the sheets {names} each hold a table; choose with --sheet"
+        )
+    if usable and len(source.sheets) > 1:
+        source.notes.append(f"The table is on the sheet {usable[0].name!r}.")
+    return (usable or [max(source.sheets, key=lambda sheet: len(sheet.head))])[0]
+
+
+def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
+    """One table, or one of obligors and one of defaults."""
+    whole = [(sheet, found) for sheet in source.sheets if (found := find_layout(sheet, settings))]
+    measures = [measure_of(sheet.name) for sheet in source.sheets]
+    if not whole and len(source.sheets) == 2 and "," in str(settings.sheet):
+        measures = measures if all(measures) else ["obligors", "defaults"]
+    parts = [
+        (sheet, found, measure)
+        for sheet, measure in zip(source.sheets, measures, strict=True)
+        if measure and (found := find_layout(sheet, settings, measure))
+    ]
+    held = [measure for *_, measure in parts]
+    if held.count("obligors") == 1 and {"defaults", "rate"} & set(held):
+        _one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]] if whole else [])
+        source.notes.append(f"Sheets: {', '.join(f'{m} from {s.name!r}' for s, _, m in parts)}.")
+        return [(sheet, found) for sheet, found, _ in parts]
+    sheet = _one_sheet(source, [sheet for sheet, _ in whole])
+    if not whole:
+        raise no_layout(sheet, settings)
+    return whole
+
+
+def _portfolio(source: Source, settings: Settings) -> Portfolio:
+    tables, notes = _tables(source, settings), source.notes
+    sheet, layout = tables[0]
+    for role, name in settings.columns.items():
+        if label_key(name) not in map(label_key, layout.names):
+            raise InputError(f"{sheet.place} has no column {name!r} for {role}; check --columns")
+    for name in HISTORY_RULES * (layout.kind != "history"):
+        if getattr(settings, name) is not None:
+            flag = name.replace("_", "-")
+            raise InputError(
+                f"{source.name} is not a rating history, so --{flag} has no use; omit it"
+            )
+    counts.describe(layout, notes)
+    if layout.kind == "history":
+        columns = history.from_history(sheet, layout, settings, notes)
+    elif layout.kind == "flags":
+        columns = records.from_flags(sheet, layout, settings, notes)
+    else:
+        facts = [fact for table in tables for fact in counts.facts_of(*table, notes)]
+        columns = counts.portfolio_columns(facts, sheet, settings, notes)
+    portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
+    if len(portfolio.grades) > 1 and not (
+        settings.grade_order or recognised_order(portfolio.grades)
+    ):
+        order = ", ".join(portfolio.grades)
+        notes.append(f"The grades keep the file's order, best first: {order} (--grade-order).")
+    return replace(portfolio, notes=list(dict.fromkeys(notes)))
+
+
+def read_columns(data: Any, **settings: Any) -> Columns:
+    """A table of macro series, scenarios or rates. A column of years is named "year"."""
+    if isinstance(data, Columns):
+        return data
+    given = settings_from(settings)
+    source = open_source(data, given)
+    sheet = _one_sheet(source, [s for s in source.sheets if series.series_header(s) is not None])
+    header = series.series_header(sheet)
+    if header is None:
+        raise InputError(f"{sheet.place} has no table; give a row of names with figures below it")
+    columns = series.series_columns(sheet, header, given, source.notes)
+    return Columns(columns, source.name, source.notes, source.sha256)
+
+
+def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments for reading another file of a run: "book.xlsx#sheet" names a sheet."""
+    shared = {name: value for name, value in reading.items() if name in ("encoding", "decimal")}
+    if isinstance(data, str) and "#" in data and not Path(data).exists():
+        data, _, shared["sheet"] = data.rpartition("#")
+    return {"data": data} | ({} if str(data) in BUNDLED else shared)
 
 
 def read_with_reference(
@@ -60,73 +166,17 @@ def read_with_reference(
     if reference is None and reference_grades is None:
         return read(data, **reading), None
     whole = read(data, **{k: v for k, v in reading.items() if k not in ("grades", "pool")})
-    grades, source = reading.get("grades"), whole
+    source = whole
     if reference is not None and reference != data:
-        source = read(reference, **companion(reading), years=reading.get("years"))
-    borrowed = source.select(grades=reference_grades)
+        source = read(**companion(reference, reading), years=reading.get("years"))
+    borrowed, own = read(source, grades=reference_grades), read(whole, grades=reading.get("grades"))
     if source == whole:
-        best = whole.grades.index(borrowed.grades[0]) if whole.grades else 0
-        grades = grades or whole.grades[:best]
-        if not grades or set(grades) & set(borrowed.grades):
+        better = whole.grades[: whole.grades.index(borrowed.grades[0])] if whole.grades else ()
+        if better and "grades" not in reading:
+            own = whole.select(grades=better)
+        if not whole.grades or set(own.grades) & set(borrowed.grades):
             raise InputError(
                 f"{whole.source} would borrow from its own counts, and so use them twice; choose "
                 "--grades and --reference-grades that do not overlap"
             )
-    return read(whole, grades=grades, pool=reading.get("pool", False)), borrowed
-
-
-def read_columns(data: Any) -> Columns:
-    from pandas import read_csv
-
-    if isinstance(data, Columns):
-        return data
-    name = "the DataFrame" if hasattr(data, "columns") else Path(data).name
-    frame = data if hasattr(data, "columns") else read_csv(EXAMPLES.get(data, data))
-    return Columns(frame.astype(object).where(frame.notna(), None).to_dict("list"), name)
-
-
-def _read(data: Any) -> Portfolio:
-    if isinstance(data, Portfolio):
-        return data
-    if isinstance(data, str) and data in BUNDLED:
-        return BUNDLED[data]
-    if hasattr(data, "columns"):
-        source, header = "the DataFrame", [str(name) for name in data.columns]
-        rows = {f"row {n}": cells for n, cells in enumerate(data.itertuples(index=False), 1)}
-    else:
-        data = EXAMPLES.get(data, data)
-        source = Path(data).name
-        try:
-            lines = list(csv.reader(Path(data).read_text(encoding="utf-8-sig").splitlines()))
-        except (OSError, UnicodeError, csv.Error) as error:
-            raise InputError(
-                f"cannot read {data}: {getattr(error, 'strerror', error)}; "
-                f"give a CSV file or one of: {', '.join(BUNDLED)}"
-            ) from error
-        header = lines[0] if lines else []
-        rows = {f"line {number}": cells for number, cells in enumerate(lines[1:], 2) if cells}
-    header = [name.strip().lower() for name in header]
-    places = [f"{source}, {place}" for place in rows]
-    for place, cells in zip(places, rows.values(), strict=True):
-        if len(cells) != len(header):
-            raise InputError(f"{place} has {len(cells)} cells; give {len(header)}, as the header")
-    columns: dict[str, Any] = {}
-    for name in (
-        "year",
-        "obligors",
-        "defaults",
-        *(name for name in ("grade", "pd") if name in header),
-    ):
-        if header.count(name) != 1:
-            raise InputError(
-                f"{source} has {header.count(name)} columns named {name!r} among {header}; "
-                "name exactly one so"
-            )
-        cells = [row[header.index(name)] for row in rows.values()]
-        columns[name] = cells if name == "grade" else [_number(cell) for cell in cells]
-    return Portfolio(**columns, source=source, places=places)
-
-
-def _number(cell: Any) -> Any:
-    plain = isinstance(cell, str) and re.fullmatch(r"-?\d+(\.\d*)?", cell.strip())
-    return float(cell) if plain else cell
+    return read(own, pool=reading.get("pool", False)), borrowed

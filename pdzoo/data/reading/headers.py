@@ -1,0 +1,126 @@
+"""What a column is, from its name."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from pdzoo.errors import InputError
+
+MEASURES = ("obligors", "defaults", "rate", "pd")
+_POOLS = (
+    "obligors|issuers|borrowers|customers|clients|counterparties|firms|companies|entities|"
+    "accounts|names|loans"
+)
+_NAMES = {
+    role: set(names.split("|"))
+    for role, names in {
+        "year": "year|years|yr|fy|cohort|cohort year|fiscal year|financial year|calendar year|"
+        "observation year|reporting year|year end|jahr|annee|ano|anno|jaar",
+        "grade": "grade|rating|ratings|rating grade|rating class|risk grade|risk class|"
+        "risk rating|credit rating|internal rating|rating category",
+        "obligors": f"{_POOLS}|n|pool size|cohort size|performing|performing at start|at risk|"
+        "population|obligor years|obligor count|issuer count|schuldner",
+        "defaults": "defaults|d|k|default|defaulted|default count|defaults at end|defaulters|ausfalle",
+        "rate": "default rate|rate|dr|odr|odf|observed default rate|observed rate|"
+        "realised default rate|realized default rate",
+        "pd": "pd|assigned pd|predicted pd|estimated pd|model pd|ttc pd|probability of default",
+        "id": "id|obligor|issuer|borrower|customer|client|counterparty|entity|company|name",
+        "date": "date|rating date|action date|as of date|as of|reporting date|snapshot date|"
+        "cohort date|datum",
+        "flag": "default flag|flag|is default|default indicator|in default|default ind",
+        "period": "period|t|time",
+        "part": "quarter|qtr|month|half|semester|week",
+    }.items()
+}
+_NUMBERS = {"no", "number", "num", "nr", "count", "n", "total", "size"}
+_OTHER_COUNTS = {"non", "not", "cumulative", "cum", "expected", "predicted", "withdrawn", "new"}
+_AMOUNTS = {"amount", "exposure", "ead", "volume", "balance", "usd", "eur"}
+
+
+def words(name: Any) -> list[str]:
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", str(name)))
+    return re.findall(
+        r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)).casefold()
+    )
+
+
+def unit_of(name: Any) -> str | None:
+    parts = set(words(name))
+    if "%" in str(name) or parts & {"pct", "percent"}:
+        return "percent"
+    return "bp" if parts & {"bp", "bps"} else None
+
+
+@lru_cache(maxsize=10_000)
+def role_of(name: Any) -> tuple[str, int] | None:
+    """A role, and how sure the name is: 2 a usual name, 1 one that holds such a word, 0 a hint."""
+    parts = [word for word in words(name) if word not in ("pct", "percent", "bp", "bps")]
+    core = re.sub(
+        r"^(?:(?:total|number|num|no|nr|nb|n|count|of|anzahl) )+(?=\w\w)", "", " ".join(parts)
+    )
+    held = set(parts)
+    for role, names in _NAMES.items():
+        if " ".join(parts) in names or (core in names and role in ("obligors", "defaults")):
+            return "rate" if role == "defaults" and unit_of(name) else role, 2
+    if len(parts) > 6 or held & (_OTHER_COUNTS | _AMOUNTS):
+        return None
+    if "id" in held:
+        return "id", 1
+    if held & {"default", "defaults", "defaulted"} and not held & {"date", "year"}:
+        as_rate = unit_of(name) or held & {"rate", "ratio", "share"}
+        return "rate" if as_rate else "flag" if held & {"flag", "indicator"} else "defaults", 1
+    if held & set(_POOLS.split("|")) and not unit_of(name):
+        return "obligors", 1
+    if "pd" in held:
+        return "pd", 1
+    if len(parts) == 2 and parts[0] in ("rating", "grade") and parts[1] in {*_NUMBERS, "order"}:
+        return "grade", 0
+    for role, word in (("date", "date"), ("year", "year"), ("grade", "rating")):
+        if parts[-1:] == [word]:
+            return role, 1
+    if (
+        parts[-1:] == ["grade"]
+        and len(parts) == 2
+        and parts[0] not in ("investment", "speculative")
+    ):
+        return "grade", 1
+    return ("obligors", 0) if parts and parts[-1] in _NUMBERS else None
+
+
+def measure_of(name: Any, sureness: int = 1) -> str | None:
+    role, sure = role_of(name) or ("", 0)
+    return role if role in MEASURES and sure >= sureness else None
+
+
+def candidates(header: Sequence[Any], given: Mapping[str, str]) -> dict[str, list[int]]:
+    """For each role, the columns that may have it. A hint counts only where nothing better does."""
+    plain = [str(name).casefold() for name in header]
+    found: dict[str, list[int]] = {}
+    for role, name in given.items():
+        if named := [
+            i for i, text in enumerate(plain) if text == " ".join(name.casefold().split())
+        ]:
+            found[role] = named
+    taken = {index for named in found.values() for index in named}
+    guesses = [
+        (i, *guess) for i, name in enumerate(header) if i not in taken and (guess := role_of(name))
+    ]
+    for index, role, sure in guesses:
+        outdone = not sure and any(other == role and better for _, other, better in guesses)
+        if role not in given and not outdone:
+            found.setdefault(role, []).append(index)
+    return found
+
+
+def only(
+    found: Mapping[str, list[int]], role: str, header: Sequence[Any], place: str
+) -> int | None:
+    columns = found.get(role, [])
+    if len(columns) > 1:
+        names = " and ".join(repr(str(header[index])) for index in columns[:4])
+        raise InputError(
+            f"{place}: {names} could each be {role}; choose with --columns '{role}=NAME'"
+        )
+    return columns[0] if columns else None

@@ -1,0 +1,179 @@
+"""From rating actions (id, date, rating) to yearly cohorts, as in Joseph's section 3.1."""
+
+import re
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from pdzoo.data.grades import recognised_order
+from pdzoo.data.portfolio import MOST_GRADES, MOST_YEARS
+from pdzoo.data.reading.labels import label_key, spellings
+from pdzoo.data.reading.layouts import Layout
+from pdzoo.data.reading.periods import to_date, to_dates
+from pdzoo.data.reading.records import Coded, load_records
+from pdzoo.data.reading.settings import Settings, too_many
+from pdzoo.data.reading.sources import Sheet
+from pdzoo.errors import InputError, unknown
+from pdzoo.maths import Array
+
+_DEFAULTED = ("D", "SD", "RD", "DEF", "DEFAULT", "DEFAULTED")
+_WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED")
+_GONE = -1  # the state of a withdrawn rating; grades count from 0, and default follows the last
+
+
+def _states(
+    rating: Coded, place: str, settings: Settings, notes: list[str]
+) -> tuple[Array, list[str]]:
+    labels = {label_key(cell.value): str(cell.value) for cell in rating.cells}
+    too_many(place, len(labels), MOST_GRADES, "different ratings", "merge them")
+    for label in (*(settings.default_labels or ()), *(settings.withdrawn_labels or ())):
+        if label_key(label) not in labels:
+            raise unknown(f"rating in {place}:", label, labels.values())
+    defaulted, withdrawn = (
+        [key for key in map(label_key, given or usual) if key in labels]
+        for given, usual in (
+            (settings.default_labels, _DEFAULTED),
+            (settings.withdrawn_labels, _WITHDRAWN),
+        )
+    )
+    if not settings.default_labels and {"d", "e"} <= set(labels):
+        defaulted.remove("d")  # in a scale that runs on to E, D is a grade
+        if not defaulted:
+            raise InputError(
+                f"{place}: the scale runs past D, so D is a grade; give --default-labels"
+            )
+    names = spellings((labels[key] for key in labels if key not in {*defaulted, *withdrawn}), notes)
+    found = {label_key(name): name for name in names.values()}
+    given = [found[key] for key in map(label_key, settings.grade_order or ()) if key in found]
+    grades = given or recognised_order(list(found.values()))
+    if not grades or sorted(grades) != sorted(found.values()):
+        raise InputError(
+            f"{place}: the order of the ratings {', '.join(found.values())} is not known; give "
+            "them all in --grade-order, and others in --default-labels or --withdrawn-labels"
+        )
+    if not defaulted and not (set(found) & {"aaa", "aa", "bbb", "baa", "bb", "ba"} or given):
+        raise InputError(
+            f"{place}: none of {', '.join(grades)} is known to mean default; give "
+            f"--default-labels, "
+            "or --grade-order to confirm that all are performing"
+        )
+    for keys, meaning in ((defaulted, "Default"), (withdrawn, "A withdrawal")):
+        notes.append(
+            f"{meaning} is marked by: {', '.join(labels[key] for key in keys) or 'no label found'}."
+        )
+    state = {label_key(grade): index for index, grade in enumerate(grades)}
+    state |= dict.fromkeys(withdrawn, _GONE) | dict.fromkeys(defaulted, len(grades))
+    return rating.map([state[label_key(cell.value)] for cell in rating.cells]), grades
+
+
+def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
+    """From the last cohort date before any action to the last one that the data reach."""
+    match = re.fullmatch(r"(\d\d?)-(\d\d?)", settings.cohort_date or "12-31")
+    cohort = match and to_date(f"2001-{match[0]}", "dmy")
+    if not cohort:
+        raise InputError(
+            f"the cohort date is {settings.cohort_date!r}; write month-day, like 12-31"
+        )
+    end = max(days)
+    if settings.observed_until is not None:
+        text = str(settings.observed_until)
+        until = to_date(text, "dmy") if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
+        if until is None:
+            raise InputError(f"--observed-until is {text!r}; write it like 2024-12-31")
+        end = until
+    too_many(
+        place,
+        end.year - min(days).year,
+        MOST_YEARS - 1,
+        f"years from {min(days)} to {end}",
+        "check those dates",
+    )
+    candidates = (
+        cohort.replace(year=year) for year in range(max(min(days).year - 1, 1), end.year + 1)
+    )
+    snapshots = [day for day in candidates if day <= end]
+    if sum(day >= min(days) for day in snapshots) < 2:
+        raise InputError(
+            f"{place} runs from {min(days)} to {end}, so no cohort is followed for a whole year; "
+            "change --cohort-date or --observed-until"
+        )
+    return snapshots
+
+
+def _one_action_a_day(ids: Array, days: Array, states: Array, rule: str) -> Array:
+    """The positions of the actions that count, sorted by obligor and day."""
+    key = ids.astype(np.int64) * (days.max() + 1) + days
+    order = np.argsort(key * 256 + states + 1 if rule == "worst" else key, kind="stable")
+    changes = np.diff(key[order]) != 0
+    return order[np.append(True, changes) if rule == "first" else np.append(changes, True)]
+
+
+def _count(
+    ids: Array, states: Array, cohorts: Array, shape: tuple[int, int], drop_withdrawn: bool
+) -> tuple[Array, Array]:
+    """`cohorts` is the first snapshot at which each action is in force; actions are sorted."""
+    years, grades = shape
+
+    def tally(cohort: Array, grade: Array) -> Array:
+        cells = np.minimum(cohort, years) * grades + grade
+        return np.bincount(cells, minlength=(years + 1) * grades).reshape(-1, grades)[:years]
+
+    performing, continues = (states >= 0) & (states < grades), ids[1:] == ids[:-1]
+    until = np.append(np.where(continues, cohorts[1:], years), years)
+    entering, leaving = (tally(at[performing], states[performing]) for at in (cohorts, until))
+    obligors = (entering - leaving).cumsum(0)
+
+    # An obligor's actions within one window belong to the grade that it held just before them.
+    starts = np.flatnonzero(np.append(True, ~continues | (cohorts[1:] != cohorts[:-1])))
+    defaulted, withdrawn = (np.logical_or.reduceat(states == x, starts) for x in (grades, _GONE))
+    in_cohort = np.append(False, continues & performing[:-1])[starts]
+
+    def events(happened: Array) -> Array:
+        at = starts[in_cohort & happened]
+        return tally(cohorts[at] - 1, states[at - 1])
+
+    return obligors - drop_withdrawn * events(withdrawn & ~defaulted), events(defaulted)
+
+
+def from_history(
+    sheet: Sheet, layout: Layout, settings: Settings, notes: list[str]
+) -> dict[str, Any]:
+    records = load_records(sheet, layout, notes)
+    assert records.ids is not None
+    dates = to_dates(records.columns["date"].cells, settings.date_order, notes)
+    states, grades = _states(records.columns["grade"], sheet.place, settings, notes)
+    snapshots = _snapshots(dates, sheet.place, settings)
+    same_day, withdrawals = settings.same_day or "worst", settings.withdrawals or "keep"
+    days = records.columns["date"].map([day.toordinal() for day in dates])
+    kept = _one_action_a_day(records.ids, days, states, same_day)
+    repeats, ids, days, states = len(days) - len(kept), records.ids[kept], days[kept], states[kept]
+    if settings.re_entry == "never":
+        before = np.cumsum(states == len(grades)) - (states == len(grades))
+        at_start = np.maximum.accumulate(np.where(np.append(True, ids[1:] != ids[:-1]), before, 0))
+        ids, days, states = (column[before == at_start] for column in (ids, days, states))
+    cohorts = np.searchsorted([day.toordinal() for day in snapshots], days)
+    shape = len(snapshots) - 1, len(grades)
+    obligors, defaults = _count(ids, states, cohorts, shape, withdrawals == "drop")
+
+    first = snapshots[0]
+    year_of_first = first.year + (first.month > 6)
+    notes += [
+        f"{len(records.rows):,} rating actions become yearly cohorts. A cohort is the performing "
+        f"obligors at the end of {first:%d %B}, followed for twelve months and listed under the "
+        f"{'next' if first.month > 6 else 'same'} year (--cohort-date).",
+        f"The last whole year of data ends on {snapshots[-1]}; later actions are not used "
+        f"(--observed-until).",
+        f"Withdrawals during the year: {withdrawals} (--withdrawals). Same-day actions: "
+        f"the {same_day} "
+        f"counts, and {repeats:,} others are dropped (--same-day). Re-entry after default: "
+        f"{settings.re_entry or 'allow'} (--re-entry).",
+    ]
+    years, columns = np.nonzero(obligors)
+    return {
+        "year": (years + year_of_first).tolist(),
+        "grade": [grades[column] for column in columns],
+        "obligors": obligors[years, columns].tolist(),
+        "defaults": defaults[years, columns].tolist(),
+        "grades": grades,
+    }

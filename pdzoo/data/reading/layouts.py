@@ -1,0 +1,234 @@
+"""Where a sheet's header is, and what each column below it holds."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from pdzoo.data.reading.cells import is_figure
+from pdzoo.data.reading.headers import MEASURES, candidates, measure_of, only, unit_of
+from pdzoo.data.reading.periods import is_period, not_yearly
+from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.errors import InputError
+
+TOTAL = re.compile(
+    r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale|overall|average|"
+    r"mean|median)\b.*"
+    r"|.*\btotal|all(?: (?:years|grades|ratings|rated))?",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    measure: str | None  # None where a key column names it, row by row
+    across: Any = None  # the year or grade in its header
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str  # long, wide, flags or history
+    header: int
+    names: Row
+    keys: dict[str, int]  # the columns of the year, grade, measure; or of a record's fields
+    columns: list[Column] = field(default_factory=list)
+    across: str = ""  # year or grade
+
+
+def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) -> Layout | None:
+    """`measure` is what the whole sheet holds, where obligors and defaults are apart."""
+    for index, row in enumerate(sheet.head):
+        if sum(cell != "" for cell in row) < 2:
+            continue
+        below = index + 1 < len(sheet.head) and _two_rows(sheet, index + 1, row, settings)
+        found = candidates(row, settings.columns)
+        layout = (
+            below
+            or _joined_names(sheet, index, settings)
+            or _by_names(sheet, index, found, measure)
+            or _matrix(sheet, index, found, measure)
+        )
+        if layout:
+            return layout
+    return None
+
+
+def _keys(sheet: Sheet, index: int, names: Row, found: dict[str, list[int]]) -> dict[str, int]:
+    place = sheet.at(index)
+    for column in found.get("part", []):
+        raise not_yearly(place, f"there is a column {names[column]!r}")
+    role = next((role for role in ("year", "date", "period") if role in found), "year")
+    keys = {"year": only(found, role, names, place), "grade": only(found, "grade", names, place)}
+    if role == "period":
+        column = found[role][0]
+        values = [row[column] for row in sheet.head[index + 1 :] if len(row) > column]
+        if any(re.fullmatch(r"\d{1,3}", str(value)) for value in values):
+            raise InputError(
+                f"{place}: the numbers in {names[column]!r} may be years, quarters or months; if "
+                f"they are years, give --columns 'year={names[column]}'"
+            )
+    return {key: column for key, column in keys.items() if column is not None}
+
+
+def _by_names(
+    sheet: Sheet, index: int, found: dict[str, list[int]], measure: str | None
+) -> Layout | None:
+    names, place = sheet.head[index], sheet.at(index)
+
+    def pick(*roles: str) -> dict[str, int]:
+        return {role: at for role in roles if (at := only(found, role, names, place)) is not None}
+
+    outcome = next((role for role in ("defaults", "rate") if role in found), None)
+    counted = {measure} <= set(found) and {"year", "grade"} <= set(found)
+    if ("obligors" in found and outcome and "flag" not in found) or counted:
+        wanted = [measure] if measure else ["obligors", outcome, "pd"]
+        columns = [
+            Column(at, role, unit=unit_of(names[at]))
+            for role, at in pick(*map(str, wanted)).items()
+        ]
+        return Layout("long", index, names, _keys(sheet, index, names, found), columns)
+    if "flag" in found or {"id", "defaults"} <= set(found):
+        flag = pick("flag") or {"flag": pick("defaults")["defaults"]}
+        return Layout(
+            "flags", index, names, _keys(sheet, index, names, found) | flag | pick("id", "pd")
+        )
+    if {"id", "date", "grade"} <= set(found):
+        return Layout("history", index, names, pick("id", "date", "grade"))
+    return None
+
+
+def _wide(
+    sheet: Sheet, index: int, names: Row, columns: list[Column], settings: Settings
+) -> Layout | None:
+    """If there are obligors and defaults under more than a bare header."""
+    measures = {column.measure for column in columns}
+    if "obligors" not in measures or not measures & {"defaults", "rate"}:
+        return None
+    used = {column.index for column in columns}
+    found = candidates(
+        [name if at not in used else "" for at, name in enumerate(names)], settings.columns
+    )
+    return _with_keys(sheet, index, names, columns, _keys(sheet, index, names, found), used)
+
+
+def _with_keys(
+    sheet: Sheet,
+    index: int,
+    names: Row,
+    columns: list[Column],
+    keys: dict[str, int],
+    used: set[int],
+) -> Layout | None:
+    columns = [column for column in columns if not TOTAL.fullmatch(str(column.across))]
+    # Grades may be numbered, so a small number across is a year only if grades run down.
+    dated = all(
+        is_period(c.across) and (len(str(c.across)) > 3 or "grade" in keys) for c in columns
+    )
+    across = "year" if dated and "year" not in keys else "grade"
+    if not columns or across in keys:
+        return None
+    free = [at for at in range(len(names)) if at not in used and at not in keys.values()]
+    if not {"year", "grade"} & set(keys) and free:
+        keys = keys | {"grade" if across == "year" else "year": free[0]}
+    return Layout("wide", index, names, keys, columns, across)
+
+
+def _two_rows(sheet: Sheet, index: int, above: Row, settings: Settings) -> Layout | None:
+    """One row names the measures and the other the years or grades; merged cells run right."""
+    row = sheet.head[index]
+    upper: Row = []
+    for at in range(len(row)):
+        own = above[at] if at < len(above) else ""
+        upper.append(own if own != "" or not at else upper[-1])
+    for measures, labels in ((row, upper), (upper, row)):
+        columns = [
+            Column(at, measure, labels[at], unit_of(name))
+            for at, name in enumerate(measures)
+            if (measure := measure_of(name)) and labels[at] != ""
+        ]
+        per_label = {(column.across, column.measure) for column in columns}
+        names = [
+            low if low != "" else above[at] if at < len(above) else "" for at, low in enumerate(row)
+        ]
+        # A title over a plain header is not a second header row.
+        if len({column.across for column in columns}) > 1 and len(per_label) == len(columns):
+            paired = all((column.across, "obligors") in per_label for column in columns)
+            if paired and (layout := _wide(sheet, index, names, columns, settings)):
+                return layout
+    return None
+
+
+def _joined_names(sheet: Sheet, index: int, settings: Settings) -> Layout | None:
+    """Names such as "AAA obligors" or "defaults_2016"."""
+    names = sheet.head[index]
+    for measure_last in (True, False):
+        columns = []
+        for at, name in enumerate(map(str, names)):
+            for cut in re.finditer(r"[ _.:]+|(?<=\d{4})(?=[A-Za-z])|(?<=[A-Za-z])(?=\d{4})", name):
+                label, rest = (name[: cut.start()], name[cut.end() :])[:: 1 if measure_last else -1]
+                if label and (measure := measure_of(rest, sureness=2)):
+                    columns.append(Column(at, measure, label.strip("()"), unit_of(rest)))
+                    break
+        pools = {column.across for column in columns if column.measure == "obligors"}
+        if len(pools) > 1 and pools == {c.across for c in columns if c.measure != "obligors"}:
+            return _wide(sheet, index, names, columns, settings)
+    return None
+
+
+def _matrix(
+    sheet: Sheet, index: int, found: dict[str, list[int]], measure: str | None
+) -> Layout | None:
+    """Bare years or grades across; the sheet, or a column, says which measure a row holds."""
+    names, body = (
+        sheet.head[index],
+        [row for row in sheet.head[index + 1 :] if any(map(is_figure, row))],
+    )
+    keys = {}
+    for at in range(min(len(names), 3) * (measure is None)):
+        measures = {measure_of(row[at]) for row in body if at < len(row)}
+        if "obligors" in measures and measures & set(MEASURES[1:3]):
+            keys = {"measure": at}
+    if not body or not (keys or measure):
+        return None
+    rest = {role: [at for at in found[role] if at not in keys.values()] for role in found}
+    named = {role: at for role, at in rest.items() if at and role in ("year", "date", "grade")}
+    keys |= _keys(sheet, index, names, named)
+    first = next((at for at, cell in enumerate(body[0]) if cell != ""), 0)
+    start = max([first, *keys.values()]) + 1
+    columns = [
+        Column(at, measure, name) for at, name in enumerate(names) if at >= start and name != ""
+    ]
+    if len(columns) < sum(map(is_figure, body[0][start:])):
+        return None  # a title, not the header
+    return _with_keys(
+        sheet, index, names, columns, keys, set(range(first)) | {c.index for c in columns}
+    )
+
+
+def no_layout(sheet: Sheet, settings: Settings) -> InputError:
+    """Why nothing was recognised, from the row that looks most like a header."""
+    rows = [row for row in sheet.head if any(cell != "" for cell in row)]
+    if not rows:
+        return InputError(f"{sheet.place} is empty; give a table of year, obligors and defaults")
+    header = max(rows, key=lambda row: (len(candidates(row, settings.columns)), len(row)))
+    found, below = candidates(header, settings.columns), rows[rows.index(header) + 1 :]
+    shown = ", ".join(str(name)[:25] for name in header[:10] if name != "")
+    for role, name in settings.columns.items():
+        if role not in found:
+            return InputError(f"{sheet.place} has no column {name!r} for {role}; it has: {shown}")
+    fractional = any(
+        re.fullmatch(r"\d*[.,]\d*[1-9]\d* ?%?", str(cell)) for row in below for cell in row
+    )
+    if "obligors" not in found and ("rate" in found or ("year" in found and fractional)):
+        return InputError(
+            f"{sheet.place} seems to hold rates without counts ({shown}); counts are needed: "
+            "give the obligors and defaults of each year"
+        )
+    missing = [role for role in ("obligors", "defaults") if role not in found] or ["year"]
+    return InputError(
+        f"{sheet.place} has no column of {' or '.join(missing)} among: {shown}; expected counts "
+        "(year, obligors, defaults), obligor records with a default flag, or a rating history "
+        f"(id, date, rating). Name a column with --columns '{missing[0]}=NAME'"
+    )

@@ -1,0 +1,145 @@
+"""Dates and years as they are written. A period shorter than a year is never taken for one."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+from pdzoo.data.reading.cells import Cell
+from pdzoo.errors import InputError
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = r"(?:[ t]\d{1,2}:\d\d.*)?"
+_YEAR = re.compile(r"(?:(?:fy|cy|ye|year|y) ?)?(\d{1,4})(?:[.,]0+)?[*†]*(?: ?\([a-z]\))?")
+_SPLIT_YEAR = re.compile(r"(?:fy ?)?(\d{4})[/-](\d\d|\d{4})")
+_PART_OF_YEAR = re.compile(
+    r"(?:fy)?\d{2,4}\W?[qhsm]\d\d?|[qhs]\d\W?(?:fy)?\d{2,4}|\d[qh]\W?\d{2,4}"
+)
+_AMBIGUOUS = re.compile(rf"(\d\d?)[-/. ](\d\d?)[-/. ](\d\d|\d{{4}}){_TIME}")
+_FORMS = [
+    re.compile(pattern + _TIME)
+    for pattern in (
+        r"(?P<y>\d{4})[-/. ](?P<m>\d\d?)(?:[-/. ](?P<d>\d\d?))?",
+        r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)?",
+        r"(?P<m>\d\d?)[-/.](?P<y>\d{4})",
+        r"(?:(?P<d>\d\d?)\.?[- ]?)?(?P<m>[a-z]{3})[a-z]*\.?[- ]?(?P<y>\d\d|\d{4})",
+        r"(?P<m>[a-z]{3})[a-z]*\.? (?P<d>\d\d?),? (?P<y>\d{4})",
+    )
+]
+
+
+def _full_year(text: str) -> int:
+    return int(text) + (0 if len(text) > 2 else 1900 if int(text) >= 69 else 2000)
+
+
+def to_date(value: Any, order: str) -> date | None:
+    if isinstance(value, date):
+        return date(value.year, value.month, value.day)
+    text = str(value).casefold()
+    try:
+        if re.fullmatch(r"\d{5}(\.\d+)?", text, re.ASCII):  # Excel's count of days
+            return date(1899, 12, 30) + timedelta(int(float(text)))
+        if match := _AMBIGUOUS.fullmatch(text):
+            month: Any
+            day, month = match.groups()[:2][:: 1 if order == "dmy" else -1]
+            return date(_full_year(match[3]), int(month), int(day))
+        for form in _FORMS:
+            if match := form.fullmatch(text):
+                month = match["m"] if match["m"].isdigit() else _MONTHS.index(match["m"]) + 1
+                return date(
+                    _full_year(match["y"]), int(month), int(match.groupdict().get("d") or 1)
+                )
+    except ValueError:
+        pass
+    return None
+
+
+def is_period(value: Any) -> bool:
+    text = str(value).casefold()
+    named = any(form.fullmatch(text) for form in (_YEAR, _SPLIT_YEAR, _PART_OF_YEAR))
+    return named or bool(to_date(value, "dmy") or to_date(value, "mdy"))
+
+
+def _unreadable(cell: Cell, what: str, example: str) -> InputError:
+    return InputError(
+        f"{cell.place}: the {what} is {str(cell.value)[:40]!r}; write it like {example}"
+    )
+
+
+def to_dates(cells: Sequence[Cell], order: str | None, notes: list[str]) -> list[date]:
+    """Day-first or month-first is decided from the whole column."""
+    orders = [order] if order else ["dmy", "mdy"]
+    readings = {name: [to_date(cell.value, name) for cell in cells] for name in orders}
+    whole: dict[str, Any] = {name: dates for name, dates in readings.items() if None not in dates}
+    if not whole:
+        best = min(readings.values(), key=lambda dates: dates.count(None))
+        raise _unreadable(cells[best.index(None)], "date", "2008-12-31, and every date alike")
+    if len(whole) == 2 and whole["dmy"] != whole["mdy"]:
+        cell = next(c for c, a, b in zip(cells, *whole.values(), strict=True) if a != b)
+        raise InputError(
+            f"{cell.place}: {cell.value!r} and every other date can be read day first or month "
+            "first; give --date-order dmy or mdy"
+        )
+    if len(whole) < len(readings):
+        notes.append(f"Dates are read {'day' if 'dmy' in whole else 'month'} first.")
+    return next(iter(whole.values()))
+
+
+def not_yearly(place: str, evidence: str) -> InputError:
+    return InputError(
+        f"{place}: {evidence}, so the periods are not years; give one row a year, with the "
+        "obligors at its start and all its defaults"
+    )
+
+
+def to_years(cells: Sequence[Cell], notes: list[str]) -> list[int]:
+    distinct = list({cell.value: cell for cell in reversed(cells)}.values())[::-1]
+    years: dict[Any, int] = {}
+    for cell in distinct:
+        text = str(cell.value).casefold()
+        if _PART_OF_YEAR.fullmatch(text):
+            raise not_yearly(cell.place, f"{cell.value!r} is part of a year")
+        if match := _YEAR.fullmatch(text):
+            short = text.startswith(("fy", "cy")) and len(match[1]) == 2
+            years[cell.value] = _full_year(match[1]) if short else int(match[1])
+    spans = {
+        c.value: _SPLIT_YEAR.fullmatch(str(c.value).casefold())
+        for c in distinct
+        if c.value not in years
+    }
+    if spans and all(m and (int(m[1]) + 1 - int(m[2])) % 100 == 0 for m in spans.values()):
+        years |= {value: int(match[1]) for value, match in spans.items() if match}
+        notes.append(f"A period such as {next(iter(spans))} is listed under its first year.")
+    if dated := [cell for cell in distinct if cell.value not in years]:
+        years |= _years_of_dates(dated)
+        notes.append(
+            f"Each date stands for its year, as {dated[0].value} for {years[dated[0].value]}."
+        )
+    return [years[cell.value] for cell in cells]
+
+
+def _years_of_dates(cells: list[Cell]) -> dict[Any, int]:
+    problem = None
+    for order in ("dmy", "mdy"):
+        dates = [to_date(cell.value, order) for cell in cells]
+        if None in dates:
+            problem = problem or _unreadable(
+                cells[dates.index(None)], "year", "2008, FY2008 or 2008-12-31"
+            )
+            continue
+        days: dict[date, Cell] = {day: cell for day, cell in zip(dates, cells, strict=True) if day}
+        first, per_year = min(days), Counter(day.year for day in days)
+        # Snapshots may move by a few days, to a working day.
+        odd = [
+            day
+            for day in sorted(days)
+            if abs((day - first).days - 365.25 * (day.year - first.year)) > 10
+            or per_year[day.year] > 1
+        ]
+        if not odd:
+            return {cell.value: day.year for day, cell in zip(dates, cells, strict=True) if day}
+        cell = days[odd[-1]]
+        problem = not_yearly(cell.place, f"{cell.value} is not whole years from every other date")
+    assert problem is not None
+    raise problem

@@ -1,0 +1,83 @@
+"""What a user can say about a file, and the limits on its size."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pdzoo.errors import InputError, unknown
+
+MOST_BYTES = 2 * 10**9
+MOST_RECORDS = 20_000_000
+MOST_TABLE_ROWS = 200_000  # of counts or macro series, as against obligor records
+MOST_UNPACKED_BYTES = 500 * 10**6
+MOST_CELLS = 30_000_000  # in a sheet's rectangle
+
+ROLES = ("year", "grade", "obligors", "defaults", "rate", "pd", "id", "date", "flag")
+_CHOICES = {
+    "decimal": (".", ","),
+    "rate_unit": ("fraction", "percent", "bp"),
+    "date_order": ("dmy", "mdy"),
+    "withdrawals": ("keep", "drop"),
+    "same_day": ("worst", "first", "last"),
+    "re_entry": ("allow", "never"),
+}
+HISTORY_RULES = (
+    "cohort_date",
+    "default_labels",
+    "withdrawn_labels",
+    "withdrawals",
+    "same_day",
+    "re_entry",
+    "observed_until",
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves a matter to the reader. docs/data.md describes each."""
+
+    sheet: str | int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    rate_unit: str | None = None
+    date_order: str | None = None
+    grade_order: Sequence[str] | None = None
+    cohort_date: str | None = None
+    default_labels: Sequence[str] | None = None
+    withdrawn_labels: Sequence[str] | None = None
+    withdrawals: str | None = None
+    same_day: str | None = None
+    re_entry: str | None = None
+    observed_until: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise unknown(name.replace("_", " "), getattr(self, name), choices)
+        for role in self.columns:
+            if role not in ROLES:
+                raise unknown("role in --columns:", role, ROLES)
+        if self.delimiter not in (None, "tab", "space") and len(self.delimiter or "") != 1:
+            raise InputError(
+                f"the delimiter is {self.delimiter!r}; give one character, tab or space"
+            )
+        try:
+            b"".decode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError as error:
+            raise InputError(f"unknown encoding {self.encoding!r}; give one like cp1250") from error
+
+
+def settings_from(given: Mapping[str, Any]) -> Settings:
+    names = [spec.name for spec in fields(Settings)]
+    for name in given:
+        if name not in names:
+            raise unknown("setting of the reader:", name, names)
+    return Settings(**given)
+
+
+def too_many(source: str, found: int, most: int, what: str, remedy: str) -> None:
+    if found > most:
+        raise InputError(f"{source} has {found:,} {what}, above the limit of {most:,}; {remedy}")

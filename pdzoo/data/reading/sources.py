@@ -1,0 +1,274 @@
+"""Any format as sheets of raw cells."""
+
+import csv
+import hashlib
+import io
+import os
+import re
+import sys
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from pdzoo.data.bundled import BUNDLED, EXAMPLES
+from pdzoo.data.reading import settings as limits
+from pdzoo.data.reading.cells import tidy
+from pdzoo.data.reading.settings import Settings, too_many
+from pdzoo.data.reading.text import ALIGNED, SPACES, decode, find_delimiter, split_rows
+from pdzoo.errors import InputError, unknown
+
+Row = list[Any]
+_SAS = b"\0" * 12 + b"\xc2\xea\x81\x60"
+_HEAD_ROWS = 60
+
+
+@dataclass
+class Sheet:
+    place: str  # what errors call it
+    raw_rows: Callable[[], Iterator[Row]]
+    name: str = ""
+    row_word: str = "row"
+    first_number: int = 1
+    delimiter: str = ""
+    in_workbook: bool = False
+    # A quick way to some columns of many records, given the header's row and their positions.
+    quick_frame: Callable[[int, list[int]], Any] | None = None
+
+    def _tidy_rows(self, most: int) -> list[Row]:
+        try:
+            return [[tidy(cell) for cell in row] for row in islice(self.raw_rows(), most)]
+        except csv.Error as error:
+            raise InputError(
+                f"{self.place} is not well-formed CSV ({error}); check its quotes"
+            ) from error
+
+    @cached_property
+    def head(self) -> list[Row]:
+        return self._tidy_rows(_HEAD_ROWS)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        rows = self._tidy_rows(limits.MOST_TABLE_ROWS + 1)
+        too_many(
+            self.place, len(rows), limits.MOST_TABLE_ROWS, "rows or more", "add them up by year"
+        )
+        return rows
+
+    def line(self, index: int) -> str:
+        return f"{self.row_word} {index + self.first_number}"
+
+    def at(self, index: int) -> str:
+        return f"{self.place}, {self.line(index)}"
+
+    def frame(self, header: int, columns: list[int]) -> Any:
+        """The raw cells below the header, with the columns named by their positions."""
+        if self.quick_frame:
+            return self.quick_frame(header, columns)
+        from pandas import DataFrame
+
+        below = islice(self.raw_rows(), header + 1, None)
+        rows = [[row[i] if i < len(row) else "" for i in columns] for row in below]
+        return DataFrame(rows, columns=columns, dtype=object)
+
+
+@dataclass
+class Source:
+    name: str
+    sheets: list[Sheet] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    sha256: str = ""
+
+
+@cache
+def _standard_input(stream: Any) -> bytes:
+    """Kept, because a run may read DATA more than once."""
+    return stream.buffer.read(limits.MOST_BYTES + 1)
+
+
+def _content(data: Any) -> tuple[str, bytes]:
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"cannot read a {type(data).__name__}; give a path or a DataFrame")
+    if data == "-":
+        return "standard input", _standard_input(sys.stdin)
+    path = Path(EXAMPLES.get(str(data), data))
+    try:
+        too_many(str(data), path.stat().st_size, limits.MOST_BYTES, "bytes", "split it")
+        with path.open("rb") as file:
+            return path.name, file.read() if path.is_file() else file.read(limits.MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"cannot read {data}: {error.strerror}; give a file, or one of: {', '.join(BUNDLED)}"
+        ) from error
+
+
+def open_source(data: Any, settings: Settings) -> Source:
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        source = Source("the DataFrame", [_of_frame(data, "the DataFrame")])
+    else:
+        name, content = _content(data)
+        too_many(name, len(content), limits.MOST_BYTES, "bytes or more", "split it")
+        source = Source(name, sha256=hashlib.sha256(content).hexdigest())
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", _SAS)):
+            source.sheets = _of_binary(name, content)
+        else:
+            source.sheets = [_of_text(name, content, settings, source.notes)]
+    if settings.sheet is not None:
+        source.sheets = _chosen(source, str(settings.sheet))
+    return source
+
+
+def _chosen(source: Source, wanted: str) -> list[Sheet]:
+    if not source.sheets[0].in_workbook:
+        raise InputError(
+            f"{source.name} is not a workbook, so it has no sheet {wanted!r}; omit --sheet"
+        )
+    numbers = {str(number): sheet for number, sheet in enumerate(source.sheets, 1)}
+    known = numbers | {sheet.name.strip().casefold(): sheet for sheet in source.sheets}
+    parts = [wanted] if wanted.strip().casefold() in known else wanted.split(",")
+    for part in parts:
+        if part.strip().casefold() not in known:
+            raise unknown(f"sheet of {source.name}:", part, [sheet.name for sheet in source.sheets])
+    return [known[part.strip().casefold()] for part in parts]
+
+
+def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) -> Sheet:
+    too_many(name, content.count(b"\n") - _HEAD_ROWS, limits.MOST_RECORDS, "lines", "split it")
+    text = decode(content, name, settings.encoding, notes)
+    named = {"tab": "\t", "space": SPACES}.get(settings.delimiter or "", settings.delimiter)
+    delimiter = named or find_delimiter(text)
+    if delimiter != ",":
+        shown = {"\t": "tabs", ALIGNED: "runs of spaces", SPACES: "spaces"}.get(
+            delimiter, repr(delimiter)
+        )
+        notes.append(f"Columns are separated by {shown}.")
+
+    def raw_rows() -> Iterator[Row]:
+        # Most callers want only the first rows, which need no copy of a long text.
+        yield from islice(split_rows(text[: 10**6], delimiter), _HEAD_ROWS)
+        yield from islice(split_rows(text, delimiter), _HEAD_ROWS, None)
+
+    def quick_frame(header: int, columns: list[int]) -> Any:
+        from pandas import read_csv
+
+        width = len(sheet.head[header])
+        try:
+            frame = read_csv(
+                io.BytesIO(text.encode("utf-8", "replace")),
+                sep=delimiter,
+                header=None,
+                names=range(width + 1),
+                index_col=False,
+                skiprows=header + 1,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        except ValueError as error:
+            raise InputError(
+                f"{name} is not well-formed CSV ({str(error).strip()}); check that line"
+            ) from error
+        if (extra := frame[width].to_numpy() != "").any():
+            raise too_wide(sheet, header + 1 + int(extra.argmax()))
+        return frame[columns]
+
+    quick = quick_frame if len(delimiter) == 1 else None
+    sheet = Sheet(name, raw_rows, row_word="line", delimiter=delimiter, quick_frame=quick)
+    return sheet
+
+
+def too_wide(sheet: Sheet, index: int) -> InputError:
+    return InputError(
+        f"{sheet.at(index)} has more cells than the header; name that column, or put quotes "
+        'around a value that holds the delimiter, such as "2,627"'
+    )
+
+
+def _of_frame(frame: Any, place: str) -> Sheet:
+    too_many(place, len(frame), limits.MOST_RECORDS, "rows", "split it")
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    headers = [
+        list(frame.columns.get_level_values(level)) for level in range(frame.columns.nlevels)
+    ]
+
+    def raw_rows() -> Iterator[Row]:
+        yield from headers
+        yield from map(list, frame.itertuples(index=False, name=None))
+
+    def quick_frame(header: int, columns: list[int]) -> Any:
+        return frame.iloc[header + 1 - len(headers) :, columns].set_axis(columns, axis=1)
+
+    return Sheet(place, raw_rows, first_number=1 - len(headers), quick_frame=quick_frame)
+
+
+def _of_binary(name: str, content: bytes) -> list[Sheet]:
+    kind = (
+        "Parquet"
+        if content.startswith(b"PAR1")
+        else "SAS"
+        if content.startswith(_SAS)
+        else "workbook"
+    )
+    try:
+        if kind == "workbook":
+            return _of_workbook(name, content)
+        if kind == "Parquet":
+            from pyarrow.parquet import ParquetFile
+
+            file = ParquetFile(io.BytesIO(content))
+            too_many(name, file.metadata.num_rows, limits.MOST_RECORDS, "rows", "split it")
+            return [_of_frame(file.read().to_pandas(), name)]
+        from pandas import read_sas
+
+        with read_sas(
+            io.BytesIO(content), format="sas7bdat", iterator=True, encoding="infer"
+        ) as table:
+            too_many(name, table.row_count, limits.MOST_RECORDS, "rows", "split it")
+            return [_of_frame(table.read(), name)]
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a damaged file can even make a Rust library panic
+        raise InputError(
+            f"{name} is a damaged, cut-off or protected {kind} file; save it again, or as CSV"
+        ) from error
+
+
+def _of_workbook(name: str, content: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    if content.startswith(b"PK"):
+        _check_archive(name, content)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+
+    def sheet(title: str) -> Sheet:
+        rows: list[Row] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        return Sheet(f"{name}, sheet {title!r}", lambda: iter(rows), title, in_workbook=True)
+
+    return [sheet(book.sheet_names[0]), *map(sheet, book.sheet_names[1:])]
+
+
+def _check_archive(name: str, content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        too_many(
+            name, unpacked, limits.MOST_UNPACKED_BYTES, "bytes unpacked", "save the table as CSV"
+        )
+        for member in archive.namelist():
+            if "worksheets/" in member and member.endswith(".xml"):
+                # A sheet is held as a rectangle, which one stray cell far away makes enormous.
+                xml = archive.read(member)
+                letters = {b"Z", *re.findall(rb' r="([A-Z]{2,3})\d', xml)}
+                width = max(sum((x - 64) * 26**i for i, x in enumerate(c[::-1])) for c in letters)
+                height = max(map(int, re.findall(rb'row r="(\d{1,9})', xml)), default=0)
+                too_many(
+                    name,
+                    width * height,
+                    limits.MOST_CELLS,
+                    "cells in one sheet",
+                    "delete stray cells",
+                )

@@ -1,0 +1,108 @@
+"""Text files: their encoding and their delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from pdzoo.errors import InputError
+
+ALIGNED, SPACES = "aligned columns", "spaces"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _guess_encoding(content: bytes, notes: list[str]) -> str:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    sample = content[:4096]
+    for name, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes):
+            return name
+    try:
+        content.isascii() or content.decode("utf-8")
+        return "utf-8"
+    except UnicodeDecodeError:
+        name = "cp1252"
+    # Western text has its accents one or two at a time; runs of them mean another script.
+    if re.search(rb"[\xa1-\xff]{4}", content[:100_000]) or re.search(
+        rb"[\x81\x8d\x8f\x90\x9d]", content
+    ):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(content[:100_000]).best()
+        name = best.encoding if best else "latin-1"
+    notes.append(
+        f"The text is not UTF-8 and is read as {name}; if labels look wrong, give --encoding."
+    )
+    return name
+
+
+def decode(content: bytes, source: str, encoding: str | None, notes: list[str]) -> str:
+    name = encoding or _guess_encoding(content, notes)
+    try:
+        text = content.decode(name)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"{source} is not valid {name} text; give --encoding, or save it again"
+        ) from error
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if re.search(r"[\x00-\x08\x0e-\x19]", text[:100_000]):
+        raise InputError(
+            f"{source} is not text, a workbook, Parquet or SAS; save it as CSV or xlsx"
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    if delimiter in (ALIGNED, SPACES):
+        pattern = re.compile(r"[ \t]{2,}|\t" if delimiter == ALIGNED else r"[ \t]+")
+        for line in re.finditer(r"[^\n]*\n|[^\n]+", text):
+            yield [cell.strip('"') for cell in pattern.split(line[0].strip())]
+    else:
+        yield from csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _regularity(sample: str, delimiter: str) -> float:
+    """The share of lines with figures that split into the same number of cells, two or more."""
+    try:
+        rows = [row for row in islice(split_rows(sample, delimiter), 300) if any(row)]
+    except csv.Error:
+        return 0
+    figures = [row for row in rows if re.search(r"\d", "".join(row))]
+    widths = Counter(len(row) for row in figures if len(row) > 1)
+    if not widths:
+        return 0
+    width, count = widths.most_common(1)[0]
+    # In aligned columns the commas are those of thousands, and the gaps end up inside cells.
+    gapped = sum(
+        any(re.search(r"\d {2,}\S|\S {2,}\d", cell.strip()) for cell in row) for row in figures
+    )
+    if delimiter == "," and 2 * gapped > len(figures):
+        return 0
+    has_header = any(len(row) == width and row not in figures for row in rows)
+    return (count + 0.5 * has_header) / len(figures)
+
+
+def find_delimiter(text: str) -> str:
+    sample = text[:200_000]
+    if declared := re.match(r'"?sep=(.)"?\n', sample):
+        return declared[1]
+    scores = {mark: _regularity(sample, mark) for mark in ("\t", ";", "|", ",")}
+    # Commas come last: beside another delimiter they are decimal or thousands marks.
+    for mark, score in scores.items():
+        if score >= 0.5:
+            return mark
+    spaced = {mark: _regularity(sample, mark) for mark in (ALIGNED, SPACES)}
+    if max(scores.values()) >= min(0.25, max(spaced.values())):
+        return max(reversed(scores), key=scores.__getitem__)
+    return max(spaced, key=spaced.__getitem__)

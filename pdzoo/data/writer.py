@@ -1,0 +1,28 @@
+"""Rows as a clean CSV file."""
+
+import csv
+import io
+from typing import Any
+
+from pdzoo.files import PathLike, write_text
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula; the reader drops it."""
+    return (
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
+    )
+
+
+def write_csv(rows: list[dict[str, Any]], path: PathLike) -> None:
+    text = io.StringIO()
+    # Quotes keep a semicolon in a label from starting a new cell where that is the delimiter.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    names = [
+        name
+        for name in dict.fromkeys(k for row in rows for k in row)
+        if any(row.get(name) is not None for row in rows)
+    ]
+    text.write(",".join(names) + "\r\n")
+    writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
+    write_text(path, text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue())
