@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench calibration
 
 demo: $(VENV)/.installed
 	$(BIN)/pdzoo report moodys-ig --out report
@@ -19,6 +19,9 @@ lint: $(VENV)/.installed-dev
 # Needs JAGS on PATH (Debian: apt-get install jags). BENCH picks parts, such as BENCH=pooled.
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks $(BENCH)
+
+calibration: $(VENV)/.installed
+	$(BIN)/python -m calibration
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -8,10 +8,13 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pdzoo.analyses.backtest import backtest as backtest
     from pdzoo.analyses.calibrate import calibrate as calibrate
+    from pdzoo.analyses.capital import capital as capital
     from pdzoo.analyses.compare import compare as compare
     from pdzoo.analyses.elicit import elicit as elicit
     from pdzoo.analyses.forecast import forecast as forecast
+    from pdzoo.analyses.sensitivity import sensitivity as sensitivity
     from pdzoo.analyses.stress import stress as stress
+    from pdzoo.analyses.study import study as study
     from pdzoo.analyses.what_if import what_if as what_if
     from pdzoo.data import Portfolio as Portfolio
     from pdzoo.data import read as read
@@ -30,6 +33,9 @@ _HOMES = {
     "backtest": "analyses.backtest",
     "forecast": "analyses.forecast",
     "stress": "analyses.stress",
+    "capital": "analyses.capital",
+    "sensitivity": "analyses.sensitivity",
+    "study": "analyses.study",
     "calibrate": "analyses.calibrate",
     "compare": "analyses.compare",
     "elicit": "analyses.elicit",

@@ -8,3 +8,9 @@ DRAWS = 1500  # in each of four chains: enough for an ESS of 2,000 in every pool
 BACKTEST_RHO = 0.12
 BACKTEST_TAU = 0.3
 BACKTEST_ALPHA = 0.05
+
+MARGIN_QUANTILE = 0.9
+PD_FLOOR = 0.0005  # the corporate floor of CRR3
+LGD = 0.45
+MATURITY = 2.5
+STUDY_RUNS = 2000

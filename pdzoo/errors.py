@@ -33,3 +33,9 @@ def require_between(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         raise InputError(f"{name} is {value!r}; give a number between {low:g} and {high:g}")
     return float(value)
+
+
+def require_within(name: str, value: object, low: float, high: float) -> float:
+    """The same, with the ends allowed."""
+    at_end = not isinstance(value, bool) and value in (low, high)
+    return float(str(value)) if at_end else require_between(name, value, low, high)

@@ -69,7 +69,7 @@ def cohorts(portfolio):
 @pytest.mark.parametrize(("seed", "choice"), list(enumerate(itertools.product(*RULES.values()))))
 def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path):
     actions, rules = simulated_actions(seed), dict(zip(RULES, choice, strict=True))
-    frame = DataFrame(actions, columns=["CustomerId", "Date", "Rating"])
+    frame = DataFrame(actions, columns=["CUSTOMERID", "Date", "Rating"])
     frame.to_csv(tmp_path / "iso.csv", index=False)
     spelling = ["%d-%m-%Y", "%m/%d/%Y", "%d %b %Y"][seed % 3]
     frame.assign(Date=[day.strftime(spelling) for day in frame["Date"]]).to_csv(

@@ -14,7 +14,7 @@ TABLES = {
     "jacobs-kiefer": "19",
     "joseph": "1 2 3 4 5 6",
     "iqbal-ali": "1.1 1.2 1.3 1.4 1.5 1.6 1.7 2.1 2.2 2.3 2.4 2.5 2.6 2.7 2.8 2.9 2.10",
-    "surzhko": "4 5 11 12",
+    "surzhko": "1 2 3 4 5 11 12",
 }
 rows_of = cache(reproduce)
 

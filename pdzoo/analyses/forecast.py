@@ -18,14 +18,18 @@ from pdzoo.units import percent
 _PATHS = 120_000
 
 
-def pd_draws(fit: Fit) -> Array:
-    """Shaped (draw, grade), with one column for a pooled model."""
+def require_pd(fit: Fit) -> None:
     if fit.engine == "mle" or "pd" not in fit.model.parameters:
         raise InputError(
             f"this fit, {fit.model.name} by {fit.engine}, has no posterior of a PD; fit a model "
             "such as ar1 with the engine nuts or exact"
         )
     fit.warn_if_unsound()
+
+
+def pd_draws(fit: Fit) -> Array:
+    """Shaped (draw, grade), with one column for a pooled model."""
+    require_pd(fit)
     pd = draws_of(fit.trace, "pd")
     return pd.reshape(len(pd), -1)
 

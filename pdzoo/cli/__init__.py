@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pdzoo import __version__
-from pdzoo.cli import fitting, grading, inputs, validating
+from pdzoo.cli import defending, fitting, grading, inputs, reporting, validating
 from pdzoo.cli.output import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    fitting.report,
+    reporting.report,
     inputs.data,
     fitting.fit,
     fitting.compare,
@@ -31,6 +31,8 @@ for command in (
     validating.backtest,
     validating.forecast,
     validating.stress,
+    defending.capital,
+    defending.study,
     validating.reproduce,
 ):
     app.command()(command)

@@ -1,7 +1,5 @@
 """Commands that fit and compare models."""
 
-import shlex
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,74 +7,30 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pdzoo.cli.options import (
+    By,
     Data,
     Draws,
     Formula,
+    Jobs,
     Json,
+    Macro,
     Options,
     Priors,
     Reading,
     Reference,
     ReferenceGrades,
+    Scheduler,
     Seed,
     listed,
     options_from,
     priors_from,
 )
-from pdzoo.cli.output import show, table_lines
+from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
+from pdzoo.cli.segments import require_by, show_segments
 from pdzoo.defaults import DRAWS, SEED
+from pdzoo.errors import InputError
 from pdzoo.files import require_writable
-
-
-@reads_data
-def report(
-    data: Data,
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("report"),
-    model: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Fit these instead. Repeatable.")
-    ] = None,
-    prior: Priors = None,
-    option: Options = None,
-    engine: Annotated[str, Option(metavar="nuts|exact", help="How to compute.")] = "nuts",
-    seed: Seed = SEED,
-    draws: Draws = DRAWS,
-    as_json: Json = False,
-    *,
-    reading: Reading,
-) -> None:
-    """Fit the models that suit the data, check and compare them, write a report."""
-    from pdzoo.analyses.main_job import Plan, investigate
-    from pdzoo.data import read
-    from pdzoo.report import sections
-    from pdzoo.report.folder import write_report
-    from pdzoo.report.tables import rows_of
-
-    portfolio = read(data, **reading)
-    require_writable(out / "report.html")
-    plan = Plan(model or (), priors_from(prior), options_from(option), engine, seed, draws)
-    findings = investigate(portfolio, plan)
-    page = write_report(findings, out, shlex.join(["pdzoo", *sys.argv[1:]]))
-    chosen, verdict = findings.chosen, findings.comparison.attrs["verdict"]
-    show(
-        rows_of(findings.comparison),
-        as_json,
-        above=[
-            sections.headline(findings),
-            sections.trust(findings).text,
-            f"Priors: {chosen.model.describe_priors()}",
-            *(["", *table_lines(sections.pd_rows(chosen))] if chosen.portfolio.grades else []),
-        ],
-        below=[verdict, f"Report: {page}"],
-        notes=chosen.notes,
-        ok=findings.ok,
-        model=chosen.model.name,
-        summary=chosen.rows,
-        priors=chosen.model.prior_texts(),
-        diagnostics={name: asdict(fit.diagnostics) for name, fit in findings.fits.items()},
-        verdict=verdict,
-        report=str(page),
-    )
 
 
 @reads_data
@@ -88,29 +42,57 @@ def fit(
     reference: Reference = None,
     reference_grades: ReferenceGrades = None,
     formula: Formula = None,
-    macro: Annotated[str | None, Option(metavar="FILE", help="Covariates, by year.")] = None,
+    macro: Macro = None,
     engine: Annotated[str, Option(metavar="nuts|exact|mle", help="How to compute.")] = "nuts",
     seed: Seed = SEED,
     draws: Draws = DRAWS,
-    out: Annotated[Path | None, Option(metavar="FILE.nc", help="Save the fit.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.nc", help="Save the fit; with --by, a folder.")
+    ] = None,
+    by: By = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    summaries_only: Annotated[
+        bool, Option("--summaries-only", help="With --by: save no draws.")
+    ] = False,
     as_json: Json = False,
     *,
     reading: Reading,
 ) -> None:
     """Fit one model."""
-    from pdzoo.data.reader import companion, read_columns, read_with_reference
-    from pdzoo.inference.engines import fit
-    from pdzoo.models.table import make_model
+    from pdzoo.data.reader import companion, read, read_columns, read_with_reference
+    from pdzoo.inference.engines import check_settings, fit
+    from pdzoo.models.table import describe_model, make_model
 
     options, portfolio = options_from(option), None
-    if reference or reference_grades:
-        borrowed = listed(reference_grades)
-        portfolio, options["reference"] = read_with_reference(data, reference, borrowed, reading)
+    require_by(by, jobs, scheduler)
+    if by and reference:
+        borrowed = read(**companion(reference, reading), years=reading.get("years"))
+        options["reference"] = read(borrowed, grades=listed(reference_grades))
+    elif by and reference_grades:
+        raise InputError("with --by, all segments borrow from one file; give --reference too")
+    elif reference or reference_grades:
+        grades = listed(reference_grades)
+        portfolio, options["reference"] = read_with_reference(data, reference, grades, reading)
     if macro:
         options["macro"] = read_columns(**companion(macro, reading))
     if formula:
         options["formula"] = formula
     chosen = make_model(model, priors_from(prior), options)
+    if by:
+        from pdzoo.analyses.segments import fit_job, run_segments
+        from pdzoo.data.segments import read_segments
+
+        check_settings(chosen, engine, seed, draws)
+        if out:
+            require_writable(out / "summary.csv")
+        segments, notes, _ = read_segments(data, by, reading)
+        settings = {"model": describe_model(chosen), "engine": engine, "draws": draws}
+        settings["save"] = bool(out) and not summaries_only
+        records, kept = run_segments(
+            fit_job, segments, settings, seed=seed, out=out, jobs=jobs, scheduler=scheduler
+        )
+        return show_segments(records, kept, notes, out, as_json, priors=chosen.prior_texts())
     portfolio = portfolio or chosen.read(data, **reading)
     if out:
         require_writable(out)

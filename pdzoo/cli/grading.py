@@ -66,11 +66,7 @@ def what_if(
     """Iqbal and Ali's scenarios for the convolution method."""
     from pdzoo.analyses.what_if import what_if
     from pdzoo.data import read
-    from pdzoo.report.tables import as_rates, rows_of
+    from pdzoo.report.tables import grades_across, rows_of
 
     table = what_if(read(data, **reading), keep_zero=keep_zero)
-    wide = [
-        {"scenario": name} | {f"{row.grade} ": row.pd for row in rows.itertuples()}
-        for name, rows in table.groupby("scenario", sort=False)
-    ]
-    show(rows_of(table), as_json, shown=as_rates(wide), **table.attrs)
+    show(rows_of(table), as_json, shown=grades_across(table, "scenario", "pd"), **table.attrs)

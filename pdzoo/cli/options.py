@@ -30,6 +30,10 @@ ReferenceGrades = Annotated[
 Formula = Annotated[
     str | None, Option(metavar="TERMS", help="Such as 'gdp + oil | oil': the mean, the precision.")
 ]
+Macro = Annotated[str | None, Option(metavar="FILE", help="Macro series, with a column year.")]
+By = Annotated[str | None, Option(metavar="COLUMN", help="Do each segment of this column apart.")]
+Jobs = Annotated[int, Option(help="Local worker processes.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 Seed = Annotated[int, Option(help="Fixes the draws.")]
 Draws = Annotated[int, Option(help="Draws in each of four chains.")]
 

@@ -37,7 +37,7 @@ def read(
     if isinstance(data, str) and data in BUNDLED and not Path(data).is_file():
         data = BUNDLED[data]
     if not isinstance(data, Portfolio):
-        data = _portfolio(open_source(data, given), given)
+        data = _portfolio(data if isinstance(data, Source) else open_source(data, given), given)
     elif unused := sorted(set(settings) - {"grade_order"}):
         raise InputError(
             f"{data.source or 'this'} is not a file, so {unused[0]} has no use; omit it"
@@ -75,7 +75,7 @@ def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]
     return held
 
 
-def _one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
+def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
     if len(usable) > 1:
         names = ", ".join(repr(sheet.name) for sheet in usable)
         raise InputError(
@@ -99,10 +99,10 @@ def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
     ]
     held = [measure for *_, measure in parts]
     if held.count("obligors") == 1 and {"defaults", "rate"} & set(held):
-        _one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]] if whole else [])
+        one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]] if whole else [])
         source.notes.append(f"Sheets: {', '.join(f'{m} from {s.name!r}' for s, _, m in parts)}.")
         return [(sheet, found) for sheet, found, _ in parts]
-    sheet = _one_sheet(source, [sheet for sheet, _ in whole])
+    sheet = one_sheet(source, [sheet for sheet, _ in whole])
     if not whole:
         raise no_layout(sheet, settings)
     return whole
@@ -120,6 +120,11 @@ def _portfolio(source: Source, settings: Settings) -> Portfolio:
             raise InputError(
                 f"{source.name} is not a rating history, so --{flag} has no use; omit it"
             )
+    if layout.kind == "history" and sheet.positions:
+        raise InputError(
+            f"{source.name} is a rating history, whose obligors may move between segments; "
+            "give each segment a file of its own"
+        )
     counts.describe(layout, notes)
     if layout.kind == "history":
         columns = history.from_history(sheet, layout, settings, notes)
@@ -143,7 +148,7 @@ def read_columns(data: Any, **settings: Any) -> Columns:
         return data
     given = settings_from(settings)
     source = open_source(data, given)
-    sheet = _one_sheet(source, [s for s in source.sheets if series.series_header(s) is not None])
+    sheet = one_sheet(source, [s for s in source.sheets if series.series_header(s) is not None])
     header = series.series_header(sheet)
     if header is None:
         raise InputError(f"{sheet.place} has no table; give a row of names with figures below it")
@@ -156,7 +161,7 @@ def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
     shared = {name: value for name, value in reading.items() if name in ("encoding", "decimal")}
     if isinstance(data, str) and "#" in data and not Path(data).exists():
         data, _, shared["sheet"] = data.rpartition("#")
-    return {"data": data} | ({} if str(data) in BUNDLED else shared)
+    return {"data": data} | ({} if isinstance(data, Portfolio) or data in BUNDLED else shared)
 
 
 def read_with_reference(

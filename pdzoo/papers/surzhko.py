@@ -16,6 +16,10 @@ def main(folder: Path) -> None:
     best = pdzoo.read("simulated-bank", grades=["AA"])
     closest = pdzoo.read("simulated-bank", grades=["A", "BBB", "BB", "B"])
 
+    # Section 4: the middle cell of his Table 1. The correlation rises in bad years.
+    small, large = (pdzoo.Portfolio(range(8), [n] * 8, [0] * 8) for n in (100, 1000))
+    print(pdzoo.study(small, pd=0.001, rho=0.12, cyclical=True, reference=large, reference_pd=0.01))
+
     # Section 5: borrow a prior, by his plug-in and by the full model.
     with figure(folder / "borrowed-prior.png", "The best grade of a simulated bank") as (axis,):
         for form in ("ml", "full"):

@@ -8,7 +8,7 @@ from pdzoo.report.tables import Rows
 @dataclass(frozen=True)
 class Text:
     text: str
-    style: str = "plain"  # or lead, good, bad, note, code
+    style: str = "plain"  # or lead, good, bad, warning, note, code
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,12 @@ class Picture:
     png: bytes = field(repr=False)
 
 
-Block = Text | Table | Picture
+@dataclass(frozen=True)
+class Links:
+    targets: dict[str, str]  # from a label to a relative path of our own making
+
+
+Block = Text | Table | Picture | Links
 
 
 @dataclass(frozen=True)

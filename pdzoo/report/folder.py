@@ -1,30 +1,157 @@
-"""The report's folder: the page, and a saved fit per model."""
+"""A report's folder: the page, the workbook, the config that repeats it, and a fit per model."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from pdzoo.analyses.backtest import backtest
+from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
-from pdzoo.analyses.main_job import Findings
-from pdzoo.files import write_text
+from pdzoo.analyses.main_job import Findings, investigate, suitable_models
+from pdzoo.analyses.segments import Record, folder_name, summary_rows
+from pdzoo.analyses.sensitivity import sensitivity
+from pdzoo.analyses.stress import stress
+from pdzoo.data import Portfolio
+from pdzoo.data.columns import Columns
+from pdzoo.data.reader import companion, read_columns, read_with_reference
+from pdzoo.errors import InputError
+from pdzoo.files import write_bytes, write_text
 from pdzoo.report import grades, outlook, sections
+from pdzoo.report.blocks import Links, Section, Table, Text
+from pdzoo.report.config import FILE_NAME, Config
 from pdzoo.report.page import render
+from pdzoo.report.workbook import workbook
 
 
-def write_report(findings: Findings, folder: Path, command: str) -> Path:
-    page = render(
-        f"PD report: {findings.chosen.portfolio.source or 'portfolio'}",
-        [
-            sections.answer(findings),
-            *grades.curve(findings),
-            sections.data(findings),
-            sections.posteriors(findings),
-            *sections.years(findings),
-            outlook.forecast(findings.chosen, forecast(findings.chosen, 5)),
-            sections.comparison(findings),
-            sections.diagnostics(findings),
-            sections.repeat(findings, command),
-        ],
-    )
-    for name, fit in findings.fits.items():
-        fit.save(folder / f"{name}.nc")
+@dataclass(frozen=True)
+class Report:
+    findings: Findings
+    sections: list[Section]
+    warnings: list[str]
+    ok: bool
+
+
+def read_series(config: Config) -> dict[str, Columns]:
+    if bool(config.macro) != bool(config.scenarios) or (config.stress and not config.macro):
+        raise InputError("a stress test needs both macro and scenarios; give both, or neither")
+    given = {"macro": config.macro, "scenarios": config.scenarios}
+    return {
+        key: read_columns(**companion(name, config.read)) for key, name in given.items() if name
+    }
+
+
+def with_hashes(config: Config, hashes: Mapping[str, str]) -> tuple[Config, list[str]]:
+    """The config to write, and a warning for each input that is not the one it recorded."""
+    hashes = {key: value for key, value in hashes.items() if value}
+    changed = [key for key, value in hashes.items() if config.sha256.get(key, value) != value]
+    warnings = [
+        f"{getattr(config, key)} has changed since this config was written." for key in changed
+    ]
+    return replace(config, sha256=hashes), warnings
+
+
+def make_report(
+    portfolio: Portfolio,
+    reference: Portfolio | None,
+    series: Mapping[str, Any],
+    config: Config,
+    warnings: list[str],
+    progress: bool = True,
+) -> Report:
+    plan = config.plan
+    if reference and len(portfolio.grades) < 2:
+        names = plan.models or ["closest-portfolio", *suitable_models(portfolio, plan.engine)]
+        borrowed = {"reference": reference} if "closest-portfolio" in names else {}
+        plan = replace(plan, models=names, options={**plan.options, **borrowed})
+    if reference and not series and "reference" not in plan.options:
+        raise InputError(
+            "the reference would go unused: closest-portfolio takes one grade or --pool, and a "
+            "stress test needs macro and scenarios"
+        )
+    tested = stressed = None
+    if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
+        tested = backtest(portfolio, **config.section("backtest"))
+    if series:
+        options = {"engine": "mle" if plan.engine == "exact" else "nuts"} | config.section("stress")
+        stressed = stress(
+            portfolio, reference=reference, seed=plan.seed, progress=progress, **series, **options
+        )
+    findings = investigate(portfolio, plan, progress)
+    chosen, derived = findings.chosen, []
+    # Nothing is derived from a fit that failed its checks.
+    if chosen.diagnostics.ok:
+        changes = sensitivity(chosen, progress=progress)
+        warnings = [*warnings, *changes.attrs["warnings"]]
+        ahead = forecast(chosen, **{"years": 5} | config.section("forecast"))
+        derived = [outlook.sensitivity(chosen, changes), outlook.forecast(chosen, ahead)]
+        if config.capital is not None:
+            derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
+    derived += [] if tested is None else [outlook.backtest(chosen, tested)]
+    derived += [] if stressed is None else [outlook.stress(chosen, stressed)]
+    stress_ok = stressed is None or stressed.attrs["ok"]
+    warnings = warnings + ["The stress test's regression failed its checks."] * (not stress_ok)
+    pages = [
+        sections.answer(findings, warnings),
+        *grades.curve(findings),
+        sections.data(findings),
+        sections.posteriors(findings),
+        *sections.years(findings),
+        sections.comparison(findings),
+        *derived,
+        sections.diagnostics(findings),
+    ]
+    return Report(findings, pages, warnings, findings.ok and stress_ok)
+
+
+def _write_pages(title: str, pages: list[Section], folder: Path) -> None:
+    tables, page = workbook(pages), render(title, pages)
+    write_bytes(folder / "report.xlsx", tables)
     write_text(folder / "report.html", page)
-    return folder / "report.html"
+
+
+def write_report(report: Report, folder: Path, toml: str) -> None:
+    for name, fit in report.findings.fits.items():
+        fit.save(folder / f"{name}.nc")
+    title = f"PD report: {report.findings.chosen.portfolio.source or 'portfolio'}"
+    _write_pages(title, [*report.sections, sections.repeat(report.findings, toml)], folder)
+
+
+def report_job(
+    portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder: Path
+) -> Record:
+    """One segment's report. The files that it needs besides are read already."""
+    config = replace(Config(**settings["config"]), seed=seed)
+    chosen = {key: value for key, value in config.read.items() if key in ("grades", "pool")}
+    own, reference = read_with_reference(
+        portfolio, settings["reference"], config.reference_grades, chosen
+    )
+    report = make_report(own, reference, settings["series"], config, [], progress=False)
+    write_report(report, folder, "")
+    fit = report.findings.chosen
+    return {
+        "rows": [{"model": fit.model.name} | row for row in sections.pd_rows(fit)],
+        "ok": report.ok,
+        "verdict": sections.trust(report.findings).text,
+        "notes": [*report.warnings, *fit.notes],
+    }
+
+
+def write_index(records: list[Record], folder: Path, toml: str, notes: list[str]) -> None:
+    done = [record["segment"] for record in records if "error" not in record]
+    sound = sum(record.get("ok", False) for record in records)
+    blocks: list[Any] = [
+        Text(
+            f"{sound} of {len(records)} segments have a sound PD.",
+            "good" if sound == len(records) else "bad",
+        ),
+        *(Text(note, "note") for note in notes),
+        Table("The long-run PD by segment", summary_rows(records, with_folder=False)),
+        Links({name: f"{folder_name(name)}/report.html" for name in done}),
+    ]
+    repeat = [Text(f"pdzoo report --config {FILE_NAME}", "code"), Text(toml, "code")]
+    _write_pages(
+        "PD report by segment",
+        [Section("The answer", blocks), Section("To repeat this run", list(repeat))],
+        folder,
+    )

@@ -1,4 +1,4 @@
-"""The sections that test assigned PDs and look ahead."""
+"""The sections that build on the chosen fit, test assigned PDs and look ahead."""
 
 from matplotlib.figure import Figure
 from pandas import DataFrame
@@ -6,7 +6,7 @@ from pandas import DataFrame
 from pdzoo.inference.result import Fit
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.canvas import BLUE, INK, in_percent, in_whole_numbers, panels, png
-from pdzoo.report.tables import rows_of
+from pdzoo.report.tables import grades_across, rows_of, with_totals_named
 
 _MOST_PANELS = 9
 
@@ -48,4 +48,60 @@ def forecast(fit: Fit, table: DataFrame) -> Section:
             Table("Default rates and cumulative PDs", rows, folded=len(rows) > 12),
             *notes_of(table, fit),
         ],
+    )
+
+
+def sensitivity(fit: Fit, table: DataFrame) -> Section:
+    rows, caption = rows_of(table), "The PD under one change at a time"
+    blocks: list[Block] = [Text(warning, "warning") for warning in table.attrs["warnings"]]
+    if not blocks:
+        blocks = [Text("No prior was found to conflict with the data or to decide the answer.")]
+    if fit.portfolio.grades:
+        blocks.append(
+            Table("Mean PD by grade, one change at a time", grades_across(table, "change", "mean"))
+        )
+    blocks.append(Table(caption, rows, folded=bool(fit.portfolio.grades)))
+    return Section("Sensitivity", [*blocks, *notes_of(table, fit)])
+
+
+def backtest(fit: Fit, table: DataFrame) -> Section:
+    rows = with_totals_named(rows_of(table))
+    counts = ", ".join(
+        f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items()
+    )
+    brief = ("year", "grade", "obligors", "defaults", "pd", "jeffreys_p", "correlated_p", "verdict")
+    chief = [row for row in rows if row["year"] == "all" or row["verdict"] != "consistent"] or rows
+    return Section(
+        "Back-test of the assigned PDs",
+        [
+            Text(f"Of {len(rows)} tests: {counts}."),
+            Table(
+                "All years, and every rejection",
+                [{key: row[key] for key in brief} for row in chief],
+            ),
+            Table("Every back-test", rows, folded=True),
+            *notes_of(table, fit),
+        ],
+    )
+
+
+def stress(fit: Fit, table: DataFrame) -> Section:
+    facts = table.attrs
+    priors = ", ".join(f"{name}={text}" for name, text in facts["priors"].items()) or "none"
+    return Section(
+        "Stress test",
+        [
+            Text(f"The regression: {facts['verdict']}", "good" if facts["ok"] else "bad"),
+            Table("PDs under each scenario", rows_of(table), folded=len(table) > 40),
+            *notes_of(table, fit),
+            Text(f"Formula: {facts['formula']}. Priors: {priors}."),
+            Table("Regression coefficients", facts["fit"]),
+        ],
+    )
+
+
+def capital(fit: Fit, table: DataFrame) -> Section:
+    return Section(
+        "Margins and capital",
+        [Table("Final PDs and risk weights", rows_of(table)), *notes_of(table, fit)],
     )

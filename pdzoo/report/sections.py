@@ -6,6 +6,7 @@ from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
 from pdzoo.report import figures
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
+from pdzoo.report.config import FILE_NAME
 from pdzoo.report.tables import Rows, rows_of
 from pdzoo.units import percent
 
@@ -49,7 +50,7 @@ def trust(findings: Findings) -> Text:
     )
 
 
-def answer(findings: Findings) -> Section:
+def answer(findings: Findings, warnings: list[str]) -> Section:
     chosen = findings.chosen
     notes = dict.fromkeys(note for fit in findings.fits.values() for note in fit.notes)
     by_model = [
@@ -64,6 +65,7 @@ def answer(findings: Findings) -> Section:
         [
             Text(headline(findings), "lead"),
             trust(findings),
+            *(Text(warning, "warning") for warning in warnings),
             Text(f"Why {chosen.model.name}? {findings.reason}"),
             Text(f"Priors in force: {chosen.model.describe_priors()}."),
             *(Text(note, "note") for note in notes if note not in chosen.portfolio.notes),
@@ -88,6 +90,7 @@ def data(findings: Findings) -> Section:
                 f"The pooled default rate is {percent(defaults.sum() / obligors.sum())}; "
                 f"the mean of the yearly rates is {percent(yearly.mean())}."
             ),
+            *([Text(f"SHA-256 of the file: {portfolio.sha256}")] if portfolio.sha256 else []),
             *(Text(note, "note") for note in portfolio.notes),
             Table("Obligors and defaults", rows, folded=len(rows) > 30),
         ],
@@ -163,13 +166,15 @@ def diagnostics(findings: Findings) -> Section:
     return Section("Diagnostics", blocks)
 
 
-def repeat(findings: Findings, command: str) -> Section:
+def repeat(findings: Findings, toml: str) -> Section:
+    """`toml` is empty for a segment, whose config is that of the whole run."""
     fits = findings.fits.values()
     versions = {name: number for fit in fits for name, number in fit.versions.items()}
     return Section(
         "To repeat this run",
         [
-            Text(command, "code"),
+            Text(f"pdzoo report --config {'' if toml else '../'}{FILE_NAME}", "code"),
+            *([Text(toml, "code")] if toml else []),
             *(Text(f"{f.model.name}: {f.model.describe_priors()}; seed {f.seed}.") for f in fits),
             Text(", ".join(f"{name} {number}" for name, number in versions.items()) + "."),
         ],

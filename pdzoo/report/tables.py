@@ -12,6 +12,9 @@ _OF_PARAMETER = {"mean", "sd", "q05", "q50", "q95", "estimate", "lower", "upper"
 _OF_PARAMETER |= {"nuts", "exact", "mcse"}
 _RATES = {"pd", "observed_rate", "asked", "achieved"}
 _RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
+_RATES |= {"best_estimate", "moc_a", "moc_b", "moc_c", "order_raise", "final_pd", "floored_pd"}
+_RATES |= {"relative_error", "relative_error_se", "underestimated", "coverage"}
+_WEIGHTS = {"risk_weight", "risk_weight_q05", "risk_weight_q95"}
 _SHARES = {"probability", "confidence"}
 _FORMATS = {
     "year": "d",
@@ -39,7 +42,7 @@ def is_missing(value: Any) -> bool:
 def is_rate(column: str, row: dict[str, Any]) -> bool:
     if column in _OF_PARAMETER:
         return quantity(row.get("parameter", "pd"), 0.5).endswith("%")
-    return column in _RATES | _SHARES or isinstance(row.get(column), Rate)
+    return column in _RATES | _SHARES | _WEIGHTS or isinstance(row.get(column), Rate)
 
 
 def _text(column: str, row: dict[str, Any]) -> str:
@@ -52,6 +55,8 @@ def _text(column: str, row: dict[str, Any]) -> str:
         return "yes" if value else "no"
     if column in _SHARES:
         return f"{100 * value:.6g}%"
+    if column in _WEIGHTS:
+        return f"{value:.2%}"
     if is_rate(column, row):
         return percent(value)
     if column in _OF_PARAMETER:
@@ -74,6 +79,15 @@ def with_totals_named(rows: Rows) -> Rows:
     """Shows a missing year or grade as "all", where other rows have one."""
     keys = [key for key in ("year", "grade") if not all(is_missing(row[key]) for row in rows)]
     return [row | {key: "all" for key in keys if is_missing(row[key])} for row in rows]
+
+
+def grades_across(table: Any, key: str, value: str) -> Rows:
+    """A row for each `key`, and a column of rates for each grade."""
+    # The space keeps a grade from being taken for a column of the same name.
+    return [
+        {key: name} | {f"{g} ": Rate(x) for g, x in zip(rows["grade"], rows[value], strict=True)}
+        for name, rows in table.groupby(key, sort=False)
+    ]
 
 
 def rows_of(frame: Any) -> Rows:

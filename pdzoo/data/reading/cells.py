@@ -20,7 +20,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {
     0x2019: "'",
 }
 _FIGURE = re.compile(
-    r"([-+]?) ?(\d[\d.,' ]{0,40}|[.,]\d{1,30})(e[-+]?\d{1,3})? ?(%|bps?)?[*†]*", re.I | re.ASCII
+    r"([-+]?) ?(\d[\d.,' ]{0,40}|[.,]\d{1,30})(e[-+]?\d{1,3})? ?(%|bps?)?[*†¹²³]*", re.I | re.ASCII
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,' ])\d{2,3}(?=\1))*?([.,' ])\d{3}")
 _UNITS = {"fraction": 0, "percent": -2, "bp": -4, "%": -2, "bps": -4}
@@ -38,7 +38,7 @@ def tidy(cell: Any) -> Any:
         cell = cell.decode("utf-8", "replace")
     if isinstance(cell, str):
         if not cell.isascii():
-            cell = unicodedata.normalize("NFKC", re.sub("[¹²³]", "*", cell)).translate(_INVISIBLE)
+            cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
         text = " ".join(cell.split())
         # The two ways in which a spreadsheet's user keeps text from being interpreted.
         return re.sub(r"""^'(?=[-=+@\d])|^="(.*)"$""", lambda match: match[1] or "", text)

@@ -14,15 +14,15 @@ _POOLS = (
     "accounts|names|loans"
 )
 _NAMES = {
-    role: set(names.split("|"))
+    role: set(names.replace(" ", "").split("|"))
     for role, names in {
         "year": "year|years|yr|fy|cohort|cohort year|fiscal year|financial year|calendar year|"
         "observation year|reporting year|year end|jahr|annee|ano|anno|jaar",
         "grade": "grade|rating|ratings|rating grade|rating class|risk grade|risk class|"
         "risk rating|credit rating|internal rating|rating category",
-        "obligors": f"{_POOLS}|n|pool size|cohort size|performing|performing at start|at risk|"
-        "population|obligor years|obligor count|issuer count|schuldner",
-        "defaults": "defaults|d|k|default|defaulted|default count|defaults at end|defaulters|ausfalle",
+        "obligors": f"{_POOLS}|n|pool size|cohort size|performing|performing at start|"
+        "at risk|population|obligor years|obligor count|issuer count|schuldner",
+        "defaults": "defaults|d|k|default|defaulted|default count|defaults at end|defaulters",
         "rate": "default rate|rate|dr|odr|odf|observed default rate|observed rate|"
         "realised default rate|realized default rate",
         "pd": "pd|assigned pd|predicted pd|estimated pd|model pd|ttc pd|probability of default",
@@ -60,13 +60,13 @@ def role_of(name: Any) -> tuple[str, int] | None:
     core = re.sub(
         r"^(?:(?:total|number|num|no|nr|nb|n|count|of|anzahl) )+(?=\w\w)", "", " ".join(parts)
     )
-    held = set(parts)
+    held, joined = set(parts), "".join(parts)
     for role, names in _NAMES.items():
-        if " ".join(parts) in names or (core in names and role in ("obligors", "defaults")):
+        if joined in names or (core.replace(" ", "") in names and role in ("obligors", "defaults")):
             return "rate" if role == "defaults" and unit_of(name) else role, 2
     if len(parts) > 6 or held & (_OTHER_COUNTS | _AMOUNTS):
         return None
-    if "id" in held:
+    if "id" in held or joined.removesuffix("id") in _NAMES["id"]:
         return "id", 1
     if held & {"default", "defaults", "defaulted"} and not held & {"date", "year"}:
         as_rate = unit_of(name) or held & {"rate", "ratio", "share"}
@@ -75,7 +75,7 @@ def role_of(name: Any) -> tuple[str, int] | None:
         return "obligors", 1
     if "pd" in held:
         return "pd", 1
-    if len(parts) == 2 and parts[0] in ("rating", "grade") and parts[1] in {*_NUMBERS, "order"}:
+    if re.fullmatch(r"(rating|grade)(no|nr|num|number|order)", joined):
         return "grade", 0
     for role, word in (("date", "date"), ("year", "year"), ("grade", "rating")):
         if parts[-1:] == [word]:

@@ -11,7 +11,7 @@ from pdzoo.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(?:[ t]\d{1,2}:\d\d.*)?"
-_YEAR = re.compile(r"(?:(?:fy|cy|ye|year|y) ?)?(\d{1,4})(?:[.,]0+)?[*†]*(?: ?\([a-z]\))?")
+_YEAR = re.compile(r"(?:(?:fy|cy|ye|year|y) ?)?(\d{1,4})(?:[.,]0+)?[*†¹²³]*(?: ?\([a-z]\))?")
 _SPLIT_YEAR = re.compile(r"(?:fy ?)?(\d{4})[/-](\d\d|\d{4})")
 _PART_OF_YEAR = re.compile(
     r"(?:fy)?\d{2,4}\W?[qhsm]\d\d?|[qhs]\d\W?(?:fy)?\d{2,4}|\d[qh]\W?\d{2,4}"

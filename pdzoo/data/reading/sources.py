@@ -33,6 +33,7 @@ class Sheet:
     name: str = ""
     row_word: str = "row"
     first_number: int = 1
+    positions: list[int] | None = None  # of each row in the whole sheet, if this is a part of one
     delimiter: str = ""
     in_workbook: bool = False
     # A quick way to some columns of many records, given the header's row and their positions.
@@ -59,7 +60,7 @@ class Sheet:
         return rows
 
     def line(self, index: int) -> str:
-        return f"{self.row_word} {index + self.first_number}"
+        return f"{self.row_word} {(self.positions[index] if self.positions else index) + self.first_number}"
 
     def at(self, index: int) -> str:
         return f"{self.place}, {self.line(index)}"
@@ -89,7 +90,7 @@ def _standard_input(stream: Any) -> bytes:
     return stream.buffer.read(limits.MOST_BYTES + 1)
 
 
-def _content(data: Any) -> tuple[str, bytes]:
+def content_of(data: Any) -> tuple[str, bytes]:
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"cannot read a {type(data).__name__}; give a path or a DataFrame")
     if data == "-":
@@ -109,7 +110,7 @@ def open_source(data: Any, settings: Settings) -> Source:
     if hasattr(data, "iloc") and hasattr(data, "columns"):
         source = Source("the DataFrame", [_of_frame(data, "the DataFrame")])
     else:
-        name, content = _content(data)
+        name, content = content_of(data)
         too_many(name, len(content), limits.MOST_BYTES, "bytes or more", "split it")
         source = Source(name, sha256=hashlib.sha256(content).hexdigest())
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", _SAS)):

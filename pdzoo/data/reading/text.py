@@ -72,7 +72,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
         yield from csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _regularity(sample: str, delimiter: str) -> float:
+def _regularity(sample: str, delimiter: str, header_worth: float = 0.5) -> float:
     """The share of lines with figures that split into the same number of cells, two or more."""
     try:
         rows = [row for row in islice(split_rows(sample, delimiter), 300) if any(row)]
@@ -90,7 +90,7 @@ def _regularity(sample: str, delimiter: str) -> float:
     if delimiter == "," and 2 * gapped > len(figures):
         return 0
     has_header = any(len(row) == width and row not in figures for row in rows)
-    return (count + 0.5 * has_header) / len(figures)
+    return (count + header_worth * has_header) / len(figures)
 
 
 def find_delimiter(text: str) -> str:
@@ -102,7 +102,7 @@ def find_delimiter(text: str) -> str:
     for mark, score in scores.items():
         if score >= 0.5:
             return mark
-    spaced = {mark: _regularity(sample, mark) for mark in (ALIGNED, SPACES)}
+    spaced = {mark: _regularity(sample, mark, header_worth=9) for mark in (ALIGNED, SPACES)}
     if max(scores.values()) >= min(0.25, max(spaced.values())):
         return max(reversed(scores), key=scores.__getitem__)
     return max(spaced, key=spaced.__getitem__)

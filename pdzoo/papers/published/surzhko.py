@@ -23,7 +23,49 @@ _WITHOUT_DATA = {
 }
 
 
+# By table: the reference's size and PD; then at each base correlation, for his three estimators,
+# the relative error and the share underestimated, in per cent.
+_STUDIES = {
+    1: (1000, 0.01, ("90 45 544 0 341 0", "115 53 129 26 1965 0", "141 67 118 63 5742 0")),
+    2: (5000, 0.01, ("90 47 789 0 333 0", "111 50 140 10 1979 0", "140 65 114 58 5770 0")),
+    3: (1000, 0.05, ("88 43 3009 0 343 0", "114 51 260 1 1982 0", "161 66 158 29 5896 0")),
+}
+_RUNS, _HIS_RUNS = 10_000, 1000  # he does not give his; the scatter of his tables suggests this
+_NOISE = "The errors are heavy-tailed and he gives no number of runs, so this may be his noise."
+
+
+def simulation_checks() -> Iterator[Row]:
+    """Within three standard errors of the two simulations together."""
+    widening = 3 * (1 + _RUNS / _HIS_RUNS) ** 0.5
+    for number, (size, reference_pd, cells) in _STUDIES.items():
+        own, reference = (pdzoo.Portfolio(range(8), [n] * 8, [0] * 8) for n in (100, size))
+        for rho, printed in zip((0, 0.12, 0.24), cells, strict=True):
+            table = pdzoo.study(
+                own,
+                pd=0.001,
+                rho=rho,
+                tau=0.3,
+                cyclical=True,
+                reference=reference,
+                reference_pd=reference_pd,
+                estimators=["observed", "closest-portfolio", "pluto-tasche"],
+                runs=_RUNS,
+                progress=False,
+            )
+            figures = iter(printed.split())
+            for row in table.itertuples():
+                title, share = f"Table {number}, rho {rho}, {row.estimator}", row.underestimated
+                for name, value, error in (
+                    ("relative error", row.relative_error, row.relative_error_se),
+                    ("underestimated", share, (share * (1 - share) / _RUNS) ** 0.5),
+                ):
+                    yield check(
+                        f"{title}, {name}", f"{next(figures)}%", value, _NOISE, widening * error
+                    )
+
+
 def checks() -> Iterator[Row]:
+    yield from simulation_checks()
     aaa = pdzoo.Portfolio([1], [_OBLIGOR_YEARS], [0])
     (posterior,) = pdzoo.fit(Binomial(Beta(_A, _B)), aaa, engine="exact").rows
     weight = (_A + _B) / (_A + _B + _OBLIGOR_YEARS)

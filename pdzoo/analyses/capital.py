@@ -1,0 +1,105 @@
+"""From the best estimate to a final PD and an IRB risk weight."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+from scipy.special import ndtri
+
+from pdzoo.analyses.forecast import pd_draws
+from pdzoo.defaults import LGD, MARGIN_QUANTILE, MATURITY, PD_FLOOR
+from pdzoo.errors import InputError, require_between, require_within
+from pdzoo.inference.result import Fit
+from pdzoo.maths import Array
+from pdzoo.maths.vasicek import default_rate
+from pdzoo.units import percent
+
+# The maturity adjustment has a pole at a PD of 2.93e-6, and turns the weight upwards well before
+# it. Below this PD the adjustment is held, so the weight falls steadily to 0.
+_LEAST_FOR_MATURITY = 3e-5
+
+
+def risk_weight(pd: Any, lgd: float = LGD, maturity: float = MATURITY) -> Array:
+    """The corporate formula of Basel II (2006), paragraph 272, as a fraction of the exposure."""
+    share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
+    unexpected = default_rate(pd, 0.12 * share + 0.24 * (1 - share), -ndtri(0.999)) - pd
+    b = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LEAST_FOR_MATURITY))) ** 2
+    return 12.5 * lgd * np.maximum(unexpected, 0) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
+
+
+def _margin(name: str, given: Any, grades: int) -> Array:
+    values = list(given) if np.ndim(given) else [given]
+    if len(values) not in (1, grades):
+        raise InputError(f"{name} has {len(values)} values for {grades} grades; give 1 or {grades}")
+    return np.broadcast_to([require_within(name, value, 0, 1) for value in values], grades)
+
+
+def capital(
+    fit: Fit,
+    *,
+    moc_a: float | Sequence[float] = 0.0,
+    moc_b: float | Sequence[float] = 0.0,
+    quantile: float = MARGIN_QUANTILE,
+    floor: float = PD_FLOOR,
+    lgd: float = LGD,
+    maturity: float = MATURITY,
+) -> DataFrame:
+    """A row per grade. Margins A and B are added to the PD: one value, or one per grade.
+
+    Margin C is the distance from the posterior mean to its `quantile`.
+    """
+    require_between("the quantile", quantile, 0.5, 1)
+    for name, value, low, high in (
+        ("the floor", floor, 0, 1),
+        ("lgd", lgd, 0, 1),
+        ("the maturity", maturity, 1, 5),
+    ):
+        require_within(name, value, low, high)
+    draws, grades = pd_draws(fit), fit.portfolio.labels
+    best = np.array([row["mean"] for row in fit.rows if row["parameter"] == "pd"])
+    a, b = _margin("margin A", moc_a, len(best)), _margin("margin B", moc_b, len(best))
+    c = np.quantile(draws, quantile, axis=0) - best
+    for index in np.flatnonzero(c <= 1e-9 * best).tolist():
+        raise InputError(
+            f"the {100 * quantile:g}% quantile of the "
+            f"PD{f' of {grades[index]}' * bool(grades[index])} is "
+            f"not above its mean, {percent(best[index])}, so margin C would not be above zero; "
+            "give a higher --quantile, and a fit whose pd is not fixed"
+        )
+    summed = np.minimum(best + a + b + c, 1)
+    final = np.maximum.accumulate(summed)
+    floored = np.maximum(final, floor)
+    low, high = np.quantile(risk_weight(np.maximum(draws, floor), lgd, maturity), [0.05, 0.95], 0)
+    table = DataFrame(
+        {
+            "grade": grades,
+            "best_estimate": best,
+            "moc_a": a,
+            "moc_b": b,
+            "moc_c": c,
+            "order_raise": final - summed,
+            "final_pd": final,
+            "floored_pd": floored,
+            "risk_weight": risk_weight(floored, lgd, maturity),
+            "risk_weight_q05": low,
+            "risk_weight_q95": high,
+        }
+    )
+    notes = [
+        f"The best estimate is the posterior mean, and margin C reaches its {100 * quantile:g}% "
+        f"quantile. The floor is {percent(floor)}, LGD {percent(lgd)} and maturity {maturity:g} "
+        "years, in the corporate IRB formula. The interval is of the weight at the floored "
+        "posterior PD, without margins. This is a calculation, not a statement of compliance."
+    ]
+    if "factor" not in fit.model.dims:
+        notes.append(
+            f"{fit.model.name} takes defaults as independent, so margin C may be too small."
+        )
+    if floored.max() > 0.3:
+        notes.append(
+            "Above a PD of about 30% the formula's weight falls, as the loss becomes expected."
+        )
+    settings = {"quantile": quantile, "floor": floor, "lgd": lgd, "maturity": maturity}
+    table.attrs = {"notes": notes, **settings}
+    return table

@@ -1,0 +1,148 @@
+"""How much of the PD is the priors', and whether they conflict with the data."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+
+from pdzoo.analyses.forecast import require_pd
+from pdzoo.data import Portfolio
+from pdzoo.errors import DiagnosticsWarning, InputError
+from pdzoo.inference.engines import fit as run
+from pdzoo.inference.result import Fit
+from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
+from pdzoo.progress import track
+from pdzoo.units import quantity
+
+_FLAT = Beta(1, 1)
+_OTHERS: dict[str, list[Prior]] = {
+    "pd": [Jeffreys(), _FLAT, Conservative()],
+    "rho": [_FLAT, Fixed(0.06), Fixed(0.12), Fixed(0.24)],
+    "tau": [Uniform(0, 1), Fixed(0), Fixed(0.5), Fixed(0.8)],
+}
+_VAGUE = {Jeffreys(), _FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
+DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
+_DRAWS = 750
+
+
+def _one_more_default(portfolio: Portfolio) -> Iterator[tuple[str, Portfolio]]:
+    """In the smallest year (Kruger's suggestion), and there in the best grade with room."""
+    sizes = dict(zip(portfolio.calendar, portfolio.counts()[0].sum(1), strict=True))
+    rows = [(i, r) for i, r in enumerate(portfolio.rows()) if r["defaults"] < r["obligors"]]
+    for index, row in sorted(rows, key=lambda item: sizes[item[1]["year"]])[:1]:
+        defaults = [count + (i == index) for i, count in enumerate(portfolio.defaults)]
+        place = f"{row['year']}{f', grade {g}' if (g := row['grade']) else ''}"
+        yield f"one more default in {place}", replace(portfolio, defaults=defaults)
+
+
+def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
+    """The PD refitted under one change at a time; `ratio` is its mean over the fit's own.
+
+    `attrs["warnings"]` says where a prior conflicts with the data or decides the answer.
+    """
+    require_pd(fit)
+    model: Any = fit.model
+    changes: list[tuple[str, dict[str, Prior], Portfolio]] = [
+        (
+            f"{model.variable_of(name)}={'flat' if prior == _FLAT else prior}",
+            {name: prior},
+            fit.portfolio,
+        )
+        for name, own in model.priors.items()
+        for prior in _OTHERS.get(name, [])
+        if prior != own and {prior, own} != {_FLAT, Uniform(0, 1)}
+    ]
+    changes += [(label, {}, data) for label, data in _one_more_default(fit.portfolio)]
+    engine = "exact" if "exact" in model.engines else "nuts"
+    settings: dict[str, Any] = {
+        "engine": engine,
+        "seed": fit.seed,
+        "draws": _DRAWS,
+        "progress": False,
+    }
+    base = run(model, fit.portfolio, **settings) if engine != fit.engine else fit
+    fits, by_prior, notes = {"as fitted": base}, {}, []
+    for label, priors, data in track(changes, len(changes), "Sensitivity", progress):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DiagnosticsWarning)
+                found = run(replace(model, **priors), data, **settings)
+        except InputError:
+            continue  # a prior that this model or these data cannot take
+        if not found.diagnostics.ok:
+            notes.append(f"The fit with {label} failed its checks and is left out.")
+            continue
+        fits[label] = found
+        by_prior |= dict.fromkeys(priors.items(), found)
+    rows = [
+        {
+            "change": label,
+            "grade": row["grade"],
+            "mean": row["mean"],
+            "q95": row["q95"],
+            "ratio": ratio,
+        }
+        for label, found in fits.items()
+        for row, ratio in zip(_pd_rows(found), _means(found) / _means(base), strict=True)
+    ]
+    table = DataFrame(rows)
+    table.attrs = {
+        "notes": notes,
+        "warnings": [*_conflicts(base, by_prior), *_deciders(base, by_prior)],
+    }
+    return table
+
+
+def _pd_rows(fit: Fit) -> list[dict[str, Any]]:
+    return [row for row in fit.rows if row["parameter"] == "pd"]
+
+
+def _means(fit: Fit) -> Any:
+    return np.array([row["mean"] for row in _pd_rows(fit)])
+
+
+def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str]:
+    for field, prior in base.model.priors.items():
+        alone = by_prior.get((field, _OTHERS[field][0])) if field in _OTHERS else None
+        if alone is None or prior in _VAGUE:
+            continue
+        name = base.model.variable_of(field)
+        low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
+        for row in (row for row in alone.rows if row["parameter"] == name):
+            apart = not row["q05"] <= middle <= row["q95"]
+            # The data seldom bound rho from above, so there a sharp enough posterior suffices.
+            apart |= field == "rho" and low < high and row["q95"] - row["q05"] < 0.4
+            if apart and not low <= row["q50"] <= high:
+                q05, q50, q95 = (quantity(name, row[q]) for q in ("q05", "q50", "q95"))
+                yield (
+                    f"The prior {name}={prior} conflicts with the data: alone, they put {name}"
+                    f"{f' of {g}' if (g := row['grade']) else ''} at {q50} (90%: {q05} to "
+                    f"{q95}), far "
+                    f"{'below' if row['q50'] < low else 'above'} the prior's "
+                    f"{quantity(name, middle)}."
+                )
+                break
+
+
+def _deciders(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str]:
+    for field in base.model.priors:
+        # Fixing rho or tau is a what-if, not another prior.
+        others = [
+            f for (name, p), f in by_prior.items() if name == field and not isinstance(p, Fixed)
+        ]
+        means = np.array([_means(found) for found in (base, *others)])
+        spread = means.max(0) / means.min(0)
+        if spread.max() > DECIDES:
+            worst = int(spread.argmax())
+            grade = base.portfolio.labels[worst]
+            low, high = (
+                quantity("pd", end) for end in (means[:, worst].min(), means[:, worst].max())
+            )
+            yield (
+                f"The prior on {base.model.variable_of(field)} decides the answer: the mean PD"
+                f"{f' of {grade}' if grade else ''} runs from {low} to {high} over the "
+                f"priors tried."
+            )

@@ -1,0 +1,150 @@
+"""The main job's command."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from pdzoo.cli import options as flags
+from pdzoo.cli.output import show, table_lines
+from pdzoo.cli.reading import reads_data
+from pdzoo.cli.segments import require_by, show_segments
+from pdzoo.defaults import DRAWS, SEED
+from pdzoo.errors import InputError
+from pdzoo.files import require_writable, write_text
+
+if TYPE_CHECKING:
+    from pdzoo.report.config import Config
+
+
+@reads_data
+def report(
+    data: Annotated[
+        str | None, Argument(metavar="[DATA]", help="A file, or a bundled name.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("report"),
+    config: Annotated[Path | None, Option(metavar="FILE.toml", help="Settings; flags win.")] = None,
+    model: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Fit these. Repeatable.")
+    ] = None,
+    prior: flags.Priors = None,
+    option: flags.Options = None,
+    reference: flags.Reference = None,
+    reference_grades: flags.ReferenceGrades = None,
+    macro: flags.Macro = None,
+    scenarios: Annotated[str | None, Option(metavar="FILE", help="Adds a stress test.")] = None,
+    engine: Annotated[str | None, Option(metavar="nuts|exact", help="Default: nuts.")] = None,
+    seed: Annotated[int | None, Option(help=f"Fixes the draws. Default: {SEED}.")] = None,
+    draws: Annotated[int | None, Option(help=f"In each of four chains. Default: {DRAWS}.")] = None,
+    by: flags.By = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+    as_json: flags.Json = False,
+    *,
+    reading: flags.Reading,
+) -> None:
+    """Fit the models that suit the data, check and compare them, write a report."""
+    from pdzoo.report.config import Config, load_config, require_replaceable
+
+    settings = (load_config(config) if config else Config()).overridden(
+        {"data": data, "reference": reference, "macro": macro, "scenarios": scenarios, "by": by}
+        | {"reference_grades": flags.listed(reference_grades), "models": model, "read": reading}
+        | {"priors": flags.priors_from(prior), "options": flags.options_from(option)}
+        | {"engine": engine, "seed": seed, "draws": draws}
+    )
+    if not settings.data:
+        raise InputError('there are no data; give DATA, or data = "FILE" in the --config')
+    require_by(settings.by, jobs, scheduler)
+    require_writable(out / "report.html")
+    require_replaceable(out)
+    if settings.by:
+        _by_segment(settings, out, jobs, scheduler, as_json)
+    else:
+        _single(settings, out, as_json)
+
+
+def _save_config(config: "Config", out: Path) -> str:
+    from pdzoo.data.reading.sources import content_of
+    from pdzoo.files import write_bytes
+    from pdzoo.report.config import FILE_NAME
+
+    if config.data == "-":  # standard input cannot be read again, so keep a copy
+        write_bytes(out / "standard-input", content_of("-")[1])
+        config = replace(config, data=str(out / "standard-input"))
+    write_text(out / FILE_NAME, config.to_toml(out))
+    return config.to_toml(out)
+
+
+def _hashes(**inputs: Any) -> dict[str, str]:
+    return {name: table.sha256 for name, table in inputs.items() if table is not None}
+
+
+def _single(config: "Config", out: Path, as_json: bool) -> None:
+    from pdzoo.data.reader import read_with_reference
+    from pdzoo.report import folder, sections
+    from pdzoo.report.tables import rows_of
+
+    own, reference = read_with_reference(
+        config.data, config.reference, config.reference_grades, config.read
+    )
+    series = folder.read_series(config)
+    hashes = _hashes(data=own, reference=reference if config.reference else None, **series)
+    config, warnings = folder.with_hashes(config, hashes)
+    report = folder.make_report(own, reference, series, config, warnings)
+    folder.write_report(report, out, _save_config(config, out))
+    findings, chosen = report.findings, report.findings.chosen
+    verdict = findings.comparison.attrs["verdict"]
+    show(
+        rows_of(findings.comparison),
+        as_json,
+        above=[
+            sections.headline(findings),
+            sections.trust(findings).text,
+            f"Priors: {chosen.model.describe_priors()}",
+            *(["", *table_lines(sections.pd_rows(chosen))] if chosen.portfolio.grades else []),
+        ],
+        below=[verdict, f"Report: {out / 'report.html'}"],
+        notes=[*chosen.notes, *report.warnings],
+        ok=report.ok,
+        model=chosen.model.name,
+        summary=chosen.rows,
+        priors=chosen.model.prior_texts(),
+        diagnostics={name: asdict(fit.diagnostics) for name, fit in findings.fits.items()},
+        verdict=verdict,
+        report=str(out / "report.html"),
+    )
+
+
+def _by_segment(
+    config: "Config", out: Path, jobs: int, scheduler: str | None, as_json: bool
+) -> None:
+    from pdzoo.analyses.segments import run_segments
+    from pdzoo.data import read
+    from pdzoo.data.reader import companion
+    from pdzoo.data.segments import read_segments
+    from pdzoo.report import folder
+    from pdzoo.report.config import FILES
+
+    whole = {key: value for key, value in config.read.items() if key not in ("grades", "pool")}
+    segments, notes, sha256 = read_segments(config.data, config.by or "", whole)
+    series, reference = folder.read_series(config), None
+    if config.reference:
+        reference = read(**companion(config.reference, config.read), years=config.read.get("years"))
+    config, warnings = folder.with_hashes(
+        config, {"data": sha256} | _hashes(reference=reference, **series)
+    )
+    # A segment depends on its own rows and these settings, not on the files' names or other rows.
+    shared = {key: value for key, value in asdict(config).items() if key not in (*FILES, "sha256")}
+    settings = {"config": shared, "engine": config.engine, "reference": reference, "series": series}
+    records, kept = run_segments(
+        folder.report_job,
+        segments,
+        settings,
+        seed=config.seed,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    folder.write_index(records, out, _save_config(config, out), [*warnings, *notes])
+    show_segments(records, kept, [*warnings, *notes], out, as_json, priors=config.priors)

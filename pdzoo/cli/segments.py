@@ -1,0 +1,54 @@
+"""Printing the results of many segments."""
+
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from pdzoo.cli.output import printable, show
+from pdzoo.errors import InputError
+from pdzoo.progress import say
+
+
+def require_by(by: str | None, jobs: int, scheduler: str | None) -> None:
+    if not by and (jobs != 1 or scheduler):
+        raise InputError("--jobs and --scheduler share out segments; give --by COLUMN too")
+
+
+def show_segments(
+    records: list[Any], kept: int, notes: list[str], out: Path | None, as_json: bool, **fields: Any
+) -> None:
+    from pdzoo.analyses.segments import summary_rows
+
+    rows = summary_rows(records, with_folder=out is not None)
+    failed = [record for record in records if "error" in record]
+    holders: dict[str, list[str]] = {}
+    for record in records:
+        for note in record.get("notes", []):
+            holders.setdefault(note, []).append(record["segment"])
+        if not record.get("ok", True):
+            holders.setdefault(record["verdict"], []).append(record["segment"])
+    by_segment = [
+        f"{', '.join(names) if len(names) < 4 else f'{len(names)} segments'}: {note}"
+        for note, names in holders.items()
+        if note not in notes
+    ]
+    resumed = [f"{kept} of {len(records)} segments were finished already, and are kept."] * bool(
+        kept
+    )
+    priors = ", ".join(f"{name}={text}" for name, text in fields.get("priors", {}).items())
+    show(
+        rows,
+        as_json,
+        above=[f"Priors: {priors or 'the defaults'}"],
+        shown=[{key: row[key] for key in row if key not in ("message", "folder")} for row in rows],
+        below=[f"Written to: {out}"] * bool(out),
+        notes=[*notes, *resumed, *by_segment],
+        ok=bool(failed) or all(record["ok"] for record in records),
+        kept=kept,
+        **fields,
+    )
+    for record in failed:
+        say(printable(f"error: segment {record['segment']}: {record['error']}"))
+    if failed:
+        raise typer.Exit(2)

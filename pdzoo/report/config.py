@@ -1,0 +1,142 @@
+"""Everything that a report depends on, as one TOML file."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pdzoo import __version__
+from pdzoo.analyses.main_job import Plan
+from pdzoo.data.bundled import BUNDLED, EXAMPLES
+from pdzoo.defaults import DRAWS, SEED
+from pdzoo.errors import InputError, unknown
+from pdzoo.units import fraction
+
+FILE_NAME = "analysis.toml"
+_HEADER = "# Written by pdzoo"
+FILES = ("data", "reference", "macro", "scenarios")
+_SECTION_KEYS = {
+    "backtest": ("pd", "rho", "tau", "alpha"),
+    "forecast": ("years", "obligors", "last_rate"),
+    "stress": ("formula", "weight", "engine"),
+    "capital": ("moc_a", "moc_b", "quantile", "floor", "lgd", "maturity"),
+}
+_KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int, "draws": int}
+_KINDS |= dict.fromkeys(("read", "priors", "options", "sha256", *_SECTION_KEYS), dict)
+_READ_KINDS: dict[str, Any] = dict.fromkeys(
+    ("grades", "grade_order", "default_labels", "withdrawn_labels"), list
+)
+_READ_KINDS |= {"year": int, "years": str | list, "sheet": str | int, "columns": dict}
+_READ_KINDS |= {"pool": bool, "merge_notches": bool}
+
+
+@dataclass(frozen=True)
+class Config:
+    data: str = ""
+    by: str | None = None
+    reference: str | None = None
+    reference_grades: list[str] | None = None
+    macro: str | None = None
+    scenarios: str | None = None
+    models: list[str] = field(default_factory=list)
+    engine: str = "nuts"
+    seed: int = SEED
+    draws: int = DRAWS
+    read: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    backtest: dict[str, Any] | None = None
+    forecast: dict[str, Any] | None = None
+    stress: dict[str, Any] | None = None
+    capital: dict[str, Any] | None = None
+    sha256: dict[str, str] = field(default_factory=dict)  # of each input when this was written
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.models, self.priors, self.options, self.engine, self.seed, self.draws)
+
+    def section(self, name: str) -> dict[str, Any]:
+        """Its settings, with texts such as "0.5%" as numbers."""
+
+        def number(key: str, value: Any) -> Any:
+            if isinstance(value, list):
+                return [number(key, item) for item in value]
+            words = key in ("formula", "engine") or value in ("fixed", "free")
+            return (
+                fraction(value, f"[{name}] {key}")
+                if isinstance(value, str) and not words
+                else value
+            )
+
+        return {key: number(key, value) for key, value in (getattr(self, name) or {}).items()}
+
+    def overridden(self, flags: Mapping[str, Any]) -> "Config":
+        """Flags win over the file; tables are merged key by key."""
+        given = {name: value for name, value in flags.items() if value not in (None, [], {})}
+        tables = {k: getattr(self, k) | v for k, v in given.items() if isinstance(v, dict)}
+        return replace(self, **given | tables)
+
+    def _with_paths(self, move: Callable[[str], str]) -> "Config":
+        names = {"-", *BUNDLED, *EXAMPLES}
+        paths = {key: getattr(self, key) for key in FILES}
+        moved: dict[str, Any] = {k: move(v) for k, v in paths.items() if v and v not in names}
+        return replace(self, **moved)
+
+    def to_toml(self, folder: Path) -> str:
+        """With paths as seen from `folder`."""
+
+        def relative(path: str) -> str:
+            target = Path(path).parent.resolve() / Path(path).name
+            same_drive = target.drive == folder.resolve().drive
+            return Path(
+                os.path.relpath(target, folder.resolve()) if same_drive else target
+            ).as_posix()
+
+        facts = asdict(self._with_paths(relative))
+        kept = {
+            k: v
+            for k, v in facts.items()
+            if v is not None and (v not in ([], {}) or k in _SECTION_KEYS)
+        }
+        return f"{_HEADER} {__version__}. Paths are relative to this file.\n{tomli_w.dumps(kept)}"
+
+
+def load_config(path: Path) -> Config:
+    try:
+        facts = tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', error)}; give a TOML file"
+        ) from error
+
+    def check(place: str, value: Any, kind: Any) -> None:
+        if not isinstance(value, kind):
+            raise InputError(
+                f"{path}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
+            )
+
+    for key, value in facts.items():
+        if key not in (names := [spec.name for spec in fields(Config)]):
+            raise unknown(f"key in {path}:", key, names)
+        check(key, value, _KINDS.get(key, str))
+        for inner in value if key in _SECTION_KEYS else ():
+            if inner not in _SECTION_KEYS[key]:
+                raise unknown(f"key in {path}, [{key}]:", inner, _SECTION_KEYS[key])
+    for key, value in facts.get("read", {}).items():
+        check(f"[read] {key}", value, _READ_KINDS.get(key, str))
+    texts = [*facts.get("models", []), *facts.get("read", {}).get("columns", {}).values()]
+    for text in (*texts, facts.get("stress", {}).get("formula", "")):
+        check("a name or formula", text, str)
+    return Config(**facts)._with_paths(lambda name: str(path.parent / name))
+
+
+def require_replaceable(folder: Path) -> None:
+    path = folder / FILE_NAME
+    if path.is_file() and not path.read_bytes().startswith(_HEADER.encode()):
+        raise InputError(
+            f"{path} is your own file, and the report would replace it; choose another --out"
+        )

@@ -1,0 +1,44 @@
+"""Every table of a report as a sheet. Text is always written as text, never as a formula."""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import xlsxwriter
+
+from pdzoo.report.blocks import Section, Table, Text
+from pdzoo.report.tables import is_missing, is_rate, layout
+
+
+def workbook(sections: Sequence[Section]) -> bytes:
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        bold, rate = book.add_format({"bold": True}), book.add_format({"num_format": "0.0000%"})
+        blocks = [(section.title, block) for section in sections for block in section.blocks]
+        words = [{"section": title, "text": b.text} for title, b in blocks if isinstance(b, Text)]
+        tables = [Table("Text", words), *(block for _, block in blocks if isinstance(block, Table))]
+        for number, table in enumerate(tables):
+            title = re.sub(r"[^\w ,()-]", "", table.caption.removeprefix("The "))
+            sheet = book.add_worksheet(f"{number} {title}"[:31])
+            sheet.write_string(0, 0, table.caption, bold)
+            sheet.freeze_panes(2, 0)
+            for column, name in enumerate(layout(table.rows)[0]):
+                sheet.write_string(1, column, name, bold)
+                for line, row in enumerate(table.rows, 2):
+                    _write(sheet, line, column, row.get(name), rate if is_rate(name, row) else None)
+            sheet.autofit()
+            sheet.set_column(0, 0, 26)
+    return content.getvalue()
+
+
+def _write(sheet: Any, line: int, column: int, value: Any, style: Any) -> None:
+    if is_missing(value):
+        return
+    if isinstance(value, bool):
+        sheet.write_boolean(line, column, value)
+    elif isinstance(value, str) or not math.isfinite(value):
+        sheet.write_string(line, column, str(value))
+    else:
+        sheet.write_number(line, column, float(value), style)
