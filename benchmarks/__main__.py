@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.measure import MISSED
 
-PARTS = ("pooled", "graded", "reader")
+PARTS = ("pooled", "graded", "reader", "book")
 
 if set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"Choose parts from: {', '.join(PARTS)}")

@@ -67,7 +67,7 @@ def one_run(task):
 
 
 def calibrate(case, runs=None, jobs=1):
-    """A row per parameter. Fits that fail their checks count too: leaving them out would bias it."""
+    """A row per parameter. Fits that fail their checks count too, or the test would be biased."""
     runs = runs or case.runs
     results = list(run_tasks(one_run, ((case, seed) for seed in range(runs)), jobs))
     rows = []

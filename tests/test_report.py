@@ -93,3 +93,12 @@ def test_the_wheel_compiles_and_reports_with_nothing_on_path(tmp_path):
     assert run.returncode == 0, run.stderr
     assert "Compiling" in run.stderr and "g++" not in run.stderr
     assert "be trusted" in (tmp_path / "report" / "report.html").read_text()
+
+
+def test_the_page_prints_whole(cli, browser):
+    assert cli("report", "simulated-bank", "--engine", "exact", "--draws", 50).code == 0
+    page = visit(browser, "report/report.html")
+    page.set_viewport_size({"width": 680, "height": 1000})  # A4, less its margins
+    page.emulate_media(media="print")
+    assert page.evaluate("[...document.querySelectorAll('table')].every(t => t.checkVisibility())")
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")

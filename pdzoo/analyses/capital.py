@@ -21,7 +21,7 @@ _LEAST_FOR_MATURITY = 3e-5
 
 
 def risk_weight(pd: Any, lgd: float = LGD, maturity: float = MATURITY) -> Array:
-    """The corporate formula of Basel II (2006), paragraph 272, as a fraction of the exposure."""
+    """The corporate formula of Basel II, as a fraction of the exposure."""
     share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
     unexpected = default_rate(pd, 0.12 * share + 0.24 * (1 - share), -ndtri(0.999)) - pd
     b = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LEAST_FOR_MATURITY))) ** 2

@@ -23,7 +23,7 @@ from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
 
 Record = dict[str, Any]
-# Takes a segment, its seed, the settings and a folder to write to. Returns rows, ok, verdict, notes.
+# Takes a segment, its seed, the settings and a folder. Returns rows, ok, verdict, notes.
 Job = Callable[[Portfolio, int, Mapping[str, Any], Path], Record]
 _RECORD = "result.json"
 

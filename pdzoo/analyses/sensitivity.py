@@ -64,7 +64,8 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         "progress": False,
     }
     base = run(model, fit.portfolio, **settings) if engine != fit.engine else fit
-    fits, by_prior, notes = {"as fitted": base}, {}, []
+    fits, notes = {"as fitted": base}, []
+    by_prior: dict[tuple[str, Prior], Fit] = {}
     for label, priors, data in track(changes, len(changes), "Sensitivity", progress):
         try:
             with warnings.catch_warnings():
@@ -114,7 +115,7 @@ def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[st
         for row in (row for row in alone.rows if row["parameter"] == name):
             apart = not row["q05"] <= middle <= row["q95"]
             # The data seldom bound rho from above, so there a sharp enough posterior suffices.
-            apart |= field == "rho" and low < high and row["q95"] - row["q05"] < 0.4
+            apart |= field == "rho" and low < high and row["q95"] - row["q05"] < 0.5
             if apart and not low <= row["q50"] <= high:
                 q05, q50, q95 = (quantity(name, row[q]) for q in ("q05", "q50", "q95"))
                 yield (

@@ -139,7 +139,7 @@ def study(
     finished = run_tasks(_estimate, tasks, jobs, scheduler)
     for name, at, found in track(finished, len(blocks), "Study", progress):
         results[name][:, at : at + found.shape[1]] = found
-    table = DataFrame({"estimator": name} | _score(*results[name], truth) for name in names)
+    table = DataFrame({"estimator": name} | _score(results[name], truth) for name in names)
     note = (
         f"Simulated: {runs:,} runs at a true PD of {percent(truth)}, rho {rho:g}"
         f"{' rising in bad years' * cyclical} and tau {tau:g}. Coverage is of a 90% interval, or "
@@ -155,7 +155,8 @@ def study(
     return table
 
 
-def _score(estimate: Array, low: Array, high: Array, truth: float) -> dict[str, Any]:
+def _score(results: Array, truth: float) -> dict[str, Any]:
+    estimate, low, high = results
     sound = ~np.isnan(estimate)
     errors = np.abs(estimate[sound] / truth - 1)
     return {

@@ -31,7 +31,7 @@ def read_segments(
     source = open_source(data, settings_from({k: v for k, v in reading.items() if k in of_file}))
     sheet = one_sheet(source, [sheet for sheet in source.sheets if _find(sheet, by)])
     if not (place := _find(sheet, by)):
-        names = ", ".join(map(str, max(sheet.head, key=len, default=[])))
+        names = ", ".join(str(name) for name in max([[], *sheet.head], key=len))
         raise InputError(f"{sheet.place} has no column {by!r} for --by; it has: {names}")
     header, column = place
     top: dict[int, Row] = {}

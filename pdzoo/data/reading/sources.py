@@ -60,7 +60,8 @@ class Sheet:
         return rows
 
     def line(self, index: int) -> str:
-        return f"{self.row_word} {(self.positions[index] if self.positions else index) + self.first_number}"
+        position = self.positions[index] if self.positions else index
+        return f"{self.row_word} {position + self.first_number}"
 
     def at(self, index: int) -> str:
         return f"{self.place}, {self.line(index)}"

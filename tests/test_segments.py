@@ -1,0 +1,142 @@
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from pandas import DataFrame
+
+import pdzoo
+
+FIT = ["fit", "book.csv", "--by", "Segment", "--engine", "exact", "--json", "--model"]
+
+
+def write_book(names, reverse=False, change=None):
+    rows = [
+        {"Segment": name, "year": year, "obligors": 500, "defaults": (index + year) % 5}
+        for index, name in enumerate(names)
+        for year in range(2001, 2006)
+    ]
+    rows[0] |= change or {}
+    DataFrame(rows[:: -1 if reverse else 1]).to_csv("book.csv", index=False)
+
+
+def test_results_depend_on_neither_order_nor_workers(cli):
+    def run(out, *flags):
+        rows = cli(*FIT, "binomial", "--out", out, *flags).rows
+        return rows, [pdzoo.load(Path(out, row["folder"], "binomial.nc")) for row in rows]
+
+    write_book("abc")
+    rows, fits = run("one")
+    assert rows[0]["mean"] == pytest.approx(10.5 / 2501, rel=1e-4)
+    assert len({fit.seed for fit in fits}) == 3
+    write_book("abc", reverse=True)
+    again, other_fits = run("two", "--jobs", 2)
+    assert again == rows
+    assert all(a.trace.identical(b.trace) for a, b in zip(fits, other_fits, strict=True))
+
+
+def test_a_bad_segment_is_reported_and_the_others_finish(cli):
+    write_book("abc", change={"defaults": 501})
+    outcome = cli(*FIT, "binomial")
+    assert outcome.code == 2
+    assert [row["status"] for row in outcome.json["rows"]] == ["error", "ok", "ok"]
+    assert "segment a: book.csv, line 2: 501 defaults" in outcome.err
+    cli(*FIT[:3], "Desk", "--model", "binomial").refuses("'Desk'", "Segment")
+
+
+def test_only_what_changed_is_redone(cli):
+    def kept(*flags):
+        return cli(*FIT, "binomial", "--out", "out", "--draws", 20, *flags).json["kept"]
+
+    write_book("abc")
+    assert [kept(), kept()] == [0, 3]
+    write_book("abc", reverse=True, change={"obligors": 400})
+    assert kept() == 2
+    next(Path("out").glob("b-*/binomial.nc")).write_text("cut off")
+    assert [kept(), kept("--prior", "pd=beta(1,9)"), kept("--seed", 2)] == [2, 0, 0]
+
+
+def wait_for_segments(run, count):
+    for _ in range(1200):
+        if len(list(Path("out").glob("*/result.json"))) >= count:
+            assert run.poll() is None, "it finished too soon for the test to mean anything"
+            return
+        time.sleep(0.05)
+    pytest.fail("no segment finished")
+
+
+def start(stack, *arguments):
+    command = [sys.executable, "-m", *map(str, arguments)]
+    process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+    stack.callback(process.kill)
+    return process
+
+
+def test_a_killed_run_resumes(cli):
+    write_book([f"s{n}" for n in range(25)])
+    command = [*FIT, "ar1", "--out", "out", "--summaries-only"]
+    with ExitStack() as stack:
+        wait_for_segments(start(stack, "pdzoo", *command), 3)
+    resumed = cli(*command)
+    assert 3 <= resumed.json["kept"] < 25
+    assert [row | {"folder": None} for row in resumed.rows] == cli(*FIT, "ar1").rows
+
+
+def test_names_cannot_steer_files_or_become_markup(cli, tmp_path):
+    names = ["../../up", "/abs", "a/b", "a\\b", "CON", "=1+1", "<b>x", "ü" * 300]
+    write_book(names)
+    command = "report", "book.csv", "--by", "segment", "--model", "binomial", "--engine", "exact"
+    rows = cli(*command, "--draws", 20, "--out", "deep/er/out", "--json").rows
+    assert sorted(row["segment"] for row in rows) == sorted(names)
+    out = tmp_path / "deep/er/out"
+    assert [f.name for f in tmp_path.rglob("*") if f.is_file() and out not in f.parents] == [
+        "book.csv"
+    ]
+    assert len(list(out.glob("*/report.html"))) == len(names)
+    assert "<b>x" not in (out / "report.html").read_text("utf-8")
+    assert '"\'=1+1"' in (out / "summary.csv").read_text("utf-8")
+    assert (
+        cli("report", "--config", out / "analysis.toml", "--out", out, "--json").json["kept"] == 8
+    )
+
+
+def test_a_real_cluster_survives_a_killed_worker(cli):
+    write_book([f"s{n}" for n in range(40)])
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with ExitStack() as stack:
+        start(stack, "dask", "scheduler", *local, "--port", 0, "--scheduler-file", "dask.json")
+        workers = [
+            start(
+                stack,
+                "dask",
+                "worker",
+                *local,
+                "--scheduler-file",
+                "dask.json",
+                "--no-nanny",
+                "--nthreads",
+                1,
+            )
+            for _ in range(2)
+        ]
+        for _ in range(600):
+            time.sleep(0.1)
+            if Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"):
+                break
+        address = json.loads(Path("dask.json").read_text())["address"]
+        run = start(
+            stack, "pdzoo", *FIT, "ar1", "--out", "out", "--summaries-only", "--scheduler", address
+        )
+        wait_for_segments(run, 6)
+        workers[0].kill()
+        rows = json.loads(run.communicate(timeout=200)[0])["rows"]
+        assert run.returncode == 0
+        study = "study", "zero-default", "--estimator", "vasicek", "--runs", 30, "--json"
+        assert cli(*study, "--scheduler", address).rows == cli(*study).rows
+    expected = cli(*FIT, "ar1").rows
+    assert [row["mean"] for row in rows] == pytest.approx(
+        [row["mean"] for row in expected], rel=1e-9
+    )
