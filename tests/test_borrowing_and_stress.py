@@ -183,3 +183,15 @@ def test_a_year_missing_from_the_macro_file(cli):
     cli("stress", "zero-default", "--reference", "moodys-ig", *FLAGS).refuses(
         "2000-2004", "--years"
     )
+
+
+def test_an_infinite_precision_is_no_estimate():
+    macro = DataFrame({"year": range(2000, 2010), "gdp": [2, 1, 3, 4, -1, 1, 2, -3, 2, 1]})
+    with pytest.raises(pdzoo.InputError, match="no finite maximum"):
+        pdzoo.fit(
+            BetaRegression("gdp", macro),
+            history(1000, [3, 8, 1, 0, 12, 5, 2, 20, 4, 6]),
+            engine="mle",
+        )
+    with pytest.raises(pdzoo.InputError, match="hardly vary"):
+        pdzoo.fit(ClosestPortfolio(history(1000, [5, 5, 5]), form="ml"), BEST, engine="exact")

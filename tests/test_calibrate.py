@@ -207,3 +207,13 @@ def test_other_labels_overrides_warnings_and_notches():
     assert pdzoo.read(notched, merge_notches=True) == pdzoo.Portfolio(
         [1, 1], [60, 40], [4, 2], ["Aa", "Baa"]
     )
+
+
+@pytest.mark.parametrize(
+    ("years", "obligors"), [([1, 2, 3], [1000, 10, 10]), ([1, 2, 5], [100] * 3)]
+)
+def test_unobserved_obligors_are_not_survivors_of_a_cohort(years, obligors):
+    table = pdzoo.calibrate(
+        pdzoo.Portfolio(years, obligors, [0, 1, 0]), "pluto-tasche", form="cohort"
+    )
+    assert "not closed" in table.attrs["skipped"]["pluto-tasche"]

@@ -40,7 +40,7 @@ def test_margins_order_and_floor(cli):
 def test_margin_c_and_the_interval_in_closed_form():
     row = pdzoo.capital(fitted("moodys-ig", "beta(1,400)", "binomial", "exact")).iloc[0]
     posterior, error = stats.beta(56, 39930), 4 * (0.09 / 6000) ** 0.5
-    assert posterior.cdf(row.final_pd) == pytest.approx(0.9, abs=error)
+    assert posterior.cdf(row.final_pd) == pytest.approx(0.9, abs=1e-4)
     low, high = risk_weight(posterior.ppf([0.95 - error, 0.95 + error]))
     assert low < row.risk_weight_q95 < high
 

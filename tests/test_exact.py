@@ -246,3 +246,32 @@ def test_heavy_libraries_load_only_when_needed(arguments, unwanted, tmp_path):
     imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"pymc", "pytensor", "numba", "nutpie", "arviz", "arviz_stats", *unwanted}
+
+
+@pytest.mark.parametrize("prior", [Beta(0.02, 20), Beta(0.05, 50)], ids=str)
+def test_a_very_long_lower_tail(prior):
+    fit, truth = exact(Binomial(prior), history([10**5], [0])), stats.beta(prior.a, prior.b + 10**5)
+    expected = [truth.mean(), truth.std(), *truth.ppf([0.05, 0.5, 0.95])]
+    assert fit.diagnostics.ok
+    assert [fit.rows[0][name] for name in FIGURES] == pytest.approx(expected, rel=1e-3, abs=0)
+
+
+@settings(max_examples=150)
+@given(st.floats(0.002, 0.05), st.floats(1e-6, 1e-3), st.floats(1e-5, 0.01), st.integers(0, 60))
+def test_a_spike_in_the_prior_is_not_missed(start, width, tail, defaults):
+    prior = pdzoo.priors.MaxEntropy((0, tail, 1 - tail, 1), (0, start, start + width, 0.3))
+    heights, (a, b) = (
+        np.diff(prior.probabilities) / np.diff(prior.values),
+        (defaults + 1, 3001 - defaults),
+    )
+    below, above = (
+        np.array([f(prior.values, a + m, b) for m in range(3)])
+        for f in (stats.beta.cdf, stats.beta.sf)
+    )
+    pieces = np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(above))
+    total, first, second = pieces @ heights * [1, a / (a + b), a * (a + 1) / (a + b) / (a + b + 1)]
+    fit = exact(Binomial(prior), history([3000], [defaults]))
+    expected = first / total, (second / total - (first / total) ** 2) ** 0.5
+    assert not fit.diagnostics.ok or (fit.rows[0]["mean"], fit.rows[0]["sd"]) == pytest.approx(
+        expected, rel=1e-3
+    )

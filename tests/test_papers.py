@@ -2,11 +2,12 @@ import re
 import runpy
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 import pdzoo
-from pdzoo.papers.published import PAPERS, reproduce
+from pdzoo.papers.published import PAPERS, for_reading, reproduce
 from pdzoo.papers.published.check import check
 
 TABLES = {
@@ -27,6 +28,14 @@ def test_every_table_has_rows_and_every_difference_a_reason(paper):
     assert [
         row["item"] for row in rows if (row["status"] == "matches") == bool(row["reason"])
     ] == []
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_manual_holds_the_same_table(paper):
+    page = (Path(__file__).parents[1] / "docs" / "papers.md").read_text()
+    for row in for_reading(rows_of(paper))[0]:
+        start = re.escape(f"| {row['item']} | {row['published']} |")
+        assert re.search(rf"^{start}.*\| {row['status']} \|", page, re.M), row
 
 
 def test_all_ninety_implied_pds_match():

@@ -178,3 +178,82 @@ def test_macro_series_pass_through_the_same_reader(file):
         read_columns(file("year;gdp\n2001;1,234"))
     with pytest.raises(pdzoo.InputError, match="not years"):
         read_columns(file("date,gdp\n2001-03-31,1\n2001-06-30,1"))
+
+
+A_AND_B = Portfolio([2020, 2020, 2021, 2021], [100, 50, 110, 60], [1, 2, 0, 3], ["A", "B"] * 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,grade,n,d,flag~2020,A,100,1,0~2020,B,50,2,1~2021,A,110,0,0~2021,B,60,3,0",
+        "year,A,,B,,Inv. grade,~,N,D,N,D,N,D~2020,100,1,50,2,150,3~2021,110,0,60,3,170,3",
+        "grade,2020,,2021,~,N,D,N,D~A,100,1,110,0~B,50,2,60,3~Insgesamt,150,3,170,3",
+        "grade,2020,,2021,~,N,D,N,D~A,100,1,110,0~B,50,2,60,3~A-B,150,3,170,3",
+        "grade,year,n,d~A,2020,100,1~,2021,110,0~B,,,~,2020,50,2~,2021,60,3",
+        "year,grade,n,d~2020,Total,150,3~,A,100,1~,B,50,2~2021,Total,170,3~,A,110,0~,B,60,3",
+        ",obligors,obligors,defaults,defaults~grade,A,B,A,B~year,,,,~2020,100,50,1,2~2021,110,60,0,3",
+    ],
+)
+def test_subtotals_headings_and_merged_cells(file, text):
+    assert pdzoo.read(file(text.replace("~", "\n"))) == A_AND_B
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,year,n_loans,default~1,2020,3,0~2,2021,2,1", ["one obligor or a pool"]),
+        ("Year,Q1,,Q2,~,N,D,N,D~2020,9,0,9,1", ["not years"]),
+        ("year,grade,n,d~2020,A,100,1~,B,60,", ["line 3", "not a zero"]),
+        ("year,grade,n,d~2020,A,100,1~,B,50 (a),2 (a)", ["line 3", "50 (a)"]),
+        ("grade,n,d~Good,9,1~Poor,8,2~Both,17,3", ["'Both' is the sum"]),
+        ("id,date,rating~a,2001-01-01,AA~a,2004-01-01,A~Beta AG,31/06/2003,D", ["31/06/2003"]),
+        ("id,date,rating~a,2001-01-01,AA~a,2199-12-31,NR", ["in the future"]),
+        ('grade,n,d,PD (bp)~A,9,0,"1,250"', ["1,250"]),
+        ("year,n,d~99,9,0~00,9,0", ["four digits"]),
+        ("Pool,2020,,2022e,~,N,D,N,D~1,9,0,9,0", ["2022e"]),
+    ],
+)
+def test_doubtful_rows_are_refused_not_dropped(cli, file, text, words):
+    cli("data", file(text.replace("~", "\n"))).refuses(*words)
+
+
+def test_more_that_must_not_be_misread(file):
+    def read(text):
+        return pdzoo.read(file(text.replace("~", "\n")))
+
+    assert read("Customer Number,year,default~1001,2020,0~1002,2020,1").obligors == (2,)
+    assert read("grade,n,d~Strong,100,0~Average,300,2~Weak,10,1").obligors == (100, 300, 10)
+    assert read("grade,n,d,PD~,,,%~A,100,0,0.05").pd == (0.0005,)
+    assert read("year,n,d~2001,2.627,4.0~2002,1000,0.0") == TWO_YEARS
+    assert read("grade,n,d~2.5,9,0~1,9,0~2.25,9,0").grades == ("1", "2.25", "2.5")
+    assert read("grade,n,d~A,9,0~AA,9,0~NR,9,0~B,9,0").grades == ("AA", "A", "B", "NR")
+    apart = {"Obligors": [2627, 1000], "Defaults": [4, 0], "Default rates": [0.5, 0.5]}
+    book = as_workbook({k: [["Year", k], [2001, v[0]], [2002, v[1]]] for k, v in apart.items()})
+    assert pdzoo.read(file(book)) == TWO_YEARS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,gdp,oil~,% yoy,USD~2019,1.5,50~2020,2,60",
+        "Macro data,Source IMF~As of,2023-01-01~year,gdp,oil~2019,1.5,50~2020,2,60",
+        "Variable,2019,2020~gdp,1.5,2~oil,50,60",
+    ],
+)
+def test_macro_layouts(file, text):
+    expected = {"year": (2019, 2020), "gdp": (1.5, 2), "oil": (50, 60)}
+    assert read_columns(file(text.replace("~", "\n"))).columns == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year  gdp   oil~2019  1.5   5.0~2020        7.0",
+        "Period,gdp~2019Q1,1",
+        'year,gdp~2019,"1,525"',
+    ],
+)
+def test_doubtful_macro_files(file, text):
+    with pytest.raises(pdzoo.InputError, match="line"):
+        read_columns(file(text.replace("~", "\n")))

@@ -9,6 +9,7 @@ import pytest
 from pandas import DataFrame
 
 import pdzoo
+from pdzoo.data.segments import read_segments
 
 FIT = ["fit", "book.csv", "--by", "Segment", "--engine", "exact", "--json", "--model"]
 
@@ -140,3 +141,18 @@ def test_a_real_cluster_survives_a_killed_worker(cli):
     assert [row["mean"] for row in rows] == pytest.approx(
         [row["mean"] for row in expected], rel=1e-9
     )
+
+
+def test_every_row_goes_to_its_own_segment(tmp_path):
+    def segments(text):
+        (tmp_path / "book.csv").write_text(text.replace("~", "\n"))
+        found = read_segments(tmp_path / "book.csv", "desk", {})[0]
+        return {name: (p.year, p.obligors) for name, p in found.items()}
+
+    expected = {"a": ((2020, 2021), (10, 20)), "b": ((2021,), (30,))}
+    assert (
+        segments("year,desk,n,d~2020,a,10,0~2021,a,20,0~,b,30,0~,Total,50,0~Source: us") == expected
+    )
+    assert segments("desk,year,n,d~a,2020,10,0~,2021,20,0~b,2021,30,0") == expected
+    with pytest.raises(pdzoo.InputError, match="line 2: desk is empty"):
+        segments("desk,year,n,d~,2019,999,9~a,2020,10,0")

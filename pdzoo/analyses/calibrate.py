@@ -61,9 +61,13 @@ def _pluto_tasche(job: _Job) -> Curves:
     form = job.form or ("pooled" if job.tau is None else "yearly")
     how = prudent.Dependence(form, job.rho or 0.0, job.tau or 0.0)
     if form == "cohort":
-        first, most = obligors[0], obligors.max(0)
-        if (most > first).any() or (defaults.sum(0) > first).any():
-            raise NotApplicable("a grade grows after the first year, so the cohort is not closed")
+        survivors = (obligors - defaults)[:-1]
+        grows = (obligors > obligors[0]).any() or (defaults.sum(0) > obligors[0]).any()
+        if grows or (obligors[1:] < survivors).any():
+            raise NotApplicable(
+                "a grade gains obligors, or loses some that did not default, or a year is "
+                "missing, so the cohort is not closed; use the form yearly"
+            )
     tau = "" if form == "pooled" else f", tau {how.tau:g}"
     job.notes.append(f"pluto-tasche: {prudent.FORMS[form]} ({form} form), rho {how.rho:g}{tau}.")
     for confidence in job.confidence or [0.9]:

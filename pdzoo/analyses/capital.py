@@ -59,7 +59,8 @@ def capital(
     draws, grades = pd_draws(fit), fit.portfolio.labels
     best = np.array([row["mean"] for row in fit.rows if row["parameter"] == "pd"])
     a, b = _margin("margin A", moc_a, len(best)), _margin("margin B", moc_b, len(best))
-    c = np.quantile(draws, quantile, axis=0) - best
+    exact = fit.model.exact(fit.portfolio).pd_quantile if fit.engine == "exact" else None
+    c = (exact(quantile) if exact else np.quantile(draws, quantile, axis=0)) - best
     for index in np.flatnonzero(c <= 1e-9 * best).tolist():
         raise InputError(
             f"the {100 * quantile:g}% quantile of the "
@@ -92,6 +93,17 @@ def capital(
         "years, in the corporate IRB formula. The interval is of the weight at the floored "
         "posterior PD, without margins. This is a calculation, not a statement of compliance."
     ]
+    if not exact:
+        # Two standard errors of the quantile's rank.
+        size = fit.diagnostics.min_ess_tail or len(draws)
+        ranks = np.clip(
+            quantile + np.array([-2, 2]) * (quantile * (1 - quantile) / size) ** 0.5, 0, 1
+        )
+        noise = np.max(np.ptp(np.quantile(draws, ranks, axis=0), axis=0) / 2 / final)
+        notes.append(
+            f"The quantile comes from draws: simulation noise may move a final PD by "
+            f"{noise:.1%} of itself."
+        )
     if "factor" not in fit.model.dims:
         notes.append(
             f"{fit.model.name} takes defaults as independent, so margin C may be too small."

@@ -47,7 +47,7 @@ def _estimate(task: dict[str, Any]) -> tuple[str, int, Array]:
         found = _from_beta(k + 0.5, n - k + 0.5)
     elif name == "closest-portfolio":
         a, b = beta.fit_maximum_likelihood(np.clip(task["reference_rates"], _FLOOR, 1 - _FLOOR))
-        found = _from_beta(a + k, b + n - k)
+        found = _from_beta(a + k, b + (n - k))
     elif name == "pluto-tasche":
         totals, back = np.unique(k, return_inverse=True)
         how = Dependence("pooled", task["rho"], 0)
@@ -89,7 +89,8 @@ def study(
     `pd` is by default (defaults + 1/2) / (obligors + 1). With `cyclical`, a year's correlation is
     rho (1 + Phi(-factor)). The `reference` shares the factor. Every score is a fraction.
     """
-    portfolio, reference = read(portfolio).pooled(), reference and read(reference).pooled()
+    portfolio = read(portfolio).pooled()
+    reference = None if reference is None else read(reference).pooled()
     names = list(dict.fromkeys(estimators or QUICK[: 4 if reference else 3]))
     for name in names:
         if name not in ESTIMATORS:

@@ -11,6 +11,7 @@ from pdzoo.maths import Array
 
 _LETTERS = ("AAA", "AA", "A", "BBB BAA", "BB BA", "B", "CCC CAA", "CC CA", "C", "SD RD", "D")
 _RANKS = {name: rank for rank, names in enumerate(_LETTERS) for name in names.split()}
+_UNRATED = {"NR", "WR", "UNRATED", "NOT RATED"}
 _NOTCHES = {"+": 1, "1": 1, "": 2, "2": 2, "-": 3, "3": 3}
 # A bucket such as CCC-C or CCC/C ranks as its first grade.
 _AGENCY = re.compile(r"([A-Z]{1,3}) ?([+\-123]?)((?: ?(?:[-/]|TO) ?[A-Z]{1,3})*)")
@@ -30,17 +31,20 @@ def agency_rank(label: str) -> tuple[int, int] | None:
 
 def recognised_order(labels: Sequence[str]) -> list[str] | None:
     """For an agency's scale, numbered grades, or letters running on from A; else None."""
-    if all(agency_rank(label) for label in labels):
-        return sorted(labels, key=lambda label: agency_rank(label) or (0, 0))
+    if all(agency_rank(label) or _plain(label) in _UNRATED for label in labels):
+        return sorted(labels, key=lambda label: agency_rank(label) or (len(_LETTERS), 0))
     numbered = {label: m for label in labels if (m := _NUMBERED.fullmatch(_plain(label)))}
     if len(numbered) == len(labels) and len({match[1] for match in numbered.values()}) == 1:
+        # 1.10 follows 1.9 as a section does; without such a label, 2.25 comes before 2.5.
+        as_sections = any(re.search(r"\.\d+0$|\..*\.", match[2]) for match in numbered.values())
 
-        def rank(label: str) -> tuple[list[int], int, str]:
+        def rank(label: str) -> tuple[Any, int, str]:
             _, number, suffix = numbered[label].groups()
-            return [int(part) for part in number.split(".")], _NOTCHES.get(suffix, 2), suffix
+            parts = [int(part) for part in number.split(".")] if as_sections else [float(number)]
+            return parts, _NOTCHES.get(suffix, 2), suffix
 
         return sorted(labels, key=rank)
-    if {_plain(label) for label in labels} == set(string.ascii_uppercase[: len(labels)]):
+    if {"A", "B"} <= set(map(_plain, labels)) <= set(string.ascii_uppercase[: len(labels) + 2]):
         return sorted(labels, key=_plain)
     return None
 
@@ -71,6 +75,10 @@ def without_notch(label: str) -> str:
 
 def order_warnings(grades: Sequence[str], obligors: Array, defaults: Array) -> list[str]:
     """Where totals by grade plainly contradict the order."""
+    if len(grades) > 1 and _plain(grades[-1]) in _UNRATED:
+        return [
+            f"{grades[-1]} is no rank, yet counts as the worst grade; leave it out with --grades."
+        ]
     rate = defaults.sum() / obligors.sum()
     held = np.flatnonzero(obligors)
     if len(held) < 2 or rate in (0, 1):

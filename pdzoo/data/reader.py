@@ -11,6 +11,7 @@ from pdzoo.data.columns import Columns
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import counts, history, records, series
+from pdzoo.data.reading.facts import describe, facts_of
 from pdzoo.data.reading.headers import measure_of
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.layouts import Layout, find_layout, no_layout
@@ -92,6 +93,8 @@ def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
     measures = [measure_of(sheet.name) for sheet in source.sheets]
     if not whole and len(source.sheets) == 2 and "," in str(settings.sheet):
         measures = measures if all(measures) else ["obligors", "defaults"]
+    # Where there are both, the defaults are used and their rates are not.
+    measures = [None if x == "rate" and "defaults" in measures else x for x in measures]
     parts = [
         (sheet, found, measure)
         for sheet, measure in zip(source.sheets, measures, strict=True)
@@ -125,13 +128,13 @@ def _portfolio(source: Source, settings: Settings) -> Portfolio:
             f"{source.name} is a rating history, whose obligors may move between segments; "
             "give each segment a file of its own"
         )
-    counts.describe(layout, notes)
+    describe(layout, notes)
     if layout.kind == "history":
         columns = history.from_history(sheet, layout, settings, notes)
     elif layout.kind == "flags":
         columns = records.from_flags(sheet, layout, settings, notes)
     else:
-        facts = [fact for table in tables for fact in counts.facts_of(*table, notes)]
+        facts = [fact for table in tables for fact in facts_of(*table, notes)]
         columns = counts.portfolio_columns(facts, sheet, settings, notes)
     portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
     if len(portfolio.grades) > 1 and not (
@@ -148,6 +151,7 @@ def read_columns(data: Any, **settings: Any) -> Columns:
         return data
     given = settings_from(settings)
     source = open_source(data, given)
+    source.sheets = [series.with_years_down(sheet) for sheet in source.sheets]
     sheet = one_sheet(source, [s for s in source.sheets if series.series_header(s) is not None])
     header = series.series_header(sheet)
     if header is None:

@@ -9,7 +9,7 @@ from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reader import one_sheet, read
 from pdzoo.data.reading.cells import is_figure, tidy
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.layouts import TOTAL
+from pdzoo.data.reading.layouts import FOOTNOTE, TOTAL
 from pdzoo.data.reading.settings import Settings, settings_from
 from pdzoo.data.reading.sources import Row, Sheet, open_source
 from pdzoo.errors import InputError
@@ -23,6 +23,37 @@ def _find(sheet: Sheet, by: str) -> tuple[int, int] | None:
     return None
 
 
+def _split(
+    sheet: Sheet, header: int, column: int, by: str, notes: list[str]
+) -> tuple[dict[int, Row], dict[str, dict[int, Row]]]:
+    """The header rows and each segment's rows, by their positions, without the segment column."""
+    top: dict[int, Row] = {}
+    parts: dict[str, dict[int, Row]] = {}
+    spelt: dict[str, str] = {}
+    names, first = sheet.head[header], ""
+    for index, raw in enumerate(sheet.raw_rows()):
+        row = [*map(tidy, raw), *[""] * (column + 1 - len(raw))]
+        figures = sum(map(is_figure, row))
+        if index <= header or not (parts or figures or row[column] != ""):
+            top[index] = [*row[:column], *row[column + 1 :]]
+            continue
+        if row == names or sum(cell != "" for cell in row) < 2:
+            first = row[0] if row[0] not in ("", names[0]) else first  # a heading, perhaps
+            continue
+        if row[0] == "" and first != "" and names[0] != "":
+            row[0] = first
+            notes.append(f"An empty {names[0]} repeats the one above it.")
+        first, name = row[0], str(row[column])
+        if TOTAL.fullmatch(name or str(first)) or (FOOTNOTE.fullmatch(str(first)) and figures < 2):
+            notes.append(f"Rows of {name or first!r} are skipped, as totals or text.")
+        elif not name:
+            raise InputError(f"{sheet.at(index)}: {by} is empty; give every row a segment")
+        else:
+            own = parts.setdefault(spelt.setdefault(name.casefold(), name), {})
+            own[index] = [*row[:column], *row[column + 1 :]]
+    return top, parts
+
+
 def read_segments(
     data: Any, by: str, reading: Mapping[str, Any]
 ) -> tuple[dict[str, Portfolio | InputError], list[str], str]:
@@ -34,19 +65,8 @@ def read_segments(
         names = ", ".join(str(name) for name in max([[], *sheet.head], key=len))
         raise InputError(f"{sheet.place} has no column {by!r} for --by; it has: {names}")
     header, column = place
-    top: dict[int, Row] = {}
-    parts: dict[str, dict[int, Row]] = {}
-    names_by_key: dict[str, str] = {}
-    for index, row in enumerate(sheet.raw_rows()):
-        name = str(tidy(row[column])) if column < len(row) else ""
-        rest = [*row[:column], *row[column + 1 :]]
-        figures = sum(is_figure(tidy(cell)) for cell in rest)
-        if index <= header or not (parts or name):
-            top[index] = rest
-        elif name and (figures > 1 or name.casefold() in names_by_key or any(map(tidy, rest[1:]))):
-            parts.setdefault(names_by_key.setdefault(name.casefold(), name), {})[index] = rest
-        elif figures > 1 and not any(TOTAL.fullmatch(str(tidy(cell))) for cell in rest):
-            raise InputError(f"{sheet.at(index)}: {by} is empty; give every row a segment")
+    top, parts = _split(sheet, header, column, by, source.notes)
+    source.notes = list(dict.fromkeys(source.notes))
     if not parts:
         raise InputError(f"{sheet.place} has no rows with a {by}; fill that column in")
 

@@ -45,7 +45,7 @@ def beta_before_counts(
     return declare(
         name,
         Family(pm.Beta, [a, b], (0, 1)),
-        [a + defaults, b + obligors - defaults],
+        [a + defaults, b + (obligors - defaults)],
         random=lambda draw, *_: draw(None),
         logp=lambda logp, value: logp(value),
         support_point=lambda rv, size, a, b, *_: a / (a + b),

@@ -116,6 +116,8 @@ def _by_quadrature(model: Model, portfolio: Portfolio, seed: int, draws: int) ->
 def _by_maximum_likelihood(model: Model, portfolio: Portfolio) -> dict[str, Any]:
     likelihood = model.likelihood(portfolio)
     maximum = maximise(likelihood)
+    if likelihood.vet:
+        likelihood.vet(maximum.point)
     rows = []
     notes = [
         "Maximum likelihood takes from each prior only its range. "
@@ -130,7 +132,14 @@ def _by_maximum_likelihood(model: Model, portfolio: Portfolio) -> dict[str, Any]
         figures = {"estimate": estimate, "lower": lower, "upper": upper}
         rows.append({"parameter": name, "grade": None} | label | figures)
         low, high = likelihood.bounds[index]
-        if low < high and tuple(points[index, 1:]) == (low, high):
+        if likelihood.vet:
+            for end, limit, at in zip(
+                ("lower", "upper"), (low, high), points[index, 1:], strict=True
+            ):
+                if at == limit:
+                    rows[-1][end] = None
+                    notes.append(f"The data give {name} no {end} limit.")
+        elif low < high and tuple(points[index, 1:]) == (low, high):
             notes.append(f"The data do not determine {name}: its interval is its whole range.")
         elif low < high and min(points[index, 0] - low, high - points[index, 0]) < 1e-6:
             notes.append(

@@ -19,7 +19,7 @@ def shapes(mean: Any, dispersion: Any) -> tuple[Any, Any]:
 def log_beta_binomial(obligors: Any, defaults: Any, a: Any, b: Any) -> Array:
     return (
         log_choose(obligors, defaults)
-        + betaln(a + defaults, b + obligors - defaults)
+        + betaln(a + defaults, b + (obligors - defaults))
         - betaln(a, b)
     )
 

@@ -21,6 +21,8 @@ class Likelihood:
     bounds: Array  # (parameter, 2); equal ends hold a parameter fixed
     starts: Array  # (parameter, point): the best of them is where the search begins
     natural: Callable[[Array], Array]  # from coordinates to parameters
+    # Raises if a maximum is no estimate. A likelihood that has this has bounds only for the search.
+    vet: Callable[[Array], None] | None = None
 
 
 @dataclass(frozen=True)

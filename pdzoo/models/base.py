@@ -44,6 +44,7 @@ class Exact:
     error: float
     draw: Callable[[int, np.random.Generator], Draws]
     loo: Callable[[Array], Array]  # log p(year | other years), for these calendar positions
+    pd_quantile: Callable[[float], Array] | None = None  # by grade
 
 
 @dataclass(frozen=True)

@@ -239,6 +239,19 @@ class BetaRegression(Model):
         # The search runs on the user's coefficients, each in units of its rough standard error.
         errors = np.linalg.norm(units @ root, axis=1)
         back, start = np.linalg.inv(units) * errors, units @ centre / errors
+
+        def vet(point: Array) -> None:
+            predictors = [matrices[f"{side}_design"] @ back @ point for side in _SIDES]
+            if (
+                np.abs(predictors).max() > _MOST_LOG_PRECISION - 4
+                or np.abs(point - start).max() > 39
+            ):
+                raise InputError(
+                    f"under {self.formula!r} the likelihood has no finite maximum: the "
+                    f"terms explain "
+                    "all the spread of some years; use the engine nuts, or fewer terms"
+                )
+
         return Likelihood(
             [
                 {"parameter": f"{s}_coef", "term": term}
@@ -249,6 +262,7 @@ class BetaRegression(Model):
             start[:, None] + [-40, 40],
             start[:, None],
             lambda points: errors[:, None] * points,
+            vet,
         )
 
 

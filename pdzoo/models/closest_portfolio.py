@@ -72,6 +72,11 @@ class ClosestPortfolio(Model):
         if self.form == "full":
             return self.priors
         a, b = map(float, _FITS[self.form](np.clip(self._rates, self.floor, 1 - self.floor)))
+        if a + b > 1e7:
+            raise InputError(
+                f"the reference's yearly rates hardly vary, so the form {self.form} would give its "
+                "prior all the weight; use the form full"
+            )
         return {"reference_pd": Fixed(a / (a + b)), "dispersion": Fixed(1 / (1 + a + b))}
 
     @property
@@ -155,7 +160,7 @@ class ClosestPortfolio(Model):
         mean, dispersion, _ = problem.solution.grid.transform(rng.random((3, size)))
         (a, b), (obligors, defaults) = beta.shapes(mean, dispersion), problem.own
         pd, weight = (
-            rng.beta(a + defaults, b + obligors - defaults),
+            rng.beta(a + defaults, b + (obligors - defaults)),
             (a + b) / (a + b + sum(portfolio.obligors)),
         )
         rate = np.repeat(pd[:, None], len(portfolio.calendar), axis=1)
@@ -187,4 +192,5 @@ class ClosestPortfolio(Model):
             error,
             lambda size, rng: self._draws(portfolio, problem, size, rng),
             loo,
+            lambda level: problem.pd(problem.solution.grid, [level])[2:],
         )

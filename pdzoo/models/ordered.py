@@ -84,4 +84,11 @@ class Ordered(WithoutFactor):
             return constants[years] + rates.log_evidence - np.array([without(y) for y in years])
 
         log_evidence = float(rates.log_evidence + constants.sum()) if self.pd.proper else None
-        return Exact({"pd": rates.summary()}, log_evidence, rates.error(), draw, loo)
+        return Exact(
+            {"pd": rates.summary()},
+            log_evidence,
+            rates.error(),
+            draw,
+            loo,
+            lambda level: rates.summary([level])[:, 2],
+        )

@@ -119,6 +119,7 @@ class Pooled(Model):
             error,
             draw,
             lambda years: problem.loo(solution, years),
+            None if self._unit_innovation else grid.marginals[0].quantile,
         )
 
     def likelihood(self, portfolio: Portfolio) -> Likelihood:

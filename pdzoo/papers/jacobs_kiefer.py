@@ -44,8 +44,9 @@ def main(folder: Path) -> None:
             for axis, name in zip(axes, fit.model.priors, strict=False):
                 draws = np.ravel(fit.trace["posterior"][name]) * (100 if name == "pd" else 1)
                 style = {"histtype": "step", "color": f"C{index}", "label": fit.model.name}
-                axis.hist(draws, bins=200 if name == "pd" else 40, density=True, **style)
-        axes[0].set_xlim(0, 0.8)
+                axis.hist(
+                    draws, np.linspace(0, 0.8, 60) if name == "pd" else 40, density=True, **style
+                )
     print(pdzoo.compare(fits).attrs["verdict"])
 
     # Section 4.3: next year's default rate, and for Model III given last year's.

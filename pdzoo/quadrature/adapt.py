@@ -43,8 +43,10 @@ def grid_points(inner_nodes: Array, first: Span, second: Span) -> list[Array]:
 def _better_range(span: Span, table: Array) -> tuple[Array, Array, Array]:
     """For each row of `table`: a good range, and whether the present one must give way to it."""
     z, curve = span.outlook(table)
-    low, high = reach(z, curve, _CUT)
-    least_low, least_high = reach(z, curve, _ENOUGH)
+    # Beside a step in the prior, or in a very long tail, a low density still holds much mass.
+    deeper = 10 * bool(span.axis.prior.breaks.size or np.max(span.high - span.low) > 14)
+    low, high = reach(z, curve, _CUT + deeper)
+    least_low, least_high = reach(z, curve, _ENOUGH + deeper)
     old_low, old_high = span.low.ravel(), span.high.ravel()
     slack = (old_high - old_low) / 70
     unfit = (least_low < old_low - slack) | (least_high > old_high + slack)
@@ -89,7 +91,7 @@ def _regrid(problem: Problem, grid: Grid, sizes: list[int], fineness: float) -> 
     outer, maps = [], []
     for which in (1, 2):
         old = grid.spans[which]
-        span = replace(old, size=sizes[which])
+        span = Span(old.axis, old.low, old.high, sizes[which])
         if not old.axis.fixed:
             low, high, unfit = _better_range(old, grid.outer_likelihood(which)[None])
             if unfit[0] or old.size == _SCOUT_SIZES[which]:
@@ -122,10 +124,25 @@ def _interpolation_errors(grid: Grid, axes: Iterable[int] = range(3)) -> list[fl
         rough = replace(grid, spared=tuple(2 * (axis == which) for axis in range(3)))
         if which:
             vars(rough)["conditional"] = grid.conditional
-        pairs = zip(grid.marginals, rough.marginals, strict=True)
-        changes = [relative_change(fine.summary(), other.summary()) for fine, other in pairs]
-        errors.append(max(*changes, abs(grid.log_evidence - rough.log_evidence)))
+        errors.append(_change(grid, rough))
     return errors
+
+
+def _change(grid: Grid, other: Grid) -> float:
+    pairs = zip(grid.marginals, other.marginals, strict=True)
+    changes = [relative_change(ours.summary(), theirs.summary()) for ours, theirs in pairs]
+    return max(*changes, abs(grid.log_evidence - other.log_evidence))
+
+
+def _with_enough_panels(grid: Grid, tolerance: float) -> tuple[Grid, float]:
+    """The fine rules, doubled until the results stand still; and their last change."""
+    for _ in range(5):
+        inner, first, second = (replace(span, panels=2 * span.panels) for span in grid.spans)
+        finer = Grid(inner, first, second, grid.table)
+        if (change := _change(grid, finer)) < tolerance / 8:
+            break
+        grid = finer
+    return grid, change
 
 
 def _filter_error(problem: Problem, grid: Grid, fineness: float) -> float:
@@ -161,10 +178,10 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
     if _interpolation_errors(grid, axes=[0])[0] > 30 * tolerance:
         sizes[0] = min(2 * sizes[0] + 2, _LARGEST_SIZES[0])
     for _ in range(9):
-        grid = _regrid(problem, grid, sizes, fineness)
+        grid, rule_error = _with_enough_panels(_regrid(problem, grid, sizes, fineness), tolerance)
         errors, filter_error = _interpolation_errors(grid), _filter_error(problem, grid, fineness)
         # What lies beyond a range is at most about the relative density at its end.
-        error = sum(errors) + filter_error + grid.edge_density()
+        error = sum(errors) + rule_error + filter_error + grid.edge_density()
         if best is None or error < best.error:
             best = Solution(grid, error, fineness)
         if error <= tolerance:

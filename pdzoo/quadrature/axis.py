@@ -142,6 +142,9 @@ class Marginal:
         share *= (start + end) / (start + np.sqrt((1 - share) * start**2 + share * end**2))
         return z[above - 1] + share * (z[above] - z[above - 1])
 
+    def quantile(self, probability: float) -> Array:
+        return self.rule.axis.value(self.z_at(np.array([probability])))
+
     def cdf_at(self, z: Array) -> Array:
         return np.interp(z, self._curve[0], self._curve[1])
 

@@ -1,5 +1,6 @@
 """The posterior of a beta prior learnt from a reference portfolio, and of the PD under it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -38,7 +39,7 @@ class Borrowing:
         def log_likelihood(x: Array, y: Array, *_: object) -> Array:
             a, b = self._shapes(x, y)
             years = beta.log_beta_binomial(*self.reference, a[:, None], b[:, None])
-            return years.sum(1) + betaln(a + defaults, b + obligors - defaults) - betaln(a, b)
+            return years.sum(1) + betaln(a + defaults, b + (obligors - defaults)) - betaln(a, b)
 
         spread = Axis(self.priors[1], lambda x, rest: np.log(x / rest + self._blur))
         axes = Axis(self.priors[0]), spread, Axis(Fixed(0.5))
@@ -50,17 +51,17 @@ class Borrowing:
             )
             return solve(problem, TOLERANCE / 4)
 
-    def _pd(self, grid: Grid) -> Array:
+    def pd(self, grid: Grid, levels: Sequence[float] = QUANTILES) -> Array:
         """A mixture of the conjugate posteriors at every node."""
         probits = np.tile(grid.inner.axis.coordinate(grid.inner.rule.z), (len(grid.table), 1))
         masses = (grid.node_weights[:, None] * grid.conditional[0]).ravel()
         held = np.abs(masses) > 1e-13
         a, b = self._shapes(*(x.ravel()[held] for x in grid_points(probits, *grid.spans[1:])[:2]))
-        masses, a, b = masses[held], a + self.own[1], b + self.own[0] - self.own[1]
+        masses, a, b = masses[held], a + self.own[1], b + (self.own[0] - self.own[1])
         means = a / (a + b)
         mean = masses @ means
         variance = masses @ (means * (1 - means) / (a + b + 1) + (means - mean) ** 2)
-        quantiles = [beta.mixture_quantile(masses, a, b, level) for level in QUANTILES]
+        quantiles = [beta.mixture_quantile(masses, a, b, level) for level in levels]
         return np.array([mean, np.sqrt(variance), *quantiles])
 
     def summaries(self) -> tuple[Array, float]:
@@ -76,8 +77,8 @@ class Borrowing:
         average = dispersion.masses @ weights
         spread = np.sqrt(dispersion.masses @ (weights - average) ** 2)
         of_weight = [average, spread, *weight(dispersion.summary()[:1:-1])]
-        pd = self._pd(grid)
+        pd = self.pd(grid)
         error = max(
-            self.solution.error, relative_change(pd, self._pd(replace(grid, spared=(2, 2, 0))))
+            self.solution.error, relative_change(pd, self.pd(replace(grid, spared=(2, 2, 0))))
         )
         return np.array([pd, of_weight, mean.summary(), dispersion.summary()]), error

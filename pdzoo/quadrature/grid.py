@@ -33,6 +33,7 @@ class Span:
     low: Array
     high: Array
     size: int
+    panels: int = 24  # of the fine rule
 
     @cached_property
     def _frame(self) -> tuple[Array, Array]:
@@ -75,16 +76,23 @@ class Span:
         curve = self.sketch(table, unit)
         curve += np.minimum(unit + 1, 0) * (table[:, 1:2] - table[:, :1]) / step
         curve += np.maximum(unit - 1, 0) * (table[:, -1:] - table[:, -2:-1]) / step
-        curve += self.axis.log_prior(np.clip(z, -Z_LIMIT, Z_LIMIT))
+        log_prior = self.axis.log_prior(np.clip(z, -Z_LIMIT, Z_LIMIT))
+        if self.axis.prior.breaks.size:  # a narrow step may hold much mass between two points
+            width = z[:, 1:2] - z[:, :1]
+            ends = (self.axis.prior.cdf(self.axis.value(z + x * width / 2)) for x in (1, -1))
+            log_prior = np.maximum(
+                log_prior, np.log(np.maximum(np.subtract(*ends), 1e-300) / width)
+            )
+        curve += log_prior
         return z, np.where(np.abs(z) <= Z_LIMIT + 1e-9, curve, -np.inf)
 
     @cached_property
     def rule(self) -> Rule:
-        edges = np.linspace(self.low.min(), self.high.max(), 25)
+        edges = np.linspace(self.low.min(), self.high.max(), self.panels + 1)
         if self.low.size > 1:
             # More panels where the narrow ranges lie.
             own = np.sort(self.low + (self.high - self.low) * np.linspace(0, 1, 12), axis=None)
-            edges = np.append(edges[::2], own[:: len(own) // 32 + 1])
+            edges = np.append(edges[::2], own[:: len(own) // (4 * self.panels // 3) + 1])
         return self.axis.rule(edges)
 
 

@@ -4,6 +4,7 @@ Everything is kept in logs, and each cell is integrated as an exponential, so ra
 against the order by thousands of standard errors neither underflow nor need a finer grid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,7 +59,7 @@ class OrderedRates:
         """Without the binomial coefficients."""
         return float(self._sweeps[0][-1, -1] + gammaln(len(self.obligors) + 1))
 
-    def summary(self) -> Array:
+    def summary(self, levels: Sequence[float] = QUANTILES) -> Array:
         rows, values = [], self.axis.value(self.z)
         for log_density in self._sweeps[1]:
             mass = np.exp(_log_cells(self.z, log_density))
@@ -67,7 +68,7 @@ class OrderedRates:
             centres = values[:-1] + (0.5 + tilt) * np.diff(values)
             mean = mass @ centres
             sd = np.sqrt(mass @ ((centres - mean) ** 2 + np.diff(values) ** 2 / 12))
-            quantiles = np.interp(QUANTILES, np.append(0, mass.cumsum()), self.z)
+            quantiles = np.interp(levels, np.append(0, mass.cumsum()), self.z)
             rows.append([mean, sd, *self.axis.value(quantiles)])
         return np.array(rows)
 

@@ -102,8 +102,16 @@ def count_decimals(
 ) -> set[str]:
     """The decimal marks of a table's counts. A count is whole, so 2.627 can only be 2627."""
     decimals = {given} if given else decimal_marks([cell.value for cell in cells])
+    texts = [_digits(cell.value) for cell in cells]
+    if not given and not any(re.fullmatch(r"(0|\d{4,})[.,]\d{3}", text) for text in texts):
+        # Beside 12.0, 2.627 is still a count: only a column of three decimals makes it a fraction.
+        decimals -= {text[-4] for text in texts if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text)}
     for mark in ".," if not given else "":
-        grouped = [c for c in cells if mark in _digits(c.value) and mark not in decimals]
+        grouped = [
+            c
+            for c in cells
+            if mark in _digits(c.value) and mark not in decimals | decimal_marks([c.value])
+        ]
         # 12.000 is whole either way, so something else must settle it.
         settled = decimals or any(
             not re.fullmatch(r"\d+[.,]000", _digits(c.value)) for c in grouped
@@ -120,7 +128,7 @@ def count_decimals(
 
 
 def count(cell: Cell, what: str, decimals: set[str]) -> float:
-    value, unit = number(cell, what, decimals)
+    value, unit = number(cell, what, decimals | decimal_marks([cell.value]))
     if unit:
         raise InputError(f"{cell.place}: {what} is {cell.value!r}, a rate; give a count")
     return float(value)
@@ -128,6 +136,14 @@ def count(cell: Cell, what: str, decimals: set[str]) -> float:
 
 def rates(cells: Sequence[Cell], what: str, unit: str) -> list[Decimal]:
     """As fractions that keep their printed precision. `unit` is for values that carry none."""
+    for cell in cells:
+        if (unit == "bp" or "bp" in str(cell.value)) and re.fullmatch(
+            r"[1-9][.,]\d{3}", _digits(cell.value)
+        ):
+            raise InputError(
+                f"{cell.place}: {cell.value!r} in bp may have thousands or decimals; write "
+                f"it in per cent"
+            )
     numbers = (number(cell, what, {".", ","}) for cell in cells)
     return [value.scaleb(_UNITS[own or unit]) for value, own in numbers]
 

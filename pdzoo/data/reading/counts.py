@@ -1,154 +1,34 @@
-"""From the cells of a table of counts, in any layout, to the columns of a Portfolio."""
+"""From the facts of a table of counts to the columns of a Portfolio."""
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import compress
 from typing import Any
 
-from pdzoo.data.grades import agency_rank
+import numpy as np
+
+from pdzoo.data.grades import recognised_order
+from pdzoo.data.portfolio import MOST_GRADES, MOST_YEARS
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.cells import Cell, is_figure, is_missing
-from pdzoo.data.reading.headers import measure_of, unit_of
+from pdzoo.data.reading.cells import Cell, is_missing
+from pdzoo.data.reading.facts import Fact, listing
 from pdzoo.data.reading.labels import spellings
-from pdzoo.data.reading.layouts import TOTAL, Layout
-from pdzoo.data.reading.periods import is_period, to_years
+from pdzoo.data.reading.periods import not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.sources import Row, Sheet, too_wide
-from pdzoo.data.reading.text import ALIGNED, SPACES
+from pdzoo.data.reading.sources import Sheet
 from pdzoo.errors import InputError
 
-_GROUP = re.compile(
-    r"(?:all )?(?:(?:non|sub)\W?)?(?:inv|spec)\w*\W*grade|ig|sg|hy|high yield", re.I
+_PART_OF_YEAR = re.compile(
+    r"q[1-4]|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I
 )
-
-
-@dataclass
-class Fact:
-    year: Cell | None
-    grade: Any
-    measure: str
-    cell: Cell
-    unit: str | None
 
 
 @dataclass
 class _Entry:
     place: str
     cells: dict[str, Cell] = field(default_factory=dict)
-
-
-def listing(items: Sequence[str], most: int = 4) -> str:
-    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
-
-
-def _data_rows(sheet: Sheet, layout: Layout, notes: list[str]) -> list[tuple[int, Row]]:
-    """The rows below the header, less blanks, totals and footnotes."""
-    width, keys = len(layout.names), layout.keys
-    below = enumerate(sheet.rows[layout.header + 1 :], layout.header + 1)
-    rows = [(i, row) for i, row in below if re.search(r"\w", "".join(map(str, row)))]
-    padded = {i: [*row, *[""] * (width - len(row))] for i, row in rows}
-
-    def figures(i: int) -> int:
-        return sum(is_figure(padded[i][column.index]) for column in layout.columns)
-
-    def labels(i: int) -> list[str]:
-        return [str(padded[i][at]) for at in {0, *keys.values()}]
-
-    complete = [i for i, _ in rows if figures(i) >= min(2, len(layout.columns))]
-    rated = "grade" in keys and any(agency_rank(str(padded[i][keys["grade"]])) for i in complete)
-    totals = [
-        i
-        for i in complete
-        if any(TOTAL.fullmatch(x) or (rated and _GROUP.fullmatch(x)) for x in labels(i))
-    ]
-    kept, skipped, totals = [], [], totals * (len(totals) < len(complete))
-    summed = set(totals)
-    for i, row in rows:
-        dated = is_period(padded[i][keys["year"]]) if "year" in keys else figures(i) > 0
-        after_table = bool(complete) and i > complete[-1] and not dated
-        if i in summed:
-            continue
-        if after_table or (not figures(i) and not dated) or padded[i] == sheet.rows[layout.header]:
-            if after_table and "year" not in keys and figures(i):
-                raise InputError(f"{sheet.at(i)} is incomplete; fill it in or delete it")
-            skipped.append(f"{sheet.line(i)} ({' '.join(map(str, row)).strip()[:30]!r})")
-            continue
-        if any(cell != "" for cell in row[width:]) and not sheet.in_workbook:
-            raise too_wide(sheet, i)
-        if sheet.delimiter in (ALIGNED, SPACES) and 1 < len(row) < width:
-            raise InputError(
-                f"{sheet.at(i)} has {len(row)} cells under {width} headers, and aligned columns do "
-                "not show which is empty; fill it in, or save the table as CSV"
-            )
-        kept.append((i, padded[i]))
-    if layout.header > 1 or (layout.header and layout.kind == "long"):
-        notes.append(f"The header is in {sheet.line(layout.header)}.")
-    if totals:
-        notes.append(f"Skipped as totals: {listing([sheet.line(i) for i in totals])}.")
-    if skipped:
-        notes.append(f"Skipped as text: {listing(skipped)}.")
-    return kept
-
-
-def _is_sum(row: Row, others: list[tuple[int, Row]], layout: Layout) -> bool:
-    def digits(cell: Any) -> int:
-        return int(re.sub(r"\D", "", re.sub(r"[.,]0\d?$", "", str(cell)))[:18] or 0)
-
-    columns = [column.index for column in layout.columns if column.measure not in ("rate", "pd")]
-    return len(others) > 1 and all(
-        digits(row[at]) == sum(digits(r[at]) for _, r in others) for at in columns
-    )
-
-
-def facts_of(sheet: Sheet, layout: Layout, notes: list[str]) -> list[Fact]:
-    rows, keys, facts = _data_rows(sheet, layout, notes), layout.keys, []
-    if (
-        rows
-        and any(rows[-1][1][at] == "" for at in keys.values())
-        and _is_sum(rows[-1][1], rows[:-1], layout)
-    ):
-        notes.append(f"Skipped as the total of the rows above: {sheet.line(rows.pop()[0])}.")
-    above: dict[str, Any] = {}
-    for index, row in rows:
-        own = {key: row[at] for key, at in keys.items()}
-        # Only the outermost key can be a merged cell that covers the rows below it.
-        outer = min(keys, key=keys.__getitem__) if len(keys) > 1 else None
-        if outer and own[outer] == "" and above:
-            own[outer] = above[outer]
-            notes.append(f"An empty {outer} repeats the one above it.")
-        for key, value in own.items():
-            if value == "":
-                raise InputError(f"{sheet.at(index)}: the {key} is empty; fill it in")
-        above = own
-        if "measure" in own and not measure_of(own["measure"]):
-            notes.append(f"The rows of {own['measure']!r} are not used.")
-            continue
-        for column in layout.columns:
-            place = sheet.at(index) + f", under {column.across}" * (layout.kind == "wide")
-            labels = own | ({layout.across: column.across} if layout.across else {})
-            year = Cell(labels["year"], place) if "year" in labels else None
-            measure = column.measure or measure_of(own["measure"]) or ""
-            unit = column.unit or unit_of(own.get("measure"))
-            facts.append(
-                Fact(year, labels.get("grade"), measure, Cell(row[column.index], place), unit)
-            )
-    return facts
-
-
-def describe(layout: Layout, notes: list[str]) -> None:
-    roles = layout.keys | {str(c.measure): c.index for c in layout.columns if layout.kind == "long"}
-    renamed = [
-        f"{role} is {layout.names[at]!r}"
-        for role, at in roles.items()
-        if layout.names[at] not in (role, "")
-    ]
-    used = {*roles.values(), *(column.index for column in layout.columns)}
-    unused = [repr(name) for at, name in enumerate(layout.names) if at not in used and name != ""]
-    notes += [f"The table is wide, with {layout.across}s across."] * bool(layout.across)
-    notes += [f"Columns: {', '.join(renamed)}."] * bool(renamed)
-    notes += [f"Columns not used: {listing(unused, 8)}."] * bool(unused)
 
 
 def portfolio_columns(
@@ -163,6 +43,9 @@ def portfolio_columns(
         years = [1] * len(facts)
         notes.append("There is no column of years, so the counts are taken to be of one year.")
     names = spellings((fact.grade for fact in facts if fact.grade is not None), notes)
+    if names and not settings.grade_order and all(map(_PART_OF_YEAR.fullmatch, names.values())):
+        evidence = f"{facts[0].grade!r} is part of a year (if it is a grade, give --grade-order)"
+        raise not_yearly(facts[0].cell.place, evidence)
     entries: dict[tuple[int, str | None], _Entry] = {}
     for year, fact in zip(years, facts, strict=True):
         grade = names.get(fact.grade)
@@ -199,7 +82,7 @@ def portfolio_columns(
         defaults = _from_rates(outcomes, obligors, unit("rate"))
         notes.append("Defaults are the obligors times the default rate, which gives whole numbers.")
     assigned = any(not is_missing(cell.value) for cell in column("pd"))
-    return {
+    columns: dict[str, Any] = {
         "year": [year for year, _ in entries],
         "grade": [grade for _, grade in entries] if names else None,
         "obligors": obligors,
@@ -207,6 +90,35 @@ def portfolio_columns(
         "pd": assigned_pds(column("pd"), unit("pd"), notes) if assigned else None,
         "places": [entry.place for entry in entries.values()],
     }
+    return columns if settings.grade_order or not names else _without_subtotals(columns, notes)
+
+
+def _without_subtotals(columns: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+    """A "grade" that adds up a run of its neighbours in every year would count them twice."""
+    grades = list(dict.fromkeys(columns["grade"]))
+    years = {year: index for index, year in enumerate(dict.fromkeys(columns["year"]))}
+    if len(grades) > MOST_GRADES or len(years) > MOST_YEARS:
+        return columns
+    table, known = np.zeros((len(grades), len(years), 2)), recognised_order(grades)
+    for year, grade, *counts in zip(
+        *(columns[k] for k in ("year", "grade", "obligors", "defaults")), strict=True
+    ):
+        table[grades.index(grade), years[year]] = counts
+    for at, grade in enumerate(grades):
+        if known and not re.search(r"[-/]\w", grade):
+            continue
+        runs = [run.cumsum(0)[1:] for run in (table[:at][::-1], table[at + 1 :]) if run[:1].any()]
+        if table[at, :, 1].any() and any((run == table[at]).all((1, 2)).any() for run in runs):
+            if not recognised_order([other for other in grades if other != grade]):
+                raise InputError(
+                    f"{columns['places'][columns['grade'].index(grade)]}: {grade!r} is the sum of "
+                    "the grades beside it; delete it if it is a total, or give --grade-order"
+                )
+            notes.append(f"Skipped as the sum of other grades: {grade}.")
+            kept = [label != grade for label in columns["grade"]]
+            rest = {k: v and list(compress(v, kept)) for k, v in columns.items()}
+            return _without_subtotals(rest, notes)
+    return columns
 
 
 def _without_gaps(entries: dict[Any, _Entry], outcome: str, notes: list[str]) -> dict[Any, _Entry]:

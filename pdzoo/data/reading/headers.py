@@ -66,10 +66,10 @@ def role_of(name: Any) -> tuple[str, int] | None:
             return "rate" if role == "defaults" and unit_of(name) else role, 2
     if len(parts) > 6 or held & (_OTHER_COUNTS | _AMOUNTS):
         return None
-    if "id" in held or joined.removesuffix("id") in _NAMES["id"]:
+    if "id" in held or re.sub(r"(id|no|nr|number|code|name)$", "", joined) in _NAMES["id"]:
         return "id", 1
     if held & {"default", "defaults", "defaulted"} and not held & {"date", "year"}:
-        as_rate = unit_of(name) or held & {"rate", "ratio", "share"}
+        as_rate = unit_of(name) or held & {"rate", "rates", "ratio", "share"}
         return "rate" if as_rate else "flag" if held & {"flag", "indicator"} else "defaults", 1
     if held & set(_POOLS.split("|")) and not unit_of(name):
         return "obligors", 1
@@ -83,7 +83,7 @@ def role_of(name: Any) -> tuple[str, int] | None:
     if (
         parts[-1:] == ["grade"]
         and len(parts) == 2
-        and parts[0] not in ("investment", "speculative")
+        and parts[0] not in ("investment", "speculative", "inv", "spec")
     ):
         return "grade", 1
     return ("obligors", 0) if parts and parts[-1] in _NUMBERS else None

@@ -37,8 +37,9 @@ def _states(
             (settings.withdrawn_labels, _WITHDRAWN),
         )
     )
-    if not settings.default_labels and {"d", "e"} <= set(labels):
-        defaulted.remove("d")  # in a scale that runs on to E, D is a grade
+    runs_on = "e" in labels or "d" in map(label_key, (settings.grade_order or ())[:-1])
+    if not settings.default_labels and "d" in labels and runs_on:
+        defaulted.remove("d")
         if not defaulted:
             raise InputError(
                 f"{place}: the scale runs past D, so D is a grade; give --default-labels"
@@ -76,6 +77,11 @@ def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
             f"the cohort date is {settings.cohort_date!r}; write month-day, like 12-31"
         )
     end = max(days)
+    if end > date.today() and settings.observed_until is None:
+        raise InputError(
+            f"{place} has an action on {end}, in the future, which would add years without "
+            "defaults; correct it, or give --observed-until"
+        )
     if settings.observed_until is not None:
         text = str(settings.observed_until)
         until = to_date(text, "dmy") if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None

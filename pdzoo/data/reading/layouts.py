@@ -4,19 +4,36 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from pdzoo.data.grades import agency_rank
 from pdzoo.data.reading.cells import is_figure
-from pdzoo.data.reading.headers import MEASURES, candidates, measure_of, only, unit_of
+from pdzoo.data.reading.headers import (
+    MEASURES,
+    candidates,
+    measure_of,
+    only,
+    role_of,
+    unit_of,
+    words,
+)
 from pdzoo.data.reading.periods import is_period, not_yearly
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, Sheet
 from pdzoo.errors import InputError
 
 TOTAL = re.compile(
-    r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale|overall|average|"
-    r"mean|median)\b.*"
+    r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale|overall)\b.*"
     r"|.*\btotal|all(?: (?:years|grades|ratings|rated))?",
     re.I,
 )
+
+
+# These may also be the names of grades, so they mark a total only among years or on a known scale.
+GROUP = re.compile(
+    r"(?:average|mean|median|all|portfolio|combined)\b.*|ig|sg|hy|high yield"
+    r"|(?:(?:non|sub)\W?)?(?:inv|spec)\w*\W*grade",
+    re.I,
+)
+FOOTNOTE = re.compile(r"(?:sources?|notes?|quelle|data|as of)\b.*|[*†#(\[].*", re.I)
 
 
 @dataclass(frozen=True)
@@ -47,7 +64,7 @@ def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) ->
         layout = (
             below
             or _joined_names(sheet, index, settings)
-            or _by_names(sheet, index, found, measure)
+            or _by_names(sheet, index, found, measure, settings.columns)
             or _matrix(sheet, index, found, measure)
         )
         if layout:
@@ -73,7 +90,7 @@ def _keys(sheet: Sheet, index: int, names: Row, found: dict[str, list[int]]) -> 
 
 
 def _by_names(
-    sheet: Sheet, index: int, found: dict[str, list[int]], measure: str | None
+    sheet: Sheet, index: int, found: dict[str, list[int]], measure: str | None, given: Any
 ) -> Layout | None:
     names, place = sheet.head[index], sheet.at(index)
 
@@ -81,15 +98,32 @@ def _by_names(
         return {role: at for role in roles if (at := only(found, role, names, place)) is not None}
 
     outcome = next((role for role in ("defaults", "rate") if role in found), None)
-    counted = {measure} <= set(found) and {"year", "grade"} <= set(found)
-    if ("obligors" in found and outcome and "flag" not in found) or counted:
+    singular = "defaults" in found and words(names[found["defaults"][0]]) in (
+        ["default"],
+        ["defaulted"],
+    )
+    if (
+        "obligors" in found
+        and "id" in found
+        and (singular or not outcome)
+        and "flag" not in given
+        and "obligors" not in given
+    ):
+        raise InputError(
+            f"{place}: with {names[found['id'][0]]!r} and "
+            f"{names[found['obligors'][0]]!r}, a row may "
+            "be one obligor or a pool; give --columns 'flag=NAME' or 'obligors=NAME'"
+        )
+    keyed = len({"year", "grade"} & set(found))
+    counted = measure in found and (keyed == 2 or (keyed == 1 and sum(x != "" for x in names) == 2))
+    if ("obligors" in found and outcome and "flag" not in given) or counted:
         wanted = [measure] if measure else ["obligors", outcome, "pd"]
         columns = [
             Column(at, role, unit=unit_of(names[at]))
             for role, at in pick(*map(str, wanted)).items()
         ]
         return Layout("long", index, names, _keys(sheet, index, names, found), columns)
-    if "flag" in found or {"id", "defaults"} <= set(found):
+    if "flag" in found or singular or {"id", "defaults"} <= set(found):
         flag = pick("flag") or {"flag": pick("defaults")["defaults"]}
         return Layout(
             "flags", index, names, _keys(sheet, index, names, found) | flag | pick("id", "pd")
@@ -122,8 +156,10 @@ def _with_keys(
     used: set[int],
 ) -> Layout | None:
     columns = [column for column in columns if not TOTAL.fullmatch(str(column.across))]
+    if any(is_period(c.across) or agency_rank(str(c.across)) for c in columns):
+        columns = [column for column in columns if not GROUP.fullmatch(str(column.across))]
     # Grades may be numbered, so a small number across is a year only if grades run down.
-    dated = all(
+    dated = any(
         is_period(c.across) and (len(str(c.across)) > 3 or "grade" in keys) for c in columns
     )
     across = "year" if dated and "year" not in keys else "grade"
@@ -152,6 +188,13 @@ def _two_rows(sheet: Sheet, index: int, above: Row, settings: Settings) -> Layou
         names = [
             low if low != "" else above[at] if at < len(above) else "" for at, low in enumerate(row)
         ]
+        after = [cell for cell in (sheet.head[index + 1 : index + 2] or [[]])[0] if cell != ""]
+        if (
+            len(after) == 1
+            and sheet.head[index + 1][0] != ""
+            and role_of(after[0]) in (("year", 2), ("grade", 2))
+        ):
+            names[0] = after[0]  # pandas puts the name of the rows' key in a line of its own
         # A title over a plain header is not a second header row.
         if len({column.across for column in columns}) > 1 and len(per_label) == len(columns):
             paired = all((column.across, "obligors") in per_label for column in columns)
@@ -200,7 +243,9 @@ def _matrix(
     columns = [
         Column(at, measure, name) for at, name in enumerate(names) if at >= start and name != ""
     ]
-    if len(columns) < sum(map(is_figure, body[0][start:])):
+    if len(columns) < sum(map(is_figure, body[0][start:])) or measure_of(names[0], 2) == (
+        measure or ""
+    ):
         return None  # a title, not the header
     return _with_keys(
         sheet, index, names, columns, keys, set(range(first)) | {c.index for c in columns}

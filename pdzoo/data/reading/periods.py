@@ -10,7 +10,7 @@ from pdzoo.data.reading.cells import Cell
 from pdzoo.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME = r"(?:[ t]\d{1,2}:\d\d.*)?"
+_TIME = r"(?:[ t:]\d{1,2}:\d\d.*)?"
 _YEAR = re.compile(r"(?:(?:fy|cy|ye|year|y) ?)?(\d{1,4})(?:[.,]0+)?[*†¹²³]*(?: ?\([a-z]\))?")
 _SPLIT_YEAR = re.compile(r"(?:fy ?)?(\d{4})[/-](\d\d|\d{4})")
 _PART_OF_YEAR = re.compile(
@@ -103,6 +103,9 @@ def to_years(cells: Sequence[Cell], notes: list[str]) -> list[int]:
         if match := _YEAR.fullmatch(text):
             short = text.startswith(("fy", "cy")) and len(match[1]) == 2
             years[cell.value] = _full_year(match[1]) if short else int(match[1])
+    short_years = [year for year in years.values() if year < 100]
+    if short_years and max(short_years) - min(short_years) > 50 > len(set(short_years)):
+        raise _unreadable(distinct[0], "year", "2008, with all four digits")
     spans = {
         c.value: _SPLIT_YEAR.fullmatch(str(c.value).casefold())
         for c in distinct

@@ -9,7 +9,7 @@ from pdzoo.data.reading.cells import Cell, tidy
 from pdzoo.data.reading.counts import assigned_pds, rate_unit
 from pdzoo.data.reading.headers import unit_of
 from pdzoo.data.reading.labels import spellings
-from pdzoo.data.reading.layouts import TOTAL, Layout
+from pdzoo.data.reading.layouts import FOOTNOTE, TOTAL, Layout
 from pdzoo.data.reading.periods import is_period, to_years
 from pdzoo.data.reading.settings import MOST_TABLE_ROWS, Settings, too_many
 from pdzoo.data.reading.sources import Sheet
@@ -48,7 +48,7 @@ def _factorise(column: Any) -> tuple[Array, list[Any]]:
 def _id_codes(column: Any) -> tuple[Array, Array]:
     """A code for each record's id, and whether the id is empty."""
     codes, distinct = _factorise(column)
-    plain = [x.strip() if isinstance(x, str) else str(tidy(x)) for x in distinct]
+    plain = [x.strip().removesuffix(".0") if isinstance(x, str) else str(tidy(x)) for x in distinct]
     empty = np.array([not name for name in plain], bool)[codes]
     return codes if plain == distinct else _factorise(np.array(plain, object))[0][codes], empty
 
@@ -72,7 +72,10 @@ def load_records(sheet: Sheet, layout: Layout, notes: list[str]) -> Records:
     for index in np.flatnonzero(kept)[:-20:-1].tolist() if when in coded else ():
         text = [str(tidy(cell)) for cell in frame.iloc[index]]
         dated = is_period(coded[when][1][coded[when][0][index]])
-        if dated or (all(text) and not any(map(TOTAL.fullmatch, text)) and " " not in text[0]):
+        remark = sum(map(bool, text)) == 1 or any(
+            FOOTNOTE.fullmatch(x) or TOTAL.fullmatch(x) for x in text[:2]
+        )
+        if dated or not remark:
             break
         kept[index] = False
         notes.append(

@@ -1,31 +1,57 @@
 """Tables of plain figures: macro series, scenarios, rates with covariates."""
 
 import re
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.cells import Cell, is_figure, is_missing
-from pdzoo.data.reading.counts import listing
-from pdzoo.data.reading.headers import candidates, only
-from pdzoo.data.reading.layouts import TOTAL
+from pdzoo.data.reading.facts import listing
+from pdzoo.data.reading.headers import candidates, only, role_of, words
+from pdzoo.data.reading.layouts import FOOTNOTE, GROUP, TOTAL
 from pdzoo.data.reading.periods import is_period, not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.sources import Sheet, too_wide
+from pdzoo.data.reading.sources import Sheet, require_width
 from pdzoo.errors import InputError
 
 
+def _key_of(name: Any) -> str | None:
+    role, sure = role_of(name) or ("", 0)
+    if str(name).casefold() == "scenario":
+        return "scenario"
+    return (
+        role if role in ("year", "date", "period") and (sure == 2 or len(words(name)) < 3) else None
+    )
+
+
 def series_header(sheet: Sheet) -> int | None:
-    """The last row of names before the first row with figures."""
+    """The row that names a key column; failing that, the last row of names before any figures."""
     header = None
-    widest = max((sum(cell != "" for cell in row) for row in sheet.head), default=0)
-    for index, row in enumerate(sheet.head):
-        filled = [cell for cell in row if cell != ""]
-        if any(is_figure(cell) or is_period(cell) for cell in filled):
-            if header is not None:
-                return header
-        elif len(filled) >= min(2, widest) and re.search(r"\w", "".join(map(str, filled))):
+    filled = [[cell for cell in row if cell != ""] for row in sheet.head]
+    least = min(2, max(map(len, filled), default=0))
+    figures = [any(is_figure(cell) or is_period(cell) for cell in row) for row in filled]
+    for index, row in enumerate(filled):
+        if len(row) > 1 and any(map(_key_of, row)) and not figures[index] and any(figures[index:]):
+            return index
+    for index, row in enumerate(filled):
+        if figures[index] and header is not None:
+            return header
+        if not figures[index] and len(row) >= least and re.search(r"\w", "".join(map(str, row))):
             header = index
     return None
+
+
+def with_years_down(sheet: Sheet) -> Sheet:
+    """A table with a row for each series and its years across is turned on its side."""
+    index = next((i for i, row in enumerate(sheet.head) if any(map(is_period, row))), None)
+    if index is None or is_period((row := sheet.head[index])[0]):
+        return sheet
+    if len(row) < 3 or not all(re.fullmatch(r"(FY)?(19|20)\d\d", str(x)) for x in row[1:]):
+        return sheet
+    rows = [["year", *row[1:]], *(r for r in sheet.rows[index + 1 :] if any(map(is_figure, r[1:])))]
+    turned = [list(column) for column in zip_longest(*rows, fillvalue="")]
+    return replace(sheet, raw_rows=lambda: iter(turned), row_word="column")
 
 
 def _decimals(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
@@ -38,7 +64,7 @@ def _decimals(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
         for c in body
         if isinstance(c.value, str) and is_figure(c.value) and set(marks) & set(c.value)
     ]
-    if not decimals and unsure and sheet.delimiter != ",":
+    if not decimals and unsure:
         raise InputError(
             f"{unsure[0].place}: {unsure[0].value!r} may have a decimal mark or a thousands "
             "separator; give --decimal . or --decimal ,"
@@ -53,11 +79,12 @@ def series_columns(
     found = candidates(names, settings.columns)
     for at in found.get("part", []):
         raise not_yearly(sheet.at(header), f"there is a column {names[at]!r}")
-    sure = {
-        role: [at for at in found.get(role, []) if len(str(names[at]).split()) < 3]
-        for role in ("year", "date")
-    }
-    year = only(sure, "year" if sure["year"] else "date", names, sheet.at(header))
+    sure: dict[str, list[int]] = {}
+    for at, name in enumerate(names):
+        sure.setdefault(_key_of(name) or "", []).append(at)
+    sure |= {"year": found.get("year", [])} if "year" in settings.columns else {}
+    role = next((role for role in ("year", "date", "period") if role in sure), "year")
+    year = only(sure, role, names, sheet.at(header))
     names = [
         "year" if at == year else "scenario" if str(x).casefold() == "scenario" else str(x)
         for at, x in enumerate(names)
@@ -69,20 +96,20 @@ def series_columns(
     skipped = []
     for index, row in enumerate(sheet.rows[header + 1 :], header + 1):
         padded = [*row, *[""] * (len(names) - len(row))]
-        is_total = year is not None and TOTAL.fullmatch(str(padded[year]))
-        if is_total or not any(is_figure(x) or is_period(x) for x in row):
+        key = str(padded[year]) if year is not None else ""
+        remark = FOOTNOTE.fullmatch(str(padded[0])) and year is not None and not is_period(key)
+        if (
+            remark
+            or TOTAL.fullmatch(key)
+            or GROUP.fullmatch(key)
+            or not any(is_figure(x) or is_period(x) for x in row)
+        ):
             skipped += [sheet.line(index)] * any(cell != "" for cell in row)
-        elif any(cell != "" for cell in row[len(names) :]) and not sheet.in_workbook:
-            raise too_wide(sheet, index)
         else:
+            require_width(sheet, index, len(names))
+            if names[0] == "scenario" and padded[0] == "" and body:
+                padded[0] = body[max(body)][0]  # a merged cell
             body[index] = padded
-    while (
-        year is not None
-        and body
-        and " " in (text := str(body[max(body)][year]))
-        and not is_period(text)
-    ):
-        skipped.append(sheet.line(body.popitem()[0]))
     notes += [f"Skipped as text or totals: {listing(skipped)}."] * bool(skipped)
     table = {
         name: [Cell(row[at], sheet.at(i)) for i, row in body.items()]

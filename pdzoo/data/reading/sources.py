@@ -190,6 +190,17 @@ def too_wide(sheet: Sheet, index: int) -> InputError:
     )
 
 
+def require_width(sheet: Sheet, index: int, width: int) -> None:
+    row = sheet.rows[index]
+    if any(cell != "" for cell in row[width:]) and not sheet.in_workbook:
+        raise too_wide(sheet, index)
+    if sheet.delimiter in (ALIGNED, SPACES) and 1 < len(row) < width:
+        raise InputError(
+            f"{sheet.at(index)} has {len(row)} cells under {width} headers, and aligned columns do "
+            "not show which is empty; fill it in, or save the table as CSV"
+        )
+
+
 def _of_frame(frame: Any, place: str) -> Sheet:
     too_many(place, len(frame), limits.MOST_RECORDS, "rows", "split it")
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":

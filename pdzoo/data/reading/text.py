@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from pdzoo.data.reading.headers import role_of
 from pdzoo.errors import InputError
 
 ALIGNED, SPACES = "aligned columns", "spaces"
@@ -72,7 +73,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
         yield from csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _regularity(sample: str, delimiter: str, header_worth: float = 0.5) -> float:
+def _regularity(sample: str, delimiter: str) -> float:
     """The share of lines with figures that split into the same number of cells, two or more."""
     try:
         rows = [row for row in islice(split_rows(sample, delimiter), 300) if any(row)]
@@ -90,7 +91,7 @@ def _regularity(sample: str, delimiter: str, header_worth: float = 0.5) -> float
     if delimiter == "," and 2 * gapped > len(figures):
         return 0
     has_header = any(len(row) == width and row not in figures for row in rows)
-    return (count + header_worth * has_header) / len(figures)
+    return (count + 0.5 * has_header) / len(figures)
 
 
 def find_delimiter(text: str) -> str:
@@ -102,7 +103,11 @@ def find_delimiter(text: str) -> str:
     for mark, score in scores.items():
         if score >= 0.5:
             return mark
-    spaced = {mark: _regularity(sample, mark, header_worth=9) for mark in (ALIGNED, SPACES)}
+    spaced = {mark: _regularity(sample, mark) for mark in (ALIGNED, SPACES)}
     if max(scores.values()) >= min(0.25, max(spaced.values())):
         return max(reversed(scores), key=scores.__getitem__)
-    return max(spaced, key=spaced.__getitem__)
+    # Names and counts may hold single spaces, so those delimit only if runs leave no header.
+    rows = [row for row in islice(split_rows(sample, ALIGNED), 60) if len(row) > 1]
+    widths = Counter(map(len, rows)).most_common(1)
+    first = next((row for row in rows if len(row) == widths[0][0]), [])
+    return ALIGNED if any(map(role_of, first)) else max(spaced, key=spaced.__getitem__)

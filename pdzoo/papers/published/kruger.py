@@ -19,7 +19,7 @@ def checks() -> Iterator[Row]:
     yield check("Case II, prior mean of pd", "0.25%", stats.beta.mean(1, 400))
     yield check("Case II, prior sd of pd", "0.25%", stats.beta.std(1, 400))
     chance = stats.binom.sf(30, 1000, default_rate(0.01, 0.2, -1))
-    yield check("Figure 9, P(rate > 3% | factor -1), 'essentially zero'", "0%", chance)
+    yield check("Figure 9, P(rate > 3% given factor -1), 'essentially zero'", "0%", chance)
     yield check("Figure 9, P(factor < -1)", "16%", stats.norm.cdf(-1))
     bad, good = (
         pdzoo.backtest(pdzoo.Portfolio([1], [1000], [defaults]), pd=assigned, rho=0.2).iloc[0]

@@ -1,0 +1,139 @@
+"""The rows of a table of counts, sorted from their surroundings, as one fact for each cell."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pdzoo.data.grades import agency_rank
+from pdzoo.data.reading.cells import Cell, is_figure
+from pdzoo.data.reading.headers import measure_of, unit_of
+from pdzoo.data.reading.layouts import FOOTNOTE, GROUP, TOTAL, Layout
+from pdzoo.data.reading.periods import is_period
+from pdzoo.data.reading.sources import Row, Sheet, require_width
+from pdzoo.errors import InputError
+
+
+@dataclass
+class Fact:
+    year: Cell | None
+    grade: Any
+    measure: str
+    cell: Cell
+    unit: str | None
+
+
+def listing(items: Sequence[str], most: int = 4) -> str:
+    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+
+
+def _fill_merged(rows: dict[int, Row], layout: Layout, notes: list[str]) -> None:
+    """The outermost key may be a merged cell, or a heading, over the rows below it."""
+    if len(layout.keys) < 2:
+        return
+    (name, outer), (_, inner) = sorted(layout.keys.items(), key=lambda key: key[1])[:2]
+    above = ""
+    for row in rows.values():
+        if row[outer] != "":
+            above = "" if TOTAL.fullmatch(str(row[outer])) else row[outer]
+        elif row[inner] != "" and above != "":
+            row[outer] = above
+            notes.append(f"An empty {name} repeats the one above it.")
+
+
+def _data_rows(sheet: Sheet, layout: Layout, notes: list[str]) -> list[tuple[int, Row]]:
+    """The rows below the header, less blanks, totals and text."""
+    width, keys = len(layout.names), layout.keys
+    below = enumerate(sheet.rows[layout.header + 1 :], layout.header + 1)
+    rows = {
+        i: [*row, *[""] * (width - len(row))]
+        for i, row in below
+        if re.search(r"\w", "".join(map(str, row)))
+    }
+    _fill_merged(rows, layout, notes)
+    rated = "grade" in keys and any(agency_rank(str(row[keys["grade"]])) for row in rows.values())
+    kinds = {i: _kind(row, layout, rated) for i, row in rows.items()}
+    if "data" not in kinds.values():  # a table of totals alone is the data
+        kinds = {i: kind.replace("totals", "data") for i, kind in kinds.items()}
+    if layout.header > 1 or (layout.header and layout.kind == "long"):
+        notes.append(f"The header is in {sheet.line(layout.header)}.")
+    for kind in ("totals", "text"):
+        texts = {i: " ".join(map(str, rows[i])).strip()[:30] for i in rows if kinds[i] == kind}
+        if lines := [f"{sheet.line(i)} ({text!r})" for i, text in texts.items()]:
+            notes.append(f"Skipped as {kind}: {listing(lines)}.")
+    for i in rows:
+        if kinds[i] == "data":
+            require_width(sheet, i, width)
+    return [(i, row) for i, row in rows.items() if kinds[i] == "data"]
+
+
+def _kind(row: Row, layout: Layout, rated: bool) -> str:
+    """A row is text only if nothing in it looks like a count; a doubtful one fails later."""
+    keys, cells = layout.keys, [row[column.index] for column in layout.columns]
+    labels = {at: str(row[at]) for at in {0, *keys.values()}}
+    figures = sum(bool(re.match(r"[-+]?\d", str(cell))) for cell in cells)
+    dated = "year" in keys and is_period(row[keys["year"]])
+    heading = len(keys) > 1 and sum(cell != "" for cell in row) == 1 and not figures
+    if row[: len(layout.names)] == layout.names or heading or not (figures or dated):
+        return "text"
+    if FOOTNOTE.fullmatch(labels[0]) and figures < 2:
+        return "text"
+    named = [text for at, text in labels.items() if rated or at == keys.get("year")]
+    is_total = any(map(TOTAL.fullmatch, labels.values())) or any(map(GROUP.fullmatch, named))
+    return "totals" if is_total else "data"
+
+
+def _is_sum(row: Row, others: list[tuple[int, Row]], layout: Layout) -> bool:
+    def digits(cell: Any) -> int:
+        return int(re.sub(r"\D", "", re.sub(r"[.,]0\d?$", "", str(cell)))[:18] or 0)
+
+    columns = [column.index for column in layout.columns if column.measure not in ("rate", "pd")]
+    return len(others) > 1 and all(
+        digits(row[at]) == sum(digits(r[at]) for _, r in others) for at in columns
+    )
+
+
+def facts_of(sheet: Sheet, layout: Layout, notes: list[str]) -> list[Fact]:
+    rows, keys, facts = _data_rows(sheet, layout, notes), layout.keys, []
+    if (
+        rows
+        and any(rows[-1][1][at] == "" for at in keys.values())
+        and _is_sum(rows[-1][1], rows[:-1], layout)
+    ):
+        notes.append(f"Skipped as the total of the rows above: {sheet.line(rows.pop()[0])}.")
+    below = sheet.rows[layout.header + 1 : layout.header + 2]
+    units = {
+        at: unit_of(cell) for row in below for at, cell in enumerate(row) if not is_figure(cell)
+    }
+    for index, row in rows:
+        own = {key: row[at] for key, at in keys.items()}
+        for key, value in own.items():
+            if value == "":
+                raise InputError(f"{sheet.at(index)}: the {key} is empty; fill it in")
+        if "measure" in own and not measure_of(own["measure"]):
+            notes.append(f"The rows of {own['measure']!r} are not used.")
+            continue
+        for column in layout.columns:
+            place = sheet.at(index) + f", under {column.across}" * (layout.kind == "wide")
+            labels = own | ({layout.across: column.across} if layout.across else {})
+            year = Cell(labels["year"], place) if "year" in labels else None
+            measure = column.measure or measure_of(own["measure"]) or ""
+            unit = column.unit or units.get(column.index) or unit_of(own.get("measure"))
+            facts.append(
+                Fact(year, labels.get("grade"), measure, Cell(row[column.index], place), unit)
+            )
+    return facts
+
+
+def describe(layout: Layout, notes: list[str]) -> None:
+    roles = layout.keys | {str(c.measure): c.index for c in layout.columns if layout.kind == "long"}
+    renamed = [
+        f"{role} is {layout.names[at]!r}"
+        for role, at in roles.items()
+        if layout.names[at] not in (role, "")
+    ]
+    used = {*roles.values(), *(column.index for column in layout.columns)}
+    unused = [repr(name) for at, name in enumerate(layout.names) if at not in used and name != ""]
+    notes += [f"The table is wide, with {layout.across}s across."] * bool(layout.across)
+    notes += [f"Columns: {', '.join(renamed)}."] * bool(renamed)
+    notes += [f"Columns not used: {listing(unused, 8)}."] * bool(unused)
