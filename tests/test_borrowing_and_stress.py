@@ -185,6 +185,15 @@ def test_a_year_missing_from_the_macro_file(cli):
     )
 
 
+@pytest.mark.parametrize("obligors", [50, 1000, 10**5])
+@pytest.mark.parametrize("formula", ["1", "gdp", "gdp | gdp"])
+def test_counts_steadier_than_a_binomial_give_no_precision(obligors, formula):
+    macro = DataFrame({"year": range(2000, 2010), "gdp": [2, 1, 3, 4, -1, 1, 2, -3, 2, 1]})
+    steady = history(obligors, obligors // 10 + np.array([0, 1, -1, 0, 1, 0, -1, 1, 0, -1]))
+    with pytest.raises(pdzoo.InputError, match="no finite maximum"):
+        pdzoo.fit(BetaRegression(formula, macro), steady, engine="mle")
+
+
 def test_an_infinite_precision_is_no_estimate():
     macro = DataFrame({"year": range(2000, 2010), "gdp": [2, 1, 3, 4, -1, 1, 2, -3, 2, 1]})
     with pytest.raises(pdzoo.InputError, match="no finite maximum"):

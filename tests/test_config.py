@@ -24,6 +24,8 @@ years = "2015-2024"
 rho = "fixed(0.1)"
 [forecast]
 years = 2
+[stress]
+formula = "unemployment"
 [capital]
 moc_a = "2bp"
 """
@@ -41,6 +43,7 @@ def test_a_report_repeats_from_its_own_config(cli):
     first = cli(
         "report", "--config", "study/analysis.toml", "--out", "study/first", "--seed", 9, "--json"
     )
+    assert first.code == 0, first.err
     page, tables = Path("study/first/report.html").read_text(), sheets("study/first/report.xlsx")
     for title in ("Sensitivity", "Forecast", "Margins and capital", "Back-test of", "Stress test"):
         assert f"<h2>{title}" in page

@@ -240,16 +240,21 @@ class BetaRegression(Model):
         errors = np.linalg.norm(units @ root, axis=1)
         back, start = np.linalg.inv(units) * errors, units @ centre / errors
 
+        # Far above the pool's size the likelihood is flat in the precision, and a search stops
+        # wherever rounding lets it.
+        obligors = self.observations(portfolio)[0]
+        flat_from = np.inf if obligors is None else np.log(300 * obligors.max())
+
         def vet(point: Array) -> None:
             predictors = [matrices[f"{side}_design"] @ back @ point for side in _SIDES]
             if (
                 np.abs(predictors).max() > _MOST_LOG_PRECISION - 4
+                or predictors[1].max() > flat_from
                 or np.abs(point - start).max() > 39
             ):
                 raise InputError(
-                    f"under {self.formula!r} the likelihood has no finite maximum: the "
-                    f"terms explain "
-                    "all the spread of some years; use the engine nuts, or fewer terms"
+                    f"under {self.formula!r} the likelihood has no finite maximum: the terms "
+                    "explain all the spread of some years; use the engine nuts, or fewer terms"
                 )
 
         return Likelihood(

@@ -137,7 +137,7 @@ class ClosestPortfolio(Model):
         return super().cautions(portfolio) + cautions
 
     def target_accept(self, portfolio: Portfolio) -> float:
-        return 0.95
+        return 0.99  # at 0.95, one run in twenty diverges on a reference with many zero years
 
     def _problem(self, portfolio: Portfolio) -> Borrowing:
         own = sum(portfolio.obligors), sum(portfolio.defaults)

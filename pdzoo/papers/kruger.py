@@ -33,7 +33,7 @@ def main(folder: Path) -> None:
             for axis, values in zip(
                 axes, (100 * draws.pd, draws.rho, draws.tau, draws.factor), strict=True
             ):
-                axis.hist(np.ravel(values), 60, np.quantile(values, [0, 0.995]), density=True)
+                axis.hist(np.ravel(values), 60, range=np.quantile(values, [0, 0.995]), density=True)
     with figure(folder / "figure-6.png", "Posterior CDF of the PD, Table 1") as (axis,):
         axis.plot(100 * np.quantile(draws.pd, SHARES), SHARES)
         axis.set_xlabel("pd (%)")

@@ -44,7 +44,7 @@ def _better_range(span: Span, table: Array) -> tuple[Array, Array, Array]:
     """For each row of `table`: a good range, and whether the present one must give way to it."""
     z, curve = span.outlook(table)
     # Beside a step in the prior, or in a very long tail, a low density still holds much mass.
-    deeper = 10 * bool(span.axis.prior.breaks.size or np.max(span.high - span.low) > 14)
+    deeper = max(span.axis.contrast, 10 * (np.max(span.high - span.low) > 14))
     low, high = reach(z, curve, _CUT + deeper)
     least_low, least_high = reach(z, curve, _ENOUGH + deeper)
     old_low, old_high = span.low.ravel(), span.high.ravel()
@@ -115,13 +115,16 @@ def _misplaced(grid: Grid) -> bool:
 
 
 def _interpolation_errors(grid: Grid, axes: Iterable[int] = range(3)) -> list[float]:
-    """On each axis, how far the results move without the two highest degrees."""
+    """On each axis, how far the results move without the highest degrees."""
     errors = []
     for which in axes:
         if grid.spans[which].axis.fixed:
             errors.append(0.0)
             continue
-        rough = replace(grid, spared=tuple(2 * (axis == which) for axis in range(3)))
+        # A series that needs many terms converges slowly, so its last two say too little.
+        size = grid.spans[which].size
+        spared = 2 if size < 16 else size // 4
+        rough = replace(grid, spared=tuple(spared * (axis == which) for axis in range(3)))
         if which:
             vars(rough)["conditional"] = grid.conditional
         errors.append(_change(grid, rough))

@@ -40,6 +40,15 @@ class Axis:
     def fixed(self) -> bool:
         return isinstance(self.prior, Fixed)
 
+    @cached_property
+    def contrast(self) -> float:
+        """The log of the prior's highest step over its lowest; 0 for a smooth prior."""
+        if not self.prior.breaks.size:
+            return 0.0
+        ends = np.union1d(self.prior.support, self.prior.breaks)
+        middles = (ends[1:] + ends[:-1]) / 2
+        return float(np.ptp(self.prior.log_density(middles, 1 - middles)))
+
     def value(self, z: Array) -> Array:
         low, high = self.prior.support
         return low + (high - low) * ndtr(z)
@@ -96,7 +105,17 @@ class Rule:
 
     @cached_property
     def log_prior_mass(self) -> Array:
-        return np.log(self.weights) + self.axis.log_prior(self.z)
+        log_mass = np.log(self.weights) + self.axis.log_prior(self.z)
+        if self.beyond_limit:
+            log_mass[0] = np.logaddexp(log_mass[0], np.log(self.beyond_limit))
+        return log_mass
+
+    @cached_property
+    def beyond_limit(self) -> float:
+        """The prior's mass below what a float can hold. The first node stands in for it."""
+        if self.edges[0] > 1e-9 - Z_LIMIT or not self.axis.prior.proper:
+            return 0.0
+        return float(self.axis.prior.cdf(self.axis.value(self.edges[0])))
 
     def quantiles(self, masses: Array, probabilities: Array) -> Array:
         """z at the given probabilities, each row of `masses` taken as a histogram."""
@@ -150,6 +169,15 @@ class Marginal:
 
     def density_at(self, z: Array) -> Array:
         return np.interp(z, self._curve[0], self._curve[2])
+
+    def edge_density(self) -> float:
+        """The density, or the variance's integrand, at the rule's ends, relative to its peak."""
+        if self.rule.axis.fixed:
+            return 0.0
+        density, values = self.masses / self.rule.weights, self.rule.axis.value(self.rule.z)
+        density[0] *= not self.rule.beyond_limit
+        curves = density, density * (values - self.masses @ values) ** 2
+        return max(curve[[0, -1]].max() / max(curve.max(), 1e-300) for curve in curves)
 
     def summary(self) -> Array:
         """Mean, sd and the standard quantiles."""

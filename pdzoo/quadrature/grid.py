@@ -8,7 +8,6 @@ can change many times over across them.
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -161,16 +160,14 @@ class Grid:
     def edge_density(self) -> float:
         """The posterior density at the ends of the ranges, relative to its peak."""
         rule, masses = self.inner.rule, self.conditional[0]
-        edges: list[Any] = [0.0]
+        edges = []
         if not self.inner.axis.fixed:
             density, rows = masses / rule.weights, np.arange(len(masses))[:, None]
             ends = np.searchsorted(rule.z, np.hstack([self.inner.low, self.inner.high]))
             ends[:, 1] -= 1
+            density[:, 0] *= not rule.beyond_limit
             edges.append(np.abs(self.node_weights) @ (density[rows, ends].max(1) / density.max(1)))
-        for marginal in self.marginals[1:]:
-            if not marginal.rule.axis.fixed:
-                density = marginal.masses / marginal.rule.weights
-                edges.append(density[[0, -1]].max() / density.max())
+        edges += [marginal.edge_density() for marginal in self.marginals]
         return float(max(edges))
 
     def transform(self, uniforms: Array) -> list[Array]:
