@@ -67,7 +67,8 @@ def cohorts(portfolio):
 
 
 @pytest.mark.parametrize(("seed", "choice"), list(enumerate(itertools.product(*RULES.values()))))
-def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path):
+def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path, monkeypatch):
+    monkeypatch.setattr("pdzoo.data.reading.history._BLOCK", [3, 70, 1000][seed % 3])
     actions, rules = simulated_actions(seed), dict(zip(RULES, choice, strict=True))
     frame = DataFrame(actions, columns=["CUSTOMERID", "Date", "Rating"])
     frame.to_csv(tmp_path / "iso.csv", index=False)
@@ -77,6 +78,25 @@ def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path):
     )
     for data in (frame, tmp_path / "iso.csv", tmp_path / "local.csv"):
         assert cohorts(pdzoo.read(data, **rules)) == plain_cohorts(actions, **rules)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("title", ["", "Ratings\n\n", '"Ratings,\nall of them"\n'])
+@pytest.mark.parametrize("foot", ["", "\n\n", "Source: the bank\n", "Source: the bank,,\n"])
+@pytest.mark.parametrize("form", ["{}", '"{}"', " {} ", ' "{}"', "{}.0"])
+def test_every_way_to_a_large_file_reads_alike(ending, title, foot, form, tmp_path):
+    actions, file = simulated_actions(1), tmp_path / "history.csv"
+    lines = [
+        f"{form.format(obligor) if index % 2 else obligor},{day},{rating}\n"
+        for index, (obligor, day, rating) in enumerate(actions)
+    ]
+    lines.insert(100, "\n")
+    file.write_text(f"{title}id,date,rating\n{''.join(lines)}{foot}", newline=ending)
+    assert cohorts(pdzoo.read(file)) == plain_cohorts(actions)
+    lines[300] = "7,2001-01-01,\n"
+    file.write_text(f"{title}id,date,rating\n{''.join(lines)}{foot}", newline=ending)
+    with pytest.raises(pdzoo.InputError, match=r"line 30[234]: the grade is empty"):
+        pdzoo.read(file)
 
 
 def test_what_cannot_be_told_is_asked(cli, tmp_path):

@@ -77,7 +77,7 @@ def read_segments(
                 sheet,
                 raw_rows=partial(iter, list(rows.values())),
                 positions=list(rows),
-                quick_frame=None,
+                quick_columns=None,
             )
             try:
                 portfolio = read(replace(source, sheets=[own], notes=list(source.notes)), **reading)

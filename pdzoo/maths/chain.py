@@ -133,6 +133,15 @@ def find_mode(panel: Panel) -> Array:
     return mode
 
 
+def laplace(panel: Panel) -> Array:
+    """Laplace's approximation to the log-likelihood, less its constant."""
+    mode = find_mode(panel)
+    value, slope, curvature = panel.expansion(mode)
+    chain = tilt(panel.tau, mode, slope, curvature)
+    offset = chain.mean - mode
+    return chain.log_mass + (value + offset * (slope - 0.5 * curvature * offset)).sum(0)
+
+
 def envelope(panel: Panel) -> tuple[Chain, Array]:
     """A chain about the mode that is no narrower than the posterior across its whole window.
 

@@ -10,6 +10,7 @@ and neither a million obligors nor tau = 1 needs a finer grid.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import roots_hermitenorm
@@ -89,6 +90,10 @@ def _batches(panel: Panel, fineness: float) -> Iterator[_Batch]:
         density = np.maximum(1.25 / narrow_sd, steepness * block.loading) * chain.sd
         needed = (np.pi * fineness * density.max(0)) ** 2
         choice = np.minimum(np.searchsorted(_DEGREES, needed), len(_DEGREES) - 1)
+        # Every batch has a fixed cost, so a few points are cheaper on the next batch's nodes.
+        for index, finer in pairwise(np.unique(choice)):
+            if (choice == index).sum() * (_DEGREES[finer] ** 0.5 - _DEGREES[index] ** 0.5) < 250:
+                choice[choice == index] = finer
         for index in np.unique(choice):
             nodes, basis = _basis(int(_DEGREES[index]))
             chosen = np.flatnonzero(choice == index)

@@ -10,12 +10,13 @@ from pdzoo.quadrature import TOLERANCE
 from pdzoo.quadrature.axis import Z_LIMIT, Axis, reach, relative_change
 from pdzoo.quadrature.grid import Grid, Span
 
-# Takes the three axes' coordinates, as flat arrays, and the fineness of any inner integral.
+# Takes the three axes' coordinates, as flat arrays, and the fineness of any inner integral:
+# 0 asks only for a quick approximation.
 LogLikelihood = Callable[[Array, Array, Array, float], Array]
 
 # Falls in log density. A range is cut at the first, and kept while it reaches the second.
 _CUT, _ENOUGH = 14.0, 10.5
-_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (8, 12, 13), (120, 60, 60)
+_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (7, 12, 11), (120, 60, 60)
 _MOST_CELLS = 4_000_000  # grid nodes times years
 
 
@@ -86,15 +87,18 @@ def _fill(problem: Problem, inner: Span, first: Span, second: Span, fineness: fl
     return Grid(inner, first, second, table)
 
 
-def _regrid(problem: Problem, grid: Grid, sizes: list[int], fineness: float) -> Grid:
-    """A grid of the given sizes, on the ranges that `grid` shows to be right."""
+def _regrid(problem: Problem, grid: Grid, sizes: list[int], fineness: float, recut: bool) -> Grid:
+    """A grid of the given sizes, on the ranges that `grid` shows to be right.
+
+    An outer range that is good enough stays, unless `recut`.
+    """
     outer, maps = [], []
     for which in (1, 2):
         old = grid.spans[which]
         span = Span(old.axis, old.low, old.high, sizes[which])
         if not old.axis.fixed:
             low, high, unfit = _better_range(old, grid.outer_likelihood(which)[None])
-            if unfit[0] or old.size == _SCOUT_SIZES[which]:
+            if unfit[0] or recut:
                 span = replace(span, low=low[0], high=high[0])
         outer.append(span)
         maps.append(np.array([np.interp(span.nodes, old.nodes, row) for row in np.eye(old.size)]))
@@ -138,14 +142,18 @@ def _change(grid: Grid, other: Grid) -> float:
 
 
 def _with_enough_panels(grid: Grid, tolerance: float) -> tuple[Grid, float]:
-    """The fine rules, doubled until the results stand still; and their last change."""
+    """The fine rules, doubled until halving them changes little; and that change."""
+
+    def scaled(factor: float) -> Grid:
+        inner, first, second = (replace(s, panels=round(factor * s.panels)) for s in grid.spans)
+        return Grid(inner, first, second, grid.table)
+
+    coarser = scaled(0.5)
     for _ in range(5):
-        inner, first, second = (replace(span, panels=2 * span.panels) for span in grid.spans)
-        finer = Grid(inner, first, second, grid.table)
-        if (change := _change(grid, finer)) < tolerance / 8:
+        if _change(grid, coarser) < tolerance / 8:
             break
-        grid = finer
-    return grid, change
+        coarser, grid = grid, scaled(2)
+    return grid, _change(grid, coarser)
 
 
 def _filter_error(problem: Problem, grid: Grid, fineness: float) -> float:
@@ -163,28 +171,30 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
     def limited(sizes: tuple[int, ...]) -> list[int]:
         return [1 if axis.fixed else size for axis, size in zip(problem.axes, sizes, strict=True)]
 
-    fineness, sizes = 0.75, limited(_SCOUT_SIZES)
+    sizes = limited(_SCOUT_SIZES)
     inner, first, second = (
         Span(axis, np.array(low), np.array(high), size)
         for axis, (low, high), size in zip(problem.axes, problem.guesses, sizes, strict=True)
     )
     everywhere = np.ones((first.size * second.size, 1))
     inner = replace(inner, low=inner.low * everywhere, high=inner.high * everywhere)
-    grid = _fill(problem, inner, first, second, fineness)
+    grid = _fill(problem, inner, first, second, fineness=0)
     for _ in range(6):
         if not _misplaced(grid):
             break
-        grid = _regrid(problem, grid, sizes, fineness)
+        grid = _regrid(problem, grid, sizes, fineness=0, recut=True)
 
-    sizes, best = limited(_START_SIZES), None
+    sizes, fineness, best, edge = limited(_START_SIZES), 0.75, None, np.inf
     # A wall in the likelihood shows in the scout's grid already, and needs more inner nodes.
     if _interpolation_errors(grid, axes=[0])[0] > 30 * tolerance:
         sizes[0] = min(2 * sizes[0] + 2, _LARGEST_SIZES[0])
     for _ in range(9):
-        grid, rule_error = _with_enough_panels(_regrid(problem, grid, sizes, fineness), tolerance)
+        grid = _regrid(problem, grid, sizes, fineness, recut=edge > tolerance / 4)
+        grid, rule_error = _with_enough_panels(grid, tolerance)
         errors, filter_error = _interpolation_errors(grid), _filter_error(problem, grid, fineness)
         # What lies beyond a range is at most about the relative density at its end.
-        error = sum(errors) + rule_error + filter_error + grid.edge_density()
+        edge = grid.edge_density()
+        error = sum(errors) + rule_error + filter_error + edge
         if best is None or error < best.error:
             best = Solution(grid, error, fineness)
         if error <= tolerance:

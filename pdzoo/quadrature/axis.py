@@ -177,10 +177,16 @@ class Marginal:
         density, values = self.masses / self.rule.weights, self.rule.axis.value(self.rule.z)
         density[0] *= not self.rule.beyond_limit
         curves = density, density * (values - self.masses @ values) ** 2
-        return max(curve[[0, -1]].max() / max(curve.max(), 1e-300) for curve in curves)
+        of_mass, of_variance = (x[[0, -1]].max() / max(x.max(), 1e-300) for x in curves)
+        # In normal and gamma tails, the sd loses about a thirtieth of this.
+        return max(of_mass, of_variance / 10)
 
     def summary(self) -> Array:
         """Mean, sd and the standard quantiles."""
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> Array:
         axis = self.rule.axis
         values = axis.value(self.rule.z)
         mean = values[0] if axis.fixed else self.masses @ values

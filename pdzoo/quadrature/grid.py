@@ -160,13 +160,14 @@ class Grid:
     def edge_density(self) -> float:
         """The posterior density at the ends of the ranges, relative to its peak."""
         rule, masses = self.inner.rule, self.conditional[0]
-        edges = []
+        edges: list[float] = []
         if not self.inner.axis.fixed:
             density, rows = masses / rule.weights, np.arange(len(masses))[:, None]
             ends = np.searchsorted(rule.z, np.hstack([self.inner.low, self.inner.high]))
             ends[:, 1] -= 1
             density[:, 0] *= not rule.beyond_limit
-            edges.append(np.abs(self.node_weights) @ (density[rows, ends].max(1) / density.max(1)))
+            relative = density[rows, ends].max(1) / density.max(1)
+            edges.append(float(np.abs(self.node_weights) @ relative))
         edges += [marginal.edge_density() for marginal in self.marginals]
         return float(max(edges))
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from pdzoo.errors import InputError
 from pdzoo.maths import Array, filter
-from pdzoo.maths.chain import Panel
+from pdzoo.maths.chain import Panel, laplace
 from pdzoo.maths.profile import Likelihood
 from pdzoo.maths.vasicek import kernel_expansion, observed_probit
 from pdzoo.maths.whitening import whitening
@@ -87,7 +87,8 @@ class OneFactor:
             guesses.append((min(low, high - 1e-6), high))
 
         def log_likelihood(x: Array, y: Array, z: Array, fineness: float) -> Array:
-            return filter.log_likelihood(self._panel_at(x, y, z), fineness)
+            panel = self._panel_at(x, y, z)
+            return filter.log_likelihood(panel, fineness) if fineness else laplace(panel)
 
         try:
             with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """From rating actions (id, date, rating) to yearly cohorts, as in Joseph's section 3.1."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
@@ -20,6 +21,8 @@ from pdzoo.maths import Array
 _DEFAULTED = ("D", "SD", "RD", "DEF", "DEFAULT", "DEFAULTED")
 _WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED")
 _GONE = -1  # the state of a withdrawn rating; grades count from 0, and default follows the last
+
+_BLOCK = 50_000  # actions handled at a time, so that the work stays in the processor's cache
 
 
 def _states(
@@ -65,7 +68,8 @@ def _states(
         )
     state = {label_key(grade): index for index, grade in enumerate(grades)}
     state |= dict.fromkeys(withdrawn, _GONE) | dict.fromkeys(defaulted, len(grades))
-    return rating.map([state[label_key(cell.value)] for cell in rating.cells]), grades
+    states = np.array([state[label_key(cell.value)] for cell in rating.cells], np.int16)
+    return rating.map(states), grades
 
 
 def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
@@ -107,12 +111,29 @@ def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
     return snapshots
 
 
-def _one_action_a_day(ids: Array, days: Array, states: Array, rule: str) -> Array:
-    """The positions of the actions that count, sorted by obligor and day."""
-    key = ids.astype(np.int64) * (days.max() + 1) + days
-    order = np.argsort(key * 256 + states + 1 if rule == "worst" else key, kind="stable")
-    changes = np.diff(key[order]) != 0
-    return order[np.append(True, changes) if rule == "first" else np.append(changes, True)]
+def _one_action_a_day(
+    ids: Array, days: Array, states: Array, rule: str
+) -> Iterator[tuple[Array, Array, Array]]:
+    """The actions that count, sorted by obligor and day, in blocks of whole obligors."""
+    # One number for each action, since sorting numbers is much quicker than sorting by them.
+    packed = ids.astype(np.int64)
+    for bits, part in ((22, days), (8, states - _GONE)):
+        packed <<= bits
+        packed |= part
+    if rule == "worst":
+        packed.sort()
+    else:
+        packed = packed[np.argsort(packed >> 8, kind="stable")]
+    cuts = np.unique(np.searchsorted(packed, packed[::_BLOCK] >> 30 << 30))
+    for block in np.split(packed, cuts[1:]):
+        changes = np.diff(block >> 8) != 0
+        block = block[np.append(True, changes) if rule == "first" else np.append(changes, True)]
+        yield block >> 30, block >> 8 & 2**22 - 1, (block & 255) + _GONE
+
+
+def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
+    before = np.cumsum(defaulted) - defaulted
+    return before == np.maximum.accumulate(np.where(np.append(True, np.diff(ids) != 0), before, 0))
 
 
 def _count(
@@ -131,15 +152,21 @@ def _count(
     obligors = (entering - leaving).cumsum(0)
 
     # An obligor's actions within one window belong to the grade that it held just before them.
-    starts = np.flatnonzero(np.append(True, ~continues | (cohorts[1:] != cohorts[:-1])))
-    defaulted, withdrawn = (np.logical_or.reduceat(states == x, starts) for x in (grades, _GONE))
+    opens = np.append(True, ~continues | (cohorts[1:] != cohorts[:-1]))
+    starts, window = np.flatnonzero(opens), opens.cumsum() - 1
     in_cohort = np.append(False, continues & performing[:-1])[starts]
+
+    def meets(state: int) -> Array:
+        return np.bincount(window[states == state], minlength=len(starts)) > 0
 
     def events(happened: Array) -> Array:
         at = starts[in_cohort & happened]
         return tally(cohorts[at] - 1, states[at - 1])
 
-    return obligors - drop_withdrawn * events(withdrawn & ~defaulted), events(defaulted)
+    defaulted = meets(grades)
+    if drop_withdrawn:
+        obligors -= events(meets(_GONE) & ~defaulted)
+    return obligors, events(defaulted)
 
 
 def from_history(
@@ -151,16 +178,18 @@ def from_history(
     states, grades = _states(records.columns["grade"], sheet.place, settings, notes)
     snapshots = _snapshots(dates, sheet.place, settings)
     same_day, withdrawals = settings.same_day or "worst", settings.withdrawals or "keep"
-    days = records.columns["date"].map([day.toordinal() for day in dates])
-    kept = _one_action_a_day(records.ids, days, states, same_day)
-    repeats, ids, days, states = len(days) - len(kept), records.ids[kept], days[kept], states[kept]
-    if settings.re_entry == "never":
-        before = np.cumsum(states == len(grades)) - (states == len(grades))
-        at_start = np.maximum.accumulate(np.where(np.append(True, ids[1:] != ids[:-1]), before, 0))
-        ids, days, states = (column[before == at_start] for column in (ids, days, states))
-    cohorts = np.searchsorted([day.toordinal() for day in snapshots], days)
-    shape = len(snapshots) - 1, len(grades)
-    obligors, defaults = _count(ids, states, cohorts, shape, withdrawals == "drop")
+    days = records.columns["date"].map(np.array([day.toordinal() for day in dates], np.int32))
+    cohort_of = np.searchsorted([day.toordinal() for day in snapshots], np.arange(days.max() + 1))
+    shape, repeats = (len(snapshots) - 1, len(grades)), len(days)
+    counts = np.zeros((2, *shape), int)
+    for block in _one_action_a_day(records.ids, days, states, same_day):
+        repeats -= len(block[0])
+        kept: Any = slice(None)
+        if settings.re_entry == "never":
+            kept = _up_to_first_default(block[0], block[2] == len(grades))
+        ids, days, states = (column[kept] for column in block)
+        counts += _count(ids, states, cohort_of[days], shape, withdrawals == "drop")
+    obligors, defaults = counts
 
     first = snapshots[0]
     year_of_first = first.year + (first.month > 6)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import takewhile
 from typing import Any
 
 from pdzoo.data.reading.cells import Cell
@@ -17,6 +18,7 @@ _PART_OF_YEAR = re.compile(
     r"(?:fy)?\d{2,4}\W?[qhsm]\d\d?|[qhs]\d\W?(?:fy)?\d{2,4}|\d[qh]\W?\d{2,4}"
 )
 _AMBIGUOUS = re.compile(rf"(\d\d?)[-/. ](\d\d?)[-/. ](\d\d|\d{{4}}){_TIME}")
+_EXCEL_DAYS = re.compile(r"\d{5}(\.\d+)?", re.ASCII)
 _FORMS = [
     re.compile(pattern + _TIME)
     for pattern in (
@@ -38,7 +40,7 @@ def to_date(value: Any, order: str) -> date | None:
         return date(value.year, value.month, value.day)
     text = str(value).casefold()
     try:
-        if re.fullmatch(r"\d{5}(\.\d+)?", text, re.ASCII):  # Excel's count of days
+        if _EXCEL_DAYS.fullmatch(text):
             return date(1899, 12, 30) + timedelta(int(float(text)))
         if match := _AMBIGUOUS.fullmatch(text):
             month: Any
@@ -70,11 +72,14 @@ def _unreadable(cell: Cell, what: str, example: str) -> InputError:
 def to_dates(cells: Sequence[Cell], order: str | None, notes: list[str]) -> list[date]:
     """Day-first or month-first is decided from the whole column."""
     orders = [order] if order else ["dmy", "mdy"]
-    readings = {name: [to_date(cell.value, name) for cell in cells] for name in orders}
-    whole: dict[str, Any] = {name: dates for name, dates in readings.items() if None not in dates}
+    readings: dict[str, Any] = {
+        name: list(takewhile(bool, (to_date(cell.value, name) for cell in cells)))
+        for name in orders
+    }
+    whole = {name: dates for name, dates in readings.items() if len(dates) == len(cells)}
     if not whole:
-        best = min(readings.values(), key=lambda dates: dates.count(None))
-        raise _unreadable(cells[best.index(None)], "date", "2008-12-31, and every date alike")
+        unread = ([cell for cell in cells if not to_date(cell.value, name)] for name in orders)
+        raise _unreadable(min(unread, key=len)[0], "date", "2008-12-31, and every date alike")
     if len(whole) == 2 and whole["dmy"] != whole["mdy"]:
         cell = next(c for c, a, b in zip(cells, *whole.values(), strict=True) if a != b)
         raise InputError(

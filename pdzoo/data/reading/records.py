@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.data.reading.bulk import are_plain
 from pdzoo.data.reading.cells import Cell, tidy
 from pdzoo.data.reading.counts import assigned_pds, rate_unit
 from pdzoo.data.reading.headers import unit_of
@@ -38,69 +39,75 @@ class Records:
     columns: dict[str, Coded]
 
 
-def _factorise(column: Any) -> tuple[Array, list[Any]]:
+def _tidy_ids(codes: Array, distinct: Any) -> tuple[Array, Any]:
+    """Codes and names, with the spellings of one id merged."""
     from pandas import factorize
 
-    codes, distinct = factorize(column, use_na_sentinel=False)
-    return codes, distinct.tolist()
+    names = [
+        x.strip().removesuffix(".0") if isinstance(x, str) else str(tidy(x))
+        for x in distinct.tolist()
+    ]
+    merged, distinct = factorize(np.array(names, object))
+    return merged[codes], distinct.tolist()
 
 
-def _id_codes(column: Any) -> tuple[Array, Array]:
-    """A code for each record's id, and whether the id is empty."""
-    codes, distinct = _factorise(column)
-    plain = [x.strip().removesuffix(".0") if isinstance(x, str) else str(tidy(x)) for x in distinct]
-    empty = np.array([not name for name in plain], bool)[codes]
-    return codes if plain == distinct else _factorise(np.array(plain, object))[0][codes], empty
+def _in_use(sheet: Sheet, rows: Array, codes: Array, values: list[Any]) -> Coded:
+    """The values that `codes` point to, each placed at its first row."""
+    first = np.full(len(values), -1)
+    first[codes[::-1]] = rows[::-1]
+    used = np.argsort(first)[np.count_nonzero(first < 0) :]
+    if not np.array_equal(used, np.arange(len(values))):
+        renumbered = np.zeros(len(values), np.int32)
+        renumbered[used] = np.arange(len(used))
+        codes = renumbered[codes]
+    return Coded(codes, [Cell(values[code], sheet.at(int(first[code]))) for code in used.tolist()])
 
 
 def load_records(sheet: Sheet, layout: Layout, notes: list[str]) -> Records:
-    frame = sheet.frame(layout.header, list(layout.keys.values()))
-    coded, empty, ids = {}, {}, None
-    for role, at in layout.keys.items():
-        if role == "id":
-            ids, empty[role] = _id_codes(frame[at])
-            continue
-        codes, distinct = _factorise(frame[at])
-        too_many(
-            sheet.place, len(distinct), 10 * MOST_TABLE_ROWS, f"values of {role}", "round them"
-        )
-        coded[role] = codes, [tidy(value) for value in distinct]
-        empty[role] = np.array([value == "" for value in coded[role][1]], bool)[codes]
+    found = sheet.columns(layout.header, list(layout.keys.values()))
+    coded, empty = {}, {}
+    for role, (codes, values) in zip(layout.keys, found, strict=True):
+        if role != "id":
+            too_many(
+                sheet.place, len(values), 10 * MOST_TABLE_ROWS, f"values of {role}", "round them"
+            )
+            values = [tidy(value) for value in values.tolist()]
+        elif not are_plain(values):
+            codes, values = _tidy_ids(codes, values)
+        coded[role], empty[role] = (codes, values), np.zeros(len(codes), bool)
+        if isinstance(values, list) and "" in values:
+            empty[role] = np.array([value == "" for value in values])[codes]
     kept = ~np.all(list(empty.values()), axis=0)
+    rows = np.flatnonzero(kept)
     when = "date" if "date" in coded else "year"
     # Footnotes and totals at the end have no date.
-    for index in np.flatnonzero(kept)[:-20:-1].tolist() if when in coded else ():
-        text = [str(tidy(cell)) for cell in frame.iloc[index]]
-        dated = is_period(coded[when][1][coded[when][0][index]])
+    for index in rows[:-20:-1].tolist() if when in coded else ():
+        cells = {role: values[codes[index]] for role, (codes, values) in coded.items()}
+        text = list(map(str, cells.values()))
         remark = sum(map(bool, text)) == 1 or any(
             FOOTNOTE.fullmatch(x) or TOTAL.fullmatch(x) for x in text[:2]
         )
-        if dated or not remark:
+        if is_period(cells[when]) or not remark:
             break
-        kept[index] = False
+        rows = rows[:-1]
         notes.append(
             f"Skipped as text: {sheet.line(layout.header + 1 + index)} "
             f"({' '.join(text).strip()[:30]!r})."
         )
-    rows = np.flatnonzero(kept) + layout.header + 1
     if not rows.size:
         raise InputError(f"{sheet.place} has no records below its header; add them")
+    chosen = slice(len(rows)) if rows[-1] == len(rows) - 1 else rows.copy()
+    rows += layout.header + 1
     for role, gaps in empty.items():
-        if gaps[kept].any():
+        if gaps[chosen].any():
             raise InputError(
-                f"{sheet.at(int(rows[gaps[kept].argmax()]))}: the {role} is empty; fill it in"
+                f"{sheet.at(int(rows[gaps[chosen].argmax()]))}: the {role} is empty; fill it in"
             )
-    columns = {}
-    for role, (codes, values) in coded.items():
-        codes, used = _factorise(codes[kept])
-        first = np.empty(len(used), int)
-        first[codes[::-1]] = rows[::-1]
-        cells = [
-            Cell(values[code], sheet.at(row))
-            for code, row in zip(used, first.tolist(), strict=True)
-        ]
-        columns[role] = Coded(codes, cells)
-    return Records(rows, None if ids is None else ids[kept], columns)
+    ids = coded.pop("id")[0][chosen] if "id" in coded else None
+    columns = {
+        role: _in_use(sheet, rows, codes[chosen], values) for role, (codes, values) in coded.items()
+    }
+    return Records(rows, ids, columns)
 
 
 def from_flags(

@@ -14,8 +14,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.data.reading import settings as limits
+from pdzoo.data.reading.bulk import Factorised, factorise, read_ragged, read_regular
 from pdzoo.data.reading.cells import tidy
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.text import ALIGNED, SPACES, decode, find_delimiter, split_rows
@@ -37,7 +40,7 @@ class Sheet:
     delimiter: str = ""
     in_workbook: bool = False
     # A quick way to some columns of many records, given the header's row and their positions.
-    quick_frame: Callable[[int, list[int]], Any] | None = None
+    quick_columns: Callable[[int, list[int]], list[Factorised]] | None = None
 
     def _tidy_rows(self, most: int) -> list[Row]:
         try:
@@ -66,15 +69,15 @@ class Sheet:
     def at(self, index: int) -> str:
         return f"{self.place}, {self.line(index)}"
 
-    def frame(self, header: int, columns: list[int]) -> Any:
-        """The raw cells below the header, with the columns named by their positions."""
-        if self.quick_frame:
-            return self.quick_frame(header, columns)
+    def columns(self, header: int, positions: list[int]) -> list[Factorised]:
+        """The raw cells below the header."""
+        if self.quick_columns:
+            return self.quick_columns(header, positions)
         from pandas import DataFrame
 
         below = islice(self.raw_rows(), header + 1, None)
-        rows = [[row[i] if i < len(row) else "" for i in columns] for row in below]
-        return DataFrame(rows, columns=columns, dtype=object)
+        rows = [[row[i] if i < len(row) else "" for i in positions] for row in below]
+        return factorise(DataFrame(rows, columns=positions, dtype=object))
 
 
 @dataclass
@@ -138,7 +141,8 @@ def _chosen(source: Source, wanted: str) -> list[Sheet]:
 
 
 def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) -> Sheet:
-    too_many(name, content.count(b"\n") - _HEAD_ROWS, limits.MOST_RECORDS, "lines", "split it")
+    lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
+    too_many(name, int(lines) - _HEAD_ROWS, limits.MOST_RECORDS, "lines", "split it")
     text = decode(content, name, settings.encoding, notes)
     named = {"tab": "\t", "space": SPACES}.get(settings.delimiter or "", settings.delimiter)
     delimiter = named or find_delimiter(text)
@@ -153,33 +157,24 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
         yield from islice(split_rows(text[: 10**6], delimiter), _HEAD_ROWS)
         yield from islice(split_rows(text, delimiter), _HEAD_ROWS, None)
 
-    def quick_frame(header: int, columns: list[int]) -> Any:
-        from pandas import read_csv
-
+    def quick_columns(header: int, positions: list[int]) -> list[Factorised]:
         width = len(sheet.head[header])
+        unchanged = len(content) == len(text) and content.isascii() and b"\r" not in content
+        body = content if unchanged else text.encode("utf-8", "replace"), delimiter, header + 1
+        if columns := read_regular(*body, width, positions):
+            return columns
         try:
-            frame = read_csv(
-                io.BytesIO(text.encode("utf-8", "replace")),
-                sep=delimiter,
-                header=None,
-                names=range(width + 1),
-                index_col=False,
-                skiprows=header + 1,
-                dtype=object,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
+            frame = read_ragged(*body, width + 1)
         except ValueError as error:
             raise InputError(
                 f"{name} is not well-formed CSV ({str(error).strip()}); check that line"
             ) from error
         if (extra := frame[width].to_numpy() != "").any():
             raise too_wide(sheet, header + 1 + int(extra.argmax()))
-        return frame[columns]
+        return factorise(frame[positions])
 
-    quick = quick_frame if len(delimiter) == 1 else None
-    sheet = Sheet(name, raw_rows, row_word="line", delimiter=delimiter, quick_frame=quick)
+    quick = quick_columns if len(delimiter) == 1 else None
+    sheet = Sheet(name, raw_rows, row_word="line", delimiter=delimiter, quick_columns=quick)
     return sheet
 
 
@@ -213,10 +208,10 @@ def _of_frame(frame: Any, place: str) -> Sheet:
         yield from headers
         yield from map(list, frame.itertuples(index=False, name=None))
 
-    def quick_frame(header: int, columns: list[int]) -> Any:
-        return frame.iloc[header + 1 - len(headers) :, columns].set_axis(columns, axis=1)
+    def quick_columns(header: int, positions: list[int]) -> list[Factorised]:
+        return factorise(frame.iloc[header + 1 - len(headers) :, positions])
 
-    return Sheet(place, raw_rows, first_number=1 - len(headers), quick_frame=quick_frame)
+    return Sheet(place, raw_rows, first_number=1 - len(headers), quick_columns=quick_columns)
 
 
 def _of_binary(name: str, content: bytes) -> list[Sheet]:

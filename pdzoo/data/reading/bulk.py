@@ -1,0 +1,79 @@
+"""Columns of millions of cells, each as its distinct values and a code for every row."""
+
+import io
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from pdzoo.maths import Array
+
+Factorised = tuple[Array, Any]  # the codes, and the values as a NumPy or an Arrow array
+
+
+def factorise(frame: Any) -> list[Factorised]:
+    from pandas import factorize
+
+    found = (factorize(column, use_na_sentinel=False) for _, column in frame.items())
+    return [(codes, distinct.to_numpy(object)) for codes, distinct in found]
+
+
+def read_regular(
+    content: bytes, delimiter: str, skipped: int, width: int, wanted: list[int]
+) -> list[Factorised] | None:
+    """Text by Arrow, which is quick. None unless every line plainly has `width` cells."""
+    import pyarrow
+    from pyarrow import csv
+
+    quoted = b'"' in content
+    # Arrow would keep a quote that follows a space, and skips lines where we count rows.
+    if not delimiter.isascii() or delimiter == " " or (quoted and b' "' in content):
+        return None
+    if any(line.count(b'"') % 2 for line in content[: 10**6].splitlines()[:skipped]):
+        return None
+    names = [str(position) for position in range(width)]
+    try:
+        table = csv.read_csv(
+            pyarrow.BufferReader(content),
+            csv.ReadOptions(skip_rows=skipped, column_names=names),
+            csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+
+    def coded(position: int) -> Factorised:
+        column = table[position].dictionary_encode().combine_chunks()
+        return column.indices.to_numpy(), column.dictionary
+
+    with ThreadPoolExecutor(pyarrow.cpu_count()) as threads:
+        return list(threads.map(coded, wanted))
+
+
+def read_ragged(content: bytes, delimiter: str, skipped: int, width: int) -> Any:
+    """Text as a DataFrame of strings, with short lines filled by empty cells."""
+    from pandas import read_csv
+
+    return read_csv(
+        io.BytesIO(content),
+        sep=delimiter,
+        header=None,
+        names=range(width),
+        index_col=False,
+        skiprows=skipped,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+
+
+def are_plain(values: Any) -> bool:
+    """Whether these ids surely need no tidying, which is slow."""
+    from pyarrow import StringArray, compute
+
+    if not isinstance(values, StringArray):
+        return all(type(value) is int for value in values)
+    others = values.filter(compute.invert(compute.ascii_is_alnum(values)))
+    doubtful = compute.match_substring_regex(others, r"^$|^[^!-~]|[^!-~]$|\.0$")
+    return not doubtful.true_count
