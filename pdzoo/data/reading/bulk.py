@@ -19,7 +19,7 @@ def factorise(frame: Any) -> list[Factorised]:
 def read_regular(
     content: bytes, delimiter: str, skipped: int, width: int, wanted: list[int]
 ) -> list[Factorised] | None:
-    """Text by Arrow, which is quick. None unless every line plainly has `width` cells."""
+    """UTF-8 text by Arrow, which is quick. None unless every line plainly has `width` cells."""
     import pyarrow
     from pyarrow import csv
 
@@ -33,11 +33,13 @@ def read_regular(
     try:
         table = csv.read_csv(
             pyarrow.BufferReader(content),
-            csv.ReadOptions(skip_rows=skipped, column_names=names),
+            csv.ReadOptions(skip_rows=skipped, column_names=names, block_size=2**23),
             csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
             ),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pyarrow.string()), check_utf8=False
+            ),
         )
     except pyarrow.ArrowInvalid:
         return None

@@ -1,7 +1,7 @@
 """From rating actions (id, date, rating) to yearly cohorts, as in Joseph's section 3.1."""
 
 import re
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import Any
 
@@ -111,11 +111,11 @@ def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
     return snapshots
 
 
-def _one_action_a_day(
-    ids: Array, days: Array, states: Array, rule: str
-) -> Iterator[tuple[Array, Array, Array]]:
-    """The actions that count, sorted by obligor and day, in blocks of whole obligors."""
-    # One number for each action, since sorting numbers is much quicker than sorting by them.
+def _sorted_blocks(ids: Array, days: Array, states: Array, rule: str) -> list[Array]:
+    """The actions by obligor and day, in blocks of whole obligors.
+
+    Each is packed in one number, since sorting numbers is much quicker than sorting by them.
+    """
     packed = ids.astype(np.int64)
     for bits, part in ((22, days), (8, states - _GONE)):
         packed <<= bits
@@ -124,11 +124,14 @@ def _one_action_a_day(
         packed.sort()
     else:
         packed = packed[np.argsort(packed >> 8, kind="stable")]
-    cuts = np.unique(np.searchsorted(packed, packed[::_BLOCK] >> 30 << 30))
-    for block in np.split(packed, cuts[1:]):
-        changes = np.diff(block >> 8) != 0
-        block = block[np.append(True, changes) if rule == "first" else np.append(changes, True)]
-        yield block >> 30, block >> 8 & 2**22 - 1, (block & 255) + _GONE
+    return np.split(packed, np.unique(np.searchsorted(packed, packed[::_BLOCK] >> 30 << 30))[1:])
+
+
+def _one_action_a_day(block: Array, rule: str) -> tuple[Array, Array, Array]:
+    """The ids, days and states of the actions that count."""
+    changes = np.diff(block >> 8) != 0
+    block = block[np.append(True, changes) if rule == "first" else np.append(changes, True)]
+    return block >> 30, block >> 8 & 2**22 - 1, (block & 255) + _GONE
 
 
 def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
@@ -180,16 +183,19 @@ def from_history(
     same_day, withdrawals = settings.same_day or "worst", settings.withdrawals or "keep"
     days = records.columns["date"].map(np.array([day.toordinal() for day in dates], np.int32))
     cohort_of = np.searchsorted([day.toordinal() for day in snapshots], np.arange(days.max() + 1))
-    shape, repeats = (len(snapshots) - 1, len(grades)), len(days)
-    counts = np.zeros((2, *shape), int)
-    for block in _one_action_a_day(records.ids, days, states, same_day):
-        repeats -= len(block[0])
-        kept: Any = slice(None)
+    shape = len(snapshots) - 1, len(grades)
+
+    def count(block: Array) -> tuple[Array, Array, int]:
+        ids, days, states = _one_action_a_day(block, same_day)
+        repeats = len(block) - len(ids)
         if settings.re_entry == "never":
-            kept = _up_to_first_default(block[0], block[2] == len(grades))
-        ids, days, states = (column[kept] for column in block)
-        counts += _count(ids, states, cohort_of[days], shape, withdrawals == "drop")
-    obligors, defaults = counts
+            kept = _up_to_first_default(ids, states == len(grades))
+            ids, days, states = ids[kept], days[kept], states[kept]
+        return *_count(ids, states, cohort_of[days], shape, withdrawals == "drop"), repeats
+
+    with ThreadPoolExecutor(2) as threads:
+        counts = threads.map(count, _sorted_blocks(records.ids, days, states, same_day))
+        obligors, defaults, repeats = (np.sum(part, 0) for part in zip(*counts, strict=True))
 
     first = snapshots[0]
     year_of_first = first.year + (first.month > 6)

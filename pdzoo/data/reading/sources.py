@@ -141,11 +141,18 @@ def _chosen(source: Source, wanted: str) -> list[Sheet]:
 
 
 def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) -> Sheet:
-    lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
+    parts = np.array_split(np.frombuffer(content, np.uint8), 1 + len(content) // 2**18)
+    lines = sum(np.count_nonzero(part == ord("\n")) for part in parts)
     too_many(name, int(lines) - _HEAD_ROWS, limits.MOST_RECORDS, "lines", "split it")
-    text = decode(content, name, settings.encoding, notes)
+    # Plain ASCII, as most large files are, is decoded only as far as it is needed.
+    plain = not settings.encoding and content.isascii() and not any(x in content for x in b"\0\x1a")
+    start = decode(content[: 10**6] if plain else content, name, settings.encoding, notes)
+
+    def text() -> str:
+        return decode(content, name, None, []) if plain else start
+
     named = {"tab": "\t", "space": SPACES}.get(settings.delimiter or "", settings.delimiter)
-    delimiter = named or find_delimiter(text)
+    delimiter = named or find_delimiter(start)
     if delimiter != ",":
         shown = {"\t": "tabs", ALIGNED: "runs of spaces", SPACES: "spaces"}.get(
             delimiter, repr(delimiter)
@@ -154,13 +161,12 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
 
     def raw_rows() -> Iterator[Row]:
         # Most callers want only the first rows, which need no copy of a long text.
-        yield from islice(split_rows(text[: 10**6], delimiter), _HEAD_ROWS)
-        yield from islice(split_rows(text, delimiter), _HEAD_ROWS, None)
+        yield from islice(split_rows(start[: 10**6], delimiter), _HEAD_ROWS)
+        yield from islice(split_rows(text(), delimiter), _HEAD_ROWS, None)
 
     def quick_columns(header: int, positions: list[int]) -> list[Factorised]:
         width = len(sheet.head[header])
-        unchanged = len(content) == len(text) and content.isascii() and b"\r" not in content
-        body = content if unchanged else text.encode("utf-8", "replace"), delimiter, header + 1
+        body = content if plain else text().encode("utf-8", "replace"), delimiter, header + 1
         if columns := read_regular(*body, width, positions):
             return columns
         try:
