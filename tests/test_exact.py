@@ -14,7 +14,9 @@ from pdzoo.inference.trace import draws_of
 from pdzoo.maths import filter
 from pdzoo.maths.chain import Panel
 from pdzoo.models import AR1, Binomial, Vasicek
-from pdzoo.priors import Beta
+from pdzoo.priors import Beta, Fixed, ProbitNormal
+from pdzoo.quadrature.adapt import Problem, solve
+from pdzoo.quadrature.axis import Axis, relative_change
 from tests import judge
 from tests.reference import POOLED, TABLE_1, fitted, history, row_of
 
@@ -275,3 +277,29 @@ def test_a_spike_in_the_prior_is_not_missed(start, width, tail, defaults):
     assert not fit.diagnostics.ok or (fit.rows[0]["mean"], fit.rows[0]["sd"]) == pytest.approx(
         expected, rel=1e-3
     )
+
+
+@given(st.floats(0.01, 0.3), st.floats(0.05, 0.6))
+def test_a_narrow_ridge_leaves_no_ripple_in_the_quantiles(width, lean):
+    """Under normal priors on the probits, the first one's posterior is normal too."""
+    axes = Axis(ProbitNormal(0.01, 1)), Axis(ProbitNormal(0.5, 0.5)), Axis(Fixed(0.5))
+    guesses = (-4, -2), (-2, 2), (-1, 1)
+    found = solve(
+        Problem(lambda x, y, *_: -0.5 * ((x + 3 - lean * y) / width) ** 2, axes, guesses, 1)
+    )
+    precision = 1 / (width**2 + (0.5 * lean) ** 2)
+    truth = stats.norm((ndtri(0.01) - 3 * precision) / (1 + precision), (1 + precision) ** -0.5)
+    assert found.error <= 1e-3 or width < lean / 10
+    if found.error <= 1e-3:
+        quantiles = found.grid.marginals[0].summary()[2:]
+        assert quantiles == pytest.approx(ndtr(truth.ppf([0.05, 0.5, 0.95])), rel=1e-3)
+
+
+def test_a_summary_gone_wrong_counts_as_a_large_error():
+    wrong = np.array([-0.01, 0, 0.001, 0.002, 0.04])
+    assert relative_change(wrong, wrong + 1e-3) > 1
+    assert relative_change(wrong, np.full(5, np.nan)) == np.inf
+
+
+def test_the_priors_that_sensitivity_tries_can_be_computed_without_defaults():
+    assert exact(Vasicek(rho="beta(1,1)"), history([1550] * 25, [0] * 25)).diagnostics.ok

@@ -82,27 +82,37 @@ class Chain:
         return Chain(*(array[..., points] for array in vars(self).values()))
 
 
+def _kalman(tau: Array, pull: Array, curvature: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """For sites exp(pull x - curvature x^2 / 2): each year's mean and variance given the years
+    before, the share of that variance which its own site leaves, the smoother's gain, and the
+    mean given all years."""
+    square, noise = tau**2, (1 - tau) * (1 + tau)
+    last_mean, last_var = np.zeros_like(tau), np.ones_like(tau)
+    years = []
+    for own_pull, own_curvature in zip(pull, curvature, strict=True):
+        ahead, ahead_var = tau * last_mean, square * last_var + noise
+        precision = 1 + own_curvature * ahead_var
+        last_mean, last_var = (ahead + ahead_var * own_pull) / precision, ahead_var / precision
+        years.append((ahead, ahead_var, precision, last_mean))
+    ahead, ahead_var, precision, mean = np.array(years).swapaxes(0, 1)
+    gain = tau * ahead_var[:-1] / (precision[:-1] * ahead_var[1:])
+    mean[:-1] -= gain * ahead[1:]
+    for year in range(len(mean) - 2, -1, -1):
+        mean[year] += gain[year] * mean[year + 1]
+    return ahead, ahead_var, 1 / precision, gain, mean
+
+
 def tilt(tau: Array, centre: Array, slope: Array, curvature: Array) -> Chain:
     """Kalman filter and smoother, for sites in (factor - centre). Stable at |tau| = 1."""
-    years = len(centre)
-    noise = (1 - tau) * (1 + tau)
-    ahead, ahead_var = np.zeros_like(centre), np.ones_like(centre)
-    mean, var = np.empty_like(centre), np.empty_like(centre)
-    for year in range(years):
-        if year:
-            ahead[year], ahead_var[year] = tau * mean[year - 1], tau**2 * var[year - 1] + noise
-        var[year] = ahead_var[year] / (1 + curvature[year] * ahead_var[year])
-        pull = slope[year] - curvature[year] * (ahead[year] - centre[year])
-        mean[year] = ahead[year] + var[year] * pull
-    shrink, gap = var / ahead_var, ahead - centre
+    ahead, ahead_var, shrink, gain, mean = _kalman(tau, slope + curvature * centre, curvature)
+    var, gap = shrink * ahead_var, ahead - centre
     exponent = 2 * slope * gap - curvature * gap**2 + slope**2 * ahead_var
     log_mass = 0.5 * (shrink * exponent + np.log(shrink))
 
-    gain = tau * var[:-1] / ahead_var[1:]
-    var[:-1] *= noise / ahead_var[1:]
-    for year in range(years - 2, -1, -1):
-        mean[year] += gain[year] * (mean[year + 1] - ahead[year + 1])
-        var[year] += gain[year] ** 2 * var[year + 1]
+    var[:-1] *= (1 - tau) * (1 + tau) / ahead_var[1:]
+    squared_gain = gain**2
+    for year in range(len(var) - 2, -1, -1):
+        var[year] += squared_gain[year] * var[year + 1]
     sd, offset = np.sqrt(var), mean - centre
     link = np.zeros_like(sd)
     link[1:] = np.clip(gain * sd[1:] / sd[:-1], -1, 1)
@@ -118,7 +128,7 @@ def find_mode(panel: Panel) -> Array:
     _, slope, curvature = kernel_expansion(start, panel.obligors, panel.defaults)
     pull = curvature @ panel.level - (curvature * start + slope).sum(1, keepdims=True)
     weight = curvature.sum(1, keepdims=True) * panel.loading**2
-    mode = tilt(panel.tau, np.zeros_like(pull), panel.loading * pull, weight).mean
+    mode = _kalman(panel.tau, panel.loading * pull, weight)[-1]
     moving = np.arange(len(panel.tau))
     for _ in range(60):
         part, centre = panel.at(moving), mode[:, moving]

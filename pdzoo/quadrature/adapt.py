@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdzoo.maths import Array
-from pdzoo.quadrature import TOLERANCE
+from pdzoo.quadrature import QUANTILES, TOLERANCE
 from pdzoo.quadrature.axis import Z_LIMIT, Axis, reach, relative_change
 from pdzoo.quadrature.grid import Grid, Span
 
@@ -16,7 +16,8 @@ LogLikelihood = Callable[[Array, Array, Array, float], Array]
 
 # Falls in log density. A range is cut at the first, and kept while it reaches the second.
 _CUT, _ENOUGH = 14.0, 10.5
-_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (7, 12, 11), (120, 60, 60)
+_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (7, 12, 11), (120, 100, 60)
+FIRST_FINENESS = 0.75
 _MOST_CELLS = 4_000_000  # grid nodes times years
 
 
@@ -67,6 +68,8 @@ def _fill(problem: Problem, inner: Span, first: Span, second: Span, fineness: fl
     for remaining in reversed(range(25)):
         inner = replace(inner, low=low, high=high)
         x, y, z = (part[rows].ravel() for part in grid_points(inner.nodes, first, second))
+        if not np.isfinite([x, y, z]).all():
+            raise FloatingPointError("the grid has left the range of floats")
         table[rows] = problem.log_likelihood(x, y, z, fineness).reshape(len(rows), -1)
         if not np.isfinite(table).all():
             raise FloatingPointError("the likelihood is not finite on the grid")
@@ -127,12 +130,37 @@ def _interpolation_errors(grid: Grid, axes: Iterable[int] = range(3)) -> list[fl
             continue
         # A series that needs many terms converges slowly, so its last two say too little.
         size = grid.spans[which].size
-        spared = 2 if size < 16 else size // 4
-        rough = replace(grid, spared=tuple(spared * (axis == which) for axis in range(3)))
-        if which:
-            vars(rough)["conditional"] = grid.conditional
-        errors.append(_change(grid, rough))
+        most, changes = 2 if size < 16 else size // 4, []
+        # Two terms may cancel. On the inner axis they would have to in every row.
+        for spared in (most, most // 2) if which else (most,):
+            rough = replace(grid, spared=tuple(spared * (axis == which) for axis in range(3)))
+            if which:
+                vars(rough)["conditional"] = grid.conditional
+            changes.append(_change(grid, rough))
+        errors.append(max(changes) + (_ripple(grid, which) if which else 0))
     return errors
+
+
+def _ripple(grid: Grid, which: int) -> float:
+    """How far the inner quantiles may be off because outer axis `which` has few nodes.
+
+    The inner marginal mixes a bump for each outer node, and ripples where the bumps lie further
+    apart than they are wide. The size of that is from Poisson's summation formula.
+    """
+    marginal, masses, z = grid.marginals[0], grid.conditional[0], grid.inner.rule.z
+    if grid.inner.axis.fixed:
+        return 0.0
+    shape = grid.first.size, grid.second.size, 1
+    centre = (masses @ z).reshape(shape)
+    variance = np.maximum((masses @ z**2).reshape(shape) - centre**2, 1e-12)
+    squared_step = np.gradient(centre, axis=which - 1) ** 2 + 1e-12
+    levels = np.array(QUANTILES)
+    at = marginal.z_at(levels)
+    nearness = np.exp(-0.5 * (at - centre) ** 2 / variance.clip(squared_step / 6))
+    ripples = np.exp(-2 * np.pi**2 * variance / squared_step) * nearness
+    shift = np.abs(grid.node_weights) @ ripples.reshape(-1, len(levels)) / np.pi
+    value = grid.inner.axis.value
+    return float(np.abs(value(marginal.z_at(levels + shift)) / value(at) - 1).max())
 
 
 def _change(grid: Grid, other: Grid) -> float:
@@ -148,12 +176,13 @@ def _with_enough_panels(grid: Grid, tolerance: float) -> tuple[Grid, float]:
         inner, first, second = (replace(s, panels=round(factor * s.panels)) for s in grid.spans)
         return Grid(inner, first, second, grid.table)
 
-    coarser = scaled(0.5)
+    change = _change(grid, scaled(0.5))
     for _ in range(5):
-        if _change(grid, coarser) < tolerance / 8:
+        if change < tolerance / 8:
             break
         coarser, grid = grid, scaled(2)
-    return grid, _change(grid, coarser)
+        change = _change(grid, coarser)
+    return grid, change
 
 
 def _filter_error(problem: Problem, grid: Grid, fineness: float) -> float:
@@ -184,29 +213,33 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
             break
         grid = _regrid(problem, grid, sizes, fineness=0, recut=True)
 
-    sizes, fineness, best, edge = limited(_START_SIZES), 0.75, None, np.inf
+    sizes, fineness, best, edge = limited(_START_SIZES), FIRST_FINENESS, None, np.inf
     # A wall in the likelihood shows in the scout's grid already, and needs more inner nodes.
     if _interpolation_errors(grid, axes=[0])[0] > 30 * tolerance:
         sizes[0] = min(2 * sizes[0] + 2, _LARGEST_SIZES[0])
+    stalls = 0
     for _ in range(9):
-        grid = _regrid(problem, grid, sizes, fineness, recut=edge > tolerance / 4)
+        grid = _regrid(problem, grid, sizes, fineness, recut=edge > tolerance / 6)
         grid, rule_error = _with_enough_panels(grid, tolerance)
         errors, filter_error = _interpolation_errors(grid), _filter_error(problem, grid, fineness)
-        # What lies beyond a range is at most about the relative density at its end.
-        edge = grid.edge_density()
+        # What lies beyond a range is less than the relative density at its end, but it may be
+        # far out in another parameter too.
+        edge = 5 * grid.edge_density()
         error = sum(errors) + rule_error + filter_error + edge
+        stalls = stalls + 1 if best and error > 0.95 * best.error else 0
         if best is None or error < best.error:
             best = Solution(grid, error, fineness)
-        if error <= tolerance:
+        # The error is only estimated, so leave a margin while that is cheap.
+        if error <= tolerance * (0.6 if grid.table.size * problem.years < 100_000 else 1):
             break
-        if filter_error > tolerance / 4:
+        if filter_error > tolerance / 6:
             fineness = min(1.5 * fineness, 2.6)
         if not _misplaced(grid):
             for which, axis_error in enumerate(errors):
-                if axis_error > tolerance / 4:
+                if axis_error > tolerance / 6:
                     growth = 1.6 if axis_error > 5 * tolerance else 1.3
                     sizes[which] = min(round(growth * sizes[which]), _LARGEST_SIZES[which])
-        if np.prod(sizes) * problem.years * fineness**2 > _MOST_CELLS:
+        if stalls == 2 or np.prod(sizes) * problem.years * fineness**2 > _MOST_CELLS:
             break
     assert best is not None
     return best

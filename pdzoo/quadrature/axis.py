@@ -206,5 +206,5 @@ def relative_change(summary: Array, other: Array) -> float:
     """The largest change between two summaries, relative to each figure."""
     size = np.abs(summary)
     # A parameter that can be negative has figures near 0, which are judged against its sd.
-    size = np.maximum(size, summary[1] if summary.min() < 0 else 1e-300)
-    return float(np.max(np.abs(other - summary) / size))
+    size = np.maximum(size, max(summary[1] * (summary.min() < 0), 1e-300))
+    return float(np.nan_to_num(np.max(np.abs(other - summary) / size), nan=np.inf, posinf=np.inf))

@@ -15,7 +15,7 @@ from pdzoo.maths.vasicek import kernel_expansion, observed_probit
 from pdzoo.maths.whitening import whitening
 from pdzoo.priors import Prior
 from pdzoo.quadrature import QUANTILES, TOLERANCE
-from pdzoo.quadrature.adapt import Problem, Solution, grid_points, solve
+from pdzoo.quadrature.adapt import FIRST_FINENESS, Problem, Solution, grid_points, solve
 from pdzoo.quadrature.axis import Axis, relative_change
 from pdzoo.quadrature.grid import Grid
 from pdzoo.quadrature.warp import warp_table
@@ -86,9 +86,16 @@ class OneFactor:
             low, high = np.clip(axis.z(axis.prior.quantile([1e-6, 1 - 1e-4])), -8, 5)
             guesses.append((min(low, high - 1e-6), high))
 
+        # Few defaults under a high rho make a wall in the factor, which Laplace's method misses.
+        rarer = min(self.defaults.sum(), (self.obligors - self.defaults).sum())
+        nearly_normal = rarer >= len(self.obligors) and self.priors[1].quantile(1 - 1e-6) < 0.7
+        nearly_normal &= not self.unit_innovation
+
         def log_likelihood(x: Array, y: Array, z: Array, fineness: float) -> Array:
             panel = self._panel_at(x, y, z)
-            return filter.log_likelihood(panel, fineness) if fineness else laplace(panel)
+            if not fineness and nearly_normal:
+                return laplace(panel)
+            return filter.log_likelihood(panel, fineness or FIRST_FINENESS)
 
         try:
             with np.errstate(all="ignore"):
