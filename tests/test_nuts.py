@@ -129,6 +129,16 @@ def test_the_built_model_is_the_papers():
     assert abs(in_2008.mean() - expected_2008) < 4 * in_2008.std() / in_2008.size**0.5
 
 
+def test_a_model_can_be_built_inside_the_users_own():
+    import pymc as pm
+
+    with pm.Model() as own:
+        pm.Beta("pd", 1, 1)
+        built = AR1().build(history([100], [0]))
+    assert list(own.named_vars) == ["pd"]
+    assert built.dlogp().ndim == 1
+
+
 def test_a_failed_fit_is_retried_saved_and_flagged(cli):
     outcome = cli("fit", "moodys-ig", "--model", "ar1", "--draws", 10, "--out", "x.nc", "--json")
     assert outcome.code == 3 and not outcome.json["diagnostics"]["ok"]

@@ -33,7 +33,10 @@ def _logp(value: Tensor, pd: Tensor, rho: Tensor) -> Tensor:
 
 
 def _logcdf(value: Tensor, pd: Tensor, rho: Tensor) -> Tensor:
-    inside = pm.logcdf(pm.Normal.dist(), _standardised(value, pd, rho)[1])
+    score = _standardised(value, pd, rho)[1]
+    # PyMC 5's own normal logcdf takes the root of 2 in single precision.
+    far = pt.log(pt.erfcx(pt.abs(score) * 0.5**0.5) / 2) - score**2 / 2
+    inside = pt.switch(score < -1, far, normal.log_tails(score)[0])
     return _checked(pt.switch(value <= 0, -np.inf, pt.switch(value < 1, inside, 0)), pd, rho)
 
 

@@ -96,12 +96,27 @@ class Model:
 
     def build(self, portfolio: Any) -> "pm.Model":
         """A plain PyMC model of `portfolio`, to read, extend and sample as you like."""
-        return self.graph(self.inputs(self.prepare(self.read(portfolio))))
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        inputs = self.inputs(self.prepare(self.read(portfolio)))
+        if (
+            pm.__version__.startswith("5.")
+            and "factor" in self.dims
+            and len(inputs.coords["year"]) == 1
+        ):
+            return self.graph(inputs)  # its rewrites never end on a constant series of one year
+        # Constants: PyMC 5 would redraw from the prior whatever depends on a `pm.Data` that the
+        # trace given to `sample_posterior_predictive` lacks.
+        with pm.Model(coords=inputs.coords, model=None) as model:
+            self.define({name: pt.constant(np.asarray(x), name) for name, x in inputs.data.items()})
+        return model
 
     def graph(self, inputs: Inputs) -> "pm.Model":
+        """The same model with every number as `pm.Data`, so that one compilation serves all."""
         import pymc as pm
 
-        with pm.Model(coords=inputs.coords) as model:
+        with pm.Model(coords=inputs.coords, model=None) as model:
             self.define({name: pm.Data(name, np.asarray(x)) for name, x in inputs.data.items()})
         return model
 
