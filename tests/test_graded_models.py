@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +10,9 @@ from scipy.special import ndtri
 
 import pdzoo
 from benchmarks.measure import simulated
+from pdzoo.analyses.sensitivity import _rho_conflict
 from pdzoo.inference.trace import draws_of
+from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import AR1, Convolution, Ordered, OrderedAR1
 from tests.reference import (
     AWKWARD_SCALES,
@@ -176,3 +180,13 @@ def test_which_models_a_report_fits(cli):
     cli("report", "iqbal-ali", "--model", "ordered", "--model", "binomial").refuses("some pool")
     cli("fit", "moodys-ig", "--model", "ordered").refuses("two grades")
     cli("fit", "iqbal-ali", "--model", "ordered-ar1", "--engine", "exact").refuses("use nuts")
+
+
+def test_a_conflict_on_rho_is_found_from_graded_data():
+    rng, pd = np.random.default_rng(3), np.array([0.002, 0.02, 0.1])
+    rates = default_rate(pd, 0.05, rng.standard_normal((30, 1)))
+    defaults = rng.binomial(3000, rates).ravel()
+    data = pdzoo.Portfolio(np.repeat(range(1990, 2020), 3), [3000] * 90, defaults, [1, 2, 3] * 30)
+    warning = _rho_conflict(pdzoo.fit(OrderedAR1(), data, progress=False))
+    lower, upper = map(float, re.search(r"likelihood; 90%: (\S+) to ([\d.]+)", warning).groups())
+    assert "far below" in warning and lower < 0.05 < upper < 0.123

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 from pandas import DataFrame
+from scipy.special import ndtri
 
 from pdzoo.analyses.forecast import require_pd
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.result import Fit
+from pdzoo.maths.profile import interval_end, maximise
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.progress import track
+from pdzoo.quadrature.one_factor import OneFactor
 from pdzoo.units import quantity
 
 _FLAT = Beta(1, 1)
@@ -26,6 +29,7 @@ _OTHERS: dict[str, list[Prior]] = {
 _VAGUE = {Jeffreys(), _FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _DRAWS = 750
+_SHARP = 0.4  # a wider interval for rho says too little to conflict with anything
 
 
 def _one_more_default(portfolio: Portfolio) -> Iterator[tuple[str, Portfolio]]:
@@ -105,18 +109,52 @@ def _means(fit: Fit) -> Any:
     return np.array([row["mean"] for row in _pd_rows(fit)])
 
 
+def _rho_conflict(base: Fit) -> str | None:
+    """By maximum likelihood, since a flat prior on rho is far from neutral.
+
+    Grades keep their fitted distances from one another.
+    """
+    priors, (obligors, defaults) = base.model.priors, base.portfolio.counts()
+    low, middle, high = priors["rho"].quantile(np.array([0.05, 0.5, 0.95]))
+    if low == high or not 0 < defaults.sum() < obligors.sum():
+        return None
+    pd = np.array([row["q50"] for row in _pd_rows(base)])
+    rho = next(row["q50"] for row in base.rows if row["parameter"] == "rho")
+    offsets = (ndtri(pd) - ndtri(np.average(pd, weights=obligors.sum(0)))) / np.sqrt(1 - rho)
+    ranges = [_FLAT, _FLAT, priors.get("tau", Fixed(0))]
+    unit_innovation = base.model.options.get("unit_innovation", False)
+    if unit_innovation or not np.isfinite(offsets).all():
+        return None
+    problem = OneFactor(obligors, defaults, ranges, offsets=offsets[:, None])
+    likelihood = problem.likelihood(["pd", "rho", "tau"])
+    maximum = maximise(likelihood)
+    points = np.repeat(maximum.point[:, None], 3, axis=1)
+    if not maximum.converged or low <= likelihood.natural(points)[1, 0] <= high:
+        return None
+    points[1, 1:] = [interval_end(likelihood, maximum, 1, side) for side in (0, 1)]
+    estimate, lower, upper = likelihood.natural(points)[1]
+    if upper - lower > _SHARP:
+        return None
+    return (
+        f"The prior rho={priors['rho']} conflicts with the data: alone, they put rho at "
+        f"{estimate:.3f} (maximum likelihood; 90%: {lower:.3f} to {upper:.3f}), far "
+        f"{'below' if estimate < low else 'above'} the prior's {middle:.3f} (90%: {low:.3f} to "
+        f"{high:.3f})."
+    )
+
+
 def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str]:
     for field, prior in base.model.priors.items():
+        if field == "rho" and prior not in _VAGUE and (conflict := _rho_conflict(base)):
+            yield conflict
+            continue
         alone = by_prior.get((field, _OTHERS[field][0])) if field in _OTHERS else None
         if alone is None or prior in _VAGUE:
             continue
         name = base.model.variable_of(field)
         low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
         for row in (row for row in alone.rows if row["parameter"] == name):
-            apart = not row["q05"] <= middle <= row["q95"]
-            # The data seldom bound rho from above, so there a sharp enough posterior suffices.
-            apart |= field == "rho" and low < high and row["q95"] - row["q05"] < 0.5
-            if apart and not low <= row["q50"] <= high:
+            if not row["q05"] <= middle <= row["q95"] and not low <= row["q50"] <= high:
                 q05, q50, q95 = (quantity(name, row[q]) for q in ("q05", "q50", "q95"))
                 yield (
                     f"The prior {name}={prior} conflicts with the data: alone, they put {name}"
