@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,12 @@ def test_bayes_factors_and_the_word_on_no_defaults():
     factors = table.set_index("model")["bayes_factor"]
     assert factors["binomial"] == pytest.approx(np.exp(-6.90875 + 6.03195), rel=2e-3)
     assert "barely separate" in table.attrs["verdict"]
+
+
+def test_no_bayes_factor_without_a_rival():
+    fits = [table_1("binomial", "exact"), replace(table_1("vasicek", "exact"), log_evidence=None)]
+    table = pdzoo.compare(fits)
+    assert table["log_evidence"].count() == 1 and table["bayes_factor"].isna().all()
 
 
 def test_fits_of_different_data_are_refused(cli):

@@ -104,6 +104,16 @@ def test_names_cannot_steer_files_or_become_markup(cli, tmp_path):
     )
 
 
+def test_the_index_states_the_priors_and_each_segments_warnings(cli):
+    Path("book.csv").write_text("desk,year,n,d\na,2020,900,9\nb,2020,100,0")
+    command = "report", "book.csv", "--by", "desk", "--model", "binomial", "--engine", "exact"
+    outcome = cli(*command, "--draws", 20, "--out", "out", "--json")
+    assert outcome.json["priors_by_model"] == {"binomial": {"pd": "jeffreys"}}
+    index = Path("out/report.html").read_text("utf-8")
+    assert "Priors under binomial: pd=jeffreys" in index
+    assert "b: The prior on pd decides the answer" in index and "a: The prior" not in index
+
+
 def test_a_real_cluster_survives_a_killed_worker(cli):
     write_book([f"s{n}" for n in range(40)])
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"

@@ -32,7 +32,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
         elpd, pareto_k, refitted = _leave_one_out(fit, progress)
         if refitted:
             notes.append(
-                f"{name} was refitted without each of {year_list(refitted)}, "
+                f"{name} was refitted to predict {year_list(refitted)}, "
                 "where importance sampling is unreliable."
             )
         if not np.isfinite(elpd).all():
@@ -60,7 +60,10 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
     table.insert(4, "weight", _stacking_weights(elpds))
     table.insert(5, "elpd_diff", behind.sum(1))
     table.insert(6, "diff_se", [_standard_error(row) for row in behind])
-    table.insert(10, "bayes_factor", np.exp(table["log_evidence"] - table["log_evidence"].max()))
+    evidence = table["log_evidence"]
+    # A lone factor of 1 would read as a win over the fits that have no evidence.
+    factors = np.exp(evidence - evidence.max()) if evidence.count() > 1 else np.nan
+    table.insert(10, "bayes_factor", factors)
     table = table.sort_values("elpd_loo", ascending=False, kind="stable", ignore_index=True)
     table.attrs = {"verdict": _verdict(table, next(iter(named.values()))), "notes": notes}
     return table

@@ -23,7 +23,7 @@ from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
 
 Record = dict[str, Any]
-# Takes a segment, its seed, the settings and a folder. Returns rows, ok, verdict, notes.
+# Takes a segment, its seed, the settings and a folder. Returns rows, ok, verdict, notes, priors.
 Job = Callable[[Portfolio, int, Mapping[str, Any], Path], Record]
 _RECORD = "result.json"
 
@@ -141,10 +141,42 @@ def summary_rows(records: list[Record], with_folder: bool) -> list[Record]:
     return [names | row for row in rows]
 
 
+def priors_by_model(records: list[Record]) -> dict[str, dict[str, str]]:
+    return {name: texts for record in records for name, texts in record.get("priors", {}).items()}
+
+
+def prior_lines(records: list[Record]) -> list[str]:
+    return [
+        f"Priors under {model}: {', '.join(map('='.join, texts.items()))}"
+        for model, texts in priors_by_model(records).items()
+    ]
+
+
+def segment_notes(records: list[Record], said: list[str]) -> list[str]:
+    """Each note that is not `said` of the whole book, once, with the segments that it is about."""
+    holders: dict[str, list[str]] = {}
+    for record in records:
+        for note in record.get("notes", []):
+            holders.setdefault(note, []).append(record["segment"])
+        if not record.get("ok", True):
+            holders.setdefault(record["verdict"], []).append(record["segment"])
+    return [
+        f"{', '.join(names) if len(names) < 4 else f'{len(names)} segments'}: {note}"
+        for note, names in holders.items()
+        if note not in said
+    ]
+
+
 def fit_job(portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder: Path) -> Record:
     model, engine, draws = make_model(**settings["model"]), settings["engine"], settings["draws"]
     found = fit(model, portfolio, engine=engine, seed=seed, draws=draws, progress=False)
     if settings["save"]:
         found.save(folder / f"{model.name}.nc")
     verdict = found.diagnostics
-    return {"rows": found.rows, "ok": verdict.ok, "verdict": verdict.verdict, "notes": found.notes}
+    return {
+        "rows": found.rows,
+        "ok": verdict.ok,
+        "verdict": verdict.verdict,
+        "notes": found.notes,
+        "priors": {model.name: model.prior_texts()},
+    }

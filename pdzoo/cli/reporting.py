@@ -119,7 +119,7 @@ def _single(config: "Config", out: Path, as_json: bool) -> None:
 def _by_segment(
     config: "Config", out: Path, jobs: int, scheduler: str | None, as_json: bool
 ) -> None:
-    from pdzoo.analyses.segments import run_segments
+    from pdzoo.analyses.segments import priors_by_model, run_segments
     from pdzoo.data import read
     from pdzoo.data.reader import companion
     from pdzoo.data.segments import read_segments
@@ -147,4 +147,6 @@ def _by_segment(
         scheduler=scheduler,
     )
     folder.write_index(records, out, _save_config(config, out), [*warnings, *notes])
-    show_segments(records, kept, [*warnings, *notes], out, as_json, priors=config.priors)
+    show_segments(
+        records, kept, [*warnings, *notes], out, as_json, priors_by_model=priors_by_model(records)
+    )

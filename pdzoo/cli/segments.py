@@ -18,32 +18,20 @@ def require_by(by: str | None, jobs: int, scheduler: str | None) -> None:
 def show_segments(
     records: list[Any], kept: int, notes: list[str], out: Path | None, as_json: bool, **fields: Any
 ) -> None:
-    from pdzoo.analyses.segments import summary_rows
+    from pdzoo.analyses.segments import prior_lines, segment_notes, summary_rows
 
     rows = summary_rows(records, with_folder=out is not None)
     failed = [record for record in records if "error" in record]
-    holders: dict[str, list[str]] = {}
-    for record in records:
-        for note in record.get("notes", []):
-            holders.setdefault(note, []).append(record["segment"])
-        if not record.get("ok", True):
-            holders.setdefault(record["verdict"], []).append(record["segment"])
-    by_segment = [
-        f"{', '.join(names) if len(names) < 4 else f'{len(names)} segments'}: {note}"
-        for note, names in holders.items()
-        if note not in notes
-    ]
     resumed = [f"{kept} of {len(records)} segments were finished already, and are kept."] * bool(
         kept
     )
-    priors = ", ".join(f"{name}={text}" for name, text in fields.get("priors", {}).items())
     show(
         rows,
         as_json,
-        above=[f"Priors: {priors or 'the defaults'}"],
+        above=prior_lines(records),
         shown=[{key: row[key] for key in row if key not in ("message", "folder")} for row in rows],
         below=[f"Written to: {out}"] * bool(out),
-        notes=[*notes, *resumed, *by_segment],
+        notes=[*notes, *resumed, *segment_notes(records, notes)],
         ok=bool(failed) or all(record["ok"] for record in records),
         kept=kept,
         **fields,

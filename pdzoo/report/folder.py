@@ -9,7 +9,7 @@ from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.main_job import Findings, investigate, suitable_models
-from pdzoo.analyses.segments import Record, folder_name, summary_rows
+from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
 from pdzoo.analyses.sensitivity import sensitivity
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
@@ -134,6 +134,7 @@ def report_job(
         "ok": report.ok,
         "verdict": sections.trust(report.findings).text,
         "notes": [*report.warnings, *fit.notes],
+        "priors": {fit.model.name: fit.model.prior_texts()},
     }
 
 
@@ -146,7 +147,9 @@ def write_index(records: list[Record], folder: Path, toml: str, notes: list[str]
             "good" if sound == len(records) else "bad",
         ),
         *(Text(note, "note") for note in notes),
+        *map(Text, prior_lines(records)),
         Table("The long-run PD by segment", summary_rows(records, with_folder=False)),
+        *(Text(note, "warning") for note in segment_notes(records, notes)),
         Links({name: f"{folder_name(name)}/report.html" for name in done}),
     ]
     repeat = [Text(f"pdzoo report --config {FILE_NAME}", "code"), Text(toml, "code")]

@@ -136,7 +136,8 @@ def comparison(findings: Findings) -> Section:
         "elpd_loo is the log probability of each year given the others, summed, with the factor "
         "integrated out; higher is better, and elpd_waic estimates the same. weight is the "
         "stacking weight. A Pareto k above 0.7 calls for a refit. bayes_factor is against the "
-        "model with the most evidence, and moves with the priors far more than elpd does."
+        "model with the most evidence, among two or more that the exact engine solves. It moves "
+        "with the priors far more than elpd does."
     )
     return Section(
         "Model comparison",
