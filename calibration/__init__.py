@@ -37,8 +37,11 @@ _OTHERS = {
 }
 _POOLED_MODELS = models.Binomial(_PD), models.Vasicek(_PD), models.AR1(_PD)
 CASES = [
-    *(Case(model, "exact", _POOLED, 1000) for model in _POOLED_MODELS),
-    *(Case(model, "nuts", _POOLED, 1000) for model in _POOLED_MODELS),
+    *(
+        Case(model, engine, _POOLED, 1000)
+        for engine in ("exact", "nuts")
+        for model in _POOLED_MODELS
+    ),
     *(Case(model, "nuts", pools, 200) for model, pools in _OTHERS.items()),
     Case(models.BetaRegression("gdp_growth", "simulated-macro", 0.7), "nuts", _POOLED, 200),
 ]

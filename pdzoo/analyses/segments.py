@@ -21,6 +21,7 @@ from pdzoo.inference.engines import fit
 from pdzoo.models.table import make_model
 from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
+from pdzoo.units import prior_list
 
 Record = dict[str, Any]
 # Takes a segment, its seed, the settings and a folder. Returns rows, ok, verdict, notes, priors.
@@ -147,7 +148,7 @@ def priors_by_model(records: list[Record]) -> dict[str, dict[str, str]]:
 
 def prior_lines(records: list[Record]) -> list[str]:
     return [
-        f"Priors under {model}: {', '.join(map('='.join, texts.items()))}"
+        f"Priors under {model}: {prior_list(texts)}"
         for model, texts in priors_by_model(records).items()
     ]
 

@@ -14,7 +14,7 @@ from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.result import Fit
-from pdzoo.maths.profile import interval_end, maximise
+from pdzoo.maths.profile import maximise, with_interval
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.progress import track
 from pdzoo.quadrature.one_factor import OneFactor
@@ -128,11 +128,9 @@ def _rho_conflict(base: Fit) -> str | None:
     problem = OneFactor(obligors, defaults, ranges, offsets=offsets[:, None])
     likelihood = problem.likelihood(["pd", "rho", "tau"])
     maximum = maximise(likelihood)
-    points = np.repeat(maximum.point[:, None], 3, axis=1)
-    if not maximum.converged or low <= likelihood.natural(points)[1, 0] <= high:
+    if not maximum.converged or low <= likelihood.natural(maximum.point[:, None])[1, 0] <= high:
         return None
-    points[1, 1:] = [interval_end(likelihood, maximum, 1, side) for side in (0, 1)]
-    estimate, lower, upper = likelihood.natural(points)[1]
+    estimate, lower, upper = likelihood.natural(with_interval(likelihood, maximum, 1))[1]
     if upper - lower > _SHARP:
         return None
     return (

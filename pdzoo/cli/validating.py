@@ -19,6 +19,7 @@ from pdzoo.cli.options import (
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU, SEED
+from pdzoo.units import prior_list
 
 SavedFit = Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")]
 
@@ -110,7 +111,7 @@ def stress(
         seed=seed,
     )
     facts = table.attrs
-    priors = ", ".join(f"{name}={text}" for name, text in facts["priors"].items()) or "none"
+    priors = prior_list(facts["priors"]) or "none"
     below = [f"Regression on {facts['formula']}; priors: {priors}", *table_lines(facts["fit"])]
     show(rows_of(table), as_json, below=[*below, facts["verdict"]], **facts)
 

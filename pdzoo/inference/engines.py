@@ -15,7 +15,7 @@ from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import CHAINS, build_trace
 from pdzoo.maths import Array
-from pdzoo.maths.profile import interval_end, maximise
+from pdzoo.maths.profile import maximise, with_interval
 from pdzoo.models import Model
 from pdzoo.models.table import make_model
 from pdzoo.quadrature import TOLERANCE
@@ -125,8 +125,7 @@ def _by_maximum_likelihood(model: Model, portfolio: Portfolio) -> dict[str, Any]
     ]
     for index, label in enumerate(likelihood.labels):
         name = " ".join(label.values())
-        points = np.repeat(maximum.point[:, None], 3, axis=1)
-        points[index, 1:] = [interval_end(likelihood, maximum, index, side) for side in (0, 1)]
+        points = with_interval(likelihood, maximum, index)
         # Rounding drops the last bits that the change of coordinates leaves at a bound.
         estimate, lower, upper = map(float, likelihood.natural(points)[index].round(14) + 0.0)
         figures = {"estimate": estimate, "lower": lower, "upper": upper}

@@ -76,7 +76,14 @@ def maximise(likelihood: Likelihood) -> Maximum:
     return max((_climb(likelihood, x, likelihood.bounds) for x in best), key=lambda m: m.value)
 
 
-def interval_end(likelihood: Likelihood, maximum: Maximum, index: int, side: int) -> float:
+def with_interval(likelihood: Likelihood, maximum: Maximum, index: int) -> Array:
+    """Three points: the maximum, and it with coordinate `index` at each end of its interval."""
+    points = np.repeat(maximum.point[:, None], 3, axis=1)
+    points[index, 1:] = [_interval_end(likelihood, maximum, index, side) for side in (0, 1)]
+    return points
+
+
+def _interval_end(likelihood: Likelihood, maximum: Maximum, index: int, side: int) -> float:
     """The coordinate at the lower (side 0) or upper (1) end of a 90% profile interval."""
     from scipy.optimize import brentq
 

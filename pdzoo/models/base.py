@@ -13,7 +13,7 @@ from pdzoo.maths import Array
 from pdzoo.maths.profile import Likelihood
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.priors import Beta, Fixed, Jeffreys, Prior, Uniform, parse
-from pdzoo.units import year_list
+from pdzoo.units import prior_list, year_list
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -88,7 +88,7 @@ class Model:
         return {name: str(prior) for name, prior in self.priors.items()}
 
     def describe_priors(self) -> str:
-        return ", ".join(f"{name}={prior}" for name, prior in self.prior_texts().items())
+        return prior_list(self.prior_texts())
 
     def variable_of(self, field: str) -> str:
         """The variable that the prior in `field` is on."""

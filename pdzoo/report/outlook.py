@@ -7,6 +7,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.canvas import BLUE, INK, in_percent, in_whole_numbers, panels, png
 from pdzoo.report.tables import grades_across, rows_of, with_totals_named
+from pdzoo.units import prior_list
 
 _MOST_PANELS = 9
 
@@ -87,7 +88,7 @@ def backtest(fit: Fit, table: DataFrame) -> Section:
 
 def stress(fit: Fit, table: DataFrame) -> Section:
     facts = table.attrs
-    priors = ", ".join(f"{name}={text}" for name, text in facts["priors"].items()) or "none"
+    priors = prior_list(facts["priors"]) or "none"
     return Section(
         "Stress test",
         [
