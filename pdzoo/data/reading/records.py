@@ -54,7 +54,11 @@ def _tidy_ids(codes: Array, distinct: Any) -> tuple[Array, Any]:
 def _in_use(sheet: Sheet, rows: Array, codes: Array, values: list[Any]) -> Coded:
     """The values that `codes` point to, each placed at its first row."""
     first = np.full(len(values), -1)
-    first[codes[::-1]] = rows[::-1]
+    # Every value has usually turned up early, which spares a pass over millions of rows.
+    for stop in (len(codes) // 16, len(codes)):
+        first[codes[:stop][::-1]] = rows[:stop][::-1]
+        if (first >= 0).all():
+            break
     used = np.argsort(first)[np.count_nonzero(first < 0) :]
     if not np.array_equal(used, np.arange(len(values))):
         renumbered = np.zeros(len(values), np.int32)

@@ -8,6 +8,7 @@ import re
 import sys
 import zipfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import islice
@@ -116,11 +117,14 @@ def open_source(data: Any, settings: Settings) -> Source:
     else:
         name, content = content_of(data)
         too_many(name, len(content), limits.MOST_BYTES, "bytes or more", "split it")
-        source = Source(name, sha256=hashlib.sha256(content).hexdigest())
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", _SAS)):
-            source.sheets = _of_binary(name, content)
-        else:
-            source.sheets = [_of_text(name, content, settings, source.notes)]
+        source = Source(name)
+        with ThreadPoolExecutor(1) as beside:
+            digest = beside.submit(hashlib.sha256, content)
+            if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", _SAS)):
+                source.sheets = _of_binary(name, content)
+            else:
+                source.sheets = [_of_text(name, content, settings, source.notes)]
+        source.sha256 = digest.result().hexdigest()
     if settings.sheet is not None:
         source.sheets = _chosen(source, str(settings.sheet))
     return source
