@@ -129,6 +129,13 @@ def test_ordered_ar1_recovers_simulated_pds_and_ignores_a_split():
     assert np.delete(pds(split, "q50"), [2, 3]) == pytest.approx(np.delete(pds(fit, "q50"), 2), 0.1)
 
 
+@pytest.mark.stack
+def test_a_sparse_scale_with_notches_needs_no_second_run():
+    fit = pdzoo.fit(OrderedAR1(), simulated(10, 100, seed=1, pd=np.geomspace(1e-4, 0.2, 17)))
+    assert fit.diagnostics.ok
+    assert not any("first run" in note for note in fit.notes)
+
+
 def test_the_graded_pointwise_term_is_the_pooled_one_when_grades_are_alike():
     portfolio = pdzoo.Portfolio([1, 1, 2, 2, 4, 4], [500] * 6, [1, 3, 9, 7, 0, 2], ["A", "B"] * 3)
     draws = {"pd": np.array([0.004]), "rho": np.array([0.2]), "tau": np.array([0.7])}

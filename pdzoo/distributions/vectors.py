@@ -88,6 +88,33 @@ class _Gaps(_Vector):
         return self.log_gaps(value, inputs).sum(-1) + pt.log(unit * frame[1]).sum(-1)
 
 
+class _OpenGaps(_Gaps):
+    """The tree without closed ends, whose coordinates are normal scores."""
+
+    def _logs(self, value: Tensor, inputs: Any) -> tuple[Tensor, Tensor, Tensor]:
+        """Each node's score, its log share or log distance, and log Phi(-score)."""
+        frame, tree = real_inputs(inputs)[:2]
+        score = frame[0] + frame[1] * value
+        lower, upper = normal.log_tails(score)
+        return score, pt.switch(tree[0].sum(0) > 0, pt.log(-upper), lower), upper
+
+    def log_gaps(self, value: Tensor, inputs: Any) -> Tensor:
+        tree = real_inputs(inputs)[1]
+        _, own, upper = self._logs(value, inputs)
+        return times(tree[0] + tree[1], own) + times(tree[2], upper)
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        frame, tree, unit = real_inputs(inputs)[:3]
+        distance, below, above = (times(tree[role].T, value / unit) for role in range(3))
+        rest = pt.switch(tree[0].sum(0) > 0, pt.exp(-distance), above / (below + above))
+        return (-normal.quantile(rest) - frame[0]) / frame[1]
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        score, own, upper = self._logs(value, inputs)
+        to_logit_or_log = log_normal_density(score) - own - upper
+        return super().log_jac_det(value, *inputs) + to_logit_or_log.sum(-1)
+
+
 class _Ordered(_Gaps):
     """Values between low and low + unit, as running sums of gaps that fill that interval."""
 
@@ -135,4 +162,4 @@ def gamma_gaps(
     name: str, shape: Tensor, rate: Tensor, frame: Tensor, tree: Tensor, unit: Tensor, dims: str
 ) -> Tensor:
     family = Family(pm.Gamma, [shape, rate], (0, float("inf")))
-    return _Gaps().declare(name, family, [frame, tree, unit], dims)
+    return _OpenGaps().declare(name, family, [frame, tree, unit], dims)

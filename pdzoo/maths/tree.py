@@ -3,9 +3,13 @@
 The best-determined value is placed first, and each other one between its neighbours already
 placed: by the logit of its share of that interval, or by its log distance where one side is open.
 Every gap is then a product of such shares, so three matrices describe any tree.
+
+Without closed ends the coordinates are normal scores: Phi(x) is the share, and -log Phi(-x) the
+distance. Gaps with a gamma shape below 1 have tails on the log scale that make NUTS diverge.
 """
 
 import numpy as np
+from scipy.special import expit, ndtri
 
 from pdzoo.maths import Array
 
@@ -15,7 +19,7 @@ def ordering_tree(gaps: Array, spread: Array, closed: bool) -> tuple[Array, Arra
 
     With `closed` ends there is a gap before the first value and after the last, and they sum
     to 1. Returns each coordinate's centre and scale, shaped (2, node); and which gaps hold its
-    exponential, its sigmoid and its sigmoid's complement as a factor, shaped (3, gap, node).
+    distance, its share and its share's complement as a factor, shaped (3, gap, node).
     """
     nodes = []
 
@@ -39,5 +43,8 @@ def ordering_tree(gaps: Array, spread: Array, closed: bool) -> tuple[Array, Arra
     tree = np.stack(nodes, axis=-1)
     sums = np.maximum(gaps @ tree, 1e-300)
     x = np.where(tree[0].any(0), np.log(sums[0]), np.log(sums[1] / sums[2]))
+    if not closed:
+        share = np.where(tree[0].any(0), -np.expm1(-sums[0]), expit(x))
+        x = ndtri(np.clip(share, 1e-300, 1 - 1e-16))
     low, centre, high = np.quantile(x, [0.16, 0.5, 0.84], axis=0)
     return np.array([centre, np.clip((high - low) / 2, 1e-6, 1.5)]), tree

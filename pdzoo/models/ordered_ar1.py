@@ -19,7 +19,7 @@ from pdzoo.quadrature.ordered import solve_ordered
 
 # On the probit scale Jeffreys's prior is centred on a PD of 50%, and would pull every grade up.
 DEFAULT_LEVEL = ProbitNormal(0.005, 1)
-_SHAPE_PER_SCORE = 2.5
+_SHAPE_PER_SCORE = 1.25
 
 
 def _offset_matrix(portfolio: Portfolio) -> Array:
@@ -33,7 +33,7 @@ def _offset_matrix(portfolio: Portfolio) -> Array:
 class OrderedAR1(Graded):
     """Ordered long-run PDs on one shared AR(1) factor.
 
-    gap[g] = Phi^-1(pd[g + 1]) - Phi^-1(pd[g]) ~ Gamma(shape 2.5 d[g], mean slope d[g])
+    gap[g] = Phi^-1(pd[g + 1]) - Phi^-1(pd[g]) ~ Gamma(shape 1.25 d[g], mean slope d[g])
     level = Phi(the obligor-weighted mean of Phi^-1(pd)), which has the prior given for `pd`
     defaults[t, g] is as in `AR1`, with pd[g] and the same factor for every grade
 
@@ -46,7 +46,7 @@ class OrderedAR1(Graded):
     pd: Prior = DEFAULT_LEVEL
     rho: Prior = DEFAULT_RHO
     tau: Prior = DEFAULT_TAU
-    slope: float = 0.5
+    slope: float = 0.3
 
     @property
     def parameters(self) -> tuple[str, ...]:
