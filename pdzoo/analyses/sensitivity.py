@@ -64,7 +64,8 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     settings: dict[str, Any] = {
         "engine": engine,
         "seed": fit.seed,
-        "draws": _DRAWS,
+        # With many grades a short run fails its checks, and the retry is far slower.
+        "draws": max(_DRAWS, 80 * len(fit.portfolio.grades)),
         "progress": False,
     }
     base = run(model, fit.portfolio, **settings) if engine != fit.engine else fit

@@ -19,7 +19,6 @@ from pdzoo.quadrature.ordered import solve_ordered
 
 # On the probit scale Jeffreys's prior is centred on a PD of 50%, and would pull every grade up.
 DEFAULT_LEVEL = ProbitNormal(0.005, 1)
-_SHAPE_PER_SCORE = 1.25
 
 
 def _offset_matrix(portfolio: Portfolio) -> Array:
@@ -33,7 +32,7 @@ def _offset_matrix(portfolio: Portfolio) -> Array:
 class OrderedAR1(Graded):
     """Ordered long-run PDs on one shared AR(1) factor.
 
-    gap[g] = Phi^-1(pd[g + 1]) - Phi^-1(pd[g]) ~ Gamma(shape 1.25 d[g], mean slope d[g])
+    gap[g] = Phi^-1(pd[g + 1]) - Phi^-1(pd[g]) ~ Gamma(shape d[g], mean slope d[g])
     level = Phi(the obligor-weighted mean of Phi^-1(pd)), which has the prior given for `pd`
     defaults[t, g] is as in `AR1`, with pd[g] and the same factor for every grade
 
@@ -84,7 +83,7 @@ class OrderedAR1(Graded):
         shares = portfolio.counts()[0].sum(0) / sum(portfolio.obligors)
         # The limits keep a tiny or empty grade from being tied to its neighbour, or far from it.
         scores = ndtri(np.clip(shares.cumsum() - shares / 2, 0.001, 0.999))
-        return _SHAPE_PER_SCORE * np.maximum(np.diff(scores), 0.25), _SHAPE_PER_SCORE / self.slope
+        return np.maximum(np.diff(scores), 1 / 3), 1 / self.slope
 
     def variable_of(self, field: str) -> str:
         return "level" if field == "pd" else field
