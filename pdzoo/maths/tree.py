@@ -1,11 +1,12 @@
 """Coordinates for ordered values in which their posterior is close to independent normals.
 
 The best-determined value is placed first, and each other one between its neighbours already
-placed: by the logit of its share of that interval, or by its log distance where one side is open.
+placed: by its share of that interval, or by its distance where one side is open.
 Every gap is then a product of such shares, so three matrices describe any tree.
 
-Without closed ends the coordinates are normal scores: Phi(x) is the share, and -log Phi(-x) the
-distance. Gaps with a gamma shape below 1 have tails on the log scale that make NUTS diverge.
+With closed ends a coordinate is the logit of a share. Without, it is a normal score: Phi(x) is the
+share, and -log Phi(-x) the distance. Gaps with a gamma shape below 1 have tails on the log scale
+that make NUTS diverge.
 """
 
 import numpy as np

@@ -37,7 +37,7 @@ class OrderedAR1(Graded):
     defaults[t, g] is as in `AR1`, with pd[g] and the same factor for every grade
 
     d is the distance between two grades' normal scores in the ranking of obligors. Gamma shapes
-    add, so splitting a grade leaves the prior of the others as it was.
+    add, so splitting a grade leaves the prior of the others as it was, until d meets its floor.
     A prior on each grade's PD would pull the level up once per grade, unseen behind the factor.
     """
 
