@@ -1,0 +1,90 @@
+"""What 0.1.0 offered and wrote keeps working. Its files come from `tests.released.record`."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pdzoo
+from tests.released import survey
+
+RELEASE = Path(__file__).parent / "0.1.0"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+FITS = json.loads((RELEASE / "fits.json").read_text())
+
+
+@pytest.mark.parametrize("name", INTERFACE["names"])
+def test_names_and_argument_positions(name):
+    released, now = INTERFACE["names"][name], survey.arguments_of(name)
+    positional = [argument for argument in released if " POSITIONAL" in argument]
+    assert now[: len(positional)] == positional
+    assert set(released) <= set(now)
+    assert not [argument for argument in set(now) - set(released) if argument.endswith("required")]
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_flags(command):
+    released, now = INTERFACE["flags"][command], survey.flags()[command]
+    assert set(released) <= set(now)
+    assert [x for x in now if x[0] != "-"] == [x for x in released if x[0] != "-"]
+
+
+def test_json_fields(cli):
+    Path("desks.csv").write_text(survey.DESKS)
+    for line, fields in INTERFACE["json_fields"].items():
+        assert set(fields) <= survey.json_fields(survey.run(line)), line
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize("name", FITS)
+def test_a_saved_fit_opens_whole(name, tmp_path):
+    fit = pdzoo.load(RELEASE / f"{name}.nc")
+    assert survey.contents(fit) == FITS[name]
+    fit.save(tmp_path / "again.nc")
+    assert survey.contents(pdzoo.load(tmp_path / "again.nc")) == FITS[name]
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize("name", [name for name in FITS if FITS[name]["engine"] == "nuts"])
+def test_a_saved_fit_repeats(name):
+    old = pdzoo.load(RELEASE / f"{name}.nc")
+    new = pdzoo.fit(old.model, old.portfolio, progress=False)
+    assert_same_means(old.rows, vars(old.diagnostics), new.rows, vars(new.diagnostics))
+    assert np.isfinite(pdzoo.compare([old, new], progress=False)["elpd_loo"]).all()
+    layouts = [{k: v[0] for k, v in survey.contents(fit)["arrays"].items()} for fit in (old, new)]
+    assert layouts[0] == layouts[1]
+
+
+def assert_same_means(old_rows, old_checks, new_rows, new_checks):
+    """Within four Monte Carlo errors of the difference, taken at each run's least ESS."""
+    error_in_sds = (1 / old_checks["min_ess_bulk"] + 1 / new_checks["min_ess_bulk"]) ** 0.5
+    for old, new in zip(old_rows, new_rows, strict=True):
+        assert list(old) == list(new)
+        assert (old["parameter"], old["grade"]) == (new["parameter"], new["grade"])
+        assert new["mean"] == pytest.approx(old["mean"], abs=4 * error_in_sds * new["sd"] + 1e-12)
+
+
+def repeat(name, cli):
+    shutil.copytree(RELEASE / name, name)
+    shutil.copy(RELEASE / "simulated.csv", ".")
+    outcome = cli("report", "--config", f"{name}/analysis.toml", "--json")
+    assert outcome.code == 0 and "has changed" not in outcome.err
+    old, new = json.loads(Path(name, "printed.json").read_text()), outcome.json
+    assert (new["model"], new["priors"]) == (old["model"], old["priors"])
+    assert list(new["diagnostics"]) == list(old["diagnostics"])
+    return old, new
+
+
+def test_a_config_of_the_exact_engine_gives_the_same_numbers(cli):
+    old, new = repeat("pooled", cli)
+    for table in ("summary", "rows"):
+        assert new[table] == [pytest.approx(row, rel=1e-6, abs=1e-6) for row in old[table]]
+
+
+@pytest.mark.stack
+def test_a_config_of_nuts_gives_the_same_numbers(cli):
+    old, new = repeat("graded", cli)
+    old_checks, new_checks = (run["diagnostics"][run["model"]] for run in (old, new))
+    assert_same_means(old["summary"], old_checks, new["summary"], new_checks)
