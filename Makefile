@@ -21,7 +21,7 @@ bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks $(BENCH)
 
 calibration: $(VENV)/.installed
-	$(BIN)/python -m calibration
+	$(BIN)/python -m benchmarks.calibration
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

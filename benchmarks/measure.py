@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import pdzoo
-from pdzoo.maths.chain import simulate_factor
-from pdzoo.maths.vasicek import default_rate
+from pdzoo.maths.vasicek import default_rate, simulate_factor
 
 PDZOO = str(Path(sys.executable).parent / "pdzoo")
 MISSED: list[str] = []

@@ -14,7 +14,7 @@ from arviz_stats.base import array_stats
 
 from benchmarks.measure import cores
 from pdzoo.defaults import DRAWS
-from pdzoo.inference import nuts
+from pdzoo.inference.nuts import sampler as nuts
 
 
 @dataclass

@@ -7,11 +7,12 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import betainc, ndtr
 
+from pdzoo.analyses import count_cdf
 from pdzoo.data import read
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
-from pdzoo.maths import Array, count_cdf
-from pdzoo.maths.shock import shock_posterior
+from pdzoo.inference.exact.shock import shock_posterior
+from pdzoo.maths import Array
 from pdzoo.models.shock import assigned_pds
 
 

@@ -12,11 +12,11 @@ from pdzoo.analyses.curves.pairwise import pairwise
 from pdzoo.analyses.curves.scaling import scale_to
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
+from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import implied_pd
 from pdzoo.models.convolution import INCONSISTENT
 from pdzoo.priors import Uniform
-from pdzoo.quadrature.ordered import solve_ordered
 from pdzoo.units import counted, percent
 
 Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and the PDs

@@ -140,7 +140,7 @@ def _refit(fit: Fit, years: Array, progress: bool) -> Array:
     model, portfolio = fit.model, fit.portfolio
     if "exact" in model.engines:
         return model.exact(portfolio).loo(years)
-    from pdzoo.inference.nuts import sample
+    from pdzoo.inference.nuts.sampler import sample
 
     elpd = []
     for position in years:

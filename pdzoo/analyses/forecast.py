@@ -8,11 +8,11 @@ from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
 from pdzoo.errors import InputError, require_between, require_whole
+from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
-from pdzoo.maths.chain import simulate_factor
-from pdzoo.quadrature.axis import SUMMARY, summarise
+from pdzoo.maths.vasicek import simulate_factor
 from pdzoo.units import percent
 
 _PATHS = 120_000

@@ -13,11 +13,11 @@ from pdzoo.analyses.forecast import require_pd
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.profile import maximise, with_interval
 from pdzoo.inference.result import Fit
-from pdzoo.maths.profile import maximise, with_interval
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.progress import track
-from pdzoo.quadrature.one_factor import OneFactor
 from pdzoo.units import quantity
 
 _FLAT = Beta(1, 1)

@@ -12,6 +12,7 @@ from pdzoo.data.reader import read_columns
 from pdzoo.defaults import SEED
 from pdzoo.errors import InputError, require_between
 from pdzoo.inference.engines import fit
+from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
@@ -19,7 +20,6 @@ from pdzoo.maths.beta import stressed_pd
 from pdzoo.models import BetaRegression, ClosestPortfolio
 from pdzoo.models.formula import parse_formula, side_texts
 from pdzoo.priors import Uniform
-from pdzoo.quadrature.ordered import solve_ordered
 
 _LABELS = ("scenario", "year")
 _GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have

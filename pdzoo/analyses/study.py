@@ -21,8 +21,7 @@ from pdzoo.errors import (
 )
 from pdzoo.inference.engines import fit
 from pdzoo.maths import Array, beta
-from pdzoo.maths.chain import simulate_factor
-from pdzoo.maths.vasicek import default_rate
+from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
 from pdzoo.units import percent

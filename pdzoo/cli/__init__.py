@@ -9,7 +9,21 @@ from typing import Annotated
 import typer
 
 from pdzoo import __version__
-from pdzoo.cli import defending, fitting, grading, inputs, reporting, validating
+from pdzoo.cli import (
+    backtest,
+    calibrate,
+    capital,
+    compare,
+    data,
+    elicit,
+    fit,
+    forecast,
+    report,
+    reproduce,
+    stress,
+    study,
+    what_if,
+)
 from pdzoo.cli.output import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
 
@@ -21,19 +35,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    reporting.report,
-    inputs.data,
-    fitting.fit,
-    fitting.compare,
-    inputs.elicit,
-    grading.calibrate,
-    grading.what_if,
-    validating.backtest,
-    validating.forecast,
-    validating.stress,
-    defending.capital,
-    defending.study,
-    validating.reproduce,
+    report.report,
+    data.data,
+    fit.fit,
+    compare.compare,
+    elicit.elicit,
+    calibrate.calibrate,
+    what_if.what_if,
+    backtest.backtest,
+    forecast.forecast,
+    stress.stress,
+    capital.capital,
+    study.study,
+    reproduce.reproduce,
 ):
     app.command()(command)
 

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -8,6 +9,10 @@ from typer import Argument, Option
 from pdzoo.errors import InputError
 
 Data = Annotated[str, Argument(metavar="DATA", help="A file, or a name from `pdzoo data`.")]
+SavedFit = Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")]
+KeepZero = Annotated[
+    bool, Option("--keep-zero", help="convolution: the textbook compound distribution.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Reading = dict[str, Any]
 Rho = Annotated[float | None, Option(help="The asset correlation.")]

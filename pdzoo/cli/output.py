@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from pdzoo.progress import say
-from pdzoo.report.tables import Rows, layout
+from pdzoo.report.tables import Rows, layout, rows_of
 
 CHECKS_FAILED = 3
 
@@ -67,3 +67,15 @@ def show(
     if not ok:
         say("warning: the checks failed; do not rely on these numbers.")
         raise typer.Exit(CHECKS_FAILED)
+
+
+def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
+    show(
+        rows_of(table),
+        as_json,
+        above=[f"{fit.model.name}; priors: {fit.model.describe_priors()}", fit.diagnostics.verdict],
+        ok=fit.diagnostics.ok,
+        model=fit.model.name,
+        priors=fit.model.prior_texts(),
+        **table.attrs | {"notes": [*fit.notes, *table.attrs["notes"]]},
+    )

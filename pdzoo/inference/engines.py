@@ -12,14 +12,14 @@ from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
 from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature
+from pdzoo.inference.exact import TOLERANCE
+from pdzoo.inference.exact.axis import SUMMARY, summarise
+from pdzoo.inference.profile import maximise, with_interval
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import CHAINS, build_trace
 from pdzoo.maths import Array
-from pdzoo.maths.profile import maximise, with_interval
 from pdzoo.models import Model
 from pdzoo.models.table import make_model
-from pdzoo.quadrature import TOLERANCE
-from pdzoo.quadrature.axis import SUMMARY, summarise
 
 ENGINES = ("nuts", "exact", "mle")
 
@@ -86,7 +86,7 @@ def _rows(model: Model, portfolio: Portfolio, summaries: dict[str, Array]) -> li
 def _by_nuts(
     model: Model, portfolio: Portfolio, seed: int, draws: int, progress: bool
 ) -> dict[str, Any]:
-    from pdzoo.inference.nuts import sample
+    from pdzoo.inference.nuts.sampler import sample
 
     found = sample(model, portfolio, seed, draws, progress)
     summaries = {name: summarise(found.posterior[name]) for name in model.parameters}

@@ -20,6 +20,16 @@ def default_rate(pd: Any, rho: Any, factor: Any) -> Array:
     return ndtr(level - loading * factor)
 
 
+def simulate_factor(tau: Array, years: int, rng: np.random.Generator, last: Any = None) -> Array:
+    """Unit-variance AR(1) paths, shaped (*tau.shape, years); stationary, or on from `last`."""
+    path = rng.standard_normal((years, *tau.shape))
+    for year in range(years):
+        if last is not None:
+            path[year] = tau * last + np.sqrt(1 - tau**2) * path[year]
+        last = path[year]
+    return np.moveaxis(path, 0, -1)
+
+
 def log_normal_density(x: Any) -> Any:
     return -0.5 * x * x - LOG_ROOT_TWO_PI
 

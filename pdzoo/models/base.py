@@ -9,8 +9,8 @@ from scipy.special import xlog1py, xlogy
 
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between
+from pdzoo.inference.profile import Likelihood
 from pdzoo.maths import Array
-from pdzoo.maths.profile import Likelihood
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.priors import Beta, Fixed, Jeffreys, Prior, Uniform, parse
 from pdzoo.units import prior_list, year_list

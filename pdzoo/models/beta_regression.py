@@ -8,9 +8,9 @@ from scipy.special import betaln, expit
 from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError
+from pdzoo.inference.profile import Likelihood, laplace
 from pdzoo.maths import Array
 from pdzoo.maths.beta import log_beta_binomial
-from pdzoo.maths.profile import Likelihood, laplace
 from pdzoo.models.base import Draws, Inputs, Model
 from pdzoo.models.formula import Design, numbers, parse_formula
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
+from pdzoo.inference.exact.borrowing import Borrowing
+from pdzoo.inference.nuts.coordinates.spline import warp_table
 from pdzoo.maths import Array, beta
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.base import DEFAULT_PD, Draws, Exact, Inputs, Model, binomial_terms
 from pdzoo.priors import Fixed, Prior, ProbitNormal
-from pdzoo.quadrature.borrowing import Borrowing
-from pdzoo.quadrature.warp import warp_table
 
 # The dispersion is a default correlation; this puts 90% between 0.0001 and 0.04.
 _DISPERSION = ProbitNormal(0.003, 0.6)

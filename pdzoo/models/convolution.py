@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pdzoo.data import Portfolio
+from pdzoo.inference.exact.axis import Axis
+from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths.convolution import implied_pd, increments
 from pdzoo.models.base import DEFAULT_PD, Draws, Inputs
 from pdzoo.models.graded import CELLS, WithoutFactor
 from pdzoo.priors import Prior
-from pdzoo.quadrature.axis import Axis
-from pdzoo.quadrature.ordered import solve_ordered
 
 INCONSISTENT = (
     "convolution is not a consistent estimator: the same default rates in a larger portfolio give "

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import logit
 
 from pdzoo.data import Portfolio
+from pdzoo.inference.exact.ordered import solve_ordered
+from pdzoo.inference.nuts.coordinates.tree import ordering_tree
 from pdzoo.maths import Array
-from pdzoo.maths.tree import ordering_tree
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.base import Draws, Exact, Inputs
 from pdzoo.models.graded import CELLS, WithoutFactor
 from pdzoo.priors import Prior, Uniform
-from pdzoo.quadrature.ordered import solve_ordered
 
 FLAT = Uniform(0, 1)
 

@@ -7,15 +7,16 @@ from scipy.special import ndtr, ndtri
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.maths import Array, filter
-from pdzoo.maths.chain import Panel, simulate_factor
-from pdzoo.maths.tree import ordering_tree
-from pdzoo.maths.vasicek import default_rate, level_and_loading
+from pdzoo.inference.exact import filter
+from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.exact.ordered import solve_ordered
+from pdzoo.inference.nuts.coordinates.tree import ordering_tree
+from pdzoo.maths import Array
+from pdzoo.maths.vasicek import default_rate, level_and_loading, simulate_factor
 from pdzoo.models.base import DEFAULT_RHO, DEFAULT_TAU, Draws, Inputs
 from pdzoo.models.graded import CELLS, Graded
 from pdzoo.priors import Prior, ProbitNormal, Uniform
-from pdzoo.quadrature.one_factor import OneFactor
-from pdzoo.quadrature.ordered import solve_ordered
 
 # On the probit scale Jeffreys's prior is centred on a PD of 50%, and would pull every grade up.
 DEFAULT_LEVEL = ProbitNormal(0.005, 1)

@@ -8,13 +8,14 @@ from scipy.special import ndtr, ndtri
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.maths import Array, filter
-from pdzoo.maths.chain import Panel, simulate_factor
-from pdzoo.maths.profile import Likelihood
+from pdzoo.inference.exact import TOLERANCE, filter
+from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.profile import Likelihood
+from pdzoo.maths import Array
+from pdzoo.maths.vasicek import simulate_factor
 from pdzoo.models.base import Draws, Exact, Inputs, Model
 from pdzoo.priors import Fixed, Prior
-from pdzoo.quadrature import TOLERANCE
-from pdzoo.quadrature.one_factor import OneFactor
 
 _NAMES = ("pd", "rho", "tau")
 

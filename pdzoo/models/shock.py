@@ -8,8 +8,8 @@ from scipy.special import ndtri
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BACKTEST_RHO
 from pdzoo.errors import InputError
+from pdzoo.inference.exact.shock import ShockPosterior, shock_posterior
 from pdzoo.maths import Array
-from pdzoo.maths.shock import ShockPosterior, shock_posterior
 from pdzoo.maths.vasicek import default_rate, level_and_loading
 from pdzoo.models.base import Draws, Exact, Inputs, Model
 from pdzoo.models.graded import CELLS

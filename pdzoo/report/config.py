@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from pdzoo import __version__
-from pdzoo.analyses.main_job import Plan
+from pdzoo.analyses.selection import Plan
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown

@@ -8,8 +8,8 @@ from typing import Any
 from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
-from pdzoo.analyses.main_job import Findings, investigate, suitable_models
 from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
+from pdzoo.analyses.selection import Findings, investigate, suitable_models
 from pdzoo.analyses.sensitivity import sensitivity
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio

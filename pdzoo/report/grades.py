@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdzoo.analyses.calibrate import calibrate, side_by_side
-from pdzoo.analyses.main_job import Findings
+from pdzoo.analyses.selection import Findings
 from pdzoo.inference.result import Fit
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.canvas import INK, grade_ticks, in_percent, panels, png

@@ -1,7 +1,7 @@
 """The sections of a report that concern the fits themselves."""
 
 from pdzoo.analyses.agreement import MOST_ERRORS
-from pdzoo.analyses.main_job import Findings
+from pdzoo.analyses.selection import Findings
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
 from pdzoo.report import figures

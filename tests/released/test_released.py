@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pandas import DataFrame
+from pandas.testing import assert_frame_equal
 
 import pdzoo
 from tests.released import survey
@@ -80,7 +82,7 @@ def repeat(name, cli):
 def test_a_config_of_the_exact_engine_gives_the_same_numbers(cli):
     old, new = repeat("pooled", cli)
     for table in ("summary", "rows"):
-        assert new[table] == [pytest.approx(row, rel=1e-6, abs=1e-6) for row in old[table]]
+        assert_frame_equal(DataFrame(new[table]), DataFrame(old[table]), rtol=1e-6, atol=1e-7)
 
 
 @pytest.mark.stack

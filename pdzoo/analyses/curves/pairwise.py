@@ -3,9 +3,9 @@
 import numpy as np
 
 from pdzoo.analyses.curves import NotApplicable
+from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
 from pdzoo.priors import Uniform
-from pdzoo.quadrature.ordered import solve_ordered
 
 _MOST_STEPS = 3000
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import betaincinv
 
-from pdzoo.maths import Array, count_cdf
+from pdzoo.analyses import count_cdf
+from pdzoo.maths import Array
 
 FORMS = {
     "pooled": "all obligor-years as one period",

@@ -1,0 +1,35 @@
+"""python -m benchmarks.calibration: the full run, as a Markdown table."""
+
+import os
+import sys
+
+from benchmarks.calibration import CASES, WRONG, calibrate
+
+
+def main():
+    print("| model | engine | runs | flagged | 90% coverage | truth below median | passes |")
+    print("| --- " * 7 + "|")
+    as_expected = True
+    for case in (*CASES, WRONG):
+        # NUTS uses every core by itself.
+        rows = calibrate(case, jobs=os.cpu_count() if case.engine == "exact" else 1)
+        passes = all(row["passes"] for row in rows)
+        as_expected &= passes == (case is not WRONG)
+        name = case.model.name + (f", on data from {case.truth.name}" if case.truth else "")
+        coverage = ", ".join(f"{row['parameter']} {row['coverage']:.1%}" for row in rows)
+        below = ", ".join(f"{row['below_median']:.1%}" for row in rows)
+        cells = (
+            name,
+            case.engine,
+            case.runs,
+            rows[0]["flagged"],
+            coverage,
+            below,
+            "yes" if passes else "no",
+        )
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    return not as_expected
+
+
+if __name__ == "__main__":
+    sys.exit(main())

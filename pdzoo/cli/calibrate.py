@@ -1,0 +1,55 @@
+"""pdzoo calibrate"""
+
+from typing import Annotated
+
+from typer import Option
+
+from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, Tau, rate
+from pdzoo.cli.output import show
+from pdzoo.cli.reading import reads_data
+from pdzoo.errors import InputError
+
+
+@reads_data
+def calibrate(
+    data: Data,
+    method: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="ordered, pairwise, pluto-tasche, bcr, cap, qmm or convolution. Default: all.",
+        ),
+    ] = None,
+    confidence: Rates = None,
+    rho: Rho = None,
+    tau: Tau = None,
+    form: Annotated[
+        str | None, Option(metavar="pooled|cohort|yearly", help="Pluto-Tasche over several years.")
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="PD|observed", help="Scale each curve to this average.")
+    ] = None,
+    keep_zero: KeepZero = False,
+    as_json: Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """A PD per grade by several methods, side by side."""
+    from pdzoo.analyses.calibrate import calibrate, side_by_side
+    from pdzoo.data import read
+    from pdzoo.report.tables import as_rates, rows_of
+
+    table = calibrate(
+        read(data, **reading),
+        method or (),
+        confidence=[rate(level, "--confidence") for level in confidence or ()],
+        rho=rho,
+        tau=tau,
+        form=form,
+        target=target if target in (None, "observed") else rate(target, "--target"),
+        keep_zero=keep_zero,
+    )
+    if table.empty:
+        reasons = "; ".join(f"{name}: {why}" for name, why in table.attrs["skipped"].items())
+        raise InputError(f"no method applies ({reasons}); use ordered or pluto-tasche")
+    show(rows_of(table), as_json, shown=as_rates(side_by_side(table)), **table.attrs)

@@ -1,0 +1,43 @@
+"""pdzoo capital"""
+
+from typing import Annotated
+
+from typer import Option
+
+from pdzoo import defaults
+from pdzoo.cli import options as flags
+from pdzoo.cli.options import SavedFit, rate
+from pdzoo.cli.output import show_from_fit
+
+Margin = Annotated[
+    str, Option(metavar="PD[,PD...]", help="Added to the PD, such as 5bp; or one per grade.")
+]
+
+
+def capital(
+    file: SavedFit,
+    moc_a: Margin = "0",
+    moc_b: Margin = "0",
+    quantile: Annotated[str, Option(metavar="P", help="Margin C reaches this quantile.")] = str(
+        defaults.MARGIN_QUANTILE
+    ),
+    floor: Annotated[str, Option(metavar="PD", help="The least PD.")] = str(defaults.PD_FLOOR),
+    lgd: Annotated[str, Option(metavar="RATE", help="Loss given default.")] = str(defaults.LGD),
+    maturity: Annotated[float, Option(help="In years, from 1 to 5.")] = defaults.MATURITY,
+    as_json: flags.Json = False,
+) -> None:
+    """From the best estimate to a final PD and an IRB risk weight."""
+    from pdzoo.analyses.capital import capital
+    from pdzoo.inference.result import load
+
+    fit = load(file)
+    table = capital(
+        fit,
+        moc_a=[rate(part, "--moc-a") for part in moc_a.split(",")],
+        moc_b=[rate(part, "--moc-b") for part in moc_b.split(",")],
+        quantile=rate(quantile, "--quantile"),
+        floor=rate(floor, "--floor"),
+        lgd=rate(lgd, "--lgd"),
+        maturity=maturity,
+    )
+    show_from_fit(table, fit, as_json)

@@ -1,0 +1,124 @@
+"""pdzoo fit"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pdzoo.cli.options import (
+    By,
+    Data,
+    Draws,
+    Formula,
+    Jobs,
+    Json,
+    Macro,
+    Options,
+    Priors,
+    Reading,
+    Reference,
+    ReferenceGrades,
+    Scheduler,
+    Seed,
+    listed,
+    options_from,
+    priors_from,
+)
+from pdzoo.cli.output import show
+from pdzoo.cli.reading import reads_data
+from pdzoo.cli.segments import require_by, show_segments
+from pdzoo.defaults import DRAWS, SEED
+from pdzoo.errors import InputError
+from pdzoo.files import require_writable
+
+
+@reads_data
+def fit(
+    data: Data,
+    model: Annotated[str, Option(metavar="NAME", help="Such as binomial, vasicek or ar1.")],
+    prior: Priors = None,
+    option: Options = None,
+    reference: Reference = None,
+    reference_grades: ReferenceGrades = None,
+    formula: Formula = None,
+    macro: Macro = None,
+    engine: Annotated[str, Option(metavar="nuts|exact|mle", help="How to compute.")] = "nuts",
+    seed: Seed = SEED,
+    draws: Draws = DRAWS,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.nc", help="Save the fit; with --by, a folder.")
+    ] = None,
+    by: By = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    summaries_only: Annotated[
+        bool, Option("--summaries-only", help="With --by: save no draws.")
+    ] = False,
+    as_json: Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Fit one model."""
+    from pdzoo.data.reader import companion, read, read_columns, read_with_reference
+    from pdzoo.inference.engines import check_settings, fit
+    from pdzoo.models.table import describe_model, make_model
+
+    options, portfolio = options_from(option), None
+    require_by(by, jobs, scheduler)
+    if by and reference:
+        borrowed = read(**companion(reference, reading), years=reading.get("years"))
+        options["reference"] = read(borrowed, grades=listed(reference_grades))
+    elif by and reference_grades:
+        raise InputError("with --by, all segments borrow from one file; give --reference too")
+    elif reference or reference_grades:
+        grades = listed(reference_grades)
+        portfolio, options["reference"] = read_with_reference(data, reference, grades, reading)
+    if macro:
+        options["macro"] = read_columns(**companion(macro, reading))
+    if formula:
+        options["formula"] = formula
+    chosen = make_model(model, priors_from(prior), options)
+    if by:
+        from pdzoo.analyses.segments import fit_job, run_segments
+        from pdzoo.data.segments import read_segments
+
+        check_settings(chosen, engine, seed, draws)
+        if out:
+            require_writable(out / "summary.csv")
+        segments, notes, _ = read_segments(data, by, reading)
+        settings = {"model": describe_model(chosen), "engine": engine, "draws": draws}
+        settings["save"] = bool(out) and not summaries_only
+        records, kept = run_segments(
+            fit_job, segments, settings, seed=seed, out=out, jobs=jobs, scheduler=scheduler
+        )
+        return show_segments(records, kept, notes, out, as_json, priors=chosen.prior_texts())
+    portfolio = portfolio or chosen.read(data, **reading)
+    if out:
+        require_writable(out)
+    found = fit(chosen, portfolio, engine=engine, seed=seed, draws=draws)
+    if out:
+        found.save(out)
+    figures = {"Log evidence": found.log_evidence, "Log-likelihood": found.log_likelihood}
+    show(
+        found.rows,
+        as_json,
+        above=[
+            f"{chosen.name} by {found.engine} on {found.portfolio.describe()}",
+            f"Priors: {chosen.describe_priors()}",
+        ],
+        below=[
+            found.diagnostics.verdict,
+            *(f"{name}: {value:.4f}" for name, value in figures.items() if value is not None),
+            *([f"Saved: {out}"] if out else []),
+        ],
+        notes=found.notes,
+        ok=found.diagnostics.ok,
+        model=chosen.name,
+        engine=found.engine,
+        seed=found.seed,
+        priors=chosen.prior_texts(),
+        diagnostics=asdict(found.diagnostics),
+        log_evidence=found.log_evidence,
+        log_likelihood=found.log_likelihood,
+    )

@@ -1,0 +1,18 @@
+"""pdzoo what-if"""
+
+from pdzoo.cli.options import Data, Json, KeepZero, Reading
+from pdzoo.cli.output import show
+from pdzoo.cli.reading import reads_data
+
+
+@reads_data
+def what_if(
+    data: Data, keep_zero: KeepZero = False, as_json: Json = False, *, reading: Reading
+) -> None:
+    """Iqbal and Ali's scenarios for the convolution method."""
+    from pdzoo.analyses.what_if import what_if
+    from pdzoo.data import read
+    from pdzoo.report.tables import grades_across, rows_of
+
+    table = what_if(read(data, **reading), keep_zero=keep_zero)
+    show(rows_of(table), as_json, shown=grades_across(table, "scenario", "pd"), **table.attrs)

@@ -1,0 +1,66 @@
+"""Hands machine code to nutpie. This is the one place that leans on a private interface."""
+
+import dataclasses
+import math
+import os
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from llvmlite import binding as llvm
+
+from pdzoo.inference.nuts.compiler.program import Program
+from pdzoo.models.base import Inputs
+
+_C_FUNCTIONS = ("malloc", "calloc", "free", "exp", "expm1", "log", "log1p", "pow", "erfc", "lgamma")
+
+
+def target_machine() -> Any:
+    """For this architecture's baseline, so that the code runs the same on any processor of it."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+
+
+@cache
+def entry_points(code: bytes) -> list[SimpleNamespace]:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    if os.name == "nt":
+        llvm.load_library_permanently("ucrtbase.dll")
+    # LLVM ends the process at a symbol that it cannot find, so ask first.
+    if missing := [name for name in _C_FUNCTIONS if not llvm.address_of_symbol(name)]:
+        raise OSError(f"the C library's {missing} cannot be found")
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return [
+        SimpleNamespace(address=engine.get_function_address(name), engine=engine)
+        for name in ("log_density", "expand")
+    ]
+
+
+def for_nutpie(program: Program, inputs: Inputs, dims: dict[str, tuple[str, ...]]) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+    from pandas import Index
+
+    size = sum(math.prod(inputs.shape(names)) for names in program.free)
+    shapes = {name: inputs.shape(dims[name]) for name in program.outputs}
+    log_density, expand = entry_points(program.code)
+    compiled = CompiledPyMCModel(
+        **dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
+        | {
+            "compiled_logp_func": log_density,
+            "compiled_expand_func": expand,
+            # Models choose coordinates in which the posterior is about standard normal.
+            "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+            "user_data": program.pack(inputs),
+            "n_expanded": sum(math.prod(shape) for shape in shapes.values()),
+            "shape_info": (program.outputs, None, list(shapes.values())),
+            "dims": {name: dims[name] for name in program.outputs},
+            "_n_dim": size,
+            "_shapes": shapes,
+            "_coords": {dim: Index(np.arange(len(inputs.coords[dim]))) for dim in program.dims},
+        }
+    )
+    compiled._make_model(np.zeros(size))  # fail here, where there is a fallback, and not later
+    return compiled

@@ -1,0 +1,104 @@
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import pdzoo
+from pdzoo.units import percent
+
+HOSTILE = '<img src=x onerror="document.title=1">$\\frac{$ & {{7*7}}'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    if not path and not os.environ.get("CI"):
+        pytest.skip("needs Chromium on PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+def visit(browser, path):
+    """The page, once it is seen to need nothing but itself and to fit a narrow window."""
+    page, requests = browser.new_page(viewport={"width": 480, "height": 800}), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(Path(path).resolve().as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [page.url]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    return page
+
+
+@pytest.mark.stack
+def test_the_main_job(cli, browser):
+    outcome = cli("report", "moodys-ig", "--out", "out", "--json")
+    assert [row["model"] for row in outcome.rows] == ["ar1", "vasicek", "binomial"]
+    fit = pdzoo.load("out/ar1.nc")
+    page = visit(browser, "out/report.html")
+    opening = page.locator("section").first.inner_text()
+    for words in (*(percent(fit.rows[0][k]) for k in ("mean", "q05", "q95")), "ar1", "be trusted"):
+        assert words in opening
+    assert set(page.locator("h2").all_inner_texts()) >= {
+        "The data",
+        "Prior against posterior",
+        "The factor by year",
+        "Observed against predicted defaults",
+        "Model comparison",
+        "Diagnostics",
+        "To repeat this run",
+    }
+    assert page.locator("img[alt*='four chains']").count() == 3
+    assert page.locator("table", has_text="against the exact engine").locator("tr").count() == 7
+
+
+@pytest.mark.stack
+def test_a_failed_report_gives_no_pd(cli, browser):
+    assert cli("report", "moodys-ig", "--model", "ar1", "--draws", 10).code == 3
+    opening = visit(browser, "report/report.html").locator("section").first.inner_text()
+    assert "no reliable PD" in opening and "NOT SOUND" in opening and "be trusted" not in opening
+
+
+def test_users_text_stays_text(cli, browser):
+    portfolio = pdzoo.Portfolio([1, 1, 2, 2], [90] * 4, [0, 1, 0, 3], [HOSTILE, "B"] * 2)
+    portfolio.to_frame().to_csv("<b>.csv", index=False)
+    assert cli("report", "<b>.csv", "--engine", "exact", "--draws", 100).code == 0
+    page = visit(browser, "report/report.html")
+    assert page.title() == "PD report: <b>.csv"
+    assert HOSTILE in page.inner_text("body")
+    assert page.locator("script, b, img:not([src^='data:'])").count() == 0
+
+
+def test_without_defaults_the_prudent_model_is_chosen(cli):
+    outcome = cli("report", "zero-default", "--engine", "exact", "--draws", 100, "--json")
+    assert outcome.json["model"] == "ar1"
+    assert "rests largely on the priors" in outcome.err
+
+
+@pytest.mark.stack
+def test_the_wheel_compiles_and_reports_with_nothing_on_path(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=Path(__file__).parents[2], check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    bare = {"PATH": "", "HOME": str(tmp_path), "PYTHONPATH": str(tmp_path / "site")}
+    script = "import pdzoo.cli as cli; assert 'site' in cli.__file__; cli.main()"
+    command = [sys.executable, "-c", script, "report", "moodys-ig", "--model", "binomial"]
+    run = subprocess.run(command, cwd=tmp_path, env=bare, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "Compiling" in run.stderr and "g++" not in run.stderr
+    assert "be trusted" in (tmp_path / "report" / "report.html").read_text()
+
+
+def test_the_page_prints_whole(cli, browser):
+    assert cli("report", "simulated-bank", "--engine", "exact", "--draws", 50).code == 0
+    page = visit(browser, "report/report.html")
+    page.set_viewport_size({"width": 680, "height": 1000})  # A4, less its margins
+    page.emulate_media(media="print")
+    assert page.evaluate("[...document.querySelectorAll('table')].every(t => t.checkVisibility())")
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
