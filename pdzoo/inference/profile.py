@@ -66,8 +66,9 @@ def laplace(function: Callable[[Array], Array], start: Array, widest: float) -> 
         for x in (1, -1)
         for y in (1, -1)
     )
-    bends, axes = np.linalg.eigh(-np.sum(list(corners), 0).reshape(size, size) / (2 * step) ** 2)
-    return mode, np.linalg.cholesky(axes / np.maximum(bends, widest**-2) @ axes.T)
+    precision = -np.sum(list(corners), 0).reshape(size, size) / (2 * step) ** 2
+    eigenvalues, axes = np.linalg.eigh(precision)
+    return mode, np.linalg.cholesky(axes / np.maximum(eigenvalues, widest**-2) @ axes.T)
 
 
 def maximise(likelihood: Likelihood) -> Maximum:

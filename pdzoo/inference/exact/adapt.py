@@ -16,8 +16,9 @@ LogLikelihood = Callable[[Array, Array, Array, float], Array]
 
 # Falls in log density. A range is cut at the first, and kept while it reaches the second.
 _CUT, _ENOUGH = 14.0, 10.5
-_SCOUT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (7, 12, 11), (120, 100, 60)
-FIRST_FINENESS = 0.75
+# Nodes on each axis: of the pilot grid that only finds the ranges, then to start with, and at most.
+_PILOT_SIZES, _START_SIZES, _LARGEST_SIZES = (7, 5, 5), (7, 12, 11), (120, 100, 60)
+FIRST_FINENESS = 0.75  # fineness scales the density of the inner integral's nodes
 _MOST_CELLS = 4_000_000  # grid nodes times years
 
 
@@ -44,9 +45,10 @@ def grid_points(inner_nodes: Array, first: Span, second: Span) -> list[Array]:
 
 def _better_range(span: Span, table: Array) -> tuple[Array, Array, Array]:
     """For each row of `table`: a good range, and whether the present one must give way to it."""
-    z, curve = span.outlook(table)
+    z, curve = span.extrapolate(table)
     # Beside a step in the prior, or in a very long tail, a low density still holds much mass.
-    deeper = max(span.axis.contrast, 10 * (np.max(span.high - span.low) > 14))
+    long_tail = np.max(span.high - span.low) > 14
+    deeper = max(span.axis.contrast, 10 if long_tail else 0)
     low, high = reach(z, curve, _CUT + deeper)
     least_low, least_high = reach(z, curve, _ENOUGH + deeper)
     old_low, old_high = span.low.ravel(), span.high.ravel()
@@ -78,10 +80,8 @@ def _fill(problem: Problem, inner: Span, first: Span, second: Span, fineness: fl
         part = replace(inner, low=low[rows], high=high[rows])
         new_low, new_high, unfit = _better_range(part, table[rows])
         if remaining < 15:  # only widen from here on, which cannot go round in circles
-            new_low, new_high = (
-                np.minimum(new_low, low[rows, 0]),
-                np.maximum(new_high, high[rows, 0]),
-            )
+            new_low = np.minimum(new_low, low[rows, 0])
+            new_high = np.maximum(new_high, high[rows, 0])
             unfit &= (new_low < low[rows, 0]) | (new_high > high[rows, 0])
         rows = rows[unfit]
         if not rows.size:
@@ -114,11 +114,24 @@ def _regrid(problem: Problem, grid: Grid, sizes: list[int], fineness: float, rec
 
 
 def _misplaced(grid: Grid) -> bool:
-    return any(
-        _better_range(grid.spans[which], grid.outer_likelihood(which)[None])[2][0]
-        for which in (1, 2)
-        if not grid.spans[which].axis.fixed
-    )
+    """Whether an outer range must move."""
+    for which in (1, 2):
+        span = grid.spans[which]
+        if not span.axis.fixed:
+            _, _, unfit = _better_range(span, grid.outer_likelihood(which)[None])
+            if unfit[0]:
+                return True
+    return False
+
+
+def _truncated(grid: Grid, which: int, degrees: int) -> Grid:
+    """The grid without that many of the highest Chebyshev degrees on axis `which`."""
+    spared = [0, 0, 0]
+    spared[which] = degrees
+    rough = replace(grid, spared=tuple(spared))
+    if which != 0:  # the inner integral is the same, so fill its cache
+        vars(rough)["conditional"] = grid.conditional
+    return rough
 
 
 def _interpolation_errors(grid: Grid, axes: Iterable[int] = range(3)) -> list[float]:
@@ -130,14 +143,13 @@ def _interpolation_errors(grid: Grid, axes: Iterable[int] = range(3)) -> list[fl
             continue
         # A series that needs many terms converges slowly, so its last two say too little.
         size = grid.spans[which].size
-        most, changes = 2 if size < 16 else size // 4, []
-        # Two terms may cancel. On the inner axis they would have to in every row.
-        for spared in (most, most // 2) if which else (most,):
-            rough = replace(grid, spared=tuple(spared * (axis == which) for axis in range(3)))
-            if which:
-                vars(rough)["conditional"] = grid.conditional
-            changes.append(_change(grid, rough))
-        errors.append(max(changes) + (_ripple(grid, which) if which else 0))
+        most = 2 if size < 16 else size // 4
+        if which == 0:
+            errors.append(_change(grid, _truncated(grid, which, most)))
+        else:
+            # Two terms may cancel. On the inner axis they would have to in every row.
+            changes = [_change(grid, _truncated(grid, which, count)) for count in (most, most // 2)]
+            errors.append(max(changes) + _ripple(grid, which))
     return errors
 
 
@@ -200,7 +212,7 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
     def limited(sizes: tuple[int, ...]) -> list[int]:
         return [1 if axis.fixed else size for axis, size in zip(problem.axes, sizes, strict=True)]
 
-    sizes = limited(_SCOUT_SIZES)
+    sizes = limited(_PILOT_SIZES)
     inner, first, second = (
         Span(axis, np.array(low), np.array(high), size)
         for axis, (low, high), size in zip(problem.axes, problem.guesses, sizes, strict=True)
@@ -214,7 +226,7 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
         grid = _regrid(problem, grid, sizes, fineness=0, recut=True)
 
     sizes, fineness, best, edge = limited(_START_SIZES), FIRST_FINENESS, None, np.inf
-    # A wall in the likelihood shows in the scout's grid already, and needs more inner nodes.
+    # A wall (a steep fall) in the likelihood shows in the pilot grid, and needs more inner nodes.
     if _interpolation_errors(grid, axes=[0])[0] > 30 * tolerance:
         sizes[0] = min(2 * sizes[0] + 2, _LARGEST_SIZES[0])
     stalls = 0
@@ -230,7 +242,9 @@ def solve(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
         if best is None or error < best.error:
             best = Solution(grid, error, fineness)
         # The error is only estimated, so leave a margin while that is cheap.
-        if error <= tolerance * (0.6 if grid.table.size * problem.years < 100_000 else 1):
+        cheap = grid.table.size * problem.years < 100_000
+        aim = 0.6 * tolerance if cheap else tolerance
+        if error <= aim:
             break
         if filter_error > tolerance / 6:
             fineness = min(1.5 * fineness, 2.6)

@@ -98,6 +98,8 @@ def reach(z: Array, log_density: Array, drop: float) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Rule:
+    """A quadrature rule on z: Gauss-Legendre nodes and weights in each panel between `edges`."""
+
     axis: Axis
     edges: Array
     z: Array
@@ -119,7 +121,7 @@ class Rule:
 
     def quantiles(self, masses: Array, probabilities: Array) -> Array:
         """z at the given probabilities, each row of `masses` taken as a histogram."""
-        walls = self.edges[0] + np.append(0, self.weights.cumsum())
+        bin_edges = self.edges[0] + np.append(0, self.weights.cumsum())
         cumulative = masses.cumsum(1)
         cumulative /= cumulative[:, -1:]
         rows = np.arange(len(masses))[:, None]
@@ -129,7 +131,7 @@ class Rule:
         above = cumulative[rows, cell]
         below = np.where(cell > 0, cumulative[rows, cell - 1], 0)
         share = np.clip((probabilities - below) / np.maximum(above - below, 1e-300), 0, 1)
-        return walls[cell] + share * self.weights[cell]
+        return bin_edges[cell] + share * self.weights[cell]
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,8 @@ class Marginal:
         if self.rule.axis.fixed:
             return 0.0
         density, values = self.masses / self.rule.weights, self.rule.axis.value(self.rule.z)
-        density[0] *= not self.rule.beyond_limit
+        if self.rule.beyond_limit:
+            density[0] = 0  # that node stands in for the whole tail
         curves = density, density * (values - self.masses @ values) ** 2
         of_mass, of_variance = (x[[0, -1]].max() / max(x.max(), 1e-300) for x in curves)
         # In normal and gamma tails, the sd loses about a thirtieth of this.
@@ -204,7 +207,7 @@ def summarise(draws: Array) -> Array:
 
 def relative_change(summary: Array, other: Array) -> float:
     """The largest change between two summaries, relative to each figure."""
-    size = np.abs(summary)
     # A parameter that can be negative has figures near 0, which are judged against its sd.
-    size = np.maximum(size, max(summary[1] * (summary.min() < 0), 1e-300))
+    floor = summary[1] if summary.min() < 0 else 0
+    size = np.maximum(np.abs(summary), max(floor, 1e-300))
     return float(np.nan_to_num(np.max(np.abs(other - summary) / size), nan=np.inf, posinf=np.inf))

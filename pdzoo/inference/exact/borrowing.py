@@ -24,12 +24,12 @@ class Borrowing:
     own: tuple[int, int]  # the low-default portfolio's totals
 
     @property
-    def _blur(self) -> float:
+    def _resolution(self) -> float:
         """The dispersion below which no pool is large enough to tell it from 0."""
         return 1 / (1 + max(self.reference[0].max(), self.own[0]))
 
     def _shapes(self, probit: Array, coordinate: Array) -> tuple[Array, Array]:
-        odds = np.maximum(np.exp(coordinate) - self._blur, 0)
+        odds = np.maximum(np.exp(coordinate) - self._resolution, 0)
         return beta.shapes(ndtr(np.clip(probit, -30, 8)), odds / (1 + odds))
 
     @cached_property
@@ -41,7 +41,7 @@ class Borrowing:
             years = beta.log_beta_binomial(*self.reference, a[:, None], b[:, None])
             return years.sum(1) + betaln(a + defaults, b + (obligors - defaults)) - betaln(a, b)
 
-        spread = Axis(self.priors[1], lambda x, rest: np.log(x / rest + self._blur))
+        spread = Axis(self.priors[1], lambda x, rest: np.log(x / rest + self._resolution))
         axes = Axis(self.priors[0]), spread, Axis(Fixed(0.5))
         centre = observed_probit(*(counts.sum() for counts in self.reference))
         first: Any = (centre - 1, centre + 1) if self.priors[0].support == (0, 1) else (-5, 4)
@@ -56,7 +56,8 @@ class Borrowing:
         probits = np.tile(grid.inner.axis.coordinate(grid.inner.rule.z), (len(grid.table), 1))
         masses = (grid.node_weights[:, None] * grid.conditional[0]).ravel()
         held = np.abs(masses) > 1e-13
-        a, b = self._shapes(*(x.ravel()[held] for x in grid_points(probits, *grid.spans[1:])[:2]))
+        probit, coordinate, _ = grid_points(probits, grid.first, grid.second)
+        a, b = self._shapes(probit.ravel()[held], coordinate.ravel()[held])
         masses, a, b = masses[held], a + self.own[1], b + (self.own[0] - self.own[1])
         means = a / (a + b)
         mean = masses @ means
@@ -76,9 +77,10 @@ class Borrowing:
         weights = weight(dispersion.rule.axis.value(dispersion.rule.z))
         average = dispersion.masses @ weights
         spread = np.sqrt(dispersion.masses @ (weights - average) ** 2)
-        of_weight = [average, spread, *weight(dispersion.summary()[:1:-1])]
+        # The weight falls as the dispersion rises, so their quantiles run in opposite orders.
+        quantiles = dispersion.summary()[2:]
+        of_weight = [average, spread, *weight(quantiles[::-1])]
         pd = self.pd(grid)
-        error = max(
-            self.solution.error, relative_change(pd, self.pd(replace(grid, spared=(2, 2, 0))))
-        )
+        truncated = replace(grid, spared=(2, 2, 0))
+        error = max(self.solution.error, relative_change(pd, self.pd(truncated)))
         return np.array([pd, of_weight, mean.summary(), dispersion.summary()]), error

@@ -58,6 +58,7 @@ class Panel:
 class Chain:
     """The prior times one Gaussian site a year, exp(slope x - curvature x^2 / 2), normalised.
 
+    A site, as in expectation propagation, is the Gaussian that stands in for a year's likelihood.
     x is the factor less its mean here, in its standard deviations here.
     """
 
@@ -72,17 +73,17 @@ class Chain:
         return Chain(*(array[..., points] for array in vars(self).values()))
 
 
-def _kalman(tau: Array, pull: Array, curvature: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """For sites exp(pull x - curvature x^2 / 2): each year's mean and variance given the years
+def _kalman(tau: Array, slope: Array, curvature: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """For sites exp(slope x - curvature x^2 / 2): each year's mean and variance given the years
     before, the share of that variance which its own site leaves, the smoother's gain, and the
     mean given all years."""
     square, noise = tau**2, (1 - tau) * (1 + tau)
     last_mean, last_var = np.zeros_like(tau), np.ones_like(tau)
     years = []
-    for own_pull, own_curvature in zip(pull, curvature, strict=True):
+    for own_slope, own_curvature in zip(slope, curvature, strict=True):
         ahead, ahead_var = tau * last_mean, square * last_var + noise
         precision = 1 + own_curvature * ahead_var
-        last_mean, last_var = (ahead + ahead_var * own_pull) / precision, ahead_var / precision
+        last_mean, last_var = (ahead + ahead_var * own_slope) / precision, ahead_var / precision
         years.append((ahead, ahead_var, precision, last_mean))
     ahead, ahead_var, precision, mean = np.array(years).swapaxes(0, 1)
     gain = tau * ahead_var[:-1] / (precision[:-1] * ahead_var[1:])
@@ -116,9 +117,9 @@ def find_mode(panel: Panel) -> Array:
     """The most probable factor path at each point, by Newton's method from the observed rates."""
     start = observed_probit(panel.obligors, panel.defaults)
     _, slope, curvature = kernel_expansion(start, panel.obligors, panel.defaults)
-    pull = curvature @ panel.level - (curvature * start + slope).sum(1, keepdims=True)
+    slope_at_zero = curvature @ panel.level - (curvature * start + slope).sum(1, keepdims=True)
     weight = curvature.sum(1, keepdims=True) * panel.loading**2
-    mode = _kalman(panel.tau, panel.loading * pull, weight)[-1]
+    mode = _kalman(panel.tau, panel.loading * slope_at_zero, weight)[-1]
     moving = np.arange(len(panel.tau))
     for _ in range(60):
         part, centre = panel.at(moving), mode[:, moving]

@@ -67,6 +67,7 @@ class _Batch:
         for residual, link in zip(residuals, [*links, np.zeros(1)], strict=True):
             arriving.append(message)
             strongest = np.clip(np.abs(link).max(), 1e-300, 0.999)
+            # Beyond this degree, link^degree is below exp(-23), or 1e-10.
             basis = self.basis[:, : 1 + int(-23 / np.log(strongest))]
             spectrum = basis.T @ (message * residual)
             masses.append(spectrum[0].copy())
@@ -81,7 +82,7 @@ class _Batch:
 def _batches(panel: Panel, fineness: float) -> Iterator[_Batch]:
     """Group the points by the nodes they need; `fineness` 2 halves the nodes' spacing."""
     years = len(panel.obligors)
-    # A year with few defaults is a wall in the factor, the steeper the lower its rate.
+    # With few defaults a year's likelihood falls off on one side, the steeper the lower its rate.
     steepness = 0.5 + np.abs(observed_probit(panel.obligors, panel.defaults)).max(1)[:, None]
     size = _NUMBERS_PER_BATCH // (10 * years)
     for start in range(0, len(panel.tau), size):
@@ -174,6 +175,7 @@ def _leave_each_out(batch: _Batch) -> tuple[Array, Array]:
 
 
 def _trusted_sum(terms: Array, edges: Array) -> Array:
+    """The sum, or NaN where the terms at the window's edges are not negligible."""
     total = terms.sum(0)
     return np.where(np.abs(edges).sum(0) < 1e-4 * total, total, np.nan)
 
@@ -189,14 +191,15 @@ def _over_neighbours(
     x = batch.nodes[:, None]
     to_width = batch.basis[:, :1] * np.exp(-log_normal_density(x))
     spread = 1 + links**2 * (variance - 1)
-    lean = links[0] * links[1] * variance / spread[0]
-    rest_sd = np.sqrt(np.maximum(spread[1] - lean**2 * spread[0], 1e-12))
+    # The regression of the year after on the year before, and its residual sd.
+    slope = links[0] * links[1] * variance / spread[0]
+    rest_sd = np.sqrt(np.maximum(spread[1] - slope**2 * spread[0], 1e-12))
     offset = x - links[0] * mean
     left = left * to_width * np.exp(log_normal_density(offset / np.sqrt(spread[0])))
     right = right * to_width
     rows, edges = np.empty_like(left), np.zeros_like(mean)
     scaled = x / rest_sd
-    for node, centre in enumerate((links[1] * mean + lean * offset) / rest_sd):
+    for node, centre in enumerate((links[1] * mean + slope * offset) / rest_sd):
         terms = right * np.exp(-0.5 * (scaled - centre) ** 2)
         rows[node] = left[node] * terms.sum(0)
         edges += np.abs(left[node] * terms[[0, -1]]).sum(0)

@@ -35,17 +35,19 @@ class Span:
     panels: int = 24  # of the fine rule
 
     @cached_property
-    def _frame(self) -> tuple[Array, Array]:
+    def _middle_and_half_width(self) -> tuple[Array, Array]:
         start, end = self.axis.coordinate(self.low), self.axis.coordinate(self.high)
         return (start + end) / 2, np.maximum((end - start) / 2, 1e-12)
 
     @property
     def nodes(self) -> Array:
-        middle, half = self._frame
-        return middle + half * (chebyshev.chebpts1(self.size) if self.size > 1 else np.zeros(1))
+        middle, half = self._middle_and_half_width
+        points = chebyshev.chebpts1(self.size) if self.size > 1 else np.zeros(1)
+        return middle + half * points
 
     def unit(self, z: Array) -> Array:
-        middle, half = self._frame
+        """`z` on the Chebyshev polynomials' scale, where the range is -1 to 1."""
+        middle, half = self._middle_and_half_width
         return (self.axis.coordinate(z) - middle) / half
 
     def weights(self, z: Array, spared: int = 0) -> Array:
@@ -59,29 +61,28 @@ class Span:
         series = _to_series(self.size)[: max(self.size - spared, 1)] @ table.T
         return chebyshev.chebval(np.clip(unit, -1, 1), series[..., None], tensor=False)
 
-    def sketch(self, table: Array, unit: Array) -> Array:
+    def interpolate_clamped(self, table: Array, unit: Array) -> Array:
         """Like `interpolate`, but safe on a badly placed range: never far above the nodes near."""
         above = np.searchsorted(chebyshev.chebpts1(self.size), unit)
         rows = np.arange(len(table))[:, None]
         near = table[rows, np.maximum(above - 1, 0)], table[rows, np.minimum(above, self.size - 1)]
         return np.clip(self.interpolate(table, unit), np.minimum(*near) - 5, np.maximum(*near) + 2)
 
-    def outlook(self, table: Array) -> tuple[Array, Array]:
+    def extrapolate(self, table: Array) -> tuple[Array, Array]:
         """z across three times the range, and the log posterior there, extrapolated in a line."""
         z = self.low + (self.high - self.low) * np.linspace(-1, 2, 121)
         z = np.broadcast_to(z, (len(table), z.shape[-1]))
         unit = self.unit(np.clip(z, -Z_LIMIT, Z_LIMIT))
         step = np.diff(chebyshev.chebpts1(self.size)[:2])
-        curve = self.sketch(table, unit)
+        curve = self.interpolate_clamped(table, unit)
         curve += np.minimum(unit + 1, 0) * (table[:, 1:2] - table[:, :1]) / step
         curve += np.maximum(unit - 1, 0) * (table[:, -1:] - table[:, -2:-1]) / step
         log_prior = self.axis.log_prior(np.clip(z, -Z_LIMIT, Z_LIMIT))
         if self.axis.prior.breaks.size:  # a narrow step may hold much mass between two points
             width = z[:, 1:2] - z[:, :1]
-            ends = (self.axis.prior.cdf(self.axis.value(z + x * width / 2)) for x in (1, -1))
-            log_prior = np.maximum(
-                log_prior, np.log(np.maximum(np.subtract(*ends), 1e-300) / width)
-            )
+            upper = self.axis.prior.cdf(self.axis.value(z + width / 2))
+            lower = self.axis.prior.cdf(self.axis.value(z - width / 2))
+            log_prior = np.maximum(log_prior, np.log(np.maximum(upper - lower, 1e-300) / width))
         curve += log_prior
         return z, np.where(np.abs(z) <= Z_LIMIT + 1e-9, curve, -np.inf)
 
@@ -109,7 +110,8 @@ class Grid:
     first: Span
     second: Span
     table: Array  # the log-likelihood, shaped (outer node, inner node)
-    spared: tuple[int, ...] = (0, 0, 0)  # degrees left out on each axis, to gauge the error
+    # How many of the highest Chebyshev degrees each axis leaves out, to gauge the truncation error.
+    spared: tuple[int, ...] = (0, 0, 0)
 
     @property
     def spans(self) -> tuple[Span, Span, Span]:
@@ -152,9 +154,12 @@ class Grid:
 
     def outer_likelihood(self, which: int) -> Array:
         """At the nodes of outer axis 1 or 2, the log-likelihood with all else integrated."""
-        other = self.spans[3 - which]
-        table = self.conditional[1] if which == 1 else self.conditional[1].T
-        curve = other.sketch(table, other.unit(other.rule.z)[None]) + other.rule.log_prior_mass
+        if which == 1:
+            other, table = self.second, self.conditional[1]
+        else:
+            other, table = self.first, self.conditional[1].T
+        unit = other.unit(other.rule.z)[None]
+        curve = other.interpolate_clamped(table, unit) + other.rule.log_prior_mass
         return normalised(curve, 1)[1]
 
     def edge_density(self) -> float:
@@ -165,7 +170,8 @@ class Grid:
             density, rows = masses / rule.weights, np.arange(len(masses))[:, None]
             ends = np.searchsorted(rule.z, np.hstack([self.inner.low, self.inner.high]))
             ends[:, 1] -= 1
-            density[:, 0] *= not rule.beyond_limit
+            if rule.beyond_limit:
+                density[:, 0] = 0  # that node stands in for the whole tail
             relative = density[rows, ends].max(1) / density.max(1)
             edges.append(float(np.abs(self.node_weights) @ relative))
         edges += [marginal.edge_density() for marginal in self.marginals]

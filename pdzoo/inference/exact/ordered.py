@@ -46,7 +46,8 @@ class OrderedRates:
         own += np.outer(self.obligors - self.defaults, np.log(axis.complement(z)))
         below, density = np.empty_like(own), own.copy()
         for grade in range(len(own)):
-            density[grade] += below[grade - 1] if grade else 0
+            if grade > 0:
+                density[grade] += below[grade - 1]
             below[grade] = _log_running(z, density[grade])
         above = np.zeros_like(z)
         for grade in range(len(own) - 1, 0, -1):
@@ -64,8 +65,9 @@ class OrderedRates:
         for log_density in self._sweeps[1]:
             mass = np.exp(_log_cells(self.z, log_density))
             mass /= mass.sum()
-            tilt = np.clip(np.diff(log_density) / 12, -0.5, 0.5)
-            centres = values[:-1] + (0.5 + tilt) * np.diff(values)
+            # A cell's centre of mass lies towards its denser end.
+            shift = np.clip(np.diff(log_density) / 12, -0.5, 0.5)
+            centres = values[:-1] + (0.5 + shift) * np.diff(values)
             mean = mass @ centres
             sd = np.sqrt(mass @ ((centres - mean) ** 2 + np.diff(values) ** 2 / 12))
             quantiles = np.interp(levels, np.append(0, mass.cumsum()), self.z)
@@ -109,6 +111,7 @@ def _beside_breaks(axis: Axis) -> Array:
 
 
 def _with_backbone(axis: Axis, z: Array) -> Array:
+    """`z` with a backbone: coarse nodes over the whole line, so that no tail is left out."""
     backbone = Z_LIMIT * np.sinh(np.linspace(-3, 3, 401)) / np.sinh(3)
     return np.unique(np.concatenate([backbone, z, _beside_breaks(axis)]))
 
