@@ -37,5 +37,6 @@ def require_between(name: str, value: object, low: float, high: float) -> float:
 
 def require_within(name: str, value: object, low: float, high: float) -> float:
     """The same, with the ends allowed."""
-    at_end = not isinstance(value, bool) and value in (low, high)
-    return float(str(value)) if at_end else require_between(name, value, low, high)
+    if not isinstance(value, bool) and value in (low, high):
+        return float(str(value))
+    return require_between(name, value, low, high)

@@ -73,7 +73,8 @@ def run_tasks(
         yield from map(function, tasks)
         return
     waiting = iter(tasks)
-    with _cluster(scheduler) if scheduler else _local(jobs) as (pool, most):
+    workers = _cluster(scheduler) if scheduler else _local(jobs)
+    with workers as (pool, most):
         try:
             running = {pool.submit(function, task) for task in islice(waiting, most)}
             while running:

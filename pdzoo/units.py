@@ -9,6 +9,7 @@ from pdzoo.errors import InputError
 
 RATES = ("pd", "theta", "level", "reference_pd", "rate", "default_rate")
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(%|bps?|)", re.ASCII)
+_EXPONENTS = {"": 0, "%": -2, "bp": -4, "bps": -4}
 
 
 def fraction(text: str, place: str) -> float:
@@ -16,7 +17,7 @@ def fraction(text: str, place: str) -> float:
     match = _NUMBER.fullmatch(text.strip().lower())
     if not match:
         raise InputError(f"{place} has {text.strip()!r}; write a number like 0.005, 0.5% or 50bp")
-    return float(Decimal(match[1]).scaleb({"": 0, "%": -2}.get(match[2], -4)))
+    return float(Decimal(match[1]).scaleb(_EXPONENTS[match[2]]))
 
 
 def percent(fraction: float, digits: int = 3) -> str:
@@ -40,7 +41,8 @@ def quantity(parameter: str, value: float) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def prior_list(texts: Mapping[str, str]) -> str:
@@ -51,4 +53,5 @@ def year_list(years: list[int]) -> str:
     """Sorted years, with runs joined: "2001, 2004-2006"."""
     starts = [year for year in years if year - 1 not in years]
     ends = [year for year in years if year + 1 not in years]
-    return ", ".join(f"{a}{f'-{b}' * (b > a)}" for a, b in zip(starts, ends, strict=True))
+    runs = zip(starts, ends, strict=True)
+    return ", ".join(f"{start}-{end}" if end > start else str(start) for start, end in runs)

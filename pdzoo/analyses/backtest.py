@@ -1,5 +1,6 @@
 """Assigned PDs against what happened."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,19 +40,27 @@ def backtest(
     if portfolio.totals and rho:
         raise InputError("a correlated test needs counts by year, not totals; give --rho 0")
     tables = *portfolio.counts(), assigned_pds(portfolio)
-    years = [(year, [year - portfolio.calendar[0]]) for year in portfolio.years]
-    grades = [(grade, [index]) for index, grade in enumerate(portfolio.grades)]
-    all_years = [(None, range(len(portfolio.calendar)))] * (len(years) > 1)
-    all_grades = [(None, range(tables[0].shape[1]))] * (len(grades) != 1)
+    # Each row's label, and the positions in the tables that it covers.
+    years: list[tuple[int | None, Sequence[int]]] = [
+        (year, [year - portfolio.calendar[0]]) for year in portfolio.years
+    ]
+    grades: list[tuple[str | None, Sequence[int]]] = [
+        (grade, [index]) for index, grade in enumerate(portfolio.grades)
+    ]
+    several_years = len(years) > 1
+    if several_years:
+        years.append((None, range(len(portfolio.calendar))))
+    if len(grades) != 1:
+        grades.append((None, range(len(portfolio.labels))))
     rows = []
-    for year, at_years in (*years, *all_years):
-        for grade, at_grades in (*grades, *all_grades):
+    for year, at_years in years:
+        for grade, at_grades in grades:
             n, k, p = (table[np.ix_(at_years, at_grades)] for table in tables)
             if n.any():
                 rows.append({"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha))
     table = DataFrame(rows)
     table["year"] = np.array([row["year"] for row in rows], dtype=object)
-    over_years = f", tau {tau:g} over the years" * bool(all_years)
+    over_years = f", tau {tau:g} over the years" if several_years else ""
     notes = [
         f"Verdicts follow the correlated binomial test: rho {rho:g}{over_years}, one-sided at "
         f"{100 * alpha:g}% each way. A higher rho makes it more lenient."
@@ -82,13 +91,12 @@ def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -
     if len(n) == 1 and rho:
         shock = shock_posterior(n[0], k[0], pd[0], rho).summary()[2:]
         words.append(rarity(shock[0], shock[2]))
-    verdict = (
-        "too low"
-        if correlated < alpha
-        else "too conservative"
-        if conservative < alpha
-        else "consistent"
-    )
+    if correlated < alpha:
+        verdict = "too low"
+    elif conservative < alpha:
+        verdict = "too conservative"
+    else:
+        verdict = "consistent"
     if jeffreys < alpha and not defaults:
         words.append("Jeffreys rejects without a default, because its prior adds half of one")
     elif min(jeffreys, binomial) < alpha and verdict == "consistent":
@@ -113,4 +121,5 @@ def rarity(q05: float, q95: float) -> str:
     one_in = 1 / max(float(ndtr(-mildest)), 1e-6)
     if one_in < 2.5:
         return "may be an ordinary year"
-    return f"at least a 1-in-{one_in:,.0f} {'good' if q05 > 0 else 'bad'} year"
+    kind = "good" if q05 > 0 else "bad"
+    return f"at least a 1-in-{one_in:,.0f} {kind} year"

@@ -40,7 +40,8 @@ class _Job:
 
     def in_order(self, pd: Array, what: str) -> Array:
         ordered = np.maximum.accumulate(pd)
-        if raised := [g for g, up in zip(self.portfolio.grades, ordered > pd, strict=False) if up]:
+        raised = [g for g, up in zip(self.portfolio.grades, ordered > pd, strict=False) if up]
+        if raised:
             self.notes.append(f"{what}: {', '.join(raised)} raised to keep the order.")
         return ordered
 
@@ -83,7 +84,8 @@ def _bcr(job: _Job) -> Curves:
     cohort = max(round(obligors.sum() / years), 1)
     if years > 1 and defaults.sum() >= cohort:
         raise NotApplicable(f"{defaults.sum():,} defaults do not fit in a cohort of {cohort:,}")
-    rho, tau = 0.12 if job.rho is None else job.rho, 0.3 if job.tau is None else job.tau
+    rho = 0.12 if job.rho is None else job.rho
+    tau = 0.3 if job.tau is None else job.tau
     how = prudent.Dependence("cohort", rho, tau)
     for confidence in job.confidence or [0.75]:
         lookup = prudent.bound(np.full(years, cohort), int(defaults.sum()), confidence, how)
@@ -92,21 +94,26 @@ def _bcr(job: _Job) -> Curves:
             f"{cohort:,} obligors over {counted(years, 'year')}, rho {rho:g}, tau {tau:g}."
         )
         if portfolio.pd is None:
-            job.notes += ["bcr: spreading it over the grades needs a pd column."] * (
-                len(obligors) > 1
-            )
+            if len(obligors) > 1:
+                job.notes.append("bcr: spreading it over the grades needs a pd column.")
             yield confidence, np.array([lookup])
             continue
         weights = portfolio.counts()[0] + 1e-9 * (portfolio.table(portfolio.pd) > 0)
         assigned = np.average(portfolio.table(portfolio.pd), axis=0, weights=weights)
         assigned = job.in_order(assigned, "bcr")
         if np.average(assigned, weights=obligors) < lookup:
-            assigned = scale_to(assigned, obligors, lookup) if lookup < 1 else 0 * assigned + 1
+            if lookup < 1:
+                assigned = scale_to(assigned, obligors, lookup)
+            else:
+                assigned = np.ones_like(assigned)
         yield confidence, assigned
 
 
 def _from_power(method: Callable[..., Array]) -> Callable[[_Job], Curves]:
-    return lambda job: iter([(None, method(*job.totals, job.target))])
+    def curves(job: _Job) -> Curves:
+        yield None, method(*job.totals, job.target)
+
+    return curves
 
 
 def _convolution(job: _Job) -> Curves:
@@ -115,7 +122,8 @@ def _convolution(job: _Job) -> Curves:
         raise NotApplicable("with no defaults it gives every grade a PD of zero")
     pd = implied_pd(obligors, defaults / np.maximum(obligors, 1), job.keep_zero)
     job.notes.append(INCONSISTENT)
-    if zero := [grade for grade, value in zip(job.portfolio.grades, pd, strict=False) if not value]:
+    zero = [grade for grade, value in zip(job.portfolio.grades, pd, strict=False) if not value]
+    if zero:
         job.notes.append(f"convolution gives {', '.join(zero)} a PD of zero, for want of defaults.")
     yield None, pd
 
@@ -148,11 +156,14 @@ def calibrate(
     apply is left out, with its reason in `attrs["skipped"]` and in the notes.
     """
     portfolio = read(portfolio)
-    methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or METHODS))
+    if isinstance(methods, str):
+        methods = [methods]
+    methods = list(dict.fromkeys(methods or METHODS))
     levels = list(dict.fromkeys(np.atleast_1d(confidence).tolist()))
     job = _Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
     _check(job, methods)
-    (obligors, defaults), rows, skipped = job.totals, [], {}
+    obligors, defaults = job.totals
+    rows, skipped = [], {}
     job.notes += [*portfolio.notes, *portfolio.order_warnings()]
     if len(portfolio.years) > 1:
         job.notes.append("The years are pooled, except where a method says otherwise.")
@@ -161,10 +172,12 @@ def calibrate(
     for method in methods:
         try:
             for level, pd in METHODS[method](job):
-                by_grade = len(pd) == len(obligors)
-                n, k = (obligors, defaults) if by_grade else np.sum(job.totals, 1, keepdims=True)
-                pd = scale_to(pd, n, job.target) if job.target else pd
-                grades = portfolio.labels if by_grade else [None]
+                if len(pd) == len(obligors):
+                    grades, n, k = portfolio.labels, obligors, defaults
+                else:  # one PD for the whole portfolio
+                    grades, n, k = [None], obligors.sum(keepdims=True), defaults.sum(keepdims=True)
+                if job.target:
+                    pd = scale_to(pd, n, job.target)
                 rates = np.where(n > 0, k / np.maximum(n, 1), np.nan)
                 rows += [(g, method, level, *x) for g, *x in zip(grades, pd, rates, strict=True)]
         except NotApplicable as reason:
@@ -194,8 +207,14 @@ def _check(job: _Job, methods: list[str]) -> None:
     if job.tau:
         require_between("tau", job.tau, -1, 1)
     bounds = {"pluto-tasche", "bcr"}
-    users = {"confidence": bounds, "rho": bounds, "tau": bounds, "form": {"pluto-tasche"}}
-    for name, wanted in (users | {"keep_zero": {"convolution"}}).items():
+    users = {
+        "confidence": bounds,
+        "rho": bounds,
+        "tau": bounds,
+        "form": {"pluto-tasche"},
+        "keep_zero": {"convolution"},
+    }
+    for name, wanted in users.items():
         if getattr(job, name) and not wanted & set(methods):
             raise InputError(f"{name} applies only to {' and '.join(sorted(wanted))}; omit it")
     if job.portfolio.totals and (job.tau or job.form not in (None, "pooled")):

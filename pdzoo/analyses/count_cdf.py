@@ -20,8 +20,10 @@ def binomial_cdf(obligors: float, defaults: float, rate: Array) -> Array:
 
 
 def one_period(obligors: int, defaults: int, pd: float, rho: float) -> float:
-    if defaults >= obligors or defaults < 0:
-        return float(defaults >= 0)
+    if defaults < 0:
+        return 0.0
+    if defaults >= obligors:
+        return 1.0
     if rho == 0:
         return float(binomial_cdf(obligors, defaults, np.array(pd)))
     level, loading = level_and_loading(ndtri(pd), rho)
@@ -61,7 +63,9 @@ def closed_cohort(
     state = np.zeros((len(masses), 1 + _BINS))  # column 0 stays empty
     state[:, 1] = masses
     for year in range(years):
-        state = np.take_along_axis(move @ state if year else state, sources, axis=1)
+        if year > 0:
+            state = move @ state
+        state = np.take_along_axis(state, sources, axis=1)
         state[:, 1:] += part[:, None] * (state[:, :-1] - state[:, 1:])
     rate = -np.expm1(-top * np.arange(_BINS) / _BINS)
     return float(state[:, 1:].sum(0) @ binomial_cdf(obligors, defaults, rate))
@@ -72,8 +76,10 @@ def changing_pools(obligors: Array, defaults: int, pd: Array, rho: float, tau: f
 
     Inverts the count's generating function on a circle (Abate and Whitt's lattice method).
     """
-    if defaults >= obligors.sum() or defaults < 0:
-        return float(defaults >= 0)
+    if defaults < 0:
+        return 0.0
+    if defaults >= obligors.sum():
+        return 1.0
     pd = np.broadcast_to(np.where(obligors > 0, pd, 0.5), obligors.shape)
     typical = float(np.average(pd, weights=obligors))
     offsets = level_and_loading(ndtri(pd) - ndtri(typical), rho)[0]
@@ -86,7 +92,9 @@ def changing_pools(obligors: Array, defaults: int, pd: Array, rho: float, tau: f
         for year, (pools, shifts) in enumerate(zip(obligors, offsets, strict=True)):
             rates = ndtr(probit + shifts[pools > 0, None])[:, :, None]
             exponent = np.tensordot(pools[pools > 0], np.log(1 + rates * (z - 1) + 1e-300), 1)
-            state = (move @ state.view(float)).view(state.dtype) if year else state
+            if year > 0:
+                # As pairs of reals, since a complex product would cost more.
+                state = (move @ state.view(float)).view(state.dtype)
             state = state * np.exp(exponent)
         return state.sum(0)
 
@@ -122,5 +130,5 @@ def upper_bound(cdf: Callable[[float], float], confidence: float, guess: float) 
     while excess(inside + step) * step > 0:
         inside, step = inside + step, 1.5 * step
         if abs(inside + step) > 15 or inside + step > 8:
-            return float(step > 0)
+            return 1.0 if step > 0 else 0.0
     return float(ndtr(brentq(excess, inside, inside + step, xtol=1e-8)))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,25 @@ ESTIMATORS = (*QUICK, "vasicek", "ar1")
 _FLOOR = 0.0001  # on the reference's rates; this one reproduces his tables
 
 
+@dataclass(frozen=True)
+class _Task:
+    """One estimator on a block of consecutive runs."""
+
+    estimator: str
+    start: int  # the block's first run
+    obligors: Array  # (year,)
+    defaults: Array  # (run, year)
+    reference_rates: Array  # (run, year of the reference)
+    rho: float  # for Pluto and Tasche's bound
+
+
 def _from_beta(a: Array, b: Array) -> Array:
     return np.array([a / (a + b), betaincinv(a, b, 0.05), betaincinv(a, b, 0.95)])
 
 
-def _estimate(task: dict[str, Any]) -> tuple[str, int, Array]:
+def _estimate(task: _Task) -> tuple[str, int, Array]:
     """The estimate and the ends of its 90% interval, for a block of runs."""
-    name, obligors, counts = task["estimator"], task["obligors"], task["defaults"]
+    name, obligors, counts = task.estimator, task.obligors, task.defaults
     n, k = obligors.sum(), counts.sum(1)
     if name == "observed":  # with the Clopper-Pearson interval
         ends = betaincinv(k, n - k + 1, 0.05), betaincinv(k + 1, n - k, 0.95)
@@ -45,26 +58,25 @@ def _estimate(task: dict[str, Any]) -> tuple[str, int, Array]:
     elif name == "binomial":
         found = _from_beta(k + 0.5, n - k + 0.5)
     elif name == "closest-portfolio":
-        a, b = beta.fit_maximum_likelihood(np.clip(task["reference_rates"], _FLOOR, 1 - _FLOOR))
+        a, b = beta.fit_maximum_likelihood(np.clip(task.reference_rates, _FLOOR, 1 - _FLOOR))
         found = _from_beta(a + k, b + (n - k))
     elif name == "pluto-tasche":
         totals, back = np.unique(k, return_inverse=True)
-        how = Dependence("pooled", task["rho"], 0)
+        how = Dependence("pooled", task.rho, 0)
         upper = np.array([bound(obligors, total, 0.9, how) for total in totals])[back]
-        found = np.array([upper, 0 * upper, upper])
+        found = np.array([upper, np.zeros_like(upper), upper])
     else:
         histories, back = np.unique(counts, axis=0, return_inverse=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DiagnosticsWarning)
-            fits = [
-                fit(name, Portfolio(range(len(x)), obligors, x), engine="exact") for x in histories
-            ]
+            portfolios = (Portfolio(range(len(x)), obligors.tolist(), x) for x in histories)
+            fits = [fit(name, portfolio, engine="exact") for portfolio in portfolios]
         figures = [
             [f.rows[0][q] if f.diagnostics.ok else np.nan for q in ("mean", "q05", "q95")]
             for f in fits
         ]
         found = np.array(figures)[back].T
-    return name, task["start"], found
+    return name, task.start, found
 
 
 def study(
@@ -90,13 +102,13 @@ def study(
     """
     portfolio = read(portfolio).pooled()
     reference = None if reference is None else read(reference).pooled()
-    names = list(dict.fromkeys(estimators or QUICK[: 4 if reference else 3]))
+    usual = [name for name in QUICK if reference or name != "closest-portfolio"]
+    names = list(dict.fromkeys(estimators or usual))
     for name in names:
         if name not in ESTIMATORS:
             raise unknown("estimator", name, ESTIMATORS)
-    if (reference_pd or "closest-portfolio" in names) and not (
-        reference and len(reference.years) > 1
-    ):
+    needs_reference = reference_pd or "closest-portfolio" in names
+    if needs_reference and (reference is None or len(reference.years) < 2):
         raise InputError("closest-portfolio needs a reference of several years; give --reference")
     if portfolio.totals:
         raise InputError(f"a study needs pools by year, and {portfolio.source} has totals")
@@ -104,7 +116,7 @@ def study(
     require_whole("the seed", seed, 0, 2**63 - 1)
     require_within("rho", rho, 0, 0.49 if cyclical else 0.99)
     require_between("tau", tau, -1, 1)
-    everyone = [portfolio, *([reference] if reference else [])]
+    everyone = [portfolio, reference] if reference else [portfolio]
     first, last = min(p.calendar[0] for p in everyone), max(p.calendar[-1] for p in everyone)
     rng = np.random.default_rng(seed)
     factor = simulate_factor(np.full(runs, tau), last - first + 1, rng)
@@ -113,9 +125,10 @@ def study(
         if truth is None:
             truth = (sum(like.defaults) + 0.5) / (sum(like.obligors) + 1)
         pools, years = like.counts()[0][:, 0], factor[:, np.subtract(like.calendar, first)]
-        rate = default_rate(
-            require_between("pd", truth, 0, 1), rho * (1 + cyclical * ndtr(-years)), years
-        )
+        correlation = np.full(years.shape, rho)
+        if cyclical:
+            correlation = rho * (1 + ndtr(-years))
+        rate = default_rate(require_between("pd", truth, 0, 1), correlation, years)
         return truth, pools, rng.binomial(pools, rate)
 
     truth, obligors, defaults = simulate(portfolio, pd)
@@ -123,26 +136,24 @@ def study(
     if reference:
         _, pools, counts = simulate(reference, reference_pd)
         reference_rates = counts[:, pools > 0] / pools[pools > 0]
-    blocks = [
-        (name, at, runs if name in QUICK else 20)
-        for name in names
-        for at in range(0, runs, runs if name in QUICK else 20)
-    ]
-    shared = {"obligors": obligors, "rho": rho * (1.5 if cyclical else 1)}
-    tasks = (
-        shared
-        | {"estimator": name, "start": at, "defaults": defaults[at : at + size]}
-        | {"reference_rates": reference_rates[at : at + size]}
-        for name, at, size in blocks
-    )
+    average_rho = 1.5 * rho if cyclical else rho
+    tasks = []
+    for name in names:
+        size = runs if name in QUICK else 20
+        for start in range(0, runs, size):
+            block = slice(start, start + size)
+            tasks.append(
+                _Task(name, start, obligors, defaults[block], reference_rates[block], average_rho)
+            )
     results = {name: np.empty((3, runs)) for name in names}
     finished = run_tasks(_estimate, tasks, jobs, scheduler)
-    for name, at, found in track(finished, len(blocks), "Study", progress):
+    for name, at, found in track(finished, len(tasks), "Study", progress):
         results[name][:, at : at + found.shape[1]] = found
     table = DataFrame({"estimator": name} | _score(results[name], truth) for name in names)
+    rising = " rising in bad years" if cyclical else ""
     note = (
         f"Simulated: {runs:,} runs at a true PD of {percent(truth)}, rho {rho:g}"
-        f"{' rising in bad years' * cyclical} and tau {tau:g}. Coverage is of a 90% interval, or "
+        f"{rising} and tau {tau:g}. Coverage is of a 90% interval, or "
         "of Pluto and Tasche's 90% bound. Bayesian estimators use the default priors."
     )
     table.attrs = {

@@ -19,7 +19,7 @@ def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
         raise InputError(f"the scenarios need at least three grades, and the data have {grades}")
     obligors, defaults = (table.sum(0) for table in portfolio.counts())
     parts = dict(zip(("upper", "middle", "lower"), np.array_split(range(grades), 3), strict=True))
-    doubled = {name: 1 + np.isin(range(grades), part) for name, part in parts.items()}
+    doubled = {name: np.where(np.isin(range(grades), part), 2, 1) for name, part in parts.items()}
     scenarios: dict[str, tuple[Any, Any]] = {
         "actual": (1, 1),
         "obligors doubled": (2, 1),

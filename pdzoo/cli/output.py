@@ -29,7 +29,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
+    if hasattr(value, "item"):
+        value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -58,8 +59,12 @@ def show(
     if as_json:
         print(json.dumps(_plain({"rows": rows, **fields, "notes": notes}), indent=2))
     else:
-        table = table_lines(rows if shown is None else shown)
-        for line in (*above, *[""] * bool(above), *table, *[""] * bool(below), *below):
+        lines = list(table_lines(rows if shown is None else shown))
+        if above:
+            lines = [*above, "", *lines]
+        if below:
+            lines = [*lines, "", *below]
+        for line in lines:
             _write(line)
     sys.stdout.flush()
     for note in notes:
@@ -70,6 +75,7 @@ def show(
 
 
 def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
+    fields = table.attrs | {"notes": [*fit.notes, *table.attrs["notes"]]}
     show(
         rows_of(table),
         as_json,
@@ -77,5 +83,5 @@ def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
         ok=fit.diagnostics.ok,
         model=fit.model.name,
         priors=fit.model.prior_texts(),
-        **table.attrs | {"notes": [*fit.notes, *table.attrs["notes"]]},
+        **fields,
     )

@@ -48,7 +48,11 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_flags(**given: Any) -> None:
-        reading = {name: value for name in _FLAGS if (value := given.pop(name)) != _FLAGS[name][1]}
+        reading = {}
+        for name, (_, default) in _FLAGS.items():
+            value = given.pop(name)
+            if value != default:
+                reading[name] = value
         for name in _LISTS & set(reading):
             reading[name] = listed(reading[name])
         if "columns" in reading:

@@ -22,17 +22,19 @@ def show_segments(
 
     rows = summary_rows(records, with_folder=out is not None)
     failed = [record for record in records if "error" in record]
-    resumed = [f"{kept} of {len(records)} segments were finished already, and are kept."] * bool(
-        kept
-    )
+    resumed = []
+    if kept:
+        resumed.append(f"{kept} of {len(records)} segments were finished already, and are kept.")
+    # A segment's error outranks failed checks, and has its own exit code below.
+    ok = bool(failed) or all(record["ok"] for record in records)
     show(
         rows,
         as_json,
         above=prior_lines(records),
         shown=[{key: row[key] for key in row if key not in ("message", "folder")} for row in rows],
-        below=[f"Written to: {out}"] * bool(out),
+        below=[f"Written to: {out}"] if out else [],
         notes=[*notes, *resumed, *segment_notes(records, notes)],
-        ok=bool(failed) or all(record["ok"] for record in records),
+        ok=ok,
         kept=kept,
         **fields,
     )

@@ -36,11 +36,9 @@ class Columns:
         cells = self.columns[name if name in self.columns else matches[0]]
         if None in cells:
             row = cells.index(None)
-            place = (
-                f"year {self.columns['year'][row]}"
-                if name != "year" and "year" in self.columns
-                else f"row {row + 1}"
-            )
+            place = f"row {row + 1}"
+            if name != "year" and "year" in self.columns:
+                place = f"year {self.columns['year'][row]}"
             raise InputError(
                 f"{self.source}: {name} is empty in {place}; fill it in, or leave that year out "
                 "with --years FIRST-LAST"

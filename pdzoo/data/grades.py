@@ -33,7 +33,8 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
     """For an agency's scale, numbered grades, or letters running on from A; else None."""
     if all(agency_rank(label) or _plain(label) in _UNRATED for label in labels):
         return sorted(labels, key=lambda label: agency_rank(label) or (len(_LETTERS), 0))
-    numbered = {label: m for label in labels if (m := _NUMBERED.fullmatch(_plain(label)))}
+    matches = {label: _NUMBERED.fullmatch(_plain(label)) for label in labels}
+    numbered = {label: match for label, match in matches.items() if match}
     if len(numbered) == len(labels) and len({match[1] for match in numbered.values()}) == 1:
         # 1.10 follows 1.9 as a section does; without such a label, 2.25 comes before 2.5.
         as_sections = any(re.search(r"\.\d+0$|\..*\.", match[2]) for match in numbered.values())

@@ -81,7 +81,9 @@ class Portfolio:
                 f"merge them into at most {MOST_GRADES}"
             )
         if not len(self.grades):
-            return recognised_order(found) or order_of_rows(rows) if found else []
+            if not found:
+                return []
+            return recognised_order(found) or order_of_rows(rows)
         order = [str(grade) for grade in self.grades]
         for grade in found:
             if order.count(grade) != 1:
@@ -96,11 +98,13 @@ class Portfolio:
 
     def describe(self) -> str:
         first, last = self.year[0], self.year[-1]
-        span = f"{counted(len(self.years), 'year')} ({first}{f'-{last}' * (last > first)})"
-        parts = ["totals" if self.totals else span]
-        parts += [counted(len(self.grades), "grade")] if self.grades else []
-        parts += [counted(sum(self.obligors), "obligor-year")]
-        return ", ".join([*parts, counted(sum(self.defaults), "default")])
+        span = f"{first}-{last}" if last > first else str(first)
+        parts = ["totals" if self.totals else f"{counted(len(self.years), 'year')} ({span})"]
+        if self.grades:
+            parts.append(counted(len(self.grades), "grade"))
+        parts.append(counted(sum(self.obligors), "obligor-year"))
+        parts.append(counted(sum(self.defaults), "default"))
+        return ", ".join(parts)
 
     @property
     def years(self) -> tuple[int, ...]:
@@ -179,7 +183,7 @@ class Portfolio:
         if not self.grades:
             return self
         note = f"The grades {', '.join(self.grades)} are pooled into one portfolio with one PD."
-        return self._merged(dict.fromkeys(self.grades), [note] * (len(self.grades) > 1))
+        return self._merged(dict.fromkeys(self.grades), [note] if len(self.grades) > 1 else [])
 
     def without_notches(self) -> "Portfolio":
         """BBB+, BBB and BBB- added together as BBB, and so on."""
@@ -230,7 +234,7 @@ def _checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
         row["pd"] = float(row["pd"])
     if "grade" in row:
         label = row["grade"]
-        if label is None or label != label or not str(label).strip():
+        if label is None or label != label or not str(label).strip():  # NaN differs from itself
             raise InputError(f"{place}: the grade is empty; give every row a grade")
         row["grade"] = str(label).strip()
     return row
@@ -239,9 +243,10 @@ def _checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
 def _refuse_repeats(places: Sequence[str], rows: list[dict[str, Any]]) -> None:
     seen: dict[tuple[int, str | None], str] = {}
     for place, row in zip(places, rows, strict=True):
-        key = row["year"], row.get("grade")
+        year, grade = row["year"], row.get("grade")
+        key = year, grade
         if key in seen:
-            what = f"year {key[0]}" + (f", grade {key[1]!r}" if key[1] else "")
+            what = f"year {year}, grade {grade!r}" if grade else f"year {year}"
             raise InputError(
                 f"{place}: {what} is already in {seen[key]}; add the two rows up or delete one"
             )

@@ -68,7 +68,9 @@ def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]
     if not isinstance(years, str):
         return years
     span = re.fullmatch(r"\s*(\d{1,4})\s*[-:]\s*(\d{1,4})\s*", years)
-    held = [year for year in portfolio.years if span and int(span[1]) <= year <= int(span[2])]
+    held = []
+    if span:
+        held = [year for year in portfolio.years if int(span[1]) <= year <= int(span[2])]
     if not held:
         raise InputError(
             f"the years {years!r} match none of {portfolio.describe()}; write them like 2000-2024"
@@ -82,28 +84,36 @@ def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
         raise InputError(
             f"{source.name}: the sheets {names} each hold a table; choose with --sheet"
         )
-    if usable and len(source.sheets) > 1:
+    if not usable:
+        return max(source.sheets, key=lambda sheet: len(sheet.head))
+    if len(source.sheets) > 1:
         source.notes.append(f"The table is on the sheet {usable[0].name!r}.")
-    return (usable or [max(source.sheets, key=lambda sheet: len(sheet.head))])[0]
+    return usable[0]
 
 
 def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
     """One table, or one of obligors and one of defaults."""
-    whole = [(sheet, found) for sheet in source.sheets if (found := find_layout(sheet, settings))]
+    whole = []
+    for sheet in source.sheets:
+        if layout := find_layout(sheet, settings):
+            whole.append((sheet, layout))
     measures = [measure_of(sheet.name) for sheet in source.sheets]
-    if not whole and len(source.sheets) == 2 and "," in str(settings.sheet):
-        measures = measures if all(measures) else ["obligors", "defaults"]
+    two_chosen = len(source.sheets) == 2 and "," in str(settings.sheet)
+    if not whole and two_chosen and not all(measures):
+        measures = ["obligors", "defaults"]
     # Where there are both, the defaults are used and their rates are not.
     measures = [None if x == "rate" and "defaults" in measures else x for x in measures]
-    parts = [
-        (sheet, found, measure)
-        for sheet, measure in zip(source.sheets, measures, strict=True)
-        if measure and (found := find_layout(sheet, settings, measure))
-    ]
+    parts = []
+    for sheet, measure in zip(source.sheets, measures, strict=True):
+        layout = find_layout(sheet, settings, measure) if measure else None
+        if layout:
+            parts.append((sheet, layout, measure))
     held = [measure for *_, measure in parts]
     if held.count("obligors") == 1 and {"defaults", "rate"} & set(held):
-        one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]] if whole else [])
-        source.notes.append(f"Sheets: {', '.join(f'{m} from {s.name!r}' for s, _, m in parts)}.")
+        if whole:  # a whole table beside the pair is ambiguous, so this raises
+            one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]])
+        origins = ", ".join(f"{measure} from {sheet.name!r}" for sheet, _, measure in parts)
+        source.notes.append(f"Sheets: {origins}.")
         return [(sheet, found) for sheet, found, _ in parts]
     sheet = one_sheet(source, [sheet for sheet, _ in whole])
     if not whole:
@@ -117,8 +127,8 @@ def _portfolio(source: Source, settings: Settings) -> Portfolio:
     for role, name in settings.columns.items():
         if label_key(name) not in map(label_key, layout.names):
             raise InputError(f"{sheet.place} has no column {name!r} for {role}; check --columns")
-    for name in HISTORY_RULES * (layout.kind != "history"):
-        if getattr(settings, name) is not None:
+    for name in HISTORY_RULES:
+        if layout.kind != "history" and getattr(settings, name) is not None:
             flag = name.replace("_", "-")
             raise InputError(
                 f"{source.name} is not a rating history, so --{flag} has no use; omit it"
@@ -165,7 +175,9 @@ def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
     shared = {name: value for name, value in reading.items() if name in ("encoding", "decimal")}
     if isinstance(data, str) and "#" in data and not Path(data).exists():
         data, _, shared["sheet"] = data.rpartition("#")
-    return {"data": data} | ({} if isinstance(data, Portfolio) or data in BUNDLED else shared)
+    if isinstance(data, Portfolio) or data in BUNDLED:
+        return {"data": data}
+    return {"data": data} | shared
 
 
 def read_with_reference(

@@ -38,7 +38,8 @@ def _split(
             top[index] = [*row[:column], *row[column + 1 :]]
             continue
         if row == names or sum(cell != "" for cell in row) < 2:
-            first = row[0] if row[0] not in ("", names[0]) else first  # a heading, perhaps
+            if row[0] not in ("", names[0]):
+                first = row[0]  # a heading, perhaps
             continue
         if row[0] == "" and first != "" and names[0] != "":
             row[0] = first
@@ -49,7 +50,8 @@ def _split(
         elif not name:
             raise InputError(f"{sheet.at(index)}: {by} is empty; give every row a segment")
         else:
-            own = parts.setdefault(spelt.setdefault(name.casefold(), name), {})
+            first_spelling = spelt.setdefault(name.casefold(), name)
+            own = parts.setdefault(first_spelling, {})
             own[index] = [*row[:column], *row[column + 1 :]]
     return top, parts
 
@@ -61,8 +63,9 @@ def read_segments(
     of_file = {spec.name for spec in fields(Settings)}
     source = open_source(data, settings_from({k: v for k, v in reading.items() if k in of_file}))
     sheet = one_sheet(source, [sheet for sheet in source.sheets if _find(sheet, by)])
-    if not (place := _find(sheet, by)):
-        names = ", ".join(str(name) for name in max([[], *sheet.head], key=len))
+    place = _find(sheet, by)
+    if not place:
+        names = ", ".join(str(name) for name in max(sheet.head, key=len, default=[]))
         raise InputError(f"{sheet.place} has no column {by!r} for --by; it has: {names}")
     header, column = place
     top, parts = _split(sheet, header, column, by, source.notes)

@@ -9,9 +9,9 @@ from pdzoo.files import PathLike, write_text
 
 def _inert(cell: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula; the reader drops it."""
-    return (
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
-    )
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
 
 
 def write_csv(rows: list[dict[str, Any]], path: PathLike) -> None:
@@ -25,4 +25,7 @@ def write_csv(rows: list[dict[str, Any]], path: PathLike) -> None:
     ]
     text.write(",".join(names) + "\r\n")
     writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
-    write_text(path, text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue())
+    content = text.getvalue()
+    if not content.isascii():
+        content = "\ufeff" + content  # Excel needs this mark to read UTF-8
+    write_text(path, content)

@@ -42,20 +42,20 @@ def main(folder: Path) -> None:
             fit.save(folder / f"table-1-{fit.model.name}.nc")
             print(fit.model.name, fit.summary(), sep="\n")
             for axis, name in zip(axes, fit.model.priors, strict=False):
-                draws = np.ravel(fit.trace["posterior"][name]) * (100 if name == "pd" else 1)
+                draws = np.ravel(fit.trace["posterior"][name])
                 style = {"histtype": "step", "color": f"C{index}", "label": fit.model.name}
-                axis.hist(
-                    draws, np.linspace(0, 0.8, 60) if name == "pd" else 40, density=True, **style
-                )
+                if name == "pd":
+                    axis.hist(100 * draws, np.linspace(0, 0.8, 60), density=True, **style)
+                else:
+                    axis.hist(draws, 40, density=True, **style)
     print(pdzoo.compare(fits).attrs["verdict"])
 
     # Section 4.3: next year's default rate, and for Model III given last year's.
     cases = {"Model II": pdzoo.forecast(fits[1]).iloc[0]}
     for rate in (0.001, 0.004):
         cases[f"Model III after {rate:.1%}"] = pdzoo.forecast(fits[2], last_rate=rate).iloc[0]
-    with figure(folder / "prediction.png", "Next year on Kruger's Table 1: mean and 90%") as (
-        axis,
-    ):
+    title = "Next year on Kruger's Table 1: mean and 90%"
+    with figure(folder / "prediction.png", title) as (axis,):
         for label, row in cases.items():
             print(f"{label}: mean {row['mean']:.3%}, sd {row['sd']:.3%}")
             axis.plot(

@@ -55,9 +55,8 @@ def main(folder: Path) -> None:
             axis.set(xlabel="pd (%)", xlim=(0, 10))
 
     factor = np.linspace(-4, 1, 300)
-    with figure(folder / "figure-9.png", "P(rate above 3% | factor), for 1,000 obligors at 1%") as (
-        axis,
-    ):
+    title = "P(rate above 3% | factor), for 1,000 obligors at 1%"
+    with figure(folder / "figure-9.png", title) as (axis,):
         for rho in (0.05, 0.1, 0.2, 0.3):
             rate = stats.norm.cdf((stats.norm.ppf(0.01) - rho**0.5 * factor) / (1 - rho) ** 0.5)
             axis.plot(factor, stats.binom.sf(30, 1000, rate), label=f"rho {rho}")

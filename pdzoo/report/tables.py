@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pdzoo.units import percent, quantity
+from pdzoo.units import RATES, percent
 
 Rows = list[dict[str, Any]]
 
@@ -41,7 +41,7 @@ def is_missing(value: Any) -> bool:
 
 def is_rate(column: str, row: dict[str, Any]) -> bool:
     if column in _OF_PARAMETER:
-        return quantity(row.get("parameter", "pd"), 0.5).endswith("%")
+        return row.get("parameter", "pd") in RATES
     return column in _RATES | _SHARES | _WEIGHTS or isinstance(row.get(column), Rate)
 
 
@@ -63,8 +63,10 @@ def _text(column: str, row: dict[str, Any]) -> str:
         return f"{value:.4g}"
     if column.endswith("_p"):
         return "<0.0001" if value < 0.0001 else f"{value:.4f}"
-    value = int(value) if column == "year" else value
-    return format(value, _FORMATS.get(column, "," if isinstance(value, int) else ".2f"))
+    if column == "year":
+        value = int(value)
+    usual = "," if isinstance(value, int) else ".2f"
+    return format(value, _FORMATS.get(column, usual))
 
 
 def layout(rows: Rows) -> tuple[list[str], list[list[str]], list[bool]]:

@@ -24,10 +24,12 @@ def workbook(sections: Sequence[Section]) -> bytes:
             sheet = book.add_worksheet(f"{number} {title}"[:31])
             sheet.write_string(0, 0, table.caption, bold)
             sheet.freeze_panes(2, 0)
-            for column, name in enumerate(layout(table.rows)[0]):
+            header, _, _ = layout(table.rows)
+            for column, name in enumerate(header):
                 sheet.write_string(1, column, name, bold)
                 for line, row in enumerate(table.rows, 2):
-                    _write(sheet, line, column, row.get(name), rate if is_rate(name, row) else None)
+                    style = rate if is_rate(name, row) else None
+                    _write(sheet, line, column, row.get(name), style)
             sheet.autofit()
             sheet.set_column(0, 0, 26)
     return content.getvalue()

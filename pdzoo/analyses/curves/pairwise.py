@@ -18,7 +18,8 @@ def pairwise(obligors: Array, defaults: Array) -> tuple[Array, int]:
     a, b = defaults + 1.0, obligors - defaults + 1.0
     most_sweeps = _MOST_STEPS // len(a)
     for sweep in range(1, most_sweeps + 1):
-        for pair in (slice(grade, grade + 2) for grade in range(len(a) - 1)):
+        for grade in range(len(a) - 1):
+            pair = slice(grade, grade + 2)
             rates = solve_ordered(Uniform(0, 1), a[pair] + b[pair] - 2, a[pair] - 1, nodes=500)
             mean, sd = rates.summary().T[:2]
             size = mean * (1 - mean) / sd**2 - 1

@@ -24,9 +24,8 @@ def accuracy_ratio(pd: Array, shares: Array) -> float:
 def _observed(obligors: Array, defaults: Array) -> tuple[Array, float, float]:
     shares, rate = obligors / obligors.sum(), defaults.sum() / obligors.sum()
     if rate in (0, 1):
-        raise NotApplicable(
-            f"with no {'survivors' if rate else 'defaults'} there is no accuracy ratio"
-        )
+        lacking = "defaults" if rate == 0 else "survivors"
+        raise NotApplicable(f"with no {lacking} there is no accuracy ratio")
     ratio = accuracy_ratio(defaults / np.maximum(obligors, 1), shares)
     if ratio < 1e-6:
         raise NotApplicable(

@@ -81,14 +81,14 @@ def number(cell: Cell, what: str, decimals: set[str]) -> tuple[Decimal, str]:
     value = cell.value
     if type(value) in (int, float) and math.isfinite(value):
         return Decimal(repr(value)), ""
-    if match := _FIGURE.fullmatch(value) if isinstance(value, str) else None:
+    match = _FIGURE.fullmatch(value) if isinstance(value, str) else None
+    if match:
         digits = match[2].strip()
         last = max(digits.rfind("."), digits.rfind(","))
         split = last >= 0 and digits[last] in decimals and digits.count(digits[last]) == 1
         whole, part = (digits[:last], digits[last + 1 :]) if split else (digits, "")
-        if (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)) and (
-            part.isdigit() or not part
-        ):
+        whole_is_sound = whole.isdigit() or not whole or _GROUPED.fullmatch(whole)
+        if whole_is_sound and (part.isdigit() or not part):
             plain = re.sub(r"\D", "", whole) or "0"
             return Decimal(f"{match[1]}{plain}.{part}{match[3] or ''}"), (match[4] or "").lower()
     if is_missing(value):
@@ -101,12 +101,14 @@ def count_decimals(
     cells: Sequence[Cell], given: str | None, likely_thousands: str, notes: list[str]
 ) -> set[str]:
     """The decimal marks of a table's counts. A count is whole, so 2.627 can only be 2627."""
-    decimals = {given} if given else decimal_marks([cell.value for cell in cells])
+    if given:
+        return {given}
+    decimals = decimal_marks([cell.value for cell in cells])
     texts = [_digits(cell.value) for cell in cells]
-    if not given and not any(re.fullmatch(r"(0|\d{4,})[.,]\d{3}", text) for text in texts):
+    if not any(re.fullmatch(r"(0|\d{4,})[.,]\d{3}", text) for text in texts):
         # Beside 12.0, 2.627 is still a count: only a column of three decimals makes it a fraction.
         decimals -= {text[-4] for text in texts if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text)}
-    for mark in ".," if not given else "":
+    for mark in ".,":
         grouped = [
             c
             for c in cells

@@ -51,10 +51,10 @@ def portfolio_columns(
         grade = names.get(fact.grade)
         entry = entries.setdefault((year, grade), _Entry(fact.cell.place))
         if fact.measure in entry.cells:
+            what = f"year {year}, grade {grade!r}" if grade else f"year {year}"
             raise InputError(
-                f"{fact.cell.place}: year {year}{f', grade {grade!r}' * bool(grade)} is already in "
-                f"{entry.cells[fact.measure].place}; add the two up or delete one (periods "
-                f"must be years)"
+                f"{fact.cell.place}: {what} is already in {entry.cells[fact.measure].place}; "
+                "add the two up or delete one (periods must be years)"
             )
         entry.cells[fact.measure] = fact.cell
     outcome = "defaults" if any(fact.measure == "defaults" for fact in facts) else "rate"
@@ -116,7 +116,10 @@ def _without_subtotals(columns: dict[str, Any], notes: list[str]) -> dict[str, A
                 )
             notes.append(f"Skipped as the sum of other grades: {grade}.")
             kept = [label != grade for label in columns["grade"]]
-            rest = {k: v and list(compress(v, kept)) for k, v in columns.items()}
+            rest = {
+                name: None if column is None else list(compress(column, kept))
+                for name, column in columns.items()
+            }
             return _without_subtotals(rest, notes)
     return columns
 
@@ -127,9 +130,8 @@ def _without_gaps(entries: dict[Any, _Entry], outcome: str, notes: list[str]) ->
             is_missing(entry.cells[m].value) for m in ("obligors", outcome) if m in entry.cells
         )
 
-    if gaps := [
-        f"{year} {grade or ''}".strip() for (year, grade), e in entries.items() if is_gap(e)
-    ]:
+    gaps = [f"{year} {grade or ''}".strip() for (year, grade), e in entries.items() if is_gap(e)]
+    if gaps:
         notes.append(f"Left out, with neither obligors nor defaults: {listing(gaps)}.")
     return {key: entry for key, entry in entries.items() if not is_gap(entry)}
 
@@ -173,10 +175,10 @@ def assigned_pds(column: list[Cell], unit: str | None, notes: list[str]) -> list
             raise InputError(
                 f"{cell.place}: pd is {cell.value}, not a fraction; give --rate-unit percent or bp"
             )
-    if bare := [(c.value, v) for c, v in zip(column, values, strict=True) if cells.is_bare(c)]:
-        notes.append(
-            f"A pd of {bare[0][0]} is read as {100 * bare[0][1]:.6g}%; --rate-unit changes that."
-        )
+    bare = [(c.value, v) for c, v in zip(column, values, strict=True) if cells.is_bare(c)]
+    if bare:
+        written, value = bare[0]
+        notes.append(f"A pd of {written} is read as {100 * value:.6g}%; --rate-unit changes that.")
     return values
 
 
@@ -194,9 +196,10 @@ def _whole_counts(column: list[Cell], obligors: list[float], unit: str) -> list[
     rounding = float(min(Decimal(1).scaleb(int(rate.as_tuple().exponent)) for rate in rates)) / 2
     for cell, pool, product in zip(column, obligors, products, strict=True):
         slack = rounding * pool + 1e-6
-        if not math.isfinite(product) or math.floor(product + slack) != max(
-            math.ceil(product - slack), 0
-        ):
+        fixes_one_count = math.isfinite(product) and (
+            math.floor(product + slack) == max(math.ceil(product - slack), 0)
+        )
+        if not fixes_one_count:
             return InputError(
                 f"{cell.place}: a rate of {cell.value} on {pool:,.0f} obligors "
                 f"({product:.2f}) does "
@@ -209,7 +212,9 @@ def _from_rates(column: list[Cell], obligors: list[float], unit: str | None) -> 
     counts = _whole_counts(column, obligors, unit or "fraction")
     if isinstance(counts, InputError):
         raise counts
-    other = counts if unit else _whole_counts(column, obligors, "percent")
+    if unit:
+        return counts
+    other = _whole_counts(column, obligors, "percent")
     if not isinstance(other, InputError) and other != counts:
         cell = next(cell for cell, a, b in zip(column, counts, other, strict=True) if a != b)
         raise InputError(

@@ -24,7 +24,10 @@ class Fact:
 
 
 def listing(items: Sequence[str], most: int = 4) -> str:
-    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+    shown = ", ".join(items[:most])
+    if len(items) > most:
+        return f"{shown} and {len(items) - most} more"
+    return shown
 
 
 def _fill_merged(rows: dict[int, Row], layout: Layout, notes: list[str]) -> None:
@@ -59,7 +62,8 @@ def _data_rows(sheet: Sheet, layout: Layout, notes: list[str]) -> list[tuple[int
         notes.append(f"The header is in {sheet.line(layout.header)}.")
     for kind in ("totals", "text"):
         texts = {i: " ".join(map(str, rows[i])).strip()[:30] for i in rows if kinds[i] == kind}
-        if lines := [f"{sheet.line(i)} ({text!r})" for i, text in texts.items()]:
+        if texts:
+            lines = [f"{sheet.line(i)} ({text!r})" for i, text in texts.items()]
             notes.append(f"Skipped as {kind}: {listing(lines)}.")
     for i in rows:
         if kinds[i] == "data":
@@ -95,12 +99,11 @@ def _is_sum(row: Row, others: list[tuple[int, Row]], layout: Layout) -> bool:
 
 def facts_of(sheet: Sheet, layout: Layout, notes: list[str]) -> list[Fact]:
     rows, keys, facts = _data_rows(sheet, layout, notes), layout.keys, []
-    if (
-        rows
-        and any(rows[-1][1][at] == "" for at in keys.values())
-        and _is_sum(rows[-1][1], rows[:-1], layout)
-    ):
-        notes.append(f"Skipped as the total of the rows above: {sheet.line(rows.pop()[0])}.")
+    if rows:
+        index, last = rows[-1]
+        if any(last[at] == "" for at in keys.values()) and _is_sum(last, rows[:-1], layout):
+            rows.pop()
+            notes.append(f"Skipped as the total of the rows above: {sheet.line(index)}.")
     below = sheet.rows[layout.header + 1 : layout.header + 2]
     units = {
         at: unit_of(cell) for row in below for at, cell in enumerate(row) if not is_figure(cell)
@@ -114,8 +117,12 @@ def facts_of(sheet: Sheet, layout: Layout, notes: list[str]) -> list[Fact]:
             notes.append(f"The rows of {own['measure']!r} are not used.")
             continue
         for column in layout.columns:
-            place = sheet.at(index) + f", under {column.across}" * (layout.kind == "wide")
-            labels = own | ({layout.across: column.across} if layout.across else {})
+            place = sheet.at(index)
+            if layout.kind == "wide":
+                place += f", under {column.across}"
+            labels = own
+            if layout.across:
+                labels = own | {layout.across: column.across}
             year = Cell(labels["year"], place) if "year" in labels else None
             measure = column.measure or measure_of(own["measure"]) or ""
             unit = column.unit or units.get(column.index) or unit_of(own.get("measure"))
@@ -126,7 +133,9 @@ def facts_of(sheet: Sheet, layout: Layout, notes: list[str]) -> list[Fact]:
 
 
 def describe(layout: Layout, notes: list[str]) -> None:
-    roles = layout.keys | {str(c.measure): c.index for c in layout.columns if layout.kind == "long"}
+    roles = dict(layout.keys)
+    if layout.kind == "long":
+        roles |= {str(column.measure): column.index for column in layout.columns}
     renamed = [
         f"{role} is {layout.names[at]!r}"
         for role, at in roles.items()
@@ -134,6 +143,9 @@ def describe(layout: Layout, notes: list[str]) -> None:
     ]
     used = {*roles.values(), *(column.index for column in layout.columns)}
     unused = [repr(name) for at, name in enumerate(layout.names) if at not in used and name != ""]
-    notes += [f"The table is wide, with {layout.across}s across."] * bool(layout.across)
-    notes += [f"Columns: {', '.join(renamed)}."] * bool(renamed)
-    notes += [f"Columns not used: {listing(unused, 8)}."] * bool(unused)
+    if layout.across:
+        notes.append(f"The table is wide, with {layout.across}s across.")
+    if renamed:
+        notes.append(f"Columns: {', '.join(renamed)}.")
+    if unused:
+        notes.append(f"Columns not used: {listing(unused, 8)}.")

@@ -63,14 +63,19 @@ def role_of(name: Any) -> tuple[str, int] | None:
     held, joined = set(parts), "".join(parts)
     for role, names in _NAMES.items():
         if joined in names or (core.replace(" ", "") in names and role in ("obligors", "defaults")):
-            return "rate" if role == "defaults" and unit_of(name) else role, 2
+            if role == "defaults" and unit_of(name):
+                return "rate", 2
+            return role, 2
     if len(parts) > 6 or held & (_OTHER_COUNTS | _AMOUNTS):
         return None
     if "id" in held or re.sub(r"(id|no|nr|number|code|name)$", "", joined) in _NAMES["id"]:
         return "id", 1
     if held & {"default", "defaults", "defaulted"} and not held & {"date", "year"}:
-        as_rate = unit_of(name) or held & {"rate", "rates", "ratio", "share"}
-        return "rate" if as_rate else "flag" if held & {"flag", "indicator"} else "defaults", 1
+        if unit_of(name) or held & {"rate", "rates", "ratio", "share"}:
+            return "rate", 1
+        if held & {"flag", "indicator"}:
+            return "flag", 1
+        return "defaults", 1
     if held & set(_POOLS.split("|")) and not unit_of(name):
         return "obligors", 1
     if "pd" in held:
@@ -99,14 +104,16 @@ def candidates(header: Sequence[Any], given: Mapping[str, str]) -> dict[str, lis
     plain = [str(name).casefold() for name in header]
     found: dict[str, list[int]] = {}
     for role, name in given.items():
-        if named := [
-            i for i, text in enumerate(plain) if text == " ".join(name.casefold().split())
-        ]:
+        wanted = " ".join(name.casefold().split())
+        named = [index for index, text in enumerate(plain) if text == wanted]
+        if named:
             found[role] = named
     taken = {index for named in found.values() for index in named}
-    guesses = [
-        (i, *guess) for i, name in enumerate(header) if i not in taken and (guess := role_of(name))
-    ]
+    guesses = []
+    for index, name in enumerate(header):
+        guess = None if index in taken else role_of(name)
+        if guess:
+            guesses.append((index, *guess))
     for index, role, sure in guesses:
         outdone = not sure and any(other == role and better for _, other, better in guesses)
         if role not in given and not outdone:

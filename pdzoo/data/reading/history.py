@@ -1,6 +1,7 @@
 """From rating actions (id, date, rating) to yearly cohorts, as in Joseph's section 3.1."""
 
 import re
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import Any
@@ -33,13 +34,12 @@ def _states(
     for label in (*(settings.default_labels or ()), *(settings.withdrawn_labels or ())):
         if label_key(label) not in labels:
             raise unknown(f"rating in {place}:", label, labels.values())
-    defaulted, withdrawn = (
-        [key for key in map(label_key, given or usual) if key in labels]
-        for given, usual in (
-            (settings.default_labels, _DEFAULTED),
-            (settings.withdrawn_labels, _WITHDRAWN),
-        )
-    )
+
+    def present(names: Sequence[str]) -> list[str]:
+        return [key for key in map(label_key, names) if key in labels]
+
+    defaulted = present(settings.default_labels or _DEFAULTED)
+    withdrawn = present(settings.withdrawn_labels or _WITHDRAWN)
     runs_on = "e" in labels or "d" in map(label_key, (settings.grade_order or ())[:-1])
     if not settings.default_labels and "d" in labels and runs_on:
         defaulted.remove("d")
@@ -63,9 +63,8 @@ def _states(
             "or --grade-order to confirm that all are performing"
         )
     for keys, meaning in ((defaulted, "Default"), (withdrawn, "A withdrawal")):
-        notes.append(
-            f"{meaning} is marked by: {', '.join(labels[key] for key in keys) or 'no label found'}."
-        )
+        marks = ", ".join(labels[key] for key in keys) or "no label found"
+        notes.append(f"{meaning} is marked by: {marks}.")
     state = {label_key(grade): index for index, grade in enumerate(grades)}
     state |= dict.fromkeys(withdrawn, _GONE) | dict.fromkeys(defaulted, len(grades))
     states = np.array([state[label_key(cell.value)] for cell in rating.cells], np.int16)
@@ -75,7 +74,7 @@ def _states(
 def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
     """From the last cohort date before any action to the last one that the data reach."""
     match = re.fullmatch(r"(\d\d?)-(\d\d?)", settings.cohort_date or "12-31")
-    cohort = match and to_date(f"2001-{match[0]}", "dmy")
+    cohort = to_date(f"2001-{match[0]}", "dmy") if match else None
     if not cohort:
         raise InputError(
             f"the cohort date is {settings.cohort_date!r}; write month-day, like 12-31"
@@ -114,7 +113,8 @@ def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
 def _sorted_blocks(ids: Array, days: Array, states: Array, rule: str) -> list[Array]:
     """The actions by obligor and day, in blocks of whole obligors.
 
-    Each is packed in one number, since sorting numbers is much quicker than sorting by them.
+    Each is packed in one number, since sorting numbers is much quicker than sorting by them:
+    the id, then 22 bits of the day, then 8 of the state.
     """
     packed = ids.astype(np.int64)
     for bits, part in ((22, days), (8, states - _GONE)):
@@ -124,19 +124,22 @@ def _sorted_blocks(ids: Array, days: Array, states: Array, rule: str) -> list[Ar
         packed.sort()
     else:
         packed = packed[np.argsort(packed >> 8, kind="stable")]
-    return np.split(packed, np.unique(np.searchsorted(packed, packed[::_BLOCK] >> 30 << 30))[1:])
+    ids_alone = (packed[::_BLOCK] >> 30) << 30  # sorts before every action of that obligor
+    starts = np.unique(np.searchsorted(packed, ids_alone))
+    return np.split(packed, starts[1:])
 
 
 def _one_action_a_day(block: Array, rule: str) -> tuple[Array, Array, Array]:
     """The ids, days and states of the actions that count."""
     changes = np.diff(block >> 8) != 0
     block = block[np.append(True, changes) if rule == "first" else np.append(changes, True)]
-    return block >> 30, block >> 8 & 2**22 - 1, (block & 255) + _GONE
+    return block >> 30, (block >> 8) & (2**22 - 1), (block & 255) + _GONE
 
 
 def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
     before = np.cumsum(defaulted) - defaulted
-    return before == np.maximum.accumulate(np.where(np.append(True, np.diff(ids) != 0), before, 0))
+    new_obligor = np.append(True, np.diff(ids) != 0)
+    return before == np.maximum.accumulate(np.where(new_obligor, before, 0))
 
 
 def _count(
@@ -198,11 +201,14 @@ def from_history(
         obligors, defaults, repeats = (np.sum(part, 0) for part in zip(*counts, strict=True))
 
     first = snapshots[0]
-    year_of_first = first.year + (first.month > 6)
+    if first.month > 6:
+        year_of_first, listed_under = first.year + 1, "next"
+    else:
+        year_of_first, listed_under = first.year, "same"
     notes += [
         f"{len(records.rows):,} rating actions become yearly cohorts. A cohort is the performing "
         f"obligors at the end of {first:%d %B}, followed for twelve months and listed under the "
-        f"{'next' if first.month > 6 else 'same'} year (--cohort-date).",
+        f"{listed_under} year (--cohort-date).",
         f"The last whole year of data ends on {snapshots[-1]}; later actions are not used "
         f"(--observed-until).",
         f"Withdrawals during the year: {withdrawals} (--withdrawals). Same-day actions: "

@@ -20,13 +20,15 @@ def spellings(labels: Iterable[Any], notes: list[str]) -> dict[Any, str]:
         moodys = any(key[-1] in "123" or key.startswith(("ba", "ca")) for key in chosen)
         standard = any(key.startswith(("bb", "cc")) or key[-1] in "+-" for key in chosen)
         if not (moodys and standard):
-            moodys |= not standard and bool({"Aaa", "Aa"} & set(chosen.values()))
+            if not standard and {"Aaa", "Aa"} & set(chosen.values()):
+                moodys = True
             for key, label in chosen.items():
                 if not (key.isalpha() or len(key) < 5 or label == key):
                     continue  # a bucket such as Caa-C
                 chosen[key] = key.capitalize() if moodys else key.upper()
     spelt = {label: chosen[label_key(label)] for label in labels}
-    if changed := [f"{label} as {name}" for label, name in spelt.items() if str(label) != name]:
+    changed = [f"{label} as {name}" for label, name in spelt.items() if str(label) != name]
+    if changed:
         notes.append(
             f"Grades are read without regard to case and spaces: {', '.join(changed[:5])}."
         )

@@ -7,7 +7,6 @@ from typing import Any
 from pdzoo.data.grades import agency_rank
 from pdzoo.data.reading.cells import is_figure
 from pdzoo.data.reading.headers import (
-    MEASURES,
     candidates,
     measure_of,
     only,
@@ -59,7 +58,9 @@ def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) ->
     for index, row in enumerate(sheet.head):
         if sum(cell != "" for cell in row) < 2:
             continue
-        below = index + 1 < len(sheet.head) and _two_rows(sheet, index + 1, row, settings)
+        below = None
+        if index + 1 < len(sheet.head):
+            below = _two_rows(sheet, index + 1, row, settings)
         found = candidates(row, settings.columns)
         layout = (
             below
@@ -74,8 +75,9 @@ def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) ->
 
 def _keys(sheet: Sheet, index: int, names: Row, found: dict[str, list[int]]) -> dict[str, int]:
     place = sheet.at(index)
-    for column in found.get("part", []):
-        raise not_yearly(place, f"there is a column {names[column]!r}")
+    if found.get("part"):
+        name = names[found["part"][0]]
+        raise not_yearly(place, f"there is a column {name!r}")
     role = next((role for role in ("year", "date", "period") if role in found), "year")
     keys = {"year": only(found, role, names, place), "grade": only(found, "grade", names, place)}
     if role == "period":
@@ -95,13 +97,12 @@ def _by_names(
     names, place = sheet.head[index], sheet.at(index)
 
     def pick(*roles: str) -> dict[str, int]:
-        return {role: at for role in roles if (at := only(found, role, names, place)) is not None}
+        columns = {role: only(found, role, names, place) for role in roles}
+        return {role: at for role, at in columns.items() if at is not None}
 
     outcome = next((role for role in ("defaults", "rate") if role in found), None)
-    singular = "defaults" in found and words(names[found["defaults"][0]]) in (
-        ["default"],
-        ["defaulted"],
-    )
+    defaults_words = words(names[found["defaults"][0]]) if "defaults" in found else []
+    singular = defaults_words in (["default"], ["defaulted"])
     if (
         "obligors" in found
         and "id" in found
@@ -167,7 +168,8 @@ def _with_keys(
         return None
     free = [at for at in range(len(names)) if at not in used and at not in keys.values()]
     if not {"year", "grade"} & set(keys) and free:
-        keys = keys | {"grade" if across == "year" else "year": free[0]}
+        down = "grade" if across == "year" else "year"
+        keys = keys | {down: free[0]}
     return Layout("wide", index, names, keys, columns, across)
 
 
@@ -175,30 +177,28 @@ def _two_rows(sheet: Sheet, index: int, above: Row, settings: Settings) -> Layou
     """One row names the measures and the other the years or grades; merged cells run right."""
     row = sheet.head[index]
     upper: Row = []
-    for at in range(len(row)):
-        own = above[at] if at < len(above) else ""
-        upper.append(own if own != "" or not at else upper[-1])
+    names: Row = []
+    for at, low in enumerate(row):
+        high = above[at] if at < len(above) else ""
+        upper.append(upper[-1] if high == "" and at > 0 else high)
+        names.append(high if low == "" else low)
+    following = sheet.head[index + 1] if index + 1 < len(sheet.head) else []
+    after = [cell for cell in following if cell != ""]
+    if len(after) == 1 and following[0] != "" and role_of(after[0]) in (("year", 2), ("grade", 2)):
+        # pandas puts the name of the rows' key in a line of its own.
+        names[0] = after[0]
     for measures, labels in ((row, upper), (upper, row)):
-        columns = [
-            Column(at, measure, labels[at], unit_of(name))
-            for at, name in enumerate(measures)
-            if (measure := measure_of(name)) and labels[at] != ""
-        ]
+        columns = []
+        for at, name in enumerate(measures):
+            measure = measure_of(name)
+            if measure and labels[at] != "":
+                columns.append(Column(at, measure, labels[at], unit_of(name)))
         per_label = {(column.across, column.measure) for column in columns}
-        names = [
-            low if low != "" else above[at] if at < len(above) else "" for at, low in enumerate(row)
-        ]
-        after = [cell for cell in (sheet.head[index + 1 : index + 2] or [[]])[0] if cell != ""]
-        if (
-            len(after) == 1
-            and sheet.head[index + 1][0] != ""
-            and role_of(after[0]) in (("year", 2), ("grade", 2))
-        ):
-            names[0] = after[0]  # pandas puts the name of the rows' key in a line of its own
         # A title over a plain header is not a second header row.
         if len({column.across for column in columns}) > 1 and len(per_label) == len(columns):
             paired = all((column.across, "obligors") in per_label for column in columns)
-            if paired and (layout := _wide(sheet, index, names, columns, settings)):
+            layout = _wide(sheet, index, names, columns, settings) if paired else None
+            if layout:
                 return layout
     return None
 
@@ -210,8 +210,10 @@ def _joined_names(sheet: Sheet, index: int, settings: Settings) -> Layout | None
         columns = []
         for at, name in enumerate(map(str, names)):
             for cut in re.finditer(r"[ _.:]+|(?<=\d{4})(?=[A-Za-z])|(?<=[A-Za-z])(?=\d{4})", name):
-                label, rest = (name[: cut.start()], name[cut.end() :])[:: 1 if measure_last else -1]
-                if label and (measure := measure_of(rest, sureness=2)):
+                left, right = name[: cut.start()], name[cut.end() :]
+                label, rest = (left, right) if measure_last else (right, left)
+                measure = measure_of(rest, sureness=2) if label else None
+                if measure:
                     columns.append(Column(at, measure, label.strip("()"), unit_of(rest)))
                     break
         pools = {column.across for column in columns if column.measure == "obligors"}
@@ -224,15 +226,14 @@ def _matrix(
     sheet: Sheet, index: int, found: dict[str, list[int]], measure: str | None
 ) -> Layout | None:
     """Bare years or grades across; the sheet, or a column, says which measure a row holds."""
-    names, body = (
-        sheet.head[index],
-        [row for row in sheet.head[index + 1 :] if any(map(is_figure, row))],
-    )
+    names = sheet.head[index]
+    body = [row for row in sheet.head[index + 1 :] if any(map(is_figure, row))]
     keys = {}
-    for at in range(min(len(names), 3) * (measure is None)):
-        measures = {measure_of(row[at]) for row in body if at < len(row)}
-        if "obligors" in measures and measures & set(MEASURES[1:3]):
-            keys = {"measure": at}
+    if measure is None:
+        for at in range(min(len(names), 3)):
+            measures = {measure_of(row[at]) for row in body if at < len(row)}
+            if "obligors" in measures and measures & {"defaults", "rate"}:
+                keys = {"measure": at}
     if not body or not (keys or measure):
         return None
     rest = {role: [at for at in found[role] if at not in keys.values()] for role in found}
@@ -243,9 +244,8 @@ def _matrix(
     columns = [
         Column(at, measure, name) for at, name in enumerate(names) if at >= start and name != ""
     ]
-    if len(columns) < sum(map(is_figure, body[0][start:])) or measure_of(names[0], 2) == (
-        measure or ""
-    ):
+    too_few_names = len(columns) < sum(map(is_figure, body[0][start:]))
+    if too_few_names or (measure and measure_of(names[0], sureness=2) == measure):
         return None  # a title, not the header
     return _with_keys(
         sheet, index, names, columns, keys, set(range(first)) | {c.index for c in columns}

@@ -32,7 +32,10 @@ _FORMS = [
 
 
 def _full_year(text: str) -> int:
-    return int(text) + (0 if len(text) > 2 else 1900 if int(text) >= 69 else 2000)
+    year = int(text)
+    if len(text) > 2:
+        return year
+    return 1900 + year if year >= 69 else 2000 + year
 
 
 def to_date(value: Any, order: str) -> date | None:
@@ -43,8 +46,7 @@ def to_date(value: Any, order: str) -> date | None:
         if _EXCEL_DAYS.fullmatch(text):
             return date(1899, 12, 30) + timedelta(int(float(text)))
         if match := _AMBIGUOUS.fullmatch(text):
-            month: Any
-            day, month = match.groups()[:2][:: 1 if order == "dmy" else -1]
+            day, month = match.group(1, 2) if order == "dmy" else match.group(2, 1)
             return date(_full_year(match[3]), int(month), int(day))
         for form in _FORMS:
             if match := form.fullmatch(text):
@@ -119,7 +121,8 @@ def to_years(cells: Sequence[Cell], notes: list[str]) -> list[int]:
     if spans and all(m and (int(m[1]) + 1 - int(m[2])) % 100 == 0 for m in spans.values()):
         years |= {value: int(match[1]) for value, match in spans.items() if match}
         notes.append(f"A period such as {next(iter(spans))} is listed under its first year.")
-    if dated := [cell for cell in distinct if cell.value not in years]:
+    dated = [cell for cell in distinct if cell.value not in years]
+    if dated:
         years |= _years_of_dates(dated)
         notes.append(
             f"Each date stands for its year, as {dated[0].value} for {years[dated[0].value]}."
@@ -132,9 +135,9 @@ def _years_of_dates(cells: list[Cell]) -> dict[Any, int]:
     for order in ("dmy", "mdy"):
         dates = [to_date(cell.value, order) for cell in cells]
         if None in dates:
-            problem = problem or _unreadable(
-                cells[dates.index(None)], "year", "2008, FY2008 or 2008-12-31"
-            )
+            if problem is None:
+                unread = cells[dates.index(None)]
+                problem = _unreadable(unread, "year", "2008, FY2008 or 2008-12-31")
             continue
         days: dict[date, Cell] = {day: cell for day, cell in zip(dates, cells, strict=True) if day}
         first, per_year = min(days), Counter(day.year for day in days)

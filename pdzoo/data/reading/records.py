@@ -85,7 +85,8 @@ def load_records(sheet: Sheet, layout: Layout, notes: list[str]) -> Records:
     rows = np.flatnonzero(kept)
     when = "date" if "date" in coded else "year"
     # Footnotes and totals at the end have no date.
-    for index in rows[:-20:-1].tolist() if when in coded else ():
+    from_the_end = rows[:-20:-1].tolist() if when in coded else []
+    for index in from_the_end:
         cells = {role: values[codes[index]] for role, (codes, values) in coded.items()}
         text = list(map(str, cells.values()))
         remark = sum(map(bool, text)) == 1 or any(
@@ -100,6 +101,7 @@ def load_records(sheet: Sheet, layout: Layout, notes: list[str]) -> Records:
         )
     if not rows.size:
         raise InputError(f"{sheet.place} has no records below its header; add them")
+    # Where no row in between is dropped, a slice spares a copy of every column.
     chosen = slice(len(rows)) if rows[-1] == len(rows) - 1 else rows.copy()
     rows += layout.header + 1
     for role, gaps in empty.items():
@@ -133,19 +135,19 @@ def from_flags(
             )
     table = DataFrame({"year": year.map(to_years(year.cells, notes)), "obligors": 1})
     table["defaults"] = flag.map([_FLAGS[str(cell.value).casefold()] for cell in flag.cells])
-    if (
-        records.ids is not None
-        and (again := table.assign(id=records.ids).duplicated(["id", "year"])).any()
-    ):
-        row = int(again.to_numpy().argmax())
-        raise InputError(
-            f"{sheet.at(int(records.rows[row]))}: this obligor already has a row for "
-            f"{table['year'][row]}; keep one row for each obligor and year"
-        )
-    if grade := records.columns.get("grade"):
+    if records.ids is not None:
+        again = table.assign(id=records.ids).duplicated(["id", "year"])
+        if again.any():
+            row = int(again.to_numpy().argmax())
+            raise InputError(
+                f"{sheet.at(int(records.rows[row]))}: this obligor already has a row for "
+                f"{table['year'][row]}; keep one row for each obligor and year"
+            )
+    grade, pd = records.columns.get("grade"), records.columns.get("pd")
+    if grade:
         names = spellings((cell.value for cell in grade.cells), notes)
         table["grade"] = grade.map(np.array([names[cell.value] for cell in grade.cells], object))
-    if pd := records.columns.get("pd"):
+    if pd:
         unit = rate_unit(pd.cells, unit_of(layout.names[layout.keys["pd"]]), sheet, settings)
         table["pd"] = pd.map(assigned_pds(pd.cells, unit, notes))
     totals = table.groupby(["year", "grade"] if grade else ["year"], sort=False).sum().reset_index()

@@ -20,9 +20,9 @@ def _key_of(name: Any) -> str | None:
     role, sure = role_of(name) or ("", 0)
     if str(name).casefold() == "scenario":
         return "scenario"
-    return (
-        role if role in ("year", "date", "period") and (sure == 2 or len(words(name)) < 3) else None
-    )
+    if role in ("year", "date", "period") and (sure == 2 or len(words(name)) < 3):
+        return role
+    return None
 
 
 def series_header(sheet: Sheet) -> int | None:
@@ -45,7 +45,10 @@ def series_header(sheet: Sheet) -> int | None:
 def with_years_down(sheet: Sheet) -> Sheet:
     """A table with a row for each series and its years across is turned on its side."""
     index = next((i for i, row in enumerate(sheet.head) if any(map(is_period, row))), None)
-    if index is None or is_period((row := sheet.head[index])[0]):
+    if index is None:
+        return sheet
+    row = sheet.head[index]
+    if is_period(row[0]):
         return sheet
     if len(row) < 3 or not all(re.fullmatch(r"(FY)?(19|20)\d\d", str(x)) for x in row[1:]):
         return sheet
@@ -55,9 +58,9 @@ def with_years_down(sheet: Sheet) -> Sheet:
 
 
 def _decimals(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
-    decimals = (
-        {settings.decimal} if settings.decimal else cells.decimal_marks([c.value for c in body])
-    )
+    if settings.decimal:
+        return {settings.decimal}
+    decimals = cells.decimal_marks([cell.value for cell in body])
     marks = "," if sheet.delimiter != ";" else ".,"
     unsure = [
         c
@@ -77,18 +80,19 @@ def series_columns(
 ) -> dict[str, list[Any]]:
     names = list(sheet.rows[header])
     found = candidates(names, settings.columns)
-    for at in found.get("part", []):
-        raise not_yearly(sheet.at(header), f"there is a column {names[at]!r}")
+    if found.get("part"):
+        name = names[found["part"][0]]
+        raise not_yearly(sheet.at(header), f"there is a column {name!r}")
     sure: dict[str, list[int]] = {}
     for at, name in enumerate(names):
         sure.setdefault(_key_of(name) or "", []).append(at)
-    sure |= {"year": found.get("year", [])} if "year" in settings.columns else {}
+    if "year" in settings.columns:
+        sure["year"] = found.get("year", [])
     role = next((role for role in ("year", "date", "period") if role in sure), "year")
     year = only(sure, role, names, sheet.at(header))
-    names = [
-        "year" if at == year else "scenario" if str(x).casefold() == "scenario" else str(x)
-        for at, x in enumerate(names)
-    ]
+    names = ["scenario" if str(name).casefold() == "scenario" else str(name) for name in names]
+    if year is not None:
+        names[year] = "year"
     for at, name in enumerate(names):
         if name and name in names[:at]:
             raise InputError(f"{sheet.at(header)} has two columns {name!r}; rename one")
@@ -104,13 +108,15 @@ def series_columns(
             or GROUP.fullmatch(key)
             or not any(is_figure(x) or is_period(x) for x in row)
         ):
-            skipped += [sheet.line(index)] * any(cell != "" for cell in row)
+            if any(cell != "" for cell in row):
+                skipped.append(sheet.line(index))
         else:
             require_width(sheet, index, len(names))
             if names[0] == "scenario" and padded[0] == "" and body:
                 padded[0] = body[max(body)][0]  # a merged cell
             body[index] = padded
-    notes += [f"Skipped as text or totals: {listing(skipped)}."] * bool(skipped)
+    if skipped:
+        notes.append(f"Skipped as text or totals: {listing(skipped)}.")
     table = {
         name: [Cell(row[at], sheet.at(i)) for i, row in body.items()]
         for at, name in enumerate(names)
@@ -119,18 +125,16 @@ def series_columns(
     figures = [cell for name, column in table.items() if name != "year" for cell in column]
     decimals = _decimals(figures, sheet, settings)
 
+    def value(name: str, cell: Cell) -> float | str | None:
+        if is_figure(cell.value):
+            return cells.figure(cell, name, decimals)
+        return None if is_missing(cell.value) else str(cell.value)
+
     def values(name: str, column: list[Cell]) -> list[Any]:
         if name == "year":
             return to_years(column, notes)
         if name == "scenario" or not any(is_figure(cell.value) for cell in column):
             return [None if cell.value == "" else str(cell.value) for cell in column]
-        return [
-            cells.figure(c, name, decimals)
-            if is_figure(c.value)
-            else None
-            if is_missing(c.value)
-            else str(c.value)
-            for c in column
-        ]
+        return [value(name, cell) for cell in column]
 
     return {name: values(name, column) for name, column in table.items()}

@@ -158,10 +158,8 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
     named = {"tab": "\t", "space": SPACES}.get(settings.delimiter or "", settings.delimiter)
     delimiter = named or find_delimiter(start)
     if delimiter != ",":
-        shown = {"\t": "tabs", ALIGNED: "runs of spaces", SPACES: "spaces"}.get(
-            delimiter, repr(delimiter)
-        )
-        notes.append(f"Columns are separated by {shown}.")
+        in_words = {"\t": "tabs", ALIGNED: "runs of spaces", SPACES: "spaces"}
+        notes.append(f"Columns are separated by {in_words.get(delimiter, repr(delimiter))}.")
 
     def raw_rows() -> Iterator[Row]:
         # Most callers want only the first rows, which need no copy of a long text.
@@ -170,16 +168,17 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
 
     def quick_columns(header: int, positions: list[int]) -> list[Factorised]:
         width = len(sheet.head[header])
-        body = content if plain else text().encode("utf-8", "replace"), delimiter, header + 1
-        if columns := read_regular(*body, width, positions):
+        utf8 = content if plain else text().encode("utf-8", "replace")
+        if columns := read_regular(utf8, delimiter, header + 1, width, positions):
             return columns
         try:
-            frame = read_ragged(*body, width + 1)
+            frame = read_ragged(utf8, delimiter, header + 1, width + 1)
         except ValueError as error:
             raise InputError(
                 f"{name} is not well-formed CSV ({str(error).strip()}); check that line"
             ) from error
-        if (extra := frame[width].to_numpy() != "").any():
+        extra = frame[width].to_numpy() != ""
+        if extra.any():
             raise too_wide(sheet, header + 1 + int(extra.argmax()))
         return factorise(frame[positions])
 
@@ -225,13 +224,12 @@ def _of_frame(frame: Any, place: str) -> Sheet:
 
 
 def _of_binary(name: str, content: bytes) -> list[Sheet]:
-    kind = (
-        "Parquet"
-        if content.startswith(b"PAR1")
-        else "SAS"
-        if content.startswith(_SAS)
-        else "workbook"
-    )
+    if content.startswith(b"PAR1"):
+        kind = "Parquet"
+    elif content.startswith(_SAS):
+        kind = "SAS"
+    else:
+        kind = "workbook"
     try:
         if kind == "workbook":
             return _of_workbook(name, content)
@@ -267,7 +265,8 @@ def _of_workbook(name: str, content: bytes) -> list[Sheet]:
         rows: list[Row] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
         return Sheet(f"{name}, sheet {title!r}", lambda: iter(rows), title, in_workbook=True)
 
-    return [sheet(book.sheet_names[0]), *map(sheet, book.sheet_names[1:])]
+    first, *others = book.sheet_names  # a book without a sheet fails here, as damaged
+    return [sheet(first), *map(sheet, others)]
 
 
 def _check_archive(name: str, content: bytes) -> None:

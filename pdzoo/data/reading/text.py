@@ -30,14 +30,14 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return name
     try:
-        content.isascii() or content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
         return "utf-8"
     except UnicodeDecodeError:
         name = "cp1252"
     # Western text has its accents one or two at a time; runs of them mean another script.
-    if re.search(rb"[\xa1-\xff]{4}", content[:100_000]) or re.search(
-        rb"[\x81\x8d\x8f\x90\x9d]", content
-    ):
+    has_runs = re.search(rb"[\xa1-\xff]{4}", content[:100_000])
+    if has_runs or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):  # cp1252 lacks these bytes
         from charset_normalizer import from_bytes
 
         best = from_bytes(content[:100_000]).best()
@@ -91,7 +91,8 @@ def _regularity(sample: str, delimiter: str) -> float:
     if delimiter == "," and 2 * gapped > len(figures):
         return 0
     has_header = any(len(row) == width and row not in figures for row in rows)
-    return (count + 0.5 * has_header) / len(figures)
+    bonus = 0.5 if has_header else 0
+    return (count + bonus) / len(figures)
 
 
 def find_delimiter(text: str) -> str:

@@ -11,11 +11,12 @@ PAPERS = ("kruger", "jacobs-kiefer", "joseph", "iqbal-ali", "surzhko")
 def reproduce(paper: str | None = None) -> list[dict[str, Any]]:
     if paper is not None and paper not in PAPERS:
         raise unknown("paper", paper, PAPERS)
-    return [
-        {"paper": name} | row
-        for name in ([paper] if paper else PAPERS)
-        for row in import_module(f"{__name__}.{name.replace('-', '_')}").checks()
-    ]
+    names = [paper] if paper else list(PAPERS)
+    rows = []
+    for name in names:
+        module = import_module(f"{__name__}.{name.replace('-', '_')}")
+        rows += [{"paper": name} | row for row in module.checks()]
+    return rows
 
 
 def for_reading(rows: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], list[str]]:

@@ -32,7 +32,7 @@ def check(
         "tolerance": None if computed is None else allowed,
         "unit": unit,
         "status": status,
-        "reason": None if status == "matches" else reason or None,
+        "reason": reason if reason and status != "matches" else None,
     }
 
 
