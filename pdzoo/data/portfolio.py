@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdzoo.data.grades import order_of_rows, order_warnings, recognised_order, without_notch
+from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
-from pdzoo.units import counted, year_list
+from pdzoo.units import counted, percent, year_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 MOST_YEARS = 500
 MOST_GRADES = 200
 MOST_OBLIGORS = 10**9  # in one year
+_MOST_ROWS_SHOWN = 20
 
 
 def _whole(place: str, name: str, value: Any, most: int) -> int:
@@ -94,7 +96,29 @@ class Portfolio:
         return [grade for grade in order if grade in found]
 
     def __repr__(self) -> str:
-        return f"<Portfolio: {self.describe()}>"
+        return as_text(f"<Portfolio: {self.describe()}>", *self._shown())
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Portfolio: {self.describe()}", *self._shown())
+
+    def _shown(self) -> tuple[list[str], list[list[str]], Sequence[str]]:
+        """The lines, the table and the notes that follow the title."""
+        if self.grades:
+            key = "grade"
+            obligors, defaults = (table.sum(0).tolist() for table in self.counts())
+            totals = zip(self.grades, obligors, defaults, strict=True)
+        else:
+            key = "year"
+            totals = zip(map(str, self.year), self.obligors, self.defaults, strict=True)
+        header = [key, "obligors", "defaults", "observed rate"]
+        rows = [
+            [label, f"{n:,}", f"{k:,}", percent(k / n) if n else "n/a"] for label, n, k in totals
+        ]
+        if len(rows) > _MOST_ROWS_SHOWN:
+            half = _MOST_ROWS_SHOWN // 2
+            rows = [*rows[:half], ["..."] * len(header), *rows[-half:]]
+        lines = [f"Source: {self.source}"] if self.source else []
+        return lines, [header, *rows], self.notes
 
     def describe(self) -> str:
         first, last = self.year[0], self.year[-1]
