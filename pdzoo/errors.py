@@ -6,11 +6,38 @@ from numbers import Real
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line: the place, the value and the remedy."""
+    """Bad input. The message is one line: the place, the value and the remedy.
+
+    It is a `ValueError`. The command line prints the message and exits with code 2.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> try:
+    ...     pdzoo.backtest("moodys-ig", pd=1.5)
+    ... except pdzoo.InputError as error:
+    ...     print(error)
+    pd is 1.5; give a number between 0 and 1
+    """
 
 
 class DiagnosticsWarning(UserWarning):
-    """A fit failed its checks, so its numbers must not be relied on."""
+    """A fit failed its checks, so its numbers must not be relied on.
+
+    The fit is still returned, with `diagnostics.ok` false and the reason in `diagnostics.verdict`.
+
+    Examples
+    --------
+    To stop a script at an unsound fit, make the warning an error. This fit is sound.
+
+    >>> import pdzoo
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", pdzoo.DiagnosticsWarning)
+    ...     fit = pdzoo.fit("binomial", "moodys-ig", engine="exact")
+    >>> fit.diagnostics.ok
+    True
+    """
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

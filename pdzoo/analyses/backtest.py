@@ -25,10 +25,47 @@ def backtest(
     tau: float = BACKTEST_TAU,
     alpha: float = BACKTEST_ALPHA,
 ) -> DataFrame:
-    """A row per year and grade, then for all grades (`grade` None) and all years (`year` None).
+    """Test assigned PDs against the defaults that followed.
 
     A small p-value says that the PD is too low, except `conservative_p`, which is the other tail
     of the correlated test. The verdict follows that test, one-sided at `alpha` each way.
+
+    Parameters
+    ----------
+    portfolio : Portfolio, or anything that `read` takes
+        The counts, with their assigned PDs unless `pd` is given.
+    pd : float, optional
+        One PD for every row, as a fraction, in place of the portfolio's own.
+    rho : float, default 0.12
+        The asset correlation of the correlated test; a higher one is more lenient. It must be 0
+        for counts that are totals over several years.
+    tau : float, default 0.3
+        The factor's autocorrelation, for the rows over all years.
+    alpha : float, default 0.05
+        The level of each one-sided test, below 0.5.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per `year` and `grade`, then for all grades (`grade` missing) and all years (`year`
+        None), with notes in `attrs["notes"]`. Beside `obligors` and `defaults` it has:
+
+        - `pd`: the assigned PD, averaged by obligors.
+        - `jeffreys_p`: the ECB's Jeffreys test.
+        - `binomial_p`: P(at least this many defaults), if they are independent.
+        - `correlated_p`, `conservative_p`: P(at least), and P(at most), under a shared factor.
+        - `shock_q05`, `shock_q50`, `shock_q95`: the posterior of the year's factor; NaN over
+          several years, or where `rho` is 0.
+        - `verdict`: "too low", "too conservative" or "consistent".
+        - `explanation`: the year's rarity, and why another test disagrees.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> table = pdzoo.backtest(pdzoo.read("moodys-ig", year=2008), pd=0.001)
+    >>> row = table.iloc[0]
+    >>> int(row["defaults"]), round(float(row["correlated_p"]), 3), row["verdict"]
+    (14, 0.03, 'too low')
     """
     portfolio = read(portfolio)
     if pd is not None:

@@ -150,10 +150,56 @@ def calibrate(
     target: float | str | None = None,
     keep_zero: bool = False,
 ) -> DataFrame:
-    """A row per grade, method and confidence level; by default every method.
+    """A PD for each grade by several methods, side by side.
 
-    `target` scales each curve to an average PD: a fraction, or "observed". A method that cannot
-    apply is left out, with its reason in `attrs["skipped"]` and in the notes.
+    Every method is deterministic. The years are pooled, except where a method's note says
+    otherwise. A method that cannot apply is left out, and the others still run.
+
+    Parameters
+    ----------
+    portfolio : Portfolio, or anything that `read` takes
+        The counts, usually by grade.
+    methods : str or sequence of str, optional
+        By default all of:
+
+        - "ordered": posterior means under flat priors, given that PDs rise with the grade.
+        - "pairwise": Joseph's algorithm.
+        - "pluto-tasche": upper confidence bounds, each grade pooled with all worse ones.
+        - "bcr": Benjamin, Cathcart and Ryan's look-up PD. Assigned PDs are scaled up to it;
+          without them it is one figure for the portfolio.
+        - "cap": Van der Burgt's curve, from the accuracy ratio.
+        - "qmm": Tasche's quasi moment matching.
+        - "convolution": Iqbal and Ali's calculation.
+    confidence : float or sequence of float, optional
+        The levels of the bounds. By default 0.9 for "pluto-tasche", and 0.75 for "bcr".
+    rho : float, optional
+        The asset correlation. By default 0 for "pluto-tasche", and 0.12 for "bcr".
+    tau : float, optional
+        The factor's autocorrelation. By default 0 for "pluto-tasche", and 0.3 for "bcr".
+    form : {"pooled", "yearly", "cohort"}, optional
+        How "pluto-tasche" takes several years: all obligor-years as one period, each year's own
+        pool, or the first year's obligors as a closed cohort. By default "yearly" if `tau` is
+        given, and else "pooled".
+    target : float or "observed", optional
+        Scale each curve to this average PD, weighted by obligors: a fraction, or the observed
+        default rate. A scaled bound is no longer a confidence bound.
+    keep_zero : bool, default False
+        For "convolution", keep the severity's mass at zero, which Iqbal and Ali's tables drop.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per `grade`, `method` and `confidence` level, with the `pd` and the `observed_rate`
+        as fractions. `attrs["notes"]` holds the notes, and `attrs["skipped"]` the reason for each
+        method that was left out.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> portfolio = pdzoo.read("sp-2016-2017", year=2017, grades=["BBB", "BB", "B"])
+    >>> table = pdzoo.calibrate(portfolio, "pluto-tasche", confidence=0.9)
+    >>> {grade: round(float(pd), 4) for grade, pd in zip(table["grade"], table["pd"])}
+    {'BBB': 0.0036, 'BB': 0.0052, 'B': 0.0074}
     """
     portfolio = read(portfolio)
     if isinstance(methods, str):

@@ -95,10 +95,59 @@ def study(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> DataFrame:
-    """Simulate the portfolio's pools `runs` times at a known `pd`, and score each estimator.
+    """Simulate the portfolio's pools at a known PD, and score each estimator.
 
-    `pd` is by default (defaults + 1/2) / (obligors + 1). With `cyclical`, a year's correlation is
-    rho (1 + Phi(-factor)). The `reference` shares the factor. Every score is a fraction.
+    Parameters
+    ----------
+    portfolio : Portfolio, or anything that `read` takes
+        Gives the obligors of each year. Grades are pooled.
+    pd : float, optional
+        The true PD, as a fraction. By default (defaults + 1/2) / (obligors + 1).
+    rho : float, default 0.12
+        The true asset correlation, up to 0.99; or up to 0.49 with `cyclical`.
+    tau : float, default 0.3
+        The true autocorrelation of the factor.
+    cyclical : bool, default False
+        Let a year's correlation be rho (1 + Phi(-factor)), which rises in bad years.
+    reference : Portfolio, or anything that `read` takes, optional
+        The portfolio of several years that "closest-portfolio" borrows from. It is simulated
+        too, on the same factor.
+    reference_pd : float, optional
+        The reference's true PD. By default from its counts, as for `pd`.
+    estimators : sequence of str, optional
+        By default "observed", "binomial", "pluto-tasche" and, with a reference,
+        "closest-portfolio". "vasicek" and "ar1" run only if named, since each run is a whole fit.
+    runs : int, default 2000
+        The number of simulated portfolios, from 10 to 1,000,000.
+    seed : int, default 1
+        Of the simulation.
+    jobs : int, default 1
+        The number of local processes that share the work.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of `jobs`.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per `estimator`. Every score is a fraction. `attrs` holds the `notes`, and the `pd`,
+        `rho`, `tau` and `seed` that were used.
+
+        - `relative_error`, `relative_error_se`: the mean of |estimate / truth - 1|, and its
+          standard error.
+        - `underestimated`: the share of estimates below the truth.
+        - `coverage`: the share of 90% intervals, or of 90% upper bounds, that hold the truth.
+        - `runs`: how many runs count; a fit that failed its check does not.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> table = pdzoo.study("zero-default", pd=0.001, runs=500, progress=False)
+    >>> list(table["estimator"])
+    ['observed', 'binomial', 'pluto-tasche']
+    >>> float(table.set_index("estimator").loc["pluto-tasche", "underestimated"])
+    0.0
     """
     portfolio = read(portfolio).pooled()
     reference = None if reference is None else read(reference).pooled()

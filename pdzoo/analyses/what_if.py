@@ -12,7 +12,30 @@ from pdzoo.models.convolution import INCONSISTENT
 
 
 def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
-    """The `convolution` PDs when obligors or defaults double, in all grades or in a third."""
+    """The `convolution` PDs when obligors or defaults double, in all grades or in a third.
+
+    Parameters
+    ----------
+    portfolio : Portfolio, or anything that `read` takes
+        Counts for at least three grades. The years are pooled.
+    keep_zero : bool, default False
+        Keep the severity's mass at zero, which Iqbal and Ali's tables drop.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per `scenario` and `grade`: the `obligors`, the `defaults` (never more than the
+        obligors) and the `pd` as a fraction. The scenario "actual" comes first, then the nine
+        others. Notes are in `attrs["notes"]`.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> table = pdzoo.what_if("iqbal-ali")
+    >>> best = table[table["grade"] == "AAA"].head(3)
+    >>> {name: round(float(pd), 4) for name, pd in zip(best["scenario"], best["pd"])}
+    {'actual': 0.0108, 'obligors doubled': 0.0055, 'defaults doubled': 0.0155}
+    """
     portfolio = read(portfolio)
     grades = len(portfolio.grades)
     if grades < 3:

@@ -36,11 +36,52 @@ def _whole(place: str, name: str, value: Any, most: int) -> int:
 
 @dataclass(frozen=True, repr=False)
 class Portfolio:
-    """One entry per row in each sequence. Rows are kept sorted by year, then grade.
+    """Obligors and defaults by year, and perhaps by grade: checked, sorted and frozen.
 
-    `pd` holds the PDs that were assigned beforehand, if there are any.
-    `grades` is the scale, best to worst; by default, a recognised scale or the order of the rows.
-    `totals` marks counts that are summed over several years.
+    The columns, from `year` to `pd`, have one entry per row. Rows are kept sorted by year, then
+    grade. To make a portfolio from a file or a DataFrame, use `pdzoo.read`.
+
+    Parameters
+    ----------
+    year : sequence of int
+        A year may be missing, but may not be repeated for one grade.
+    obligors : sequence of int
+        The performing obligors at the start of the year.
+    defaults : sequence of int
+        How many of them defaulted during it.
+    grade : sequence of str, optional
+        Each row's grade. Without it the portfolio is pooled.
+    pd : sequence of float, optional
+        The PDs that were assigned beforehand, as fractions.
+    grades : sequence of str, optional
+        The scale, best to worst; by default, a recognised scale or the order of the rows.
+    totals : bool, default False
+        Marks counts that are summed over several years.
+    source : str, optional
+        Where the counts come from, for messages and reports.
+    notes : sequence of str, optional
+        The decisions made in reading or changing the counts. Results repeat them.
+    sha256 : str, optional
+        The checksum of the file that the counts were read from.
+    places : sequence of str, optional
+        What errors call each row; by default "row 1" and so on. It is not kept.
+
+    Raises
+    ------
+    InputError
+        If a count is not whole, defaults exceed obligors, a row is repeated, or there are no
+        obligors at all.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> pdzoo.Portfolio(year=[2023, 2024], obligors=[400, 500], defaults=[0, 1])
+    <Portfolio: 2 years (2023-2024), 900 obligor-years, 1 default>
+    year  obligors  defaults  observed rate
+    2023       400         0             0%
+    2024       500         1         0.200%
+    >>> pdzoo.read("sp-2016-2017").grades
+    ('AAA', 'AA', 'A', 'BBB', 'BB', 'B', 'CCC', 'CC')
     """
 
     year: Sequence[int]
@@ -121,6 +162,19 @@ class Portfolio:
         return lines, [header, *rows], self.notes
 
     def describe(self) -> str:
+        """The portfolio's size, in one line.
+
+        Returns
+        -------
+        str
+            The years (or "totals"), the grades if any, the obligor-years and the defaults.
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> pdzoo.read("moodys-ig").describe()
+        '15 years (2000-2014), 39,585 obligor-years, 55 defaults'
+        """
         first, last = self.year[0], self.year[-1]
         span = f"{first}-{last}" if last > first else str(first)
         parts = ["totals" if self.totals else f"{counted(len(self.years), 'year')} ({span})"]
@@ -156,7 +210,25 @@ class Portfolio:
         return table
 
     def counts(self) -> tuple[Array, Array]:
-        """Obligors and defaults, shaped (calendar year, grade)."""
+        """The counts as arrays, with a row for every year from the first to the last.
+
+        Returns
+        -------
+        obligors : numpy.ndarray
+            Shaped (calendar year, grade), with 0 where the portfolio has no row. A pooled
+            portfolio has one column.
+        defaults : numpy.ndarray
+            Likewise.
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> obligors, defaults = pdzoo.read("sp-2016-2017").counts()
+        >>> obligors.shape
+        (2, 8)
+        >>> defaults.sum(axis=1).tolist()
+        [124, 51]
+        """
         return self.table(self.obligors), self.table(self.defaults)
 
     def order_warnings(self) -> list[str]:
@@ -172,6 +244,19 @@ class Portfolio:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)}
 
     def to_frame(self) -> "DataFrame":
+        """The rows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `year`, `grade` (if graded), `obligors`, `defaults` and `pd` (if assigned).
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> list(pdzoo.read("moodys-ig").to_frame().columns)
+        ['year', 'obligors', 'defaults']
+        """
         from pandas import DataFrame
 
         frame = DataFrame(self.rows())
@@ -180,7 +265,31 @@ class Portfolio:
     def select(
         self, *, grades: Iterable[str] | None = None, years: Iterable[int] | None = None
     ) -> "Portfolio":
-        """Only the given grades and years."""
+        """Only the given grades and years.
+
+        Parameters
+        ----------
+        grades : iterable of str, optional
+            The grades to keep, spelt as in `Portfolio.grades`. By default all.
+        years : iterable of int, optional
+            The years to keep. By default all.
+
+        Returns
+        -------
+        Portfolio
+            A new portfolio, with a note on what was chosen.
+
+        Raises
+        ------
+        InputError
+            If a grade or year is not in the portfolio.
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> pdzoo.read("sp-2016-2017").select(grades=["BB", "B"], years=[2017]).defaults
+        (2, 14)
+        """
         kept, notes = np.ones(len(self.year), bool), list(self.notes)
         for name, asked in (("grade", grades), ("year", years)):
             if asked is None:
@@ -203,14 +312,42 @@ class Portfolio:
         return replace(self, **columns, notes=notes)
 
     def pooled(self) -> "Portfolio":
-        """The grades added together, year by year."""
+        """The grades added together, year by year.
+
+        Returns
+        -------
+        Portfolio
+            One without grades; this one, if it has none. Assigned PDs are averaged by obligors.
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> pdzoo.read("sp-2016-2017").pooled().obligors
+        (5968, 7773)
+        """
         if not self.grades:
             return self
         note = f"The grades {', '.join(self.grades)} are pooled into one portfolio with one PD."
         return self._merged(dict.fromkeys(self.grades), [note] if len(self.grades) > 1 else [])
 
     def without_notches(self) -> "Portfolio":
-        """BBB+, BBB and BBB- added together as BBB, and so on."""
+        """BBB+, BBB and BBB- added together as BBB, and so on.
+
+        Baa1 likewise becomes Baa, and 4+ or 4a becomes 4. Other labels stay.
+
+        Returns
+        -------
+        Portfolio
+            A new portfolio, with a note on what was merged. Assigned PDs are averaged by obligors.
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> notched = pdzoo.Portfolio([2024] * 3, [50, 30, 20], [0, 0, 1], ["A-", "BBB+", "BBB-"])
+        >>> merged = notched.without_notches()
+        >>> merged.grades, merged.obligors
+        (('A', 'BBB'), (50, 50))
+        """
         letters = {grade: without_notch(grade) for grade in self.grades}
         merged = ", ".join(grade for grade, letter in letters.items() if grade != letter)
         note = f"These notches are merged into their letter grades: {merged or 'none found'}."

@@ -30,9 +30,87 @@ def read(
     pool: bool = False,
     **settings: Any,
 ) -> Portfolio:
-    """A Portfolio from a file, "-" (standard input), a DataFrame or a bundled name.
+    """Read a portfolio from a file, a DataFrame or a bundled set.
 
-    The keywords are the flags of `pdzoo data`, and `portfolio.notes` lists each decision made.
+    The table may hold counts (long or wide), a row per obligor and year with a default flag, or a
+    rating history. The keywords are the flags of `pdzoo data`. Those from `sheet` on are passed as
+    `**settings`, and all of these but `grade_order` need a file or a DataFrame. Those from
+    `cohort_date` on are only for rating histories.
+
+    Parameters
+    ----------
+    data : str, path, pandas.DataFrame or Portfolio
+        A file of delimited text, a workbook, Parquet or SAS; "-" for standard input; or a bundled
+        name such as "moodys-ig", "sp-2016-2017" or "simulated-bank".
+    grades : sequence of str, optional
+        Use only these grades; with `merge_notches`, name the merged ones.
+    year : int, optional
+        Use only this year.
+    years : sequence of int or str, optional
+        Use only these years, or those in a range such as "2000-2024".
+    merge_notches : bool, default False
+        Add BBB+, BBB and BBB- up as BBB, and so on.
+    pool : bool, default False
+        Add the chosen grades up as one portfolio.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1; or "one,two" for a sheet of obligors and
+        one of defaults. By default the sheet that holds a table.
+    columns : mapping of str to str, optional
+        The column for a role, such as `{"obligors": "Pool"}`. The roles are year, grade,
+        obligors, defaults, rate, pd, id, date and flag. By default they are told by their names.
+    encoding : str, optional
+        Such as "cp1250". By default it is detected, or guessed with a note.
+    delimiter : str, optional
+        One character, "tab" or "space". By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark, where the figures do not show it.
+    rate_unit : {"fraction", "percent", "bp"}, optional
+        Of PDs and rates written without a unit. By default the header's unit, or else fractions.
+    date_order : {"dmy", "mdy"}, optional
+        Of a rating history's dates, where the column as a whole does not show it.
+    grade_order : sequence of str, optional
+        Every grade, best first. By default a recognised scale, or else the file's order.
+    cohort_date : str, default "12-31"
+        The month and day at whose end cohorts form.
+    default_labels : sequence of str, optional
+        The ratings that mark a default. By default D, SD, RD, DEF, DEFAULT and DEFAULTED; but D
+        is a grade if the scale runs past it.
+    withdrawn_labels : sequence of str, optional
+        The ratings that mark a withdrawal. By default NR, WR, WD, WITHDRAWN and NOT RATED.
+    withdrawals : {"keep", "drop"}, default "keep"
+        "drop" removes from a cohort those withdrawn during its year that did not default.
+    same_day : {"worst", "first", "last"}, default "worst"
+        Which of an obligor's actions on one day counts: the worst, or by their order in the file.
+    re_entry : {"allow", "never"}, default "allow"
+        "never" keeps a defaulted obligor out of later cohorts.
+    observed_until : str, optional
+        The history's last day, as "2024-12-31"; by default that of the last action. Only cohorts
+        followed for a whole year count.
+
+    Returns
+    -------
+    Portfolio
+        Its `notes` list each decision made in reading.
+
+    Raises
+    ------
+    InputError
+        If the table is invalid or ambiguous. The message names the flag that settles it.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> portfolio = pdzoo.read("sp-2016-2017", grades=["BB", "B"], year=2016)
+    >>> portfolio.describe()
+    '1 year (2016), 2 grades, 2,695 obligor-years, 85 defaults'
+    >>> portfolio.notes
+    ('Grades used: only BB, B.', 'Years used: only 2016.')
+
+    A table with names of its own:
+
+    >>> frame = portfolio.to_frame().rename(columns={"defaults": "Bad"})
+    >>> pdzoo.read(frame, columns={"defaults": "Bad"}).defaults
+    (60, 25)
     """
     given = settings_from(settings)
     if isinstance(data, str) and data in BUNDLED and not Path(data).is_file():
