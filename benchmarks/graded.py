@@ -12,15 +12,14 @@ from pdzoo.models import OrderedAR1
 
 def main():
     model, portfolio = OrderedAR1(), simulated(20, 400, 1, pd=[0.0004, 0.002, 0.01, 0.05, 0.2])
-    shape, rate = model.gap_prior(portfolio)
     data = {
         "year": np.subtract(portfolio.year, portfolio.year[0] - 1),
         "grade": portfolio.grade,
         "obligors": portfolio.obligors,
         "defaults": portfolio.defaults,
         "share": portfolio.counts()[0].sum(0) / sum(portfolio.obligors),
-        "shape": shape,
-        "rate": rate,
+        "shape": model.data(portfolio).distance,
+        "rate": 1 / model.slope,
     }
     gibbs, ours = samplers.jags("ordered_ar1.bug", data, 10_000), samplers.ours(model, portfolio)
     detail = f"{ours.rate:,.0f} against {gibbs.rate:,.0f}, {ours.divergences} divergences"

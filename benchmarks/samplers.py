@@ -14,7 +14,7 @@ from arviz_stats.base import array_stats
 
 from benchmarks.measure import cores
 from pdzoo.defaults import DRAWS
-from pdzoo.inference.nuts import sampler as nuts
+from pdzoo.inference.routes import route_for
 
 
 @dataclass
@@ -34,10 +34,10 @@ def least_ess(variables):
 
 def ours(model, portfolio, seeds=range(1, 6)):
     """At default settings, warm-up included."""
-    compiled, total = nuts.compile_for_nutpie(model, model.inputs(portfolio), False), Speed(0, 0)
+    sampler, total = route_for(model, portfolio).sampler(False), Speed(0, 0)
     for seed in seeds:
         start = time.perf_counter()
-        trace = nuts.run_chains(compiled, seed, DRAWS, False, **nuts.settings_for(model, portfolio))
+        trace = sampler.run_chains(seed, DRAWS, False)
         total.seconds += time.perf_counter() - start
         total.ess += least_ess(trace["posterior"][name].values for name in ("pd", "rho", "tau"))
         total.divergences += int(trace["sample_stats"]["diverging"].sum())

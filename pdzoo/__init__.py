@@ -1,9 +1,11 @@
 """Bayesian probabilities of default for portfolios with few or no defaults."""
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+_IMPORTED_AT = time.time()  # the compiler's cache distrusts source files that change after this
 
 if TYPE_CHECKING:
     from pdzoo.analyses.backtest import backtest as backtest
@@ -44,7 +46,7 @@ _HOMES = {
     "read": "data",
     "what_if": "analyses.what_if",
 }
-_MODULES = ("distributions", "models", "priors")
+_MODULES = ("distributions", "models", "plots", "priors")
 __all__ = list(_HOMES)
 
 

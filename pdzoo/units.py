@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
 from pdzoo.errors import InputError
 
@@ -38,6 +39,23 @@ def quantity(parameter: str, value: float) -> str:
     if parameter in RATES:
         return percent(value)
     return "n/a" if math.isnan(value) else f"{value:.4g}"
+
+
+def describes_a_rate(row: Mapping[str, Any]) -> bool:
+    """Of a summary's row. In a user's own model, a name such as level need not mean a rate."""
+    ends = [row[end] for end in ("q05", "q95") if isinstance(row.get(end), float)]
+    return row.get("parameter", "pd") in RATES and not any(end < 0 or end > 1 for end in ends)
+
+
+def parameter_texts(row: Mapping[str, Any]) -> dict[str, str]:
+    """The cells of a summary's row that are not empty."""
+    texts = {}
+    for name, value in row.items():
+        if isinstance(value, float):
+            texts[name] = percent(value) if describes_a_rate(row) else f"{value:.4g}"
+        elif value is not None:
+            texts[name] = str(value)
+    return texts
 
 
 def counted(number: int, noun: str) -> str:

@@ -25,6 +25,8 @@ POOLED = {
         0.0219157, -6.03195, None),
 }  # fmt: skip
 TABLE_1 = pdzoo.read("moodys-ig")
+BEST = pdzoo.read("simulated-bank", grades=["AA"])
+CLOSEST = pdzoo.read("simulated-bank", grades=["A", "BBB", "BB", "B"], pool=True)
 
 
 def model_named(name, **settings):
@@ -38,9 +40,17 @@ def fitted(data, prior, model, engine="nuts"):
     return pdzoo.fit(model_named(model, pd=prior), data, engine=engine, progress=False)
 
 
+def table_1(model, engine="nuts"):
+    return fitted("moodys-ig", "beta(1,400)", model, engine)
+
+
 def history(obligors, defaults):
     obligors, defaults = np.broadcast_arrays(obligors, defaults)
     return pdzoo.Portfolio(range(2000, 2000 + len(obligors)), obligors, defaults)
+
+
+def pds(fit, figure="mean"):
+    return np.array([row[figure] for row in fit.rows if row["parameter"] == "pd"])
 
 
 def row_of(fit, parameter, grade=None):

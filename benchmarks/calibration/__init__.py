@@ -9,6 +9,7 @@ from scipy import stats
 
 import pdzoo
 from pdzoo import models
+from pdzoo.inference.routes import route_for
 from pdzoo.parallel import run_tasks
 
 LEVEL = 0.001  # of each test; a full run makes about fifty
@@ -52,16 +53,14 @@ def one_run(task):
     """For each parameter, how many of q05, q50 and q95 lie below the truth; and the verdict."""
     case, seed = task
     rng, maker = np.random.default_rng([seed, 7]), case.truth or case.model
-    pools = maker.prepare(case.pools)
-    truth = maker.draw_prior(pools, 1, rng)
-    obligors = maker.observations(pools)[0]
-    defaults = maker.predict(obligors, truth, np.arange(len(obligors)), rng)
-    data = replace(pools, defaults=defaults.ravel())
+    route = route_for(maker, case.pools)
+    truth = route.draw_prior(1, rng)
+    data = replace(route.portfolio, defaults=route.predict(truth, rng).ravel())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pdzoo.DiagnosticsWarning)
         fit = pdzoo.fit(case.model, data, engine=case.engine, seed=seed, draws=600, progress=False)
     places = {}
-    for name in case.model.parameters:
+    for name in route_for(case.model, data).parameters:
         # One element of a vector for each run, in turn, keeps the runs independent.
         rows = [row for row in fit.rows if row["parameter"] == name]
         row, value = rows[seed % len(rows)], truth[name].ravel()[seed % len(rows)]
@@ -74,7 +73,7 @@ def calibrate(case, runs=None, jobs=1):
     runs = runs or case.runs
     results = list(run_tasks(one_run, ((case, seed) for seed in range(runs)), jobs))
     rows = []
-    for name in case.model.parameters:
+    for name in route_for(case.model, case.pools).parameters:
         counts = np.bincount([places[name] for places, _ in results], minlength=4)
         covered = int(counts[1:3].sum())
         p_values = (

@@ -7,10 +7,12 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtri
 
-from pdzoo.analyses.forecast import pd_draws
+from pdzoo.analyses.long_run import pd_draws, pd_rows
 from pdzoo.defaults import LGD, MARGIN_QUANTILE, MATURITY, PD_FLOOR
 from pdzoo.errors import InputError, require_between, require_within
 from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route, route_for
+from pdzoo.inference.trace import dims_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.units import percent
@@ -45,9 +47,36 @@ def capital(
     lgd: float = LGD,
     maturity: float = MATURITY,
 ) -> DataFrame:
-    """A row per grade. Margins A and B are added to the PD: one value, or one per grade.
+    """From the posterior mean to a final PD and an IRB risk weight.
 
-    Margin C is the distance from the posterior mean to its `quantile`.
+    Parameters
+    ----------
+    fit : Fit
+        A fit with a posterior of `pd`, of our models or your own.
+    moc_a : float or sequence of float
+        The margin for data and method, added to the PD: one value, or one per grade.
+    moc_b : float or sequence of float
+        The margin for change, likewise.
+    quantile : float
+        Margin C is the distance from the posterior mean to this quantile.
+    floor : float
+        The least PD.
+    lgd : float
+        The loss given default.
+    maturity : float
+        In years, from 1 to 5.
+
+    Returns
+    -------
+    DataFrame
+        A row per grade.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
+    >>> round(float(pdzoo.capital(fit, moc_a=0.0002)["moc_a"][0]), 4)
+    0.0002
     """
     require_between("the quantile", quantile, 0.5, 1)
     for name, value, low, high in (
@@ -57,17 +86,20 @@ def capital(
     ):
         require_within(name, value, low, high)
     draws, grades = pd_draws(fit), fit.portfolio.labels
-    best = np.array([row["mean"] for row in fit.rows if row["parameter"] == "pd"])
+    best = np.array([row["mean"] for row in pd_rows(fit)])
     a, b = _margin("margin A", moc_a, len(best)), _margin("margin B", moc_b, len(best))
-    exact = fit.model.exact(fit.portfolio).pd_quantile if fit.engine == "exact" else None
+    exact = (
+        route_for(fit.model, fit.portfolio).exact().pd_quantile if fit.engine == "exact" else None
+    )
     c = (exact(quantile) if exact else np.quantile(draws, quantile, axis=0)) - best
-    for index in np.flatnonzero(c <= 1e-9 * best).tolist():
-        raise InputError(
-            f"the {100 * quantile:g}% quantile of the "
-            f"PD{f' of {grades[index]}' * bool(grades[index])} is "
-            f"not above its mean, {percent(best[index])}, so margin C would not be above zero; "
-            "give a higher --quantile, and a fit whose pd is not fixed"
-        )
+    for grade, mean, margin in zip(grades, best, c, strict=True):
+        if margin <= 1e-9 * mean:
+            which = f"the PD of {grade}" if grade else "the PD"
+            raise InputError(
+                f"the {100 * quantile:g}% quantile of {which} is not above its mean, "
+                f"{percent(mean)}, so margin C would not be above zero; give a higher --quantile, "
+                "and a fit whose pd is not fixed"
+            )
     summed = np.minimum(best + a + b + c, 1)
     final = np.maximum.accumulate(summed)
     floored = np.maximum(final, floor)
@@ -104,7 +136,7 @@ def capital(
             f"The quantile comes from draws: simulation noise may move a final PD by "
             f"{noise:.1%} of itself."
         )
-    if "factor" not in fit.model.dims:
+    if has_fast_route(fit.model) and dims_of(fit.trace, "factor") is None:
         notes.append(
             f"{fit.model.name} takes defaults as independent, so margin C may be too small."
         )

@@ -1,7 +1,7 @@
 """Ranking fits by how well they predict a year that they have not seen."""
 
-import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,50 +9,73 @@ from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
 from pdzoo.errors import InputError
+from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import draws_of, observed_years
+from pdzoo.inference.routes import engines_of, route_for
+from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
 from pdzoo.units import year_list
 
-HIGH_PARETO_K = 0.7
 # Below this, a difference in elpd is small whatever its standard error.
 _SMALL = 4.0
 
 
-def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -> DataFrame:
-    """Leave-one-year-out cross-validation and WAIC, best first.
+@dataclass(frozen=True)
+class _LeftOut:
+    elpd: Array  # by year
+    max_pareto_k: float
+    refitted: list[int]  # the years
+    unsound: list[int]  # those whose refits failed their checks
 
-    The pointwise term is a whole year, with the factor integrated out. `attrs["verdict"]` says
-    whether the differences mean anything.
+
+def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -> DataFrame:
+    """Rank fits of the same data by leave-one-year-out cross-validation, best first.
+
+    The pointwise term is a whole year, with the factor integrated out.
+
+    Parameters
+    ----------
+    fits : iterable of Fit, or a mapping from name to Fit
+        Fits by the engine nuts or exact, of our models or your own.
+    progress : bool
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    DataFrame
+        A row per fit. `attrs["verdict"]` says whether the differences mean anything.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> names = "binomial", "vasicek"
+    >>> fits = [pdzoo.fit(name, "moodys-ig", engine="exact", draws=200) for name in names]
+    >>> list(pdzoo.compare(fits)["model"])
+    ['vasicek', 'binomial']
     """
     named = dict(fits) if isinstance(fits, Mapping) else _label(list(fits))
     _require_comparable(named)
     rows, terms, notes = [], [], []
     for name, fit in named.items():
-        elpd, pareto_k, refitted = _leave_one_out(fit, progress)
-        if refitted:
-            notes.append(
-                f"{name} was refitted to predict {year_list(refitted)}, "
-                "where importance sampling is unreliable."
-            )
+        left_out = _leave_one_out(fit, progress)
+        elpd = left_out.elpd
+        notes += _refit_notes(name, fit, left_out)
         if not np.isfinite(elpd).all():
             raise InputError(
-                f"{name} cannot predict a year from the others under the improper prior "
+                f"{name} cannot predict a year from the others under an improper prior such as "
                 "conservative; use a proper prior, or more years"
             )
-        pointwise = draws_of(fit.trace, fit.model.outcome, "log_likelihood")
-        waic = logsumexp(pointwise, axis=0) - np.log(len(pointwise)) - pointwise.var(0, ddof=1)
         terms.append(elpd)
         rows.append(
             {
                 "model": name,
                 "elpd_loo": elpd.sum(),
                 "se": _standard_error(elpd),
-                "elpd_waic": waic.sum(),
-                "max_pareto_k": pareto_k,
-                "refits": len(refitted),
+                "elpd_waic": _waic(fit),
+                "max_pareto_k": left_out.max_pareto_k,
+                "refits": len(left_out.refitted),
                 "log_evidence": fit.log_evidence,
-                "ok": fit.diagnostics.ok,
+                "ok": fit.diagnostics.ok and not left_out.unsound,
             }
         )
     table, elpds = DataFrame(rows).astype({"log_evidence": float}), np.array(terms)
@@ -87,8 +110,8 @@ def _require_comparable(named: dict[str, Fit]) -> None:
         raise InputError("there is nothing to compare; give at least one fit")
 
     def cells(fit: Fit) -> set[tuple[Any, ...]]:
-        if fit.model.outcome != "defaults":
-            return set(enumerate(fit.model.observations(fit.portfolio)[1].tolist(), 1))
+        if (outcome := outcome_of(fit.trace)) != "defaults":
+            return set(enumerate(fit.trace["observed_data"][outcome].to_numpy().tolist(), 1))
         return {tuple(row.values())[:4] for row in fit.portfolio.rows() if row["obligors"]}
 
     first_name, first = next(iter(named.items()))
@@ -99,7 +122,8 @@ def _require_comparable(named: dict[str, Fit]) -> None:
             raise InputError(
                 f"{name} and {first_name} are fits of different data, first in year "
                 f"{min(cell[0] for cell in differing)} ({fit.portfolio.describe()}, against "
-                f"{first.portfolio.describe()}); fit every model to the same data"
+                f"{first.portfolio.describe()}); fit every model to the same data, all by grade "
+                "or all pooled"
             )
 
 
@@ -107,51 +131,65 @@ def _standard_error(terms: Array) -> float:
     return float(np.sqrt(len(terms) * terms.var(ddof=1))) if len(terms) > 1 else np.nan
 
 
-def _leave_one_out(fit: Fit, progress: bool) -> tuple[Array, float, list[int]]:
-    """Each year's elpd, the largest Pareto k, and the years that were refitted."""
+def _terms(fit: Fit) -> Array:
+    """Shaped (draw, year)."""
+    return draws_of(fit.trace, outcome_of(fit.trace), "log_likelihood")
+
+
+def _by_refits_alone(fit: Fit) -> bool:
+    """Whether the model has a latent value by year that only refits could integrate out."""
+    return "refit_loo" in fit.trace.children and not np.ptp(_terms(fit), axis=0).any()
+
+
+def _waic(fit: Fit) -> float:
+    if _by_refits_alone(fit):
+        return np.nan
+    terms = _terms(fit)
+    return (logsumexp(terms, axis=0) - np.log(len(terms)) - terms.var(0, ddof=1)).sum()
+
+
+def _leave_one_out(fit: Fit, progress: bool) -> _LeftOut:
     if "exact_loo" in fit.trace.children:
-        return fit.trace["exact_loo"]["elpd"].to_numpy(), np.nan, []
-    pointwise = draws_of(fit.trace, fit.model.outcome, "log_likelihood")
-    if np.ptp(pointwise, axis=0).max() < 1e-9:  # every parameter is fixed
-        return pointwise[0], np.nan, []
-    import arviz_stats
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about high Pareto k, which is dealt with below
-        found = arviz_stats.loo(fit.trace, pointwise=True, reff=_relative_efficiency(fit))
-    elpd, pareto_k = found.elpd_i.to_numpy().copy(), found.pareto_k.to_numpy()
-    # With one year the target is the prior, which the posterior's draws cannot stand in for.
-    high = ~(pareto_k <= HIGH_PARETO_K) | (len(elpd) == 1)
-    if "exact" in fit.model.engines:
-        # Refits are cheap here, so also take the years whose weights are merely noisy.
-        high |= pointwise.var(0) > 0.4
-    if high.any():
-        elpd[high] = _refit(fit, observed_years(fit.portfolio)[high], progress)
-    return elpd, float(pareto_k.max()), np.array(fit.portfolio.years)[high].tolist()
-
-
-def _relative_efficiency(fit: Fit) -> float:
-    draws = fit.trace["posterior"].sizes
-    return min(1.0, (fit.diagnostics.min_ess_bulk or 1) / (draws["chain"] * draws["draw"]))
+        return _LeftOut(fit.trace["exact_loo"]["elpd"].to_numpy(), np.nan, [], [])
+    terms, years = _terms(fit), np.array(fit.portfolio.years)
+    if np.ptp(terms, axis=0).max() < 1e-9:  # nothing is left to average over
+        elpd, pareto_k = terms[0].copy(), np.full(len(years), np.nan)
+        doubtful = np.zeros(len(years), bool)
+    else:
+        efficiency = min(1.0, (fit.diagnostics.min_ess_bulk or 1) / len(terms))
+        elpd, pareto_k = importance_sampled(terms, efficiency)
+        doubtful = needs_refit(terms, pareto_k, refits_are_cheap="exact" in engines_of(fit.model))
+    sound = np.ones(len(years), bool)
+    if "refit_loo" in fit.trace.children:  # made with the trace, on the general route
+        saved = fit.trace["refit_loo"]
+        refitted, sound = saved["elpd"].to_numpy(), saved["sound"].to_numpy()
+        doubtful = ~np.isnan(refitted)
+        elpd[doubtful] = refitted[doubtful]
+    elif doubtful.any():
+        route = route_for(fit.model, fit.portfolio)
+        refits = route.refit(route.seen[doubtful], fit.seed, progress)
+        elpd[doubtful], sound[doubtful] = refits.elpd, refits.sound
+    return _LeftOut(elpd, float(pareto_k.max()), years[doubtful].tolist(), years[~sound].tolist())
 
 
-def _refit(fit: Fit, years: Array, progress: bool) -> Array:
-    """log p(year | other years) from a fit without that year, by quadrature where there is one."""
-    model, portfolio = fit.model, fit.portfolio
-    if "exact" in model.engines:
-        return model.exact(portfolio).loo(years)
-    from pdzoo.inference.nuts.sampler import sample
-
-    elpd = []
-    for position in years:
-        if len(portfolio.years) > 1:
-            rest = model.without(portfolio, portfolio.calendar[position])
-            draws = sample(model, rest, fit.seed, 1000, progress).posterior
-        else:
-            draws = model.draw_prior(portfolio, 40_000, np.random.default_rng(fit.seed))
-        terms = model.pointwise(portfolio, draws)[:, position]
-        elpd.append(logsumexp(terms) - np.log(len(terms)))
-    return np.array(elpd)
+def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[str]:
+    notes = []
+    if _by_refits_alone(fit):
+        notes.append(
+            f"{name} was refitted without each year in turn, to integrate out that year's latent "
+            "value. It has no WAIC."
+        )
+    elif left_out.refitted:
+        notes.append(
+            f"{name} was refitted to predict {year_list(left_out.refitted)}, "
+            "where importance sampling is unreliable."
+        )
+    if left_out.unsound:
+        notes.append(
+            f"The refits of {name} without {year_list(left_out.unsound)} failed their checks, so "
+            "its elpd_loo must not be relied on."
+        )
+    return notes
 
 
 def _stacking_weights(elpds: Array) -> Array:
@@ -177,7 +215,7 @@ def _verdict(table: DataFrame, fit: Fit) -> str:
     ]
     if len(table) == 1:
         return " ".join([*sentences, "There is only one model, so nothing is ranked."])
-    if not fit.trace["observed_data"][fit.model.outcome].any():
+    if not fit.trace["observed_data"][outcome_of(fit.trace)].any():
         sentences.append("With no defaults the data barely separate the models.")
     if len(fit.portfolio.years) == 1:
         sentences.append("With one year there is none to hold out: the ranking scores the priors.")

@@ -7,31 +7,17 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
+from pdzoo.analyses.long_run import pd_draws
 from pdzoo.errors import InputError, require_between, require_whole
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import draws_of
+from pdzoo.inference.routes import has_fast_route
+from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import simulate_factor
 from pdzoo.units import percent
 
 _PATHS = 120_000
-
-
-def require_pd(fit: Fit) -> None:
-    if fit.engine == "mle" or "pd" not in fit.model.parameters:
-        raise InputError(
-            f"this fit, {fit.model.name} by {fit.engine}, has no posterior of a PD; fit a model "
-            "such as ar1 with the engine nuts or exact"
-        )
-    fit.warn_if_unsound()
-
-
-def pd_draws(fit: Fit) -> Array:
-    """Shaped (draw, grade), with one column for a pooled model."""
-    require_pd(fit)
-    pd = draws_of(fit.trace, "pd")
-    return pd.reshape(len(pd), -1)
 
 
 def forecast(
@@ -41,18 +27,46 @@ def forecast(
     obligors: int | Sequence[int] | None = None,
     last_rate: float | None = None,
 ) -> DataFrame:
-    """The default rate in each of the next `years` years, and the cumulative PD to its end.
+    """The default rate in each of the next years, and the cumulative PD to its end.
 
-    `obligors` is a pool size for every year, or one per grade, and adds default counts.
-    `last_rate` replaces the fitted last factor by the one that gives that portfolio-wide rate.
+    Parameters
+    ----------
+    fit : Fit
+        A fit of one of our models with a PD, by the engine nuts or exact.
+    years : int
+        How many years ahead.
+    obligors : int or sequence of int, optional
+        A pool size for every year, or one per grade. It adds default counts.
+    last_rate : float, optional
+        Replaces the fitted last factor by the one that gives this portfolio-wide rate.
+
+    Returns
+    -------
+    DataFrame
+        A row per year and grade.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
+    >>> [int(year) for year in pdzoo.forecast(fit, years=2)["year"]]
+    [2015, 2016]
     """
     require_whole("the number of years", years, 1, 100)
+    if not has_fast_route(fit.model):
+        raise InputError(
+            f"there is no forecast under {fit.model.name}, since its graph does not say how it "
+            "goes on past the last year; use pm.sample_posterior_predictive, or a model such as ar1"
+        )
     pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
     grades, pools = fit.portfolio.labels, _pools(obligors, pd.shape[1])
-    picked = np.arange(max(_PATHS // pd.shape[1] // len(pd), 1) * len(pd)) % len(pd)
+    paths_per_draw = max(_PATHS // pd.size, 1)
+    picked = np.tile(np.arange(len(pd)), paths_per_draw)
 
     def draws(name: str) -> Array:
-        return draws_of(fit.trace, name)[picked] if name in fit.model.dims else 0.0 * picked
+        if dims_of(fit.trace, name) is None:
+            return np.zeros(len(picked))
+        return draws_of(fit.trace, name)[picked]
 
     rho, tau = draws("rho"), draws("tau")
     factor_sd = (1 - tau**2) ** -0.5 if fit.model.options.get("unit_innovation") else 1
@@ -116,7 +130,9 @@ def _factor_behind(fit: Fit, level: Array, loading: Array, rate: float) -> Array
     """Jacobs and Kiefer's equation 14; with grades, for the last year's mix of them."""
     weights = fit.portfolio.counts()[0][fit.portfolio.years[-1] - fit.portfolio.calendar[0]]
     low, high = ((end - ndtri(rate)) / loading[:, 0] for end in (level.min(1), level.max(1)))
-    for _ in range(40 * (level.shape[1] > 1)):
+    if level.shape[1] == 1:
+        return low
+    for _ in range(40):
         middle = (low + high) / 2
         worse = np.average(ndtr(level - loading * middle[:, None]), 1, weights) > rate
         low, high = np.where(worse, middle, low), np.where(worse, high, middle)

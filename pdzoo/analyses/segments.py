@@ -18,7 +18,8 @@ from pdzoo.data.writer import write_csv
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import write_bytes, write_text
 from pdzoo.inference.engines import fit
-from pdzoo.models.table import make_model
+from pdzoo.models.script import Script
+from pdzoo.models.table import as_model, make_model
 from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
 from pdzoo.units import prior_list
@@ -67,9 +68,8 @@ def _run(task: _Task) -> tuple[Record, dict[str, bytes]]:
         try:
             record |= task.job(task.portfolio, task.seed, task.settings, Path(scratch))
         except Exception as error:  # whatever one segment does, the others must finish
-            return record | {
-                "error": str(error) if isinstance(error, InputError) else repr(error)
-            }, {}
+            record["error"] = str(error) if isinstance(error, InputError) else repr(error)
+            return record, {}
         return record, {file.name: file.read_bytes() for file in Path(scratch).iterdir()}
 
 
@@ -118,7 +118,8 @@ def run_segments(
             tasks.append(task)
     # One segment runs here first, so that local workers find its model compiled.
     waiting = iter(tasks)
-    here = islice(waiting, int(settings["engine"] == "nuts" and not scheduler))
+    compile_first = settings["engine"] == "nuts" and not scheduler
+    here = islice(waiting, 1 if compile_first else 0)
     results: Iterator[Any] = chain(map(_run, here), run_tasks(_run, waiting, jobs, scheduler))
     for record, files in track(results, len(tasks), "Segments"):
         records[record["segment"]] = record
@@ -133,8 +134,12 @@ def run_segments(
 def summary_rows(records: list[Record], with_folder: bool) -> list[Record]:
     rows = []
     for record in records:
-        status = "error" if "error" in record else "ok" if record["ok"] else "not sound"
-        message = record.get("error") or (None if record["ok"] else record["verdict"])
+        if "error" in record:
+            status, message = "error", record["error"]
+        elif record["ok"]:
+            status, message = "ok", None
+        else:
+            status, message = "not sound", record["verdict"]
         folder = folder_name(record["segment"]) if with_folder and status != "error" else None
         tail = {"status": status, "folder": folder, "message": message}
         rows += [{"segment": record["segment"]} | row | tail for row in record.get("rows", [{}])]
@@ -161,15 +166,17 @@ def segment_notes(records: list[Record], said: list[str]) -> list[str]:
             holders.setdefault(note, []).append(record["segment"])
         if not record.get("ok", True):
             holders.setdefault(record["verdict"], []).append(record["segment"])
-    return [
-        f"{', '.join(names) if len(names) < 4 else f'{len(names)} segments'}: {note}"
-        for note, names in holders.items()
-        if note not in said
-    ]
+    lines = []
+    for note, names in holders.items():
+        if note not in said:
+            which = ", ".join(names) if len(names) < 4 else f"{len(names)} segments"
+            lines.append(f"{which}: {note}")
+    return lines
 
 
 def fit_job(portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder: Path) -> Record:
-    model, engine, draws = make_model(**settings["model"]), settings["engine"], settings["draws"]
+    given, engine, draws = settings["model"], settings["engine"], settings["draws"]
+    model = as_model(given) if isinstance(given, Script) else make_model(**given)
     found = fit(model, portfolio, engine=engine, seed=seed, draws=draws, progress=False)
     if settings["save"]:
         found.save(folder / f"{model.name}.nc")
@@ -179,5 +186,5 @@ def fit_job(portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder
         "ok": verdict.ok,
         "verdict": verdict.verdict,
         "notes": found.notes,
-        "priors": {model.name: model.prior_texts()},
+        "priors": {model.name: found.model.prior_texts()},
     }

@@ -1,4 +1,4 @@
-"""The main job: fit the models that suit the data, check them, compare them and choose one."""
+"""Fit the models that suit the data, check them, compare them and choose one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,13 +8,17 @@ from pandas import DataFrame
 
 from pdzoo.analyses.agreement import MOST_ERRORS, agreement
 from pdzoo.analyses.compare import clearly_worse, compare
+from pdzoo.analyses.long_run import require_pd, require_pd_variable
 from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
-from pdzoo.inference.engines import check_settings, fit
+from pdzoo.inference.engines import check_settings, fit, fit_route
 from pdzoo.inference.result import Fit
-from pdzoo.models import Model
-from pdzoo.models.table import MODELS, make_model, settings_of
+from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.route import Route
+from pdzoo.models import BetaRegression, Model, Shock
+from pdzoo.models.script import Script
+from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
 
 
@@ -22,17 +26,18 @@ from pdzoo.progress import say
 class Plan:
     """What to fit, and how. A prior or option goes to every model that has it."""
 
-    models: Sequence[str] = ()  # by default, those that suit the data
+    models: Sequence[str] = ()  # of ours; if none is named at all, those that suit the data
     priors: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     engine: str = "nuts"
     seed: int = SEED
     draws: int = DRAWS
+    scripts: Sequence[Script] = ()  # the user's own models
 
 
 @dataclass(frozen=True)
 class Findings:
-    fits: dict[str, Fit]  # from the simplest model to the most general
+    fits: dict[str, Fit]  # the user's own, then from the simplest model to the most general
     comparison: DataFrame
     agreements: list[DataFrame]
     chosen: Fit
@@ -40,64 +45,79 @@ class Findings:
 
     @property
     def ok(self) -> bool:
-        return all(fit.diagnostics.ok for fit in self.fits.values())
+        return bool(self.comparison["ok"].all())
 
 
 def suitable_models(portfolio: Portfolio, engine: str) -> list[str]:
+    several_years = len(portfolio.years) > 1
     if len(portfolio.grades) > 1:
-        with_factor = len(portfolio.years) > 1 and engine != "exact"
-        return ["ordered", "ordered-ar1"][: 1 + with_factor]
+        return ["ordered", "ordered-ar1"] if several_years and engine != "exact" else ["ordered"]
     if portfolio.totals:
         return ["binomial"]
-    return ["binomial", "vasicek", "ar1"][: 3 if len(portfolio.years) > 1 else 2]
+    return ["binomial", "vasicek", "ar1"] if several_years else ["binomial", "vasicek"]
 
 
-def models_for(portfolio: Portfolio, plan: Plan) -> list[Model]:
+def _models(portfolio: Portfolio, plan: Plan) -> list[Model]:
+    names = plan.models
+    if not names and not plan.scripts:
+        names = suitable_models(portfolio, plan.engine)
+    settings = {name: settings_of(name) for name in names}
+    known_priors = [key for priors, _ in settings.values() for key in priors]
+    known_options = [key for _, options in settings.values() for key in options]
+    models = [as_model(script) for script in plan.scripts]
+    owners = ", ".join([*(model.name for model in models), *settings])
+    for kind, given, known in (
+        ("parameter", plan.priors, known_priors),
+        ("option", plan.options, known_options),
+    ):
+        for key in given:
+            if key not in known:
+                raise unknown(f"{kind} of {owners}:", key, dict.fromkeys(known) or ["(none)"])
+    for name in sorted(settings, key=list(MODELS).index):
+        own_priors, own_options = settings[name]
+        priors = {key: value for key, value in plan.priors.items() if key in own_priors}
+        options = {key: value for key, value in plan.options.items() if key in own_options}
+        models.append(make_model(name, priors, options))
+    # Each name becomes that of a file, perhaps where case makes no difference.
+    if len({model.name.lower() for model in models}) < len(models):
+        raise InputError(f"two of the models {owners} have one name; rename a function")
+    return models
+
+
+def routes_for(portfolio: Portfolio, plan: Plan) -> list[Route]:
     """Every model of the plan, checked against the data before any time is spent."""
     if plan.engine == "mle":
         raise InputError("a report needs posteriors, which mle does not give; use nuts or exact")
-    names = plan.models or suitable_models(portfolio, plan.engine)
-    settings = {name: settings_of(name) for name in names}
-    for side, (kind, given) in enumerate((("parameter", plan.priors), ("option", plan.options))):
-        known = dict.fromkeys(key for keys in settings.values() for key in keys[side])
-        for key in given:
-            if key not in known:
-                raise unknown(f"{kind} of {', '.join(settings)}:", key, known or ["(none)"])
-    models = []
-    for name in sorted(settings, key=list(MODELS).index):
-        priors, options = (
-            {key: value for key, value in given.items() if key in keys}
-            for given, keys in zip((plan.priors, plan.options), settings[name], strict=True)
-        )
-        models.append(make_model(name, priors, options))
-        if "pd" not in models[-1].parameters:
-            raise InputError(f"{name} gives no long-run PD to report on; use pdzoo fit for it")
-        check_settings(models[-1], plan.engine, plan.seed, plan.draws)
-    if len({model.prepare(portfolio).grades for model in models}) > 1:
+    routes = []
+    for model in _models(portfolio, plan):
+        if isinstance(model, Shock | BetaRegression):
+            raise InputError(
+                f"{model.name} gives no long-run PD to report on; use pdzoo fit for it"
+            )
+        check_settings(model, plan.engine, plan.seed, plan.draws)
+        route = route_for(model, portfolio)
+        require_pd_variable(model.name, route.dims.get("pd"), route.portfolio)
+        routes.append(route)
+    if len({route.portfolio.grades for route in routes}) > 1:
         raise InputError(
-            f"of {', '.join(settings)}, some pool the grades and some do not, so they cannot be "
-            "compared; report on each kind apart"
+            f"of {', '.join(route.model.name for route in routes)}, some pool the grades and some "
+            "do not, so they cannot be compared; report on each kind apart"
         )
-    return models
+    return routes
 
 
 def investigate(portfolio: Portfolio, plan: Plan, progress: bool = True) -> Findings:
     fits, agreements = {}, []
-    for model in models_for(portfolio, plan):
+    for route in routes_for(portfolio, plan):
         if progress:
-            say(f"Fitting {model.name}.")
-        found = fit(
-            model,
-            portfolio,
-            engine=plan.engine,
-            seed=plan.seed,
-            draws=plan.draws,
-            progress=progress,
-        )
-        if found.engine == "nuts" and "exact" in model.engines:
+            say(f"Fitting {route.model.name}.")
+        found = fit_route(route, plan.engine, plan.seed, plan.draws, progress)
+        require_pd(found)
+        if found.engine == "nuts" and "exact" in route.engines:
             found, table = _checked_against_exact(found)
-            agreements += [] if table is None else [table]
-        fits[model.name] = found
+            if table is not None:
+                agreements.append(table)
+        fits[route.model.name] = found
     comparison = compare(fits, progress=progress)
     return Findings(fits, comparison, agreements, *_choose(fits, comparison))
 
@@ -132,7 +152,7 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
     """
     rows = {row["model"]: row for _, row in comparison.iterrows()}
     standing = [name for name in fits if not clearly_worse(rows[name])]
-    sound = [name for name in standing if fits[name].diagnostics.ok]
+    sound = [name for name in standing if rows[name]["ok"]]
     name = (sound or standing)[-1]
     if list(fits) == ["ordered"] and len(fits[name].portfolio.years) > 1:
         return fits[name], (
@@ -145,7 +165,12 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
         return fits[name], "Another choice may be better: not every model passed its checks."
     if len(standing) == 1:
         return fits[name], "It predicts held-out years clearly better than the other models."
-    return fits[name], (
-        f"The data do not clearly separate {', '.join(standing[:-1])} and {name}, "
-        "and of these it allows the most dependence between defaults."
-    )
+    tie = f"The data do not clearly separate {', '.join(standing[:-1])} and {name}"
+    if not is_ours(fits[name].model):
+        return fits[name], f"{tie}, and it was named last."
+    if not is_ours(fits[standing[0]].model):
+        return fits[name], (
+            f"{tie}. Your own model gives the answer only when it predicts clearly better than "
+            f"pdzoo's, and of those {name} allows the most dependence between defaults."
+        )
+    return fits[name], f"{tie}, and of these it allows the most dependence between defaults."

@@ -9,13 +9,15 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtri
 
-from pdzoo.analyses.forecast import require_pd
+from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.profile import maximise, with_interval
 from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import engines_of, has_fast_route
+from pdzoo.models.own import OwnModel
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.progress import track
 from pdzoo.units import quantity
@@ -36,18 +38,40 @@ def _one_more_default(portfolio: Portfolio) -> Iterator[tuple[str, Portfolio]]:
     """In the smallest year (Kruger's suggestion), and there in the best grade with room."""
     sizes = dict(zip(portfolio.calendar, portfolio.counts()[0].sum(1), strict=True))
     rows = [(i, r) for i, r in enumerate(portfolio.rows()) if r["defaults"] < r["obligors"]]
-    for index, row in sorted(rows, key=lambda item: sizes[item[1]["year"]])[:1]:
-        defaults = [count + (i == index) for i, count in enumerate(portfolio.defaults)]
-        place = f"{row['year']}{f', grade {g}' if (g := row['grade']) else ''}"
+    if rows:
+        index, row = min(rows, key=lambda item: sizes[item[1]["year"]])
+        defaults = list(portfolio.defaults)
+        defaults[index] += 1
+        place = f"{row['year']}, grade {row['grade']}" if row["grade"] else row["year"]
         yield f"one more default in {place}", replace(portfolio, defaults=defaults)
 
 
 def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
-    """The PD refitted under one change at a time; `ratio` is its mean over the fit's own.
+    """The PD refitted under one change at a time: other priors, and one more default.
 
-    `attrs["warnings"]` says where a prior conflicts with the data or decides the answer.
+    Parameters
+    ----------
+    fit : Fit
+        A fit with a posterior of `pd`. The priors inside a function of your own are not varied.
+    progress : bool
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    DataFrame
+        A row per change and grade; `ratio` is its mean over the fit's own. `attrs["warnings"]`
+        says where a prior conflicts with the data or decides the answer.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> table = pdzoo.sensitivity(pdzoo.fit("binomial", "moodys-ig", engine="exact"))
+    >>> list(table["change"])
+    ['as fitted', 'pd=flat', 'pd=conservative', 'one more default in 2010']
     """
     require_pd(fit)
+    if isinstance(fit.model, OwnModel):
+        fit.model.require_refittable()
     model: Any = fit.model
     changes: list[tuple[str, dict[str, Prior], Portfolio]] = [
         (
@@ -60,7 +84,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         if prior != own and {prior, own} != {_FLAT, Uniform(0, 1)}
     ]
     changes += [(label, {}, data) for label, data in _one_more_default(fit.portfolio)]
-    engine = "exact" if "exact" in model.engines else "nuts"
+    engine = "exact" if "exact" in engines_of(model) else "nuts"
     settings: dict[str, Any] = {
         "engine": engine,
         "seed": fit.seed,
@@ -70,6 +94,8 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     }
     base = run(model, fit.portfolio, **settings) if engine != fit.engine else fit
     fits, notes = {"as fitted": base}, []
+    if not model.priors:
+        notes.append(f"The priors of {model.name} are in its code, so they were not varied.")
     by_prior: dict[tuple[str, Prior], Fit] = {}
     for label, priors, data in track(changes, len(changes), "Sensitivity", progress):
         try:
@@ -92,7 +118,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
             "ratio": ratio,
         }
         for label, found in fits.items()
-        for row, ratio in zip(_pd_rows(found), _means(found) / _means(base), strict=True)
+        for row, ratio in zip(pd_rows(found), _means(found) / _means(base), strict=True)
     ]
     table = DataFrame(rows)
     table.attrs = {
@@ -102,12 +128,8 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     return table
 
 
-def _pd_rows(fit: Fit) -> list[dict[str, Any]]:
-    return [row for row in fit.rows if row["parameter"] == "pd"]
-
-
 def _means(fit: Fit) -> Any:
-    return np.array([row["mean"] for row in _pd_rows(fit)])
+    return np.array([row["mean"] for row in pd_rows(fit)])
 
 
 def _rho_conflict(base: Fit) -> str | None:
@@ -115,11 +137,13 @@ def _rho_conflict(base: Fit) -> str | None:
 
     Grades keep their fitted distances from one another.
     """
+    if not has_fast_route(base.model):  # the likelihood below is that of our own equations
+        return None
     priors, (obligors, defaults) = base.model.priors, base.portfolio.counts()
     low, middle, high = priors["rho"].quantile(np.array([0.05, 0.5, 0.95]))
     if low == high or not 0 < defaults.sum() < obligors.sum():
         return None
-    pd = np.array([row["q50"] for row in _pd_rows(base)])
+    pd = np.array([row["q50"] for row in pd_rows(base)])
     rho = next(row["q50"] for row in base.rows if row["parameter"] == "rho")
     offsets = (ndtri(pd) - ndtri(np.average(pd, weights=obligors.sum(0)))) / np.sqrt(1 - rho)
     ranges = [_FLAT, _FLAT, priors.get("tau", Fixed(0))]
@@ -155,12 +179,11 @@ def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[st
         for row in (row for row in alone.rows if row["parameter"] == name):
             if not row["q05"] <= middle <= row["q95"] and not low <= row["q50"] <= high:
                 q05, q50, q95 = (quantity(name, row[q]) for q in ("q05", "q50", "q95"))
+                which = f"{name} of {row['grade']}" if row["grade"] else name
+                side = "below" if row["q50"] < low else "above"
                 yield (
-                    f"The prior {name}={prior} conflicts with the data: alone, they put {name}"
-                    f"{f' of {g}' if (g := row['grade']) else ''} at {q50} (90%: {q05} to "
-                    f"{q95}), far "
-                    f"{'below' if row['q50'] < low else 'above'} the prior's "
-                    f"{quantity(name, middle)}."
+                    f"The prior {name}={prior} conflicts with the data: alone, they put {which} at "
+                    f"{q50} (90%: {q05} to {q95}), far {side} the prior's {quantity(name, middle)}."
                 )
                 break
 
@@ -179,8 +202,8 @@ def _deciders(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str
             low, high = (
                 quantity("pd", end) for end in (means[:, worst].min(), means[:, worst].max())
             )
+            which = f"the mean PD of {grade}" if grade else "the mean PD"
             yield (
-                f"The prior on {base.model.variable_of(field)} decides the answer: the mean PD"
-                f"{f' of {grade}' if grade else ''} runs from {low} to {high} over the "
-                f"priors tried."
+                f"The prior on {base.model.variable_of(field)} decides the answer: {which} runs "
+                f"from {low} to {high} over the priors tried."
             )

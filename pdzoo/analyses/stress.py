@@ -14,6 +14,8 @@ from pdzoo.errors import InputError, require_between
 from pdzoo.inference.engines import fit
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.beta import stressed_pd
@@ -37,11 +39,44 @@ def stress(
     seed: int = SEED,
     progress: bool = True,
 ) -> DataFrame:
-    """A row per scenario (and its year) and grade: Surzhko's with a `reference`, else Joseph's.
+    """PDs under macro scenarios: Surzhko's method with a `reference`, else Joseph's by grade.
 
-    `formula` defaults to every column of `scenarios` in the mean, and a constant precision.
-    `weight` is the prior's: "fixed" at its long-run value, "free", or a number.
-    `attrs["fit"]` is the regression's summary, and `attrs["ok"]` whether it passed its checks.
+    Parameters
+    ----------
+    portfolio : Portfolio, or anything that `read` takes
+        The portfolio to stress.
+    macro : DataFrame, file or bundled name
+        The macro series, with a column year.
+    scenarios : DataFrame, file or bundled name
+        A row of macro values per scenario, and per year if it has a column year.
+    reference : Portfolio, or anything that `read` takes, optional
+        A similar portfolio with more defaults, whose rates are regressed on `macro`.
+    formula : str, optional
+        Such as "gdp + oil | oil". By default, every column of `scenarios` in the mean, and a
+        constant precision.
+    weight : "fixed", "free" or float
+        The borrowed prior's weight: its long-run value, each scenario's own, or this number.
+    engine : {"nuts", "mle"}
+        For the regression.
+    seed : int
+        Fixes the draws.
+    progress : bool
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    DataFrame
+        A row per scenario, year and grade. `attrs["fit"]` is the regression's summary, and
+        `attrs["ok"]` says whether it passed its checks.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> files = {"macro": "simulated-macro", "scenarios": "simulated-scenarios"}
+    >>> best, rest = (pdzoo.read("simulated-bank", grades=x) for x in (["AA"], ["BB", "B"]))
+    >>> table = pdzoo.stress(best, reference=rest, engine="mle", **files)
+    >>> sorted(set(table["scenario"]))
+    ['adverse', 'baseline']
     """
     portfolio, macro, scenarios = read(portfolio), read_columns(macro), read_columns(scenarios)
     drivers = [name for name in scenarios.columns if name not in _LABELS]
@@ -100,17 +135,17 @@ def _labels(scenarios: Columns) -> list[dict[str, Any]]:
 
 
 def _shapes(regression: Fit, table: Columns) -> tuple[Array, Array]:
-    model: Any = regression.model
+    route = BetaRegressionRoute(regression.model, regression.portfolio)
     if regression.engine == "mle":
         draws = {
             name: np.array(
                 [[row["estimate"] for row in regression.rows if row["parameter"] == name]]
             )
-            for name in model.parameters
+            for name in route.parameters
         }
     else:
-        draws = {name: draws_of(regression.trace, name) for name in model.parameters}
-    return model.shapes_at(regression.portfolio, draws, table)
+        draws = {name: draws_of(regression.trace, name) for name in route.parameters}
+    return route.shapes_at(draws, table)
 
 
 def _surzhko(
@@ -122,8 +157,8 @@ def _surzhko(
     for n, k in zip(*(table.sum(0) for table in portfolio.counts()), strict=True):
         weights: Any = (a + b) / (a + b + n)
         if weight == "fixed" and n:
-            long_run = closest.exact(Portfolio([1], [n], [k])).summaries["weight"][0, 0]
-            weights = np.full_like(a, long_run)
+            long_run = route_for(closest, Portfolio([1], [n], [k])).exact().summaries["weight"]
+            weights = np.full_like(a, long_run[0, 0])
         elif weight != "free" and n:
             weights = np.full_like(a, weight)
         rows = zip(a.T, b.T, weights.T, strict=True)

@@ -37,11 +37,12 @@ def elicit(
     if plot:
         if plot.suffix.lower() != ".png" or isinstance(parsed, Fixed):
             raise InputError(f"cannot draw {parsed} to {plot}; give a density and a .png file")
-        from pdzoo.report.figures import prior_densities
+        from pdzoo.plots import prior_densities
+        from pdzoo.plots.canvas import png
 
         curves: dict[str, Prior] = {str(parsed): parsed}
         if isinstance(parsed, MaxEntropy):
             widths = [parsed.smooth, *(fraction(width, "--smooth") for width in smooth or [])]
             curves = {f"half-width {percent(w, 2)}": replace(parsed, smooth=w) for w in widths}
-        write_bytes(plot, prior_densities(curves))
+        write_bytes(plot, png(prior_densities(curves)))
     show(rows_of(table), as_json, above=[str(parsed)], prior=str(parsed))

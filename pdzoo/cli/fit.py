@@ -36,7 +36,10 @@ from pdzoo.files import require_writable
 @reads_data
 def fit(
     data: Data,
-    model: Annotated[str, Option(metavar="NAME", help="Such as binomial, vasicek or ar1.")],
+    model: Annotated[
+        str,
+        Option(metavar="NAME", help="Such as vasicek or ar1; or your own, as FILE.py:FUNCTION."),
+    ],
     prior: Priors = None,
     option: Options = None,
     reference: Reference = None,
@@ -62,7 +65,8 @@ def fit(
     """Fit one model."""
     from pdzoo.data.reader import companion, read, read_columns, read_with_reference
     from pdzoo.inference.engines import check_settings, fit
-    from pdzoo.models.table import describe_model, make_model
+    from pdzoo.models.script import names_code, read_script
+    from pdzoo.models.table import as_model, describe_model, make_model
 
     options, portfolio = options_from(option), None
     require_by(by, jobs, scheduler)
@@ -78,21 +82,32 @@ def fit(
         options["macro"] = read_columns(**companion(macro, reading))
     if formula:
         options["formula"] = formula
-    chosen = make_model(model, priors_from(prior), options)
+    if names_code(model) and (prior or options):
+        raise InputError(
+            f"{model} sets its priors and options in its code, so those given here would go "
+            "unused; omit them, and edit the function"
+        )
+    script = read_script(model) if names_code(model) else None
+    chosen = as_model(script) if script else make_model(model, priors_from(prior), options)
     if by:
-        from pdzoo.analyses.segments import fit_job, run_segments
+        from pdzoo.analyses.segments import fit_job, priors_by_model, run_segments
         from pdzoo.data.segments import read_segments
 
         check_settings(chosen, engine, seed, draws)
         if out:
             require_writable(out / "summary.csv")
         segments, notes, _ = read_segments(data, by, reading)
-        settings = {"model": describe_model(chosen), "engine": engine, "draws": draws}
-        settings["save"] = bool(out) and not summaries_only
+        settings = {
+            "model": script or describe_model(chosen),
+            "engine": engine,
+            "draws": draws,
+            "save": bool(out) and not summaries_only,
+        }
         records, kept = run_segments(
             fit_job, segments, settings, seed=seed, out=out, jobs=jobs, scheduler=scheduler
         )
-        return show_segments(records, kept, notes, out, as_json, priors=chosen.prior_texts())
+        priors = priors_by_model(records).get(chosen.name) or chosen.prior_texts()
+        return show_segments(records, kept, notes, out, as_json, priors=priors)
     portfolio = portfolio or chosen.read(data, **reading)
     if out:
         require_writable(out)
@@ -105,7 +120,7 @@ def fit(
         as_json,
         above=[
             f"{chosen.name} by {found.engine} on {found.portfolio.describe()}",
-            f"Priors: {chosen.describe_priors()}",
+            f"Priors: {found.model.describe_priors()}",
         ],
         below=[
             found.diagnostics.verdict,
@@ -117,7 +132,7 @@ def fit(
         model=chosen.name,
         engine=found.engine,
         seed=found.seed,
-        priors=chosen.prior_texts(),
+        priors=found.model.prior_texts(),
         diagnostics=asdict(found.diagnostics),
         log_evidence=found.log_evidence,
         log_likelihood=found.log_likelihood,

@@ -1,4 +1,4 @@
-"""The main job's command."""
+"""pdzoo report"""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from pdzoo.errors import InputError
 from pdzoo.files import require_writable, write_text
 
 if TYPE_CHECKING:
+    from pdzoo.models.script import Script
     from pdzoo.report.config import Config
 
 
@@ -26,7 +27,8 @@ def report(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("report"),
     config: Annotated[Path | None, Option(metavar="FILE.toml", help="Settings; flags win.")] = None,
     model: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Fit these. Repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="Fit these; your own as FILE.py:FUNCTION. Repeatable."),
     ] = None,
     prior: flags.Priors = None,
     option: flags.Options = None,
@@ -45,6 +47,7 @@ def report(
     reading: flags.Reading,
 ) -> None:
     """Fit the models that suit the data, check and compare them, write a report."""
+    from pdzoo.models.script import names_code, read_script
     from pdzoo.report.config import Config, load_config, require_replaceable
 
     settings = (load_config(config) if config else Config()).overridden(
@@ -55,13 +58,19 @@ def report(
     )
     if not settings.data:
         raise InputError('there are no data; give DATA, or data = "FILE" in the --config')
+    if not model and any(map(names_code, settings.models)):
+        raise InputError(
+            f"{config} names Python code, which runs only when the command line names it; if you "
+            f"trust that code, add {settings.model_flags()}"
+        )
     require_by(settings.by, jobs, scheduler)
     require_writable(out / "report.html")
     require_replaceable(out)
+    scripts = [read_script(text) for text in dict.fromkeys(model or []) if names_code(text)]
     if settings.by:
-        _by_segment(settings, out, jobs, scheduler, as_json)
+        _by_segment(settings, scripts, out, jobs, scheduler, as_json)
     else:
-        _single(settings, out, as_json)
+        _single(settings, scripts, out, as_json)
 
 
 def _save_config(config: "Config", out: Path) -> str:
@@ -80,7 +89,8 @@ def _hashes(**inputs: Any) -> dict[str, str]:
     return {name: table.sha256 for name, table in inputs.items() if table is not None}
 
 
-def _single(config: "Config", out: Path, as_json: bool) -> None:
+def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool) -> None:
+    from pdzoo.analyses.long_run import pd_rows
     from pdzoo.data.reader import read_with_reference
     from pdzoo.report import folder, sections
     from pdzoo.report.tables import rows_of
@@ -90,8 +100,8 @@ def _single(config: "Config", out: Path, as_json: bool) -> None:
     )
     series = folder.read_series(config)
     hashes = _hashes(data=own, reference=reference if config.reference else None, **series)
-    config, warnings = folder.with_hashes(config, hashes)
-    report = folder.make_report(own, reference, series, config, warnings)
+    config, warnings = folder.with_hashes(config, hashes, scripts)
+    report = folder.make_report(own, reference, series, config, scripts, warnings)
     folder.write_report(report, out, _save_config(config, out))
     findings, chosen = report.findings, report.findings.chosen
     verdict = findings.comparison.attrs["verdict"]
@@ -102,7 +112,7 @@ def _single(config: "Config", out: Path, as_json: bool) -> None:
             sections.headline(findings),
             sections.trust(findings).text,
             f"Priors: {chosen.model.describe_priors()}",
-            *(["", *table_lines(sections.pd_rows(chosen))] if chosen.portfolio.grades else []),
+            *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],
         below=[verdict, f"Report: {out / 'report.html'}"],
         notes=[*chosen.notes, *report.warnings],
@@ -117,7 +127,12 @@ def _single(config: "Config", out: Path, as_json: bool) -> None:
 
 
 def _by_segment(
-    config: "Config", out: Path, jobs: int, scheduler: str | None, as_json: bool
+    config: "Config",
+    scripts: list["Script"],
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+    as_json: bool,
 ) -> None:
     from pdzoo.analyses.segments import priors_by_model, run_segments
     from pdzoo.data import read
@@ -132,11 +147,18 @@ def _by_segment(
     if config.reference:
         reference = read(**companion(config.reference, config.read), years=config.read.get("years"))
     config, warnings = folder.with_hashes(
-        config, {"data": sha256} | _hashes(reference=reference, **series)
+        config, {"data": sha256} | _hashes(reference=reference, **series), scripts
     )
     # A segment depends on its own rows and these settings, not on the files' names or other rows.
     shared = {key: value for key, value in asdict(config).items() if key not in (*FILES, "sha256")}
-    settings = {"config": shared, "engine": config.engine, "reference": reference, "series": series}
+    shared["models"] = config.plan(scripts).models
+    settings = {
+        "config": shared,
+        "engine": config.engine,
+        "reference": reference,
+        "series": series,
+        "scripts": scripts,
+    }
     records, kept = run_segments(
         folder.report_job,
         segments,

@@ -8,10 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from pdzoo.distributions import normal
-from pdzoo.distributions.custom import real_inputs
-from pdzoo.distributions.normal import Tensor
-from pdzoo.maths import maxent
+from pdzoo.maths import Tensor, maxent, normal
 from pdzoo.maths.vasicek import log_normal_density
 
 
@@ -32,7 +29,8 @@ class _ThroughQuantiles(Transform):
 
 
 def _knots(inputs: tuple[Any, ...]) -> tuple[Tensor, Tensor]:
-    probabilities, values, _ = real_inputs(inputs)
+    """From a random variable's inputs, which hold its size and generators too."""
+    probabilities, values, _ = (x for x in inputs if getattr(x, "dtype", "") == "float64")
     return probabilities, values
 
 
@@ -82,8 +80,25 @@ def _arguments(probabilities: Any, values: Any, smooth: Any) -> tuple[list[Tenso
 class MaxEntropy:
     """Uniform between quantiles, P(x <= values[i]) = probabilities[i], and optionally smoothed.
 
-    `smooth` is the half-width of an Epanechnikov kernel, reflected at both ends. Use it like any
-    PyMC distribution: `MaxEntropy("pd", [0, 0.5, 1], [0.0001, 0.01, 0.3])` or `.dist(...)`.
+    Parameters
+    ----------
+    name : str
+        The variable's name. `MaxEntropy.dist` takes the other arguments without it.
+    probabilities : sequence of float
+        Rising from 0 to 1.
+    values : sequence of float
+        The quantile at each probability.
+    smooth : float
+        The half-width of an Epanechnikov kernel, reflected at both ends; 0 for none.
+    **kwargs
+        As for any PyMC distribution, such as `dims`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from pdzoo.distributions import MaxEntropy
+    >>> with pm.Model():
+    ...     pd = MaxEntropy("pd", [0, 0.5, 1], [0.0001, 0.01, 0.3])
     """
 
     def __new__(

@@ -1,4 +1,4 @@
-"""The distribution of a year's default rate in an infinitely large portfolio."""
+"""A year's default rate in an infinitely large portfolio: given the factor, and over all years."""
 
 from typing import Any
 
@@ -7,9 +7,35 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
-from pdzoo.distributions import normal
-from pdzoo.distributions.normal import Tensor
+from pdzoo.maths import Tensor, normal
 from pdzoo.maths.vasicek import level_and_loading
+
+
+def conditional_pd(pd: Any, rho: Any, factor: Any) -> Tensor:
+    """A year's default rate, Phi((Phi^-1(pd) - sqrt(rho) factor) / sqrt(1 - rho)).
+
+    Parameters
+    ----------
+    pd : tensor or array
+        The long-run PD.
+    rho : tensor or array
+        The asset correlation.
+    factor : tensor or array
+        The systematic factor; below 0 is a bad year. The three broadcast together.
+
+    Returns
+    -------
+    tensor
+        Strictly between 0 and 1, so that a binomial's gradient stays finite.
+
+    Examples
+    --------
+    >>> from pdzoo.distributions import conditional_pd
+    >>> round(float(conditional_pd(0.01, 0.2, -1.0).eval()), 4)
+    0.0178
+    """
+    level, loading = level_and_loading(normal.quantile(pd), *_doubles(rho))
+    return normal.cdf(pt.clip(level - loading * pt.as_tensor(factor), -37.0, 8.0))
 
 
 def _random(pd: Tensor, rho: Tensor, size: Tensor) -> Tensor:
@@ -56,7 +82,23 @@ def _doubles(*values: Any) -> list[Tensor]:
 class Vasicek:
     """P(rate <= x) = Phi((sqrt(1 - rho) Phi^-1(x) - Phi^-1(pd)) / sqrt(rho)), with mean `pd`.
 
-    Use it like any PyMC distribution: `Vasicek("rate", pd=0.01, rho=0.2)` or `Vasicek.dist(...)`.
+    Parameters
+    ----------
+    name : str
+        The variable's name. `Vasicek.dist` takes the other arguments without it.
+    pd : float or tensor
+        The long-run PD.
+    rho : float or tensor
+        The asset correlation.
+    **kwargs
+        As for any PyMC distribution, such as `dims`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from pdzoo.distributions import Vasicek
+    >>> with pm.Model():
+    ...     rate = Vasicek("rate", pd=0.01, rho=0.2, shape=10)
     """
 
     def __new__(cls, name: str, pd: Any, rho: Any, **kwargs: Any) -> Any:

@@ -1,5 +1,6 @@
 """Whether a fit can be relied on."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from pdzoo.units import counted
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+HIGH_PARETO_K = 0.7
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,35 @@ def chain_statistics(draws: Array) -> dict[str, Any]:
         "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
         "mcse": array_stats.mcse(draws, **axes),
     }
+
+
+def importance_sampled(terms: Array, efficiency: float = 1.0) -> tuple[Array, Array]:
+    """Each year's LOO term and Pareto k, from log-likelihoods shaped (draw, year).
+
+    `efficiency` is the effective share of the draws. A term that never varies is its own LOO term.
+    """
+    import arviz_stats
+    from xarray import Dataset, DataTree
+
+    elpd, pareto_k = terms[0].copy(), np.zeros(terms.shape[-1])
+    varies = np.ptp(terms, axis=0) > 0
+    if varies.any():
+        group = Dataset({"terms": (("chain", "draw", "year"), terms[None][..., varies])})
+        trace = DataTree.from_dict({"posterior": group, "log_likelihood": group})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about high Pareto k, which callers deal with
+            found = arviz_stats.loo(trace, pointwise=True, reff=efficiency)
+        elpd[varies], pareto_k[varies] = found.elpd_i.to_numpy(), found.pareto_k.to_numpy()
+    return elpd, pareto_k
+
+
+def needs_refit(terms: Array, pareto_k: Array, refits_are_cheap: bool) -> Array:
+    """For each year, whether importance sampling cannot be trusted to leave it out."""
+    if len(pareto_k) == 1:  # the target is then the prior, which the posterior cannot stand in for
+        return np.ones(1, bool)
+    unreliable = ~(pareto_k <= HIGH_PARETO_K)
+    merely_noisy = terms.var(0) > 0.4
+    return unreliable | merely_noisy if refits_are_cheap else unreliable
 
 
 def judge_chains(sampled: list[Array], divergences: int) -> Diagnostics:

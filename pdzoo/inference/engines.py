@@ -1,6 +1,8 @@
 """`fit`: a model, data and an engine in; a Fit out."""
 
 import platform
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -11,21 +13,36 @@ from pdzoo import __version__
 from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
+from pdzoo.inference import mle
 from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.axis import SUMMARY, summarise
-from pdzoo.inference.profile import maximise, with_interval
+from pdzoo.inference.nuts.sampler import CHAINS
+from pdzoo.inference.profile import maximise
 from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import CHAINS, build_trace
+from pdzoo.inference.routes import engines_of, has_fast_route, route_for
+from pdzoo.inference.routes.route import Route
+from pdzoo.inference.trace import build_trace
 from pdzoo.maths import Array
 from pdzoo.models import Model
-from pdzoo.models.table import make_model
+from pdzoo.models.table import as_model
 
 ENGINES = ("nuts", "exact", "mle")
 
 
+@dataclass(frozen=True)
+class _Found:
+    engine: str
+    rows: list[dict[str, Any]]
+    diagnostics: Diagnostics
+    make_trace: Callable[[], Any]
+    notes: list[str] = field(default_factory=list)
+    log_evidence: float | None = None
+    log_likelihood: float | None = None
+
+
 def fit(
-    model: Model | str,
+    model: Model | str | Callable[[Portfolio], Any],
     portfolio: Any,
     *,
     engine: str = "nuts",
@@ -33,24 +50,61 @@ def fit(
     draws: int = DRAWS,
     progress: bool = True,
 ) -> Fit:
-    """Fit `model` to a Portfolio, or to anything that `read` takes.
+    """Fit a model to a portfolio.
 
-    `engine` is "nuts", "exact" (quadrature) or "mle". `draws` is per chain, and there are four.
-    A fit that fails its checks is returned with `diagnostics.ok` false, and a warning.
+    Parameters
+    ----------
+    model : Model, str or function
+        A model such as `AR1()`, or its name; or your own function, which takes the Portfolio and
+        returns a `pm.Model` that observes `defaults` by `year`, or by `year` and `grade`.
+    portfolio : Portfolio, or anything that `read` takes
+        The data.
+    engine : {"nuts", "exact", "mle"}
+        Sampling, quadrature or maximum likelihood. Every model has "nuts".
+    seed : int
+        Fixes every draw.
+    draws : int
+        In each of four chains.
+    progress : bool
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Fit
+        One that fails its checks is returned too, with `diagnostics.ok` false and a warning.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("ar1", "moodys-ig", engine="exact")
+    >>> fit.diagnostics.ok, list(fit.summary()["parameter"])
+    (True, ['pd', 'rho', 'tau'])
     """
-    model = make_model(model, {}, {}) if isinstance(model, str) else model
-    if not isinstance(model, Model):
-        raise InputError(f"the model is {model!r}; give one such as AR1(), or its name")
+    model = as_model(model)
     check_settings(model, engine, seed, draws)
-    portfolio = model.prepare(model.read(portfolio))
+    return fit_route(route_for(model, portfolio), engine, int(seed), int(draws), progress)
+
+
+def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) -> Fit:
     if engine == "mle":
-        parts = _by_maximum_likelihood(model, portfolio)
-    elif engine == "nuts" and model.sampled:
-        parts = _by_nuts(model, portfolio, int(seed), int(draws), progress)
+        found = _by_maximum_likelihood(route)
+    elif engine == "nuts" and route.sampled:
+        found = _by_nuts(route, seed, draws, progress)
     else:
-        engine, parts = "exact", _by_quadrature(model, portfolio, int(seed), int(draws))
-    parts["notes"] = [*portfolio.notes, *model.cautions(portfolio), *parts.get("notes", [])]
-    result = Fit(model, portfolio, engine, int(seed), versions=dict(_versions(engine)), **parts)
+        found = _by_quadrature(route, seed, draws)
+    result = Fit(
+        route.model,
+        route.portfolio,
+        found.engine,
+        seed,
+        found.rows,
+        found.diagnostics,
+        found.make_trace,
+        found.log_evidence,
+        found.log_likelihood,
+        notes=[*route.portfolio.notes, *route.cautions(), *found.notes],
+        versions=dict(_versions(found.engine)),
+    )
     result.warn_if_unsound()
     return result
 
@@ -58,8 +112,9 @@ def fit(
 def check_settings(model: Model, engine: str, seed: int, draws: int) -> None:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    if engine not in model.engines:
-        raise InputError(f"{model.name} has no engine {engine}; use {' or '.join(model.engines)}")
+    if engine not in (engines := engines_of(model)):
+        why = "" if has_fast_route(model) else ", which is written for our own equations"
+        raise InputError(f"{model.name} has no engine {engine}{why}; use {' or '.join(engines)}")
     require_whole("the seed", seed, 0, 2**63 - 1)
     require_whole("the number of draws", draws, 10, 100_000)
 
@@ -71,89 +126,61 @@ def _versions(engine: str) -> dict[str, str]:
     return {"pdzoo": __version__, "python": platform.python_version(), **found}
 
 
-def _rows(model: Model, portfolio: Portfolio, summaries: dict[str, Array]) -> list[dict[str, Any]]:
-    coords, rows = model.coords(portfolio), []
-    for name, table in summaries.items():
-        dims = model.dims[name]
-        for place, figures in zip(np.ndindex(*(len(coords[d]) for d in dims)), table, strict=True):
-            # The dimensions mean_term and precision_term share the field term.
-            labels = {d.split("_")[-1]: coords[d][i] for d, i in zip(dims, place, strict=True)}
-            numbers = dict(zip(SUMMARY, map(float, figures), strict=True))
-            rows.append({"parameter": name, "grade": None, **labels, **numbers})
+def _rows(route: Route, name: str, summary: Array, shape: tuple[int, ...]) -> list[dict[str, Any]]:
+    """A row for each element. Dimensions other than year and grade share the field term."""
+    rows = []
+    for place, figures in zip(np.ndindex(*shape), summary, strict=True):
+        row: dict[str, Any] = {"parameter": name, "grade": None}
+        terms = []
+        for dim, index in zip(route.dims[name], place, strict=True):
+            label = route.coords[dim][index] if dim in route.coords else index
+            if dim in ("year", "grade"):
+                row[dim] = label
+            else:
+                terms.append(str(label))
+        if terms:
+            row["term"] = ", ".join(terms)
+        rows.append(row | dict(zip(SUMMARY, map(float, figures), strict=True)))
     return rows
 
 
-def _by_nuts(
-    model: Model, portfolio: Portfolio, seed: int, draws: int, progress: bool
-) -> dict[str, Any]:
-    from pdzoo.inference.nuts.sampler import sample
+def _by_nuts(route: Route, seed: int, draws: int, progress: bool) -> _Found:
+    found, rows = route.sample(seed, draws, progress), []
+    for name in route.parameters:
+        values = found.posterior[name]
+        rows += _rows(route, name, summarise(values), values.shape[1:])
 
-    found = sample(model, portfolio, seed, draws, progress)
-    summaries = {name: summarise(found.posterior[name]) for name in model.parameters}
-    return {
-        "rows": _rows(model, portfolio, summaries),
-        "diagnostics": found.diagnostics,
-        "notes": found.notes,
-        "make_trace": lambda: build_trace(model, portfolio, seed, found.posterior, found.stats),
-    }
+    def make_trace() -> Any:
+        return build_trace(route, seed, found.posterior, found.stats, progress=progress)
+
+    return _Found("nuts", rows, found.diagnostics, make_trace, found.notes)
 
 
-def _by_quadrature(model: Model, portfolio: Portfolio, seed: int, draws: int) -> dict[str, Any]:
-    found = model.exact(portfolio)
+def _by_quadrature(route: Route, seed: int, draws: int) -> _Found:
+    found, rows = route.exact(), []
+    for name, summary in found.summaries.items():
+        shape = tuple(len(route.coords[dim]) for dim in route.dims[name])
+        rows += _rows(route, name, summary, shape)
 
     def make_trace() -> Any:
         posterior = found.draw(CHAINS * draws, np.random.default_rng(seed))
-        return build_trace(model, portfolio, seed, posterior, loo=found.loo)
+        return build_trace(route, seed, posterior, exact_loo=found.loo(route.seen))
 
-    return {
-        "rows": _rows(model, portfolio, found.summaries),
-        "diagnostics": judge_quadrature(found.error, TOLERANCE),
-        "log_evidence": found.log_evidence,
-        "make_trace": make_trace,
-    }
+    diagnostics = judge_quadrature(found.error, TOLERANCE)
+    return _Found("exact", rows, diagnostics, make_trace, log_evidence=found.log_evidence)
 
 
-def _by_maximum_likelihood(model: Model, portfolio: Portfolio) -> dict[str, Any]:
-    likelihood = model.likelihood(portfolio)
+def _by_maximum_likelihood(route: Route) -> _Found:
+    likelihood = route.likelihood()
     maximum = maximise(likelihood)
     if likelihood.vet:
         likelihood.vet(maximum.point)
-    rows = []
-    notes = [
-        "Maximum likelihood takes from each prior only its range. "
-        "lower and upper bound a 90% profile-likelihood interval."
-    ]
-    for index, label in enumerate(likelihood.labels):
-        name = " ".join(label.values())
-        points = with_interval(likelihood, maximum, index)
-        # Rounding drops the last bits that the change of coordinates leaves at a bound.
-        estimate, lower, upper = map(float, likelihood.natural(points)[index].round(14) + 0.0)
-        figures = {"estimate": estimate, "lower": lower, "upper": upper}
-        rows.append({"parameter": name, "grade": None} | label | figures)
-        low, high = likelihood.bounds[index]
-        if likelihood.vet:
-            for end, limit, at in zip(
-                ("lower", "upper"), (low, high), points[index, 1:], strict=True
-            ):
-                if at == limit:
-                    rows[-1][end] = None
-                    notes.append(f"The data give {name} no {end} limit.")
-        elif low < high and tuple(points[index, 1:]) == (low, high):
-            notes.append(f"The data do not determine {name}: its interval is its whole range.")
-        elif low < high and min(points[index, 0] - low, high - points[index, 0]) < 1e-6:
-            notes.append(
-                f"The estimate of {name}, {estimate:.4g}, lies on the boundary of its range, "
-                "so the intervals are only approximate."
-            )
-    verdict = (
-        "Sound: the search converged."
-        if maximum.converged
-        else "NOT SOUND: the search did not reach a maximum. Do not use these numbers."
+    rows, notes = mle.estimates(likelihood, maximum)
+    if maximum.converged:
+        diagnostics = Diagnostics(True, "Sound: the search converged.")
+    else:
+        verdict = "NOT SOUND: the search did not reach a maximum. Do not use these numbers."
+        diagnostics = Diagnostics(False, verdict)
+    return _Found(
+        "mle", rows, diagnostics, lambda: build_trace(route, 0), notes, log_likelihood=maximum.value
     )
-    return {
-        "rows": rows,
-        "diagnostics": Diagnostics(maximum.converged, verdict),
-        "log_likelihood": maximum.value,
-        "notes": notes,
-        "make_trace": lambda: build_trace(model, portfolio, 0),
-    }

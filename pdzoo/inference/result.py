@@ -6,45 +6,105 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
+from pdzoo import display
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Rates
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike, replacing
 from pdzoo.inference.diagnostics import Diagnostics
+from pdzoo.inference.trace import for_arviz
 from pdzoo.models import Model
-from pdzoo.models.table import describe_model, make_model
+from pdzoo.models.own import OwnModel
+from pdzoo.models.table import describe_model, is_ours, make_model
+from pdzoo.units import parameter_texts
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import DataTree
 
-FORMAT = 1
+# Format 2 adds `own_model`. A fit that does not need it stays at 1, which 0.1.0 opens too.
+FORMAT = 2
 _PLAIN_FIELDS = ("engine", "seed", "rows", "log_evidence", "log_likelihood", "notes", "versions")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
+    """A fitted model. `pdzoo.fit` and `pdzoo.load` make one.
+
+    Parameters
+    ----------
+    model : Model
+        What was fitted.
+    portfolio : Portfolio
+        The data as the model saw them: pooled, for a model with one PD.
+    engine : str
+        "nuts", "exact" or "mle".
+    seed : int
+        The seed of the draws.
+    rows : list of dict
+        The summary, which `summary()` gives as a DataFrame.
+    diagnostics : Diagnostics
+        `ok`, a `verdict` in words, and the figures behind it.
+    make_trace : function
+        Makes `trace` when it is first used.
+    log_evidence : float or None
+        The log marginal likelihood, from the exact engine.
+    log_likelihood : float or None
+        Its maximum, from the engine mle.
+    notes : list of str
+        What a reader of the results must know.
+    versions : dict
+        Of pdzoo and the libraries that made the fit.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("binomial", "moodys-ig", engine="exact")
+    >>> fit.idata["posterior"]["pd"].shape
+    (4, 1500)
+    """
+
     model: Model
-    portfolio: Portfolio  # as the model saw it: pooled, for a pooled model
+    portfolio: Portfolio
     engine: str
     seed: int
-    rows: list[dict[str, Any]]  # the summary
+    rows: list[dict[str, Any]]
     diagnostics: Diagnostics
     make_trace: Callable[[], "DataTree"]
     log_evidence: float | None = None
-    log_likelihood: float | None = None  # at the maximum, from the engine mle
+    log_likelihood: float | None = None
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
 
+    def _shown(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+        cells = [parameter_texts(row) for row in self.rows]
+        header = list(dict.fromkeys(name for row in cells for name in row))
+        # A label that only later rows have still goes before the figures.
+        header.sort(key=lambda name: name not in ("parameter", "year", "grade", "term"))
+        return (
+            f"<Fit: {self.model.name} by {self.engine}. {self.diagnostics.verdict}>",
+            [f"Data: {self.portfolio.describe()}", f"Priors: {self.model.describe_priors()}"],
+            [header, *([row.get(name, "") for name in header] for row in cells)],
+            self.notes,
+        )
+
     def __repr__(self) -> str:
-        return f"<Fit: {self.model.name} by {self.engine}. {self.diagnostics.verdict}>"
+        return display.as_text(*self._shown())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._shown())
 
     @cached_property
     def trace(self) -> "DataTree":
         """Draws, predictive draws and pointwise log-likelihood; completed on first use."""
         return self.make_trace()
+
+    @cached_property
+    def idata(self) -> Any:
+        """The trace as the installed ArviZ takes it: a DataTree, or an InferenceData."""
+        return for_arviz(self.trace)
 
     def summary(self) -> "DataFrame":
         """A row per parameter (and grade). Rates are fractions."""
@@ -59,10 +119,20 @@ class Fit:
             warnings.warn(message, DiagnosticsWarning, stacklevel=3)
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, which ArviZ opens too."""
-        facts = {
-            "format": FORMAT,
-            "model": describe_model(self.model),
+        """Write one netCDF file, which ArviZ opens too. It holds no code.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write or replace; by custom it ends in .nc.
+        """
+        facts: dict[str, Any]
+        if is_ours(self.model):
+            facts = {"format": 1, "model": describe_model(self.model)}
+        else:
+            own = {"label": self.model.name, "texts": self.model.prior_texts()}
+            facts = {"format": 2, "own_model": own}
+        facts |= {
             "data": self.portfolio.to_dict(),
             "diagnostics": asdict(self.diagnostics),
         } | {name: getattr(self, name) for name in _PLAIN_FIELDS}
@@ -76,8 +146,31 @@ class Fit:
             tree.to_netcdf(scratch, engine="h5netcdf", encoding=checked)
 
 
+def _saved_model(facts: dict[str, Any]) -> Model:
+    if "own_model" in facts:
+        return OwnModel(str(facts["own_model"]["label"]), dict(facts["own_model"]["texts"]))
+    return make_model(**facts["model"])
+
+
 def load(path: PathLike) -> Fit:
-    """Open a fit that `Fit.save` wrote. No model is built and no code in the file is run."""
+    """Open a fit that `Fit.save` wrote. No model is built and no code is run.
+
+    Parameters
+    ----------
+    path : str or Path
+        The .nc file.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> pdzoo.fit("binomial", "moodys-ig", engine="exact", draws=100).save("binomial.nc")
+    >>> pdzoo.load("binomial.nc").model.name
+    'binomial'
+    """
     import xarray
 
     if not Path(path).is_file():
@@ -94,11 +187,10 @@ def load(path: PathLike) -> Fit:
         facts = json.loads(tree.attrs.pop("pdzoo"))
         if facts["format"] > FORMAT:
             raise InputError(f"its format is {facts['format']}, from a newer pdzoo; upgrade pdzoo")
+        kind_of_data: Any = Rates if "columns" in facts["data"] else Portfolio
         fit = Fit(
-            model=make_model(**facts["model"]),
-            portfolio=cast(Any, Rates if "columns" in facts["data"] else Portfolio)(
-                **facts["data"]
-            ),
+            model=_saved_model(facts),
+            portfolio=kind_of_data(**facts["data"]),
             diagnostics=Diagnostics(**facts["diagnostics"]),
             make_trace=lambda: tree,
             **{name: facts[name] for name in _PLAIN_FIELDS},

@@ -1,77 +1,109 @@
-"""The one layout of a trace, whichever engine made the draws."""
+"""The one layout of a trace, whichever route and engine made the draws."""
 
-from collections.abc import Callable
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdzoo.data import Portfolio
+from pdzoo.inference.nuts.sampler import CHAINS, Draws
+from pdzoo.inference.routes.route import Route
 from pdzoo.maths import Array
-from pdzoo.models.base import Draws, Model
 
 if TYPE_CHECKING:
-    from xarray import DataTree
+    from xarray import Dataset, DataTree
 
-CHAINS = 4
 _PRIOR_DRAWS = 2000
 
 
-def observed_years(portfolio: Portfolio) -> Array:
-    """Calendar positions of the years that have obligors."""
-    return np.subtract(portfolio.years, portfolio.calendar[0])
-
-
 def build_trace(
-    model: Model,
-    portfolio: Portfolio,
+    route: Route,
     seed: int,
     posterior: Draws | None = None,
     sample_stats: Draws | None = None,
-    loo: Callable[[Array], Array] | None = None,
+    exact_loo: Array | None = None,
+    progress: bool = False,
 ) -> "DataTree":
-    """The factor and rates cover every calendar year; counts only the years with obligors."""
-    from xarray import Dataset, DataTree
+    """The factor and rates cover every year of the model; counts only the years with obligors."""
+    from xarray import DataTree
 
-    rng, seen = np.random.default_rng([seed, 1]), observed_years(portfolio)
-    outcome, coords = model.outcome, model.coords(portfolio)
-    obligors, observed = (None if x is None else x[seen] for x in model.observations(portfolio))
+    rng, outcome = np.random.default_rng([seed, 1]), route.outcome
+    cells, (obligors, observed) = route.dims[outcome], route.observations()
+    seen = route.coords | {"year": list(route.portfolio.years)}
 
-    def group(values: Draws, dims: Any, chains: int = 0, years: Any = portfolio.years) -> Dataset:
-        lead = ("chain", "draw") if chains else ()
-        dataset = Dataset(
-            {
-                name: ((*lead, *dims(name)), x.reshape(chains, -1, *x.shape[1:]) if chains else x)
-                for name, x in values.items()
-            }
-        )
-        labels = coords | {"year": list(years)}
-        sizes = dataset.sizes.items()
-        return dataset.assign_coords({d: labels.get(str(d), np.arange(n)) for d, n in sizes})
-
-    def with_predictions(name: str, draws: Draws, chains: int) -> dict[str, Dataset]:
-        predicted = model.predict(obligors, draws, seen, rng)
+    def with_predictions(name: str, draws: Draws, chains: int) -> dict[str, "Dataset"]:
+        variables = {x: (dims, draws[x]) for x, dims in route.dims.items() if x in draws}
+        predicted = {outcome: (cells, route.predict(draws, rng))}
         return {
-            name: group(draws, model.dims.get, chains, portfolio.calendar),
-            f"{name}_predictive": group({outcome: predicted}, model.dims.get, chains),
+            name: _group(variables, route.coords, chains),
+            f"{name}_predictive": _group(predicted, seen, chains),
         }
 
-    groups = {"observed_data": group({outcome: np.asarray(observed)}, model.dims.get)}
+    groups = {"observed_data": _group({outcome: (cells, observed)}, seen)}
     if obligors is not None:
-        groups["constant_data"] = group({"obligors": obligors}, lambda _: model.dims[outcome])
+        groups["constant_data"] = _group({"obligors": (cells, obligors)}, seen)
     if posterior is not None:
         groups |= with_predictions("posterior", posterior, CHAINS)
-        pointwise = model.pointwise(portfolio, posterior)[:, seen]
-        groups["log_likelihood"] = group({outcome: pointwise}, lambda _: ["year"], CHAINS)
-        if all(prior.proper for prior in model.priors.values()):
-            groups |= with_predictions("prior", model.draw_prior(portfolio, _PRIOR_DRAWS, rng), 1)
+        scores = route.score_years(posterior, seed, progress)
+        groups["log_likelihood"] = _group({outcome: (("year",), scores.terms)}, seen, CHAINS)
+        if scores.refits is not None:
+            refits = {name: (("year",), x) for name, x in vars(scores.refits).items()}
+            groups["refit_loo"] = _group(refits, seen)
+        if (prior := route.draw_prior(_PRIOR_DRAWS, rng)) is not None:
+            groups |= with_predictions("prior", prior, 1)
     if sample_stats is not None:
-        groups["sample_stats"] = group(sample_stats, lambda _: (), CHAINS)
-    if loo is not None:
-        groups["exact_loo"] = group({"elpd": loo(seen)}, lambda _: ["year"])
+        groups["sample_stats"] = _group({k: ((), x) for k, x in sample_stats.items()}, {}, CHAINS)
+    if exact_loo is not None:
+        groups["exact_loo"] = _group({"elpd": (("year",), exact_loo)}, seen)
     return DataTree.from_dict(groups)
+
+
+def _group(variables: dict[str, Any], labels: dict[str, list[Any]], chains: int = 0) -> "Dataset":
+    """From each variable's dims and values. With `chains`, the first axis holds their draws."""
+    from xarray import Dataset
+
+    if chains:
+        variables = {
+            name: (("chain", "draw", *dims), x.reshape(chains, -1, *x.shape[1:]))
+            for name, (dims, x) in variables.items()
+        }
+    dataset = Dataset(variables)
+    sizes = dataset.sizes.items()
+    return dataset.assign_coords({dim: labels.get(str(dim), np.arange(n)) for dim, n in sizes})
 
 
 def draws_of(trace: "DataTree", name: str, group: str = "posterior") -> Array:
     """A variable's draws with the chains run together."""
     values = trace[group][name].to_numpy()
     return values.reshape(-1, *values.shape[2:])
+
+
+def dims_of(trace: "DataTree", name: str) -> tuple[Any, ...] | None:
+    """A posterior variable's own dimensions, or None if there is no such variable."""
+    variables = trace["posterior"].data_vars
+    return variables[name].dims[2:] if name in variables else None
+
+
+def outcome_of(trace: "DataTree") -> str:
+    """`defaults`, or `observed_rate` for a regression on rates."""
+    (name,) = trace["observed_data"].data_vars
+    return str(name)
+
+
+def for_arviz(trace: "DataTree") -> Any:
+    """A DataTree for ArviZ 1, and an InferenceData for ArviZ 0."""
+    import arviz
+
+    trace = trace.copy()
+    if "log_likelihood" in trace.children:
+        # A year's term is the same at every draw when all else is integrated out of it. ArviZ
+        # cannot fit a Pareto tail to equal weights, so these get a spread far below any error.
+        terms = trace["log_likelihood"][outcome_of(trace)]
+        chains, draws, _ = terms.shape
+        spread = 1e-9 * np.random.default_rng(0).uniform(-1, 1, (chains, draws, 1))
+        constant = np.ptp(terms.to_numpy(), axis=(0, 1)) == 0
+        trace["log_likelihood"][outcome_of(trace)] = terms + np.where(constant, spread, 0)
+    if not arviz.__version__.startswith("0."):
+        return trace
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*not defined in the InferenceData scheme")
+        return arviz.InferenceData(**{name: x.to_dataset() for name, x in trace.children.items()})

@@ -1,7 +1,8 @@
-"""The Vasicek and AR(1) maths that every engine and analysis shares."""
+"""The maths that several layers share."""
 
 from typing import Any
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Tensor = Any  # a PyTensor variable; named here so that annotations need not import PyTensor

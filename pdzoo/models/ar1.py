@@ -1,22 +1,37 @@
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from pdzoo.maths.vasicek import level_and_loading
-from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO, DEFAULT_TAU
-from pdzoo.models.pooled import Pooled
+from pdzoo.data import Portfolio
+from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO, DEFAULT_TAU, Counts, Model
+from pdzoo.models.checks import require_survivors
 from pdzoo.priors import Prior
 
 
 @dataclass(frozen=True)
-class AR1(Pooled):
+class AR1(Model):
     """Defaults correlated within and across years (Kruger; Jacobs and Kiefer's Model III).
 
     factor[t] = tau factor[t - 1] + Normal(0, sqrt(1 - tau^2)), of unit variance
     defaults[t] ~ Binomial(obligors[t], Phi((Phi^-1(pd) - sqrt(rho) factor[t]) / sqrt(1 - rho)))
 
-    With `unit_innovation`, as Jacobs and Kiefer have it, the factor's variance is 1 / (1 - tau^2).
-    The prior given for `pd` then applies to their `theta`, and `pd` is still the long-run PD.
+    Parameters
+    ----------
+    pd : Prior or str
+        The prior on the long-run PD.
+    rho : Prior or str
+        The prior on the asset correlation.
+    tau : Prior or str
+        The prior on the factor's autocorrelation.
+    unit_innovation : bool
+        Jacobs and Kiefer's form, in which the factor's variance is 1 / (1 - tau^2). The prior
+        given for `pd` then applies to their `theta`, and `pd` is still the long-run PD.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit(pdzoo.models.AR1(pd="beta(1,400)"), "moodys-ig", engine="exact")
+    >>> round(fit.rows[0]["mean"], 5)
+    0.0022
     """
 
     name: ClassVar[str] = "ar1"
@@ -25,21 +40,45 @@ class AR1(Pooled):
     tau: Prior = DEFAULT_TAU
     unit_innovation: bool = False
 
-    def define(self, data: Mapping[str, Any]) -> None:
+    def define(self, data: Counts) -> None:
+        if self.unit_innovation:
+            return self._define_with_unit_innovations(data)
         import pymc as pm
 
-        from pdzoo.distributions import normal
-        from pdzoo.distributions.factor import ar1_factor
-        from pdzoo.models.variables import observe, variable
+        from pdzoo.distributions import StationaryAR1, conditional_pd
 
-        pd = variable(self.variable_of("pd"), self.pd, data, field="pd")
-        rho, tau = variable("rho", self.rho, data), variable("tau", self.tau, data)
-        level, loading = level_and_loading(normal.quantile(pd), rho)
+        pd, rho, tau = self.pd.variable("pd"), self.rho.variable("rho"), self.tau.variable("tau")
+        factor = StationaryAR1("factor", tau, dims="year")
+        rate = pm.Deterministic("default_rate", conditional_pd(pd, rho, factor), dims="year")
+        pm.Binomial("defaults", data.obligors, rate, observed=data.defaults, dims="year")
+
+    def _define_with_unit_innovations(self, data: Counts) -> None:
+        import pymc as pm
+
+        from pdzoo.distributions import StationaryAR1, conditional_pd
+        from pdzoo.maths import normal
+
+        theta = self.pd.variable("theta")
+        rho, tau = self.rho.variable("rho"), self.tau.variable("tau")
+        variance = 1 / (1 - tau**2)
+        unit_factor = StationaryAR1("unit_factor", tau, dims="year")
+        factor = pm.Deterministic("factor", variance**0.5 * unit_factor, dims="year")
+        asset_sd = (1 - rho + rho * variance) ** 0.5
+        pm.Deterministic("pd", normal.cdf(normal.quantile(theta) / asset_sd))
+        rate = pm.Deterministic("default_rate", conditional_pd(theta, rho, factor), dims="year")
+        pm.Binomial("defaults", data.obligors, rate, observed=data.defaults, dims="year")
+
+    def prepare(self, portfolio: Portfolio) -> Portfolio:
+        require_survivors(self.pd, portfolio, [None])
+        return super().prepare(portfolio)
+
+    def variable_of(self, field: str) -> str:
+        return "theta" if field == "pd" and self.unit_innovation else field
+
+    def cautions(self, portfolio: Portfolio) -> list[str]:
+        cautions = super().cautions(portfolio)
         if self.unit_innovation:
-            factor_sd = (1 - tau**2) ** -0.5
-            unit_factor = ar1_factor("unit_factor", tau, loading * factor_sd, level, data)
-            factor = pm.Deterministic("factor", factor_sd * unit_factor, dims="year")
-            pm.Deterministic("pd", normal.cdf(level / (1 + (loading * factor_sd) ** 2) ** 0.5))
-        else:
-            factor = ar1_factor("factor", tau, loading, level, data)
-        observe(level - loading * factor, data, dims="year")
+            cautions.append(
+                "With unit innovations the prior for pd applies to theta; pd is the long-run PD."
+            )
+        return cautions

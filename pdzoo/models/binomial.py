@@ -1,23 +1,38 @@
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from pdzoo.models.base import DEFAULT_PD
-from pdzoo.models.pooled import Pooled
+from pdzoo.data import Portfolio
+from pdzoo.models.base import DEFAULT_PD, Counts, Model, observe_constant_rate
+from pdzoo.models.checks import require_survivors
 from pdzoo.priors import Prior
 
 
 @dataclass(frozen=True)
-class Binomial(Pooled):
+class Binomial(Model):
     """Independent defaults (Jacobs and Kiefer's Model I).
 
     defaults[t] ~ Binomial(obligors[t], pd)
+
+    Parameters
+    ----------
+    pd : Prior or str
+        The prior on the long-run PD.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit(pdzoo.models.Binomial(pd="beta(1,400)"), "moodys-ig", engine="exact")
+    >>> round(fit.rows[0]["mean"], 5)
+    0.0014
     """
 
     name: ClassVar[str] = "binomial"
+    takes_totals: ClassVar[bool] = True
     pd: Prior = DEFAULT_PD
 
-    def define(self, data: Mapping[str, Any]) -> None:
-        from pdzoo.models.variables import observe_rate, variable
+    def define(self, data: Counts) -> None:
+        observe_constant_rate(self.pd.variable("pd"), data, dims="year")
 
-        observe_rate(variable("pd", self.pd, data), data, dims="year")
+    def prepare(self, portfolio: Portfolio) -> Portfolio:
+        require_survivors(self.pd, portfolio, [None])
+        return super().prepare(portfolio)

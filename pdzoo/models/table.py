@@ -1,10 +1,12 @@
 """From a name to a model."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from pdzoo.errors import unknown
+from pdzoo import priors as families
+from pdzoo.errors import InputError, unknown
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
 from pdzoo.models.beta_regression import BetaRegression
@@ -13,6 +15,7 @@ from pdzoo.models.closest_portfolio import ClosestPortfolio
 from pdzoo.models.convolution import Convolution
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
+from pdzoo.models.own import OwnModel
 from pdzoo.models.shock import Shock
 from pdzoo.models.vasicek import Vasicek
 
@@ -47,6 +50,32 @@ def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any])
             if key not in choices:
                 raise unknown(f"{kind} of {name}:", key, choices or ["(it has none)"])
     return MODELS[name](**priors, **options)
+
+
+def as_model(given: Any) -> Model:
+    """From a model, the name of one of ours, or a function of a portfolio."""
+    if isinstance(given, Model):
+        return given
+    if isinstance(given, str):
+        return make_model(given, {}, {})
+    if isinstance(given, type) or not callable(given) or hasattr(given, "free_RVs"):
+        raise InputError(
+            f"the model is a {type(given).__name__}; give one such as AR1(), its name, or a "
+            "function that takes the portfolio and returns a pm.Model"
+        )
+    # The name becomes that of a file, and must not pass for one of ours.
+    name = re.sub(r"[^\w-]", "", getattr(given, "__name__", "")) or "own"
+    return OwnModel(f"own-{name}" if name.lower() in MODELS else name, function=given)
+
+
+def is_ours(model: Model) -> bool:
+    """Whether its name, priors and options say all that there is to know of it."""
+    kind = type(model)
+    if MODELS.get(model.name) is not kind:
+        return False
+    patched = getattr(kind.define, "__globals__", {}).get("__name__") != kind.__module__
+    known = [getattr(families, name) for name in families.__all__]
+    return not patched and all(type(prior) in known for prior in model.priors.values())
 
 
 def describe_model(model: Model) -> dict[str, Any]:

@@ -1,31 +1,48 @@
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from pdzoo.maths.vasicek import level_and_loading
-from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO
-from pdzoo.models.pooled import Pooled
+from pdzoo.data import Portfolio
+from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO, Counts, Model
+from pdzoo.models.checks import require_survivors
 from pdzoo.priors import Prior
 
 
 @dataclass(frozen=True)
-class Vasicek(Pooled):
+class Vasicek(Model):
     """Defaults correlated within a year (Jacobs and Kiefer's Model II).
 
     factor[t] ~ Normal(0, 1), independently
     defaults[t] ~ Binomial(obligors[t], Phi((Phi^-1(pd) - sqrt(rho) factor[t]) / sqrt(1 - rho)))
+
+    Parameters
+    ----------
+    pd : Prior or str
+        The prior on the long-run PD.
+    rho : Prior or str
+        The prior on the asset correlation.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit(pdzoo.models.Vasicek(pd="beta(1,400)"), "moodys-ig", engine="exact")
+    >>> round(fit.rows[0]["mean"], 5)
+    0.00197
     """
 
     name: ClassVar[str] = "vasicek"
     pd: Prior = DEFAULT_PD
     rho: Prior = DEFAULT_RHO
 
-    def define(self, data: Mapping[str, Any]) -> None:
-        from pdzoo.distributions import normal
-        from pdzoo.distributions.factor import ar1_factor
-        from pdzoo.models.variables import observe, variable
+    def define(self, data: Counts) -> None:
+        import pymc as pm
 
-        pd, rho = variable("pd", self.pd, data), variable("rho", self.rho, data)
-        level, loading = level_and_loading(normal.quantile(pd), rho)
-        factor = ar1_factor("factor", 0.0, loading, level, data)
-        observe(level - loading * factor, data, dims="year")
+        from pdzoo.distributions import conditional_pd
+
+        pd, rho = self.pd.variable("pd"), self.rho.variable("rho")
+        factor = pm.Normal("factor", 0, 1, dims="year")
+        rate = pm.Deterministic("default_rate", conditional_pd(pd, rho, factor), dims="year")
+        pm.Binomial("defaults", data.obligors, rate, observed=data.defaults, dims="year")
+
+    def prepare(self, portfolio: Portfolio) -> Portfolio:
+        require_survivors(self.pd, portfolio, [None])
+        return super().prepare(portfolio)

@@ -16,7 +16,7 @@ def output_folder(default: str) -> Path:
 @contextmanager
 def figure(path: Path, *titles: str) -> Iterator[Any]:
     """Matplotlib axes, one per title, saved to `path` when the block ends."""
-    from pdzoo.report.canvas import panels, png
+    from pdzoo.plots.canvas import panels, png
 
     drawing, axes = panels(len(titles), columns=2 if len(titles) == 4 else 3, height=3.2)
     yield axes
@@ -25,5 +25,5 @@ def figure(path: Path, *titles: str) -> Iterator[Any]:
         if axis.get_legend_handles_labels()[0]:
             axis.legend(fontsize=7)
     with replacing(path) as scratch:
-        scratch.write_bytes(png(lambda: drawing)())
+        scratch.write_bytes(png(drawing))
     print(f"Drew {path}")

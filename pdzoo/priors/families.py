@@ -9,13 +9,18 @@ import numpy as np
 from scipy.special import betainc, betaincinv, betaln, ndtr, ndtri, xlogy
 
 from pdzoo.errors import InputError
-from pdzoo.maths import Array, maxent
+from pdzoo.maths import Array, Tensor, maxent
 
 
 def _number(owner: str, value: Any) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{owner} has {value!r}; give a finite number")
     return float(value)
+
+
+def _double(value: Any) -> Any:
+    """PyTensor would take a Python float such as 0.5 in single precision."""
+    return value if hasattr(value, "owner") else np.asarray(value, float)
 
 
 def _text(value: float) -> str:
@@ -25,7 +30,14 @@ def _text(value: float) -> str:
 
 @dataclass(frozen=True)
 class Prior:
-    """What every prior offers. `str(prior)` is a text that `parse` reads back."""
+    """What every prior offers. `str(prior)` is a text that `parse` reads back.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import Beta
+    >>> str(Beta(1, 400))
+    'beta(1,400)'
+    """
 
     def _as_floats(self, *names: str) -> None:
         for name in names:
@@ -50,8 +62,37 @@ class Prior:
         raise NotImplementedError
 
     def arguments(self) -> dict[str, Any]:
-        """The numbers that PyMC takes as data, so that one compilation serves any values."""
+        """The parameters of its PyMC distribution, in order."""
         return dict(vars(self))
+
+    def _distribution(self) -> Any:
+        raise NotImplementedError
+
+    def variable(self, name: str, dims: Any = None, *, ordered: bool = False) -> Tensor:
+        """Declare a variable with this prior, inside a PyMC model.
+
+        Parameters
+        ----------
+        name : str
+            The variable's name.
+        dims : str, optional
+            A dimension of the model, for one independent draw along it per label.
+        ordered : bool
+            Whether those draws are sorted, lowest first.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> from pdzoo.priors import parse
+        >>> with pm.Model():
+        ...     pd = parse("expert-low").variable("pd")
+        """
+        from pdzoo.distributions.ordered import sorted_draws
+
+        parameters = [_double(value) for value in self.arguments().values()]
+        if ordered:
+            return sorted_draws(name, self._distribution(), parameters, self.support, dims)
+        return self._distribution()(name, *parameters, dims=dims)
 
     def pdf(self, x: Any) -> Array:
         x, (low, high) = np.asarray(x, float), self.support
@@ -74,6 +115,22 @@ class Prior:
 
 @dataclass(frozen=True)
 class Beta(Prior):
+    """The beta distribution, with mean a / (a + b).
+
+    Parameters
+    ----------
+    a : float
+        Above 0; as if this many defaults had been seen.
+    b : float
+        Above 0; as if this many survivors had been seen.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import Beta
+    >>> round(float(Beta(1, 400).quantile(0.95)), 4)
+    0.0075
+    """
+
     a: float
     b: float
 
@@ -84,6 +141,11 @@ class Beta(Prior):
 
     def __str__(self) -> str:
         return f"beta({_text(self.a)},{_text(self.b)})"
+
+    def _distribution(self) -> Any:
+        import pymc as pm
+
+        return pm.Beta
 
     def log_density(self, x: Array, complement: Array) -> Array:
         return xlogy(self.a - 1, x) + xlogy(self.b - 1, complement) - betaln(self.a, self.b)
@@ -97,7 +159,14 @@ class Beta(Prior):
 
 @dataclass(frozen=True)
 class Jeffreys(Beta):
-    """beta(1/2, 1/2), the reference prior of a binomial rate."""
+    """beta(1/2, 1/2), the reference prior of a binomial rate.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import Jeffreys
+    >>> round(float(Jeffreys().cdf(0.5)), 3)
+    0.5
+    """
 
     a: float = field(default=0.5, init=False, repr=False)
     b: float = field(default=0.5, init=False, repr=False)
@@ -105,10 +174,27 @@ class Jeffreys(Beta):
     def __str__(self) -> str:
         return "jeffreys"
 
+    def arguments(self) -> dict[str, Any]:
+        return {"a": self.a, "b": self.b}
+
 
 @dataclass(frozen=True)
 class ProbitNormal(Prior):
-    """Phi^-1(x) is normal about Phi^-1(median), with standard deviation `sd`."""
+    """Phi^-1(x) is normal about Phi^-1(median).
+
+    Parameters
+    ----------
+    median : float
+        Strictly between 0 and 1.
+    sd : float
+        The standard deviation on the probit scale.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import ProbitNormal
+    >>> round(float(ProbitNormal(0.005, 1).quantile(0.95)), 3)
+    0.176
+    """
 
     median: float
     sd: float
@@ -123,10 +209,10 @@ class ProbitNormal(Prior):
     def __str__(self) -> str:
         return f"probitnormal({_text(self.median)},{_text(self.sd)})"
 
-    def arguments(self) -> dict[str, Any]:
-        """Those of the Vasicek distribution, which is the same family."""
-        variance = 1 + self.sd**2
-        return {"mean": ndtr(ndtri(self.median) / variance**0.5), "rho": self.sd**2 / variance}
+    def _distribution(self) -> Any:
+        from pdzoo.distributions import unit_interval
+
+        return unit_interval.ProbitNormal
 
     def log_density(self, x: Array, complement: Array) -> Array:
         z = np.where(x < 0.5, 1, -1) * ndtri(np.maximum(np.minimum(x, complement), 1e-308))
@@ -141,6 +227,22 @@ class ProbitNormal(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Prior):
+    """Flat between two ends.
+
+    Parameters
+    ----------
+    low : float
+        The lower end.
+    high : float
+        The upper end.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import Uniform
+    >>> Uniform(0, 0.1).support
+    (0.0, 0.1)
+    """
+
     low: float = 0.0
     high: float = 1.0
 
@@ -151,6 +253,11 @@ class Uniform(Prior):
 
     def __str__(self) -> str:
         return f"uniform({_text(self.low)},{_text(self.high)})"
+
+    def _distribution(self) -> Any:
+        import pymc as pm
+
+        return pm.Uniform
 
     @property
     def support(self) -> tuple[float, float]:
@@ -168,7 +275,19 @@ class Uniform(Prior):
 
 @dataclass(frozen=True)
 class Fixed(Prior):
-    """A parameter taken as known."""
+    """A parameter taken as known.
+
+    Parameters
+    ----------
+    value : float
+        The parameter's value.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import Fixed
+    >>> str(Fixed(0.12))
+    'fixed(0.12)'
+    """
 
     value: float
 
@@ -177,6 +296,15 @@ class Fixed(Prior):
 
     def __str__(self) -> str:
         return f"fixed({_text(self.value)})"
+
+    def variable(self, name: str, dims: Any = None, *, ordered: bool = False) -> Tensor:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        value = pt.as_tensor(_double(self.value))
+        if dims is not None:
+            value = pt.alloc(value, pm.modelcontext(None).dim_lengths[dims])
+        return pm.Deterministic(name, value, dims=dims)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -194,10 +322,22 @@ class Fixed(Prior):
 
 @dataclass(frozen=True)
 class Conservative(Prior):
-    """Density 1 / (1 - x). Improper; its binomial posterior quantiles are Pluto-Tasche bounds."""
+    """Density 1 / (1 - x). Improper; its binomial posterior quantiles are Pluto-Tasche bounds.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import Conservative
+    >>> Conservative().proper
+    False
+    """
 
     def __str__(self) -> str:
         return "conservative"
+
+    def _distribution(self) -> Any:
+        from pdzoo.distributions import unit_interval
+
+        return unit_interval.Conservative
 
     @property
     def proper(self) -> bool:
@@ -211,7 +351,20 @@ class Conservative(Prior):
 class MaxEntropy(Prior):
     """An expert's quantiles and nothing else: P(x <= values[i]) = probabilities[i].
 
-    `smooth` is the half-width of an Epanechnikov kernel; it moves the quantiles a little.
+    Parameters
+    ----------
+    probabilities : sequence of float
+        Rising from 0 to 1.
+    values : sequence of float
+        The quantile at each probability.
+    smooth : float
+        The half-width of an Epanechnikov kernel; it moves the quantiles a little.
+
+    Examples
+    --------
+    >>> from pdzoo.priors import MaxEntropy
+    >>> float(MaxEntropy([0, 0.5, 1], [0, 0.01, 0.3]).quantile(0.25))
+    0.005
     """
 
     probabilities: tuple[float, ...]
@@ -228,8 +381,14 @@ class MaxEntropy(Prior):
     def __str__(self) -> str:
         pairs = zip(self.probabilities, self.values, strict=True)
         parts = [f"{_text(probability)}:{_text(value)}" for probability, value in pairs]
-        smoothing = [f"smooth={_text(self.smooth)}"] if self.smooth else []
-        return f"maxent({', '.join(parts + smoothing)})"
+        if self.smooth:
+            parts.append(f"smooth={_text(self.smooth)}")
+        return f"maxent({', '.join(parts)})"
+
+    def _distribution(self) -> Any:
+        from pdzoo import distributions
+
+        return distributions.MaxEntropy
 
     @property
     def support(self) -> tuple[float, float]:
@@ -244,7 +403,8 @@ class MaxEntropy(Prior):
         return ends[(ends > low + margin) & (ends < high - margin)]
 
     def arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value}
+        knots = {"probabilities": self.probabilities, "values": self.values}
+        return knots if self.smooth == 0 else knots | {"smooth": self.smooth}
 
     def _numbers(self) -> tuple[Array, Array, float | None]:
         return np.array(self.probabilities), np.array(self.values), self.smooth or None

@@ -36,7 +36,19 @@ _FAMILIES: dict[str, tuple[type[Prior], int, str]] = {
 
 
 def parse(text: str) -> Prior:
-    """Read a prior such as "beta(1,400)", "fixed(12%)" or "expert-low(smooth=0.001)"."""
+    """Read a prior from its text.
+
+    Parameters
+    ----------
+    text : str
+        Such as "beta(1,400)", "fixed(12%)" or "expert-low(smooth=0.001)".
+
+    Examples
+    --------
+    >>> from pdzoo.priors import parse
+    >>> parse("fixed(12%)")
+    Fixed(value=0.12)
+    """
     match = re.fullmatch(r"([\w-]+)\s*(?:\(([^()]*)\))?", text.strip().lower())
     if not match:
         raise InputError(f"cannot read the prior {text!r}; write it like beta(1,400)")

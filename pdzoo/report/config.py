@@ -1,8 +1,9 @@
 """Everything that a report depends on, as one TOML file."""
 
 import os
+import shlex
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from pdzoo.analyses.selection import Plan
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
+from pdzoo.models.script import Script, names_code
 from pdzoo.units import fraction
 
 FILE_NAME = "analysis.toml"
@@ -55,9 +57,13 @@ class Config:
     capital: dict[str, Any] | None = None
     sha256: dict[str, str] = field(default_factory=dict)  # of each input when this was written
 
-    @property
-    def plan(self) -> Plan:
-        return Plan(self.models, self.priors, self.options, self.engine, self.seed, self.draws)
+    def plan(self, scripts: Sequence[Script]) -> Plan:
+        """The code that `models` names is only a record. What runs is `scripts`."""
+        names = [name for name in self.models if not names_code(name)]
+        return Plan(names, self.priors, self.options, self.engine, self.seed, self.draws, scripts)
+
+    def model_flags(self) -> str:
+        return " ".join(f"--model {shlex.quote(name)}" for name in self.models)
 
     def section(self, name: str) -> dict[str, Any]:
         """Its settings, with texts such as "0.5%" as numbers."""
@@ -84,6 +90,10 @@ class Config:
         names = {"-", *BUNDLED, *EXAMPLES}
         paths = {key: getattr(self, key) for key in FILES}
         moved: dict[str, Any] = {k: move(v) for k, v in paths.items() if v and v not in names}
+        moved["models"] = []
+        for name in self.models:
+            path, colon, function = name.rpartition(":")
+            moved["models"].append(f"{move(path)}:{function}" if colon else name)
         return replace(self, **moved)
 
     def to_toml(self, folder: Path) -> str:
@@ -132,6 +142,13 @@ def load_config(path: Path) -> Config:
     for text in (*texts, facts.get("stress", {}).get("formula", "")):
         check("a name or formula", text, str)
     return Config(**facts)._with_paths(lambda name: str(path.parent / name))
+
+
+def repeat_command(toml: str) -> str:
+    """To be run in the config's folder."""
+    config = Config(models=tomllib.loads(toml).get("models", []))
+    command = f"pdzoo report --config {FILE_NAME}"
+    return f"{command} {config.model_flags()}" if any(map(names_code, config.models)) else command
 
 
 def require_replaceable(folder: Path) -> None:

@@ -1,6 +1,6 @@
 """A report's folder: the page, the workbook, the config that repeats it, and a fit per model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
+from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
 from pdzoo.analyses.selection import Findings, investigate, suitable_models
 from pdzoo.analyses.sensitivity import sensitivity
@@ -17,9 +18,13 @@ from pdzoo.data.columns import Columns
 from pdzoo.data.reader import companion, read_columns, read_with_reference
 from pdzoo.errors import InputError
 from pdzoo.files import write_bytes, write_text
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route
+from pdzoo.models.own import OwnModel
+from pdzoo.models.script import Script
 from pdzoo.report import grades, outlook, sections
 from pdzoo.report.blocks import Links, Section, Table, Text
-from pdzoo.report.config import FILE_NAME, Config
+from pdzoo.report.config import Config, repeat_command
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
 
@@ -41,14 +46,34 @@ def read_series(config: Config) -> dict[str, Columns]:
     }
 
 
-def with_hashes(config: Config, hashes: Mapping[str, str]) -> tuple[Config, list[str]]:
+def with_hashes(
+    config: Config, hashes: Mapping[str, str], scripts: Sequence[Script]
+) -> tuple[Config, list[str]]:
     """The config to write, and a warning for each input that is not the one it recorded."""
-    hashes = {key: value for key, value in hashes.items() if value}
-    changed = [key for key, value in hashes.items() if config.sha256.get(key, value) != value]
+    inputs = {key: (getattr(config, key), value) for key, value in hashes.items() if value}
+    inputs |= {f"model {script.function}": (script.path, script.sha256) for script in scripts}
     warnings = [
-        f"{getattr(config, key)} has changed since this config was written." for key in changed
+        f"{name} has changed since this config was written."
+        for key, (name, value) in inputs.items()
+        if config.sha256.get(key, value) != value
     ]
-    return replace(config, sha256=hashes), warnings
+    return replace(config, sha256={key: value for key, (_, value) in inputs.items()}), warnings
+
+
+def _sensitivity(fit: Fit, progress: bool) -> tuple[Section, list[str]]:
+    """The section, and the warnings for the top of the page."""
+    if isinstance(fit.model, OwnModel) and fit.model.pools_grades:
+        reason = f"{fit.model.name} pools the grades itself; to get one, add --pool."
+        return outlook.left_out("Sensitivity", reason), []
+    changes = sensitivity(fit, progress=progress)
+    return outlook.sensitivity(fit, changes), changes.attrs["warnings"]
+
+
+def _forecast(fit: Fit, config: Config) -> Section:
+    if not has_fast_route(fit.model):
+        reason = f"the graph of {fit.model.name} does not say how it goes on past the last year."
+        return outlook.left_out("Forecast", reason)
+    return outlook.forecast(fit, forecast(fit, **{"years": 5} | config.section("forecast")))
 
 
 def make_report(
@@ -56,10 +81,11 @@ def make_report(
     reference: Portfolio | None,
     series: Mapping[str, Any],
     config: Config,
+    scripts: Sequence[Script],
     warnings: list[str],
     progress: bool = True,
 ) -> Report:
-    plan = config.plan
+    plan = config.plan(scripts)
     if reference and len(portfolio.grades) < 2:
         names = plan.models or ["closest-portfolio", *suitable_models(portfolio, plan.engine)]
         borrowed = {"reference": reference} if "closest-portfolio" in names else {}
@@ -81,16 +107,18 @@ def make_report(
     chosen, derived = findings.chosen, []
     # Nothing is derived from a fit that failed its checks.
     if chosen.diagnostics.ok:
-        changes = sensitivity(chosen, progress=progress)
-        warnings = [*warnings, *changes.attrs["warnings"]]
-        ahead = forecast(chosen, **{"years": 5} | config.section("forecast"))
-        derived = [outlook.sensitivity(chosen, changes), outlook.forecast(chosen, ahead)]
+        changes, about_priors = _sensitivity(chosen, progress)
+        warnings = [*warnings, *about_priors]
+        derived = [changes, _forecast(chosen, config)]
         if config.capital is not None:
             derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
-    derived += [] if tested is None else [outlook.backtest(chosen, tested)]
-    derived += [] if stressed is None else [outlook.stress(chosen, stressed)]
+    if tested is not None:
+        derived.append(outlook.backtest(chosen, tested))
+    if stressed is not None:
+        derived.append(outlook.stress(chosen, stressed))
     stress_ok = stressed is None or stressed.attrs["ok"]
-    warnings = warnings + ["The stress test's regression failed its checks."] * (not stress_ok)
+    if not stress_ok:
+        warnings = [*warnings, "The stress test's regression failed its checks."]
     pages = [
         sections.answer(findings, warnings),
         *grades.curve(findings),
@@ -126,11 +154,13 @@ def report_job(
     own, reference = read_with_reference(
         portfolio, settings["reference"], config.reference_grades, chosen
     )
-    report = make_report(own, reference, settings["series"], config, [], progress=False)
+    report = make_report(
+        own, reference, settings["series"], config, settings["scripts"], [], progress=False
+    )
     write_report(report, folder, "")
     fit = report.findings.chosen
     return {
-        "rows": [{"model": fit.model.name} | row for row in sections.pd_rows(fit)],
+        "rows": [{"model": fit.model.name} | row for row in pd_rows(fit)],
         "ok": report.ok,
         "verdict": sections.trust(report.findings).text,
         "notes": [*report.warnings, *fit.notes],
@@ -152,7 +182,7 @@ def write_index(records: list[Record], folder: Path, toml: str, notes: list[str]
         *(Text(note, "warning") for note in segment_notes(records, notes)),
         Links({name: f"{folder_name(name)}/report.html" for name in done}),
     ]
-    repeat = [Text(f"pdzoo report --config {FILE_NAME}", "code"), Text(toml, "code")]
+    repeat = [Text(repeat_command(toml), "code"), Text(toml, "code")]
     _write_pages(
         "PD report by segment",
         [Section("The answer", blocks), Section("To repeat this run", list(repeat))],

@@ -1,18 +1,19 @@
 """The sections of a report that concern the fits themselves."""
 
+from pdzoo import plots
 from pdzoo.analyses.agreement import MOST_ERRORS
+from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
-from pdzoo.report import figures
+from pdzoo.inference.routes import has_fast_route
+from pdzoo.inference.trace import dims_of
+from pdzoo.plots.canvas import png
+from pdzoo.plots.priors import scalars
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
-from pdzoo.report.config import FILE_NAME
-from pdzoo.report.tables import Rows, rows_of
+from pdzoo.report.config import FILE_NAME, repeat_command
+from pdzoo.report.tables import rows_of
 from pdzoo.units import percent
-
-
-def pd_rows(fit: Fit) -> Rows:
-    return [row for row in fit.rows if row["parameter"] == "pd"]
 
 
 def headline(findings: Findings) -> str:
@@ -39,8 +40,14 @@ def headline(findings: Findings) -> str:
 
 def trust(findings: Findings) -> Text:
     if not findings.ok:
-        failed = (fit for fit in findings.fits.values() if not fit.diagnostics.ok)
-        return Text(" ".join(f"{f.model.name}: {f.diagnostics.verdict}" for f in failed), "bad")
+        verdicts = []
+        for row in rows_of(findings.comparison):
+            diagnostics = findings.fits[row["model"]].diagnostics
+            if not diagnostics.ok:
+                verdicts.append(f"{row['model']}: {diagnostics.verdict}")
+            elif not row["ok"]:
+                verdicts.append(f"{row['model']}: its refits failed, so it cannot be ranked.")
+        return Text(" ".join(verdicts), "bad")
     checked = ", ".join(table["model"][0] for table in findings.agreements)
     second = f", and NUTS agrees with the exact engine on {checked}" if checked else ""
     return Text(
@@ -105,28 +112,33 @@ def posteriors(findings: Findings) -> Section:
         for row in fit.rows
     ]
     blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > 30)]
-    if any(map(figures.scalars, fits)):
+    if any(map(scalars, fits)):
         caption = "Where a posterior looks like its prior, the data say little about it."
-        blocks.insert(0, Picture(caption, figures.prior_and_posterior(fits)))
+        if not all(has_fast_route(fit.model) for fit in fits):
+            caption += " A prior that differs from the shaded one is dotted."
+        blocks.insert(0, Picture(caption, png(plots.prior_and_posterior(fits))))
     return Section("Prior against posterior", blocks)
 
 
 def _prior_text(fit: Fit, parameter: str) -> str:
+    if not has_fast_route(fit.model):
+        return fit.model.prior_texts().get(parameter, "")
     priors = {fit.model.variable_of(field): prior for field, prior in fit.model.priors.items()}
     return str(priors.get(parameter, ""))
 
 
 def years(findings: Findings) -> list[Section]:
     fits, sections = list(findings.fits.values()), []
-    if with_factor := [fit for fit in (*fits, findings.chosen) if "factor" in fit.model.dims]:
+    with_factor = [x for x in (*fits, findings.chosen) if dims_of(x.trace, "factor") == ("year",)]
+    if with_factor:
         caption = f"The systematic factor under {with_factor[-1].model.name}."
-        picture = Picture(caption, figures.factor_by_year(with_factor[-1]))
+        picture = Picture(caption, png(plots.factor_by_year(with_factor[-1])))
         sections.append(Section("The factor by year", [picture]))
     caption = (
         "Posterior predictive intervals, all grades together. A model with a factor uses each "
         "year's own fitted value, so this shows fit; the comparison below tests prediction."
     )
-    picture = Picture(caption, figures.observed_and_predicted(fits))
+    picture = Picture(caption, png(plots.observed_and_predicted(fits)))
     return [*sections, Section("Observed against predicted defaults", [picture])]
 
 
@@ -157,7 +169,7 @@ def diagnostics(findings: Findings) -> Section:
         blocks.append(Text(f"{name}, by {fit.engine}. {fit.diagnostics.verdict}", style))
         if fit.engine == "nuts" and fit.diagnostics.min_ess_bulk:
             caption = f"{name}: the four chains should overlap, and look like noise."
-            blocks.append(Picture(caption, figures.traces(fit)))
+            blocks.append(Picture(caption, png(plots.traces(fit))))
     if any(fit.engine == "nuts" for fit in findings.fits.values()):
         rule = f"R-hat up to {MOST_RHAT}, bulk and tail ESS from {LEAST_ESS}, and no divergences"
         blocks.insert(0, Text(f"A sound NUTS fit has {rule}, over every sampled variable."))
@@ -174,7 +186,7 @@ def repeat(findings: Findings, toml: str) -> Section:
     return Section(
         "To repeat this run",
         [
-            Text(f"pdzoo report --config {'' if toml else '../'}{FILE_NAME}", "code"),
+            Text(repeat_command(toml) if toml else f"pdzoo report --config ../{FILE_NAME}", "code"),
             *([Text(toml, "code")] if toml else []),
             *(Text(f"{f.model.name}: {f.model.describe_priors()}; seed {f.seed}.") for f in fits),
             Text(", ".join(f"{name} {number}" for name, number in versions.items()) + "."),

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pdzoo.units import RATES, percent
+from pdzoo.units import describes_a_rate, percent
 
 Rows = list[dict[str, Any]]
 
@@ -41,7 +41,7 @@ def is_missing(value: Any) -> bool:
 
 def is_rate(column: str, row: dict[str, Any]) -> bool:
     if column in _OF_PARAMETER:
-        return row.get("parameter", "pd") in RATES
+        return describes_a_rate(row)
     return column in _RATES | _SHARES | _WEIGHTS or isinstance(row.get(column), Rate)
 
 

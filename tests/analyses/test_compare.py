@@ -1,22 +1,14 @@
-import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-import xarray
 from scipy import stats
 
 import pdzoo
 from pdzoo.inference.trace import draws_of
-from tests.reference import TABLE_1, fitted, row_of
+from tests.reference import TABLE_1, fitted, table_1
 
 MODELS = ("binomial", "vasicek", "ar1")
-FORMAT_1 = Path(__file__).parents[1] / "released" / "0.1.0" / "format-1.nc"
-
-
-def table_1(model, engine="nuts"):
-    return fitted("moodys-ig", "beta(1,400)", model, engine)
 
 
 @pytest.mark.stack
@@ -71,54 +63,3 @@ def test_fits_of_different_data_are_refused(cli):
     table_1("binomial", "exact").save("a.nc")
     fitted("zero-default", "beta(1,1)", "binomial", "exact").save("b.nc")
     cli("compare", "a.nc", "b.nc").refuses("different data", "55 defaults")
-
-
-@pytest.mark.parametrize("engine", [pytest.param("nuts", marks=pytest.mark.stack), "exact", "mle"])
-def test_round_trip(engine, tmp_path):
-    fit = table_1("vasicek", engine)
-    fit.save(tmp_path / "fit.nc")
-    loaded = pdzoo.load(tmp_path / "fit.nc")
-    assert loaded.trace.identical(fit.trace)
-    for name in set(vars(fit)) - {"trace", "make_trace"}:
-        assert getattr(loaded, name) == getattr(fit, name), name
-    loaded.save(tmp_path / "fit.nc")
-    assert pdzoo.load(tmp_path / "fit.nc").rows == fit.rows
-
-
-@pytest.mark.stack
-def test_format_1_opens_whole():
-    fit = pdzoo.load(FORMAT_1)
-    assert fit.model == pdzoo.models.AR1(pd="expert-low(smooth=0.001)")
-    assert fit.portfolio == TABLE_1.select(years=[2007, 2008, 2009])
-    assert (fit.engine, fit.seed, fit.diagnostics.ok) == ("nuts", 7, True)
-    assert len(fit.trace.children) == 8
-    assert draws_of(fit.trace, "pd").mean() == pytest.approx(row_of(fit, "pd")["mean"])
-    assert np.isfinite(pdzoo.compare([fit])["elpd_loo"][0])
-
-
-def test_bad_files(cli):
-    whole = FORMAT_1.read_bytes()
-    Path("cut.nc").write_bytes(whole[: len(whole) // 2])
-    cli("compare", "cut.nc").refuses("cut.nc", "cut off", "repeat the fit")
-    cli("compare", "absent.nc").refuses("absent.nc", "no such file")
-    xarray.Dataset().to_netcdf("foreign.nc", engine="h5netcdf")
-    cli("compare", "foreign.nc").refuses("not a pdzoo fit")
-    xarray.Dataset(attrs={"pdzoo": json.dumps({"format": 99})}).to_netcdf(
-        "new.nc", engine="h5netcdf"
-    )
-    cli("compare", "new.nc").refuses("99", "upgrade")
-    place = whole.index(draws_of(pdzoo.load(FORMAT_1).trace, "pd")[:4].tobytes())
-    Path("flipped.nc").write_bytes(whole[:place] + b"12345678" + whole[place + 8 :])
-    cli("compare", "flipped.nc").refuses("damaged")
-
-
-def test_a_crash_while_saving_leaves_the_old_file(tmp_path, monkeypatch):
-    def crash(self, path, **_):
-        Path(path).write_text("half")
-        raise OSError(28, "No space left on device")
-
-    (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xarray.DataTree, "to_netcdf", crash)
-    with pytest.raises(pdzoo.InputError, match="No space left"):
-        table_1("binomial", "exact").save(tmp_path / "fit.nc")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

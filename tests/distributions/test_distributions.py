@@ -23,7 +23,7 @@ def pm():
 def test_normal_functions_in_the_far_tails(pm):
     import pytensor.tensor as pt
 
-    from pdzoo.distributions import normal
+    from pdzoo.maths import normal
 
     p, x = pt.dvector(), np.array([-36.0, -8, -0.3, 0, 2, 30])
     levels = np.array([1e-290, 1e-12, 0.001, 0.5, 0.9])

@@ -184,7 +184,8 @@ def _two_rows(sheet: Sheet, index: int, above: Row, settings: Settings) -> Layou
         names.append(high if low == "" else low)
     following = sheet.head[index + 1] if index + 1 < len(sheet.head) else []
     after = [cell for cell in following if cell != ""]
-    if len(after) == 1 and following[0] != "" and role_of(after[0]) in (("year", 2), ("grade", 2)):
+    alone = len(after) == 1 and following[0] != ""
+    if names and alone and role_of(after[0]) in (("year", 2), ("grade", 2)):
         # pandas puts the name of the rows' key in a line of its own.
         names[0] = after[0]
     for measures, labels in ((row, upper), (upper, row)):

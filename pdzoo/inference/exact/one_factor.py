@@ -13,8 +13,6 @@ from pdzoo.inference.exact.adapt import FIRST_FINENESS, Problem, Solution, grid_
 from pdzoo.inference.exact.axis import Axis, relative_change
 from pdzoo.inference.exact.chain import Panel, laplace
 from pdzoo.inference.exact.grid import Grid
-from pdzoo.inference.nuts.coordinates.spline import warp_table
-from pdzoo.inference.nuts.coordinates.whitening import whitening
 from pdzoo.inference.profile import Likelihood
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import kernel_expansion, observed_probit
@@ -35,25 +33,28 @@ class OneFactor:
         return Panel(self.obligors, self.defaults, level, np.sqrt(rho_odds * variance), tau)
 
     @cached_property
-    def _blurs(self) -> tuple[float, float]:
+    def _resolutions(self) -> tuple[float, float]:
         """How near rho must be to 0, and tau to 1, for the data not to tell the difference."""
         probit = observed_probit(self.obligors, self.defaults)
         information = kernel_expansion(probit, self.obligors, self.defaults)[2].sum(1).max()
-        tau_blur = 1 / (len(self.obligors) * (1 + information / 4))
-        return 1 / (1 + information), 1e-9 if self.unit_innovation else tau_blur
+        tau_resolution = 1 / (len(self.obligors) * (1 + information / 4))
+        return 1 / (1 + information), 1e-9 if self.unit_innovation else tau_resolution
 
     def _panel_at(self, threshold: Array, rho_coordinate: Array, tau_coordinate: Array) -> Panel:
-        rho_odds = np.maximum(np.exp(rho_coordinate) - self._blurs[0], 0)
-        tau = np.clip((1 + self._blurs[1]) * np.tanh(tau_coordinate / 2), -1, 1)
+        rho_odds = np.maximum(np.exp(rho_coordinate) - self._resolutions[0], 0)
+        tau = np.clip((1 + self._resolutions[1]) * np.tanh(tau_coordinate / 2), -1, 1)
         return self.panel(threshold, rho_odds * (self.priors[1].support[1] > 0), tau)
 
     @cached_property
     def _axes(self) -> tuple[Axis, Axis, Axis]:
-        rho_blur, tau_blur = self._blurs
+        rho_resolution, tau_resolution = self._resolutions
         return (
             Axis(self.priors[0]),
-            Axis(self.priors[1], lambda x, rest: np.log(x / rest + rho_blur)),
-            Axis(self.priors[2], lambda x, rest: np.log((1 + x + tau_blur) / (rest + tau_blur))),
+            Axis(self.priors[1], lambda x, rest: np.log(x / rest + rho_resolution)),
+            Axis(
+                self.priors[2],
+                lambda x, rest: np.log((1 + x + tau_resolution) / (rest + tau_resolution)),
+            ),
         )
 
     def likelihood(self, names: list[str]) -> Likelihood:
@@ -107,16 +108,6 @@ class OneFactor:
                 "close to the end of a parameter's range to be computed; choose priors with "
                 "less mass there"
             ) from error
-
-    def coordinates(self, with_factor: bool) -> dict[str, Array]:
-        """From a rough solution, the arrays that shape the coordinates in which NUTS moves."""
-        marginals = self.solve(tolerance=0.03).grid.marginals
-        named = zip(("pd", "rho", "tau"), marginals, strict=True)
-        data = {f"{name}_warp": warp_table(m) for name, m in named if not m.rule.axis.fixed}
-        pd, rho, tau = (marginal.summary()[3:4] for marginal in marginals)
-        return data | (
-            whitening(self.panel(ndtri(pd), rho / (1 - rho), tau)) if with_factor else {}
-        )
 
     def loo(self, solution: Solution, years: Array) -> Array:
         """log p(year | other years): on the same grid if it holds the rest, else on a new one."""

@@ -1,19 +1,18 @@
-"""NUTS through nutpie, with one safer retry."""
+"""Runs of NUTS through nutpie, with one safer retry."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pdzoo.data import Portfolio
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
-from pdzoo.inference.nuts.compiler import cache, native
-from pdzoo.inference.trace import CHAINS
-from pdzoo.models.base import Draws, Inputs, Model
+from pdzoo.maths import Array
 from pdzoo.progress import say
 
+CHAINS = 4
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size")
+
+Draws = dict[str, Array]  # each shaped (draw, *dims), with the chains run together
 
 
 @dataclass(frozen=True)
@@ -24,57 +23,49 @@ class Sample:
     notes: list[str]
 
 
-def compile_for_nutpie(model: Model, inputs: Inputs, progress: bool) -> Any:
-    try:
-        return native.for_nutpie(cache.program_for(model, inputs, progress), inputs, model.dims)
-    except Exception as error:  # a private interface has moved, in any way at all
+@dataclass(frozen=True)
+class Sampler:
+    name: str  # of the model, for messages
+    compiled: Any  # as `nutpie.sample` takes it
+    outputs: list[str]
+    sampled: list[str]  # the outputs that must move, and that the diagnostics cover
+    target_accept: float
+    tune: int = 400
+
+    def run_chains(self, seed: int, draws: int, progress: bool) -> Any:
         import nutpie
 
-        message = f"the compiled model cannot be kept ({error!r}); using nutpie's own compiler"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return nutpie.compile_pymc_model(model.graph(inputs))
+        trace = nutpie.sample(
+            self.compiled,
+            chains=CHAINS,
+            draws=draws,
+            tune=self.tune,
+            target_accept=self.target_accept,
+            seed=seed,
+            progress_bar=progress,
+            save_warmup=False,
+        )
+        # nutpie swallows Ctrl-C and returns the draws so far, padded.
+        finished = np.isfinite(trace["sample_stats"]["step_size"].to_numpy())
+        if finished.shape != (CHAINS, draws) or not finished.all():
+            raise KeyboardInterrupt
+        return trace
 
+    def sample(self, seed: int, draws: int, progress: bool) -> Sample:
+        first = self._attempt(seed, draws, progress)
+        if first.diagnostics.ok:
+            return first
+        reason = first.diagnostics.verdict.removeprefix("NOT SOUND: ").partition(". Do not")[0]
+        if progress:
+            say(f"{self.name}: the checks failed ({reason}); trying again with safer settings.")
+        safer = replace(self, tune=1500, target_accept=0.995)
+        note = f"A first run failed its checks: {reason}. This is a second, with safer settings."
+        return replace(safer._attempt(seed, 2 * draws, progress), notes=[note])
 
-def settings_for(model: Model, portfolio: Portfolio) -> dict[str, Any]:
-    return {"tune": 400, "target_accept": model.target_accept(portfolio)}
-
-
-def run_chains(compiled: Any, seed: int, draws: int, progress: bool, **settings: Any) -> Any:
-    import nutpie
-
-    trace = nutpie.sample(
-        compiled,
-        chains=CHAINS,
-        draws=draws,
-        seed=seed,
-        progress_bar=progress,
-        save_warmup=False,
-        **settings,
-    )
-    # nutpie swallows Ctrl-C and returns the draws so far, padded.
-    finished = np.isfinite(trace["sample_stats"]["step_size"].to_numpy())
-    if finished.shape != (CHAINS, draws) or not finished.all():
-        raise KeyboardInterrupt
-    return trace
-
-
-def sample(model: Model, portfolio: Portfolio, seed: int, draws: int, progress: bool) -> Sample:
-    compiled = compile_for_nutpie(model, model.inputs(portfolio), progress)
-    names = [name for name in model.dims if name != model.outcome]
-
-    def attempt(notes: list[str], **settings: Any) -> Sample:
-        trace = run_chains(compiled, seed, progress=progress, **settings)
-        posterior = {name: trace["posterior"][name].to_numpy() for name in names}
+    def _attempt(self, seed: int, draws: int, progress: bool) -> Sample:
+        trace = self.run_chains(seed, draws, progress)
+        by_chain = {name: trace["posterior"][name].to_numpy() for name in self.outputs}
         stats = {name: trace["sample_stats"][name].to_numpy().ravel() for name in _STATS}
-        moving = [posterior[name] for name in model.sampled]
-        flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in posterior.items()}
-        return Sample(flat, stats, judge_chains(moving, int(stats["diverging"].sum())), notes)
-
-    first = attempt([], draws=draws, **settings_for(model, portfolio))
-    if first.diagnostics.ok:
-        return first
-    reason = first.diagnostics.verdict.removeprefix("NOT SOUND: ").partition(". Do not")[0]
-    note = f"A first run failed its checks: {reason}. This is a second, with safer settings."
-    if progress:
-        say(f"{model.name}: the checks failed ({reason}); trying again with safer settings.")
-    return attempt([note], draws=2 * draws, tune=1500, target_accept=0.995)
+        moving = [by_chain[name] for name in self.sampled]
+        posterior = {name: x.reshape(CHAINS * draws, *x.shape[2:]) for name, x in by_chain.items()}
+        return Sample(posterior, stats, judge_chains(moving, int(stats["diverging"].sum())), [])

@@ -1,21 +1,28 @@
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import pytest
+from scipy import stats
 
 import pdzoo
 from pdzoo.inference.nuts.compiler import cache, native
-from pdzoo.models import AR1, Binomial, Vasicek
+from pdzoo.inference.routes import has_fast_route, route_for
+from pdzoo.models import AR1, Binomial, ClosestPortfolio, OrderedAR1, Vasicek
+from pdzoo.priors import Beta
 from tests.reference import POOLED, TABLE_1, assert_within_monte_carlo_error, fitted
 
 pytestmark = pytest.mark.stack
 
 
+def blueprint(model, data=TABLE_1):
+    return route_for(model, data).blueprint()
+
+
 @pytest.fixture
 def compilations(monkeypatch, tmp_path):
     """An empty cache, and a list that grows at each compilation (of an already compiled model)."""
-    inputs = Binomial().inputs(TABLE_1)
-    program, calls = cache.program_for(Binomial(), inputs, False), []
+    program, calls = cache.program_for(blueprint(Binomial()), False), []
     monkeypatch.setattr(cache, "_compile", lambda *_: calls.append(1) or program)
     monkeypatch.setattr(cache, "_loaded", {})
     monkeypatch.setenv("PDZOO_CACHE", str(tmp_path / "cache"))
@@ -60,7 +67,7 @@ def test_structures_do_not_share_a_key():
     models = [AR1(), AR1(pd="uniform(0,1)"), AR1(pd="conservative"), AR1(tau="fixed(0.5)")]
     models += [AR1(pd="expert-low"), AR1(pd="expert-low(smooth=0.001)"), AR1(unit_innovation=True)]
     portfolio = TABLE_1.select(years=[2008])
-    assert len({cache._key(model, model.inputs(portfolio)) for model in models}) == len(models)
+    assert len({cache._key(blueprint(model, portfolio)) for model in models}) == len(models)
 
 
 def test_two_processes_share_the_cache_and_never_import_pymc():
@@ -87,6 +94,71 @@ def test_wrong_machine_code_is_refused(monkeypatch):
     from pdzoo.inference.nuts.compiler import scalars
 
     monkeypatch.setitem(scalars._FUNCTIONS, "Log1p", "expm1")
-    model = Vasicek()
     with pytest.raises(ArithmeticError, match="differs from the PyMC model"):
-        cache._compile(model, model.inputs(TABLE_1), announce=False)
+        cache._compile(blueprint(Vasicek()), announce=False)
+
+
+@dataclass(frozen=True)
+class Shifted(Binomial):
+    """Its graph depends on an option that is no bool: as if so many more had defaulted."""
+
+    extra: int = 0
+
+    def define(self, data):
+        import pymc as pm
+
+        super().define(data)
+        pm.Potential("more", self.extra * pm.math.log(pm.modelcontext(None)["pd"]))
+
+
+def test_each_instance_of_a_subclass_samples_its_own_graph():
+    survivors = sum(TABLE_1.obligors) - 55
+    for extra in (1, 100):
+        pd = pdzoo.fit(Shifted("beta(1,1)", extra), TABLE_1).trace["posterior"]["pd"]
+        assert_within_monte_carlo_error(pd, mean=stats.beta(56 + extra, 1 + survivors).mean())
+
+
+def test_only_our_own_code_is_compiled_and_kept(monkeypatch):
+    class Renamed(Binomial):
+        name = "binomial"
+
+    class OwnPrior(Beta):
+        pass
+
+    assert has_fast_route(Binomial())
+    assert not has_fast_route(Renamed())
+    assert not has_fast_route(Binomial(OwnPrior(1, 1)))
+    monkeypatch.setattr(Binomial, "define", lambda self, data: None)
+    assert not has_fast_route(Binomial())
+
+
+def test_an_option_is_either_in_the_key_or_a_number_read_at_run_time():
+    gentle, steep = (blueprint(OrderedAR1(slope=slope), "sp-2016-2017") for slope in (0.3, 0.9))
+    assert cache._key(gentle) == cache._key(steep)
+    assert (gentle.numbers["model.slope"], steep.numbers["model.slope"]) == (0.3, 0.9)
+    forms = [blueprint(ClosestPortfolio(TABLE_1, form=form)) for form in ("ml", "moments")]
+    assert cache._key(forms[0]) != cache._key(forms[1])
+
+
+def test_a_graph_cannot_read_what_the_key_leaves_out(monkeypatch):
+    plan = blueprint(ClosestPortfolio(TABLE_1))
+    monkeypatch.setattr(ClosestPortfolio, "define", lambda self, data: self.reference.defaults)
+    with pytest.raises(AttributeError, match="defaults"):
+        plan.graph(symbolic=True)
+
+
+def test_nothing_is_cached_once_the_source_has_changed(compilations, monkeypatch):
+    monkeypatch.setattr(cache, "_IMPORTED_AT", 0)
+    for _ in range(2):
+        pdzoo.fit(Binomial(), TABLE_1, draws=500)
+    assert len(compilations) == 2 and not cache.folder().exists()
+
+
+def test_the_switch(compilations, monkeypatch):
+    monkeypatch.setenv("PDZOO_COMPILER", "off")
+    pd = pdzoo.fit(AR1("beta(1,400)"), TABLE_1).trace["posterior"]["pd"]
+    assert not compilations and not cache.folder().exists()
+    assert_within_monte_carlo_error(pd, mean=POOLED["moodys-ig", "beta(1,400)", "ar1"][0]["pd"][0])
+    monkeypatch.setenv("PDZOO_COMPILER", "of")
+    with pytest.raises(pdzoo.InputError, match="PDZOO_COMPILER: 'of'"):
+        pdzoo.fit(Binomial(), TABLE_1)

@@ -3,11 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import ndtr, ndtri
 
 import pdzoo
 from pdzoo.inference.diagnostics import judge_chains
-from pdzoo.inference.nuts import sampler as nuts
+from pdzoo.inference.routes.pooled import PooledRoute
 from pdzoo.models import AR1, Binomial
 from tests.reference import (
     POOLED,
@@ -101,44 +100,6 @@ def test_the_seed_fixes_every_draw():
     assert not first["posterior"].equals(other["posterior"])
 
 
-def test_the_built_model_is_the_papers():
-    import pymc as pm
-    from pymc.model.transform.conditioning import remove_value_transforms
-
-    model = AR1(pd="beta(1,400)").build(TABLE_1)
-    pd, rho, tau, factor = 0.002, 0.15, 0.4, np.linspace(-2, 1, 15)
-    lags = np.abs(np.subtract.outer(range(15), range(15)))
-    rate = ndtr((ndtri(pd) - rho**0.5 * factor) / (1 - rho) ** 0.5)
-    expected = (
-        stats.beta.logpdf([pd, rho], [1, 12.6], [400, 50.4]).sum()
-        + stats.multivariate_normal.logpdf(factor, cov=tau**lags)
-        + stats.binom.logpmf(TABLE_1.defaults, TABLE_1.obligors, rate).sum()
-    )
-    logp = remove_value_transforms(model).compile_logp(mode="FAST_COMPILE")
-    assert logp({"pd": pd, "rho": rho, "tau": tau, "factor": factor}) == pytest.approx(expected)
-
-    quick = {"random_seed": 1, "compile_kwargs": {"mode": "FAST_COMPILE"}}
-    with model:
-        prior = pm.sample_prior_predictive(400, **quick)["prior"]
-        posterior = fitted("moodys-ig", "beta(1,400)", "ar1").trace["posterior"].to_dataset()
-        again = pm.sample_posterior_predictive(posterior.isel(draw=slice(100)), **quick)
-    assert stats.kstest(prior["pd"].values.ravel(), stats.beta(1, 400).cdf).pvalue > 1e-3
-    assert stats.kstest(prior["factor"].values[0, :, -1], "norm").pvalue > 1e-3
-    in_2008 = again["posterior_predictive"]["defaults"].sel(year=2008)
-    expected_2008 = 2709 * posterior["default_rate"].sel(year=2008).mean()
-    assert abs(in_2008.mean() - expected_2008) < 4 * in_2008.std() / in_2008.size**0.5
-
-
-def test_a_model_can_be_built_inside_the_users_own():
-    import pymc as pm
-
-    with pm.Model() as own:
-        pm.Beta("pd", 1, 1)
-        built = AR1().build(history([100], [0]))
-    assert list(own.named_vars) == ["pd"]
-    assert built.dlogp().ndim == 1
-
-
 def test_a_failed_fit_is_retried_saved_and_flagged(cli):
     outcome = cli("fit", "moodys-ig", "--model", "ar1", "--draws", 10, "--out", "x.nc", "--json")
     assert outcome.code == 3 and not outcome.json["diagnostics"]["ok"]
@@ -149,7 +110,7 @@ def test_a_failed_fit_is_retried_saved_and_flagged(cli):
 
 
 def test_a_retry_can_succeed(monkeypatch):
-    monkeypatch.setattr(nuts, "settings_for", lambda *_: {"tune": 50, "target_accept": 0.1})
+    monkeypatch.setattr(PooledRoute, "target_accept", lambda _: 0.1)
     fit = pdzoo.fit(AR1(), "zero-default")
     assert fit.diagnostics.ok and "first run failed" in fit.notes[-1]
 

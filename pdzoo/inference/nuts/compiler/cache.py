@@ -5,37 +5,35 @@ one that is damaged fails its checksum, and either way the model is compiled aga
 """
 
 import hashlib
-import inspect
 import json
 import os
 import sys
+import time
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
 import platformdirs
 
-from pdzoo import __version__
+from pdzoo import _IMPORTED_AT, __version__
 from pdzoo.errors import InputError
 from pdzoo.files import write_bytes
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.compiler.program import Program
-from pdzoo.models.base import Inputs, Model
 from pdzoo.progress import say
 
 _PACKAGE = Path(__file__).parents[3]
-_GRAPH_SOURCES = (
-    "models/variables.py",
-    "distributions/*.py",
-    "maths/vasicek.py",
-    "maths/maxent.py",
-    "maths/beta.py",
-    "maths/convolution.py",
-    "inference/nuts/compiler/*.py",
+_GRAPH_FOLDERS = (
+    "maths",
+    "distributions",
+    "priors",
+    "models",
+    "inference/nuts",
+    "inference/routes",
 )
 _MOST_FILES = 100
-_loaded: dict[tuple[type, str], Program] = {}
+_loaded: dict[str, Program] = {}
 
 
 def folder() -> Path:
@@ -43,29 +41,32 @@ def folder() -> Path:
 
 
 @cache
+def _sources() -> list[Path]:
+    return sorted(path for name in _GRAPH_FOLDERS for path in (_PACKAGE / name).rglob("*.py"))
+
+
+def _sources_match_this_process() -> bool:
+    """After an edit, the code that is running may be the old or the new."""
+    now = time.time()
+    return not any(_IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
+
+
+@cache
 def _environment() -> str:
     from llvmlite import binding as llvm
 
-    sources = sorted(path for pattern in _GRAPH_SOURCES for path in _PACKAGE.glob(pattern))
     facts = [
         __version__,
         sys.version,
         llvm.get_process_triple(),
         *(version(name) for name in ("pymc", "pytensor", "llvmlite", "numpy")),
-        *(hashlib.sha256(path.read_bytes()).hexdigest() for path in sources),
+        *(hashlib.sha256(path.read_bytes()).hexdigest() for path in _sources()),
     ]
     return json.dumps(facts)
 
 
-def _key(model: Model, inputs: Inputs) -> str:
-    """The structure: the data's names tell the priors' families, and switches shape the graph."""
-    data = {name: np.ndim(value) for name, value in inputs.data.items()}
-    switches = {name: value for name, value in model.options.items() if isinstance(value, bool)}
-    ours = [base for base in type(model).__mro__ if base.__module__.startswith("pdzoo.")]
-    sources = [inspect.getsource(base.define) for base in ours if issubclass(base, Model)]
-    facts = json.dumps(
-        [model.name, data, switches, list(model.dims.items()), sources, _environment()]
-    )
+def _key(blueprint: Blueprint) -> str:
+    facts = json.dumps([blueprint.structure, _environment()])
     return hashlib.sha256(facts.encode()).hexdigest()[:32]
 
 
@@ -95,25 +96,23 @@ def _write(path: Path, program: Program) -> None:
             old.unlink()
 
 
-def program_for(model: Model, inputs: Inputs, announce: bool) -> Program:
-    key = _key(model, inputs)
-    if (type(model), key) not in _loaded:
-        # The source of a user's own model class is not in the key, so it stays off the disk.
-        ours = type(model).__module__.startswith("pdzoo.")
-        path = folder() / f"{model.name}-{key}.pdzoo-model"
-        program = _read(path) if ours else None
+def program_for(blueprint: Blueprint, announce: bool) -> Program:
+    if not _sources_match_this_process():
+        return _compile(blueprint, announce)
+    key = _key(blueprint)
+    if key not in _loaded:
+        path = folder() / f"{blueprint.model.name}-{key}.pdzoo-model"
+        program = _read(path)
         if program is None:
-            program = _compile(model, inputs, announce)
-            if ours:
-                _write(path, program)
-        _loaded[type(model), key] = program
-    return _loaded[type(model), key]
+            program = _compile(blueprint, announce)
+            _write(path, program)
+        _loaded[key] = program
+    return _loaded[key]
 
 
-def _compile(model: Model, inputs: Inputs, announce: bool) -> Program:
+def _compile(blueprint: Blueprint, announce: bool) -> Program:
     if announce:
-        say(f"Compiling {model.name}. This happens once.")
-    from pdzoo.inference.nuts.compiler.codegen import compile_model
+        say(f"Compiling {blueprint.model.name}. This happens once.")
+    from pdzoo.inference.nuts.compiler.codegen import compile_program
 
-    outputs = [name for name in model.dims if name != model.outcome]
-    return compile_model(model.graph(inputs), inputs, outputs)
+    return compile_program(blueprint)

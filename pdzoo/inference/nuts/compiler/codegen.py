@@ -10,33 +10,30 @@ from llvmlite import ir
 from pytensor.graph import FunctionGraph, clone_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.compiler.native import entry_points, target_machine
-from pdzoo.inference.nuts.compiler.program import Program
+from pdzoo.inference.nuts.compiler.program import Program, pack
 from pdzoo.inference.nuts.compiler.scalars import DOUBLE, INTEGER
 from pdzoo.inference.nuts.compiler.tensors import ONE, ZERO, Emitter, Value, scalar
-from pdzoo.models.base import Inputs
 
 _DOUBLES = DOUBLE.as_pointer()
 _DIVERGENCE = INTEGER(3)  # nutpie recovers from a positive status
 
 
-def compile_model(model: Any, inputs: Inputs, outputs: list[str]) -> Program:
-    dims = list(inputs.coords)
-    free = [list(model.named_vars_to_dims.get(rv.name, ())) for rv in model.free_RVs]
-    shared = [*(model.dim_lengths[dim] for dim in dims), *(model[name] for name in inputs.data)]
-    logp = model.logp()
-    graphs = (
-        [logp, *pytensor.grad(logp, model.value_vars)],
-        model.replace_rvs_by_values([model[name] for name in outputs]),
-    )
+def compile_program(blueprint: Blueprint) -> Program:
+    graph, dims = blueprint.graph(symbolic=True), list(blueprint.lengths)
+    coordinates, log_density = list(graph.density.coordinates.values()), graph.density.log_density
+    with_gradient = [log_density, *pytensor.grad(log_density, coordinates)]
+    outputs = list(graph.density.outputs.values())
+    free = [[dims.index(dim) for dim in names] for names in graph.free_dims.values()]
     module = ir.Module()
-    for name, graph in zip(("log_density", "expand"), graphs, strict=True):
-        swaps = {variable: variable.type() for variable in shared}
-        merged = FunctionGraph([*swaps.values(), *model.value_vars], clone_replace(graph, swaps))
+    for name, results in (("log_density", with_gradient), ("expand", outputs)):
+        swaps = {variable: variable.type() for variable in graph.inputs}
+        merged = FunctionGraph([*swaps.values(), *coordinates], clone_replace(results, swaps))
         MergeOptimizer().rewrite(merged)
-        _emit(module, name, merged, shared, [[dims.index(dim) for dim in names] for names in free])
-    program = Program(_machine_code(module), dims, list(inputs.data), free, outputs)
-    _check(program, inputs, model, graphs)
+        _emit(module, name, merged, graph.inputs, free)
+    program = Program(_machine_code(module), graph.free_dims)
+    _check(program, blueprint, coordinates, [*with_gradient, *outputs])
     return program
 
 
@@ -50,17 +47,20 @@ def _emit(module: Any, name: str, graph: Any, shared: list[Any], free: list[list
     builder.branch(body)
     builder.position_at_end(body)
     emit = Emitter(builder)
-    size, *rest, buffer = function.args
-    point, out = rest[:2] if is_density else rest[1:]
+    if is_density:
+        size, point, out, logp, buffer = function.args
+    else:
+        size, _, point, out, buffer = function.args
 
     values = emit.evaluate(graph, _unpack(emit, point, buffer, shared, free))
     cursor, status = out, ZERO
-    for value in values[is_density:]:
+    if is_density:
+        emit.write(values.pop(0), logp)
+    for value in values:
         emit.write(value, cursor)
         cursor = builder.gep(cursor, [emit.size(value.shape)])
     if is_density:
-        emit.write(values[0], rest[2])
-        total = builder.fadd(builder.load(rest[2]), emit.sum(emit.array(out, [size])).at([]))
+        total = builder.fadd(builder.load(logp), emit.sum(emit.array(out, [size])).at([]))
         finite = builder.fcmp_ordered("==", builder.fsub(total, total), DOUBLE(0))
         status = builder.select(finite, ZERO, _DIVERGENCE)
     emit.free()
@@ -70,7 +70,7 @@ def _emit(module: Any, name: str, graph: Any, shared: list[Any], free: list[list
 def _unpack(
     emit: Emitter, point: Any, buffer: Any, shared: list[Any], free: list[list[int]]
 ) -> list[Value]:
-    """The graph's inputs, from the layout of `Program.pack` and from nutpie's flat point."""
+    """The graph's inputs, from the layout of `program.pack` and from nutpie's flat point."""
     builder, values = emit.builder, []
     header = (builder.load(builder.gep(buffer, [INTEGER(slot)])) for slot in range(10**6))
     for variable in shared:
@@ -99,19 +99,19 @@ def _machine_code(module: Any) -> bytes:
     return machine.emit_object(parsed)
 
 
-def _check(program: Program, inputs: Inputs, model: Any, graphs: Any) -> None:
+def _check(
+    program: Program, blueprint: Blueprint, coordinates: list[Any], results: list[Any]
+) -> None:
     """Refuse machine code that does not give PyTensor's own numbers at a random point."""
     rng = np.random.default_rng(0)
-    shapes = [inputs.shape(dims) for dims in program.free]
+    shapes = [blueprint.shape(dims) for dims in program.free_dims.values()]
     values = [np.asarray(rng.uniform(-1, 1, shape)) for shape in shapes]
     plain = pytensor.compile.mode.Mode(linker="py", optimizer=None)
-    function = pytensor.function(
-        model.value_vars, [*graphs[0], *graphs[1]], mode=plain, on_unused_input="ignore"
-    )
+    function = pytensor.function(coordinates, results, mode=plain)
     with np.errstate(all="ignore"):
         expected = np.concatenate([np.ravel(result) for result in function(*values)])
 
-    point, buffer = np.concatenate([value.ravel() for value in values]), program.pack(inputs)
+    point, buffer = np.concatenate([value.ravel() for value in values]), pack(blueprint)
     found = np.full_like(expected, np.nan)
     entry = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_size_t] * 5)
     log_density, expand = (entry(item.address) for item in entry_points(program.code))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from llvmlite import binding as llvm
 
-from pdzoo.inference.nuts.compiler.program import Program
-from pdzoo.models.base import Inputs
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint
+from pdzoo.inference.nuts.compiler.program import Program, pack
 
 _C_FUNCTIONS = ("malloc", "calloc", "free", "exp", "expm1", "log", "log1p", "pow", "erfc", "lgamma")
 
@@ -39,27 +39,27 @@ def entry_points(code: bytes) -> list[SimpleNamespace]:
     ]
 
 
-def for_nutpie(program: Program, inputs: Inputs, dims: dict[str, tuple[str, ...]]) -> Any:
+def for_nutpie(program: Program, blueprint: Blueprint) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
     from pandas import Index
 
-    size = sum(math.prod(inputs.shape(names)) for names in program.free)
-    shapes = {name: inputs.shape(dims[name]) for name in program.outputs}
+    size = sum(math.prod(blueprint.shape(dims)) for dims in program.free_dims.values())
+    shapes = {name: blueprint.shape(dims) for name, dims in blueprint.outputs.items()}
     log_density, expand = entry_points(program.code)
     compiled = CompiledPyMCModel(
         **dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
         | {
             "compiled_logp_func": log_density,
             "compiled_expand_func": expand,
-            # Models choose coordinates in which the posterior is about standard normal.
+            # In the tuned coordinates the posterior is about standard normal.
             "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-            "user_data": program.pack(inputs),
+            "user_data": pack(blueprint),
             "n_expanded": sum(math.prod(shape) for shape in shapes.values()),
-            "shape_info": (program.outputs, None, list(shapes.values())),
-            "dims": {name: dims[name] for name in program.outputs},
+            "shape_info": (list(shapes), None, list(shapes.values())),
+            "dims": blueprint.outputs,
             "_n_dim": size,
             "_shapes": shapes,
-            "_coords": {dim: Index(np.arange(len(inputs.coords[dim]))) for dim in program.dims},
+            "_coords": {dim: Index(np.arange(length)) for dim, length in blueprint.lengths.items()},
         }
     )
     compiled._make_model(np.zeros(size))  # fail here, where there is a fallback, and not later

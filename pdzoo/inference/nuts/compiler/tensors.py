@@ -157,6 +157,10 @@ class Emitter:
                 )
             case "Sum" | "All":
                 return self._reduce(x[0], op.axis, name == "Sum")
+            case "Blockwise" if type(op.core_op).__name__ == "Dot" and op.batch_ndim(node) == 0:
+                return self._matrix_product(*x)
+            case "CumOp" if op.mode == "add" and len(x[0].shape) == 1:
+                return self._running_sum(x[0])
             case "Shape":
                 return self._vector([builder.sitofp(length, DOUBLE) for length in x[0].shape])
             case "Shape_i":
@@ -168,6 +172,9 @@ class Emitter:
                 return Value(shape, lambda index: _broadcast(x[0], index))
             case "Subtensor":
                 indices = indices_from_subtensor(node.inputs[1:], op.idx_list)
+                if _reverses_a_vector(indices, x[0]):
+                    last = builder.sub(x[0].shape[0], ONE)
+                    return Value(x[0].shape, lambda index: x[0].at([builder.sub(last, index[0])]))
                 shape, place = self._window(x[0], indices, value_of)
                 return Value(shape, lambda index: x[0].at(place(index)))
             case "IncSubtensor" if not op.set_instead_of_inc:
@@ -201,6 +208,29 @@ class Emitter:
             builder.store(combine(builder.load(total), term), total)
         return self.array(pointer, shape)
 
+    def _matrix_product(self, left: Value, right: Value) -> Value:
+        inner = right.shape[0] if left.shape[1] is ONE else left.shape[1]
+
+        def term(index: list[Any]) -> Any:
+            row, column, step = index
+            return self.builder.fmul(
+                _broadcast(left, [row, step]), _broadcast(right, [step, column])
+            )
+
+        return self._reduce(Value([left.shape[0], right.shape[1], inner], term), [2], add=True)
+
+    def _running_sum(self, vector: Value) -> Value:
+        builder, pointer, total = (
+            self.builder,
+            self._new_array(vector),
+            self._new_array(scalar(DOUBLE(0))),
+        )
+        with self.loops(vector.shape) as index:
+            element = self.element(pointer, vector.shape, index)
+            builder.store(builder.fadd(builder.load(total), builder.load(element)), total)
+            builder.store(builder.load(total), element)
+        return self.array(pointer, vector.shape)
+
     def _window(self, value: Value, indices: Any, value_of: Any) -> tuple[list[Any], Any]:
         """The shape of `value[indices]`, and the map from its indices to those of `value`."""
         builder, shape, starts, sliced = self.builder, [], [], []
@@ -228,6 +258,14 @@ class Emitter:
             return [builder.add(start, next(steps)) if moves else start for start, moves in pairs]
 
         return shape, place
+
+
+def _reverses_a_vector(indices: Any, value: Value) -> bool:
+    """Whether the indices are [::-1], as in the gradient of a running sum."""
+    index = indices[0]
+    if len(value.shape) != 1 or not isinstance(index, slice):
+        return False
+    return index.start is None and index.stop is None and getattr(index.step, "data", None) == -1
 
 
 def _broadcast(value: Value, index: list[Any]) -> Any:

@@ -1,23 +1,68 @@
 """A spline that carries a standard normal to a rough marginal posterior.
 
 NUTS moves on the normal's side, where the skew of a posterior without defaults and the steps of
-an expert's prior are gone. Any rising spline leaves the posterior as it is, given its Jacobian,
-so a poor one can only cost speed.
+an expert's prior are gone.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pdzoo.inference.exact.axis import Marginal
-from pdzoo.maths import Array
+from pdzoo.inference.nuts.coordinates import Free, Placed
+from pdzoo.maths import Array, Tensor
 from pdzoo.maths.vasicek import log_normal_density
 
 _SCORES = np.linspace(-3.6, 3.6, 13)
 _FAR = 50.0
 
 
-def warp_table(marginal: Marginal) -> Array:
-    """A row per rational-quadratic piece: x, width, z, height, and the slopes at its two ends."""
+@dataclass(frozen=True)
+class Spline:
+    """value = low + (high - low) Phi(z(x) + shift), with z a rational-quadratic spline."""
+
+    pieces: Array  # a row each: x, width, z, height, and the slopes at its two ends
+    low: float
+    high: float
+
+    def place(self, free: Free, name: str, shift: Tensor = 0.0) -> Placed:
+        import pytensor.tensor as pt
+
+        from pdzoo.maths import normal
+
+        x, pieces = free[name], pt.as_tensor(self.pieces)
+        piece = pieces[(x >= pieces[1:, 0]).sum()]
+        x0, width, z0, height, start, end = (piece[column] for column in range(6))
+        t, secant = (x - x0) / width, height / width
+        mixed = t * (1 - t)
+        denominator = secant + (start + end - 2 * secant) * mixed
+        z = z0 + height * (secant * t**2 + start * mixed) / denominator + shift
+        slope = (end * t**2 + 2 * secant * mixed + start * (1 - t) ** 2) * (
+            secant / denominator
+        ) ** 2
+        return Placed(
+            self.low + (self.high - self.low) * normal.cdf(z),
+            pt.log(slope * (self.high - self.low)) + log_normal_density(z),
+        )
+
+
+@dataclass(frozen=True)
+class Known:
+    """A fixed parameter, which has no coordinate."""
+
+    value: float
+
+    def place(self, free: Free, name: str, shift: Tensor = 0.0) -> Placed:
+        return Placed(self.value, 0.0)
+
+
+def fit_spline(marginal: Marginal) -> Spline | Known:
+    low, high = marginal.rule.axis.prior.support
+    return Known(low) if marginal.rule.axis.fixed else Spline(_pieces(marginal), low, high)
+
+
+def _pieces(marginal: Marginal) -> Array:
     axis = marginal.rule.axis
     breaks = axis.z(axis.prior.breaks)
     scores = ndtri(marginal.cdf_at(breaks))

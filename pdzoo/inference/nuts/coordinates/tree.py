@@ -1,51 +1,111 @@
-"""Coordinates for ordered values in which their posterior is close to independent normals.
+"""Coordinates for ordered values.
 
 The best-determined value is placed first, and each other one between its neighbours already
-placed: by its share of that interval, or by its distance where one side is open.
-Every gap is then a product of such shares, so three matrices describe any tree.
-
-With closed ends a coordinate is the logit of a share. Without, it is a normal score: Phi(x) is the
-share, and -log Phi(-x) the distance. Gaps with a gamma shape below 1 have tails on the log scale
-that make NUTS diverge.
+placed: by its share of that interval, or by its distance where one side is open. Every gap between
+two values is then a product of such terms. Matrices shaped (gap, node) say which terms it holds.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
-from pdzoo.maths import Array
+from pdzoo.inference.nuts.coordinates import Placed
+from pdzoo.maths import Array, Tensor
+from pdzoo.maths.vasicek import log_normal_density
 
 
-def ordering_tree(gaps: Array, spread: Array, closed: bool) -> tuple[Array, Array]:
-    """From rough draws of the gaps, and each value's rough posterior sd.
+@dataclass(frozen=True)
+class ClosedTree:
+    """For rising values between `low` and `high`. A coordinate is the logit of a share."""
 
-    With `closed` ends there is a gap before the first value and after the last, and they sum
-    to 1. Returns each coordinate's centre and scale, shaped (2, node); and which gaps hold its
-    distance, its share and its share's complement as a factor, shaped (3, gap, node).
+    centre: Array
+    scale: Array
+    below: Array  # the gaps that make up a node's share
+    above: Array  # and those that make up the rest of its interval
+    low: float
+    high: float
+
+    def place(self, x: Tensor) -> Placed:
+        import pytensor.tensor as pt
+
+        logit, width = self.centre + self.scale * x, self.high - self.low
+        log_gaps = -(self.below @ pt.softplus(-logit)) - self.above @ pt.softplus(logit)
+        values = self.low + width * pt.exp(log_gaps[:-1]).cumsum()
+        return Placed(values, log_gaps.sum() + pt.log(width * self.scale).sum())
+
+
+@dataclass(frozen=True)
+class OpenTree:
+    """For the gaps between unbounded values. Phi(x) is a share, and -log Phi(-x) a distance.
+
+    On the log scale, gaps with a gamma shape below 1 have tails that make NUTS diverge.
     """
-    nodes = []
 
-    def place(first: int, last: int, below: bool, above: bool) -> None:
-        """Values first..last, with a placed neighbour or an end `below` and `above`, or not."""
+    centre: Array
+    scale: Array
+    spanned: Array  # the gaps that make up a node's share, or its distance
+    above: Array  # those that make up the rest of its interval; none for a distance
+
+    def place(self, x: Tensor, unit: Tensor) -> Placed:
+        """The gaps are `unit` times those of the tree."""
+        import pytensor.tensor as pt
+
+        from pdzoo.maths import normal
+
+        score = self.centre + self.scale * x
+        log_share, log_rest = normal.log_tails(score)
+        log_span = pt.switch(self.above.sum(0) > 0, log_share, pt.log(-log_rest))
+        log_gaps = self.spanned @ log_span + self.above @ log_rest
+        to_logit_or_log = log_normal_density(score) - log_span - log_rest
+        log_jacobian = log_gaps.sum() + (to_logit_or_log + pt.log(unit * self.scale)).sum()
+        return Placed(unit * pt.exp(log_gaps), log_jacobian)
+
+
+def fit_closed_tree(values: Array, low: float, high: float) -> ClosedTree:
+    """From rough draws of the values, shaped (draw, value)."""
+    shares = np.clip((values - low) / (high - low), 1e-300, 1 - 1e-16)
+    gaps = np.diff(shares, prepend=0, append=1)
+    below, above = _nodes(np.log(shares / (1 - shares)).std(0), closed=True)
+    logits = np.log(np.maximum(gaps @ below, 1e-300) / np.maximum(gaps @ above, 1e-300))
+    return ClosedTree(*_centre_and_scale(logits), below, above, low, high)
+
+
+def fit_open_tree(values: Array) -> OpenTree:
+    """From rough draws of the values, shaped (draw, value)."""
+    gaps = np.diff(values)
+    spanned, above = (matrix[1:-1] for matrix in _nodes(values.std(0), closed=False))
+    span, rest = np.maximum(gaps @ spanned, 1e-300), np.maximum(gaps @ above, 1e-300)
+    shares = np.where(above.any(0), span / (span + rest), -np.expm1(-span))
+    return OpenTree(*_centre_and_scale(ndtri(np.clip(shares, 1e-300, 1 - 1e-16))), spanned, above)
+
+
+def _centre_and_scale(draws: Array) -> tuple[Array, Array]:
+    low, centre, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
+    return centre, np.clip((high - low) / 2, 1e-6, 1.5)
+
+
+def _nodes(sds: Array, closed: bool) -> tuple[Array, Array]:
+    """The gaps that each node spans, and those in the rest of its interval.
+
+    Gap i lies below value i, and the last lies above them all.
+    """
+    spans, rests = [], []
+
+    def place(first: int, last: int, bounded_below: bool, bounded_above: bool) -> None:
         if first > last:
             return
-        value = first + int(np.argmin(spread[first : last + 1]))
-        # Gap i lies below value i; without closed ends the first and last are dropped.
-        roles = np.zeros((3, len(spread) + 1))
-        if below:
-            roles[1 if above else 0, first : value + 1] = 1
-        if above:
-            roles[2 if below else 0, value + 1 : last + 2] = 1
-        if below or above:
-            nodes.append(roles if closed else roles[:, 1:-1])
-        place(first, value - 1, below, True)
-        place(value + 1, last, True, above)
+        value = first + int(np.argmin(sds[first : last + 1]))
+        gap = np.arange(len(sds) + 1)
+        below, above = (first <= gap) & (gap <= value), (value < gap) & (gap <= last + 1)
+        if bounded_below and bounded_above:
+            spans.append(below)
+            rests.append(above)
+        elif bounded_below or bounded_above:
+            spans.append(below if bounded_below else above)
+            rests.append(np.zeros_like(above))
+        place(first, value - 1, bounded_below, True)
+        place(value + 1, last, True, bounded_above)
 
-    place(0, len(spread) - 1, closed, closed)
-    tree = np.stack(nodes, axis=-1)
-    sums = np.maximum(gaps @ tree, 1e-300)
-    x = np.where(tree[0].any(0), np.log(sums[0]), np.log(sums[1] / sums[2]))
-    if not closed:
-        share = np.where(tree[0].any(0), -np.expm1(-sums[0]), expit(x))
-        x = ndtri(np.clip(share, 1e-300, 1 - 1e-16))
-    low, centre, high = np.quantile(x, [0.16, 0.5, 0.84], axis=0)
-    return np.array([centre, np.clip((high - low) / 2, 1e-6, 1.5)]), tree
+    place(0, len(sds) - 1, closed, closed)
+    return np.array(spans, float).T, np.array(rests, float).T

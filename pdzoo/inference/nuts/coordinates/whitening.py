@@ -10,45 +10,78 @@ I + loading^2 W diagonal at a typical loading, and the rest nearly so. Scaling b
 centres the years that the data pin down and leaves the others non-centred.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdzoo.inference.exact.chain import Panel, find_mode
-from pdzoo.maths import Array
+from pdzoo.inference.nuts.coordinates import Placed
+from pdzoo.maths import Array, Tensor
 from pdzoo.maths.vasicek import kernel_expansion
 
 
-def whitening(typical: Panel) -> dict[str, Array]:
-    """The arrays that `distributions.factor` needs, from one typical parameter point."""
-    # With few defaults the likelihood is a wall, which bears on the factor only at a high level.
-    # So it is expanded at such a level, and a gate fades it out below. The numbers are tuned.
+@dataclass(frozen=True)
+class FadeOut:
+    """The share of W that applies, as a logistic function of the worst grade's level.
+
+    With few defaults the likelihood is a wall, which bears on the factor only at a high level.
+    """
+
+    least: float
+    slope: float
+    midpoint: float
+
+
+@dataclass(frozen=True)
+class Whitening:
+    basis: Array  # (year, direction)
+    log_determinant: float  # of the basis
+    # The diagonals, in that basis, of I, L, E and W.
+    identity: Array
+    differences: Array
+    ends: Array
+    weights: Array
+    weights_by_grade: Array  # (direction, grade): takes the levels to their product with W
+    weighted_probits: Array  # W times the probits that the data act as observations of
+    fade_out: FadeOut
+
+    def place(self, x: Tensor, level: Tensor, loading: Tensor, tau: Tensor) -> Placed:
+        """`level` has a value per grade."""
+        import pytensor.tensor as pt
+
+        fade = self.fade_out
+        share = fade.least + (1 - fade.least) * pt.sigmoid(fade.slope * (level[-1] - fade.midpoint))
+        of_prior = (1 - tau) * self.identity + tau * self.ends + tau / (1 - tau) * self.differences
+        variance = 1 / (of_prior / (1 + tau) + share * loading**2 * self.weights)
+        residuals = self.weights_by_grade @ level - self.weighted_probits
+        mean, sd = share * loading * residuals * variance, pt.sqrt(variance)
+        return Placed(self.basis @ (mean + sd * x), pt.log(sd).sum() + self.log_determinant)
+
+
+def fit_whitening(typical: Panel) -> Whitening:
+    """From one typical parameter point."""
+    # The likelihood is expanded at a level where the wall bears on it. The numbers are tuned.
     defaults, survivors = typical.defaults.sum(), (typical.obligors - typical.defaults).sum()
     side = 1 if defaults <= survivors else -1
     scarcity = 1 / (1 + 2 * min(defaults, survivors))
-    gate = [1 - scarcity, 2.5 * side, typical.level[-1, 0] + 0.3 * side * scarcity]
+    fade_out = FadeOut(1 - scarcity, 2.5 * side, typical.level[-1, 0] + 0.3 * side * scarcity)
     typical = replace(typical, level=typical.level + side * scarcity)
 
     probit = typical.level.T - typical.loading * find_mode(typical)
     _, slope, weight = kernel_expansion(probit, typical.obligors, typical.defaults)
-    target = weight * probit + slope
-    stiffness = np.sqrt(1 + typical.loading**2 * weight.sum(1))
-    differences = np.diff(np.eye(len(stiffness)), axis=0) / stiffness
-    roughness, vectors = np.linalg.eigh(differences.T @ differences)
-    basis = vectors / stiffness[:, None]
+    root_precision = np.sqrt(1 + typical.loading**2 * weight.sum(1))
+    steps = np.diff(np.eye(len(root_precision)), axis=0) / root_precision
+    eigenvalues, eigenvectors = np.linalg.eigh(steps.T @ steps)
+    basis = eigenvectors / root_precision[:, None]
     squares = basis**2
-    return {
-        "factor_basis": basis,
-        "factor_stiffness": stiffness,
-        "factor_spectrum": np.array(
-            [
-                squares.sum(0),
-                np.maximum(roughness, 0),
-                squares[0] + squares[-1],
-                weight.sum(1) @ squares,
-                target.sum(1) @ basis,
-            ]
-        ),
-        "factor_gate": np.array(gate),
-        "factor_pull": basis.T @ weight,
-    }
+    return Whitening(
+        basis=basis,
+        log_determinant=-np.log(root_precision).sum(),
+        identity=squares.sum(0),
+        differences=np.maximum(eigenvalues, 0),
+        ends=squares[0] + squares[-1],
+        weights=weight.sum(1) @ squares,
+        weights_by_grade=basis.T @ weight,
+        weighted_probits=(weight * probit + slope).sum(1) @ basis,
+        fade_out=fade_out,
+    )

@@ -1,0 +1,104 @@
+"""Whether a PyMC model is a model of this portfolio's defaults; if not, what to add."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.logprob.utils import replace_rvs_by_values
+
+from pdzoo.data import Portfolio
+from pdzoo.errors import InputError
+from pdzoo.maths import Array, Tensor
+from pdzoo.models.base import CELLS, counts_of
+from pdzoo.units import year_list
+
+_POOLED_RECIPE = (
+    'use pm.Model(coords={"year": portfolio.years}), and pm.Binomial("defaults", '
+    'portfolio.obligors, rate, observed=portfolio.defaults, dims="year")'
+)
+_TABLE_RECIPE = (
+    'use pm.Model(coords={"year": portfolio.calendar, "grade": portfolio.grades}), `obligors, '
+    'defaults = portfolio.counts()`, and pm.Binomial("defaults", obligors, rate, '
+    'observed=defaults, dims=("year", "grade")); for one PD, start from portfolio.pooled()'
+)
+
+
+def evaluate(plain: pm.Model, variable: Tensor) -> Array:
+    """A variable that depends on the data alone."""
+    (known,) = replace_rvs_by_values([variable], rvs_to_values=plain.rvs_to_values)
+    return np.asarray(known.eval(mode="FAST_COMPILE"))
+
+
+def require_model_of(name: str, plain: Any, portfolio: Portfolio) -> Portfolio:
+    """The portfolio as the model sees it: pooled, if it observes the defaults by year alone."""
+    if not isinstance(plain, pm.Model):
+        raise InputError(
+            f"{name} returned a {type(plain).__name__}; end it with `return model`, after "
+            "`with pm.Model(...) as model:`"
+        )
+    if not isinstance(portfolio, Portfolio):
+        raise InputError(f"{name} is given {portfolio.describe()}; give it counts of defaults")
+    recipe = _TABLE_RECIPE if portfolio.grades else _POOLED_RECIPE
+    observed = [rv.name for rv in plain.observed_RVs]
+    if "defaults" not in observed:
+        found = ", ".join(observed) or "nothing"
+        raise InputError(f"{name} does not observe `defaults` (it observes {found}); {recipe}")
+    dims = tuple(plain.named_vars_to_dims.get("defaults", ()))
+    if dims != ("year",) and not (dims == CELLS and portfolio.grades):
+        raise InputError(f"{name} observes `defaults` with dims {dims}, not by year; {recipe}")
+    if not plain["defaults"].dtype.startswith("int"):
+        raise InputError(
+            f"{name} gives `defaults` a continuous distribution, whose density cannot be set "
+            "beside the probability of a count; use one such as pm.Binomial or pm.BetaBinomial"
+        )
+    if dims == ("year",):
+        portfolio = portfolio.pooled()
+    _require_labels(name, plain, portfolio, recipe)
+    _require_counts(name, plain, portfolio, recipe)
+    _require_continuous(name, plain)
+    return portfolio
+
+
+def _require_labels(name: str, plain: pm.Model, portfolio: Portfolio, recipe: str) -> None:
+    years = list(plain.coords.get("year") or ())
+    distinct = set(years)
+    if len(distinct) < len(years) or not set(portfolio.years) <= distinct <= set(
+        portfolio.calendar
+    ):
+        shown = ", ".join(map(repr, np.array(years[:3]).tolist()))
+        raise InputError(
+            f"{name} has {len(years)} labels on its dimension year, starting [{shown}], and needs "
+            f"one for each of {year_list(list(portfolio.years))}; {recipe}"
+        )
+    grades = [str(grade) for grade in plain.coords.get("grade") or ()]
+    if portfolio.grades and grades != list(portfolio.grades):
+        raise InputError(
+            f"{name} labels its dimension grade {grades}, but the data have "
+            f"{list(portfolio.grades)}; {recipe}"
+        )
+
+
+def _require_counts(name: str, plain: pm.Model, portfolio: Portfolio, recipe: str) -> None:
+    years = plain.coords["year"]
+    expected = counts_of(portfolio)[1][[portfolio.calendar.index(year) for year in years]]
+    observed = evaluate(plain, plain.rvs_to_values[plain["defaults"]])
+    if observed.shape != expected.shape:
+        raise InputError(
+            f"{name} observes defaults shaped {observed.shape}, not {expected.shape}; {recipe}"
+        )
+    for year, own, true in zip(years, observed.tolist(), expected.tolist(), strict=True):
+        if own != true:
+            raise InputError(
+                f"{name} observes {own} defaults in {year}, but the data have {true}; {recipe}"
+            )
+
+
+def _require_continuous(name: str, plain: pm.Model) -> None:
+    if not plain.free_RVs:
+        raise InputError(f"{name} has nothing to estimate; give a parameter a prior with a range")
+    for value in plain.value_vars:
+        if not value.dtype.startswith("float"):
+            raise InputError(
+                f"{name} has the discrete variable {value.name}, which NUTS cannot sample; "
+                "sum it out, for one with pm.Mixture"
+            )

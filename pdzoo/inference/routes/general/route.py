@@ -1,0 +1,244 @@
+"""NUTS, prior and predictive draws, and leave-one-year-out, from the graph alone."""
+
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.printing import str_for_dist
+from pymc.pytensorf import compile as compile_with_draws
+from pytensor.graph.traversal import ancestors
+
+from pdzoo.data import Portfolio
+from pdzoo.errors import InputError
+from pdzoo.inference.diagnostics import importance_sampled, needs_refit
+from pdzoo.inference.nuts.density import Density, compile_by_nutpie
+from pdzoo.inference.nuts.sampler import Draws, Sampler
+from pdzoo.inference.routes.general.checks import evaluate, require_model_of
+from pdzoo.inference.routes.general.refits import Tempered, log_predictive
+from pdzoo.inference.routes.route import Dims, Refits, Route, YearScores
+from pdzoo.maths import Array, Tensor
+from pdzoo.models import Model
+from pdzoo.models.checks import require_years
+from pdzoo.models.own import OwnModel
+from pdzoo.models.table import is_ours
+from pdzoo.progress import say, track
+from pdzoo.units import counted, prior_list
+
+# Outputs of our own, named so that they cannot be a variable of the model's.
+_TERMS, _WEIGHTS = "pdzoo: year terms", "pdzoo: year weights"
+_REFIT_DRAWS = 1000
+_UNCOMPILED = "FAST_COMPILE"  # for a few thousand calls, Python is quicker than any compiler
+
+
+class GeneralRoute(Route):
+    def __init__(self, model: Model, portfolio: Portfolio) -> None:
+        with pm.Model(model=None):  # keeps the function's model out of any that its caller has open
+            self.plain = model.build(portfolio)
+        seen = require_model_of(model.name, self.plain, portfolio)
+        if isinstance(model, OwnModel):
+            if any("year" in self._labelled(rv) for rv in self._causes):
+                require_years(model.name, portfolio)
+            model = replace(model, texts=self._prior_texts(), pools_grades=seen is not portfolio)
+        super().__init__(model, seen)
+
+    def _labelled(self, variable: Tensor) -> tuple[str | None, ...]:
+        return tuple(self.plain.named_vars_to_dims.get(variable.name, [None] * variable.ndim))
+
+    def _prior_texts(self) -> dict[str, str]:
+        texts = {rv.name: str_for_dist(rv).partition(" ~ ")[2] for rv in self.plain.free_RVs}
+        return texts | {potential.name: "Potential" for potential in self.plain.potentials}
+
+    @cached_property
+    def _variables(self) -> list[Tensor]:
+        return [*self.plain.free_RVs, *self.plain.deterministics]
+
+    @cached_property
+    def _causes(self) -> list[Tensor]:
+        """The free variables that the defaults depend on."""
+        upstream = set(ancestors([self.plain["defaults"]]))
+        return [rv for rv in self.plain.free_RVs if rv in upstream]
+
+    @cached_property
+    def _start(self) -> dict[str, Array]:
+        """PyMC's initial point, by the name of each free variable."""
+        point = self.plain.initial_point(random_seed=0)
+        return {rv.name: point[self.plain.rvs_to_values[rv].name] for rv in self.plain.free_RVs}
+
+    @cached_property
+    def has_yearly_latent(self) -> bool:
+        """Whether a year's likelihood may be conditional on a value of that year's own.
+
+        A latent series need not be labelled by year, so having room for one is enough.
+        """
+        if any("year" in self._labelled(rv) for rv in self._causes):
+            return True
+        others = [rv for rv in self._causes if self._labelled(rv) != ("grade",)]
+        return sum(self._start[rv.name].size for rv in others) >= len(self.seen)
+
+    @cached_property
+    def dims(self) -> Dims:
+        return {
+            variable.name: tuple(
+                dim or f"{variable.name}_dim_{axis}"
+                for axis, dim in enumerate(self._labelled(variable))
+            )
+            for variable in (*self._variables, self.plain["defaults"])
+        }
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        coords = {}
+        for dim, labels in self.plain.coords.items():
+            if labels is not None:
+                numeric = all(isinstance(x, int | float | np.number) for x in labels)
+                as_text = dim == "grade" or not numeric
+                coords[dim] = [str(x) for x in labels] if as_text else np.array(labels).tolist()
+        return coords
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """All that is not by year, with pd first."""
+        names = [x.name for x in self._variables if "year" not in self.dims[x.name]]
+        return tuple(sorted(names, key=lambda name: name != "pd"))
+
+    @cached_property
+    def _free(self) -> dict[str, Tensor]:
+        """PyMC's unconstrained values, under the names that they have as outputs."""
+        return {f"pdzoo: free {i}": value for i, value in enumerate(self.plain.value_vars)}
+
+    @property
+    def sampled(self) -> list[str]:
+        if "pd" in self.parameters and set(ancestors([self.plain["pd"]])) & set(self._causes):
+            return [*self._free, "pd"]
+        return list(self._free)
+
+    def cautions(self) -> list[str]:
+        cautions = super().cautions()
+        if not isinstance(self.model, OwnModel) and not is_ours(self.model):
+            cautions.append(f"{self.model.name} declares {prior_list(self._prior_texts())}.")
+        if "pd" in self.parameters and "pd" not in self.sampled:
+            cautions.append(f"In {self.model.name}, pd has no bearing on the defaults.")
+        if not self.has_yearly_latent:
+            cautions.append(
+                f"{self.model.name} has no latent value for each year. Unless its likelihood "
+                "allows for bad years in another way, its intervals and margin C may be too small."
+            )
+        return cautions
+
+    def _density(self) -> Density:
+        """The model's own, with a weight on each year's likelihood for the refits."""
+        plain, defaults = self.plain, self.plain["defaults"]
+        (cells,) = plain.logp([defaults], sum=False)
+        if cells.ndim == 0:
+            raise InputError(
+                f"{self.model.name} gives all years' defaults one joint probability, so no year "
+                "can be left out; give them a distribution such as pm.Binomial"
+            )
+        terms = cells.sum(-1) if cells.ndim == 2 else cells
+        weights = pytensor.shared(np.ones(len(self.coords["year"])), _WEIGHTS)
+        rest = [*plain.free_RVs, *(x for x in plain.observed_RVs if x is not defaults)]
+        log_density = plain.logp([*rest, *plain.potentials])
+        log_density += pt.switch(weights > 0, weights * terms, 0).sum()
+        names, values = (
+            [x.name for x in self._variables],
+            plain.replace_rvs_by_values(self._variables),
+        )
+        return Density(
+            {rv.name: plain.rvs_to_values[rv] for rv in plain.free_RVs},
+            log_density,
+            dict(zip(names, values, strict=True)) | self._free | {_TERMS: terms},
+        )
+
+    def sampler(self, progress: bool) -> Sampler:
+        if progress and "_sampler" not in vars(self):
+            say(f"Compiling {self.model.name}.")
+        return self._sampler
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        self._require_a_start()
+        density = self._density()
+        compiled = compile_by_nutpie(density, self._start)
+        return Sampler(self.model.name, compiled, list(density.outputs), self.sampled, 0.95, 1000)
+
+    def _require_a_start(self) -> None:
+        """NaN would fail only after the compilation, and without a name."""
+        factors = [*self.plain.basic_RVs, *self.plain.potentials]
+        terms = [term.sum() for term in self.plain.logp(factors, sum=False)]
+        function = compile_with_draws(
+            self.plain.value_vars, terms, mode=_UNCOMPILED, on_unused_input="ignore"
+        )
+        with np.errstate(all="ignore"):
+            found = function(*self._start.values())
+        for factor, value in zip(factors, found, strict=True):
+            if not math.isfinite(value):
+                raise InputError(
+                    f"in {self.model.name}, the log density of {factor.name} is {float(value)} at "
+                    "the starting point; keep each rate between 0 and 1, or give its parents an "
+                    "initval"
+                )
+
+    def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
+        if self.plain.potentials:  # forward draws would ignore them
+            return None
+        try:
+            return self._simulate(self._variables, {}, size, rng)
+        except NotImplementedError:  # PyMC's word for an improper prior
+            return None
+
+    def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
+        given = {rv: draws[rv.name] for rv in self.plain.free_RVs}
+        size = len(next(iter(given.values())))
+        return self._simulate([self.plain["defaults"]], given, size, rng)["defaults"][:, self.seen]
+
+    def _simulate(
+        self, wanted: list[Tensor], given: dict[Tensor, Array], size: int, rng: np.random.Generator
+    ) -> Draws:
+        """Forward draws. Observed variables that are not wanted keep their observed values."""
+        plain = self.plain
+        held = [rv for rv in plain.observed_RVs if rv not in wanted]
+        observed = [evaluate(plain, plain.rvs_to_values[rv]) for rv in held]
+        function = compile_with_draws(
+            [*given, *held],
+            wanted,
+            random_seed=rng,
+            mode=_UNCOMPILED,
+            on_unused_input="ignore",
+            allow_input_downcast=True,
+        )
+        with np.errstate(all="ignore"):
+            rows = [function(*(x[i] for x in given.values()), *observed) for i in range(size)]
+        columns = zip(*rows, strict=True)
+        return {x.name: np.array(column) for x, column in zip(wanted, columns, strict=True)}
+
+    def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
+        """Refits are made now, since a saved fit has no code to make them with."""
+        terms = posterior[_TERMS][:, self.seen]
+        if self.has_yearly_latent:
+            doubtful = np.ones(len(self.seen), bool)
+        else:
+            doubtful = needs_refit(terms, importance_sampled(terms)[1], refits_are_cheap=True)
+        elpd, sound = np.full(len(self.seen), np.nan), np.ones(len(self.seen), bool)
+        years = np.flatnonzero(doubtful)
+        if progress and len(years):
+            say(f"Refitting {self.model.name} to predict {counted(len(years), 'year')} left out.")
+        for year in track(years, len(years), "Refits", progress):
+            refit = partial(self._tempered, self.seen[year], seed)
+            elpd[year], sound[year] = log_predictive(terms[:, year], refit)
+        if self.has_yearly_latent:
+            # The terms given each year's latent value must not reach a LOO or a WAIC.
+            terms = np.tile(elpd, (len(terms), 1))
+        return YearScores(terms, Refits(elpd, sound))
+
+    def _tempered(self, position: int, seed: int, weight: float) -> Tempered:
+        weights = np.ones(len(self.coords["year"]))
+        weights[position] = weight
+        compiled = self._sampler.compiled.with_data(**{_WEIGHTS: weights})
+        own_seed = int(np.random.default_rng([seed, position, int(weight * 2**40)]).integers(2**62))
+        found = replace(self._sampler, compiled=compiled).sample(own_seed, _REFIT_DRAWS, False)
+        return Tempered(weight, found.posterior[_TERMS][:, position], found.diagnostics.ok)

@@ -1,0 +1,90 @@
+"""Refusing priors, options and data that a model cannot take."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import Field
+from typing import Any
+
+from pdzoo.data import Portfolio
+from pdzoo.errors import InputError, require_between
+from pdzoo.priors import Fixed, Prior, parse
+
+_RANGES = dict.fromkeys(("pd", "rho", "rate", "reference_pd", "dispersion"), (0, 1))
+_RANGES["tau"] = (-1, 1)
+
+
+def holds_prior(spec: Field[Any]) -> bool:
+    # The annotations are texts in a module that postpones them.
+    annotations = (Prior, Prior | None, "Prior", "Prior | None")
+    return spec.type in annotations or isinstance(spec.default, Prior)
+
+
+def checked_field(spec: Field[Any], value: Any) -> Any:
+    if holds_prior(spec):
+        left_out = value is None and spec.default is None
+        return None if left_out else _checked_prior(spec.name, value)
+    if isinstance(spec.default, bool) and not isinstance(value, bool):
+        raise InputError(f"the option {spec.name} is {value!r}; give true or false")
+    if isinstance(spec.default, float):
+        return require_between(f"the option {spec.name}", value, -math.inf, math.inf)
+    return value
+
+
+def _checked_prior(name: str, prior: Any) -> Prior:
+    prior = parse(prior) if isinstance(prior, str) else prior
+    if not isinstance(prior, Prior):
+        raise InputError(f"{name} is {prior!r}; give a prior such as Beta(1, 400) or Fixed(0.2)")
+    low, high = _RANGES.get(name, (-math.inf, math.inf))
+    start, end = prior.support
+    if start < low or end > high:
+        raise InputError(
+            f"the prior {prior} on {name} reaches outside {low} to {high}; keep it within that "
+            "range, and write rates as fractions or with %"
+        )
+    if isinstance(prior, Fixed) and start in (low, high) and (name, start) != ("rho", 0):
+        raise InputError(f"{name} cannot be {prior}; fix it strictly between {low} and {high}")
+    if not prior.proper and name not in ("pd", "rate"):
+        raise InputError(
+            f"the prior {prior} on {name} has infinite mass near 1, where the likelihood need not "
+            "vanish, so there may be no posterior; use it on pd only"
+        )
+    return prior
+
+
+def require_years(name: str, portfolio: Portfolio) -> None:
+    if portfolio.totals:
+        raise InputError(
+            f"{name} needs counts by year, but these are totals over several years "
+            f"({portfolio.source}); use a model without a factor, such as binomial or ordered"
+        )
+
+
+def require_survivors(prior: Prior, portfolio: Portfolio, grades: Iterable[str | None]) -> None:
+    """The improper prior has a posterior only where someone survived. None is all grades."""
+    if prior.proper:
+        return
+    obligors, defaults = portfolio.counts()
+    survivors = dict(zip(portfolio.labels, (obligors - defaults).sum(0), strict=True))
+    for grade in grades:
+        if grade is None and not any(survivors.values()):
+            raise InputError(
+                f"every obligor defaulted, so the prior {prior} gives no posterior; use pd=jeffreys"
+            )
+        if grade is not None and not survivors[grade]:
+            raise InputError(
+                f"grade {grade} has no survivor, so the prior {prior} gives no posterior; "
+                "use uniform(0,1) or jeffreys"
+            )
+
+
+def require_range(name: str, field: str, prior: Prior) -> None:
+    """For a prior that all grades share."""
+    if isinstance(prior, Fixed):
+        raise InputError(
+            f"{field}={prior} would give every grade of {name} the same value; "
+            "give a prior with a range, or use binomial"
+        )
+
+
+def require_positive(option: str, value: float) -> None:
+    require_between(f"the option {option}", value, 0, 1e6)

@@ -1,0 +1,235 @@
+"""Figures of fits."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pdzoo.analyses.long_run import pd_rows, require_pd
+from pdzoo.errors import InputError
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route
+from pdzoo.inference.trace import dims_of, draws_of, outcome_of
+from pdzoo.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    grade_ticks,
+    in_percent,
+    in_whole_numbers,
+    panels,
+    styled,
+)
+from pdzoo.units import describes_a_rate
+
+_MOST_TRACES = 8
+
+
+def with_draws(fits: Fit | Iterable[Fit]) -> list[Fit]:
+    listed = [fits] if isinstance(fits, Fit) else list(fits)
+    if not listed:
+        raise InputError("there is nothing to draw; give at least one fit")
+    for fit in listed:
+        if fit.engine == "mle":
+            raise InputError(
+                f"{fit.model.name} is from the engine mle and has no draws; use nuts or exact"
+            )
+    return listed
+
+
+def varying(fit: Fit) -> dict[str, bool]:
+    """The parameters of the summary that are not fixed, and whether each is a rate."""
+    rates: dict[str, bool] = {}
+    for row in fit.rows:
+        if row["sd"]:
+            rates[row["parameter"]] = rates.get(row["parameter"], True) and describes_a_rate(row)
+    return rates
+
+
+@styled
+def pd_curve(fits: Fit | Iterable[Fit]) -> Figure:
+    """Each grade's long-run PD with its 90% interval, beside the observed rates.
+
+    Parameters
+    ----------
+    fits : Fit, or several
+        Of one graded portfolio.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("ordered", "sp-2016-2017", engine="exact")
+    >>> pdzoo.plots.pd_curve(fit).savefig("curve.png")
+    """
+    fits = with_draws(fits)
+    portfolio = fits[0].portfolio
+    for fit in fits:
+        require_pd(fit)
+        if not portfolio.grades or fit.portfolio.grades != portfolio.grades:
+            raise InputError(
+                f"{fit.model.name} is a fit of {fit.portfolio.describe()}; a curve needs fits with "
+                "a PD for each grade of one scale, such as ordered gives"
+            )
+    figure, (axis,) = panels(height=3.8)
+    places, lowest = np.arange(len(portfolio.grades)), 1.0
+    for index, fit in enumerate(fits):
+        rows = pd_rows(fit)
+        low, median, high = (np.array([row[q] for row in rows]) for q in ("q05", "q50", "q95"))
+        x = places + 0.14 * (index - (len(fits) - 1) / 2)
+        axis.vlines(x, low, high, f"C{index}", alpha=0.45, linewidth=4)
+        axis.plot(
+            x, median, "o-", markersize=4, linewidth=1, label=f"{fit.model.name}: median, 90%"
+        )
+        lowest = min(lowest, low[low > 0].min(initial=1))
+    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    seen, none = defaults > 0, (defaults == 0) & (obligors > 0)
+    if seen.any():
+        axis.plot(places[seen], defaults[seen] / obligors[seen], "x", color=INK, label="observed")
+    if none.any():
+        axis.plot(places[none], [lowest / 2] * none.sum(), "v", color=INK, label="no default")
+    axis.set(yscale="log", ylabel="long-run PD")
+    grade_ticks(axis, portfolio.grades)
+    in_percent(axis.yaxis)
+    axis.grid(axis="y", linewidth=0.3)
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def _band(axis: Any, years: Any, draws: Any, label: str) -> None:
+    """The median and the 50% and 90% intervals of `draws`, shaped (draw, year)."""
+    outer_low, low, median, high, outer_high = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], 0)
+    width = float(np.clip(axis.get_position().width * 330 / len(years), 1, 9))
+    axis.vlines(years, outer_low, outer_high, BLUE, alpha=0.3, linewidth=width, label="90%")
+    axis.vlines(years, low, high, BLUE, alpha=0.55, linewidth=width, label="50%")
+    axis.plot(years, median, "_", color=BLUE, markersize=width + 3, label=label)
+    in_whole_numbers(axis.xaxis, round(12 * axis.get_position().width) + 1)
+
+
+@styled
+def factor_by_year(fit: Fit) -> Figure:
+    """The systematic factor in each year, with its 50% and 90% intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with a variable `factor` by year.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
+    >>> pdzoo.plots.factor_by_year(fit).savefig("factor.png")
+    """
+    with_draws(fit)
+    if dims_of(fit.trace, "factor") != ("year",):
+        raise InputError(
+            f"{fit.model.name} has no variable factor by year; fit a model such as ar1"
+        )
+    figure, (axis,) = panels()
+    axis.axhline(0, color=GREY, linewidth=0.8)
+    _band(axis, fit.trace["posterior"]["year"].to_numpy(), draws_of(fit.trace, "factor"), "median")
+    # The sign of a user's own factor is theirs to choose.
+    label = "factor (below 0 is a bad year)" if has_fast_route(fit.model) else "factor"
+    axis.set(xlabel="year", ylabel=label)
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+@styled
+def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
+    """Each year's defaults, all grades together, against the posterior predictive intervals.
+
+    Parameters
+    ----------
+    fits : Fit, or several
+        By the engine nuts or exact.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
+    >>> pdzoo.plots.observed_and_predicted(fit).savefig("predicted.png")
+    """
+    fits = with_draws(fits)
+    figure, axes = panels(len(fits), columns=2 if len(fits) == 4 else 3, sharey=True)
+    for axis, fit in zip(axes, fits, strict=True):
+        years, outcome = fit.portfolio.years, outcome_of(fit.trace)
+        predicted = draws_of(fit.trace, outcome, "posterior_predictive")
+        observed = fit.trace["observed_data"][outcome].to_numpy()
+        _band(axis, years, predicted.reshape(len(predicted), len(years), -1).sum(2), "median")
+        totals = observed.reshape(len(years), -1).sum(1)
+        axis.plot(years, totals, "o", color=INK, markersize=3.5, label="observed")
+        axis.set(title=fit.model.name, xlabel="year")
+        if outcome == "defaults":
+            in_whole_numbers(axis.yaxis)
+    axes[0].set_ylabel(outcome_of(fits[0].trace).replace("_", " "))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+@styled
+def traces(fit: Fit) -> Figure:
+    """Each parameter's posterior density and its four chains, for up to eight parameters.
+
+    Parameters
+    ----------
+    fit : Fit
+        By the engine nuts or exact.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
+    >>> pdzoo.plots.traces(fit).savefig("traces.png")
+    """
+    import arviz_plots
+    from matplotlib import pyplot
+
+    with_draws(fit)
+    trace, posterior = fit.trace.copy(), fit.trace["posterior"].to_dataset()
+    rates = varying(fit)
+    if not rates:  # every parameter is fixed, but a latent series may move
+        rates = {str(k): False for k, x in posterior.items() if np.ptp(x.values, (0, 1)).any()}
+    if not rates:
+        raise InputError(f"nothing varies in this fit of {fit.model.name}, so it has no traces")
+    shown = {}  # whether each panel is in per cent
+    for name, is_rate in list(rates.items())[:_MOST_TRACES]:
+        # Grades' PDs differ by orders of magnitude, so they share a panel only as logarithms.
+        if is_rate and dims_of(fit.trace, name):
+            posterior[f"log10 {name}"] = np.log10(posterior[name].clip(min=1e-12))
+            shown[f"log10 {name}"] = False
+        else:
+            shown[name] = is_rate
+    trace["posterior"] = type(trace)(posterior)
+    collection = arviz_plots.plot_trace_dist(
+        trace,
+        var_names=list(shown),
+        backend="matplotlib",
+        visuals={"trace": {"linewidth": 0.4}},
+        figure_kwargs={"figsize": (8.5, 0.3 + 1.45 * len(shown)), "layout": "constrained"},
+    )
+    figure = collection.viz["figure"].item()
+    densities, chains = figure.axes[::2], figure.axes[1::2]
+    for is_rate, of_density, of_chains in zip(shown.values(), densities, chains, strict=True):
+        if is_rate:
+            in_percent(of_density.xaxis)
+            in_percent(of_chains.yaxis)
+    pyplot.close(figure)
+    return figure

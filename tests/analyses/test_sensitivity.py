@@ -1,0 +1,32 @@
+import pytest
+
+import pdzoo
+from pdzoo.models import AR1, Binomial, Vasicek
+from tests.reference import history
+
+
+def sensitivity(model, data):
+    return pdzoo.sensitivity(pdzoo.fit(model, data, engine="exact"))
+
+
+def test_sensitivity_in_closed_form():
+    table = sensitivity(Binomial(), history([300, 100, 600], [0, 0, 0]))
+    assert dict(zip(table["change"], table["mean"], strict=True)) == pytest.approx(
+        {
+            "as fitted": 0.5 / 1001,
+            "pd=flat": 1 / 1002,
+            "pd=conservative": 1 / 1001,
+            "one more default in 2001": 1.5 / 1001,
+        },
+        rel=1e-3,
+    )
+    assert "prior on pd decides" in table.attrs["warnings"][0]
+
+
+def test_conflicts_are_reported_and_only_conflicts():
+    steady = history(5000, [50, 61, 44, 58, 39, 52, 66, 47, 55, 42])
+    assert "rho=beta(12.6,50.4) conflicts" in sensitivity(Vasicek(), steady).attrs["warnings"][0]
+    assert "far below" in sensitivity(Binomial("beta(50,950)"), steady).attrs["warnings"][0]
+    table = sensitivity(AR1("beta(1,400)"), "moodys-ig")
+    assert {"rho=fixed(0.12)", "tau=fixed(0)"} <= set(table["change"])
+    assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
