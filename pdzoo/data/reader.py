@@ -86,6 +86,8 @@ def read(
     observed_until : str, optional
         The history's last day, as "2024-12-31"; by default that of the last action. Only cohorts
         followed for a whole year count.
+    **settings
+        The keywords from `sheet` on.
 
     Returns
     -------

@@ -32,11 +32,10 @@ def build_trace(
 
     def with_predictions(name: str, draws: Draws, chains: int) -> dict[str, "Dataset"]:
         variables = {x: (dims, draws[x]) for x, dims in route.dims.items() if x in draws}
-        predicted = {outcome: (cells, route.predict(draws, rng))}
-        return {
-            name: _group(variables, route.coords, chains),
-            f"{name}_predictive": _group(predicted, seen, chains),
-        }
+        found = {name: _group(variables, route.coords, chains)}
+        if (predicted := route.predict(draws, rng)) is not None:
+            found[f"{name}_predictive"] = _group({outcome: (cells, predicted)}, seen, chains)
+        return found
 
     groups = {"observed_data": _group({outcome: (cells, observed)}, seen)}
     if obligors is not None:

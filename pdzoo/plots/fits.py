@@ -164,6 +164,11 @@ def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
     >>> pdzoo.plots.observed_and_predicted(fit).savefig("predicted.png")
     """
     fits = with_draws(fits)
+    for fit in fits:
+        if "posterior_predictive" not in fit.trace.children:
+            raise InputError(
+                f"{fit.model.name} has no predictions; give `defaults` a distribution with draws"
+            )
     figure, axes = panels(len(fits), columns=2 if len(fits) == 4 else 3, sharey=True)
     for axis, fit in zip(axes, fits, strict=True):
         years, outcome = fit.portfolio.years, outcome_of(fit.trace)

@@ -138,8 +138,10 @@ def years(findings: Findings) -> list[Section]:
         "Posterior predictive intervals, all grades together. A model with a factor uses each "
         "year's own fitted value, so this shows fit; the comparison below tests prediction."
     )
-    picture = Picture(caption, png(plots.observed_and_predicted(fits)))
-    return [*sections, Section("Observed against predicted defaults", [picture])]
+    if predicting := [fit for fit in fits if "posterior_predictive" in fit.trace.children]:
+        picture = Picture(caption, png(plots.observed_and_predicted(predicting)))
+        sections.append(Section("Observed against predicted defaults", [picture]))
+    return sections
 
 
 def comparison(findings: Findings) -> Section:

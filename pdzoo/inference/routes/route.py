@@ -104,8 +104,8 @@ class Route(ABC):
         """None where the prior cannot be drawn from."""
 
     @abstractmethod
-    def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
-        """An outcome for each draw, in the years that have obligors."""
+    def predict(self, draws: Draws, rng: np.random.Generator) -> Array | None:
+        """An outcome for each draw, in the years that have obligors; None if it has no draws."""
 
     @abstractmethod
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores: ...

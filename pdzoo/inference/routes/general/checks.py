@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.logprob.utils import replace_rvs_by_values
+from pymc.pytensorf import compile as compile_with_checks
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.maths import Array, Tensor
+from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values
+from pdzoo.maths import Array
 from pdzoo.models.base import CELLS, counts_of
 from pdzoo.units import year_list
 
@@ -21,12 +22,6 @@ _TABLE_RECIPE = (
     'defaults = portfolio.counts()`, and pm.Binomial("defaults", obligors, rate, '
     'observed=defaults, dims=("year", "grade")); for one PD, start from portfolio.pooled()'
 )
-
-
-def evaluate(plain: pm.Model, variable: Tensor) -> Array:
-    """A variable that depends on the data alone."""
-    (known,) = replace_rvs_by_values([variable], rvs_to_values=plain.rvs_to_values)
-    return np.asarray(known.eval(mode="FAST_COMPILE"))
 
 
 def require_model_of(name: str, plain: Any, portfolio: Portfolio) -> Portfolio:
@@ -81,7 +76,7 @@ def _require_labels(name: str, plain: pm.Model, portfolio: Portfolio, recipe: st
 def _require_counts(name: str, plain: pm.Model, portfolio: Portfolio, recipe: str) -> None:
     years = plain.coords["year"]
     expected = counts_of(portfolio)[1][[portfolio.calendar.index(year) for year in years]]
-    observed = evaluate(plain, plain.rvs_to_values[plain["defaults"]])
+    observed = observed_values(plain, plain["defaults"])
     if observed.shape != expected.shape:
         raise InputError(
             f"{name} observes defaults shaped {observed.shape}, not {expected.shape}; {recipe}"
@@ -101,4 +96,21 @@ def _require_continuous(name: str, plain: pm.Model) -> None:
             raise InputError(
                 f"{name} has the discrete variable {value.name}, which NUTS cannot sample; "
                 "sum it out, for one with pm.Mixture"
+            )
+
+
+def require_a_start(name: str, plain: pm.Model, start: dict[str, Array]) -> None:
+    """NUTS would fail only after the compilation, and without naming a variable."""
+    factors = [*plain.basic_RVs, *plain.potentials]
+    terms = [term.sum() for term in plain.logp(factors, sum=False)]
+    function = compile_with_checks(
+        plain.value_vars, terms, mode=UNCOMPILED, on_unused_input="ignore"
+    )
+    with np.errstate(all="ignore"):
+        found = function(*start.values())
+    for factor, value in zip(factors, found, strict=True):
+        if not np.isfinite(value):
+            raise InputError(
+                f"in {name}, the log density of {factor.name} is {float(value)} at the starting "
+                "point; keep each rate between 0 and 1, or give its parents an initval"
             )

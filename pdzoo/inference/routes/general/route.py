@@ -1,6 +1,5 @@
 """NUTS, prior and predictive draws, and leave-one-year-out, from the graph alone."""
 
-import math
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,7 +9,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.printing import str_for_dist
-from pymc.pytensorf import compile as compile_with_draws
 from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
@@ -18,7 +16,8 @@ from pdzoo.errors import InputError
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
 from pdzoo.inference.nuts.sampler import Draws, Sampler
-from pdzoo.inference.routes.general.checks import evaluate, require_model_of
+from pdzoo.inference.routes.general.checks import require_a_start, require_model_of
+from pdzoo.inference.routes.general.forward import simulate
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
 from pdzoo.inference.routes.route import Dims, Refits, Route, YearScores
 from pdzoo.maths import Array, Tensor
@@ -32,7 +31,6 @@ from pdzoo.units import counted, prior_list
 # Outputs of our own, named so that they cannot be a variable of the model's.
 _TERMS, _WEIGHTS = "pdzoo: year terms", "pdzoo: year weights"
 _REFIT_DRAWS = 1000
-_UNCOMPILED = "FAST_COMPILE"  # for a few thousand calls, Python is quicker than any compiler
 
 
 class GeneralRoute(Route):
@@ -161,60 +159,21 @@ class GeneralRoute(Route):
 
     @cached_property
     def _sampler(self) -> Sampler:
-        self._require_a_start()
+        require_a_start(self.model.name, self.plain, self._start)
         density = self._density()
         compiled = compile_by_nutpie(density, self._start)
         return Sampler(self.model.name, compiled, list(density.outputs), self.sampled, 0.95, 1000)
 
-    def _require_a_start(self) -> None:
-        """NaN would fail only after the compilation, and without a name."""
-        factors = [*self.plain.basic_RVs, *self.plain.potentials]
-        terms = [term.sum() for term in self.plain.logp(factors, sum=False)]
-        function = compile_with_draws(
-            self.plain.value_vars, terms, mode=_UNCOMPILED, on_unused_input="ignore"
-        )
-        with np.errstate(all="ignore"):
-            found = function(*self._start.values())
-        for factor, value in zip(factors, found, strict=True):
-            if not math.isfinite(value):
-                raise InputError(
-                    f"in {self.model.name}, the log density of {factor.name} is {float(value)} at "
-                    "the starting point; keep each rate between 0 and 1, or give its parents an "
-                    "initval"
-                )
-
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
         if self.plain.potentials:  # forward draws would ignore them
             return None
-        try:
-            return self._simulate(self._variables, {}, size, rng)
-        except NotImplementedError:  # PyMC's word for an improper prior
-            return None
+        return simulate(self.plain, self._variables, {}, size, rng)
 
-    def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
+    def predict(self, draws: Draws, rng: np.random.Generator) -> Array | None:
         given = {rv: draws[rv.name] for rv in self.plain.free_RVs}
         size = len(next(iter(given.values())))
-        return self._simulate([self.plain["defaults"]], given, size, rng)["defaults"][:, self.seen]
-
-    def _simulate(
-        self, wanted: list[Tensor], given: dict[Tensor, Array], size: int, rng: np.random.Generator
-    ) -> Draws:
-        """Forward draws. Observed variables that are not wanted keep their observed values."""
-        plain = self.plain
-        held = [rv for rv in plain.observed_RVs if rv not in wanted]
-        observed = [evaluate(plain, plain.rvs_to_values[rv]) for rv in held]
-        function = compile_with_draws(
-            [*given, *held],
-            wanted,
-            random_seed=rng,
-            mode=_UNCOMPILED,
-            on_unused_input="ignore",
-            allow_input_downcast=True,
-        )
-        with np.errstate(all="ignore"):
-            rows = [function(*(x[i] for x in given.values()), *observed) for i in range(size)]
-        columns = zip(*rows, strict=True)
-        return {x.name: np.array(column) for x, column in zip(wanted, columns, strict=True)}
+        found = simulate(self.plain, [self.plain["defaults"]], given, size, rng)
+        return None if found is None else found["defaults"][:, self.seen]
 
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
         """Refits are made now, since a saved fit has no code to make them with."""
