@@ -17,9 +17,10 @@ BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(console|python|toml|csv)\n(.*?)```
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.stem
 )
-def test_examples(page, cli):
+def test_examples(page, cli, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
     for name, kind, text in BLOCK.findall(page.read_text()):
-        if kind == "python":
+        if kind == "python" and not name:
             exec(text, {})
         elif kind == "console":
             for line in text.splitlines():

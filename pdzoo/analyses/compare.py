@@ -187,7 +187,7 @@ def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[str]:
     if left_out.unsound:
         notes.append(
             f"The refits of {name} without {year_list(left_out.unsound)} failed their checks, so "
-            "its elpd_loo must not be relied on."
+            "its elpd_loo must not be relied on. Fit it with more draws."
         )
     return notes
 

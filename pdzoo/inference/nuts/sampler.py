@@ -1,5 +1,6 @@
 """Runs of NUTS through nutpie, with one safer retry."""
 
+import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +32,7 @@ class Sampler:
     sampled: list[str]  # the outputs that must move, and that the diagnostics cover
     target_accept: float
     tune: int = 400
+    low_rank: bool = False  # whether the mass matrix learns the strongest correlations too
 
     def run_chains(self, seed: int, draws: int, progress: bool) -> Any:
         import nutpie
@@ -44,12 +46,22 @@ class Sampler:
             seed=seed,
             progress_bar=progress,
             save_warmup=False,
+            **self._adaptation(),
         )
         # nutpie swallows Ctrl-C and returns the draws so far, padded.
         finished = np.isfinite(trace["sample_stats"]["step_size"].to_numpy())
         if finished.shape != (CHAINS, draws) or not finished.all():
             raise KeyboardInterrupt
         return trace
+
+    def _adaptation(self) -> dict[str, Any]:
+        import nutpie
+
+        if not self.low_rank:
+            return {}
+        if "adaptation" in inspect.signature(nutpie.sample).parameters:
+            return {"adaptation": "low_rank"}
+        return {"low_rank_modified_mass_matrix": True}  # its name in nutpie 0.16.8
 
     def sample(self, seed: int, draws: int, progress: bool) -> Sample:
         first = self._attempt(seed, draws, progress)

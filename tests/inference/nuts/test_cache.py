@@ -156,9 +156,9 @@ def test_nothing_is_cached_once_the_source_has_changed(compilations, monkeypatch
 
 def test_the_switch(compilations, monkeypatch):
     monkeypatch.setenv("PDZOO_COMPILER", "off")
-    pd = pdzoo.fit(AR1("beta(1,400)"), TABLE_1).trace["posterior"]["pd"]
+    pd = pdzoo.fit(Binomial("beta(1,400)"), TABLE_1).trace["posterior"]["pd"]
     assert not compilations and not cache.folder().exists()
-    assert_within_monte_carlo_error(pd, mean=POOLED["moodys-ig", "beta(1,400)", "ar1"][0]["pd"][0])
+    assert_within_monte_carlo_error(pd, mean=56 / (401 + sum(TABLE_1.obligors)))
     monkeypatch.setenv("PDZOO_COMPILER", "of")
     with pytest.raises(pdzoo.InputError, match="PDZOO_COMPILER: 'of'"):
         pdzoo.fit(Binomial(), TABLE_1)

@@ -15,7 +15,7 @@ from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
-from pdzoo.inference.nuts.sampler import Draws, Sampler
+from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sampler
 from pdzoo.inference.routes.general.checks import require_a_start, require_model_of
 from pdzoo.inference.routes.general.forward import simulate
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
@@ -30,7 +30,6 @@ from pdzoo.units import counted, prior_list
 
 # Outputs of our own, named so that they cannot be a variable of the model's.
 _TERMS, _WEIGHTS = "pdzoo: year terms", "pdzoo: year weights"
-_REFIT_DRAWS = 1000
 
 
 class GeneralRoute(Route):
@@ -162,7 +161,16 @@ class GeneralRoute(Route):
         require_a_start(self.model.name, self.plain, self._start)
         density = self._density()
         compiled = compile_by_nutpie(density, self._start)
-        return Sampler(self.model.name, compiled, list(density.outputs), self.sampled, 0.95, 1000)
+        # Low rank, since many defaults put the level and the latent values on a narrow ridge.
+        return Sampler(
+            self.model.name,
+            compiled,
+            list(density.outputs),
+            self.sampled,
+            target_accept=0.95,
+            tune=1000,
+            low_rank=True,
+        )
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
         if self.plain.potentials:  # forward draws would ignore them
@@ -187,17 +195,17 @@ class GeneralRoute(Route):
         if progress and len(years):
             say(f"Refitting {self.model.name} to predict {counted(len(years), 'year')} left out.")
         for year in track(years, len(years), "Refits", progress):
-            refit = partial(self._tempered, self.seen[year], seed)
+            refit = partial(self._tempered, self.seen[year], seed, len(terms) // CHAINS)
             elpd[year], sound[year] = log_predictive(terms[:, year], refit)
         if self.has_yearly_latent:
             # The terms given each year's latent value must not reach a LOO or a WAIC.
             terms = np.tile(elpd, (len(terms), 1))
         return YearScores(terms, Refits(elpd, sound))
 
-    def _tempered(self, position: int, seed: int, weight: float) -> Tempered:
+    def _tempered(self, position: int, seed: int, draws: int, weight: float) -> Tempered:
         weights = np.ones(len(self.coords["year"]))
         weights[position] = weight
         compiled = self._sampler.compiled.with_data(**{_WEIGHTS: weights})
         own_seed = int(np.random.default_rng([seed, position, int(weight * 2**40)]).integers(2**62))
-        found = replace(self._sampler, compiled=compiled).sample(own_seed, _REFIT_DRAWS, False)
+        found = replace(self._sampler, compiled=compiled).sample(own_seed, draws, False)
         return Tempered(weight, found.posterior[_TERMS][:, position], found.diagnostics.ok)
