@@ -110,7 +110,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         as_json,
         above=[
             sections.headline(findings),
-            sections.trust(findings).text,
+            sections.soundness(findings).text,
             f"Priors: {chosen.model.describe_priors()}",
             *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],

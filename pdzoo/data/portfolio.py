@@ -1,14 +1,13 @@
 """A default history: obligors and defaults by year, and perhaps by grade."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdzoo.data.grades import order_of_rows, order_warnings, recognised_order, without_notch
+from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
 from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
@@ -17,21 +16,7 @@ from pdzoo.units import counted, percent, year_list
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MOST_YEARS = 500
-MOST_GRADES = 200
-MOST_OBLIGORS = 10**9  # in one year
 _MOST_ROWS_SHOWN = 20
-
-
-def _whole(place: str, name: str, value: Any, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{place}: {name} is {value!r}; give a whole number")
-    number = float(value)
-    if number < 0 or number != int(number) or number > most:
-        raise InputError(
-            f"{place}: {name} is {number:.15g}; give a whole number from 0 to {most:,}"
-        )
-    return int(number)
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,11 +89,11 @@ class Portfolio:
             raise InputError(f"the columns differ in length ({lengths}); give one entry per row")
         places = places or [f"row {row + 1}" for row in range(lengths["year"])]
         rows = [
-            _checked_row(place, dict(zip(columns, cells, strict=True)))
+            checked_row(place, dict(zip(columns, cells, strict=True)))
             for place, *cells in zip(places, *columns.values(), strict=True)
         ]
-        _refuse_repeats(places, rows)
-        _check_extent(self.source or "the data", rows)
+        refuse_repeats(places, rows)
+        check_extent(self.source or "the data", rows)
         grades = self._scale(rows)
         rank = {grade: index for index, grade in enumerate(grades)}
         rows.sort(key=lambda row: (row["year"], rank.get(row.get("grade", ""), 0)))
@@ -376,50 +361,3 @@ class Portfolio:
 
 
 _COLUMNS = ("year", "grade", "obligors", "defaults", "pd")
-
-
-def _checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
-    for name, most in (("year", 9999), ("obligors", MOST_OBLIGORS), ("defaults", MOST_OBLIGORS)):
-        row[name] = _whole(place, name, row[name], most)
-    if row["defaults"] > row["obligors"]:
-        raise InputError(
-            f"{place}: {row['defaults']:,} defaults exceed {row['obligors']:,} obligors; "
-            "count obligors at the start of the year, and check that the columns are not swapped"
-        )
-    if "pd" in row:
-        if not isinstance(row["pd"], Real) or not 0 < float(row["pd"]) < 1:
-            raise InputError(
-                f"{place}: the assigned pd is {row['pd']!r}; give one strictly between 0 and 1, "
-                "as 0.005, 0.5% or 50bp"
-            )
-        row["pd"] = float(row["pd"])
-    if "grade" in row:
-        label = row["grade"]
-        if label is None or label != label or not str(label).strip():  # NaN differs from itself
-            raise InputError(f"{place}: the grade is empty; give every row a grade")
-        row["grade"] = str(label).strip()
-    return row
-
-
-def _refuse_repeats(places: Sequence[str], rows: list[dict[str, Any]]) -> None:
-    seen: dict[tuple[int, str | None], str] = {}
-    for place, row in zip(places, rows, strict=True):
-        year, grade = row["year"], row.get("grade")
-        key = year, grade
-        if key in seen:
-            what = f"year {year}, grade {grade!r}" if grade else f"year {year}"
-            raise InputError(
-                f"{place}: {what} is already in {seen[key]}; add the two rows up or delete one"
-            )
-        seen[key] = place
-
-
-def _check_extent(source: str, rows: list[dict[str, Any]]) -> None:
-    if not any(row["obligors"] for row in rows):
-        raise InputError(f"{source} has no obligors; give at least one row with obligors above 0")
-    first, last = min(row["year"] for row in rows), max(row["year"] for row in rows)
-    if last - first >= MOST_YEARS:
-        raise InputError(
-            f"{source} runs from year {first} to {last}, more than {MOST_YEARS} years; "
-            "check those two years"
-        )

@@ -149,6 +149,8 @@ def _by_nuts(route: Route, seed: int, draws: int, progress: bool) -> _Found:
     for name in route.parameters:
         values = found.posterior[name]
         rows += _rows(route, name, summarise(values), values.shape[1:])
+    if any("term" in row for row in rows):  # so that its column comes before the figures
+        rows = [{"parameter": None, "grade": None, "term": None} | row for row in rows]
 
     def make_trace() -> Any:
         return build_trace(route, seed, found.posterior, found.stats, progress=progress)

@@ -61,9 +61,10 @@ def side_texts(formula: str) -> list[str]:
 
 
 def parse_formula(formula: str) -> tuple[str | None, list[Term], list[Term]]:
-    response = _split(formula, "~")[:-1]
+    *before, _ = _split(formula, "~")
+    response = before[0].strip("`") if before else ""
     mean, precision = (_terms(side, formula) for side in side_texts(formula))
-    return response[0].strip("`") or None if response else None, mean, precision
+    return response or None, mean, precision
 
 
 def numbers(table: Columns, name: str) -> Array:

@@ -1,12 +1,12 @@
 """Priors: small frozen values with a text form, such as "beta(1, 400)"."""
 
+from pdzoo.priors.base import Prior
 from pdzoo.priors.families import (
     Beta,
     Conservative,
     Fixed,
     Jeffreys,
     MaxEntropy,
-    Prior,
     ProbitNormal,
     Uniform,
 )

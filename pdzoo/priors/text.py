@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 
 from pdzoo.errors import InputError, unknown
+from pdzoo.priors.base import Prior
 from pdzoo.priors.families import (
     Beta,
     Conservative,
     Fixed,
     Jeffreys,
     MaxEntropy,
-    Prior,
     ProbitNormal,
     Uniform,
 )

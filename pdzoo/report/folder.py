@@ -162,7 +162,7 @@ def report_job(
     return {
         "rows": [{"model": fit.model.name} | row for row in pd_rows(fit)],
         "ok": report.ok,
-        "verdict": sections.trust(report.findings).text,
+        "verdict": sections.soundness(report.findings).text,
         "notes": [*report.warnings, *fit.notes],
         "priors": {fit.model.name: fit.model.prior_texts()},
     }

@@ -38,7 +38,7 @@ def headline(findings: Findings) -> str:
     )
 
 
-def trust(findings: Findings) -> Text:
+def soundness(findings: Findings) -> Text:
     if not findings.ok:
         verdicts = []
         for row in rows_of(findings.comparison):
@@ -71,7 +71,7 @@ def answer(findings: Findings, warnings: list[str]) -> Section:
         "The answer",
         [
             Text(headline(findings), "lead"),
-            trust(findings),
+            soundness(findings),
             *(Text(warning, "warning") for warning in warnings),
             Text(f"Why {chosen.model.name}? {findings.reason}"),
             Text(f"Priors in force: {chosen.model.describe_priors()}."),

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.grades import recognised_order
-from pdzoo.data.portfolio import MOST_GRADES, MOST_YEARS
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.cells import Cell, is_missing
 from pdzoo.data.reading.facts import Fact, listing
@@ -18,6 +17,7 @@ from pdzoo.data.reading.labels import spellings
 from pdzoo.data.reading.periods import not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
 from pdzoo.errors import InputError
 
 _PART_OF_YEAR = re.compile(

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.grades import recognised_order
-from pdzoo.data.portfolio import MOST_GRADES, MOST_YEARS
 from pdzoo.data.reading.labels import label_key, spellings
 from pdzoo.data.reading.layouts import Layout
 from pdzoo.data.reading.periods import to_date, to_dates
 from pdzoo.data.reading.records import Coded, load_records
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
 

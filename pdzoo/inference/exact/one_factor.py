@@ -43,7 +43,9 @@ class OneFactor:
     def _panel_at(self, threshold: Array, rho_coordinate: Array, tau_coordinate: Array) -> Panel:
         rho_odds = np.maximum(np.exp(rho_coordinate) - self._resolutions[0], 0)
         tau = np.clip((1 + self._resolutions[1]) * np.tanh(tau_coordinate / 2), -1, 1)
-        return self.panel(threshold, rho_odds * (self.priors[1].support[1] > 0), tau)
+        if self.priors[1].support[1] == 0:  # rounding must not leave a trace of a factor
+            rho_odds = np.zeros_like(rho_odds)
+        return self.panel(threshold, rho_odds, tau)
 
     @cached_property
     def _axes(self) -> tuple[Axis, Axis, Axis]:
@@ -89,8 +91,8 @@ class OneFactor:
 
         # Few defaults under a high rho make a wall in the factor, which Laplace's method misses.
         rarer = min(self.defaults.sum(), (self.obligors - self.defaults).sum())
-        nearly_normal = rarer >= len(self.obligors) and self.priors[1].quantile(1 - 1e-6) < 0.7
-        nearly_normal &= not self.unit_innovation
+        moderate_rho = self.priors[1].quantile(1 - 1e-6) < 0.7 and not self.unit_innovation
+        nearly_normal = moderate_rho and rarer >= len(self.obligors)
 
         def log_likelihood(x: Array, y: Array, z: Array, fineness: float) -> Array:
             panel = self._panel_at(x, y, z)

@@ -257,3 +257,8 @@ def test_macro_layouts(file, text):
 def test_doubtful_macro_files(file, text):
     with pytest.raises(pdzoo.InputError, match="line"):
         read_columns(file(text.replace("~", "\n")))
+
+
+def test_a_lone_title_below_a_blank_line(file):
+    portfolio = pdzoo.read(file("Report,2024\n\nYear\nyear,obligors,defaults\n2020,100,1\n"))
+    assert (portfolio.obligors, portfolio.defaults) == ((100,), (1,))

@@ -35,6 +35,7 @@ def test_a_hand_written_vasicek_is_ours(own):
     table = pdzoo.compare([own, table_1("vasicek")]).set_index("model")
     assert table["ok"].all() and np.ptp(table["elpd_loo"]) < 0.5
     assert table["elpd_loo"]["by_hand"] == pytest.approx(loo, abs=0.5)
+    assert own.notes == []
     assert own.model.prior_texts()["pd"] == "Beta(1, 400)"
     assert stats.kstest(draws_of(own.trace, "pd", "prior"), stats.beta(1, 400).cdf).pvalue > 1e-3
 
@@ -189,6 +190,17 @@ def test_a_latent_series_is_found_without_its_label():
 
     assert route_for(as_model(sketch(rate=unlabelled)), TABLE_1).has_yearly_latent
     assert not route_for(as_model(sketch()), TABLE_1).has_yearly_latent
+
+
+def test_a_median_years_rate_is_not_taken_for_the_long_run_pd():
+    def logit_normal():
+        pd = pm.Beta("pd", 1, 1)
+        return pm.math.invlogit(pm.math.logit(pd) + pm.Normal("shock", dims="year"))
+
+    route = route_for(as_model(sketch(rate=logit_normal)), TABLE_1)
+    (note,) = route._doubts_about_pd({"pd": np.full(100, 0.001)}, seed=1)
+    # The mean of this lognormal is exp(1/2) times its median.
+    assert "pd is 0.100%" in note and "default at 0.16" in note
 
 
 def test_a_function_cannot_pass_for_a_model_of_ours():

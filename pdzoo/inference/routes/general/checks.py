@@ -11,7 +11,7 @@ from pdzoo.errors import InputError
 from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values
 from pdzoo.maths import Array
 from pdzoo.models.base import CELLS, counts_of
-from pdzoo.units import year_list
+from pdzoo.units import percent, year_list
 
 _POOLED_RECIPE = (
     'use pm.Model(coords={"year": portfolio.years}), and pm.Binomial("defaults", '
@@ -114,3 +114,21 @@ def require_a_start(name: str, plain: pm.Model, start: dict[str, Array]) -> None
                 f"in {name}, the log density of {factor.name} is {float(value)} at the starting "
                 "point; keep each rate between 0 and 1, or give its parents an initval"
             )
+
+
+def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array) -> list[str]:
+    """From draws of `pd`, and the total defaults of a history simulated under each."""
+    pd, defaults = (x.reshape(len(x), -1).T for x in (pd, defaults))
+    grades = zip(portfolio.labels, portfolio.counts()[0].sum(0), pd, defaults, strict=True)
+    for grade, obligors, stated, counts in grades:
+        excess = counts - obligors * stated
+        # The variance of a count is at least about its mean, even if no draw shows a default.
+        error = (max(excess.var(), obligors * stated.mean()) / len(excess)) ** 0.5
+        if abs(excess.mean()) > max(5 * error, 0.1 * obligors * stated.mean()):
+            which = f"pd of {grade}" if grade else "pd"
+            return [
+                f"In {name}, {which} is {percent(stated.mean())}, but years drawn afresh from the "
+                f"model default at {percent(counts.mean() / obligors)} on average. If pd is a "
+                "median year's rate, it is not the long-run PD, and margins must not start from it."
+            ]
+    return []

@@ -15,8 +15,8 @@ from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
-from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sampler
-from pdzoo.inference.routes.general.checks import require_a_start, require_model_of
+from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sample, Sampler
+from pdzoo.inference.routes.general.checks import long_run_doubts, require_a_start, require_model_of
 from pdzoo.inference.routes.general.forward import simulate
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
 from pdzoo.inference.routes.route import Dims, Refits, Route, YearScores
@@ -30,6 +30,7 @@ from pdzoo.units import counted, prior_list
 
 # Outputs of our own, named so that they cannot be a variable of the model's.
 _TERMS, _WEIGHTS = "pdzoo: year terms", "pdzoo: year weights"
+_FRESH_HISTORIES = 2000
 
 
 class GeneralRoute(Route):
@@ -171,6 +172,25 @@ class GeneralRoute(Route):
             tune=1000,
             low_rank=True,
         )
+
+    def sample(self, seed: int, draws: int, progress: bool) -> Sample:
+        found = super().sample(seed, draws, progress)
+        return replace(found, notes=[*found.notes, *self._doubts_about_pd(found.posterior, seed)])
+
+    def _doubts_about_pd(self, posterior: Draws, seed: int) -> list[str]:
+        """Whether `pd` is the mean default rate of years drawn afresh from the fitted model."""
+        lasting = [rv for rv in self.plain.free_RVs if "year" not in self._labelled(rv)]
+        unlabelled_latent = self.has_yearly_latent and set(self._causes) <= set(lasting)
+        if unlabelled_latent or self.dims.get("pd") != self.dims["defaults"][1:]:
+            return []
+        rng = np.random.default_rng([seed, 3])
+        picked = rng.integers(len(posterior["pd"]), size=_FRESH_HISTORIES)
+        given = {rv: posterior[rv.name][picked] for rv in lasting}
+        fresh = simulate(self.plain, [self.plain["defaults"]], given, len(picked), rng)
+        if fresh is None:
+            return []
+        pd, defaults = posterior["pd"][picked], fresh["defaults"][:, self.seen]
+        return long_run_doubts(self.model.name, self.portfolio, pd, defaults.sum(1))
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
         if self.plain.potentials:  # forward draws would ignore them
