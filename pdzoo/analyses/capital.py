@@ -136,7 +136,9 @@ def capital(
             f"The quantile comes from draws: simulation noise may move a final PD by "
             f"{noise:.1%} of itself."
         )
-    if has_fast_route(fit.model) and dims_of(fit.trace, "factor") is None:
+    if not has_fast_route(fit.model):
+        notes += fit.notes  # they say what is in doubt about its pd and its margin
+    elif dims_of(fit.trace, "factor") is None:
         notes.append(
             f"{fit.model.name} takes defaults as independent, so margin C may be too small."
         )

@@ -137,7 +137,7 @@ def _terms(fit: Fit) -> Array:
 
 
 def _by_refits_alone(fit: Fit) -> bool:
-    """Whether the model has a latent value by year that only refits could integrate out."""
+    """Whether the model may have a latent value by year that only refits could integrate out."""
     return "refit_loo" in fit.trace.children and not np.ptp(_terms(fit), axis=0).any()
 
 
@@ -176,8 +176,8 @@ def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[str]:
     notes = []
     if _by_refits_alone(fit):
         notes.append(
-            f"{name} was refitted without each year in turn, to integrate out that year's latent "
-            "value. It has no WAIC."
+            f"{name} was refitted without each year in turn, since a year may have a latent value "
+            "of its own. It has no WAIC."
         )
     elif left_out.refitted:
         notes.append(

@@ -21,6 +21,8 @@ from pdzoo.models.script import Script
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
 
+_NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -151,6 +153,10 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
     defaults cluster. So the best score alone would favour the least prudent answer.
     """
     rows = {row["model"]: row for _, row in comparison.iterrows()}
+    # A user's model whose score is unsound must not put ours out of the running.
+    contenders = {k: fit for k, fit in fits.items() if is_ours(fit.model) or rows[k]["ok"]}
+    if 0 < len(contenders) < len(fits):
+        return _choose(contenders, compare(contenders, progress=False))[0], _NOT_ALL_PASSED
     standing = [name for name in fits if not clearly_worse(rows[name])]
     sound = [name for name in standing if rows[name]["ok"]]
     name = (sound or standing)[-1]
@@ -162,7 +168,7 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
     if len(fits) == 1:
         return fits[name], "It is the only model fitted."
     if len(sound) < len(standing):
-        return fits[name], "Another choice may be better: not every model passed its checks."
+        return fits[name], _NOT_ALL_PASSED
     if len(standing) == 1:
         return fits[name], "It predicts held-out years clearly better than the other models."
     tie = f"The data do not clearly separate {', '.join(standing[:-1])} and {name}"

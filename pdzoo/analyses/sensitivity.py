@@ -93,6 +93,8 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         "progress": False,
     }
     base = run(model, fit.portfolio, **settings) if engine != fit.engine else fit
+    if not has_fast_route(model):
+        _require_unchanged(fit, run(replace(model), fit.portfolio, **settings))
     fits, notes = {"as fitted": base}, []
     if not model.priors:
         notes.append(f"The priors of {model.name} are in its code, so they were not varied.")
@@ -102,8 +104,10 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DiagnosticsWarning)
                 found = run(replace(model, **priors), data, **settings)
-        except InputError:
-            continue  # a prior that this model or these data cannot take
+        except InputError as error:  # as for a prior that this model or these data cannot take
+            if not priors:
+                notes.append(f"The fit with {label} is left out: {error}.")
+            continue
         if not found.diagnostics.ok:
             notes.append(f"The fit with {label} failed its checks and is left out.")
             continue
@@ -126,6 +130,17 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         "warnings": [*_conflicts(base, by_prior), *_deciders(base, by_prior)],
     }
     return table
+
+
+def _require_unchanged(fit: Fit, again: Fit) -> None:
+    """A user's code may read settings that have changed since the fit."""
+    sds = np.array([row["sd"] for row in pd_rows(fit)])
+    variance_in_sds = sum(1 / max(x.diagnostics.min_ess_bulk or 0, 1) for x in (fit, again))
+    if (abs(_means(again) - _means(fit)) > 5 * sds * variance_in_sds**0.5).any():
+        raise InputError(
+            f"{fit.model.name} no longer gives the PD of this fit, so its code or something that "
+            "it reads has changed; fit it again, and keep a class's settings in its fields"
+        )
 
 
 def _means(fit: Fit) -> Any:

@@ -75,7 +75,7 @@ def show(
 
 
 def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
-    fields = table.attrs | {"notes": [*fit.notes, *table.attrs["notes"]]}
+    fields = table.attrs | {"notes": dict.fromkeys([*fit.notes, *table.attrs["notes"]])}
     show(
         rows_of(table),
         as_json,

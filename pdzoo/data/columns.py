@@ -25,6 +25,9 @@ class Columns:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
+    def describe(self) -> str:
+        return f"{counted(len(self), 'row')} of {', '.join(self.columns)}"
+
     def to_dict(self) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)}
 

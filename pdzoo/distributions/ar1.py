@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.logprob.transforms import Transform
 
+from pdzoo.distributions.dims import one_dimension
 from pdzoo.errors import InputError
 from pdzoo.maths import Tensor
 from pdzoo.maths.vasicek import log_normal_density
@@ -81,22 +83,26 @@ class StationaryAR1:
     ...     factor = StationaryAR1("factor", pm.Uniform("tau", 0, 1), dims="year")
     """
 
-    def __new__(cls, name: str, tau: Any, *, dims: str) -> Any:
-        tau, lengths = pt.as_tensor(tau, dtype="float64"), pm.modelcontext(None).dim_lengths
-        if tau.ndim or dims not in lengths:
+    def __new__(cls, name: str, tau: Any, *, dims: Any) -> Any:
+        tau, dim = pt.as_tensor(tau, dtype="float64"), one_dimension(name, dims)
+        model = pm.modelcontext(None)
+        if tau.ndim:
+            raise InputError(f"{name} is given a tau of {tau.ndim} dimensions; give one number")
+        labels = np.array(model.coords[dim] or ())
+        if dim == "year" and labels.dtype.kind == "i" and (abs(np.diff(labels)) != 1).any():
             raise InputError(
-                f"{name} has dims={dims!r} and a tau of {tau.ndim} dimensions; StationaryAR1 "
-                f"takes one tau, and one of the model's dimensions ({', '.join(lengths)})"
+                f"{name} steps from one year to the next, but the years {labels.tolist()} have "
+                "gaps; label them by portfolio.calendar, and use portfolio.counts()"
             )
         return pm.CustomDist(
             name,
             tau,
-            lengths[dims],
+            model.dim_lengths[dim],
             dist=_random,
             logp=_logp,
             support_point=lambda rv, *_: pt.zeros_like(rv),
             signature="(),()->(t)",
             class_name="StationaryAR1",
             default_transform=_Innovations(),
-            dims=dims,
+            dims=dim,
         )

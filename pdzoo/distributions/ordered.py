@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from pdzoo.distributions.dims import one_dimension
 from pdzoo.maths import Tensor
 
 
@@ -33,7 +34,7 @@ class _Rising(Transform):
 
 
 def sorted_draws(
-    name: str, family: Any, parameters: Sequence[Any], support: tuple[Any, Any], dims: str
+    name: str, family: Any, parameters: Sequence[Any], support: tuple[Any, Any], dims: Any
 ) -> Tensor:
     """One draw of `family(*parameters)` per label of `dims`, lowest first."""
     low, high = support
@@ -56,7 +57,7 @@ def sorted_draws(
     cores = ["(k)" if tensor.ndim else "()" for tensor in tensors]
     return pm.CustomDist(
         name,
-        pm.modelcontext(None).dim_lengths[dims],
+        pm.modelcontext(None).dim_lengths[one_dimension(name, dims)],
         *tensors,
         dist=random,
         logp=logp,

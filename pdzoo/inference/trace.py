@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdzoo.errors import DiagnosticsWarning
 from pdzoo.inference.nuts.sampler import CHAINS, Draws
 from pdzoo.inference.routes.route import Route
 from pdzoo.maths import Array
@@ -93,6 +94,11 @@ def for_arviz(trace: "DataTree") -> Any:
     import arviz
 
     trace = trace.copy()
+    if "refit_loo" in trace.children and not trace["refit_loo"]["sound"].all():
+        message = (
+            "some refits failed their checks, so ArviZ's loo and compare must not be relied on"
+        )
+        warnings.warn(message, DiagnosticsWarning, stacklevel=4)
     if "log_likelihood" in trace.children:
         # A year's term is the same at every draw when all else is integrated out of it. ArviZ
         # cannot fit a Pareto tail to equal weights, so these get a spread far below any error.

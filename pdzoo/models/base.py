@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pdzoo import display
 from pdzoo.data import Portfolio, read
+from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
 from pdzoo.models.checks import checked_field, holds_prior, require_years
 from pdzoo.priors import Beta, Jeffreys, Prior, Uniform
@@ -156,10 +157,7 @@ class Model:
         about = inspect.cleandoc(own_text).split("\nParameters\n")[0].split("\nExamples\n")[0]
         if about.startswith(f"{type(self).__name__}("):  # the signature that `dataclass` writes
             about = ""
-        table = [("setting", "value"), *self.prior_texts().items()]
-        for name, value in self.options.items():
-            if value is not None:
-                table.append((name, value.describe() if hasattr(value, "describe") else str(value)))
+        table = [("setting", "value"), *self.prior_texts().items(), *option_texts(self).items()]
         return (
             f"<Model: {self.name}>",
             [line for line in about.splitlines() if line],
@@ -172,6 +170,14 @@ class Model:
 
     def _repr_html_(self) -> str:
         return display.as_html(*self._shown())
+
+
+def option_texts(model: Model) -> dict[str, str]:
+    return {
+        name: value.describe() if isinstance(value, Portfolio | Columns) else str(value)
+        for name, value in model.options.items()
+        if value is not None
+    }
 
 
 def counts_of(portfolio: Portfolio) -> tuple[Any, Any]:

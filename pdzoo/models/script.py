@@ -3,6 +3,7 @@
 import hashlib
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
@@ -36,8 +37,8 @@ class Script:
         return hashlib.sha256(self.source).hexdigest()
 
     def to_dict(self) -> dict[str, str]:
-        """What its results depend on."""
-        return {"function": self.function, "code": self.sha256}
+        """For a fingerprint. Code can read anything, so no earlier result counts as its own."""
+        return {"run": uuid.uuid4().hex}
 
     def __call__(self, portfolio: Any) -> Any:
         function = _load(self)

@@ -205,9 +205,11 @@ class Fixed(Prior):
         import pymc as pm
         import pytensor.tensor as pt
 
+        from pdzoo.distributions.dims import one_dimension
+
         value = pt.as_tensor(in_double_precision(self.value))
         if dims is not None:
-            value = pt.alloc(value, pm.modelcontext(None).dim_lengths[dims])
+            value = pt.alloc(value, pm.modelcontext(None).dim_lengths[one_dimension(name, dims)])
         return pm.Deterministic(name, value, dims=dims)
 
     @property

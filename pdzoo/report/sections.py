@@ -22,15 +22,16 @@ def headline(findings: Findings) -> str:
         return f"There is no reliable PD: the model {fit.model.name} failed its checks."
     row = rows[0]
     if len(rows) > 1:
-        ends = [
+        rising = sorted(rows, key=lambda each: each["mean"])
+        lowest, highest = (
             f"{percent(r['mean'])} for {r['grade']} (90% interval {percent(r['q05'])} to "
             f"{percent(r['q95'])})"
-            for r in (rows[0], rows[-1])
-        ]
-        return (
-            f"The long-run PD (posterior mean) rises from {ends[0]} to {ends[1]}, "
-            f"under the model {fit.model.name}."
+            for r in (rising[0], rising[-1])
         )
+        span = f"from {lowest} to {highest}, under the model {fit.model.name}."
+        if rising == rows:
+            return f"The long-run PD (posterior mean) rises {span}"
+        return f"The long-run PD (posterior mean) is not in the order of the grades. It runs {span}"
     return (
         f"The long-run PD is {percent(row['mean'])} (posterior mean; "
         f"median {percent(row['q50'])}), with a 90% interval from {percent(row['q05'])} "

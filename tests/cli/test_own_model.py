@@ -47,6 +47,7 @@ def test_a_report_that_your_own_model_leads(cli, mine):
     outcome = cli("report", "sp-2016-2017", "--model", "mine.py:each_grade_alone", "--json")
     assert (outcome.code, outcome.json["model"]) == (0, "each_grade_alone")
     page = Path("report/report.html").read_text()
+    assert "not in the order of the grades" in page and "rises from" not in page
     assert "were not varied" in page and "No prior was found" not in page
     assert "does not say how it goes on" in page and "one more default" in page
 
@@ -59,7 +60,8 @@ def test_segments_on_workers(cli, mine):
     rows = cli(*command, "--jobs", 2, "--summaries-only", "--json").rows
     row = next(row for row in rows if (row["segment"], row["parameter"]) == ("b", "pd"))
     assert row["mean"] == pytest.approx(14 / 1401, abs=4 * row["sd"] / 400**0.5)
-    assert cli(*command, "--summaries-only", "--json").json["kept"] == 2
+    # The code may have read something that has changed since.
+    assert cli(*command, "--summaries-only", "--json").json["kept"] == 0
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pdzoo
-from pdzoo.inference.nuts.compiler import cache, native
+from pdzoo.inference.nuts.compiler import cache, native, sources
 from pdzoo.inference.routes import has_fast_route, route_for
 from pdzoo.models import AR1, Binomial, ClosestPortfolio, OrderedAR1, Vasicek
 from pdzoo.priors import Beta
@@ -148,10 +148,23 @@ def test_a_graph_cannot_read_what_the_key_leaves_out(monkeypatch):
 
 
 def test_nothing_is_cached_once_the_source_has_changed(compilations, monkeypatch):
-    monkeypatch.setattr(cache, "_IMPORTED_AT", 0)
+    monkeypatch.setattr(sources, "_IMPORTED_AT", 0)
     for _ in range(2):
         pdzoo.fit(Binomial(), TABLE_1, draws=500)
     assert len(compilations) == 2 and not cache.folder().exists()
+
+
+def test_a_patched_helper_is_obeyed_and_never_kept(monkeypatch, tmp_path):
+    from pdzoo import distributions
+
+    model, true_one = Vasicek("beta(1,1)", "fixed(0)"), distributions.conditional_pd
+    pdzoo.fit(model, TABLE_1, draws=500)
+    assert sources.are_what_is_running()
+    monkeypatch.setenv("PDZOO_CACHE", str(tmp_path))
+    monkeypatch.setattr(distributions, "conditional_pd", lambda *given: true_one(*given) / 2)
+    pd = pdzoo.fit(model, TABLE_1).trace["posterior"]["pd"]
+    assert_within_monte_carlo_error(pd, mean=2 * 56 / (2 + sum(TABLE_1.obligors)))
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_switch(compilations, monkeypatch):

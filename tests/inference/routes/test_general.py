@@ -1,7 +1,7 @@
 """A user's own model, judged by closed forms and by the exact engine."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -10,6 +10,7 @@ import xarray
 from scipy import stats
 
 import pdzoo
+from pdzoo.analyses.selection import _choose
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
 from pdzoo.inference.trace import draws_of
@@ -145,10 +146,13 @@ def test_a_failed_refit_is_flagged(own):
     assert not log_predictive(terms, lambda weight: Tempered(weight, terms, False))[1]
     trace = own.trace.copy(deep=True)
     trace["refit_loo"]["sound"].loc[2008] = False
-    table = pdzoo.compare(
-        [pdzoo.Fit(own.model, TABLE_1, "nuts", 1, [], own.diagnostics, lambda: trace)]
-    )
+    doubtful = replace(own, make_trace=lambda: trace)
+    table = pdzoo.compare([doubtful])
+    with pytest.warns(pdzoo.DiagnosticsWarning, match="refits failed"):
+        assert doubtful.idata["posterior"]
     assert not table["ok"][0] and "without 2008 failed" in table.attrs["notes"][-1]
+    fits = {"by_hand": doubtful, "binomial": table_1("binomial", "exact")}
+    assert _choose(fits, pdzoo.compare(fits))[0].model.name == "binomial"
 
 
 def sketch(years=TABLE_1.years, name="defaults", dims="year", observed=TABLE_1.defaults, **change):
@@ -158,7 +162,13 @@ def sketch(years=TABLE_1.years, name="defaults", dims="year", observed=TABLE_1.d
             if change.get("continuous"):
                 pm.Normal(name, rate, observed=observed, dims=dims)
             else:
-                pm.Binomial(name, portfolio.obligors, rate, observed=observed, dims=dims)
+                pm.Binomial(
+                    name,
+                    change.get("obligors", portfolio.obligors),
+                    rate,
+                    observed=observed,
+                    dims=dims,
+                )
         return model
 
     return mine
@@ -172,6 +182,7 @@ def sketch(years=TABLE_1.years, name="defaults", dims="year", observed=TABLE_1.d
         (sketch(dims=None), 'not by year.*dims="year"'),
         (sketch(years=range(15)), "one for each of 2000-2014"),
         (sketch(observed=TABLE_1.defaults[::-1]), "2 defaults in 2000, but the data have 4"),
+        (sketch(obligors=39_585), "among 39585 obligors in 2000, but the data have 2627"),
         (sketch(continuous=True), "continuous distribution"),
         (sketch(rate=lambda: 0.1 + 0.1 * pm.Bernoulli("regime", 0.5)), "discrete variable regime"),
         (sketch(rate=lambda: pm.Normal("pd", 2)), "log density of defaults is -inf"),
@@ -186,10 +197,10 @@ def test_what_is_missing_is_said(function, words):
 
 def test_a_latent_series_is_found_without_its_label():
     def unlabelled():
-        return pm.math.invlogit(pm.Normal("level") + pm.Normal("steps", shape=15).cumsum())
+        return pm.math.invlogit(pm.math.concatenate([[-6], pm.Normal("steps", shape=14)]).cumsum())
 
-    assert route_for(as_model(sketch(rate=unlabelled)), TABLE_1).has_yearly_latent
-    assert not route_for(as_model(sketch()), TABLE_1).has_yearly_latent
+    assert route_for(as_model(sketch(rate=unlabelled)), TABLE_1).may_have_yearly_latent
+    assert not route_for(as_model(sketch()), TABLE_1).may_have_yearly_latent
 
 
 def test_a_median_years_rate_is_not_taken_for_the_long_run_pd():
@@ -211,3 +222,43 @@ def test_a_function_cannot_pass_for_a_model_of_ours():
         pdzoo.fit(ar1, TABLE_1, engine="exact")
     with pytest.raises(pdzoo.InputError, match="counts by year"):
         pdzoo.fit(by_hand, "jacobs-kiefer-mid")
+
+
+def test_short_histories_and_gaps_keep_their_cautions():
+    def cautions(function, portfolio):
+        return " ".join(route_for(as_model(function), portfolio).cautions())
+
+    assert "no latent value" in cautions(independent, TABLE_1.select(years=[2000, 2001]))
+    with_a_gap = TABLE_1.select(years=[2000, 2001, 2010])
+    assert "closes that gap up" in cautions(by_hand, with_a_gap)
+    with pm.Model(coords={"year": with_a_gap.years}), pytest.raises(pdzoo.InputError, match="gaps"):
+        pdzoo.distributions.StationaryAR1("factor", 0.5, dims=("year",))
+
+
+def test_priors_are_stated_in_numbers_and_drawn_only_as_they_are():
+    def rate(**constraint):
+        pm.Gamma("scale", 2, 10)
+        pm.Exponential("noise", 4)
+        pd = pm.Beta("pd", [1, 2], 400, initval=np.array([0.001, 0.002]), **constraint)
+        pm.Deterministic("flag", pd[0] > 0.01)
+        return pd[0]
+
+    def route(**constraint):
+        return route_for(as_model(sketch(rate=lambda: rate(**constraint))), TABLE_1)
+
+    free, ordered = route(), route(transform=pm.distributions.transforms.ordered)
+    assert ordered.model.prior_texts() == {
+        "scale": "Gamma(2, 10)",
+        "noise": "Exponential(4)",
+        "pd": "Beta([1, 2], 400) in order",
+    }
+    assert free.draw_prior(50, np.random.default_rng(1))["flag"].dtype == float
+    assert ordered.draw_prior(50, np.random.default_rng(1)) is None
+
+
+def test_sensitivity_refuses_code_that_has_changed():
+    prior = {"beta": 400}
+    fit = pdzoo.fit(sketch(rate=lambda: pm.Beta("pd", 1, prior["beta"])), TABLE_1, progress=False)
+    prior["beta"] = 40_000
+    with pytest.raises(pdzoo.InputError, match="no longer gives the PD"):
+        pdzoo.sensitivity(fit, progress=False)

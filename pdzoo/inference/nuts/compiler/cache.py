@@ -8,7 +8,6 @@ import hashlib
 import json
 import os
 import sys
-import time
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -16,39 +15,20 @@ from pathlib import Path
 
 import platformdirs
 
-from pdzoo import _IMPORTED_AT, __version__
+from pdzoo import __version__
 from pdzoo.errors import InputError
 from pdzoo.files import write_bytes
+from pdzoo.inference.nuts.compiler import sources
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.compiler.program import Program
 from pdzoo.progress import say
 
-_PACKAGE = Path(__file__).parents[3]
-_GRAPH_FOLDERS = (
-    "maths",
-    "distributions",
-    "priors",
-    "models",
-    "inference/nuts",
-    "inference/routes",
-)
 _MOST_FILES = 100
 _loaded: dict[str, Program] = {}
 
 
 def folder() -> Path:
     return Path(os.environ.get("PDZOO_CACHE") or platformdirs.user_cache_dir("pdzoo", False))
-
-
-@cache
-def _sources() -> list[Path]:
-    return sorted(path for name in _GRAPH_FOLDERS for path in (_PACKAGE / name).rglob("*.py"))
-
-
-def _sources_match_this_process() -> bool:
-    """After an edit, the code that is running may be the old or the new."""
-    now = time.time()
-    return not any(_IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
 
 
 @cache
@@ -60,7 +40,7 @@ def _environment() -> str:
         sys.version,
         llvm.get_process_triple(),
         *(version(name) for name in ("pymc", "pytensor", "llvmlite", "numpy")),
-        *(hashlib.sha256(path.read_bytes()).hexdigest() for path in _sources()),
+        *(hashlib.sha256(path.read_bytes()).hexdigest() for path in sources.files()),
     ]
     return json.dumps(facts)
 
@@ -97,7 +77,7 @@ def _write(path: Path, program: Program) -> None:
 
 
 def program_for(blueprint: Blueprint, announce: bool) -> Program:
-    if not _sources_match_this_process():
+    if not sources.are_what_is_running():
         return _compile(blueprint, announce)
     key = _key(blueprint)
     if key not in _loaded:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.pytensorf import compile as compile_with_checks
+from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values
+from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values, pools_of
 from pdzoo.maths import Array
 from pdzoo.models.base import CELLS, counts_of
 from pdzoo.units import percent, year_list
@@ -44,12 +45,14 @@ def require_model_of(name: str, plain: Any, portfolio: Portfolio) -> Portfolio:
     if not plain["defaults"].dtype.startswith("int"):
         raise InputError(
             f"{name} gives `defaults` a continuous distribution, whose density cannot be set "
-            "beside the probability of a count; use one such as pm.Binomial or pm.BetaBinomial"
+            "beside the probability of a count; use one such as pm.Binomial, or give a "
+            'CustomDist dtype="int64"'
         )
     if dims == ("year",):
         portfolio = portfolio.pooled()
     _require_labels(name, plain, portfolio, recipe)
     _require_counts(name, plain, portfolio, recipe)
+    _require_obligors(name, plain, portfolio, recipe)
     _require_continuous(name, plain)
     return portfolio
 
@@ -73,9 +76,14 @@ def _require_labels(name: str, plain: pm.Model, portfolio: Portfolio, recipe: st
         )
 
 
+def _counts_by_label(plain: pm.Model, portfolio: Portfolio) -> tuple[Array, Array]:
+    rows = [portfolio.calendar.index(year) for year in plain.coords["year"]]
+    obligors, defaults = counts_of(portfolio)
+    return obligors[rows], defaults[rows]
+
+
 def _require_counts(name: str, plain: pm.Model, portfolio: Portfolio, recipe: str) -> None:
-    years = plain.coords["year"]
-    expected = counts_of(portfolio)[1][[portfolio.calendar.index(year) for year in years]]
+    years, (_, expected) = plain.coords["year"], _counts_by_label(plain, portfolio)
     observed = observed_values(plain, plain["defaults"])
     if observed.shape != expected.shape:
         raise InputError(
@@ -85,6 +93,19 @@ def _require_counts(name: str, plain: pm.Model, portfolio: Portfolio, recipe: st
         if own != true:
             raise InputError(
                 f"{name} observes {own} defaults in {year}, but the data have {true}; {recipe}"
+            )
+
+
+def _require_obligors(name: str, plain: pm.Model, portfolio: Portfolio, recipe: str) -> None:
+    pools, (expected, _) = pools_of(plain["defaults"]), _counts_by_label(plain, portfolio)
+    if pools is None or set(ancestors([pools])) & set(plain.basic_RVs):
+        return
+    given = np.broadcast_to(pools.eval(mode=UNCOMPILED), expected.shape)
+    for year, own, true in zip(plain.coords["year"], given, expected, strict=True):
+        if (own != true).any():
+            raise InputError(
+                f"{name} counts its defaults among {own.tolist()} obligors in {year}, but the data "
+                f"have {true.tolist()}; {recipe}"
             )
 
 
@@ -112,7 +133,8 @@ def require_a_start(name: str, plain: pm.Model, start: dict[str, Array]) -> None
         if not np.isfinite(value):
             raise InputError(
                 f"in {name}, the log density of {factor.name} is {float(value)} at the starting "
-                "point; keep each rate between 0 and 1, or give its parents an initval"
+                "point; keep each rate between 0 and 1, allow for cells without obligors, or give "
+                "its parents an initval"
             )
 
 

@@ -43,17 +43,42 @@ def simulate(
             rows = [function(*(x[i] for x in given.values()), *observed) for i in range(size)]
     except NotImplementedError:  # an improper prior, or a distribution with only a density
         return None
-    except ValueError:  # a vague prior gave parameters that NumPy cannot draw from
+    except (TypeError, ValueError):  # parameters that NumPy cannot draw from
         return None
     columns = zip(*rows, strict=True)
     return {x.name: np.array(column) for x, column in zip(wanted, columns, strict=True)}
 
 
-def _with_whole_pools(variable: Tensor) -> Tensor:
-    """`pm.Data` turns a tuple of obligors into floats, and NumPy's binomial refuses those."""
+def draw_from_prior(
+    plain: pm.Model, wanted: list[Tensor], size: int, rng: np.random.Generator
+) -> Draws | None:
+    """None if forward draws would be of another model: they ignore potentials and constraints."""
+    if plain.potentials:
+        return None
+    unconstrained = [
+        transform.forward(rv, *rv.owner.inputs).copy(name=f"pdzoo: free {rv.name}")
+        for rv in plain.free_RVs
+        if (transform := plain.rvs_to_transforms[rv]) is not None
+    ]
+    draws = simulate(plain, [*wanted, *unconstrained], {}, size, rng)
+    # A draw that breaks a constraint, such as an order, has no unconstrained value.
+    if draws is None or any(np.isnan(draws[x.name]).mean() > 0.001 for x in unconstrained):
+        return None
+    return {variable.name: draws[variable.name].astype(float) for variable in wanted}
+
+
+def pools_of(variable: Tensor) -> Tensor | None:
+    """The number of trials, if the variable is a binomial or a beta-binomial."""
     node = variable.owner
     if getattr(node.op, "name", None) not in ("binomial", "beta_binomial"):
+        return None
+    return node.op.dist_params(node)[0]
+
+
+def _with_whole_pools(variable: Tensor) -> Tensor:
+    """`pm.Data` turns a tuple of obligors into floats, and NumPy's binomial refuses those."""
+    node, pools = variable.owner, pools_of(variable)
+    if pools is None:
         return variable
-    pools = node.op.dist_params(node)[0]
     inputs = [x.astype("int64") if x is pools else x for x in node.inputs]
     return node.op.make_node(*inputs).default_output()

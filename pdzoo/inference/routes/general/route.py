@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.printing import str_for_dist
 from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
@@ -17,11 +16,13 @@ from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
 from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sample, Sampler
 from pdzoo.inference.routes.general.checks import long_run_doubts, require_a_start, require_model_of
-from pdzoo.inference.routes.general.forward import simulate
+from pdzoo.inference.routes.general.forward import draw_from_prior, simulate
+from pdzoo.inference.routes.general.priors import prior_texts
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
 from pdzoo.inference.routes.route import Dims, Refits, Route, YearScores
 from pdzoo.maths import Array, Tensor
 from pdzoo.models import Model
+from pdzoo.models.base import option_texts
 from pdzoo.models.checks import require_years
 from pdzoo.models.own import OwnModel
 from pdzoo.models.table import is_ours
@@ -41,15 +42,13 @@ class GeneralRoute(Route):
         if isinstance(model, OwnModel):
             if any("year" in self._labelled(rv) for rv in self._causes):
                 require_years(model.name, portfolio)
-            model = replace(model, texts=self._prior_texts(), pools_grades=seen is not portfolio)
+            model = replace(
+                model, texts=prior_texts(self.plain), pools_grades=seen is not portfolio
+            )
         super().__init__(model, seen)
 
     def _labelled(self, variable: Tensor) -> tuple[str | None, ...]:
         return tuple(self.plain.named_vars_to_dims.get(variable.name, [None] * variable.ndim))
-
-    def _prior_texts(self) -> dict[str, str]:
-        texts = {rv.name: str_for_dist(rv).partition(" ~ ")[2] for rv in self.plain.free_RVs}
-        return texts | {potential.name: "Potential" for potential in self.plain.potentials}
 
     @cached_property
     def _variables(self) -> list[Tensor]:
@@ -68,15 +67,25 @@ class GeneralRoute(Route):
         return {rv.name: point[self.plain.rvs_to_values[rv].name] for rv in self.plain.free_RVs}
 
     @cached_property
-    def has_yearly_latent(self) -> bool:
+    def _latent_series(self) -> list[Tensor]:
+        """The causes that are labelled by year, or that have about one value per year."""
+        lengths = range(max(len(self.seen) - 1, 2), len(self.portfolio.calendar) + 2)
+
+        def is_by_year(rv: Tensor) -> bool:
+            axes = zip(self._labelled(rv), self._start[rv.name].shape, strict=False)
+            return any(dim == "year" or (dim != "grade" and n in lengths) for dim, n in axes)
+
+        return [rv for rv in self._causes if is_by_year(rv)]
+
+    @cached_property
+    def may_have_yearly_latent(self) -> bool:
         """Whether a year's likelihood may be conditional on a value of that year's own.
 
-        A latent series need not be labelled by year, so having room for one is enough.
+        To miss one would be worse than needless refits, so having room for one is enough.
         """
-        if any("year" in self._labelled(rv) for rv in self._causes):
-            return True
         others = [rv for rv in self._causes if self._labelled(rv) != ("grade",)]
-        return sum(self._start[rv.name].size for rv in others) >= len(self.seen)
+        room = sum(self._start[rv.name].size for rv in others)
+        return bool(self._latent_series) or room >= len(self.seen) - 1
 
     @cached_property
     def dims(self) -> Dims:
@@ -116,15 +125,22 @@ class GeneralRoute(Route):
         return list(self._free)
 
     def cautions(self) -> list[str]:
-        cautions = super().cautions()
+        name, cautions = self.model.name, super().cautions()
         if not isinstance(self.model, OwnModel) and not is_ours(self.model):
-            cautions.append(f"{self.model.name} declares {prior_list(self._prior_texts())}.")
-        if "pd" in self.parameters and "pd" not in self.sampled:
-            cautions.append(f"In {self.model.name}, pd has no bearing on the defaults.")
-        if not self.has_yearly_latent:
+            cautions.append(f"{name} declares {prior_list(prior_texts(self.plain))}.")
+            if options := option_texts(self.model):
+                cautions.append(f"The options of {name} are {prior_list(options)}.")
+        if "pd" in self.parameters and "pd" not in self.sampled and not self.plain.potentials:
+            cautions.append(f"In {name}, pd has no bearing on the defaults.")
+        if not self._latent_series:
             cautions.append(
-                f"{self.model.name} has no latent value for each year. Unless its likelihood "
-                "allows for bad years in another way, its intervals and margin C may be too small."
+                f"pdzoo finds no latent value by year in {name}. Unless it allows for bad years in "
+                "another way, its intervals and margin C may be too small."
+            )
+        elif (np.diff(sorted(self.coords["year"])) > 1).any():
+            cautions.append(
+                f"{name} leaves the missing years out of its dimension year. If one year depends "
+                "on the one before, it closes that gap up: label the years by portfolio.calendar."
             )
         return cautions
 
@@ -179,10 +195,9 @@ class GeneralRoute(Route):
 
     def _doubts_about_pd(self, posterior: Draws, seed: int) -> list[str]:
         """Whether `pd` is the mean default rate of years drawn afresh from the fitted model."""
-        lasting = [rv for rv in self.plain.free_RVs if "year" not in self._labelled(rv)]
-        unlabelled_latent = self.has_yearly_latent and set(self._causes) <= set(lasting)
-        if unlabelled_latent or self.dims.get("pd") != self.dims["defaults"][1:]:
+        if self.dims.get("pd") != self.dims["defaults"][1:]:
             return []
+        lasting = [rv for rv in self.plain.free_RVs if rv not in self._latent_series]
         rng = np.random.default_rng([seed, 3])
         picked = rng.integers(len(posterior["pd"]), size=_FRESH_HISTORIES)
         given = {rv: posterior[rv.name][picked] for rv in lasting}
@@ -193,9 +208,7 @@ class GeneralRoute(Route):
         return long_run_doubts(self.model.name, self.portfolio, pd, defaults.sum(1))
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
-        if self.plain.potentials:  # forward draws would ignore them
-            return None
-        return simulate(self.plain, self._variables, {}, size, rng)
+        return draw_from_prior(self.plain, self._variables, size, rng)
 
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array | None:
         given = {rv: draws[rv.name] for rv in self.plain.free_RVs}
@@ -206,7 +219,7 @@ class GeneralRoute(Route):
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
         """Refits are made now, since a saved fit has no code to make them with."""
         terms = posterior[_TERMS][:, self.seen]
-        if self.has_yearly_latent:
+        if self.may_have_yearly_latent:
             doubtful = np.ones(len(self.seen), bool)
         else:
             doubtful = needs_refit(terms, importance_sampled(terms)[1], refits_are_cheap=True)
@@ -217,7 +230,7 @@ class GeneralRoute(Route):
         for year in track(years, len(years), "Refits", progress):
             refit = partial(self._tempered, self.seen[year], seed, len(terms) // CHAINS)
             elpd[year], sound[year] = log_predictive(terms[:, year], refit)
-        if self.has_yearly_latent:
+        if self.may_have_yearly_latent:
             # The terms given each year's latent value must not reach a LOO or a WAIC.
             terms = np.tile(elpd, (len(terms), 1))
         return YearScores(terms, Refits(elpd, sound))
