@@ -121,7 +121,9 @@ def _sorted_blocks(ids: Array, days: Array, states: Array, rule: str) -> list[Ar
         packed <<= bits
         packed |= part
     if rule == "worst":
-        packed.sort()
+        # A file that lists one obligor after another is nearly sorted, which suits a merge sort.
+        by_obligor = (ids[1:] >= ids[:-1]).all()
+        packed.sort(kind="stable" if by_obligor else "quicksort")
     else:
         packed = packed[np.argsort(packed >> 8, kind="stable")]
     ids_alone = (packed[::_BLOCK] >> 30) << 30  # sorts before every action of that obligor
