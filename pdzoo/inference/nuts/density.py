@@ -1,5 +1,6 @@
 """A log density on free coordinates: what either compiler takes."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -53,4 +54,6 @@ def compile_by_nutpie(density: Density, start: dict[str, Array]) -> Any:
         pm.Potential("log density", log_density)
         for name, output in zip(density.outputs, outputs, strict=True):
             pm.Deterministic(name, output.astype("float64"))
-    return nutpie.compile_pymc_model(carrier)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # it costs only a little speed
+        return nutpie.compile_pymc_model(carrier)
