@@ -158,10 +158,8 @@ class GeneralRoute(Route):
         rest = [*plain.free_RVs, *(x for x in plain.observed_RVs if x is not defaults)]
         log_density = plain.logp([*rest, *plain.potentials])
         log_density += pt.switch(weights > 0, weights * terms, 0).sum()
-        names, values = (
-            [x.name for x in self._variables],
-            plain.replace_rvs_by_values(self._variables),
-        )
+        names = [variable.name for variable in self._variables]
+        values = plain.replace_rvs_by_values(self._variables)
         return Density(
             {rv.name: plain.rvs_to_values[rv] for rv in plain.free_RVs},
             log_density,
