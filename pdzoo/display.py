@@ -17,18 +17,24 @@ def as_text(
 
     `table` is rows of text, all of one length; the first is the header.
     """
-    shown = [_printable(line) for line in (title, *lines)]
-    rows = [[_printable(cell) for cell in row] for row in table]
+    shown = [printable(line) for line in (title, *lines)]
+    shown += aligned(table, _numeric_columns(table))
+    shown += [f"note: {printable(note)}" for note in notes]
+    return "\n".join(shown)
+
+
+def aligned(table: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[str]:
+    """A line for each row, with the `numeric` columns to the right."""
+    rows = [[printable(cell) for cell in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    numeric = _numeric_columns(table)
+    lines = []
     for row in rows:
         cells = [
             cell.rjust(width) if to_right else cell.ljust(width)
             for cell, width, to_right in zip(row, widths, numeric, strict=True)
         ]
-        shown.append("  ".join(cells).rstrip())
-    shown += [f"note: {_printable(note)}" for note in notes]
-    return "\n".join(shown)
+        lines.append("  ".join(cells).rstrip())
+    return lines
 
 
 def as_html(
@@ -49,7 +55,7 @@ def as_html(
     return "\n".join(["<div>", *parts, "</div>"])
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Labels come from files, and a terminal would act on their control characters."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 

@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 
 from pdzoo.errors import InputError
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
-from pdzoo.inference.result import Fit
+from pdzoo.inference.result import Fit, require_draws
 from pdzoo.inference.routes import engines_of, route_for
 from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
@@ -116,8 +116,7 @@ def _require_comparable(named: dict[str, Fit]) -> None:
 
     first_name, first = next(iter(named.items()))
     for name, fit in named.items():
-        if fit.engine == "mle":
-            raise InputError(f"{name} is from the engine mle and has no draws; use nuts or exact")
+        require_draws(name, fit)
         if differing := cells(fit) ^ cells(first):
             raise InputError(
                 f"{name} and {first_name} are fits of different data, first in year "

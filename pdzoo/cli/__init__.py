@@ -24,7 +24,7 @@ from pdzoo.cli import (
     study,
     what_if,
 )
-from pdzoo.cli.output import printable
+from pdzoo.display import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
 
 app = typer.Typer(

@@ -3,20 +3,16 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import typer
 
+from pdzoo.display import aligned, printable
 from pdzoo.progress import say
 from pdzoo.report.tables import Rows, layout, rows_of
 
 CHECKS_FAILED = 3
-
-
-def printable(text: str) -> str:
-    """One line, with no control characters for a terminal to act on."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _write(line: str) -> None:
@@ -34,13 +30,9 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def table_lines(rows: Rows) -> Iterator[str]:
+def table_lines(rows: Rows) -> list[str]:
     header, cells, numeric = layout(rows)
-    lines = [[printable(cell) for cell in line] for line in (header, *cells)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        parts = zip(line, widths, numeric, strict=True)
-        yield "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in parts).rstrip()
+    return aligned([header, *cells], numeric)
 
 
 def show(
@@ -59,7 +51,7 @@ def show(
     if as_json:
         print(json.dumps(_plain({"rows": rows, **fields, "notes": notes}), indent=2))
     else:
-        lines = list(table_lines(rows if shown is None else shown))
+        lines = table_lines(rows if shown is None else shown)
         if above:
             lines = [*above, "", *lines]
         if below:

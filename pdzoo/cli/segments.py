@@ -5,7 +5,8 @@ from typing import Any
 
 import typer
 
-from pdzoo.cli.output import printable, show
+from pdzoo.cli.output import show
+from pdzoo.display import printable
 from pdzoo.errors import InputError
 from pdzoo.progress import say
 

@@ -146,6 +146,11 @@ class Fit:
             tree.to_netcdf(scratch, engine="h5netcdf", encoding=checked)
 
 
+def require_draws(name: str, fit: Fit) -> None:
+    if fit.engine == "mle":
+        raise InputError(f"{name} is from the engine mle and has no draws; use nuts or exact")
+
+
 def _saved_model(facts: dict[str, Any]) -> Model:
     if "own_model" in facts:
         return OwnModel(str(facts["own_model"]["label"]), dict(facts["own_model"]["texts"]))

@@ -172,6 +172,10 @@ class Model:
         return display.as_html(*self._shown())
 
 
+def priors_by_variable(model: Model) -> dict[str, Prior]:
+    return {model.variable_of(field): prior for field, prior in model.priors.items()}
+
+
 def option_texts(model: Model) -> dict[str, str]:
     return {
         name: value.describe() if isinstance(value, Portfolio | Columns) else str(value)

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.models.base import CELLS, DEFAULT_RHO, DEFAULT_TAU, Counts, Model
+from pdzoo.models.base import CELLS, DEFAULT_RHO, DEFAULT_TAU, Counts, Model, priors_by_variable
 from pdzoo.models.checks import require_positive
 from pdzoo.priors import Prior, ProbitNormal
 
@@ -99,5 +99,5 @@ class OrderedAR1(Model):
         return "level" if field == "pd" else field
 
     def prior_texts(self) -> dict[str, str]:
-        texts = {self.variable_of(field): str(prior) for field, prior in self.priors.items()}
+        texts = {name: str(prior) for name, prior in priors_by_variable(self).items()}
         return texts | {"gap": f"gamma(slope {self.slope:g})"}

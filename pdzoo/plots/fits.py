@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.errors import InputError
-from pdzoo.inference.result import Fit
+from pdzoo.inference.result import Fit, require_draws
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of, draws_of, outcome_of
 from pdzoo.plots.canvas import (
@@ -31,10 +31,7 @@ def with_draws(fits: Fit | Iterable[Fit]) -> list[Fit]:
     if not listed:
         raise InputError("there is nothing to draw; give at least one fit")
     for fit in listed:
-        if fit.engine == "mle":
-            raise InputError(
-                f"{fit.model.name} is from the engine mle and has no draws; use nuts or exact"
-            )
+        require_draws(fit.model.name, fit)
     return listed
 
 

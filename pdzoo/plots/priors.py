@@ -12,6 +12,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
+from pdzoo.models.base import priors_by_variable
 from pdzoo.plots.canvas import (
     in_percent,
     panels,
@@ -70,18 +71,16 @@ def scalars(fit: Fit) -> dict[str, bool]:
     """The single parameters that vary and have a prior to show, and whether each is a rate."""
     single = {name: rate for name, rate in varying(fit).items() if not dims_of(fit.trace, name)}
     if has_fast_route(fit.model):
-        return {name: rate for name, rate in single.items() if name in _declared(fit)}
+        return {
+            name: rate for name, rate in single.items() if name in priors_by_variable(fit.model)
+        }
     return single
-
-
-def _declared(fit: Fit) -> dict[str, Prior]:
-    return {fit.model.variable_of(field): prior for field, prior in fit.model.priors.items()}
 
 
 def _prior_draws(fit: Fit, name: str) -> Array | None:
     """Even quantiles where the prior is known in closed form; None if it is improper."""
     if has_fast_route(fit.model):
-        prior = _declared(fit)[name]
+        prior = priors_by_variable(fit.model)[name]
         return prior.quantile((np.arange(20_000) + 0.5) / 20_000) if prior.proper else None
     return draws_of(fit.trace, name, "prior") if "prior" in fit.trace.children else None
 

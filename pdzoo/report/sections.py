@@ -8,6 +8,7 @@ from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of
+from pdzoo.models.base import priors_by_variable
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
@@ -124,8 +125,7 @@ def posteriors(findings: Findings) -> Section:
 def _prior_text(fit: Fit, parameter: str) -> str:
     if not has_fast_route(fit.model):
         return fit.model.prior_texts().get(parameter, "")
-    priors = {fit.model.variable_of(field): prior for field, prior in fit.model.priors.items()}
-    return str(priors.get(parameter, ""))
+    return str(priors_by_variable(fit.model).get(parameter, ""))
 
 
 def years(findings: Findings) -> list[Section]:

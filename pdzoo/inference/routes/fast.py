@@ -16,6 +16,7 @@ from pdzoo.inference.nuts.sampler import Draws, Sampler
 from pdzoo.inference.routes.route import Refits, Route, YearScores
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose
+from pdzoo.models.base import priors_by_variable
 from pdzoo.priors import Fixed
 
 
@@ -38,9 +39,8 @@ class FastRoute(Route):
         """log p(year | other years, parameters), shaped (draw, calendar year)."""
 
     def not_fixed(self, *names: str) -> list[str]:
-        priors = self.model.priors.items()
-        fixed = [self.model.variable_of(name) for name, p in priors if isinstance(p, Fixed)]
-        return [name for name in names if name not in fixed]
+        priors = priors_by_variable(self.model)
+        return [name for name in names if not isinstance(priors.get(name), Fixed)]
 
     def blueprint(self) -> Blueprint:
         lengths = {dim: len(labels) for dim, labels in self.coords.items()}
