@@ -157,7 +157,9 @@ def _leave_one_out(fit: Fit, progress: bool) -> _LeftOut:
     else:
         efficiency = min(1.0, (fit.diagnostics.min_ess_bulk or 1) / len(terms))
         elpd, pareto_k = importance_sampled(terms, efficiency)
-        doubtful = needs_refit(terms, pareto_k, refits_are_cheap="exact" in engines_of(fit.model))
+        doubtful = needs_refit(
+            terms, pareto_k, refits_are_cheap="exact" in engines_of(fit.model, fit.portfolio)
+        )
     sound = np.ones(len(years), bool)
     if "refit_loo" in fit.trace.children:  # made with the trace, on the general route
         saved = fit.trace["refit_loo"]

@@ -186,5 +186,5 @@ def fit_job(portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder
         "ok": verdict.ok,
         "verdict": verdict.verdict,
         "notes": found.notes,
-        "priors": {model.name: found.model.prior_texts()},
+        "priors": {model.name: found.priors},
     }

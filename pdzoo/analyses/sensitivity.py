@@ -75,7 +75,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     model: Any = fit.model
     changes: list[tuple[str, dict[str, Prior], Portfolio]] = [
         (
-            f"{model.variable_of(name)}={'flat' if prior == _FLAT else prior}",
+            f"{model.variable_of(name, fit.portfolio)}={'flat' if prior == _FLAT else prior}",
             {name: prior},
             fit.portfolio,
         )
@@ -84,7 +84,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         if prior != own and {prior, own} != {_FLAT, Uniform(0, 1)}
     ]
     changes += [(label, {}, data) for label, data in _one_more_default(fit.portfolio)]
-    engine = "exact" if "exact" in engines_of(model) else "nuts"
+    engine = "exact" if "exact" in engines_of(model, fit.portfolio) else "nuts"
     settings: dict[str, Any] = {
         "engine": engine,
         "seed": fit.seed,
@@ -189,7 +189,7 @@ def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[st
         alone = by_prior.get((field, _OTHERS[field][0])) if field in _OTHERS else None
         if alone is None or prior in _VAGUE:
             continue
-        name = base.model.variable_of(field)
+        name = base.model.variable_of(field, base.portfolio)
         low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
         for row in (row for row in alone.rows if row["parameter"] == name):
             if not row["q05"] <= middle <= row["q95"] and not low <= row["q50"] <= high:
@@ -219,6 +219,6 @@ def _deciders(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str
             )
             which = f"the mean PD of {grade}" if grade else "the mean PD"
             yield (
-                f"The prior on {base.model.variable_of(field)} decides the answer: {which} runs "
+                f"The prior on {field} decides the answer: {which} runs "
                 f"from {low} to {high} over the priors tried."
             )

@@ -9,6 +9,7 @@ from pdzoo.cli.options import (
     Json,
 )
 from pdzoo.cli.output import show
+from pdzoo.units import prior_list
 
 
 def compare(
@@ -30,10 +31,10 @@ def compare(
     show(
         rows_of(table),
         as_json,
-        above=[f"Priors of {name}: {fit.model.describe_priors()}" for name, fit in fits.items()],
+        above=[f"Priors of {name}: {prior_list(fit.priors)}" for name, fit in fits.items()],
         below=[table.attrs["verdict"]],
         notes=table.attrs["notes"],
         ok=bool(table["ok"].all()),
         verdict=table.attrs["verdict"],
-        priors={name: fit.model.prior_texts() for name, fit in fits.items()},
+        priors={name: fit.priors for name, fit in fits.items()},
     )

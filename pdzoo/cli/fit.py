@@ -31,6 +31,7 @@ from pdzoo.cli.segments import require_by, show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError
 from pdzoo.files import require_writable
+from pdzoo.units import prior_list
 
 
 @reads_data
@@ -120,7 +121,7 @@ def fit(
         as_json,
         above=[
             f"{chosen.name} by {found.engine} on {found.portfolio.describe()}",
-            f"Priors: {found.model.describe_priors()}",
+            f"Priors: {prior_list(found.priors)}",
         ],
         below=[
             found.diagnostics.verdict,
@@ -132,7 +133,7 @@ def fit(
         model=chosen.name,
         engine=found.engine,
         seed=found.seed,
-        priors=found.model.prior_texts(),
+        priors=found.priors,
         diagnostics=asdict(found.diagnostics),
         log_evidence=found.log_evidence,
         log_likelihood=found.log_likelihood,

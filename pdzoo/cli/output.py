@@ -11,6 +11,7 @@ import typer
 from pdzoo.display import aligned, printable
 from pdzoo.progress import say
 from pdzoo.report.tables import Rows, layout, rows_of
+from pdzoo.units import prior_list
 
 CHECKS_FAILED = 3
 
@@ -71,9 +72,12 @@ def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
     show(
         rows_of(table),
         as_json,
-        above=[f"{fit.model.name}; priors: {fit.model.describe_priors()}", fit.diagnostics.verdict],
+        above=[
+            f"{fit.model.name}; priors: {prior_list(fit.priors)}",
+            fit.diagnostics.verdict,
+        ],
         ok=fit.diagnostics.ok,
         model=fit.model.name,
-        priors=fit.model.prior_texts(),
+        priors=fit.priors,
         **fields,
     )

@@ -13,6 +13,7 @@ from pdzoo.cli.segments import require_by, show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError
 from pdzoo.files import require_writable, write_text
+from pdzoo.units import prior_list
 
 if TYPE_CHECKING:
     from pdzoo.models.script import Script
@@ -111,7 +112,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         above=[
             sections.headline(findings),
             sections.soundness(findings).text,
-            f"Priors: {chosen.model.describe_priors()}",
+            f"Priors: {prior_list(chosen.priors)}",
             *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],
         below=[verdict, f"Report: {out / 'report.html'}"],
@@ -119,7 +120,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         ok=report.ok,
         model=chosen.model.name,
         summary=chosen.rows,
-        priors=chosen.model.prior_texts(),
+        priors=chosen.priors,
         diagnostics={name: asdict(fit.diagnostics) for name, fit in findings.fits.items()},
         verdict=verdict,
         report=str(out / "report.html"),

@@ -86,6 +86,7 @@ def fit(
 
 
 def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) -> Fit:
+    require_engine(route, engine)
     if engine == "mle":
         found = _by_maximum_likelihood(route)
     elif engine == "nuts" and route.sampled:
@@ -117,6 +118,14 @@ def check_settings(model: Model, engine: str, seed: int, draws: int) -> None:
         raise InputError(f"{model.name} has no engine {engine}{why}; use {' or '.join(engines)}")
     require_whole("the seed", seed, 0, 2**63 - 1)
     require_whole("the number of draws", draws, 10, 100_000)
+
+
+def require_engine(route: Route, engine: str) -> None:
+    if engine not in route.engines:
+        raise InputError(
+            f"{route.model.name} has the engine {engine} for one pool only, and the data have "
+            f"{len(route.portfolio.grades)} grades; use nuts, or pool the grades with --pool"
+        )
 
 
 @cache

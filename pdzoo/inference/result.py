@@ -18,7 +18,7 @@ from pdzoo.inference.trace import for_arviz
 from pdzoo.models import Model
 from pdzoo.models.own import OwnModel
 from pdzoo.models.table import describe_model, is_ours, make_model
-from pdzoo.units import parameter_texts
+from pdzoo.units import parameter_texts, prior_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -85,7 +85,7 @@ class Fit:
         header.sort(key=lambda name: name not in ("parameter", "year", "grade", "term"))
         return (
             f"<Fit: {self.model.name} by {self.engine}. {self.diagnostics.verdict}>",
-            [f"Data: {self.portfolio.describe()}", f"Priors: {self.model.describe_priors()}"],
+            [f"Data: {self.portfolio.describe()}", f"Priors: {prior_list(self.priors)}"],
             [header, *([row.get(name, "") for name in header] for row in cells)],
             self.notes,
         )
@@ -95,6 +95,11 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return display.as_html(*self._shown())
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """The priors in force, as texts."""
+        return self.model.priors_on(self.portfolio)
 
     @cached_property
     def trace(self) -> "DataTree":

@@ -9,6 +9,7 @@ from pdzoo.models.convolution import Convolution
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
 from pdzoo.models.shock import Shock
+from pdzoo.models.through_the_cycle import ThroughTheCycle
 from pdzoo.models.vasicek import Vasicek
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "Ordered",
     "OrderedAR1",
     "Shock",
+    "ThroughTheCycle",
     "Vasicek",
 ]

@@ -72,7 +72,7 @@ class AR1(Model):
         require_survivors(self.pd, portfolio, [None])
         return super().prepare(portfolio)
 
-    def variable_of(self, field: str) -> str:
+    def variable_of(self, field: str, portfolio: Portfolio) -> str:
         return "theta" if field == "pd" and self.unit_innovation else field
 
     def cautions(self, portfolio: Portfolio) -> list[str]:

@@ -142,12 +142,16 @@ class Model:
         priors = self.prior_fields()
         return {name: value for name, value in vars(self).items() if name not in priors}
 
-    def variable_of(self, field: str) -> str:
+    def variable_of(self, field: str, portfolio: Portfolio) -> str:
         """The variable that the prior in `field` is on."""
         return field
 
     def prior_texts(self) -> dict[str, str]:
         return {name: str(prior) for name, prior in self.priors.items()}
+
+    def priors_on(self, portfolio: Portfolio) -> dict[str, str]:
+        """The texts of the priors in force, for a model in which they depend on the data's form."""
+        return self.prior_texts()
 
     def describe_priors(self) -> str:
         return prior_list(self.prior_texts())
@@ -172,8 +176,8 @@ class Model:
         return display.as_html(*self._shown())
 
 
-def priors_by_variable(model: Model) -> dict[str, Prior]:
-    return {model.variable_of(field): prior for field, prior in model.priors.items()}
+def priors_by_variable(model: Model, portfolio: Portfolio) -> dict[str, Prior]:
+    return {model.variable_of(field, portfolio): prior for field, prior in model.priors.items()}
 
 
 def option_texts(model: Model) -> dict[str, str]:

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.models.base import CELLS, DEFAULT_RHO, DEFAULT_TAU, Counts, Model, priors_by_variable
+from pdzoo.models.base import CELLS, DEFAULT_RHO, DEFAULT_TAU, Counts, Model
 from pdzoo.models.checks import require_positive
 from pdzoo.priors import Prior, ProbitNormal
 
@@ -95,9 +95,9 @@ class OrderedAR1(Model):
             raise InputError(f"{self.name} needs a proper prior, not {self.pd}; omit it")
         return super().prepare(portfolio)
 
-    def variable_of(self, field: str) -> str:
+    def variable_of(self, field: str, portfolio: Portfolio) -> str:
         return "level" if field == "pd" else field
 
     def prior_texts(self) -> dict[str, str]:
-        texts = {name: str(prior) for name, prior in priors_by_variable(self).items()}
+        texts = {"level": str(self.pd), "rho": str(self.rho), "tau": str(self.tau)}
         return texts | {"gap": f"gamma(slope {self.slope:g})"}

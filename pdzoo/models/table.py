@@ -17,6 +17,7 @@ from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
 from pdzoo.models.own import OwnModel
 from pdzoo.models.shock import Shock
+from pdzoo.models.through_the_cycle import ThroughTheCycle
 from pdzoo.models.vasicek import Vasicek
 
 MODELS: dict[str, type[Model]] = {
@@ -29,6 +30,7 @@ MODELS: dict[str, type[Model]] = {
         Convolution,
         Ordered,
         OrderedAR1,
+        ThroughTheCycle,
         Shock,
         BetaRegression,
     )

@@ -72,7 +72,9 @@ def scalars(fit: Fit) -> dict[str, bool]:
     single = {name: rate for name, rate in varying(fit).items() if not dims_of(fit.trace, name)}
     if has_fast_route(fit.model):
         return {
-            name: rate for name, rate in single.items() if name in priors_by_variable(fit.model)
+            name: rate
+            for name, rate in single.items()
+            if name in priors_by_variable(fit.model, fit.portfolio)
         }
     return single
 
@@ -80,7 +82,7 @@ def scalars(fit: Fit) -> dict[str, bool]:
 def _prior_draws(fit: Fit, name: str) -> Array | None:
     """Even quantiles where the prior is known in closed form; None if it is improper."""
     if has_fast_route(fit.model):
-        prior = priors_by_variable(fit.model)[name]
+        prior = priors_by_variable(fit.model, fit.portfolio)[name]
         return prior.quantile((np.arange(20_000) + 0.5) / 20_000) if prior.proper else None
     return draws_of(fit.trace, name, "prior") if "prior" in fit.trace.children else None
 

@@ -164,7 +164,7 @@ def report_job(
         "ok": report.ok,
         "verdict": sections.soundness(report.findings).text,
         "notes": [*report.warnings, *fit.notes],
-        "priors": {fit.model.name: fit.model.prior_texts()},
+        "priors": {fit.model.name: fit.priors},
     }
 
 

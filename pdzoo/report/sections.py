@@ -14,7 +14,7 @@ from pdzoo.plots.priors import scalars
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.config import FILE_NAME, repeat_command
 from pdzoo.report.tables import rows_of
-from pdzoo.units import percent
+from pdzoo.units import percent, prior_list
 
 
 def headline(findings: Findings) -> str:
@@ -76,7 +76,7 @@ def answer(findings: Findings, warnings: list[str]) -> Section:
             soundness(findings),
             *(Text(warning, "warning") for warning in warnings),
             Text(f"Why {chosen.model.name}? {findings.reason}"),
-            Text(f"Priors in force: {chosen.model.describe_priors()}."),
+            Text(f"Priors in force: {prior_list(chosen.priors)}."),
             *(Text(note, "note") for note in notes if note not in chosen.portfolio.notes),
             Table("The long-run PD under each model", by_model),
         ],
@@ -124,8 +124,8 @@ def posteriors(findings: Findings) -> Section:
 
 def _prior_text(fit: Fit, parameter: str) -> str:
     if not has_fast_route(fit.model):
-        return fit.model.prior_texts().get(parameter, "")
-    return str(priors_by_variable(fit.model).get(parameter, ""))
+        return fit.priors.get(parameter, "")
+    return str(priors_by_variable(fit.model, fit.portfolio).get(parameter, ""))
 
 
 def years(findings: Findings) -> list[Section]:
@@ -191,7 +191,7 @@ def repeat(findings: Findings, toml: str) -> Section:
         [
             Text(repeat_command(toml) if toml else f"pdzoo report --config ../{FILE_NAME}", "code"),
             *([Text(toml, "code")] if toml else []),
-            *(Text(f"{f.model.name}: {f.model.describe_priors()}; seed {f.seed}.") for f in fits),
+            *(Text(f"{f.model.name}: {prior_list(f.priors)}; seed {f.seed}.") for f in fits),
             Text(", ".join(f"{name} {number}" for name, number in versions.items()) + "."),
         ],
     )

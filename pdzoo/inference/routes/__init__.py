@@ -3,6 +3,7 @@
 from typing import Any
 
 from pdzoo import models
+from pdzoo.data import Portfolio
 from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.routes.closest_portfolio import ClosestPortfolioRoute
 from pdzoo.inference.routes.convolution import ConvolutionRoute
@@ -12,6 +13,7 @@ from pdzoo.inference.routes.ordered_ar1 import OrderedAR1Route
 from pdzoo.inference.routes.pooled import PooledRoute
 from pdzoo.inference.routes.route import Route
 from pdzoo.inference.routes.shock import ShockRoute
+from pdzoo.inference.routes.through_the_cycle import ThroughTheCycleRoute
 from pdzoo.models.table import is_ours
 
 FAST_ROUTES: dict[type[models.Model], type[FastRoute]] = {
@@ -20,6 +22,7 @@ FAST_ROUTES: dict[type[models.Model], type[FastRoute]] = {
     models.AR1: PooledRoute,
     models.Ordered: OrderedRoute,
     models.OrderedAR1: OrderedAR1Route,
+    models.ThroughTheCycle: ThroughTheCycleRoute,
     models.Convolution: ConvolutionRoute,
     models.Shock: ShockRoute,
     models.ClosestPortfolio: ClosestPortfolioRoute,
@@ -32,15 +35,22 @@ def has_fast_route(model: models.Model) -> bool:
     return type(model) in FAST_ROUTES and is_ours(model)
 
 
-def engines_of(model: models.Model) -> tuple[str, ...]:
-    return FAST_ROUTES[type(model)].engines if has_fast_route(model) else Route.engines
+def _fast_route(model: models.Model, portfolio: Portfolio | None) -> type[FastRoute]:
+    if type(model) is models.ThroughTheCycle and (portfolio is None or not portfolio.grades):
+        return PooledRoute
+    return FAST_ROUTES[type(model)]
+
+
+def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple[str, ...]:
+    """On a portfolio as the model prepared it; without one, on any data."""
+    return _fast_route(model, portfolio).engines if has_fast_route(model) else Route.engines
 
 
 def route_for(model: models.Model, portfolio: Any) -> Route:
     """`portfolio` is anything that the model reads."""
     portfolio = model.prepare(model.read(portfolio))
     if has_fast_route(model):
-        return FAST_ROUTES[type(model)](model, portfolio)
+        return _fast_route(model, portfolio)(model, portfolio)
     from pdzoo.inference.routes.general.route import GeneralRoute
 
     return GeneralRoute(model, portfolio)

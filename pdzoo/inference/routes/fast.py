@@ -39,7 +39,7 @@ class FastRoute(Route):
         """log p(year | other years, parameters), shaped (draw, calendar year)."""
 
     def not_fixed(self, *names: str) -> list[str]:
-        priors = priors_by_variable(self.model)
+        priors = priors_by_variable(self.model, self.portfolio)
         return [name for name in names if not isinstance(priors.get(name), Fixed)]
 
     def blueprint(self) -> Blueprint:

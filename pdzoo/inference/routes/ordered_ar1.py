@@ -4,19 +4,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pdzoo.inference.exact import filter
-from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
 from pdzoo.inference.nuts.coordinates.tree import OpenTree, fit_open_tree
 from pdzoo.inference.nuts.sampler import Draws
-from pdzoo.inference.routes.fast import FastRoute
-from pdzoo.inference.routes.route import Dims
+from pdzoo.inference.routes.graded_factor import GradedFactorRoute
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import default_rate, level_and_loading, simulate_factor
-from pdzoo.models.base import CELLS
+from pdzoo.maths.vasicek import level_and_loading
 from pdzoo.priors import Uniform
 
 
@@ -42,25 +38,8 @@ class OrderedAR1Coordinates:
         return {"rho": rho, "tau": tau, "gap": gap, "level": level, "factor": factor}
 
 
-class OrderedAR1Route(FastRoute):
+class OrderedAR1Route(GradedFactorRoute):
     parameters = ("pd", "level", "rho", "tau")
-
-    @property
-    def dims(self) -> Dims:
-        return {
-            "level": (),
-            "rho": (),
-            "tau": (),
-            "pd": ("grade",),
-            "gap": ("step",),
-            "factor": ("year",),
-            "default_rate": CELLS,
-            "defaults": CELLS,
-        }
-
-    @property
-    def sampled(self) -> list[str]:
-        return self.not_fixed("level", "rho", "tau", "pd", "gap", "factor")
 
     def coordinates(self) -> OrderedAR1Coordinates:
         model, data = self.model, self.data
@@ -86,12 +65,4 @@ class OrderedAR1Route(FastRoute):
         level, rho, tau = (prior.quantile(rng.random(size)) for prior in model.priors.values())
         gap = rng.gamma(data.distance, model.slope, (size, len(data.distance)))
         pd = ndtr(ndtri(level)[:, None] + gap @ data.offsets.T)
-        factor = simulate_factor(tau, len(self.portfolio.calendar), rng)
-        rate = default_rate(pd[:, None], rho[:, None, None], factor[:, :, None])
-        scalars = {"level": level, "rho": rho, "tau": tau}
-        return scalars | {"pd": pd, "gap": gap, "factor": factor, "default_rate": rate}
-
-    def pointwise(self, draws: Draws) -> Array:
-        level, loading = level_and_loading(np.clip(ndtri(draws["pd"].T), -38, 8.3), draws["rho"])
-        panel = Panel(*self.portfolio.counts(), level, loading, draws["tau"])
-        return filter.log_likelihood_by_year(panel, fineness=0.75).T
+        return self.with_years({"level": level, "rho": rho, "tau": tau, "pd": pd, "gap": gap}, rng)

@@ -1,4 +1,7 @@
-"""`binomial`, `vasicek` and `ar1`: each is the next with a parameter held at 0."""
+"""`binomial`, `vasicek` and `ar1`: each is the next with a parameter held at 0.
+
+`ttc` on one pool is `ar1` under other priors.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +23,7 @@ from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import level_and_loading, simulate_factor
+from pdzoo.models.base import priors_by_variable
 from pdzoo.priors import Fixed
 
 _NAMES = ("pd", "rho", "tau")
@@ -28,11 +32,12 @@ _NAMES = ("pd", "rho", "tau")
 @dataclass(frozen=True)
 class PooledCoordinates:
     pilot: OneFactorPilot
+    pd_name: str  # of the variable that has the prior for pd
 
     def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
         from pdzoo.maths import normal
 
-        pd_name = model.variable_of("pd")
+        pd_name = self.pd_name
         pd = self.pilot.pd.place(free, pd_name)
         if "rho" not in model.priors:
             return {pd_name: pd}
@@ -51,6 +56,10 @@ class PooledRoute(FastRoute):
     @property
     def _unit_innovation(self) -> bool:
         return self.model.options.get("unit_innovation", False)
+
+    @property
+    def _pd_name(self) -> str:
+        return self.model.variable_of("pd", self.portfolio)
 
     @property
     def _has_factor(self) -> bool:
@@ -75,11 +84,11 @@ class PooledRoute(FastRoute):
 
     @property
     def sampled(self) -> list[str]:
-        names = self.not_fixed(*map(self.model.variable_of, self.model.priors))
+        names = self.not_fixed(*priors_by_variable(self.model, self.portfolio))
         return [*names, "factor"] if self._has_factor else names
 
     def coordinates(self) -> PooledCoordinates:
-        return PooledCoordinates(run_pilot(self._problem))
+        return PooledCoordinates(run_pilot(self._problem), self._pd_name)
 
     def target_accept(self) -> float:
         """With few defaults the likelihood is a wall, which calls for shorter steps."""
@@ -87,7 +96,7 @@ class PooledRoute(FastRoute):
         return 0.9 if min(defaults, obligors - defaults) >= 30 else 0.96
 
     def _panel(self, draws: Draws) -> Panel:
-        pd = draws[self.model.variable_of("pd")]
+        pd = draws[self._pd_name]
         rho, tau = (draws.get(name, np.zeros_like(pd)) for name in ("rho", "tau"))
         threshold = np.clip(ndtri(pd), -38, 8.3)
         return self._problem.panel(threshold, rho / np.maximum(1 - rho, 1e-16), tau)

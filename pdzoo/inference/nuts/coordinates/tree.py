@@ -62,6 +62,26 @@ class OpenTree:
         return Placed(unit * pt.exp(log_gaps), log_jacobian)
 
 
+@dataclass(frozen=True)
+class LogTree:
+    """For gaps with lognormal priors. A node is the logit of a share, or the log of a distance."""
+
+    centre: Array
+    root: Array  # the lower Cholesky factor of the nodes' covariance
+    log_determinant: float  # of that factor
+    spanned: Array  # as in OpenTree
+    above: Array
+
+    def place_logs(self, x: Tensor) -> Placed:
+        """The logarithms of the gaps."""
+        import pytensor.tensor as pt
+
+        node = self.centre + self.root @ x
+        log_span = pt.switch(self.above.sum(0) > 0, -pt.softplus(-node), node)
+        log_gaps = self.spanned @ log_span - self.above @ pt.softplus(node)
+        return Placed(log_gaps, self.log_determinant)
+
+
 def fit_closed_tree(values: Array, low: float, high: float) -> ClosedTree:
     """From rough draws of the values, shaped (draw, value)."""
     shares = np.clip((values - low) / (high - low), 1e-300, 1 - 1e-16)
@@ -78,6 +98,16 @@ def fit_open_tree(values: Array) -> OpenTree:
     span, rest = np.maximum(gaps @ spanned, 1e-300), np.maximum(gaps @ above, 1e-300)
     shares = np.where(above.any(0), span / (span + rest), -np.expm1(-span))
     return OpenTree(*_centre_and_scale(ndtri(np.clip(shares, 1e-300, 1 - 1e-16))), spanned, above)
+
+
+def fit_log_tree(log_gaps: Array, covariance: Array, value_sds: Array) -> LogTree:
+    """From a normal approximation to the log gaps, and the sd of each value between them."""
+    spanned, above = (matrix[1:-1] for matrix in _nodes(value_sds, closed=False))
+    gaps = np.exp(log_gaps)
+    span, rest = gaps @ spanned, np.where(above.any(0), gaps @ above, 1.0)
+    gradient = (spanned / span - above / rest).T * gaps
+    root = np.linalg.cholesky(gradient @ covariance @ gradient.T)
+    return LogTree(np.log(span / rest), root, np.log(np.diag(root)).sum(), spanned, above)
 
 
 def _centre_and_scale(draws: Array) -> tuple[Array, Array]:

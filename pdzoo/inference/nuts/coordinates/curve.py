@@ -1,0 +1,126 @@
+"""Coordinates for the slope and the gaps of `ttc`, from a normal approximation to the curve.
+
+A gap moves with the level for two reasons. Its prior steepens as the level rises. And the data
+determine differences of probits given the factor, which make other logit gaps at another level or
+rho. The coordinates follow each reason as far as it decides that gap.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import expit, kl_div, logit, ndtri
+
+from pdzoo.inference.nuts.coordinates import Placed
+from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
+from pdzoo.maths import Array, Tensor
+from pdzoo.maths.curve import logits_with_mean
+from pdzoo.models.through_the_cycle import BEST_PD, ScaledCounts, ThroughTheCycle
+
+
+@dataclass(frozen=True)
+class RoughCurve:
+    """The mode and its neighbourhood, with the years pooled and no factor."""
+
+    level: float
+    pd: Array
+    log_gaps: Array
+    tree: LogTree
+    data_gain: Array  # takes a change in the log gaps that the data want to that of their mode
+
+
+@dataclass(frozen=True)
+class CurveCoordinates:
+    tree: LogTree
+    data_gain: Array
+    # Of the rough curve:
+    log_gaps: Array
+    usual_log_slope: float
+    probit_offsets: Array  # of each grade from the level, given the factor
+
+    def place_gaps(self, x: Tensor, level: Tensor, rho: Tensor, model: Any) -> Placed:
+        import pytensor.tensor as pt
+
+        from pdzoo.maths import normal
+
+        probits = normal.quantile(level) + pt.sqrt(1 - rho) * self.probit_offsets
+        log_rate, log_survival = normal.log_tails(probits)
+        logits = log_rate - log_survival
+        by_data = pt.log(pt.maximum(logits[1:] - logits[:-1], 1e-300)) - self.log_gaps
+        by_prior = usual_log_slope(pt, model, level) - self.usual_log_slope
+        placed = self.tree.place_logs(x)
+        log_gaps = placed.value + by_prior + self.data_gain @ (by_data - by_prior)
+        return Placed(pt.exp(log_gaps), placed.log_jacobian + log_gaps.sum())
+
+
+def place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, model: Any, data: Any) -> Placed:
+    """About its mean given the gaps, which is all that bears on it besides its prior."""
+    import pytensor.tensor as pt
+
+    offsets, variances = _gap_prior(pt, model, data)
+    usual = usual_log_slope(pt, model, level)
+    precision = (1 / variances).sum()
+    surprise = ((pt.log(gaps) - offsets) / variances).sum() / precision - usual
+    variance = 1 / (precision + 1 / _slope_variance(model, surprise))
+    value = usual + variance * precision * surprise + pt.sqrt(variance) * x
+    return Placed(value, pt.log(variance) / 2)
+
+
+def usual_log_slope(xp: Any, model: Any, level: Any) -> Any:
+    return xp.log(model.steepness * xp.log(2 + level / BEST_PD))
+
+
+def _gap_prior(xp: Any, model: Any, data: Any) -> tuple[Any, Any]:
+    """The log gaps' means less the log slope, and their variances."""
+    variances = xp.log1p(model.departure**2 / data.distance)
+    return xp.log(data.distance) - variances / 2, variances
+
+
+def _slope_variance(model: Any, surprise: Any) -> Any:
+    """The log slope's prior acts as a normal one that widens with the distance from its centre."""
+    return model.spread**2 + surprise**2 / 4
+
+
+def rough_curve(model: ThroughTheCycle, data: ScaledCounts) -> RoughCurve:
+    obligors, defaults = data.obligors.sum(0), data.defaults.sum(0)
+    observed = (defaults.sum() + 0.5) / (obligors.sum() + 1)
+    offsets, variances = _gap_prior(np, model, data)
+    likely_level = np.clip(observed, *model.pd.quantile([0.01, 0.99]))
+    usual = usual_log_slope(np, model, likely_level)
+
+    def logits_at(point: Array) -> Array:
+        """A point is the level's logit, the log slope, and the log gaps."""
+        below_worst = data.steps_to_worst @ np.exp(point[2:])
+        return logits_with_mean(np, expit(point[0]), below_worst, data.share)
+
+    def residuals(point: Array) -> Array:
+        logits, surprise = np.clip(logits_at(point), -200, 200), point[1] - usual
+        expected, surviving = obligors * expit(logits), obligors * expit(-logits)
+        deviance = 2 * (kl_div(defaults, expected) + kl_div(obligors - defaults, surviving))
+        of_data = np.sign(defaults - expected) * np.sqrt(np.maximum(deviance, 0))
+        of_gaps = (point[2:] - point[1] - offsets) / np.sqrt(variances)
+        of_slope = 2 * np.arcsinh(surprise / (2 * model.spread))
+        return np.concatenate([of_data, of_gaps, [of_slope, point[0] - logit(observed)]])
+
+    start = np.concatenate([[logit(observed), usual], usual + offsets])
+    found = least_squares(residuals, start, bounds=(-30, 30), diff_step=1e-5)
+    covariance, of_data = np.linalg.inv(found.jac.T @ found.jac), found.jac[: len(obligors)]
+    logits, log_gaps = np.clip(logits_at(found.x), -200, 30), found.x[2:]
+    logit_gradient = np.array([logits_at(found.x + 1e-6 * e) for e in np.eye(len(start))])
+    logit_gradient = (logit_gradient - logits_at(found.x)).T / 1e-6
+    logit_sds = np.sqrt(np.diag(logit_gradient @ covariance @ logit_gradient.T))
+    return RoughCurve(
+        level=float(expit(found.x[0])),
+        pd=expit(logits),
+        log_gaps=log_gaps,
+        tree=fit_log_tree(log_gaps, covariance[2:, 2:], logit_sds),
+        data_gain=(covariance @ of_data.T @ of_data)[2:, 2:],
+    )
+
+
+def fit_curve(rough: RoughCurve, model: ThroughTheCycle) -> CurveCoordinates:
+    # The rough curve has no factor, and its pooled rates are long-run PDs at the usual rho.
+    offsets = (ndtri(rough.pd) - ndtri(rough.level)) / np.sqrt(1 - model.rho.quantile(0.5))
+    usual = usual_log_slope(np, model, rough.level)
+    return CurveCoordinates(rough.tree, rough.data_gain, rough.log_gaps, usual, offsets)

@@ -1,0 +1,33 @@
+"""Moving a curve of PDs up or down until the portfolio has a given PD."""
+
+from typing import Any
+
+import numpy as np
+
+_NEWTON_STEPS = 7
+_DEEPEST = 300.0  # the sums below would underflow on a steeper curve
+
+
+def logits_with_mean(xp: Any, level: Any, below_worst: Any, share: Any) -> Any:
+    """The logits that lie `below_worst` under the last, and whose PDs average `level` by `share`.
+
+    `xp` is `numpy` or `pytensor.tensor`, and grades run along the first axis.
+    """
+    below_worst = xp.minimum(below_worst, _DEEPEST)
+    # The mean PD's odds are concave in the worst grade's, so Newton's method rises to the root.
+    worst = xp.log(level / (1 - level)) - xp.log((share * xp.exp(-below_worst)).sum(0))
+    for _ in range(_NEWTON_STEPS):
+        worst = _newton_step(xp, worst, level, below_worst, share)
+    if xp is not np:
+        from pytensor.gradient import disconnected_grad
+
+        worst = disconnected_grad(worst)  # one step from the root has the exact derivative
+    return _newton_step(xp, worst, level, below_worst, share) - below_worst
+
+
+def _newton_step(xp: Any, worst: Any, level: Any, below_worst: Any, share: Any) -> Any:
+    odds = xp.exp(worst - below_worst)
+    survival = 1 / (1 + odds)
+    defaulting, surviving = (share * odds * survival).sum(0), (share * survival).sum(0)
+    slope = (share * odds * survival * survival).sum(0) / (surviving * surviving)
+    return worst + xp.log1p((level / (1 - level) - defaulting / surviving) / slope)
