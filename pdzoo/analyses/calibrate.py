@@ -109,11 +109,21 @@ def _bcr(job: _Job) -> Curves:
         yield confidence, assigned
 
 
-def _from_power(method: Callable[..., Array]) -> Callable[[_Job], Curves]:
-    def curves(job: _Job) -> Curves:
-        yield None, method(*job.totals, job.target)
+def _cap(job: _Job) -> Curves:
+    yield None, power.cap(*job.totals, job.target)
 
-    return curves
+
+def _qmm(job: _Job) -> Curves:
+    obligors, defaults = job.totals
+    pd = power.qmm(obligors, defaults, job.target)
+    ranked = np.flatnonzero(obligors > defaults)
+    grades = job.portfolio.grades
+    if beyond := [*grades[: ranked[0]], *grades[ranked[-1] + 1 :]]:
+        job.notes.append(
+            f"qmm ranks the grades among survivors; {', '.join(beyond)}, with none, had to be "
+            "placed at the end of the scale, as if with half a survivor."
+        )
+    yield None, pd
 
 
 def _convolution(job: _Job) -> Curves:
@@ -133,8 +143,8 @@ METHODS: dict[str, Callable[[_Job], Curves]] = {
     "pairwise": _pairwise,
     "pluto-tasche": _pluto_tasche,
     "bcr": _bcr,
-    "cap": _from_power(power.cap),
-    "qmm": _from_power(power.qmm),
+    "cap": _cap,
+    "qmm": _qmm,
     "convolution": _convolution,
 }
 

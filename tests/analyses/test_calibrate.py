@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy import optimize, stats
+from scipy.special import expit, ndtr, ndtri
 
 import pdzoo
 from pdzoo.analyses import count_cdf
@@ -119,6 +119,44 @@ def test_power_curves():
     assert 2 * (1 / (1 - np.exp(-k)) - 1 / k - 0.5) / (1 - 124 / 5968) == pytest.approx(
         2 * area - 1
     )
+
+
+def test_qmm_against_ldpd():
+    # R's LDPD, given the survivors, to the three digits that were printed.
+    printed = [0.0312, 0.0887, 0.265, 0.710, 1.63, 3.68, 9.80, 24.8]
+    assert [float(f"{pd:.3g}") for pd in curve(SP_2016, "qmm")] == printed
+
+
+def test_qmm_on_17_notches_against_ranks_and_pairs():
+    obligors = np.array([15, 10, 40, 90, 160, 260, 330, 400, 480, 350, 250, 280, 330, 400, 450])
+    obligors = np.append(obligors, [250, 180])
+    defaults = np.array([0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 2, 4, 9, 25, 28, 70])
+    notch_of_survivor = np.repeat(range(17), obligors - defaults)
+    ranks = (stats.rankdata(notch_of_survivor) - 0.5) / len(notch_of_survivor)
+    scores = stats.norm.ppf(np.unique(ranks))
+
+    def moments(bad):
+        pairs = np.outer(bad, obligors - bad)
+        area = (np.tril(pairs, -1).sum() + np.trace(pairs) / 2) / pairs.sum()
+        return np.array([np.log(bad.sum()), area])
+
+    def misfit(line):
+        return moments(obligors * expit(line[0] + line[1] * scores)) - moments(defaults)
+
+    level, slope = optimize.fsolve(misfit, [-5, 1], xtol=1e-12)
+    expected = 100 * expit(level + slope * scores)
+    assert curve(scale(obligors, defaults), "qmm") == pytest.approx(expected, rel=1e-8)
+
+
+def test_qmm_with_grades_that_have_no_survivors():
+    obligors, defaults = [300, 400, 200, 3], [1, 4, 9, 3]
+    table = pdzoo.calibrate(scale(obligors, defaults), "qmm")
+    assert (np.diff([0, *table["pd"], 1]) > 0).all()
+    assert table["pd"] @ obligors == pytest.approx(sum(defaults))
+    assert any("4, with none" in note for note in table.attrs["notes"])
+    padded = curve(scale([0, 300, 0, 400, 200, 3, 0], [0, 1, 0, 4, 9, 3, 0]), "qmm")
+    assert padded[[1, 3, 4, 5]] == pytest.approx(100 * table["pd"].to_numpy())
+    assert padded[0] > 0 and (np.diff(padded) >= 0).all()
 
 
 @given(st.lists(st.integers(0, 9), min_size=2, max_size=5), st.booleans())

@@ -10,7 +10,7 @@ from pdzoo.maths import Array
 
 
 def _share_worse(shares: Array) -> Array:
-    """The share of obligors worse than each grade's midpoint."""
+    """The share that is worse than each grade's midpoint."""
     return shares[::-1].cumsum()[::-1] - shares / 2
 
 
@@ -48,8 +48,11 @@ def cap(obligors: Array, defaults: Array, target: float | None) -> Array:
 
 def qmm(obligors: Array, defaults: Array, target: float | None) -> Array:
     shares, rate, ratio = _observed(obligors, defaults)
-    edge = 0.25 / obligors.sum()  # an empty grade at either end has no finite score otherwise
-    score = -ndtri(np.clip(_share_worse(shares), edge, 1 - edge))
+    # Tasche scores a grade by its rank among the survivors. A grade at either end that has none
+    # would get an infinite score, so it is placed as if it had half a survivor.
+    survivors = obligors - defaults
+    edge = 0.25 / survivors.sum()
+    score = -ndtri(np.clip(_share_worse(survivors / survivors.sum()), edge, 1 - edge))
 
     def curve(slope: float) -> Array:
         reach = 50 + 8 * slope

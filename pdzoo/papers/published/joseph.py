@@ -12,7 +12,10 @@ _RATE = "The column 'Default Rate' of Tables 3 and 4 contradicts his own Tables 
 _OTHER_METHODS = {
     "pluto-tasche": "It differs in the last printed digit only; he does not give his rounding.",
     "cap": "His CAP column follows neither from the accuracy ratio nor from a fit to the curve.",
-    "qmm": "The worst grades are sensitive to the accuracy ratio, and he does not state his.",
+    "qmm": (
+        "Ours scores the grades among survivors, as he describes, and agrees with R's LDPD on "
+        "2016. He does not state his accuracy ratio, to which the worst grades are sensitive."
+    ),
 }
 # In per cent, from AAA to CC.
 _TABLES = {
