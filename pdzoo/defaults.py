@@ -9,6 +9,11 @@ BACKTEST_RHO = 0.12
 BACKTEST_TAU = 0.3
 BACKTEST_ALPHA = 0.05
 
+# Benjamin, Cathcart and Ryan's (2006), for their look-up PD and for the long-run average.
+BCR_RHO = 0.12
+BCR_TAU = 0.3
+
+BEST_ESTIMATE = "mean"
 MARGIN_QUANTILE = 0.9
 PD_FLOOR = 0.0005  # the corporate floor of CRR3
 LGD = 0.45

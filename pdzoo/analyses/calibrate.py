@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from pandas import DataFrame
 
+from pdzoo.analyses import average
 from pdzoo.analyses.curves import NotApplicable, power, prudent
 from pdzoo.analyses.curves.pairwise import pairwise
 from pdzoo.analyses.curves.scaling import scale_to
 from pdzoo.data import Portfolio, read
+from pdzoo.defaults import BCR_RHO, BCR_TAU
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
@@ -20,6 +22,11 @@ from pdzoo.priors import Uniform
 from pdzoo.units import counted, percent
 
 Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and the PDs
+Rows = list[dict[str, Any]]
+
+_COLUMNS = ["grade", "method", "confidence", "pd", "observed_rate"]
+_OF_AVERAGE = ["lower", "upper", "sd", "average_last_5", "average_2008_2018"]
+_PORTFOLIO = "(all)"
 
 
 @dataclass
@@ -37,6 +44,14 @@ class _Job:
     def totals(self) -> tuple[Array, Array]:
         obligors, defaults = self.portfolio.counts()
         return obligors.sum(0), defaults.sum(0)
+
+    @property
+    def bcr_correlations(self) -> tuple[float, float]:
+        """rho and tau, with Benjamin, Cathcart and Ryan's for those not given."""
+        return (
+            BCR_RHO if self.rho is None else self.rho,
+            BCR_TAU if self.tau is None else self.tau,
+        )
 
     def in_order(self, pd: Array, what: str) -> Array:
         ordered = np.maximum.accumulate(pd)
@@ -59,7 +74,7 @@ def _pairwise(job: _Job) -> Curves:
 
 def _pluto_tasche(job: _Job) -> Curves:
     obligors, defaults = job.portfolio.counts()
-    form = job.form or ("pooled" if job.tau is None else "yearly")
+    form = job.form or ("pooled" if job.tau is None or job.portfolio.totals else "yearly")
     how = prudent.Dependence(form, job.rho or 0.0, job.tau or 0.0)
     if form == "cohort":
         survivors = (obligors - defaults)[:-1]
@@ -84,8 +99,7 @@ def _bcr(job: _Job) -> Curves:
     cohort = max(round(obligors.sum() / years), 1)
     if years > 1 and defaults.sum() >= cohort:
         raise NotApplicable(f"{defaults.sum():,} defaults do not fit in a cohort of {cohort:,}")
-    rho = 0.12 if job.rho is None else job.rho
-    tau = 0.3 if job.tau is None else job.tau
+    rho, tau = job.bcr_correlations
     how = prudent.Dependence("cohort", rho, tau)
     for confidence in job.confidence or [0.75]:
         lookup = prudent.bound(np.full(years, cohort), int(defaults.sum()), confidence, how)
@@ -138,7 +152,7 @@ def _convolution(job: _Job) -> Curves:
     yield None, pd
 
 
-METHODS: dict[str, Callable[[_Job], Curves]] = {
+_CURVES: dict[str, Callable[[_Job], Curves]] = {
     "ordered": _ordered,
     "pairwise": _pairwise,
     "pluto-tasche": _pluto_tasche,
@@ -147,6 +161,58 @@ METHODS: dict[str, Callable[[_Job], Curves]] = {
     "qmm": _qmm,
     "convolution": _convolution,
 }
+METHODS = [*_CURVES, "average"]
+
+
+def _rows(method: str, confidence: float | None, portfolio: Portfolio, **columns: Array) -> Rows:
+    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    columns["observed_rate"] = np.where(obligors > 0, defaults / np.maximum(obligors, 1), np.nan)
+    return [
+        {"grade": grade, "method": method, "confidence": confidence}
+        | {name: values[index] for name, values in columns.items()}
+        for index, grade in enumerate(portfolio.labels)
+    ]
+
+
+def _curve_rows(job: _Job, method: str) -> Rows:
+    rows = []
+    for confidence, pd in _CURVES[method](job):
+        by_grade = len(pd) == len(job.portfolio.labels)
+        portfolio = job.portfolio if by_grade else job.portfolio.pooled()
+        if job.target:
+            pd = scale_to(pd, portfolio.counts()[0].sum(0), job.target)
+        rows += _rows(method, confidence, portfolio, pd=pd)
+    return rows
+
+
+def _average_rows(job: _Job) -> Rows:
+    portfolio, (rho, tau) = job.portfolio, job.bcr_correlations
+    if portfolio.totals:
+        raise NotApplicable(average.NO_YEARLY_RATES)
+    job.notes.append(
+        "average: the mean of the one-year default rates. Its two-sided interval and its sd allow "
+        f"for binomial noise and an AR(1) factor, with rho {rho:g} and tau {tau:g}."
+    )
+    if job.target:
+        job.notes.append("average: it is a fact about the data, so the target does not scale it.")
+    job.notes += [*average.history_notes(portfolio), *average.reference_notes(portfolio)]
+    parts = [portfolio, portfolio.pooled()] if portfolio.grades else [portfolio]
+    rows = []
+    for confidence in job.confidence or [0.9]:
+        one_sided = (1 + confidence) / 2
+        for part in parts:
+            rows += _rows(
+                "average",
+                confidence,
+                part,
+                pd=average.yearly_average(part),
+                lower=average.lower_limits(part, one_sided, rho, tau),
+                upper=average.upper_limits(part, one_sided, rho, tau),
+                sd=average.standard_deviations(part, rho, tau),
+                average_last_5=average.last_five_years(part),
+                average_2008_2018=average.reference_average(part),
+            )
+    return rows
 
 
 def calibrate(
@@ -180,19 +246,23 @@ def calibrate(
         - "cap": Van der Burgt's curve, from the accuracy ratio.
         - "qmm": Tasche's quasi moment matching.
         - "convolution": Iqbal and Ali's calculation.
+        - "average": the supervisor's long-run average, the mean of the one-year default rates, by
+          grade and for the portfolio. It may be zero, and need not be in order.
     confidence : float or sequence of float, optional
         The levels of the bounds. By default 0.9 for "pluto-tasche", and 0.75 for "bcr".
+        For "average" it is the level of the two-sided interval, by default 0.9.
     rho : float, optional
-        The asset correlation. By default 0 for "pluto-tasche", and 0.12 for "bcr".
+        The asset correlation. By default 0 for "pluto-tasche", and 0.12 for "bcr" and "average".
     tau : float, optional
-        The factor's autocorrelation. By default 0 for "pluto-tasche", and 0.3 for "bcr".
+        The factor's autocorrelation. By default 0 for "pluto-tasche", and 0.3 for "bcr" and
+        "average".
     form : {"pooled", "yearly", "cohort"}, optional
         How "pluto-tasche" takes several years: all obligor-years as one period, each year's own
         pool, or the first year's obligors as a closed cohort. By default "yearly" if `tau` is
         given, and else "pooled".
     target : float or "observed", optional
         Scale each curve to this average PD, weighted by obligors: a fraction, or the observed
-        default rate. A scaled bound is no longer a confidence bound.
+        default rate. A scaled bound is no longer a confidence bound. "average" is never scaled.
     keep_zero : bool, default False
         For "convolution", keep the severity's mass at zero, which Iqbal and Ali's tables drop.
 
@@ -200,8 +270,9 @@ def calibrate(
     -------
     pandas.DataFrame
         A row per `grade`, `method` and `confidence` level, with the `pd` and the `observed_rate`
-        as fractions. `attrs["notes"]` holds the notes, and `attrs["skipped"]` the reason for each
-        method that was left out.
+        as fractions. A row for the whole portfolio has no grade. Only "average" fills `lower`,
+        `upper`, `sd`, `average_last_5` and `average_2008_2018`. `attrs["notes"]` holds the notes,
+        and `attrs["skipped"]` the reason for each method that was left out.
 
     Examples
     --------
@@ -218,28 +289,20 @@ def calibrate(
     levels = list(dict.fromkeys(np.atleast_1d(confidence).tolist()))
     job = _Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
     _check(job, methods)
-    obligors, defaults = job.totals
     rows, skipped = [], {}
     job.notes += [*portfolio.notes, *portfolio.order_warnings()]
-    if len(portfolio.years) > 1:
+    has_curves = methods != ["average"]
+    if has_curves and len(portfolio.years) > 1:
         job.notes.append("The years are pooled, except where a method says otherwise.")
-    if job.target:
+    if has_curves and job.target:
         job.notes.append(f"Every curve is scaled to an average PD of {percent(job.target)}.")
     for method in methods:
         try:
-            for level, pd in METHODS[method](job):
-                if len(pd) == len(obligors):
-                    grades, n, k = portfolio.labels, obligors, defaults
-                else:  # one PD for the whole portfolio
-                    grades, n, k = [None], obligors.sum(keepdims=True), defaults.sum(keepdims=True)
-                if job.target:
-                    pd = scale_to(pd, n, job.target)
-                rates = np.where(n > 0, k / np.maximum(n, 1), np.nan)
-                rows += [(g, method, level, *x) for g, *x in zip(grades, pd, rates, strict=True)]
+            rows += _average_rows(job) if method == "average" else _curve_rows(job, method)
         except NotApplicable as reason:
             skipped[method] = str(reason)
             job.notes.append(f"{method} does not apply: {reason}.")
-    table = DataFrame(rows, columns=["grade", "method", "confidence", "pd", "observed_rate"])
+    table = DataFrame(rows, columns=[*_COLUMNS, *_OF_AVERAGE])
     table.attrs = {"notes": list(dict.fromkeys(job.notes)), "skipped": skipped}
     return table
 
@@ -258,31 +321,69 @@ def _check(job: _Job, methods: list[str]) -> None:
         raise unknown("form", job.form, prudent.FORMS)
     for level in job.confidence:
         require_between("the confidence", level, 0.00001, 0.99999)
-    if job.rho:
+    if job.rho not in (None, 0):
         require_between("rho", job.rho, 0, 1)
-    if job.tau:
+    if job.tau not in (None, 0):
         require_between("tau", job.tau, -1, 1)
-    bounds = {"pluto-tasche", "bcr"}
+    _check_unused(job, methods)
+    if job.portfolio.totals:
+        _check_totals(job, methods)
+
+
+def _check_unused(job: _Job, methods: list[str]) -> None:
+    bounds = ["average", "bcr", "pluto-tasche"]
     users = {
         "confidence": bounds,
         "rho": bounds,
         "tau": bounds,
-        "form": {"pluto-tasche"},
-        "keep_zero": {"convolution"},
+        "form": ["pluto-tasche"],
+        "keep_zero": ["convolution"],
     }
     for name, wanted in users.items():
-        if getattr(job, name) and not wanted & set(methods):
-            raise InputError(f"{name} applies only to {' and '.join(sorted(wanted))}; omit it")
-    if job.portfolio.totals and (job.tau or job.form not in (None, "pooled")):
+        if set(wanted) & set(methods):
+            continue
+        value, rule = getattr(job, name), f"{name} applies only to {', '.join(wanted)}"
+        if name in ("rho", "tau") and value == 0:
+            # The other methods assume no correlation, so their answer is the one asked for.
+            job.notes.append(f"{rule}, so {name} 0 changes nothing here.")
+        elif value:
+            raise InputError(f"{rule}; omit it")
+
+
+def _check_totals(job: _Job, methods: list[str]) -> None:
+    if job.tau not in (None, 0) or job.form not in (None, "pooled"):
         raise InputError("tau and the forms over several years need counts by year, not totals")
+    # tau 0 asks for a new draw of the factor each year. Only without a factor is that the same
+    # as the one draw that totals allow.
+    asks_for_years = job.tau == 0 and job.form is None and "pluto-tasche" in methods
+    if asks_for_years and job.rho not in (None, 0):
+        raise InputError(
+            f"tau 0 with rho {job.rho:g} needs counts by year, not totals; omit tau to take the "
+            "totals as one period"
+        )
 
 
-def side_by_side(table: DataFrame) -> list[dict[str, Any]]:
+def side_by_side(table: DataFrame) -> Rows:
     """A row per grade and a column per curve, for reading."""
-    rows: dict[Any, dict[str, Any]] = {}
+    rows: dict[str, dict[str, Any]] = {}
     for row in table.to_dict("records"):
-        grade = row["grade"] if isinstance(row["grade"], str) else "(all)"
-        level = f" {100 * row['confidence']:g}%" if (row["confidence"] or 0) > 0 else ""
+        grade, column = _label(row["grade"]), row["method"]
+        # The average is the same at every confidence, which is only that of its interval.
+        if column != "average" and (row["confidence"] or 0) > 0:
+            column += f" {100 * row['confidence']:g}%"
         cells = rows.setdefault(grade, {"grade": grade, "observed_rate": row["observed_rate"]})
-        cells[row["method"] + level] = row["pd"]
-    return sorted(rows.values(), key=lambda cells: cells["grade"] == "(all)")
+        cells[column] = row["pd"]
+    return sorted(rows.values(), key=lambda cells: cells["grade"] == _PORTFOLIO)
+
+
+def average_in_full(table: DataFrame) -> Rows:
+    """The method average with its interval and comparisons, for reading; empty if it is absent."""
+    return [
+        {"grade": _label(row["grade"]), "average": row["pd"], "confidence": row["confidence"]}
+        | {name: row[name] for name in _OF_AVERAGE}
+        for row in table[table["method"] == "average"].to_dict("records")
+    ]
+
+
+def _label(grade: Any) -> str:
+    return grade if isinstance(grade, str) else _PORTFOLIO

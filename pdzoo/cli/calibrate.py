@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, Tau, rate
-from pdzoo.cli.output import show
+from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
 
@@ -17,7 +17,8 @@ def calibrate(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="ordered, pairwise, pluto-tasche, bcr, cap, qmm or convolution. Default: all.",
+            help="ordered, pairwise, pluto-tasche, bcr, cap, qmm, convolution or average. "
+            "Default: all.",
         ),
     ] = None,
     confidence: Rates = None,
@@ -35,7 +36,7 @@ def calibrate(
     reading: Reading,
 ) -> None:
     """A PD per grade by several methods, side by side."""
-    from pdzoo.analyses.calibrate import calibrate, side_by_side
+    from pdzoo.analyses.calibrate import average_in_full, calibrate, side_by_side
     from pdzoo.data import read
     from pdzoo.report.tables import as_rates, rows_of
 
@@ -52,4 +53,9 @@ def calibrate(
     if table.empty:
         reasons = "; ".join(f"{name}: {why}" for name, why in table.attrs["skipped"].items())
         raise InputError(f"no method applies ({reasons}); use ordered or pluto-tasche")
-    show(rows_of(table), as_json, shown=as_rates(side_by_side(table)), **table.attrs)
+    shown, averages, below = as_rates(side_by_side(table)), average_in_full(table), []
+    if len(averages) == len(table):
+        shown = averages
+    elif averages:
+        below = table_lines(averages)
+    show(rows_of(table), as_json, shown=shown, below=below, **table.attrs)

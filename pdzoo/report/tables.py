@@ -14,6 +14,7 @@ _RATES = {"pd", "observed_rate", "asked", "achieved"}
 _RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
 _RATES |= {"best_estimate", "moc_a", "moc_b", "moc_c", "order_raise", "final_pd", "floored_pd"}
 _RATES |= {"relative_error", "relative_error_se", "underestimated", "coverage"}
+_RATES |= {"average", "average_last_5", "average_2008_2018"}
 _WEIGHTS = {"risk_weight", "risk_weight_q05", "risk_weight_q95"}
 _SHARES = {"probability", "confidence"}
 _FORMATS = {

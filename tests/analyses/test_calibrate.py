@@ -196,8 +196,8 @@ def test_scaling_keeps_the_order_and_stays_below_one(pd, target):
 def test_awkward_scales(name, options):
     table = pdzoo.calibrate(AWKWARD_SCALES[name], **options)
     assert {"ordered", "pluto-tasche"} <= set(table["method"])
-    assert table["method"].nunique() + len(table.attrs["skipped"]) == 7
-    for _, rows in table.groupby("method"):
+    assert table["method"].nunique() + len(table.attrs["skipped"]) == 8
+    for _, rows in table[table["method"] != "average"].groupby("method"):
         assert (np.diff([0, *rows["pd"], 1]) >= 0).all()
 
 
@@ -211,6 +211,26 @@ def test_the_command(cli):
     cli("calibrate", "data.csv", "--method", "tasche").refuses("pluto-tasche")
     cli("calibrate", "data.csv", "--confidence", 90).refuses("confidence", "90")
     cli("calibrate", "data.csv", "--method", "qmm", "--rho", 0.1).refuses("applies only")
+
+
+def test_a_correlation_of_zero_counts_as_given():
+    totals = scale([100, 400, 300], [0, 2, 1], totals=True)
+    with pytest.raises(pdzoo.InputError, match=r"tau 0 with rho 0\.12 needs counts by year"):
+        pdzoo.calibrate(totals, rho=0.12, tau=0)
+    with pytest.raises(pdzoo.InputError, match="tau is ''"):
+        pdzoo.calibrate(SP_2016, tau="")
+    for name in ("rho", "tau"):
+        table = pdzoo.calibrate(SP_2016, "qmm", **{name: 0})
+        assert f"{name} 0 changes nothing" in table.attrs["notes"][0]
+        assert table.equals(pdzoo.calibrate(SP_2016, "qmm"))
+
+
+@pytest.mark.parametrize("options", [{}, {"rho": 0}, {"rho": 0.12, "form": "pooled"}], ids=str)
+def test_totals_take_tau_zero_where_it_changes_nothing(options):
+    totals = scale([100, 400, 300], [0, 2, 1], totals=True)
+    table = pdzoo.calibrate(totals, "pluto-tasche", tau=0, **options)
+    assert table.equals(pdzoo.calibrate(totals, "pluto-tasche", **options))
+    assert "(pooled form)" in table.attrs["notes"][-1]
 
 
 @pytest.mark.parametrize(
