@@ -16,6 +16,13 @@ Margin = Annotated[
 
 def capital(
     file: SavedFit,
+    best_estimate: Annotated[
+        str,
+        Option(
+            metavar="mean|average",
+            help="The posterior mean, or the average of the one-year default rates.",
+        ),
+    ] = defaults.BEST_ESTIMATE,
     moc_a: Margin = "0",
     moc_b: Margin = "0",
     quantile: Annotated[str, Option(metavar="P", help="Margin C reaches this quantile.")] = str(
@@ -33,6 +40,7 @@ def capital(
     fit = load(file)
     table = capital(
         fit,
+        best_estimate=best_estimate,
         moc_a=[rate(part, "--moc-a") for part in moc_a.split(",")],
         moc_b=[rate(part, "--moc-b") for part in moc_b.split(",")],
         quantile=rate(quantile, "--quantile"),

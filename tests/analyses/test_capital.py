@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,8 +8,9 @@ from scipy import stats
 
 import pdzoo
 from pdzoo.analyses.capital import risk_weight
-from pdzoo.models import Ordered
-from tests.reference import fitted
+from pdzoo.models import AR1, Binomial, Ordered, Vasicek
+from pdzoo.models.own import OwnModel
+from tests.reference import AWKWARD_SCALES, fitted, history, pds, row_of, scale
 
 
 def test_annex_5_risk_weights():
@@ -43,3 +46,118 @@ def test_margin_c_and_the_interval_in_closed_form():
     assert posterior.cdf(row.final_pd) == pytest.approx(0.9, abs=1e-4)
     low, high = risk_weight(posterior.ppf([0.95 - error, 0.95 + error]))
     assert low < row.risk_weight_q95 < high
+
+
+def exactly(model, portfolio):
+    return pdzoo.fit(model, portfolio, engine="exact", draws=200)
+
+
+def from_average(fit, **options):
+    table = pdzoo.capital(fit, best_estimate="average", **options)
+    return table, " ".join(table.attrs["notes"])
+
+
+def test_the_average_and_its_margin_in_closed_form():
+    fit = exactly(Vasicek(rho="fixed(0)"), history(200, [1, 0, 4, 0, 2]))
+    table, notes = from_average(fit, quantile=0.8)
+    assert table["best_estimate"][0] == pytest.approx(0.007)
+    # The accuracy that the manual gives for Clopper and Pearson's limit.
+    assert table["final_pd"][0] == pytest.approx(stats.beta.ppf(0.8, 8, 993), rel=0.003)
+    assert "rho 0 (fixed in the fit)" in notes and "no dependence over time" in notes
+
+
+@pytest.mark.parametrize("model", ["binomial", "vasicek", "ar1"])
+def test_the_margin_takes_the_correlations_that_the_fit_has(model):
+    fit = fitted("moodys-ig", "beta(1,400)", model, "exact")
+    table, notes = from_average(fit)
+    used = {name: table.attrs[name] for name in ("rho", "tau")}
+    for name, default in (("rho", 0.12), ("tau", 0.3)):
+        if name in fit.model.priors:
+            row = row_of(fit, name)
+            assert used[name] == pytest.approx(row["mean"], abs=4 * row["sd"] / 6000**0.5)
+        else:
+            assert f"{name} {default} (Benjamin" in notes and used[name] == default
+    interval = pdzoo.calibrate("moodys-ig", "average", confidence=0.8, **used)
+    assert table["final_pd"][0] == pytest.approx(interval["upper"][0])
+    assert "takes defaults as independent" not in notes
+
+
+def test_unit_innovations_mean_a_higher_correlation():
+    model = AR1(rho="fixed(0.2)", tau="fixed(0.6)", unit_innovation=True)
+    table, _ = from_average(exactly(model, "moodys-ig"))
+    assert table.attrs["rho"] == pytest.approx(0.3125 / (0.3125 + 0.8))  # 0.2 / (1 - 0.6^2)
+
+
+def test_a_users_tau_that_is_no_correlation_is_not_used():
+    fit = exactly(AR1(rho="fixed(0.2)"), "moodys-ig")
+    trace = fit.trace.copy()
+    trace["posterior"]["tau"] = 10 * trace["posterior"]["tau"]
+    table, notes = from_average(
+        replace(fit, model=OwnModel("mine"), engine="nuts", make_trace=lambda: trace)
+    )
+    assert (table.attrs["rho"], table.attrs["tau"]) == pytest.approx((0.2, 0.3))
+    assert "only by name" in notes
+
+
+def test_grades_without_defaults():
+    fit = exactly(Ordered(), scale([5, 20, 4000, 0, 300, 10], [0, 0, 3, 0, 9, 0]))
+    table, notes = from_average(fit)
+    mean = pds(fit)
+    assert mean[0] < 3 / 4000 < mean[1]
+    assert table["best_estimate"].tolist() == [mean[0], 3 / 4000, 3 / 4000, mean[3], 0.03, mean[5]]
+    assert table["best_estimate_source"].tolist() == [
+        "posterior mean",
+        "average of 3",
+        "average",
+        "posterior mean",
+        "average",
+        "posterior mean",
+    ]
+    # The tiny top grades' own limits are above 10%, and must not lift the others.
+    assert table["order_raise"].tolist() == pytest.approx([0] * 6)
+    assert "best estimate of 1, 2, 4, 6 is the posterior mean" in notes
+
+
+def test_no_default_at_all():
+    portfolio = history([125] * 8, 0)
+    fit = exactly(Binomial(), portfolio)
+    table, notes = from_average(fit)
+    bound = pdzoo.calibrate(portfolio, "pluto-tasche", rho=0.12, tau=0.3)["pd"][0]
+    assert (table["best_estimate"][0], table["final_pd"][0]) == pytest.approx((pds(fit)[0], bound))
+    assert "no default at all" in notes
+    # A prior that holds the mean above that bound leaves the posterior's own margin.
+    fit = exactly(Binomial(pd="beta(50,1000)"), portfolio)
+    assert from_average(fit)[0]["moc_c"][0] == pytest.approx(pdzoo.capital(fit)["moc_c"][0])
+    with pytest.raises(pdzoo.InputError, match=r"upper limit of the PD .* not fixed"):
+        from_average(exactly(Vasicek(pd="fixed(0.05)"), portfolio))
+
+
+@pytest.mark.parametrize("name", AWKWARD_SCALES)
+def test_final_pds_from_the_average_are_positive_and_in_order(name):
+    table, notes = from_average(exactly(Ordered(), AWKWARD_SCALES[name]))
+    assert (table["best_estimate"] > 0).all()
+    assert ((table["moc_c"] > 0) | (table["best_estimate"] == 1)).all()
+    assert (np.diff([0, *table["final_pd"], 1]) >= 0).all()
+    assert ("To keep the order" in notes) == (table["order_raise"] > 1e-12).any()
+    assert ("no room for a margin" in notes) == (name == "a grade all in default")
+
+
+def test_a_mean_below_the_average_is_compared_as_the_eba_asks():
+    def notes(obligors, defaults):
+        fit = exactly(Binomial(), history(obligors, defaults))
+        return " ".join(pdzoo.capital(fit).attrs["notes"])
+
+    late, early = ([1000] * 5 + [10], [1] * 5 + [1]), ([10] + [1000] * 5, [1] * 6)
+    assert "against 2.08% (the last five years'; the average is 1.75%)" in notes(*late)
+    assert "0.130% against 1.75% (the average)" in notes(*early)
+    assert "EBA" not in notes([1000] * 6, 1)
+
+
+def test_the_choice_on_the_command_line(cli):
+    exactly(Binomial(), "moodys-ig").save("fit.nc")
+    outcome = cli("capital", "fit.nc", "--best-estimate", "average", "--json")
+    assert outcome.rows[0]["best_estimate_source"] == outcome.json["best_estimate"] == "average"
+    cli("capital", "fit.nc", "--best-estimate", "avg").refuses("'avg'", "mean, average")
+    exactly(Binomial(), pdzoo.Portfolio([1], [900], [2], totals=True)).save("totals.nc")
+    assert cli("capital", "totals.nc").code == 0
+    cli("capital", "totals.nc", "--best-estimate", "average").refuses("totals", "use mean")
