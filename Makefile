@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench calibration
+.PHONY: demo test lint bench calibration accuracy
 
 demo: $(VENV)/.installed
 	$(BIN)/pdzoo report moodys-ig --out report
@@ -22,6 +22,10 @@ bench: $(VENV)/.installed
 
 calibration: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.calibration
+
+# DATA names large graded histories. ACCURACY_ARGS=--help lists the other settings.
+accuracy: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.accuracy $(DATA) $(ACCURACY_ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -53,10 +53,14 @@ def import_pymc_seconds() -> float:
 def state(
     measure: str, value: float, *, least: float = 0, most: float = np.inf, detail: str
 ) -> None:
-    target = f">= {least:g}" if least else f"<= {most:.3g}"
-    if not least <= value <= most:
+    ends = []
+    if least:
+        ends.append(f">= {least:g}")
+    if most < np.inf:
+        ends.append(f"<= {most:.3g}")
+    target, verdict = " and ".join(ends), "met" if least <= value <= most else "MISSED"
+    if verdict == "MISSED":
         MISSED.append(measure)
-    verdict = "MISSED" if measure in MISSED else "met"
     print(f"| {measure} | {value:.3g} | {target} | {verdict} | {detail} |", flush=True)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-_NEWTON_STEPS = 7
+_NEWTON_STEPS = 5
 _DEEPEST = 300.0  # the sums below would underflow on a steeper curve
 
 

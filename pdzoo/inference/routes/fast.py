@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import logsumexp, xlog1py, xlogy
@@ -21,6 +21,8 @@ from pdzoo.priors import Fixed
 
 
 class FastRoute(Route):
+    warm_up: ClassVar[int] = Sampler.tune
+
     @cached_property
     def data(self) -> Any:
         return self.model.data(self.portfolio)
@@ -50,7 +52,8 @@ class FastRoute(Route):
     def sampler(self, progress: bool) -> Sampler:
         blueprint = self.blueprint()
         compiled, outputs = compile_blueprint(blueprint, progress), list(blueprint.outputs)
-        return Sampler(self.model.name, compiled, outputs, self.sampled, self.target_accept())
+        settings = self.target_accept(), self.warm_up
+        return Sampler(self.model.name, compiled, outputs, self.sampled, *settings)
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
         proper = all(prior.proper for prior in self.model.priors.values())

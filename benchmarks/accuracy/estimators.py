@@ -1,0 +1,81 @@
+"""Every way in which pdzoo gets a PD by grade from a book alone."""
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import pdzoo
+from pdzoo.analyses.calibrate import METHODS
+from pdzoo.analyses.long_run import pd_rows
+
+JEFFREYS = "binomial (Jeffreys), each grade alone"
+_RIVAL_DRAWS = 500  # their Monte Carlo error is far below their miss
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of the scored grades. A method without a 90% interval has NaN for its ends."""
+
+    pd: np.ndarray
+    q05: np.ndarray
+    q95: np.ndarray
+    sound: bool = True
+
+
+def quiet_fit(model, portfolio, **settings):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pdzoo.DiagnosticsWarning)
+        return pdzoo.fit(model, portfolio, progress=False, **settings)
+
+
+def _from_rows(rows, sound):
+    return Estimate(*(np.array([row[x] for row in rows]) for x in ("mean", "q05", "q95")), sound)
+
+
+def graded_model(name, book, **settings):
+    fit = quiet_fit(name, book.portfolio, **settings)
+    rows = [row for row, scored in zip(pd_rows(fit), book.scored, strict=True) if scored]
+    return _from_rows(rows, fit.diagnostics.ok)
+
+
+def each_grade_alone(name, book):
+    grades = np.array(book.portfolio.grades)[book.scored].tolist()
+    fits = [quiet_fit(name, book.portfolio.select(grades=[g]), engine="exact") for g in grades]
+    return _from_rows([pd_rows(fit)[0] for fit in fits], all(fit.diagnostics.ok for fit in fits))
+
+
+def calibration_method(name, book):
+    """None where the method does not apply. A figure for the portfolio serves every grade."""
+    table = pdzoo.calibrate(book.portfolio, name)
+    if table.empty:
+        return None
+    by_grade = table.dropna(subset="grade") if len(table) > 1 else table
+    columns = by_grade.reindex(columns=["pd", "lower", "upper"]).to_numpy(float).T
+    return Estimate(*np.broadcast_to(columns, (3, len(book.truth)))[:, book.scored])
+
+
+def true_curve(book):
+    """No estimator can know this: it shows how much of a miss is the level's alone."""
+    obligors, defaults = (table.sum(0) for table in book.portfolio.counts())
+    pd = book.truth[book.scored] * (defaults.sum() + 0.5) / (obligors @ book.truth)
+    return Estimate(pd, pd * np.nan, pd * np.nan)
+
+
+ESTIMATORS = {
+    "ttc": partial(graded_model, "ttc"),
+    "ordered-ar1": partial(graded_model, "ordered-ar1", draws=_RIVAL_DRAWS),
+    "ordered": partial(graded_model, "ordered", engine="exact"),
+    "convolution": partial(graded_model, "convolution", draws=_RIVAL_DRAWS),
+    JEFFREYS: partial(each_grade_alone, "binomial"),
+    "vasicek, each grade alone": partial(each_grade_alone, "vasicek"),
+    "ar1, each grade alone": partial(each_grade_alone, "ar1"),
+    **{f"calibrate {name}": partial(calibration_method, name) for name in METHODS},
+    "the limit: the true curve, at the book's level": true_curve,
+}
+
+
+def estimate_all(task):
+    number, book, names = task
+    return number, {name: ESTIMATORS[name](book) for name in names}
