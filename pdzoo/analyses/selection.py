@@ -12,29 +12,37 @@ from pdzoo.analyses.long_run import require_pd, require_pd_variable
 from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
-from pdzoo.inference.engines import check_settings, fit, fit_route
+from pdzoo.inference.engines import check_settings, fit, fit_route, require_engine
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.routes.route import Route
-from pdzoo.models import BetaRegression, Model, Shock
+from pdzoo.models import BetaRegression, Model, Shock, ThroughTheCycle
 from pdzoo.models.script import Script
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
+from pdzoo.priors import parse
 from pdzoo.progress import say
 
 _NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
+_LEADS = (
+    "It is pdzoo's own estimator, and the most accurate of its models on small books drawn from "
+    "a rating agency's history."
+)
+CANDIDATES = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1", "ttc"]
 
 
 @dataclass(frozen=True)
 class Plan:
     """What to fit, and how. A prior or option goes to every model that has it."""
 
-    models: Sequence[str] = ()  # of ours; if none is named at all, those that suit the data
+    models: Sequence[str] = ()  # of ours
     priors: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     engine: str = "nuts"
     seed: int = SEED
     draws: int = DRAWS
     scripts: Sequence[Script] = ()  # the user's own models
+    # By model, the priors and options that stand in for pdzoo's defaults.
+    defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -44,26 +52,31 @@ class Findings:
     agreements: list[DataFrame]
     chosen: Fit
     reason: str
+    warnings: list[str]
 
     @property
     def ok(self) -> bool:
         return bool(self.comparison["ok"].all())
 
 
-def suitable_models(portfolio: Portfolio, engine: str) -> list[str]:
+def suitable_models(portfolio: Portfolio, plan: Plan, has_reference: bool) -> list[str]:
+    """Those of `CANDIDATES` that can take these data with this plan's engine and priors."""
     several_years = len(portfolio.years) > 1
     if len(portfolio.grades) > 1:
-        return ["ordered", "ordered-ar1"] if several_years and engine != "exact" else ["ordered"]
+        if plan.engine == "exact" or portfolio.totals:
+            return ["ordered"]
+        names = ["ordered", "ordered-ar1"] if several_years else ["ordered"]
+        given = plan.priors.get("pd")
+        improper = isinstance(given, str) and not parse(given).proper
+        return names if improper else [*names, "ttc"]
+    names = ["closest-portfolio", "binomial"] if has_reference else ["binomial"]
     if portfolio.totals:
-        return ["binomial"]
-    return ["binomial", "vasicek", "ar1"] if several_years else ["binomial", "vasicek"]
+        return names
+    return [*names, "vasicek", "ar1", "ttc"] if several_years else [*names, "vasicek", "ttc"]
 
 
-def _models(portfolio: Portfolio, plan: Plan) -> list[Model]:
-    names = plan.models
-    if not names and not plan.scripts:
-        names = suitable_models(portfolio, plan.engine)
-    settings = {name: settings_of(name) for name in names}
+def _models(plan: Plan) -> list[Model]:
+    settings = {name: settings_of(name) for name in plan.models}
     known_priors = [key for priors, _ in settings.values() for key in priors]
     known_options = [key for _, options in settings.values() for key in options]
     models = [as_model(script) for script in plan.scripts]
@@ -77,8 +90,11 @@ def _models(portfolio: Portfolio, plan: Plan) -> list[Model]:
                 raise unknown(f"{kind} of {owners}:", key, dict.fromkeys(known) or ["(none)"])
     for name in sorted(settings, key=list(MODELS).index):
         own_priors, own_options = settings[name]
-        priors = {key: value for key, value in plan.priors.items() if key in own_priors}
-        options = {key: value for key, value in plan.options.items() if key in own_options}
+        recorded = plan.defaults.get(name, {})
+        priors = {key: value for key, value in recorded.items() if key in own_priors}
+        priors |= {key: value for key, value in plan.priors.items() if key in own_priors}
+        options = {key: value for key, value in recorded.items() if key not in own_priors}
+        options |= {key: value for key, value in plan.options.items() if key in own_options}
         models.append(make_model(name, priors, options))
     # Each name becomes that of a file, perhaps where case makes no difference.
     if len({model.name.lower() for model in models}) < len(models):
@@ -91,13 +107,14 @@ def routes_for(portfolio: Portfolio, plan: Plan) -> list[Route]:
     if plan.engine == "mle":
         raise InputError("a report needs posteriors, which mle does not give; use nuts or exact")
     routes = []
-    for model in _models(portfolio, plan):
+    for model in _models(plan):
         if isinstance(model, Shock | BetaRegression):
             raise InputError(
                 f"{model.name} gives no long-run PD to report on; use pdzoo fit for it"
             )
         check_settings(model, plan.engine, plan.seed, plan.draws)
         route = route_for(model, portfolio)
+        require_engine(route, plan.engine)
         require_pd_variable(model.name, route.dims.get("pd"), route.portfolio)
         routes.append(route)
     if len({route.portfolio.grades for route in routes}) > 1:
@@ -121,7 +138,24 @@ def investigate(portfolio: Portfolio, plan: Plan, progress: bool = True) -> Find
                 agreements.append(table)
         fits[route.model.name] = found
     comparison = compare(fits, progress=progress)
-    return Findings(fits, comparison, agreements, *_choose(fits, comparison))
+    lead = fits.get(ThroughTheCycle.name)
+    if lead is None or not lead.diagnostics.ok or len(fits) == 1:
+        return Findings(fits, comparison, agreements, *_choose(fits, comparison), [])
+    warnings = _outdone(lead.model.name, comparison)
+    reason = _LEADS if warnings else f"{_LEADS} No other model here was found to be clearly better."
+    return Findings(fits, comparison, agreements, lead, reason, warnings)
+
+
+def _outdone(name: str, comparison: DataFrame) -> list[str]:
+    """A warning, if a sound model predicts clearly better than this one."""
+    best, own = comparison.iloc[0], comparison.set_index("model").loc[name]
+    if not (best["ok"] and own["ok"] and clearly_worse(own)):
+        return []
+    return [
+        f"{best['model']} predicts held-out years clearly better than {name} (by "
+        f"{own['elpd_diff']:.1f}, standard error {own['diff_se']:.1f}). Compare their PDs before "
+        f"you use {name}'s; a report with --model {best['model']} alone leads with that model."
+    ]
 
 
 def _checked_against_exact(sampled: Fit) -> tuple[Fit, DataFrame | None]:
@@ -163,7 +197,7 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
     if list(fits) == ["ordered"] and len(fits[name].portfolio.years) > 1:
         return fits[name], (
             "It is the only model fitted. It takes defaults as independent, so its intervals may "
-            "be too narrow; ordered-ar1, on the engine nuts, allows for bad years."
+            "be too narrow; ttc, on the engine nuts, allows for bad years."
         )
     if len(fits) == 1:
         return fits[name], "It is the only model fitted."

@@ -2,21 +2,21 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
-from scipy.special import ndtri
 
+from pdzoo.analyses.level_likelihood import maximum_likelihood
 from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
-from pdzoo.inference.exact.one_factor import OneFactor
-from pdzoo.inference.profile import maximise, with_interval
+from pdzoo.inference.profile import with_interval
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, has_fast_route
+from pdzoo.models import Model, OrderedAR1, ThroughTheCycle
 from pdzoo.models.own import OwnModel
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.progress import track
@@ -28,13 +28,45 @@ _OTHERS: dict[str, list[Prior]] = {
     "rho": [_FLAT, Fixed(0.06), Fixed(0.12), Fixed(0.24)],
     "tau": [Uniform(0, 1), Fixed(0), Fixed(0.5), Fixed(0.8)],
 }
+# The options that set the prior of a curve, and what each is multiplied by.
+_CURVE_FACTORS: list[tuple[type[Model], str, float]] = [
+    (ThroughTheCycle, "steepness", 2 / 3),
+    (ThroughTheCycle, "steepness", 4 / 3),
+    (ThroughTheCycle, "spread", 2),
+    (ThroughTheCycle, "departure", 2),
+    (OrderedAR1, "slope", 1 / 2),
+    (OrderedAR1, "slope", 2),
+]
 _VAGUE = {Jeffreys(), _FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _DRAWS = 750
 _SHARP = 0.4  # a wider interval for rho says too little to conflict with anything
 
 
-def _one_more_default(portfolio: Portfolio) -> Iterator[tuple[str, Portfolio]]:
+@dataclass(frozen=True)
+class _Change:
+    label: str
+    settings: dict[str, Any]  # of the model
+    portfolio: Portfolio
+
+
+def _other_priors(fit: Fit) -> Iterator[_Change]:
+    for field, own in fit.model.priors.items():
+        name = fit.model.variable_of(field, fit.portfolio)
+        for prior in _OTHERS.get(field, []):
+            if prior != own and {prior, own} != {_FLAT, Uniform(0, 1)}:
+                label = f"{name}={'flat' if prior == _FLAT else prior}"
+                yield _Change(label, {field: prior}, fit.portfolio)
+
+
+def _other_curves(fit: Fit) -> Iterator[_Change]:
+    for kind, option, factor in _CURVE_FACTORS:
+        if isinstance(fit.model, kind) and fit.portfolio.grades:
+            value = float(f"{factor * fit.model.options[option]:.2g}")
+            yield _Change(f"curve: {option}={value:g}", {option: value}, fit.portfolio)
+
+
+def _one_more_default(portfolio: Portfolio) -> Iterator[_Change]:
     """In the smallest year (Kruger's suggestion), and there in the best grade with room."""
     sizes = dict(zip(portfolio.calendar, portfolio.counts()[0].sum(1), strict=True))
     rows = [(i, r) for i, r in enumerate(portfolio.rows()) if r["defaults"] < r["obligors"]]
@@ -43,11 +75,13 @@ def _one_more_default(portfolio: Portfolio) -> Iterator[tuple[str, Portfolio]]:
         defaults = list(portfolio.defaults)
         defaults[index] += 1
         place = f"{row['year']}, grade {row['grade']}" if row["grade"] else row["year"]
-        yield f"one more default in {place}", replace(portfolio, defaults=defaults)
+        yield _Change(f"one more default in {place}", {}, replace(portfolio, defaults=defaults))
 
 
 def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     """The PD refitted under one change at a time: other priors, and one more default.
+
+    The other priors include those of the curve, in `ttc` and `ordered-ar1`.
 
     Parameters
     ----------
@@ -73,17 +107,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     if isinstance(fit.model, OwnModel):
         fit.model.require_refittable()
     model: Any = fit.model
-    changes: list[tuple[str, dict[str, Prior], Portfolio]] = [
-        (
-            f"{model.variable_of(name, fit.portfolio)}={'flat' if prior == _FLAT else prior}",
-            {name: prior},
-            fit.portfolio,
-        )
-        for name, own in model.priors.items()
-        for prior in _OTHERS.get(name, [])
-        if prior != own and {prior, own} != {_FLAT, Uniform(0, 1)}
-    ]
-    changes += [(label, {}, data) for label, data in _one_more_default(fit.portfolio)]
+    changes = [*_other_priors(fit), *_other_curves(fit), *_one_more_default(fit.portfolio)]
     engine = "exact" if "exact" in engines_of(model, fit.portfolio) else "nuts"
     settings: dict[str, Any] = {
         "engine": engine,
@@ -98,21 +122,21 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     fits, notes = {"as fitted": base}, []
     if not model.priors:
         notes.append(f"The priors of {model.name} are in its code, so they were not varied.")
-    by_prior: dict[tuple[str, Prior], Fit] = {}
-    for label, priors, data in track(changes, len(changes), "Sensitivity", progress):
+    by_prior: dict[tuple[str, Any], Fit] = {}
+    for change in track(changes, len(changes), "Sensitivity", progress):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DiagnosticsWarning)
-                found = run(replace(model, **priors), data, **settings)
+                found = run(replace(model, **change.settings), change.portfolio, **settings)
         except InputError as error:  # as for a prior that this model or these data cannot take
-            if not priors:
-                notes.append(f"The fit with {label} is left out: {error}.")
+            if not change.settings:
+                notes.append(f"The fit with {change.label} is left out: {error}.")
             continue
         if not found.diagnostics.ok:
-            notes.append(f"The fit with {label} failed its checks and is left out.")
+            notes.append(f"The fit with {change.label} failed its checks and is left out.")
             continue
-        fits[label] = found
-        by_prior |= dict.fromkeys(priors.items(), found)
+        fits[change.label] = found
+        by_prior |= dict.fromkeys(change.settings.items(), found)
     rows = [
         {
             "change": label,
@@ -148,30 +172,17 @@ def _means(fit: Fit) -> Any:
 
 
 def _rho_conflict(base: Fit) -> str | None:
-    """By maximum likelihood, since a flat prior on rho is far from neutral.
-
-    Grades keep their fitted distances from one another.
-    """
-    if not has_fast_route(base.model):  # the likelihood below is that of our own equations
-        return None
-    priors, (obligors, defaults) = base.model.priors, base.portfolio.counts()
+    """By maximum likelihood, since a flat prior on rho is far from neutral."""
+    priors = base.model.priors
     low, middle, high = priors["rho"].quantile(np.array([0.05, 0.5, 0.95]))
-    if low == high or not 0 < defaults.sum() < obligors.sum():
+    if low == high or base.model.options.get("unit_innovation"):
         return None
-    pd = np.array([row["q50"] for row in pd_rows(base)])
-    rho = next(row["q50"] for row in base.rows if row["parameter"] == "rho")
-    offsets = (ndtri(pd) - ndtri(np.average(pd, weights=obligors.sum(0)))) / np.sqrt(1 - rho)
-    ranges = [_FLAT, _FLAT, priors.get("tau", Fixed(0))]
-    unit_innovation = base.model.options.get("unit_innovation", False)
-    if unit_innovation or not np.isfinite(offsets).all():
+    alone = maximum_likelihood(base, _FLAT)
+    if alone is None or low <= alone.rho <= high:
         return None
-    problem = OneFactor(obligors, defaults, ranges, offsets=offsets[:, None])
-    likelihood = problem.likelihood(["pd", "rho", "tau"])
-    maximum = maximise(likelihood)
-    if not maximum.converged or low <= likelihood.natural(maximum.point[:, None])[1, 0] <= high:
-        return None
-    estimate, lower, upper = likelihood.natural(with_interval(likelihood, maximum, 1))[1]
-    if upper - lower > _SHARP:
+    likelihood = alone.likelihood
+    estimate, lower, upper = likelihood.natural(with_interval(likelihood, alone.maximum, 1))[1]
+    if upper - lower > _SHARP or lower <= middle <= upper:
         return None
     return (
         f"The prior rho={priors['rho']} conflicts with the data: alone, they put rho at "
@@ -181,7 +192,7 @@ def _rho_conflict(base: Fit) -> str | None:
     )
 
 
-def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str]:
+def _conflicts(base: Fit, by_prior: dict[tuple[str, Any], Fit]) -> Iterator[str]:
     for field, prior in base.model.priors.items():
         if field == "rho" and prior not in _VAGUE and (conflict := _rho_conflict(base)):
             yield conflict
@@ -203,12 +214,14 @@ def _conflicts(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[st
                 break
 
 
-def _deciders(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str]:
-    for field in base.model.priors:
-        # Fixing rho or tau is a what-if, not another prior.
-        others = [
-            f for (name, p), f in by_prior.items() if name == field and not isinstance(p, Fixed)
-        ]
+def _deciders(base: Fit, by_prior: dict[tuple[str, Any], Fit]) -> Iterator[str]:
+    tried: dict[str, list[Fit]] = {}
+    for (field, value), found in by_prior.items():
+        if field not in base.model.priors:
+            tried.setdefault("the curve", []).append(found)
+        elif not isinstance(value, Fixed):  # fixing rho or tau is a what-if, not another prior
+            tried.setdefault(base.model.variable_of(field, base.portfolio), []).append(found)
+    for name, others in tried.items():
         means = np.array([_means(found) for found in (base, *others)])
         spread = means.max(0) / means.min(0)
         if spread.max() > DECIDES:
@@ -219,6 +232,6 @@ def _deciders(base: Fit, by_prior: dict[tuple[str, Prior], Fit]) -> Iterator[str
             )
             which = f"the mean PD of {grade}" if grade else "the mean PD"
             yield (
-                f"The prior on {field} decides the answer: {which} runs "
+                f"The prior on {name} decides the answer: {which} runs "
                 f"from {low} to {high} over the priors tried."
             )

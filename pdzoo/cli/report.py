@@ -48,6 +48,7 @@ def report(
     reading: flags.Reading,
 ) -> None:
     """Fit the models that suit the data, check and compare them, write a report."""
+    from pdzoo.analyses.selection import CANDIDATES
     from pdzoo.models.script import names_code, read_script
     from pdzoo.report.config import Config, load_config, require_replaceable
 
@@ -59,6 +60,8 @@ def report(
     )
     if not settings.data:
         raise InputError('there are no data; give DATA, or data = "FILE" in the --config')
+    if not settings.models:
+        settings = replace(settings, models=CANDIDATES, suitable_only=True)
     if not model and any(map(names_code, settings.models)):
         raise InputError(
             f"{config} names Python code, which runs only when the command line names it; if you "
@@ -93,7 +96,7 @@ def _hashes(**inputs: Any) -> dict[str, str]:
 def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool) -> None:
     from pdzoo.analyses.long_run import pd_rows
     from pdzoo.data.reader import read_with_reference
-    from pdzoo.report import folder, sections
+    from pdzoo.report import average, folder, sections
     from pdzoo.report.tables import rows_of
 
     own, reference = read_with_reference(
@@ -103,7 +106,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
     hashes = _hashes(data=own, reference=reference if config.reference else None, **series)
     config, warnings = folder.with_hashes(config, hashes, scripts)
     report = folder.make_report(own, reference, series, config, scripts, warnings)
-    folder.write_report(report, out, _save_config(config, out))
+    folder.write_report(report, out, _save_config(report.config, out))
     findings, chosen = report.findings, report.findings.chosen
     verdict = findings.comparison.attrs["verdict"]
     show(
@@ -111,6 +114,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         as_json,
         above=[
             sections.headline(findings),
+            *([] if report.bridge is None else [average.summary(report.bridge)]),
             sections.soundness(findings).text,
             f"Priors: {prior_list(chosen.priors)}",
             *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
@@ -120,6 +124,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         ok=report.ok,
         model=chosen.model.name,
         summary=chosen.rows,
+        bridge=[] if report.bridge is None else rows_of(report.bridge),
         priors=chosen.priors,
         diagnostics={name: asdict(fit.diagnostics) for name, fit in findings.fits.items()},
         verdict=verdict,
@@ -141,6 +146,7 @@ def _by_segment(
     from pdzoo.data.segments import read_segments
     from pdzoo.report import folder
     from pdzoo.report.config import FILES
+    from pdzoo.report.in_force import with_defaults
 
     whole = {key: value for key, value in config.read.items() if key not in ("grades", "pool")}
     segments, notes, sha256 = read_segments(config.data, config.by or "", whole)
@@ -150,6 +156,8 @@ def _by_segment(
     config, warnings = folder.with_hashes(
         config, {"data": sha256} | _hashes(reference=reference, **series), scripts
     )
+    readable = [segment for segment in segments.values() if not isinstance(segment, InputError)]
+    config = with_defaults(config, readable)
     # A segment depends on its own rows and these settings, not on the files' names or other rows.
     shared = {key: value for key, value in asdict(config).items() if key not in (*FILES, "sha256")}
     shared["models"] = config.plan(scripts).models

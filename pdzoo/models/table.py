@@ -45,6 +45,16 @@ def settings_of(name: str) -> tuple[list[str], list[str]]:
     return priors, [spec.name for spec in specs if spec.name not in priors]
 
 
+def defaults_of(name: str) -> dict[str, Any]:
+    """A model's default priors, as texts, and its options that have a default."""
+    defaults = {spec.name: spec.default for spec in fields(MODELS[name])}
+    return {
+        key: str(value) if isinstance(value, families.Prior) else value
+        for key, value in defaults.items()
+        if value is not None
+    }
+
+
 def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any]) -> Model:
     known = settings_of(name)
     for kind, given, choices in zip(("parameter", "option"), (priors, options), known, strict=True):

@@ -16,19 +16,26 @@ from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
 from pdzoo.models.script import Script, names_code
+from pdzoo.models.table import MODELS
 from pdzoo.units import fraction
 
 FILE_NAME = "analysis.toml"
 _HEADER = "# Written by pdzoo"
+# Format 1 did not record its models, and chose them among these.
+FORMAT = 2
+_FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
+# The flags that may change which models suit.
+_SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}
 FILES = ("data", "reference", "macro", "scenarios")
-_SECTION_KEYS = {
+SECTION_KEYS = {
     "backtest": ("pd", "rho", "tau", "alpha"),
     "forecast": ("years", "obligors", "last_rate"),
     "stress": ("formula", "weight", "engine"),
-    "capital": ("moc_a", "moc_b", "quantile", "floor", "lgd", "maturity"),
+    "capital": ("best_estimate", "moc_a", "moc_b", "quantile", "floor", "lgd", "maturity"),
 }
 _KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int, "draws": int}
-_KINDS |= dict.fromkeys(("read", "priors", "options", "sha256", *_SECTION_KEYS), dict)
+_KINDS |= {"format": int, "suitable_only": bool}
+_KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SECTION_KEYS), dict)
 _READ_KINDS: dict[str, Any] = dict.fromkeys(
     ("grades", "grade_order", "default_labels", "withdrawn_labels"), list
 )
@@ -38,6 +45,7 @@ _READ_KINDS |= {"pool": bool, "merge_notches": bool}
 
 @dataclass(frozen=True)
 class Config:
+    format: int = FORMAT
     data: str = ""
     by: str | None = None
     reference: str | None = None
@@ -45,12 +53,15 @@ class Config:
     macro: str | None = None
     scenarios: str | None = None
     models: list[str] = field(default_factory=list)
+    suitable_only: bool = False  # whether to fit only those of the models that suit the data
     engine: str = "nuts"
     seed: int = SEED
     draws: int = DRAWS
     read: dict[str, Any] = field(default_factory=dict)
     priors: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    # By model, the priors and options that hold where the two tables above are silent.
+    defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
     backtest: dict[str, Any] | None = None
     forecast: dict[str, Any] | None = None
     stress: dict[str, Any] | None = None
@@ -60,7 +71,8 @@ class Config:
     def plan(self, scripts: Sequence[Script]) -> Plan:
         """The code that `models` names is only a record. What runs is `scripts`."""
         names = [name for name in self.models if not names_code(name)]
-        return Plan(names, self.priors, self.options, self.engine, self.seed, self.draws, scripts)
+        settings = self.engine, self.seed, self.draws
+        return Plan(names, self.priors, self.options, *settings, scripts, self.defaults)
 
     def model_flags(self) -> str:
         return " ".join(f"--model {shlex.quote(name)}" for name in self.models)
@@ -71,7 +83,7 @@ class Config:
         def number(key: str, value: Any) -> Any:
             if isinstance(value, list):
                 return [number(key, item) for item in value]
-            words = key in ("formula", "engine") or value in ("fixed", "free")
+            words = key in ("formula", "engine", "best_estimate") or value in ("fixed", "free")
             return (
                 fraction(value, f"[{name}] {key}")
                 if isinstance(value, str) and not words
@@ -84,7 +96,13 @@ class Config:
         """Flags win over the file; tables are merged key by key."""
         given = {name: value for name, value in flags.items() if value not in (None, [], {})}
         tables = {k: getattr(self, k) | v for k, v in given.items() if isinstance(v, dict)}
-        return replace(self, **given | tables)
+        config = replace(self, **given | tables)
+        if "models" in given:
+            return replace(config, suitable_only=False)
+        if self.suitable_only and _SHAPING & set(given):
+            # A run that had no ttc gains none, so that it keeps the model that it led with.
+            return replace(config, models=list(dict.fromkeys([*self.models, *_FORMAT_1_MODELS])))
+        return config
 
     def _with_paths(self, move: Callable[[str], str]) -> "Config":
         names = {"-", *BUNDLED, *EXAMPLES}
@@ -106,18 +124,19 @@ class Config:
                 os.path.relpath(target, folder.resolve()) if same_drive else target
             ).as_posix()
 
-        facts = asdict(self._with_paths(relative))
+        facts = asdict(self._with_paths(relative)) | {"format": FORMAT}
         kept = {
             k: v
             for k, v in facts.items()
-            if v is not None and (v not in ([], {}) or k in _SECTION_KEYS)
+            if v is not None and (v not in ([], {}) or k in SECTION_KEYS)
         }
         return f"{_HEADER} {__version__}. Paths are relative to this file.\n{tomli_w.dumps(kept)}"
 
 
 def load_config(path: Path) -> Config:
     try:
-        facts = tomllib.loads(path.read_text("utf-8-sig"))
+        content = path.read_text("utf-8-sig")
+        facts = tomllib.loads(content)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', error)}; give a TOML file"
@@ -129,18 +148,27 @@ def load_config(path: Path) -> Config:
                 f"{path}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
             )
 
+    if isinstance(facts.get("format"), int) and facts["format"] > FORMAT:
+        raise InputError(f"{path} has format {facts['format']}, from a newer pdzoo; upgrade pdzoo")
     for key, value in facts.items():
         if key not in (names := [spec.name for spec in fields(Config)]):
             raise unknown(f"key in {path}:", key, names)
         check(key, value, _KINDS.get(key, str))
-        for inner in value if key in _SECTION_KEYS else ():
-            if inner not in _SECTION_KEYS[key]:
-                raise unknown(f"key in {path}, [{key}]:", inner, _SECTION_KEYS[key])
+        for inner in value if key in SECTION_KEYS else ():
+            if inner not in SECTION_KEYS[key]:
+                raise unknown(f"key in {path}, [{key}]:", inner, SECTION_KEYS[key])
     for key, value in facts.get("read", {}).items():
         check(f"[read] {key}", value, _READ_KINDS.get(key, str))
     texts = [*facts.get("models", []), *facts.get("read", {}).get("columns", {}).values()]
     for text in (*texts, facts.get("stress", {}).get("formula", "")):
         check("a name or formula", text, str)
+    for name, settings in facts.get("defaults", {}).items():
+        if name not in MODELS:
+            raise unknown(f"model in {path}, [defaults]:", name, MODELS)
+        check(f"[defaults] {name}", settings, dict)
+    written_by_pdzoo = content.startswith(_HEADER) or "sha256" in facts
+    if facts.get("format", 1 if written_by_pdzoo else FORMAT) < FORMAT and not facts.get("models"):
+        facts |= {"models": _FORMAT_1_MODELS, "suitable_only": True}
     return Config(**facts)._with_paths(lambda name: str(path.parent / name))
 
 

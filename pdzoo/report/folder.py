@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pandas import DataFrame
+
 from pdzoo.analyses.backtest import backtest
+from pdzoo.analyses.bridge import bridge
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
-from pdzoo.analyses.selection import Findings, investigate, suitable_models
+from pdzoo.analyses.selection import Findings, investigate
 from pdzoo.analyses.sensitivity import sensitivity
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
@@ -22,16 +25,19 @@ from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.models.own import OwnModel
 from pdzoo.models.script import Script
-from pdzoo.report import grades, outlook, sections
+from pdzoo.report import average, grades, outlook, sections
 from pdzoo.report.blocks import Links, Section, Table, Text
 from pdzoo.report.config import Config, repeat_command
+from pdzoo.report.in_force import for_portfolio
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
 
 
 @dataclass(frozen=True)
 class Report:
+    config: Config  # with every default written out
     findings: Findings
+    bridge: DataFrame | None
     sections: list[Section]
     warnings: list[str]
     ok: bool
@@ -73,7 +79,7 @@ def _forecast(fit: Fit, config: Config) -> Section:
     if not has_fast_route(fit.model):
         reason = f"the graph of {fit.model.name} does not say how it goes on past the last year."
         return outlook.left_out("Forecast", reason)
-    return outlook.forecast(fit, forecast(fit, **{"years": 5} | config.section("forecast")))
+    return outlook.forecast(fit, forecast(fit, **config.section("forecast")))
 
 
 def make_report(
@@ -85,18 +91,17 @@ def make_report(
     warnings: list[str],
     progress: bool = True,
 ) -> Report:
+    config = for_portfolio(config, portfolio, reference is not None)
     plan = config.plan(scripts)
-    if reference and len(portfolio.grades) < 2:
-        names = plan.models or ["closest-portfolio", *suitable_models(portfolio, plan.engine)]
-        borrowed = {"reference": reference} if "closest-portfolio" in names else {}
-        plan = replace(plan, models=names, options={**plan.options, **borrowed})
+    if reference and len(portfolio.grades) < 2 and "closest-portfolio" in plan.models:
+        plan = replace(plan, options={**plan.options, "reference": reference})
     if reference and not series and "reference" not in plan.options:
         raise InputError(
             "the reference would go unused: closest-portfolio takes one grade or --pool, and a "
             "stress test needs macro and scenarios"
         )
     tested = stressed = None
-    if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
+    if config.backtest is not None:
         tested = backtest(portfolio, **config.section("backtest"))
     if series:
         options = {"engine": "mle" if plan.engine == "exact" else "nuts"} | config.section("stress")
@@ -104,12 +109,15 @@ def make_report(
             portfolio, reference=reference, seed=plan.seed, progress=progress, **series, **options
         )
     findings = investigate(portfolio, plan, progress)
-    chosen, derived = findings.chosen, []
+    chosen, derived, steps = findings.chosen, [], None
+    warnings = [*warnings, *findings.warnings]
     # Nothing is derived from a fit that failed its checks.
     if chosen.diagnostics.ok:
         changes, about_priors = _sensitivity(chosen, progress)
         warnings = [*warnings, *about_priors]
         derived = [changes, _forecast(chosen, config)]
+        if not portfolio.totals:
+            steps = bridge(chosen)
         if config.capital is not None:
             derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
     if tested is not None:
@@ -120,7 +128,8 @@ def make_report(
     if not stress_ok:
         warnings = [*warnings, "The stress test's regression failed its checks."]
     pages = [
-        sections.answer(findings, warnings),
+        sections.answer(findings, warnings, steps),
+        *([] if steps is None else [average.section(chosen, steps)]),
         *grades.curve(findings),
         sections.data(findings),
         sections.posteriors(findings),
@@ -129,7 +138,7 @@ def make_report(
         *derived,
         sections.diagnostics(findings),
     ]
-    return Report(findings, pages, warnings, findings.ok and stress_ok)
+    return Report(config, findings, steps, pages, warnings, findings.ok and stress_ok)
 
 
 def _write_pages(title: str, pages: list[Section], folder: Path) -> None:

@@ -1,7 +1,7 @@
 """The PD curve, and the methods side by side."""
 
 from pdzoo import plots
-from pdzoo.analyses.calibrate import calibrate, side_by_side
+from pdzoo.analyses.calibrate import METHODS, calibrate, side_by_side
 from pdzoo.analyses.selection import Findings
 from pdzoo.plots.canvas import png
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
@@ -12,7 +12,7 @@ def curve(findings: Findings) -> list[Section]:
     portfolio = findings.chosen.portfolio
     if not portfolio.grades:
         return []
-    table = calibrate(portfolio)
+    table = calibrate(portfolio, [name for name in METHODS if name != "average"])
     shown = {*portfolio.notes, *portfolio.order_warnings()}
     blocks: list[Block] = [
         Picture("The PD curve, on a log scale.", png(plots.pd_curve(findings.fits.values()))),

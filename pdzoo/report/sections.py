@@ -1,5 +1,7 @@
 """The sections of a report that concern the fits themselves."""
 
+from pandas import DataFrame
+
 from pdzoo import plots
 from pdzoo.analyses.agreement import MOST_ERRORS
 from pdzoo.analyses.long_run import pd_rows
@@ -11,6 +13,7 @@ from pdzoo.inference.trace import dims_of
 from pdzoo.models.base import priors_by_variable
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
+from pdzoo.report import average
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.config import FILE_NAME, repeat_command
 from pdzoo.report.tables import rows_of
@@ -59,7 +62,7 @@ def soundness(findings: Findings) -> Text:
     )
 
 
-def answer(findings: Findings, warnings: list[str]) -> Section:
+def answer(findings: Findings, warnings: list[str], bridge: DataFrame | None) -> Section:
     chosen = findings.chosen
     notes = dict.fromkeys(note for fit in findings.fits.values() for note in fit.notes)
     by_model = [
@@ -73,6 +76,7 @@ def answer(findings: Findings, warnings: list[str]) -> Section:
         "The answer",
         [
             Text(headline(findings), "lead"),
+            *([] if bridge is None else [Text(average.summary(bridge))]),
             soundness(findings),
             *(Text(warning, "warning") for warning in warnings),
             Text(f"Why {chosen.model.name}? {findings.reason}"),

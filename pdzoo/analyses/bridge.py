@@ -1,0 +1,66 @@
+"""From the supervisor's average to the posterior mean, in steps that add up."""
+
+from itertools import pairwise
+
+import numpy as np
+from pandas import DataFrame
+
+from pdzoo.analyses.average import yearly_average
+from pdzoo.analyses.curves.scaling import scale_to
+from pdzoo.analyses.level_likelihood import maximum_likelihood
+from pdzoo.analyses.long_run import pd_draws, pd_rows
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route
+from pdzoo.maths import Array
+
+STEPS = {
+    "year_weights": "weighting each year by its obligors, which gives the pooled default rate",
+    "pooling": "sharing the portfolio's defaults among the grades along the fitted curve",
+    "cycle": "allowing for good and bad years, by maximum likelihood and so without priors",
+    "priors": "the priors, which lead to the posterior median",
+    "skew": "the posterior's long upper tail, which puts its mean above its median",
+}
+
+
+def bridge(fit: Fit) -> DataFrame:
+    """A row per grade, then the portfolio's: `average`, each step that applies, and `mean`.
+
+    A grade without obligors has no average, so its steps start from zero.
+    """
+    obligors, defaults = (table.sum(0) for table in fit.portfolio.counts())
+    share, rate = obligors / obligors.sum(), defaults.sum() / obligors.sum()
+    median, mean = (np.array([row[name] for row in pd_rows(fit)]) for name in ("q50", "mean"))
+    average = yearly_average(fit.portfolio)
+    stages = {
+        "average": np.nan_to_num(average),
+        "year_weights": defaults / np.maximum(obligors, 1),
+    }
+    if fit.portfolio.grades:
+        stages["pooling"] = _at_rate(median, share, rate)
+    notes = []
+    if alone := maximum_likelihood(fit):
+        stages["cycle"] = alone.pd
+    elif defaults.any() and (not has_fast_route(fit.model) or "rho" in fit.model.priors):
+        notes.append(
+            "There is no maximum-likelihood fit to stand between the data and the priors, so the "
+            "step for the priors holds any effect of the cycle too."
+        )
+    stages |= {"priors": median, "skew": mean}
+    labels = list(fit.portfolio.labels)
+    if fit.portfolio.grades:
+        whole = {name: share @ values for name, values in stages.items()}
+        whole["average"] = yearly_average(fit.portfolio.pooled())[0]
+        whole["pooling"] = whole["year_weights"]  # as it is, but for rounding
+        whole["priors"] = np.median(pd_draws(fit) @ share)
+        stages = {name: np.append(values, whole[name]) for name, values in stages.items()}
+        labels, average = [*labels, None], np.append(average, whole["average"])
+    steps = {name: after - before for (_, before), (name, after) in pairwise(stages.items())}
+    table = DataFrame({"grade": labels, "average": average, **steps, "mean": stages["skew"]})
+    table.attrs["notes"] = notes
+    return table
+
+
+def _at_rate(curve: Array, share: Array, rate: float) -> Array:
+    if rate in (0, 1):
+        return np.full_like(curve, rate)
+    return scale_to(np.maximum(curve, 1e-300), share, rate)

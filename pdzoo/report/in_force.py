@@ -1,0 +1,48 @@
+"""Writing every default into a config, so that no later default can change its run."""
+
+import inspect
+from dataclasses import replace
+from typing import Any
+
+from pdzoo.analyses.backtest import backtest
+from pdzoo.analyses.capital import capital
+from pdzoo.analyses.selection import CANDIDATES, suitable_models
+from pdzoo.analyses.stress import stress
+from pdzoo.data import Portfolio
+from pdzoo.models.table import MODELS, defaults_of
+from pdzoo.report.config import SECTION_KEYS, Config
+
+_FORECAST_YEARS = 5
+
+
+def for_portfolio(config: Config, portfolio: Portfolio, has_reference: bool) -> Config:
+    """With the models that will be fitted, and all their settings."""
+    if config.suitable_only:
+        suitable = suitable_models(portfolio, config.plan([]), has_reference)
+        kept = [name for name in config.models if name in suitable or name not in CANDIDATES]
+        config = replace(config, models=kept or suitable)
+    return with_defaults(config, [portfolio])
+
+
+def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
+    given = {*config.priors, *config.options}
+    defaults = {}
+    for name in (name for name in config.models if name in MODELS):
+        settings = defaults_of(name) | config.defaults.get(name, {})
+        defaults[name] = {key: value for key, value in settings.items() if key not in given}
+    sections: dict[str, Any] = {"forecast": {"years": _FORECAST_YEARS} | (config.forecast or {})}
+    if config.capital is not None:
+        sections["capital"] = _arguments(capital) | config.capital
+    has_assigned_pds = {bool(x.pd) and not x.totals for x in portfolios} == {True}
+    if config.backtest is not None or has_assigned_pds:
+        sections["backtest"] = _arguments(backtest) | (config.backtest or {})
+    if config.macro:
+        sections["stress"] = _arguments(stress) | (config.stress or {})
+    return replace(config, defaults=defaults, **sections)
+
+
+def _arguments(analysis: Any) -> dict[str, Any]:
+    """The defaults of those that a config can set. An engine follows the report's own."""
+    parameters = inspect.signature(analysis).parameters
+    defaults = {key: parameters[key].default for key in SECTION_KEYS[analysis.__name__]}
+    return {k: value for k, value in defaults.items() if value is not None and k != "engine"}
