@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pandas import DataFrame
 
-from pdzoo.analyses.level_likelihood import maximum_likelihood
+from pdzoo.analyses.level_likelihood import DataAlone, maximum_likelihood
 from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
@@ -40,7 +40,6 @@ _CURVE_FACTORS: list[tuple[type[Model], str, float]] = [
 _VAGUE = {Jeffreys(), _FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _DRAWS = 750
-_SHARP = 0.4  # a wider interval for rho says too little to conflict with anything
 
 
 @dataclass(frozen=True)
@@ -171,21 +170,16 @@ def _means(fit: Fit) -> Any:
     return np.array([row["mean"] for row in pd_rows(fit)])
 
 
-def _rho_conflict(base: Fit) -> str | None:
-    """By maximum likelihood, since a flat prior on rho is far from neutral."""
-    priors = base.model.priors
-    low, middle, high = priors["rho"].quantile(np.array([0.05, 0.5, 0.95]))
-    if low == high or base.model.options.get("unit_innovation"):
-        return None
-    alone = maximum_likelihood(base, _FLAT)
-    if alone is None or low <= alone.rho <= high:
+def _rho_conflict(prior: Prior, alone: DataAlone) -> str | None:
+    low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
+    if low <= alone.rho <= high:
         return None
     likelihood = alone.likelihood
     estimate, lower, upper = likelihood.natural(with_interval(likelihood, alone.maximum, 1))[1]
-    if upper - lower > _SHARP or lower <= middle <= upper:
+    if lower <= middle <= upper:
         return None
     return (
-        f"The prior rho={priors['rho']} conflicts with the data: alone, they put rho at "
+        f"The prior rho={prior} conflicts with the data: alone, they put rho at "
         f"{estimate:.3f} (maximum likelihood; 90%: {lower:.3f} to {upper:.3f}), far "
         f"{'below' if estimate < low else 'above'} the prior's {middle:.3f} (90%: {low:.3f} to "
         f"{high:.3f})."
@@ -194,11 +188,16 @@ def _rho_conflict(base: Fit) -> str | None:
 
 def _conflicts(base: Fit, by_prior: dict[tuple[str, Any], Fit]) -> Iterator[str]:
     for field, prior in base.model.priors.items():
-        if field == "rho" and prior not in _VAGUE and (conflict := _rho_conflict(base)):
-            yield conflict
+        if prior in _VAGUE:
+            continue
+        # A flat prior on rho is far from neutral, so maximum likelihood judges it where it can.
+        by_likelihood = field == "rho" and not base.model.options.get("unit_innovation")
+        if by_likelihood and (maximum := maximum_likelihood(base, _FLAT)):
+            if conflict := _rho_conflict(prior, maximum):
+                yield conflict
             continue
         alone = by_prior.get((field, _OTHERS[field][0])) if field in _OTHERS else None
-        if alone is None or prior in _VAGUE:
+        if alone is None:
             continue
         name = base.model.variable_of(field, base.portfolio)
         low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))

@@ -7,6 +7,7 @@ from scipy import stats
 
 import pdzoo
 from benchmarks.measure import simulated
+from pdzoo.analyses.level_likelihood import maximum_likelihood
 from pdzoo.analyses.sensitivity import _rho_conflict
 from pdzoo.inference.routes import route_for
 from pdzoo.maths.vasicek import default_rate
@@ -83,6 +84,7 @@ def test_a_conflict_on_rho_is_found_from_graded_data():
     rates = default_rate(pd, 0.05, rng.standard_normal((30, 1)))
     defaults = rng.binomial(3000, rates).ravel()
     data = pdzoo.Portfolio(np.repeat(range(1990, 2020), 3), [3000] * 90, defaults, [1, 2, 3] * 30)
-    warning = _rho_conflict(pdzoo.fit(OrderedAR1(), data, progress=False))
+    fit = pdzoo.fit(OrderedAR1(), data, progress=False)
+    warning = _rho_conflict(fit.model.rho, maximum_likelihood(fit))
     lower, upper = map(float, re.search(r"likelihood; 90%: (\S+) to ([\d.]+)", warning).groups())
     assert "far below" in warning and lower < 0.05 < upper < 0.123
