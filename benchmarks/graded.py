@@ -1,13 +1,27 @@
-"""`ordered-ar1` against the same model in JAGS, on simulated data shaped like an agency's."""
+"""`ordered-ar1` against JAGS, and `ttc` against `ordered-ar1`, on simulated data."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+import pdzoo
 from benchmarks import samplers
-from benchmarks.measure import PDZOO, gigabytes, simulated, state
+from benchmarks.accuracy.worlds import WORLDS
+from benchmarks.measure import PDZOO, gigabytes, seconds, simulated, state
 from pdzoo.models import OrderedAR1
+
+
+def _ttc_against_ordered_ar1(label, portfolio):
+    """Whole fits at default settings, in turn, so that the machine's drift falls on both."""
+    times = {"ttc": [], "ordered-ar1": []}
+    for seed in range(11):
+        for name, found in times.items():
+            found.append(seconds(partial(pdzoo.fit, name, portfolio, seed=seed, progress=False), 1))
+    ttc, other = map(np.median, times.values())
+    detail = f"{ttc:.2f} s against {other:.2f} s"
+    state(f"ttc fit over ordered-ar1, {label}", ttc / other, most=1, detail=detail)
 
 
 def main():
@@ -24,6 +38,8 @@ def main():
     gibbs, ours = samplers.jags("ordered_ar1.bug", data, 10_000), samplers.ours(model, portfolio)
     detail = f"{ours.rate:,.0f} against {gibbs.rate:,.0f}, {ours.divergences} divergences"
     state("ordered-ar1 ESS/s over JAGS", ours.rate / gibbs.rate, least=20, detail=detail)
+    _ttc_against_ordered_ar1("5 grades by 20 years", portfolio)
+    _ttc_against_ordered_ar1("a sparse book", WORLDS["mild cycle"].books(1, seed=1)[0].portfolio)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "data.csv"
         simulated(40, 500, 1, pd=np.geomspace(1e-4, 0.3, 25)).to_frame().to_csv(file, index=False)

@@ -43,6 +43,8 @@ CASES = [
         for engine in ("exact", "nuts")
         for model in _POOLED_MODELS
     ),
+    Case(models.ThroughTheCycle(_PD), "exact", _POOLED, 1000),
+    Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GRADED, 500),
     *(Case(model, "nuts", pools, 200) for model, pools in _OTHERS.items()),
     Case(models.BetaRegression("gdp_growth", "simulated-macro", 0.7), "nuts", _POOLED, 200),
 ]

@@ -17,9 +17,9 @@ USUAL_RHO, USUAL_TAU = Beta(3, 24), Beta(2, 3)
 
 # Neither a fit nor a config records these, so other values would make another model.
 BEST_PD = 1e-5  # a little below the best PD of any rating scale
-USUAL_SHARE = 0.8  # the chance that a scale is about as steep as an agency's
-ANY_LOG_SLOPE = (0.0, 1.0)  # the mean and sd for any other scale
-BEND = 0.15  # steps widen down the scale, by this much of themselves per unit of score
+USUAL_SHARE = 0.85  # the chance that a scale is about as steep as an agency's
+ANY_LOG_SLOPE = (-0.25, 0.7)  # the mean and sd for any other scale
+BEND = 0.2  # steps widen down the scale, by this much of themselves per unit of score
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ThroughTheCycle(Model):
     """Long-run PDs on a learnt curve and one AR(1) factor. With one pool it is `AR1`.
 
     level = the obligor-weighted mean of pd[g]
-    ln slope ~ 0.8 Normal(ln(steepness ln(2 + level / 0.001%)), spread) + 0.2 Normal(0, 1)
+    ln slope ~ 0.85 Normal(ln(steepness ln(2 + level / 0.001%)), spread) + 0.15 Normal(-0.25, 0.7)
     gap[g] = logit pd[g + 1] - logit pd[g] ~ LogNormal, with mean slope distance[g]
     defaults[t, g] is as in `AR1`, with pd[g] and the same factor for every grade
 
@@ -59,7 +59,7 @@ class ThroughTheCycle(Model):
     >>> import pdzoo
     >>> fit = pdzoo.fit(pdzoo.models.ThroughTheCycle(), "moodys-ig", engine="exact")
     >>> round(fit.rows[0]["mean"], 4)
-    0.0018
+    0.002
     """
 
     name: ClassVar[str] = "ttc"
@@ -67,14 +67,14 @@ class ThroughTheCycle(Model):
     pd: Prior = DEFAULT_PD
     rho: Prior = USUAL_RHO
     tau: Prior = USUAL_TAU
-    steepness: float = 0.28
-    spread: float = 0.22
+    steepness: float = 0.3
+    spread: float = 0.25
     departure: float = 0.3
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_within("the option steepness", self.steepness, 0.01, 2)
-        require_within("the option spread", self.spread, 0.01, 0.5)
+        require_within("the option spread", self.spread, 0.01, 1)
         require_within("the option departure", self.departure, 0.01, 2)
 
     def define(self, data: Counts) -> None:

@@ -1,7 +1,9 @@
 import pytest
 
 import pdzoo
+from pdzoo.analyses.selection import Plan, investigate
 from tests.reference import (
+    history,
     row_of,
 )
 
@@ -12,12 +14,33 @@ def test_which_models_a_report_fits(cli):
         outcome = cli("report", "sp-2016-2017", "--json", *flags)
         return sorted(row["model"] for row in outcome.rows)
 
-    assert models() == ["ordered", "ordered-ar1"]
+    assert models() == ["ordered", "ordered-ar1", "ttc"]
     assert row_of(pdzoo.load("report/ordered-ar1.nc"), "pd", "BB")["q50"] > 0.01
     quick = "--engine", "exact", "--draws", 50
     assert models("--year", 2016, *quick) == ["ordered"]
     assert models("--grades", "A,BBB", "--model", "vasicek", *quick) == ["vasicek"]
-    assert models("--pool", *quick) == ["ar1", "binomial", "vasicek"]
+    assert models("--pool", *quick) == ["ar1", "binomial", "ttc", "vasicek"]
+    assert models("--year", 2016, "--prior", "pd=conservative") == ["ordered"]
     cli("report", "iqbal-ali", "--model", "ordered", "--model", "binomial").refuses("some pool")
     cli("fit", "moodys-ig", "--model", "ordered").refuses("two grades")
     cli("fit", "iqbal-ali", "--model", "ordered-ar1", "--engine", "exact").refuses("use nuts")
+
+
+def test_ttc_leads_and_the_report_says_when_another_model_is_clearly_better():
+    def findings(portfolio):
+        return investigate(portfolio, Plan(["binomial", "ttc"], engine="exact", draws=100), False)
+
+    usual = findings(pdzoo.read("moodys-ig"))
+    assert usual.chosen.model.name == "ttc" and not usual.warnings
+    # The same count in every year leaves no room for the cycle that ttc expects.
+    steady = findings(history(100_000, [1000] * 12))
+    assert steady.chosen.model.name == "ttc" and "clearly better" not in steady.reason
+    assert steady.warnings[0].startswith("binomial predicts held-out years clearly better than ttc")
+
+
+@pytest.mark.stack
+def test_a_ttc_that_fails_its_checks_does_not_lead():
+    plan = Plan(["binomial", "ttc"], draws=10)
+    with pytest.warns(pdzoo.DiagnosticsWarning):
+        found = investigate(pdzoo.read("moodys-ig"), plan, False)
+    assert not found.ok and "most accurate" not in found.reason

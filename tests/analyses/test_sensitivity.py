@@ -2,7 +2,7 @@ import pytest
 
 import pdzoo
 from pdzoo.models import AR1, Binomial, Vasicek
-from tests.reference import history
+from tests.reference import history, scale
 
 
 def sensitivity(model, data):
@@ -30,3 +30,22 @@ def test_conflicts_are_reported_and_only_conflicts():
     table = sensitivity(AR1("beta(1,400)"), "moodys-ig")
     assert {"rho=fixed(0.12)", "tau=fixed(0)"} <= set(table["change"])
     assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
+
+
+def test_a_few_defaults_do_not_conflict_with_the_prior_on_rho():
+    """Their likelihood is highest at rho 0, but hardly lower at the prior's median."""
+    table = sensitivity("ttc", history(400, [1, 0, 1, 1, 0, 1, 0, 1]))
+    assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
+    assert not table["change"].str.startswith("curve").any()
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize(
+    ("model", "flatter", "steeper"),
+    [("ttc", "steepness=0.2", "steepness=0.4"), ("ordered-ar1", "slope=0.15", "slope=0.6")],
+)
+def test_the_curves_prior_is_varied(model, flatter, steeper):
+    table = pdzoo.sensitivity(pdzoo.fit(model, scale([300] * 4, [0, 0, 1, 3]), progress=False))
+    best = table[table["grade"] == "1"].set_index("change")["ratio"]
+    assert best[f"curve: {steeper}"] < 1 < best[f"curve: {flatter}"]
+    assert any("prior on the curve decides" in warning for warning in table.attrs["warnings"])

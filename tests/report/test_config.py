@@ -8,6 +8,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import pdzoo
+from pdzoo.priors import Beta
 
 CONFIG = """
 data = "bank.csv"
@@ -65,6 +66,70 @@ def test_a_report_repeats_from_its_own_config(cli):
     assert "has changed" in cli("report", "--config", "moved/first/analysis.toml").err
 
 
+QUICK = "--engine", "exact", "--draws", 50, "--json"
+
+
+def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monkeypatch):
+    Path("mine.toml").write_text("data = 'moodys-ig'\n[capital]\nbest_estimate = 'average'\n")
+    first = cli("report", "--config", "mine.toml", "--prior", "tau=beta(2,2)", *QUICK)
+    written = tomllib.loads(Path("report/analysis.toml").read_text())
+    assert written["models"] == ["binomial", "vasicek", "ar1", "ttc"]
+    assert written["priors"] == {"tau": "beta(2,2)"}
+    assert written["defaults"]["ar1"] == {
+        "pd": "jeffreys",
+        "rho": "beta(12.6,50.4)",
+        "unit_innovation": False,
+    }
+    assert written["capital"]["lgd"] == 0.45 and written["forecast"] == {"years": 5}
+
+    # As a later release might: other priors and another LGD.
+    for model in (pdzoo.models.AR1, pdzoo.models.ThroughTheCycle):
+        other = (Beta(1, 50), Beta(5, 5), *model.__init__.__defaults__[2:])
+        monkeypatch.setattr(model.__init__, "__defaults__", other)
+        monkeypatch.setattr(model.__dataclass_fields__["rho"], "default", other[1])
+    monkeypatch.setitem(pdzoo.capital.__kwdefaults__, "lgd", 0.9)
+    again = cli("report", "--config", "report/analysis.toml", "--out", "again", "--json")
+    assert again.rows == first.rows and sheets("again/report.xlsx") == sheets("report/report.xlsx")
+    assert cli("report", "--config", "mine.toml", *QUICK).json["priors"]["rho"] == "beta(5,5)"
+
+
+def test_flags_still_win_over_a_written_config(cli):
+    def repeat(*flags):
+        return cli("report", "--config", "first/analysis.toml", *QUICK, *flags)
+
+    cli("report", "moodys-ig", "--out", "first", *QUICK)
+    assert repeat("--prior", "rho=fixed(0.1)").json["priors"]["rho"] == "fixed(0.1)"
+    assert "rho" not in tomllib.loads(Path("report/analysis.toml").read_text())["defaults"]["ttc"]
+    assert [row["model"] for row in repeat("--model", "vasicek").rows] == ["vasicek"]
+    assert repeat("simulated-bank").json["model"] == "ordered"
+
+
+@pytest.mark.parametrize(
+    ("opening", "model"),
+    [
+        ("# Written by pdzoo 0.1.0. Paths are relative to this file.", "ar1"),
+        ("sha256 = {}", "ar1"),
+        ("format = 1", "ar1"),
+        ("# My own", "ttc"),
+    ],
+)
+def test_a_config_of_the_first_format_keeps_its_models_even_when_written_again(cli, opening, model):
+    Path("old.toml").write_text(f"{opening}\ndata = 'zero-default'\n")
+    assert cli("report", "--config", "old.toml", *QUICK).json["model"] == model
+    assert cli("report", "--config", "report/analysis.toml", *QUICK).json["model"] == model
+
+
+def test_each_segment_takes_the_recorded_models_that_suit_it(cli):
+    Path("book.csv").write_text("desk,year,obligors,defaults\na,1,90,1\na,2,90,0\nb,2,50,1\n")
+    assert {x["model"] for x in cli("report", "book.csv", "--by", "desk", *QUICK).rows} == {"ttc"}
+    assert [len(list(folder.glob("*.nc"))) for folder in sorted(Path("report").glob("*-*"))] == [
+        4,
+        3,
+    ]
+    assert "beta(3,24)" in Path("report/analysis.toml").read_text()
+    assert cli("report", "--config", "report/analysis.toml", "--json").json["kept"] == 2
+
+
 def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
     pdzoo.Portfolio([1, 1], [90, 90], [0, 3], ["=1+1", "http://x"]).to_frame().to_csv("=x.csv")
     summary = cli("report", "=x.csv", "--engine", "exact", "--draws", 50, "--json").json["summary"]
@@ -87,6 +152,9 @@ def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
         ("data = 'moodys-ig'\n[read]\nyear = 'x'", ["year", "'x'"]),
         ("data = 'moodys-ig'\nmacro = 'simulated-macro'", ["scenarios"]),
         ("seed = 1", ["no data"]),
+        ("format = 3\nnew_key = 1", ["format 3", "upgrade"]),
+        ("data = 'moodys-ig'\n[defaults.tcc]\nrho = 'fixed(0.1)'", ["'tcc'", "ttc"]),
+        ("data = 'moodys-ig'\n[defaults.ttc]\nrhoo = 'fixed(0.1)'", ["'rhoo'"]),
     ],
 )
 def test_bad_configs(cli, text, words):

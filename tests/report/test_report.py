@@ -39,13 +39,17 @@ def visit(browser, path):
 @pytest.mark.stack
 def test_the_main_job(cli, browser):
     outcome = cli("report", "moodys-ig", "--out", "out", "--json")
-    assert [row["model"] for row in outcome.rows] == ["ar1", "vasicek", "binomial"]
-    fit = pdzoo.load("out/ar1.nc")
+    ranking = [row["model"] for row in outcome.rows]
+    assert sorted(ranking[:2]) == ["ar1", "ttc"] and ranking[2:] == ["vasicek", "binomial"]
+    fit = pdzoo.load("out/ttc.nc")
+    assert outcome.json["bridge"][0]["mean"] == fit.rows[0]["mean"]
     page = visit(browser, "out/report.html")
     opening = page.locator("section").first.inner_text()
-    for words in (*(percent(fit.rows[0][k]) for k in ("mean", "q05", "q95")), "ar1", "be trusted"):
+    for words in (*(percent(fit.rows[0][k]) for k in ("mean", "q05", "q95")), "ttc", "be trusted"):
         assert words in opening
+    assert "average 0.137%" in opening
     assert set(page.locator("h2").all_inner_texts()) >= {
+        "From the observed average to the PD",
         "The data",
         "Prior against posterior",
         "The factor by year",
@@ -54,8 +58,8 @@ def test_the_main_job(cli, browser):
         "Diagnostics",
         "To repeat this run",
     }
-    assert page.locator("img[alt*='four chains']").count() == 3
-    assert page.locator("table", has_text="against the exact engine").locator("tr").count() == 7
+    assert page.locator("img[alt*='four chains']").count() == 4
+    assert page.locator("table", has_text="against the exact engine").locator("tr").count() == 10
 
 
 @pytest.mark.stack
@@ -75,8 +79,9 @@ def test_users_text_stays_text(cli, browser):
     assert page.locator("script, b, img:not([src^='data:'])").count() == 0
 
 
-def test_without_defaults_the_prudent_model_is_chosen(cli):
-    outcome = cli("report", "zero-default", "--engine", "exact", "--draws", 100, "--json")
+def test_without_defaults_the_most_prudent_of_the_papers_models_is_chosen(cli):
+    papers = "--model", "binomial", "--model", "vasicek", "--model", "ar1"
+    outcome = cli("report", "zero-default", *papers, "--engine", "exact", "--draws", 100, "--json")
     assert outcome.json["model"] == "ar1"
     assert "rests largely on the priors" in outcome.err
 
