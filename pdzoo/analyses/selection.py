@@ -19,7 +19,6 @@ from pdzoo.inference.routes.route import Route
 from pdzoo.models import BetaRegression, Model, Shock, ThroughTheCycle
 from pdzoo.models.script import Script
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
-from pdzoo.priors import parse
 from pdzoo.progress import say
 
 _NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
@@ -59,16 +58,13 @@ class Findings:
         return bool(self.comparison["ok"].all())
 
 
-def suitable_models(portfolio: Portfolio, plan: Plan, has_reference: bool) -> list[str]:
-    """Those of `CANDIDATES` that can take these data with this plan's engine and priors."""
+def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> list[str]:
+    """Those of `CANDIDATES` that can take these data on this engine."""
     several_years = len(portfolio.years) > 1
     if len(portfolio.grades) > 1:
-        if plan.engine == "exact" or portfolio.totals:
+        if engine == "exact" or portfolio.totals:
             return ["ordered"]
-        names = ["ordered", "ordered-ar1"] if several_years else ["ordered"]
-        given = plan.priors.get("pd")
-        improper = isinstance(given, str) and not parse(given).proper
-        return names if improper else [*names, "ttc"]
+        return ["ordered", "ordered-ar1", "ttc"] if several_years else ["ordered", "ttc"]
     names = ["closest-portfolio", "binomial"] if has_reference else ["binomial"]
     if portfolio.totals:
         return names

@@ -18,7 +18,7 @@ _FORECAST_YEARS = 5
 def for_portfolio(config: Config, portfolio: Portfolio, has_reference: bool) -> Config:
     """With the models that will be fitted, and all their settings."""
     if config.suitable_only:
-        suitable = suitable_models(portfolio, config.plan([]), has_reference)
+        suitable = suitable_models(portfolio, config.engine, has_reference)
         kept = [name for name in config.models if name in suitable or name not in CANDIDATES]
         config = replace(config, models=kept or suitable)
     return with_defaults(config, [portfolio])

@@ -20,7 +20,7 @@ def test_which_models_a_report_fits(cli):
     assert models("--year", 2016, *quick) == ["ordered"]
     assert models("--grades", "A,BBB", "--model", "vasicek", *quick) == ["vasicek"]
     assert models("--pool", *quick) == ["ar1", "binomial", "ttc", "vasicek"]
-    assert models("--year", 2016, "--prior", "pd=conservative") == ["ordered"]
+    assert cli("report", "iqbal-ali", "--json").json["model"] == "ttc"
     cli("report", "iqbal-ali", "--model", "ordered", "--model", "binomial").refuses("some pool")
     cli("fit", "moodys-ig", "--model", "ordered").refuses("two grades")
     cli("fit", "iqbal-ali", "--model", "ordered-ar1", "--engine", "exact").refuses("use nuts")

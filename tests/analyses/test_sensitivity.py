@@ -45,7 +45,7 @@ def test_a_few_defaults_do_not_conflict_with_the_prior_on_rho():
     [("ttc", "steepness=0.2", "steepness=0.4"), ("ordered-ar1", "slope=0.15", "slope=0.6")],
 )
 def test_the_curves_prior_is_varied(model, flatter, steeper):
-    table = pdzoo.sensitivity(pdzoo.fit(model, scale([300] * 4, [0, 0, 1, 3]), progress=False))
+    table = pdzoo.sensitivity(pdzoo.fit(model, scale([300] * 4, [0, 0, 1, 9]), progress=False))
     best = table[table["grade"] == "1"].set_index("change")["ratio"]
     assert best[f"curve: {steeper}"] < 1 < best[f"curve: {flatter}"]
     assert any("prior on the curve decides" in warning for warning in table.attrs["warnings"])

@@ -48,7 +48,7 @@ class ThroughTheCycleCoordinates:
 
 class ThroughTheCycleRoute(GradedFactorRoute):
     parameters = ("pd", "level", "slope", "rho", "tau")
-    warm_up = 200  # the coordinates leave the mass matrix little to learn
+    warm_up = 150  # the coordinates leave the mass matrix little to learn
 
     @property
     def dims(self) -> Dims:
@@ -66,7 +66,7 @@ class ThroughTheCycleRoute(GradedFactorRoute):
         return ThroughTheCycleCoordinates(pilot, curve)
 
     def target_accept(self) -> float:
-        return 0.85 if sum(self.portfolio.defaults) >= 100 else 0.95
+        return 0.85 if sum(self.portfolio.defaults) >= 100 else 0.92
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         model, data = self.model, self.data
