@@ -11,12 +11,11 @@ from pdzoo.data.columns import Columns
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import counts, history, records, series
-from pdzoo.data.reading.facts import describe, facts_of
-from pdzoo.data.reading.headers import measure_of
+from pdzoo.data.reading.facts import describe
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.layouts import Layout, find_layout, no_layout
 from pdzoo.data.reading.settings import HISTORY_RULES, Settings, settings_from
-from pdzoo.data.reading.sources import Sheet, Source, open_source
+from pdzoo.data.reading.sheets import one_sheet, tables_of
+from pdzoo.data.reading.sources import Source, open_source
 from pdzoo.errors import InputError
 
 
@@ -158,51 +157,8 @@ def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]
     return held
 
 
-def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
-    if len(usable) > 1:
-        names = ", ".join(repr(sheet.name) for sheet in usable)
-        raise InputError(
-            f"{source.name}: the sheets {names} each hold a table; choose with --sheet"
-        )
-    if not usable:
-        return max(source.sheets, key=lambda sheet: len(sheet.head))
-    if len(source.sheets) > 1:
-        source.notes.append(f"The table is on the sheet {usable[0].name!r}.")
-    return usable[0]
-
-
-def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
-    """One table, or one of obligors and one of defaults."""
-    whole = []
-    for sheet in source.sheets:
-        if layout := find_layout(sheet, settings):
-            whole.append((sheet, layout))
-    measures = [measure_of(sheet.name) for sheet in source.sheets]
-    two_chosen = len(source.sheets) == 2 and "," in str(settings.sheet)
-    if not whole and two_chosen and not all(measures):
-        measures = ["obligors", "defaults"]
-    # Where there are both, the defaults are used and their rates are not.
-    measures = [None if x == "rate" and "defaults" in measures else x for x in measures]
-    parts = []
-    for sheet, measure in zip(source.sheets, measures, strict=True):
-        layout = find_layout(sheet, settings, measure) if measure else None
-        if layout:
-            parts.append((sheet, layout, measure))
-    held = [measure for *_, measure in parts]
-    if held.count("obligors") == 1 and {"defaults", "rate"} & set(held):
-        if whole:  # a whole table beside the pair is ambiguous, so this raises
-            one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]])
-        origins = ", ".join(f"{measure} from {sheet.name!r}" for sheet, _, measure in parts)
-        source.notes.append(f"Sheets: {origins}.")
-        return [(sheet, found) for sheet, found, _ in parts]
-    sheet = one_sheet(source, [sheet for sheet, _ in whole])
-    if not whole:
-        raise no_layout(sheet, settings)
-    return whole
-
-
 def _portfolio(source: Source, settings: Settings) -> Portfolio:
-    tables, notes = _tables(source, settings), source.notes
+    tables, notes = tables_of(source, settings), source.notes
     sheet, layout = tables[0]
     for role, name in settings.columns.items():
         if label_key(name) not in map(label_key, layout.names):
@@ -224,8 +180,7 @@ def _portfolio(source: Source, settings: Settings) -> Portfolio:
     elif layout.kind == "flags":
         columns = records.from_flags(sheet, layout, settings, notes)
     else:
-        facts = [fact for table in tables for fact in facts_of(*table, notes)]
-        columns = counts.portfolio_columns(facts, sheet, settings, notes)
+        columns, _ = counts.from_counts(tables, settings, notes)
     portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
     if len(portfolio.grades) > 1 and not (
         settings.grade_order or recognised_order(portfolio.grades)

@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 from pdzoo.data.portfolio import Portfolio
-from pdzoo.data.reader import one_sheet, read
+from pdzoo.data.reader import read
 from pdzoo.data.reading.cells import is_figure, tidy
+from pdzoo.data.reading.description import FOOTNOTE, TOTAL
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.layouts import FOOTNOTE, TOTAL
 from pdzoo.data.reading.settings import Settings, settings_from
+from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Row, Sheet, open_source
 from pdzoo.errors import InputError
 

@@ -12,11 +12,13 @@ import numpy as np
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.cells import Cell, is_missing
-from pdzoo.data.reading.facts import Fact, listing
+from pdzoo.data.reading.description import Layout
+from pdzoo.data.reading.facts import Fact, facts_of, listing
 from pdzoo.data.reading.labels import spellings
 from pdzoo.data.reading.periods import not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.reconciliation import Tally
 from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
 from pdzoo.errors import InputError
 
@@ -29,6 +31,14 @@ _PART_OF_YEAR = re.compile(
 class _Entry:
     place: str
     cells: dict[str, Cell] = field(default_factory=dict)
+
+
+def from_counts(
+    tables: list[tuple[Sheet, Layout]], settings: Settings, notes: list[str]
+) -> tuple[dict[str, Any], Tally]:
+    """The columns of a Portfolio, and what became of the rows below the headers."""
+    facts = [fact for table in tables for fact in facts_of(*table, notes)]
+    return portfolio_columns(facts, tables[0][0], settings, notes), Tally(0, 0, {})
 
 
 def portfolio_columns(

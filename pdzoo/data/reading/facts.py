@@ -7,8 +7,8 @@ from typing import Any
 
 from pdzoo.data.grades import agency_rank
 from pdzoo.data.reading.cells import Cell, is_figure
+from pdzoo.data.reading.description import FOOTNOTE, GROUP, TOTAL, Layout
 from pdzoo.data.reading.headers import measure_of, unit_of
-from pdzoo.data.reading.layouts import FOOTNOTE, GROUP, TOTAL, Layout
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.sources import Row, Sheet, require_width
 from pdzoo.errors import InputError

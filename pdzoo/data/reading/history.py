@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.grades import recognised_order
+from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.labels import label_key, spellings
-from pdzoo.data.reading.layouts import Layout
 from pdzoo.data.reading.periods import to_date, to_dates
 from pdzoo.data.reading.records import Coded, load_records
 from pdzoo.data.reading.settings import Settings, too_many

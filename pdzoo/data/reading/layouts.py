@@ -1,11 +1,11 @@
 """Where a sheet's header is, and what each column below it holds."""
 
 import re
-from dataclasses import dataclass, field
 from typing import Any
 
 from pdzoo.data.grades import agency_rank
 from pdzoo.data.reading.cells import is_figure
+from pdzoo.data.reading.description import GROUP, TOTAL, Column, Layout
 from pdzoo.data.reading.headers import (
     candidates,
     measure_of,
@@ -15,42 +15,10 @@ from pdzoo.data.reading.headers import (
     words,
 )
 from pdzoo.data.reading.periods import is_period, not_yearly
+from pdzoo.data.reading.record_layouts import record_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, Sheet
 from pdzoo.errors import InputError
-
-TOTAL = re.compile(
-    r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale|overall)\b.*"
-    r"|.*\btotal|all(?: (?:years|grades|ratings|rated))?",
-    re.I,
-)
-
-
-# These may also be the names of grades, so they mark a total only among years or on a known scale.
-GROUP = re.compile(
-    r"(?:average|mean|median|all|portfolio|combined)\b.*|ig|sg|hy|high yield"
-    r"|(?:(?:non|sub)\W?)?(?:inv|spec)\w*\W*grade",
-    re.I,
-)
-FOOTNOTE = re.compile(r"(?:sources?|notes?|quelle|data|as of)\b.*|[*†#(\[].*", re.I)
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    measure: str | None  # None where a key column names it, row by row
-    across: Any = None  # the year or grade in its header
-    unit: str | None = None
-
-
-@dataclass(frozen=True)
-class Layout:
-    kind: str  # long, wide, flags or history
-    header: int
-    names: Row
-    keys: dict[str, int]  # the columns of the year, grade, measure; or of a record's fields
-    columns: list[Column] = field(default_factory=list)
-    across: str = ""  # year or grade
 
 
 def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) -> Layout | None:
@@ -124,14 +92,7 @@ def _by_names(
             for role, at in pick(*map(str, wanted)).items()
         ]
         return Layout("long", index, names, _keys(sheet, index, names, found), columns)
-    if "flag" in found or singular or {"id", "defaults"} <= set(found):
-        flag = pick("flag") or {"flag": pick("defaults")["defaults"]}
-        return Layout(
-            "flags", index, names, _keys(sheet, index, names, found) | flag | pick("id", "pd")
-        )
-    if {"id", "date", "grade"} <= set(found):
-        return Layout("history", index, names, pick("id", "date", "grade"))
-    return None
+    return record_layout(sheet, index, found)
 
 
 def _wide(

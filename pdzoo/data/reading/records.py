@@ -8,9 +8,9 @@ import numpy as np
 from pdzoo.data.reading.bulk import are_plain
 from pdzoo.data.reading.cells import Cell, tidy
 from pdzoo.data.reading.counts import assigned_pds, rate_unit
+from pdzoo.data.reading.description import FOOTNOTE, TOTAL, Layout
 from pdzoo.data.reading.headers import unit_of
 from pdzoo.data.reading.labels import spellings
-from pdzoo.data.reading.layouts import FOOTNOTE, TOTAL, Layout
 from pdzoo.data.reading.periods import is_period, to_years
 from pdzoo.data.reading.settings import MOST_TABLE_ROWS, Settings, too_many
 from pdzoo.data.reading.sources import Sheet

@@ -1,0 +1,51 @@
+"""Which sheets of a file hold its table."""
+
+from pdzoo.data.reading.description import Layout
+from pdzoo.data.reading.headers import measure_of
+from pdzoo.data.reading.layouts import find_layout, no_layout
+from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.sources import Sheet, Source
+from pdzoo.errors import InputError
+
+
+def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
+    if len(usable) > 1:
+        names = ", ".join(repr(sheet.name) for sheet in usable)
+        raise InputError(
+            f"{source.name}: the sheets {names} each hold a table; choose with --sheet"
+        )
+    if not usable:
+        return max(source.sheets, key=lambda sheet: len(sheet.head))
+    if len(source.sheets) > 1:
+        source.notes.append(f"The table is on the sheet {usable[0].name!r}.")
+    return usable[0]
+
+
+def tables_of(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
+    """One table, or one of obligors and one of defaults."""
+    whole = []
+    for sheet in source.sheets:
+        if layout := find_layout(sheet, settings):
+            whole.append((sheet, layout))
+    measures = [measure_of(sheet.name) for sheet in source.sheets]
+    two_chosen = len(source.sheets) == 2 and "," in str(settings.sheet)
+    if not whole and two_chosen and not all(measures):
+        measures = ["obligors", "defaults"]
+    # Where there are both, the defaults are used and their rates are not.
+    measures = [None if x == "rate" and "defaults" in measures else x for x in measures]
+    parts = []
+    for sheet, measure in zip(source.sheets, measures, strict=True):
+        layout = find_layout(sheet, settings, measure) if measure else None
+        if layout:
+            parts.append((sheet, layout, measure))
+    held = [measure for *_, measure in parts]
+    if held.count("obligors") == 1 and {"defaults", "rate"} & set(held):
+        if whole:  # a whole table beside the pair is ambiguous, so this raises
+            one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]])
+        origins = ", ".join(f"{measure} from {sheet.name!r}" for sheet, _, measure in parts)
+        source.notes.append(f"Sheets: {origins}.")
+        return [(sheet, found) for sheet, found, _ in parts]
+    sheet = one_sheet(source, [sheet for sheet, _ in whole])
+    if not whole:
+        raise no_layout(sheet, settings)
+    return whole
