@@ -67,3 +67,8 @@ def require_within(name: str, value: object, low: float, high: float) -> float:
     if not isinstance(value, bool) and value in (low, high):
         return float(str(value))
     return require_between(name, value, low, high)
+
+
+def quoted(argument: str) -> str:
+    """As it can be typed after a flag."""
+    return f'"{argument}"' if "'" in argument else f"'{argument}'"

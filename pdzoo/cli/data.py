@@ -1,20 +1,24 @@
 """pdzoo data"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pdzoo.cli.options import Json, Reading
-from pdzoo.cli.output import show
+from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
+from pdzoo.report.tables import as_rates
 
 
 @reads_data
 def data(
     source: Annotated[str | None, Argument(metavar="[DATA]", help="A file or a name.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a clean CSV.")] = None,
+    windows: Annotated[
+        bool, Option("--windows", help="Add one-year rates from each quarter's cohort.")
+    ] = False,
     as_json: Json = False,
     *,
     reading: Reading,
@@ -22,6 +26,7 @@ def data(
     """Show how a file was read, or list the bundled data sets."""
     from pdzoo.data import read
     from pdzoo.data.bundled import BUNDLED, EXAMPLES
+    from pdzoo.data.windows import windows as windows_of
     from pdzoo.data.writer import write_csv
 
     if source is None:
@@ -31,17 +36,24 @@ def data(
         rows += [{"name": name, "contents": "example", "source": "Simulated"} for name in EXAMPLES]
         return show(rows, as_json)
     portfolio = read(source, **reading)
+    quarterly = windows_of(source, portfolio, reading) if windows else None
     if out:
         if out.suffix.lower() != ".csv" or (
             out.exists() and Path(source).exists() and out.samefile(source)
         ):
             raise InputError(f"cannot write the clean table to {out}; give a new .csv file")
         write_csv(portfolio.rows(), out)
+    below: list[str] = []
+    fields: dict[str, Any] = {"source": portfolio.source, "reconciliation": None}
+    notes = [*portfolio.notes, *portfolio.order_warnings()]
+    if portfolio.reconciliation:
+        fields["reconciliation"] = portfolio.reconciliation.to_dict()
+        below += table_lines(portfolio.reconciliation.table())
+    if quarterly:
+        fields |= {"windows": quarterly.rates, "window_averages": quarterly.averages}
+        notes += quarterly.notes
+        whole = [row for row in quarterly.rates if row["grade"] is None]
+        averages = [row | {"grade": row["grade"] or "(all)"} for row in quarterly.averages]
+        below += ["", *table_lines(whole), "", *table_lines(as_rates(averages))]
     above = [portfolio.source, portfolio.describe()]
-    show(
-        portfolio.rows(),
-        as_json,
-        above=above,
-        notes=[*portfolio.notes, *portfolio.order_warnings()],
-        source=portfolio.source,
-    )
+    show(portfolio.rows(), as_json, above=above, below=below, notes=notes, **fields)

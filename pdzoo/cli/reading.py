@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from pdzoo.cli.options import assignments, listed
+from pdzoo.errors import InputError
 
 
 def _text(metavar: str, help: str) -> tuple[Any, None]:
@@ -27,6 +28,13 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     "pool": (Annotated[bool, Option("--pool", help="Add the grades up as one portfolio.")], False),
     "sheet": _text("NAME", "A workbook's sheet; or two, of obligors and defaults."),
     "columns": _text("ROLE=NAME,...", "Such as 'obligors=Pool,defaults=Bad'."),
+    "where": (
+        Annotated[
+            list[str] | None,
+            Option(metavar="COLUMN=VALUE", help="Use only the rows with this value. Repeatable."),
+        ],
+        None,
+    ),
     "encoding": _text("NAME", "Such as cp1250."),
     "delimiter": _text("MARK", "One character, tab or space."),
     "decimal": _text(".|,", "The decimal mark."),
@@ -39,8 +47,20 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     "same_day": _text("worst|first|last", "Rating histories: which action counts. Default: worst."),
     "re_entry": _text("allow|never", "Rating histories: after a default. Default: allow."),
     "observed_until": _text("YYYY-MM-DD", "Rating histories: the end. Default: the last action."),
+    "layout": _text("actions|snapshots|records", "What an obligor's row is, if that is in doubt."),
 }
 _LISTS = {"grades", "grade_order", "default_labels", "withdrawn_labels"}
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    """A column that is named twice may have either value."""
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f"--where {text!r} has no column; write it like --where 'agency=One'")
+        conditions.setdefault(name, []).append(value)
+    return conditions
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,13 +71,15 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         reading = {}
         for name, (_, default) in _FLAGS.items():
             value = given.pop(name)
-            if value != default:
+            if value not in (default, []):
                 reading[name] = value
         for name in _LISTS & set(reading):
             reading[name] = listed(reading[name])
         if "columns" in reading:
             pairs = re.split(r",(?=\s*\w+\s*=)", reading["columns"])
             reading["columns"] = assignments("--columns", pairs, "obligors=Pool Size")
+        if "where" in reading:
+            reading["where"] = _conditions(reading["where"])
         command(**given, reading=reading)
 
     signature = inspect.signature(command)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdzoo.data.grades import order_of_rows, order_warnings, recognised_order, without_notch
+from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
 from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
@@ -48,6 +49,9 @@ class Portfolio:
         The decisions made in reading or changing the counts. Results repeat them.
     sha256 : str, optional
         The checksum of the file that the counts were read from.
+    reconciliation : optional
+        What became of that file's rows; `reconciliation.to_dict()` gives the figures. A saved fit
+        does not keep it.
     places : sequence of str, optional
         What errors call each row; by default "row 1" and so on. It is not kept.
 
@@ -80,6 +84,7 @@ class Portfolio:
     source: str = field(default="", compare=False)
     notes: Sequence[str] = field(default=(), compare=False)
     sha256: str = field(default="", compare=False)  # of the file that it was read from
+    reconciliation: Reconciliation | None = field(default=None, compare=False)
     places: InitVar[Sequence[str] | None] = None  # what errors call each row
 
     def __post_init__(self, places: Sequence[str] | None) -> None:
@@ -226,7 +231,8 @@ class Portfolio:
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        names = (spec.name for spec in fields(self) if spec.name != "reconciliation")
+        return {name: getattr(self, name) for name in names}
 
     def to_frame(self) -> "DataFrame":
         """The rows as a table.

@@ -8,14 +8,13 @@ from typing import Any
 
 from pdzoo.data.bundled import BUNDLED
 from pdzoo.data.columns import Columns
-from pdzoo.data.grades import recognised_order
 from pdzoo.data.portfolio import Portfolio
-from pdzoo.data.reading import counts, history, records, series
-from pdzoo.data.reading.facts import describe
+from pdzoo.data.reading import series
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.settings import HISTORY_RULES, Settings, settings_from
-from pdzoo.data.reading.sheets import one_sheet, tables_of
-from pdzoo.data.reading.sources import Source, open_source
+from pdzoo.data.reading.settings import settings_from
+from pdzoo.data.reading.sheets import one_sheet
+from pdzoo.data.reading.sources import open_source
+from pdzoo.data.reading.table import from_source
 from pdzoo.errors import InputError
 
 
@@ -32,9 +31,9 @@ def read(
     """Read a portfolio from a file, a DataFrame or a bundled set.
 
     The table may hold counts (long or wide), a row per obligor and year with a default flag, or a
-    rating history. The keywords are the flags of `pdzoo data`. Those from `sheet` on are passed as
-    `**settings`, and all of these but `grade_order` need a file or a DataFrame. Those from
-    `cohort_date` on are only for rating histories.
+    history of rating actions, snapshots or validity intervals. The keywords are the flags of
+    `pdzoo data`. Those from `sheet` on are passed as `**settings`, and all of these but
+    `grade_order` need a file or a DataFrame. Those from `cohort_date` on are only for histories.
 
     Parameters
     ----------
@@ -56,7 +55,9 @@ def read(
         one of defaults. By default the sheet that holds a table.
     columns : mapping of str to str, optional
         The column for a role, such as `{"obligors": "Pool"}`. The roles are year, grade,
-        obligors, defaults, rate, pd, id, date and flag. By default they are told by their names.
+        obligors, defaults, rate, pd, id, date, end and flag. By default their names tell.
+    where : mapping of str to a value or a list of values, optional
+        Use only the rows that have such a value in each of these columns, as `{"agency": "One"}`.
     encoding : str, optional
         Such as "cp1250". By default it is detected, or guessed with a note.
     delimiter : str, optional
@@ -72,10 +73,10 @@ def read(
     cohort_date : str, default "12-31"
         The month and day at whose end cohorts form.
     default_labels : sequence of str, optional
-        The ratings that mark a default. By default D, SD, RD, DEF, DEFAULT and DEFAULTED; but D
-        is a grade if the scale runs past it.
+        The ratings that mark a default, besides D, SD, RD, DEF, DEFAULT and DEFAULTED. One of
+        those is a grade if `grade_order` then names it, and D is if the scale runs past it.
     withdrawn_labels : sequence of str, optional
-        The ratings that mark a withdrawal. By default NR, WR, WD, WITHDRAWN and NOT RATED.
+        The ratings that mark a withdrawal, besides NR, WR, WD, WITHDRAWN and NOT RATED.
     withdrawals : {"keep", "drop"}, default "keep"
         "drop" removes from a cohort those withdrawn during its year that did not default.
     same_day : {"worst", "first", "last"}, default "worst"
@@ -85,13 +86,17 @@ def read(
     observed_until : str, optional
         The history's last day, as "2024-12-31"; by default that of the last action. Only cohorts
         followed for a whole year count.
+    layout : {"actions", "snapshots", "records"}, optional
+        What a row of an obligor is, where the rows do not show it: a change of rating, its state on
+        a date on which all obligors are listed, or a year ahead with a default flag.
     **settings
         The keywords from `sheet` on.
 
     Returns
     -------
     Portfolio
-        Its `notes` list each decision made in reading.
+        Its `notes` list each decision made in reading, and its `reconciliation` accounts for every
+        row.
 
     Raises
     ------
@@ -117,7 +122,7 @@ def read(
     if isinstance(data, str) and data in BUNDLED and not Path(data).is_file():
         data = BUNDLED[data]
     if not isinstance(data, Portfolio):
-        data = _portfolio(data if isinstance(data, Source) else open_source(data, given), given)
+        data = from_source(open_source(data, given), given)
     elif unused := sorted(set(settings) - {"grade_order"}):
         raise InputError(
             f"{data.source or 'this'} is not a file, so {unused[0]} has no use; omit it"
@@ -132,6 +137,9 @@ def read(
     if grades is not None or year is not None:
         chosen = None if grades is None else _as_spelt(grades, portfolio)
         portfolio = portfolio.select(grades=chosen, years=None if year is None else [year])
+    if portfolio.reconciliation:
+        reconciliation = portfolio.reconciliation.with_defaults_used(sum(portfolio.defaults))
+        portfolio = replace(portfolio, reconciliation=reconciliation)
     return portfolio.pooled() if pool else portfolio
 
 
@@ -155,39 +163,6 @@ def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]
             f"the years {years!r} match none of {portfolio.describe()}; write them like 2000-2024"
         )
     return held
-
-
-def _portfolio(source: Source, settings: Settings) -> Portfolio:
-    tables, notes = tables_of(source, settings), source.notes
-    sheet, layout = tables[0]
-    for role, name in settings.columns.items():
-        if label_key(name) not in map(label_key, layout.names):
-            raise InputError(f"{sheet.place} has no column {name!r} for {role}; check --columns")
-    for name in HISTORY_RULES:
-        if layout.kind != "history" and getattr(settings, name) is not None:
-            flag = name.replace("_", "-")
-            raise InputError(
-                f"{source.name} is not a rating history, so --{flag} has no use; omit it"
-            )
-    if layout.kind == "history" and sheet.positions:
-        raise InputError(
-            f"{source.name} is a rating history, whose obligors may move between segments; "
-            "give each segment a file of its own"
-        )
-    describe(layout, notes)
-    if layout.kind == "history":
-        columns = history.from_history(sheet, layout, settings, notes)
-    elif layout.kind == "flags":
-        columns = records.from_flags(sheet, layout, settings, notes)
-    else:
-        columns, _ = counts.from_counts(tables, settings, notes)
-    portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
-    if len(portfolio.grades) > 1 and not (
-        settings.grade_order or recognised_order(portfolio.grades)
-    ):
-        order = ", ".join(portfolio.grades)
-        notes.append(f"The grades keep the file's order, best first: {order} (--grade-order).")
-    return replace(portfolio, notes=list(dict.fromkeys(notes)))
 
 
 def read_columns(data: Any, **settings: Any) -> Columns:

@@ -1,7 +1,9 @@
 """What became of a file's rows, obligors and default events."""
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -14,8 +16,43 @@ class Tally:
 
     def __post_init__(self) -> None:
         left_out = {reason: int(count) for reason, count in self.left_out.items() if count}
+        for name, value in {"read": int(self.read), "used": int(self.used)}.items():
+            object.__setattr__(self, name, value)
         object.__setattr__(self, "left_out", left_out)
         if self.read != self.used + sum(left_out.values()):
-            raise RuntimeError(
-                f"pdzoo lost count while reading, which is a fault of its own: {self}"
-            )
+            raise RuntimeError(f"pdzoo lost count while reading, a fault of its own: {self}")
+
+    def besides(self, left_out: Mapping[str, int]) -> "Tally":
+        """With more that were read, and left out before this tally was taken."""
+        read = self.read + sum(left_out.values())
+        return Tally(read, self.used, Counter(left_out) + Counter(self.left_out))
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    rows: Tally
+    obligors: Tally | None = None  # these two for histories only
+    default_events: Tally | None = None
+
+    def with_defaults_used(self, used: int) -> "Reconciliation":
+        """After some years or grades were chosen."""
+        events = self.default_events
+        if events is None or events.used == used:
+            return self
+        unchosen = Counter({"outside the chosen years or grades": events.used - used})
+        return replace(
+            self, default_events=Tally(events.read, used, Counter(events.left_out) + unchosen)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: vars(tally) for name, tally in vars(self).items() if tally}
+
+    def table(self) -> list[dict[str, Any]]:
+        """For people: a row for each figure."""
+        rows = []
+        for name, tally in self.to_dict().items():
+            figures = {"in the file": tally["read"], "used": tally["used"]}
+            figures |= {f"left out: {why}": count for why, count in tally["left_out"].items()}
+            what = name.replace("_", " ")
+            rows += [{"of": what, "which are": k, "number": v} for k, v in figures.items()]
+        return rows

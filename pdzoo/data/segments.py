@@ -1,60 +1,26 @@
 """Many portfolios in one table, told apart by a column."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reader import read
-from pdzoo.data.reading.cells import is_figure, tidy
-from pdzoo.data.reading.description import FOOTNOTE, TOTAL
-from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading import history, table, where
+from pdzoo.data.reading.description import TOTAL
+from pdzoo.data.reading.leftovers import splits_histories
+from pdzoo.data.reading.record_dates import dates_of
+from pdzoo.data.reading.records import Records
 from pdzoo.data.reading.settings import Settings, settings_from
 from pdzoo.data.reading.sheets import one_sheet
-from pdzoo.data.reading.sources import Row, Sheet, open_source
+from pdzoo.data.reading.sources import Source, open_source
 from pdzoo.errors import InputError
+from pdzoo.maths import Array
 
-
-def _find(sheet: Sheet, by: str) -> tuple[int, int] | None:
-    for index, row in enumerate(sheet.head):
-        keys = list(map(label_key, row))
-        if label_key(by) in keys and sum(map(bool, keys)) > 1:
-            return index, keys.index(label_key(by))
-    return None
-
-
-def _split(
-    sheet: Sheet, header: int, column: int, by: str, notes: list[str]
-) -> tuple[dict[int, Row], dict[str, dict[int, Row]]]:
-    """The header rows and each segment's rows, by their positions, without the segment column."""
-    top: dict[int, Row] = {}
-    parts: dict[str, dict[int, Row]] = {}
-    spelt: dict[str, str] = {}
-    names, first = sheet.head[header], ""
-    for index, raw in enumerate(sheet.raw_rows()):
-        row = [*map(tidy, raw), *[""] * (column + 1 - len(raw))]
-        figures = sum(map(is_figure, row))
-        if index <= header or not (parts or figures or row[column] != ""):
-            top[index] = [*row[:column], *row[column + 1 :]]
-            continue
-        if row == names or sum(cell != "" for cell in row) < 2:
-            if row[0] not in ("", names[0]):
-                first = row[0]  # a heading, perhaps
-            continue
-        if row[0] == "" and first != "" and names[0] != "":
-            row[0] = first
-            notes.append(f"An empty {names[0]} repeats the one above it.")
-        first, name = row[0], str(row[column])
-        if TOTAL.fullmatch(name or str(first)) or (FOOTNOTE.fullmatch(str(first)) and figures < 2):
-            notes.append(f"Rows of {name or first!r} are skipped, as totals or text.")
-        elif not name:
-            raise InputError(f"{sheet.at(index)}: {by} is empty; give every row a segment")
-        else:
-            first_spelling = spelt.setdefault(name.casefold(), name)
-            own = parts.setdefault(first_spelling, {})
-            own[index] = [*row[:column], *row[column + 1 :]]
-    return top, parts
+Readers = Iterator[tuple[str, Callable[[], Portfolio]]]  # each segment's name, and how to read it
 
 
 def read_segments(
@@ -62,31 +28,96 @@ def read_segments(
 ) -> tuple[dict[str, Portfolio | InputError], list[str], str]:
     """Each segment, or why it cannot be read; notes on the whole; and the file's SHA-256."""
     of_file = {spec.name for spec in fields(Settings)}
-    source = open_source(data, settings_from({k: v for k, v in reading.items() if k in of_file}))
-    sheet = one_sheet(source, [sheet for sheet in source.sheets if _find(sheet, by)])
-    place = _find(sheet, by)
-    if not place:
-        names = ", ".join(str(name) for name in max(sheet.head, key=len, default=[]))
-        raise InputError(f"{sheet.place} has no column {by!r} for --by; it has: {names}")
-    header, column = place
-    top, parts = _split(sheet, header, column, by, source.notes)
-    source.notes = list(dict.fromkeys(source.notes))
-    if not parts:
-        raise InputError(f"{sheet.place} has no rows with a {by}; fill that column in")
+    settings = settings_from({k: v for k, v in reading.items() if k in of_file})
+    choices = {k: v for k, v in reading.items() if k not in of_file or k == "grade_order"}
+    source = open_source(data, settings)
+    if settings.where:
+        source.notes.append(where.where_note(settings.where))
+    split = _of_obligors if table.is_of_obligors(source, settings) else _of_counts
+    segments: dict[str, Portfolio | InputError] = {}
+    for name, reader in split(source, by, settings):
+        try:
+            portfolio = read(reader(), **choices)
+            segments[name] = replace(portfolio, source=f"{source.name}, {by} {name}")
+        except InputError as error:
+            segments[name] = error
+    if not segments:
+        raise InputError(f"{source.name} has no rows with a {by}; fill that column in")
+    return segments, list(dict.fromkeys(source.notes)), source.sha256
 
-    def segments() -> Iterator[tuple[str, Portfolio | InputError]]:
-        for name in sorted(parts):
-            rows = top | parts.pop(name)
-            own = replace(
-                sheet,
-                raw_rows=partial(iter, list(rows.values())),
-                positions=list(rows),
-                quick_columns=None,
+
+def _apart(source: Source) -> Source:
+    """With notes of its own."""
+    return replace(source, notes=list(source.notes))
+
+
+def _of_counts(source: Source, by: str, settings: Settings) -> Readers:
+    sheets, _ = where.chosen_rows(
+        source.sheets, settings.where, [by, *settings.columns.values()], source.notes
+    )
+    source.sheets = sheets
+    sheet = one_sheet(source, [sheet for sheet in sheets if where.find_column(sheet, by)])
+    if not where.find_column(sheet, by):
+        raise where.no_such_column(sheet, by, "--by")
+    parts = where.split_table(sheet, by, source.notes)
+    for name in sorted(parts.parts):
+        if TOTAL.fullmatch(name):
+            source.notes.append(f"Rows of {name!r} are skipped, as totals or text.")
+            continue
+        own = replace(_apart(source), sheets=[parts.sheet_of(sheet, [name])])
+        yield name, partial(table.from_source, own, replace(settings, where={}))
+
+
+def _masks(records: Records, position: int) -> Iterator[tuple[str, Array]]:
+    column, spelt = records.column(position), dict[str, str]()
+    for cell in column.cells:
+        if cell.value == "":
+            raise InputError(
+                f"{cell.place}: {records.name(position)} is empty; give every row a value"
             )
-            try:
-                portfolio = read(replace(source, sheets=[own], notes=list(source.notes)), **reading)
-                yield name, replace(portfolio, source=f"{source.name}, {by} {name}")
-            except InputError as error:
-                yield name, error
+        spelt.setdefault(where.value_key(cell.value), str(cell.value))
+    names = np.array([spelt[where.value_key(cell.value)] for cell in column.cells], object)
+    for name in sorted(spelt.values()):
+        yield name, column.map(names == name)
 
-    return dict(segments()), source.notes, source.sha256
+
+def _of_obligors(source: Source, by: str, settings: Settings) -> Readers:
+    records = where.chosen_records(table.open_records(source, settings, by), settings.where)
+    position, settings = where.position_of(by, records.layout.names), replace(settings, where={})
+    assert position is not None
+    masks = _masks(records, position)
+    if table.is_history(records, settings):
+        records.require_filled(optional=["end", "grade"])
+        _, days = dates_of(records, settings, [])
+        if not splits_histories(records, position, days, settings):
+            yield from _of_one_history(source, _without(records, position), masks, settings)
+            return
+        source.notes.append(f"An obligor has a separate history under each {by}.")
+    for name, mask in masks:
+        yield name, partial(table.from_records, _apart(source), records.only(mask), settings)
+
+
+def _without(records: Records, position: int) -> Records:
+    if position in records.layout.keys.values():
+        return records
+    return replace(records, columns={k: v for k, v in records.columns.items() if k != position})
+
+
+def _of_one_history(
+    source: Source, records: Records, masks: Iterator[tuple[str, Array]], settings: Settings
+) -> Readers:
+    """The segments share one scale and one calendar, and obligors may move between them."""
+    whole = history.decide_history(records, settings, source.notes)
+    source.notes.append(
+        "An obligor belongs to the segment that it is in on the cohort date, and so does its "
+        "default in the following year."
+    )
+
+    def portfolio_of(mask: Array) -> Portfolio:
+        own, part = _apart(source), history.of_segment(whole, mask)
+        return table.as_portfolio(
+            own, settings, *history.count_history(part, part.records, own.notes)
+        )
+
+    for name, mask in masks:
+        yield name, partial(portfolio_of, mask)

@@ -39,7 +39,13 @@ _KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SEC
 _READ_KINDS: dict[str, Any] = dict.fromkeys(
     ("grades", "grade_order", "default_labels", "withdrawn_labels"), list
 )
-_READ_KINDS |= {"year": int, "years": str | list, "sheet": str | int, "columns": dict}
+_READ_KINDS |= {
+    "year": int,
+    "years": str | list,
+    "sheet": str | int,
+    "columns": dict,
+    "where": dict,
+}
 _READ_KINDS |= {"pool": bool, "merge_notches": bool}
 
 

@@ -6,6 +6,7 @@ from pdzoo import plots
 from pdzoo.analyses.agreement import MOST_ERRORS
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
+from pdzoo.data import Portfolio
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
@@ -105,9 +106,16 @@ def data(findings: Findings) -> Section:
             ),
             *([Text(f"SHA-256 of the file: {portfolio.sha256}")] if portfolio.sha256 else []),
             *(Text(note, "note") for note in portfolio.notes),
+            *_reconciliation(portfolio),
             Table("Obligors and defaults", rows, folded=len(rows) > 30),
         ],
     )
+
+
+def _reconciliation(portfolio: Portfolio) -> list[Block]:
+    if portfolio.reconciliation is None:
+        return []
+    return [Table("What became of the file's rows", portfolio.reconciliation.table())]
 
 
 def posteriors(findings: Findings) -> Section:

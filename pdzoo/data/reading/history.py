@@ -1,228 +1,236 @@
-"""From rating actions (id, date, rating) to yearly cohorts, as in Joseph's section 3.1."""
+"""Rating actions, snapshots and validity intervals: deciding what the rows mean, then counting."""
 
-import re
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from pdzoo.data.grades import recognised_order
-from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.labels import label_key, spellings
-from pdzoo.data.reading.periods import to_date, to_dates
-from pdzoo.data.reading.records import Coded, load_records
-from pdzoo.data.reading.settings import Settings, too_many
-from pdzoo.data.reading.sources import Sheet
-from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
-from pdzoo.errors import InputError, unknown
+from pdzoo.data.reading import action_class, leftovers, schedule
+from pdzoo.data.reading.cells import is_missing
+from pdzoo.data.reading.cohorts import NEVER, SAME_DAY, Counted, Rules, Spells, count_cohorts
+from pdzoo.data.reading.flags import YES, flags_of
+from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.periods import to_dates
+from pdzoo.data.reading.ratings import DEFAULTED, ELSEWHERE, Scale, decide_scale
+from pdzoo.data.reading.record_dates import dates_of
+from pdzoo.data.reading.records import Records, how_many
+from pdzoo.data.reading.schedule import Cohorts
+from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.where import NOT_CHOSEN
+from pdzoo.data.reconciliation import Reconciliation, Tally
+from pdzoo.errors import InputError
 from pdzoo.maths import Array
+from pdzoo.units import year_list
 
-_DEFAULTED = ("D", "SD", "RD", "DEF", "DEFAULT", "DEFAULTED")
-_WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED")
-_GONE = -1  # the state of a withdrawn rating; grades count from 0, and default follows the last
-
-_BLOCK = 50_000  # actions handled at a time, so that the work stays in the processor's cache
-
-
-def _states(
-    rating: Coded, place: str, settings: Settings, notes: list[str]
-) -> tuple[Array, list[str]]:
-    labels = {label_key(cell.value): str(cell.value) for cell in rating.cells}
-    too_many(place, len(labels), MOST_GRADES, "different ratings", "merge them")
-    for label in (*(settings.default_labels or ()), *(settings.withdrawn_labels or ())):
-        if label_key(label) not in labels:
-            raise unknown(f"rating in {place}:", label, labels.values())
-
-    def present(names: Sequence[str]) -> list[str]:
-        return [key for key in map(label_key, names) if key in labels]
-
-    defaulted = present(settings.default_labels or _DEFAULTED)
-    withdrawn = present(settings.withdrawn_labels or _WITHDRAWN)
-    runs_on = "e" in labels or "d" in map(label_key, (settings.grade_order or ())[:-1])
-    if not settings.default_labels and "d" in labels and runs_on:
-        defaulted.remove("d")
-        if not defaulted:
-            raise InputError(
-                f"{place}: the scale runs past D, so D is a grade; give --default-labels"
-            )
-    names = spellings((labels[key] for key in labels if key not in {*defaulted, *withdrawn}), notes)
-    found = {label_key(name): name for name in names.values()}
-    given = [found[key] for key in map(label_key, settings.grade_order or ()) if key in found]
-    grades = given or recognised_order(list(found.values()))
-    if not grades or sorted(grades) != sorted(found.values()):
-        raise InputError(
-            f"{place}: the order of the ratings {', '.join(found.values())} is not known; give "
-            "them all in --grade-order, and others in --default-labels or --withdrawn-labels"
-        )
-    if not defaulted and not (set(found) & {"aaa", "aa", "bbb", "baa", "bb", "ba"} or given):
-        raise InputError(
-            f"{place}: none of {', '.join(grades)} is known to mean default; give "
-            f"--default-labels, "
-            "or --grade-order to confirm that all are performing"
-        )
-    for keys, meaning in ((defaulted, "Default"), (withdrawn, "A withdrawal")):
-        marks = ", ".join(labels[key] for key in keys) or "no label found"
-        notes.append(f"{meaning} is marked by: {marks}.")
-    state = {label_key(grade): index for index, grade in enumerate(grades)}
-    state |= dict.fromkeys(withdrawn, _GONE) | dict.fromkeys(defaulted, len(grades))
-    states = np.array([state[label_key(cell.value)] for cell in rating.cells], np.int16)
-    return rating.map(states), grades
+_ROWS_ARE = {
+    "actions": "rating actions",
+    "snapshots": "snapshot rows",
+    "intervals": "rating periods",
+}
 
 
-def _snapshots(days: list[date], place: str, settings: Settings) -> list[date]:
-    """From the last cohort date before any action to the last one that the data reach."""
-    match = re.fullmatch(r"(\d\d?)-(\d\d?)", settings.cohort_date or "12-31")
-    cohort = to_date(f"2001-{match[0]}", "dmy") if match else None
-    if not cohort:
-        raise InputError(
-            f"the cohort date is {settings.cohort_date!r}; write month-day, like 12-31"
-        )
-    end = max(days)
-    if end > date.today() and settings.observed_until is None:
-        raise InputError(
-            f"{place} has an action on {end}, in the future, which would add years without "
-            "defaults; correct it, or give --observed-until"
-        )
-    if settings.observed_until is not None:
-        text = str(settings.observed_until)
-        until = to_date(text, "dmy") if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
-        if until is None:
-            raise InputError(f"--observed-until is {text!r}; write it like 2024-12-31")
-        end = until
-    too_many(
-        place,
-        end.year - min(days).year,
-        MOST_YEARS - 1,
-        f"years from {min(days)} to {end}",
-        "check those dates",
-    )
-    candidates = (
-        cohort.replace(year=year) for year in range(max(min(days).year - 1, 1), end.year + 1)
-    )
-    snapshots = [day for day in candidates if day <= end]
-    if sum(day >= min(days) for day in snapshots) < 2:
-        raise InputError(
-            f"{place} runs from {min(days)} to {end}, so no cohort is followed for a whole year; "
-            "change --cohort-date or --observed-until"
-        )
-    return snapshots
+@dataclass(frozen=True)
+class History:
+    """All that was decided about the rows. Counting needs nothing else."""
+
+    records: Records
+    layout: str  # actions, snapshots or intervals
+    scale: Scale
+    spells: Spells
+    cohorts: Cohorts
+    rules: Rules
 
 
-def _sorted_blocks(ids: Array, days: Array, states: Array, rule: str) -> list[Array]:
-    """The actions by obligor and day, in blocks of whole obligors.
-
-    Each is packed in one number, since sorting numbers is much quicker than sorting by them:
-    the id, then 22 bits of the day, then 8 of the state.
-    """
-    packed = ids.astype(np.int64)
-    for bits, part in ((22, days), (8, states - _GONE)):
-        packed <<= bits
-        packed |= part
-    if rule == "worst":
-        # A file that lists one obligor after another is nearly sorted, which suits a merge sort.
-        by_obligor = (ids[1:] >= ids[:-1]).all()
-        packed.sort(kind="stable" if by_obligor else "quicksort")
-    else:
-        packed = packed[np.argsort(packed >> 8, kind="stable")]
-    ids_alone = (packed[::_BLOCK] >> 30) << 30  # sorts before every action of that obligor
-    starts = np.unique(np.searchsorted(packed, ids_alone))
-    return np.split(packed, starts[1:])
-
-
-def _one_action_a_day(block: Array, rule: str) -> tuple[Array, Array, Array]:
-    """The ids, days and states of the actions that count."""
-    changes = np.diff(block >> 8) != 0
-    block = block[np.append(True, changes) if rule == "first" else np.append(changes, True)]
-    return block >> 30, (block >> 8) & (2**22 - 1), (block & 255) + _GONE
-
-
-def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
-    before = np.cumsum(defaulted) - defaulted
-    new_obligor = np.append(True, np.diff(ids) != 0)
-    return before == np.maximum.accumulate(np.where(new_obligor, before, 0))
-
-
-def _count(
-    ids: Array, states: Array, cohorts: Array, shape: tuple[int, int], drop_withdrawn: bool
-) -> tuple[Array, Array]:
-    """`cohorts` is the first snapshot at which each action is in force; actions are sorted."""
-    years, grades = shape
-
-    def tally(cohort: Array, grade: Array) -> Array:
-        cells = np.minimum(cohort, years) * grades + grade
-        return np.bincount(cells, minlength=(years + 1) * grades).reshape(-1, grades)[:years]
-
-    performing, continues = (states >= 0) & (states < grades), ids[1:] == ids[:-1]
-    until = np.append(np.where(continues, cohorts[1:], years), years)
-    entering, leaving = (tally(at[performing], states[performing]) for at in (cohorts, until))
-    obligors = (entering - leaving).cumsum(0)
-
-    # An obligor's actions within one window belong to the grade that it held just before them.
-    opens = np.append(True, ~continues | (cohorts[1:] != cohorts[:-1]))
-    starts, window = np.flatnonzero(opens), opens.cumsum() - 1
-    in_cohort = np.append(False, continues & performing[:-1])[starts]
-
-    def meets(state: int) -> Array:
-        return np.bincount(window[states == state], minlength=len(starts)) > 0
-
-    def events(happened: Array) -> Array:
-        at = starts[in_cohort & happened]
-        return tally(cohorts[at] - 1, states[at - 1])
-
-    defaulted = meets(grades)
-    if drop_withdrawn:
-        obligors -= events(meets(_GONE) & ~defaulted)
-    return obligors, events(defaulted)
-
-
-def from_history(
-    sheet: Sheet, layout: Layout, settings: Settings, notes: list[str]
-) -> dict[str, Any]:
-    records = load_records(sheet, layout, notes)
+def decide_history(records: Records, settings: Settings, notes: list[str]) -> History:
     assert records.ids is not None
-    dates = to_dates(records.columns["date"].cells, settings.date_order, notes)
-    states, grades = _states(records.columns["grade"], sheet.place, settings, notes)
-    snapshots = _snapshots(dates, sheet.place, settings)
-    same_day, withdrawals = settings.same_day or "worst", settings.withdrawals or "keep"
-    days = records.columns["date"].map(np.array([day.toordinal() for day in dates], np.int32))
-    cohort_of = np.searchsorted([day.toordinal() for day in snapshots], np.arange(days.max() + 1))
-    shape = len(snapshots) - 1, len(grades)
-
-    def count(block: Array) -> tuple[Array, Array, int]:
-        ids, days, states = _one_action_a_day(block, same_day)
-        repeats = len(block) - len(ids)
-        if settings.re_entry == "never":
-            kept = _up_to_first_default(ids, states == len(grades))
-            ids, days, states = ids[kept], days[kept], states[kept]
-        return *_count(ids, states, cohort_of[days], shape, withdrawals == "drop"), repeats
-
-    with ThreadPoolExecutor(2) as threads:
-        counts = threads.map(count, _sorted_blocks(records.ids, days, states, same_day))
-        obligors, defaults, repeats = (np.sum(part, 0) for part in zip(*counts, strict=True))
-
-    first = snapshots[0]
-    if first.month > 6:
-        year_of_first, listed_under = first.year + 1, "next"
+    place, keys = records.sheet.place, records.layout.keys
+    records.require_filled(optional=["end", "grade", "pd"])
+    dates, days = dates_of(records, settings, notes)
+    leftovers.refuse_parallel_histories(records, days, settings)
+    scale, states = _states(records, settings, notes)
+    leftovers.refuse_unmarked_defaults(records, states == scale.default)
+    ordinals = np.unique([day.toordinal() for day in dates])
+    spells = Spells(records.ids, days, states)
+    if "end" in keys and settings.layout != "snapshots":
+        layout = "intervals"
+    elif settings.layout:
+        layout = settings.layout
     else:
-        year_of_first, listed_under = first.year, "same"
-    notes += [
-        f"{len(records.rows):,} rating actions become yearly cohorts. A cohort is the performing "
-        f"obligors at the end of {first:%d %B}, followed for twelve months and listed under the "
-        f"{listed_under} year (--cohort-date).",
-        f"The last whole year of data ends on {snapshots[-1]}; later actions are not used "
-        f"(--observed-until).",
-        f"Withdrawals during the year: {withdrawals} (--withdrawals). Same-day actions: "
-        f"the {same_day} "
-        f"counts, and {repeats:,} others are dropped (--same-day). Re-entry after default: "
-        f"{settings.re_entry or 'allow'} (--re-entry).",
-    ]
-    years, columns = np.nonzero(obligors)
-    return {
-        "year": (years + year_of_first).tolist(),
-        "grade": [grades[column] for column in columns],
-        "obligors": obligors[years, columns].tolist(),
-        "defaults": defaults[years, columns].tolist(),
-        "grades": grades,
+        name, performing = records.name(keys.get("date", keys.get("year", 0))), range(scale.default)
+        listed = schedule.are_snapshots(
+            records.ids, days, states, performing, ordinals, name, place
+        )
+        layout = "snapshots" if listed else "actions"
+    if layout == "snapshots":
+        spells = replace(spells, next_snapshot=_next_snapshot(ordinals))
+        cohorts = schedule.cohorts_of_snapshots(sorted(set(dates)), place, settings)
+    else:
+        leftovers.refuse_unused_ends(records, days, settings)
+        cohorts = schedule.cohorts_of_actions(dates, place, settings)
+    if layout == "intervals":
+        spells = replace(spells, stops=_stops(records, days, settings))
+    notes += leftovers.changing_columns_note(records)
+    rules = Rules(
+        settings.same_day or "worst", settings.withdrawals or "keep", settings.re_entry or "allow"
+    )
+    return History(records, layout, scale, spells, cohorts, rules)
+
+
+def _states(records: Records, settings: Settings, notes: list[str]) -> tuple[Scale, Array]:
+    keys, place = records.layout.keys, records.sheet.place
+    classes = action_class.find(records) if "grade" in keys else None
+    if classes is None:
+        records.require_filled(optional=["end", "pd"])
+    if "grade" in keys:
+        rating = records.role("grade")
+        given = settings if classes is None else action_class.for_the_ratings(records, settings)
+        scale = decide_scale(rating, place, given, "flag" in keys, notes)
+        states = scale.states(rating)
+    else:
+        scale, states = Scale([""], [], []), np.zeros(len(records.rows), np.int16)
+    if "flag" in keys:
+        states[flags_of(records)] = scale.default
+        notes.append(
+            f"A flag in {records.name(keys['flag'])!r} means that the obligor is in default on "
+            "that date; if it tells of the next twelve months, give --layout records."
+        )
+    if classes is not None:
+        states = action_class.with_withdrawals(records, classes, states, scale, settings)
+        notes.append(f"The withdrawals in {records.name(classes)!r} end a rating too.")
+    return scale, states
+
+
+def _next_snapshot(ordinals: Array) -> Array:
+    following = np.full(ordinals[-1] + 1, NEVER, np.int32)
+    following[ordinals[:-1]] = ordinals[1:]
+    return following
+
+
+def _stops(records: Records, days: Array, settings: Settings) -> Array:
+    """A rating holds through its last day. One without a last day holds on."""
+    end = records.role("end")
+    dated = [cell for cell in end.cells if not is_missing(cell.value)]
+    # The two columns are written alike, so either may show which comes first, the day or the month.
+    starts = records.role("date" if "date" in records.layout.keys else "year").cells
+    dates = to_dates([*dated, *starts], settings.date_order, [])
+    after = {cell.value: day.toordinal() + 1 for cell, day in zip(dated, dates, strict=False)}
+    stops = end.map(np.array([after.get(cell.value, NEVER) for cell in end.cells], np.int32))
+    # A rating that was replaced on its first day may end on the day before.
+    if (backwards := stops < days).any():
+        record = backwards.argmax()
+        raise InputError(
+            f"{records.at(record)}: the rating ends on {date.fromordinal(stops[record] - 1)}, "
+            f"before it begins on {date.fromordinal(days[record])}; correct one of them"
+        )
+    return stops
+
+
+def of_segment(history: History, in_segment: Array) -> History:
+    """Its obligors are those in it on a cohort date, wherever they are when they default."""
+    spells = history.spells
+    ever = np.zeros(spells.ids.max() + 1, bool)
+    ever[spells.ids[in_segment]] = True
+    theirs = ever[spells.ids]
+    states = spells.states[theirs]
+    states[~in_segment[theirs] & (states >= 0) & (states < history.scale.default)] = ELSEWHERE
+    stops = None if spells.stops is None else spells.stops[theirs]
+    own = Spells(spells.ids[theirs], spells.days[theirs], states, stops, spells.next_snapshot)
+    return replace(history, records=history.records.only(theirs), spells=own)
+
+
+def count_history(
+    history: History, whole: Records, notes: list[str]
+) -> tuple[dict[str, Any], Reconciliation]:
+    """The columns of a Portfolio. `whole` holds the records before --where chose among them."""
+    grades = history.scale.grades
+    counted = count_cohorts(history.spells, history.cohorts, len(grades), history.rules)
+    notes += _notes(history, counted)
+    cohorts, columns = np.nonzero(counted.obligors)
+    graded = {"grade": [grades[column] for column in columns], "grades": grades}
+    table = {
+        "year": [history.cohorts.years[cohort] for cohort in cohorts],
+        "obligors": counted.obligors[cohorts, columns].tolist(),
+        "defaults": counted.defaults[cohorts, columns].tolist(),
     }
+    reconciliation = _reconcile(history, counted, whole, notes)
+    return table | (graded if any(grades) else {}), reconciliation
+
+
+def _distinct(ids: Array) -> int:
+    seen = np.zeros(ids.max() + 1, bool)
+    seen[ids] = True
+    return how_many(seen)
+
+
+def _reconcile(
+    history: History, counted: Counted, whole: Records, notes: list[str]
+) -> Reconciliation:
+    records, spells = history.records, history.spells
+    assert whole.ids is not None
+    defaulted = spells.states == history.scale.default
+    obligors, defaults = _distinct(whole.ids), how_many(defaulted)
+    other_obligors = other_defaults = 0
+    if len(whole.rows) > len(records.rows):
+        others = whole.only(~np.isin(whole.rows, records.rows))
+        assert others.ids is not None
+        other_obligors = len(np.setdiff1d(others.ids, spells.ids))
+        ids = others.ids[_marks_a_default(others, history.scale)]
+        other_defaults = len(ids)
+        if unseen := len(np.setdiff1d(np.intersect1d(ids, spells.ids), spells.ids[defaulted])):
+            notes.append(
+                f"The rows that --where leaves out hold defaults of obligors that are counted "
+                f"without one ({unseen:,}). If obligors move between its values, use --by, which "
+                "follows them."
+            )
+    return Reconciliation(
+        Tally(records.read, counted.rows_used, records.left_out | counted.rows_left_out),
+        Tally(
+            obligors,
+            counted.obligors_counted,
+            {NOT_CHOSEN: other_obligors, "in no cohort": counted.obligors_left_out},
+        ),
+        Tally(
+            defaults + other_defaults,
+            counted.defaults.sum(),
+            {NOT_CHOSEN: other_defaults} | counted.defaults_left_out,
+        ),
+    )
+
+
+def _marks_a_default(records: Records, scale: Scale) -> Array:
+    """For rows that were left out, whose other labels need no meaning."""
+    marks = np.zeros(len(records.rows), bool)
+    graded = {label_key(grade) for grade in scale.grades}
+    usual = {*scale.defaulted, *map(label_key, DEFAULTED)} - graded
+    for role, keys in (("grade", usual), ("flag", YES)):
+        if role in records.layout.keys:
+            column = records.role(role)
+            marks |= column.map([label_key(cell.value) in keys for cell in column.cells])
+    return marks
+
+
+def _notes(history: History, counted: Counted) -> list[str]:
+    cohorts, rules = history.cohorts, history.rules
+    listed_under = "next" if cohorts.cohort_date.month > 6 else "same"
+    notes = [
+        f"{len(history.records.rows):,} {_ROWS_ARE[history.layout]} become yearly cohorts. A "
+        f"cohort is the performing obligors at the end of {cohorts.cohort_date:%d %B}, followed "
+        f"for twelve months and listed under the {listed_under} year (--cohort-date).",
+        f"The last whole year of data ends on {cohorts.days[-1]}; later rows are not used "
+        f"(--observed-until).",
+        f"Withdrawals during the year: {rules.withdrawals} (--withdrawals). Rows of the same day: "
+        f"the {rules.same_day} counts, and {counted.rows_left_out[SAME_DAY]:,} others are dropped "
+        f"(--same-day). Re-entry after default: {rules.re_entry} (--re-entry).",
+    ]
+    if history.layout == "snapshots":
+        notes.append(
+            "The rows are snapshots, so an obligor that is missing from one has left, and a "
+            "default counts only if a snapshot shows it (--layout)."
+        )
+    if history.layout == "intervals":
+        notes.append("A rating holds through its last day, and then counts as withdrawn.")
+    pairs = zip(cohorts.years, cohorts.followed, strict=True)
+    if unfollowed := [year for year, followed in pairs if not followed]:
+        notes.append(f"No snapshot ends the cohort of {year_list(unfollowed)}, so it is left out.")
+    return notes

@@ -92,7 +92,7 @@ def _by_names(
             for role, at in pick(*map(str, wanted)).items()
         ]
         return Layout("long", index, names, _keys(sheet, index, names, found), columns)
-    return record_layout(sheet, index, found)
+    return record_layout(sheet, index, found, given)
 
 
 def _wide(

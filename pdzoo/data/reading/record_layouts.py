@@ -1,14 +1,32 @@
 """The columns of a table that has a row for each obligor and date."""
 
+import re
+from collections.abc import Mapping
+
 from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.headers import only, words
+from pdzoo.data.reading.headers import candidates, only, words
+from pdzoo.data.reading.periods import is_period
+from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.errors import InputError, quoted
+
+# Of a name's words, run together.
+_START = re.compile(r"(rating)?((valid|validity|effective|date)?(from|start|begin))(date|dt)?")
+_END = re.compile(
+    r"(rating)?((valid|validity|effective|date)?(to|until|thru|through|end))(date|dt)?"
+)
+_SURE_END = re.compile(r"rating|valid|effective")
 
 
-def record_layout(sheet: Sheet, index: int, found: dict[str, list[int]]) -> Layout | None:
-    from pdzoo.data.reading.layouts import _keys
+def _joined(name: object) -> str:
+    return "".join(words(name))
 
+
+def record_layout(
+    sheet: Sheet, index: int, found: dict[str, list[int]], given: Mapping[str, str]
+) -> Layout | None:
     names, place = sheet.head[index], sheet.at(index)
+    found = _with_validity(names, found, given) if "id" in found else found
 
     def pick(*roles: str) -> dict[str, int]:
         columns = {role: only(found, role, names, place) for role in roles}
@@ -18,9 +36,85 @@ def record_layout(sheet: Sheet, index: int, found: dict[str, list[int]]) -> Layo
     singular = defaults_words in (["default"], ["defaulted"])
     if "flag" in found or singular or {"id", "defaults"} <= set(found):
         flag = pick("flag") or {"flag": pick("defaults")["defaults"]}
-        return Layout(
-            "flags", index, names, _keys(sheet, index, names, found) | flag | pick("id", "pd")
+        weight = pick("obligors") if "obligors" in given else {}
+        keys = _time(sheet, index, found, given) | pick("grade") | flag | pick("id", "pd") | weight
+        return Layout("flags", index, names, keys | pick("end"))
+    if {"id", "date", "grade"} <= set(found) and "year" not in given:
+        return Layout("history", index, names, pick("id", "date", "grade", "end"))
+    if {"id", "grade"} <= set(found) and (time := _time(sheet, index, found, given)):
+        return Layout("history", index, names, pick("id") | time | pick("grade"))
+    return None
+
+
+def _with_validity(
+    names: list[object], found: dict[str, list[int]], given: Mapping[str, str]
+) -> dict[str, list[int]]:
+    """With the roles date and end, where the names of a rating's first and last day show them."""
+    taken = {at for role in given for at in found.get(role, [])}
+    starts = [at for at, name in enumerate(names) if _START.fullmatch(_joined(name))]
+    ends = [
+        at for at, name in enumerate(names) if _END.fullmatch(_joined(name)) and at not in taken
+    ]
+    dates = found.get("date", [])
+    if "date" not in given:
+        dates = sorted({*dates, *starts} - {*ends} - taken) or dates
+        # Rule 17g-7's files also have the date on which the file was made.
+        dates = [at for at in dates if _joined(names[at]) == "ratingactiondate"] or dates
+    paired = any(at in starts for at in dates)
+    ends = [
+        at for at in ends if at not in dates and (paired or _SURE_END.match(_joined(names[at])))
+    ]
+    roles = {"date": dates, "end": found.get("end", ends)}
+    return found | {role: columns for role, columns in roles.items() if columns}
+
+
+def _time(
+    sheet: Sheet, index: int, found: dict[str, list[int]], given: Mapping[str, str]
+) -> dict[str, int]:
+    """The column of periods as "year", and one of quarters or months beside it as "part"."""
+    names, place = sheet.head[index], sheet.at(index)
+    order = ("date", "year") if "date" in given and "year" not in given else ("year", "date")
+    role = next((role for role in (*order, "period", "part") if role in found), None)
+    if role is None:
+        return {}
+    column = only(found, role, names, place)
+    assert column is not None
+    values = [row[column] for row in sheet.head[index + 1 :] if len(row) > column]
+    if role in ("period", "part") and any(re.fullmatch(r"\d{1,3}", str(x)) for x in values):
+        raise InputError(
+            f"{place}: the numbers in {names[column]!r} may be years, quarters or months; if "
+            f"they are years, give --columns {quoted(f'year={names[column]}')}"
         )
-    if {"id", "date", "grade"} <= set(found):
-        return Layout("history", index, names, pick("id", "date", "grade"))
+    if role == "year" and "part" in found:
+        return {"year": column, "part": found["part"][-1]}
+    return {"year": column}
+
+
+def unnamed_role(sheet: Sheet, settings: Settings) -> InputError | None:
+    """For a rating history that lacks one of its three names: which column to give for it."""
+    for index, names in enumerate(sheet.head):
+        found = candidates(names, settings.columns)
+        missing = {"id", "date", "grade"} - set(found)
+        if len(missing) != 1 or {"obligors", "defaults", "rate"} & set(found):
+            continue
+        (role,) = missing
+        taken = {at for columns in found.values() for at in columns}
+        body = [row for row in sheet.head[index + 1 :] if len(row) >= len(names)]
+        fitting = {}
+        for at, name in enumerate(names):
+            cells = [row[at] for row in body if row[at] != ""]
+            dated = bool(cells) and all(is_period(x) and len(str(x)) > 4 for x in cells)
+            if name != "" and at not in taken and cells and dated == (role == "date"):
+                fitting[str(name)] = len(set(cells))
+        if not fitting:
+            continue
+        # An id has the most different values, and a rating the fewest.
+        best, *rest = sorted(fitting, key=fitting.__getitem__, reverse=role != "grade")
+        chosen = ",".join(f"{k}={v}" for k, v in (dict(settings.columns) | {role: best}).items())
+        others = f" (or one of: {', '.join(rest[:8])})" if rest else ""
+        meaning = {"id": "the obligor", "date": "the date", "grade": "the rating"}[role]
+        return InputError(
+            f"{sheet.place} looks like a rating history, but no column is named as {meaning}; if "
+            f"that is {best!r}{others}, give --columns {quoted(chosen)}"
+        )
     return None

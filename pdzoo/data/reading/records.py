@@ -1,24 +1,21 @@
-"""Obligor records: the columns of millions of rows, and rows with a default flag."""
+"""A table with a row for each obligor and date, held as columns of codes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from pdzoo.data.reading.bulk import are_plain
-from pdzoo.data.reading.cells import Cell, tidy
-from pdzoo.data.reading.counts import assigned_pds, rate_unit
+from pdzoo.data.reading.bulk import Factorised, are_plain
+from pdzoo.data.reading.cells import Cell, is_figure, tidy
 from pdzoo.data.reading.description import FOOTNOTE, TOTAL, Layout
-from pdzoo.data.reading.headers import unit_of
-from pdzoo.data.reading.labels import spellings
-from pdzoo.data.reading.periods import is_period, to_years
-from pdzoo.data.reading.settings import MOST_TABLE_ROWS, Settings, too_many
+from pdzoo.data.reading.periods import is_period
+from pdzoo.data.reading.settings import MOST_TABLE_ROWS, too_many
 from pdzoo.data.reading.sources import Sheet
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y"), 1)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), 0)
+_SAMPLE = 50_000  # rows, which show a file's habits as well as millions do
 
 
 @dataclass(frozen=True)
@@ -34,13 +31,72 @@ class Coded:
 
 @dataclass(frozen=True)
 class Records:
+    sheet: Sheet
+    layout: Layout
     rows: Array  # each record's position in the sheet
     ids: Array | None
-    columns: dict[str, Coded]
+    columns: dict[int, Factorised]  # by their positions; the values are tidy, in a list
+    read: int  # the rows below the header
+    left_out: dict[str, int] = field(default_factory=dict)  # of those, by the reason
+
+    def role(self, role: str) -> Coded:
+        return self.column(self.layout.keys[role])
+
+    def column(self, position: int) -> Coded:
+        return _in_use(self.sheet, self.rows, *self.columns[position])
+
+    def name(self, position: int) -> str:
+        return str(self.layout.names[position])
+
+    def at(self, record: Any) -> str:
+        return self.sheet.at(int(self.rows[record]))
+
+    @property
+    def unused(self) -> list[int]:
+        return [at for at in self.columns if at not in self.layout.keys.values()]
+
+    def only(self, chosen: Array, reason: str | None = None) -> "Records":
+        """The records that a mask chooses. Without a reason, they are a table of their own."""
+        rows = self.rows[chosen]
+        read, left_out = len(rows), {}
+        if reason:
+            read, left_out = self.read, self.left_out | {reason: len(self.rows) - len(rows)}
+        return replace(
+            self,
+            rows=rows,
+            ids=None if self.ids is None else self.ids[chosen],
+            columns={at: (codes[chosen], values) for at, (codes, values) in self.columns.items()},
+            read=read,
+            left_out=left_out,
+        )
+
+    def require_filled(self, optional: Iterable[str] = ()) -> None:
+        for role, position in self.layout.keys.items():
+            if role in optional or position not in self.columns:
+                continue
+            codes, values = self.columns[position]
+            for code, value in enumerate(values):
+                is_error = isinstance(value, str) and value[:1] == "#" and value[-1] in "!?"
+                if (value == "" or is_error) and (found := np.flatnonzero(codes == code)).size:
+                    shown = repr(value) if value else "empty"
+                    raise InputError(f"{self.at(found[0])}: the {role} is {shown}; fill it in")
 
 
-def _tidy_ids(codes: Array, distinct: Any) -> tuple[Array, Any]:
-    """Codes and names, with the spellings of one id merged."""
+def how_many(mask: Array) -> int:
+    return int(np.count_nonzero(mask))
+
+
+def some_obligors(ids: Array, days: Array) -> Array:
+    """The records of the first obligors, in order of obligor and day."""
+    if len(ids) <= _SAMPLE:
+        return np.lexsort((days, ids))
+    first = ids.min()
+    chosen = np.flatnonzero(ids <= first + float(ids.max() - first) * _SAMPLE / len(ids))
+    return chosen[np.lexsort((days[chosen], ids[chosen]))]
+
+
+def _tidy_ids(codes: Array, distinct: Any) -> Factorised:
+    """With the spellings of one id merged."""
     from pandas import factorize
 
     names = [
@@ -59,7 +115,7 @@ def _in_use(sheet: Sheet, rows: Array, codes: Array, values: list[Any]) -> Coded
         first[codes[:stop][::-1]] = rows[:stop][::-1]
         if (first >= 0).all():
             break
-    used = np.argsort(first)[np.count_nonzero(first < 0) :]
+    used = np.argsort(first)[how_many(first < 0) :]
     if not np.array_equal(used, np.arange(len(values))):
         renumbered = np.zeros(len(values), np.int32)
         renumbered[used] = np.arange(len(used))
@@ -67,91 +123,70 @@ def _in_use(sheet: Sheet, rows: Array, codes: Array, values: list[Any]) -> Coded
     return Coded(codes, [Cell(values[code], sheet.at(int(first[code]))) for code in used.tolist()])
 
 
-def load_records(sheet: Sheet, layout: Layout, notes: list[str]) -> Records:
-    found = sheet.columns(layout.header, list(layout.keys.values()))
-    coded, empty = {}, {}
-    for role, (codes, values) in zip(layout.keys, found, strict=True):
-        if role != "id":
-            too_many(
-                sheet.place, len(values), 10 * MOST_TABLE_ROWS, f"values of {role}", "round them"
-            )
-            values = [tidy(value) for value in values.tolist()]
-        elif not are_plain(values):
-            codes, values = _tidy_ids(codes, values)
-        coded[role], empty[role] = (codes, values), np.zeros(len(codes), bool)
-        if isinstance(values, list) and "" in values:
-            empty[role] = np.array([value == "" for value in values])[codes]
-    kept = ~np.all(list(empty.values()), axis=0)
-    rows = np.flatnonzero(kept)
-    when = "date" if "date" in coded else "year"
-    # Footnotes and totals at the end have no date.
-    from_the_end = rows[:-20:-1].tolist() if when in coded else []
-    for index in from_the_end:
-        cells = {role: values[codes[index]] for role, (codes, values) in coded.items()}
-        text = list(map(str, cells.values()))
-        remark = sum(map(bool, text)) == 1 or any(
-            FOOTNOTE.fullmatch(x) or TOTAL.fullmatch(x) for x in text[:2]
-        )
-        if is_period(cells[when]) or not remark:
+def _may_matter(sheet: Sheet, layout: Layout, position: int) -> bool:
+    """Not if its first cells are amounts or serial numbers, which are slow to load."""
+    cells = [row[position] for row in sheet.head[layout.header + 1 :] if position < len(row)]
+    figures = {cell for cell in cells if is_figure(cell) and not is_period(cell)}
+    return layout.names[position] != "" and len(figures) < 40
+
+
+def _load_columns(
+    sheet: Sheet, layout: Layout, named: Iterable[int]
+) -> tuple[Array | None, dict[int, Factorised]]:
+    roles = {position: role for role, position in layout.keys.items()}
+    others = (at for at in range(len(layout.names)) if _may_matter(sheet, layout, at))
+    needed = {*roles, *named}
+    positions = sorted({*needed, *others})
+    ids, columns = None, {}
+    for at, (codes, values) in zip(positions, sheet.columns(layout.header, positions), strict=True):
+        if roles.get(at) == "id":
+            if not are_plain(values):
+                codes, values = columns[at] = _tidy_ids(codes, values)
+            elif at in named:
+                columns[at] = codes, values.tolist()
+            ids = codes
+        elif at in needed or len(values) <= MOST_TABLE_ROWS:
+            what = f"values of {roles.get(at, layout.names[at])}"
+            too_many(sheet.place, len(values), 10 * MOST_TABLE_ROWS, what, "round them")
+            columns[at] = codes, [tidy(value) for value in values.tolist()]
+    return ids, columns
+
+
+def _is_remark(cells: dict[str, Any]) -> bool:
+    """Footnotes and totals have no date."""
+    texts = [str(cell) for cell in cells.values()]
+    marked = any(FOOTNOTE.fullmatch(text) or TOTAL.fullmatch(text) for text in texts[:3])
+    when = cells.get("date", cells.get("year"))
+    if when is None:
+        return marked
+    return not is_period(when) and (marked or sum(map(bool, texts)) <= 1)
+
+
+def load_records(sheet: Sheet, layout: Layout, named: list[int], notes: list[str]) -> Records:
+    """`named` are the positions of columns that the caller needs besides the layout's."""
+    ids, columns = _load_columns(sheet, layout, named)
+    keys = {role: columns[at] for role, at in layout.keys.items() if at in columns}
+    count = len(next(iter(keys.values()))[0])
+    # Ids that need no tidying are not among the columns, and none of them is empty.
+    may_be_blank = len(keys) == len(layout.keys) and all("" in v for _, v in keys.values())
+    kept = np.ones(count, bool)
+    if may_be_blank:
+        filled = [np.array([x != "" for x in values])[codes] for codes, values in keys.values()]
+        kept = np.any(filled, axis=0)
+    blank = count - how_many(kept)
+    last = np.flatnonzero(kept)[-20:] if blank else range(max(count - 20, 0), count)
+    remarks = 0
+    for index in reversed(last):
+        cells = {role: values[codes[index]] for role, (codes, values) in keys.items()}
+        if not _is_remark(cells):
             break
-        rows = rows[:-1]
-        notes.append(
-            f"Skipped as text: {sheet.line(layout.header + 1 + index)} "
-            f"({' '.join(text).strip()[:30]!r})."
-        )
-    if not rows.size:
+        kept[index], remarks = False, remarks + 1
+        text = " ".join(map(str, cells.values())).strip()[:30]
+        notes.append(f"Skipped as text: {sheet.line(layout.header + 1 + index)} ({text!r}).")
+    if blank + remarks == count:
         raise InputError(f"{sheet.place} has no records below its header; add them")
-    # Where no row in between is dropped, a slice spares a copy of every column.
-    chosen = slice(len(rows)) if rows[-1] == len(rows) - 1 else rows.copy()
-    rows += layout.header + 1
-    for role, gaps in empty.items():
-        if gaps[chosen].any():
-            raise InputError(
-                f"{sheet.at(int(rows[gaps[chosen].argmax()]))}: the {role} is empty; fill it in"
-            )
-    ids = coded.pop("id")[0][chosen] if "id" in coded else None
-    columns = {
-        role: _in_use(sheet, rows, codes[chosen], values) for role, (codes, values) in coded.items()
-    }
-    return Records(rows, ids, columns)
-
-
-def from_flags(
-    sheet: Sheet, layout: Layout, settings: Settings, notes: list[str]
-) -> dict[str, Any]:
-    from pandas import DataFrame
-
-    if "year" not in layout.keys:
-        raise InputError(
-            f"{sheet.place} has no column of years; name it with --columns 'year=NAME'"
-        )
-    records = load_records(sheet, layout, notes)
-    year, flag = records.columns["year"], records.columns["flag"]
-    for cell in flag.cells:
-        if str(cell.value).casefold() not in _FLAGS:
-            raise InputError(
-                f"{cell.place}: the default flag is {cell.value!r}; give 0 or 1, or if these are "
-                "counts, name the pool sizes with --columns 'obligors=NAME'"
-            )
-    table = DataFrame({"year": year.map(to_years(year.cells, notes)), "obligors": 1})
-    table["defaults"] = flag.map([_FLAGS[str(cell.value).casefold()] for cell in flag.cells])
-    if records.ids is not None:
-        again = table.assign(id=records.ids).duplicated(["id", "year"])
-        if again.any():
-            row = int(again.to_numpy().argmax())
-            raise InputError(
-                f"{sheet.at(int(records.rows[row]))}: this obligor already has a row for "
-                f"{table['year'][row]}; keep one row for each obligor and year"
-            )
-    grade, pd = records.columns.get("grade"), records.columns.get("pd")
-    if grade:
-        names = spellings((cell.value for cell in grade.cells), notes)
-        table["grade"] = grade.map(np.array([names[cell.value] for cell in grade.cells], object))
-    if pd:
-        unit = rate_unit(pd.cells, unit_of(layout.names[layout.keys["pd"]]), sheet, settings)
-        table["pd"] = pd.map(assigned_pds(pd.cells, unit, notes))
-    totals = table.groupby(["year", "grade"] if grade else ["year"], sort=False).sum().reset_index()
-    if pd:
-        totals["pd"] /= totals["obligors"]
-    notes.append(f"{len(table):,} records, each of one obligor in one year, are added up.")
-    return {str(name): values for name, values in totals.to_dict("list").items()}
+    rows = np.arange(layout.header + 1, layout.header + 1 + count, dtype=np.int32)
+    records = Records(sheet, layout, rows, ids, columns, count)
+    if blank or remarks:
+        records = records.only(kept)
+    return replace(records, read=count, left_out={"blank": blank, "text": remarks})

@@ -13,11 +13,12 @@ MOST_TABLE_ROWS = 200_000  # of counts or macro series, as against obligor recor
 MOST_UNPACKED_BYTES = 500 * 10**6
 MOST_CELLS = 30_000_000  # in a sheet's rectangle
 
-ROLES = ("year", "grade", "obligors", "defaults", "rate", "pd", "id", "date", "flag")
+ROLES = ("year", "grade", "obligors", "defaults", "rate", "pd", "id", "date", "end", "flag")
 _CHOICES = {
     "decimal": (".", ","),
     "rate_unit": ("fraction", "percent", "bp"),
     "date_order": ("dmy", "mdy"),
+    "layout": ("actions", "snapshots", "records"),
     "withdrawals": ("keep", "drop"),
     "same_day": ("worst", "first", "last"),
     "re_entry": ("allow", "never"),
@@ -30,6 +31,7 @@ HISTORY_RULES = (
     "same_day",
     "re_entry",
     "observed_until",
+    "layout",
 )
 
 
@@ -52,11 +54,15 @@ class Settings:
     same_day: str | None = None
     re_entry: str | None = None
     observed_until: str | None = None
+    layout: str | None = None
+    where: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name.replace("_", " "), getattr(self, name), choices)
+        if not isinstance(self.where, Mapping):
+            raise InputError(f"where is {self.where!r}; give a mapping like {{'agency': 'One'}}")
         for role in self.columns:
             if role not in ROLES:
                 raise unknown("role in --columns:", role, ROLES)
@@ -75,7 +81,7 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     for name in given:
         if name not in names:
             raise unknown("setting of the reader:", name, names)
-    return Settings(**given)
+    return Settings(**{name: value for name, value in given.items() if value is not None})
 
 
 def too_many(source: str, found: int, most: int, what: str, remedy: str) -> None:

@@ -1,0 +1,201 @@
+"""Counting yearly cohorts from obligors' dated states, as in Joseph's section 3.1."""
+
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdzoo.data.reading.ratings import ELSEWHERE, GONE
+from pdzoo.data.reading.records import how_many
+from pdzoo.data.reading.schedule import Cohorts
+from pdzoo.maths import Array
+
+_BLOCK = 50_000  # rows handled at a time, so that the work stays in the processor's cache
+NEVER = 2**22 - 1  # a day after any date
+
+SAME_DAY = "another row of the obligor counts for that day"
+AFTER_DEFAULT = "after the obligor's first default"
+TOO_LATE = "after the last whole year"
+
+
+@dataclass(frozen=True)
+class Spells:
+    """From each day on, an obligor is in a state until its next row, or until the spell stops."""
+
+    ids: Array
+    days: Array  # as ordinals
+    states: Array
+    stops: Array | None = None  # the first day on which each row no longer holds
+    next_snapshot: Array | None = None  # by day, the same for a row of that day
+
+
+@dataclass(frozen=True)
+class Rules:
+    same_day: str
+    withdrawals: str
+    re_entry: str
+
+
+@dataclass(frozen=True)
+class Counted:
+    obligors: Array  # (cohort, grade)
+    defaults: Array
+    rows_used: int
+    rows_left_out: Counter[str]
+    defaults_left_out: Counter[str]
+    obligors_counted: int  # those in at least one cohort
+    obligors_left_out: int
+
+
+def count_cohorts(spells: Spells, cohorts: Cohorts, grades: int, rules: Rules) -> Counted:
+    boundaries = [day.toordinal() for day in cohorts.days]
+    latest = max(spells.days.max(), boundaries[-1]) + 1
+    cohort_of = np.searchsorted(boundaries, np.arange(latest + 1)).astype(np.int16)
+    followed = np.array([*cohorts.followed, False])
+
+    def count(block: tuple[Array, Array | None]) -> Counted:
+        return _count_block(*block, spells.next_snapshot, cohort_of, followed, grades, rules)
+
+    with ThreadPoolExecutor(2) as threads:
+        parts = [vars(part) for part in threads.map(count, _sorted_blocks(spells, rules.same_day))]
+    first, *rest = parts
+    return Counted(**{name: sum((part[name] for part in rest), first[name]) for name in first})
+
+
+def _sorted_blocks(spells: Spells, same_day: str) -> list[tuple[Array, Array | None]]:
+    """The rows by obligor and day, in blocks of whole obligors, each with its stops.
+
+    A row is packed in one number, since sorting numbers is much quicker than sorting by them:
+    the id, then 22 bits of the day, then 8 of the state.
+    """
+    packed, stops = spells.ids.astype(np.int64), spells.stops
+    for bits, part in ((22, spells.days), (8, spells.states - ELSEWHERE)):
+        packed <<= bits
+        packed |= part
+    if same_day == "worst" and stops is None:
+        # A file that lists one obligor after another is nearly sorted, which suits a merge sort.
+        by_obligor = (spells.ids[1:] >= spells.ids[:-1]).all()
+        packed.sort(kind="stable" if by_obligor else "quicksort")
+    elif same_day == "worst" and stops is not None:
+        order = np.lexsort((stops, packed))
+        packed, stops = packed[order], stops[order]
+    else:
+        order = np.argsort(packed >> 8, kind="stable")
+        packed, stops = packed[order], None if stops is None else stops[order]
+    ids_alone = (packed[::_BLOCK] >> 30) << 30  # sorts before every row of that obligor
+    starts = np.unique(np.searchsorted(packed, ids_alone))[1:]
+    stop_blocks = [None] * (len(starts) + 1) if stops is None else np.split(stops, starts)
+    return list(zip(np.split(packed, starts), stop_blocks, strict=True))
+
+
+def _count_block(
+    block: Array,
+    stops: Array | None,
+    next_snapshot: Array | None,
+    cohort_of: Array,
+    followed: Array,
+    grades: int,
+    rules: Rules,
+) -> Counted:
+    rows_left_out: Counter[str] = Counter()
+    defaults_left_out: Counter[str] = Counter()
+
+    def keep(kept: Array, reason: str) -> None:
+        nonlocal block, stops
+        if not kept.all():
+            dropped = block[~kept]
+            rows_left_out[reason] = len(dropped)
+            defaults_left_out[reason] = how_many((dropped & 255) + ELSEWHERE == grades)
+            block, stops = block[kept], None if stops is None else stops[kept]
+
+    changes = np.diff(block >> 8) != 0
+    keep(
+        np.append(True, changes) if rules.same_day == "first" else np.append(changes, True),
+        SAME_DAY,
+    )
+    if rules.re_entry == "never":
+        keep(_up_to_first_default(block >> 30, (block & 255) + ELSEWHERE == grades), AFTER_DEFAULT)
+    ids = (block >> 30).astype(np.int32)
+    days = (block >> 8).astype(np.int32) & NEVER
+    states = block.astype(np.uint8).astype(np.int16) + ELSEWHERE
+    cohorts = cohort_of.take(days)
+    rows_left_out[TOO_LATE] = how_many(cohorts == len(followed))
+    rows_used = how_many(cohorts < len(followed))
+    if next_snapshot is not None:
+        stops = next_snapshot.take(days)
+    if stops is not None:
+        # A spell that stops before the obligor's next row leaves it unrated in between.
+        next_row = np.append(np.where(ids[1:] == ids[:-1], days[1:], NEVER), NEVER)
+        at = np.flatnonzero(stops < np.minimum(next_row, len(cohort_of)))
+        ids, states = np.insert(ids, at + 1, ids[at]), np.insert(states, at + 1, GONE)
+        cohorts = np.insert(cohorts, at + 1, cohort_of[stops[at]])
+    obligors, defaults, reasons, members = _count(ids, states, cohorts, followed, grades, rules)
+    counted, left_out = how_many(members), how_many(members == 0)
+    defaults_left_out += reasons
+    return Counted(
+        obligors, defaults, rows_used, rows_left_out, defaults_left_out, counted, left_out
+    )
+
+
+def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
+    before = np.cumsum(defaulted) - defaulted
+    new_obligor = np.append(True, np.diff(ids) != 0)
+    return before == np.maximum.accumulate(np.where(new_obligor, before, 0))
+
+
+def _count(
+    ids: Array, states: Array, cohorts: Array, followed: Array, grades: int, rules: Rules
+) -> tuple[Array, Array, Counter[str], Array]:
+    """Obligors, defaults, why other defaults were not counted, and each obligor's years.
+
+    `cohorts` is the first cohort date at which each row is in force, and rows are sorted.
+    """
+    years = len(followed) - 1
+
+    def tally(cohort: Array, grade: Array) -> Array:
+        cells = cohort.astype(np.intp) * grades + grade
+        return np.bincount(cells, minlength=(years + 2) * grades).reshape(-1, grades)[:years]
+
+    performing, continues = (states >= 0) & (states < grades), ids[1:] == ids[:-1]
+    until = np.append(np.where(continues, cohorts[1:], np.int16(years + 1)), np.int16(years + 1))
+    # Only a row that is in force on a cohort date puts its obligor in a cohort.
+    held = np.flatnonzero(performing & (until > cohorts))
+    since, until, grade = cohorts[held], until[held], states[held]
+    obligors = (tally(since, grade) - tally(until, grade)).cumsum(0) * followed[:-1, None]
+    followed_before = np.append(0, followed.cumsum())
+    obligor_years = np.zeros(len(ids), np.int16)
+    obligor_years[held] = followed_before[until] - followed_before[since]
+
+    # An obligor's rows within one year belong to the grade that it held just before them.
+    starts = np.flatnonzero(np.append(True, ~continues | (cohorts[1:] != cohorts[:-1])))
+
+    def years_with(state: int) -> tuple[Array, Array, Array]:
+        """The rows in this state, the first row of each one's year, and if that is a cohort's."""
+        rows = np.flatnonzero(states == state)
+        first = starts[np.searchsorted(starts, rows, "right") - 1]
+        was_performing = (first > 0) & (ids[first - 1] == ids[first]) & performing[first - 1]
+        return rows, first, was_performing & followed[cohorts[first] - 1]
+
+    rows, first, in_cohort = years_with(grades)
+    is_new = np.diff(first, prepend=-1) != 0
+    defaulted = first[in_cohort & is_new]
+    if rules.withdrawals == "drop":
+        _, left, was_in_cohort = years_with(GONE)
+        left = np.setdiff1d(left[was_in_cohort], defaulted)
+        obligors -= tally(cohorts[left] - 1, states[left - 1])
+        obligor_years[left - 1] -= 1
+    late = cohorts[rows] > years
+    again = (rows > 0) & (ids[rows - 1] == ids[rows]) & (states[rows - 1] == grades) & ~late
+    reasons = {
+        TOO_LATE: late,
+        "the obligor was in default already": again,
+        "the obligor was in no cohort that year": ~in_cohort & ~again & ~late,
+        "the obligor's second default that year": in_cohort & ~is_new & ~again,
+    }
+    return (
+        obligors,
+        tally(cohorts[defaulted] - 1, states[defaulted - 1]),
+        Counter({reason: how_many(found) for reason, found in reasons.items()}),
+        np.add.reduceat(obligor_years, np.flatnonzero(np.append(True, ~continues))),
+    )

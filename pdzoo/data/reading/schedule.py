@@ -1,0 +1,166 @@
+"""When a history's rows were taken, and the dates on which its cohorts form."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from pdzoo.data.reading.headers import words
+from pdzoo.data.reading.periods import to_date
+from pdzoo.data.reading.records import some_obligors
+from pdzoo.data.reading.settings import Settings, too_many
+from pdzoo.data.rows import MOST_YEARS
+from pdzoo.errors import InputError
+from pdzoo.maths import Array
+
+_MONTH = 365.25 / 12
+_SNAPSHOT_NAME = re.compile(r"snap|reporting|asof|asat|stichtag|reference")
+# How many days a snapshot may lie before the cohort date, or else after it, and still stand for it.
+_EARLY, _LATE = 35, 6
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    """Cohort i runs from the end of days[i] to the end of days[i + 1]."""
+
+    days: list[date]
+    years: list[int]  # under which each is listed
+    followed: list[bool]  # whether that is twelve months
+    cohort_date: date  # of which only the month and day count
+
+
+def months_apart(days: Array) -> int | None:
+    """The usual step between these sorted, distinct days, if most are the same whole months."""
+    months = (days - days[0]) / _MONTH
+    steps = np.diff(np.round(months))
+    if len(days) < 2 or steps.min() < 1 or abs(months - np.round(months)).max() > 0.25:
+        return None
+    step = int(np.bincount(steps.astype(int)).argmax())
+    return step if 12 % step == 0 and np.mean(steps == step) >= 0.5 else None
+
+
+def are_snapshots(
+    ids: Array, days: Array, states: Array, performing: range, dates: Array, name: str, place: str
+) -> bool:
+    """Whether each date lists all obligors, and not just those whose rating changed.
+
+    `dates` are the distinct days, sorted, and `name` is that of their column.
+    """
+    regular, per_date = months_apart(dates) is not None, len(days) / len(dates)
+    if regular and _SNAPSHOT_NAME.match("".join(words(name))):
+        named = True
+    elif len(dates) > 1 and (per_date >= 10 or (regular and per_date >= 1.5)):
+        named = False
+    else:
+        return False
+    sample = some_obligors(ids, days)
+    ids, place_in_time, states = ids[sample], np.searchsorted(dates, days[sample]), states[sample]
+    same_obligor, step = ids[1:] == ids[:-1], np.diff(place_in_time)
+    pairs = same_obligor & (step > 0)
+    if not pairs.any():
+        return named
+    # In snapshots an obligor's next row is on the next date, and often has the same rating.
+    on_next_date = np.mean(step[pairs] == 1)
+    unchanged = np.mean((states[1:] == states[:-1])[pairs])
+    if on_next_date < 0.5 and not (named and unchanged):
+        return False
+    if on_next_date >= 0.8 and (named or unchanged) and "action" not in words(name):
+        return True
+    if not unchanged and pairs.sum() >= 5 and on_next_date < 1:
+        return False
+    stays = np.append(same_obligor & (step <= 1), False)
+    missed = ~stays & np.isin(states, performing) & (place_in_time < len(dates) - 2)
+    if missed.any():
+        raise InputError(
+            f"{place}: obligors are missing from some of its {len(dates)} dates, and the rows do "
+            "not show why; give --layout snapshots if they have left, or --layout actions if their "
+            "ratings did not change"
+        )
+    return named
+
+
+def month_and_day(settings: Settings) -> date:
+    match = re.fullmatch(r"(\d\d?)-(\d\d?)", settings.cohort_date or "12-31")
+    cohort = to_date(f"2001-{match[0]}", "dmy") if match else None
+    if not cohort:
+        raise InputError(
+            f"the cohort date is {settings.cohort_date!r}; write month-day, like 12-31"
+        )
+    return cohort
+
+
+def _last_day(dates: list[date], place: str, settings: Settings) -> date:
+    end = max(dates)
+    if end > date.today() and settings.observed_until is None:
+        raise InputError(
+            f"{place} has an action on {end}, in the future, which would add years without "
+            "defaults; correct it, or give --observed-until"
+        )
+    if settings.observed_until is not None:
+        text = str(settings.observed_until)
+        until = to_date(text, "dmy") if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
+        if until is None:
+            raise InputError(f"--observed-until is {text!r}; write it like 2024-12-31")
+        end = until
+    span = f"years from {min(dates)} to {end}"
+    too_many(place, end.year - min(dates).year, MOST_YEARS - 1, span, "check those dates")
+    return end
+
+
+def listed_year(cohort_day: date) -> int:
+    """The year in which most of the cohort's twelve months lie."""
+    return cohort_day.year + 1 if cohort_day.month > 6 else cohort_day.year
+
+
+def _anniversaries(cohort_date: date, first: date, last: date) -> list[date]:
+    return [cohort_date.replace(year=year) for year in range(max(first.year - 1, 1), last.year + 1)]
+
+
+def cohorts_of_actions(dates: list[date], place: str, settings: Settings) -> Cohorts:
+    """From the last cohort date before any action to the last one that the data reach."""
+    cohort_date, first, end = month_and_day(settings), min(dates), _last_day(dates, place, settings)
+    days = [day for day in _anniversaries(cohort_date, first, end) if day <= end]
+    if sum(day >= first for day in days) < 2:
+        raise InputError(
+            f"{place} runs from {first} to {end}, so no cohort is followed for a whole year; "
+            "change --cohort-date or --observed-until"
+        )
+    return Cohorts(days, list(map(listed_year, days[:-1])), [True] * (len(days) - 1), cohort_date)
+
+
+def snapshots_at(cohort_date: date, dates: list[date]) -> dict[date, date]:
+    """For each year's cohort date, the snapshot that stands for it, if there is one."""
+    found = {}
+    for target in _anniversaries(cohort_date, min(dates), max(dates)):
+        before = [day for day in dates if 0 <= (target - day).days <= _EARLY]
+        after = [day for day in dates if 0 < (day - target).days <= _LATE]
+        if before or after:
+            found[target] = max(before) if before else min(after)
+    return found
+
+
+def cohort_dates_to_try(dates: list[date], settings: Settings) -> list[date]:
+    """The user's; or 31 December, and then those of the snapshots themselves."""
+    if settings.cohort_date:
+        return [month_and_day(settings)]
+    own = {date(2001, day.month, min(day.day, 28) if day.month == 2 else day.day) for day in dates}
+    return [month_and_day(settings), *sorted(own, reverse=True)]
+
+
+def cohorts_of_snapshots(dates: list[date], place: str, settings: Settings) -> Cohorts:
+    end = _last_day(dates, place, settings)
+    observed = [day for day in dates if day <= end] or dates[:1]
+    for cohort_date in cohort_dates_to_try(observed, settings):
+        found = snapshots_at(cohort_date, observed)
+        days = list(found.values())
+        followed = [abs((later - day).days - 365) <= 12 for day, later in pairwise(days)]
+        if any(followed):
+            return Cohorts(days, list(map(listed_year, found))[:-1], followed, cohort_date)
+    on = f" on {settings.cohort_date}" if settings.cohort_date else ""
+    remedy = "omit --cohort-date" if on else "give a longer history"
+    raise InputError(
+        f"{place} has no two snapshots a year apart{on}, among {len(observed)} from "
+        f"{min(observed)} to {max(observed)}; {remedy}"
+    )

@@ -1,0 +1,130 @@
+"""From an opened file to a Portfolio: find the table, decide what it means, and count."""
+
+from dataclasses import replace
+from typing import Any
+
+from pdzoo.data.grades import recognised_order
+from pdzoo.data.portfolio import Portfolio
+from pdzoo.data.reading import where
+from pdzoo.data.reading.counts import from_counts
+from pdzoo.data.reading.description import Layout
+from pdzoo.data.reading.facts import describe
+from pdzoo.data.reading.flags import flags_are_states, from_flags
+from pdzoo.data.reading.history import count_history, decide_history
+from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.layouts import find_layout
+from pdzoo.data.reading.record_layouts import unnamed_role
+from pdzoo.data.reading.records import Records, load_records
+from pdzoo.data.reading.settings import HISTORY_RULES, Settings
+from pdzoo.data.reading.sheets import tables_of
+from pdzoo.data.reading.sources import Sheet, Source
+from pdzoo.data.reconciliation import Reconciliation
+from pdzoo.errors import InputError
+
+
+def is_of_obligors(source: Source, settings: Settings) -> bool:
+    """Whether a sheet has a row for each obligor, as against counts."""
+    for sheet in source.sheets:
+        try:
+            layout = find_layout(sheet, settings)
+        except InputError:  # it is raised again, unless choosing rows settles it
+            continue
+        if layout and layout.kind in ("flags", "history"):
+            return True
+    return False
+
+
+def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
+    try:
+        tables = tables_of(source, settings)
+    except InputError as error:
+        if any(find_layout(sheet, settings) for sheet in source.sheets):
+            raise
+        advice = (unnamed_role(sheet, settings) for sheet in source.sheets)
+        raise next(filter(None, advice), error) from None
+    sheet, layout = tables[0]
+    for role, name in settings.columns.items():
+        if label_key(name) not in map(label_key, layout.names):
+            raise InputError(f"{sheet.place} has no column {name!r} for {role}; check --columns")
+    describe(layout, source.notes)
+    return tables
+
+
+def open_records(source: Source, settings: Settings, by: str | None = None) -> Records:
+    """All of them, before --where chooses."""
+    (sheet, layout), *_ = _tables(source, settings)
+    positions = []
+    for name, flag in [*((name, "--where") for name in settings.where), (by, "--by")]:
+        if name is not None:
+            if (position := where.position_of(name, layout.names)) is None:
+                raise where.no_such_column(sheet, name, flag)
+            positions.append(position)
+    return load_records(sheet, layout, positions, source.notes)
+
+
+def is_history(records: Records, settings: Settings) -> bool:
+    if records.layout.kind == "flags":
+        return flags_are_states(records, settings)
+    if settings.layout == "records":
+        raise InputError(
+            f"{records.sheet.place} has no default flag, which --layout records needs; name it "
+            "with --columns 'flag=NAME', or omit --layout"
+        )
+    return True
+
+
+def _refuse_history_rules(source: Source, settings: Settings, allowed: tuple[str, ...]) -> None:
+    unused = [
+        f"--{name.replace('_', '-')}"
+        for name in HISTORY_RULES
+        if name not in allowed and getattr(settings, name) is not None
+    ]
+    if "end" in settings.columns:
+        unused.append("the role end")
+    if unused:
+        raise InputError(
+            f"{source.name} is not a rating history, so {unused[0]} has no use; omit it"
+        )
+
+
+def from_records(source: Source, whole: Records, settings: Settings) -> Portfolio:
+    records, notes = where.chosen_records(whole, settings.where), source.notes
+    if is_history(records, settings):
+        counted = count_history(decide_history(records, settings, notes), whole, notes)
+    else:
+        counted = from_flags(records, settings, notes)
+        by_date = "not on a cohort date" in counted[1].rows.left_out
+        _refuse_history_rules(
+            source, settings, ("layout", "cohort_date") if by_date else ("layout",)
+        )
+    return as_portfolio(source, settings, *counted)
+
+
+def from_source(source: Source, settings: Settings) -> Portfolio:
+    if settings.where:
+        source.notes.append(where.where_note(settings.where))
+    if is_of_obligors(source, settings):
+        return from_records(source, open_records(source, settings), settings)
+    left_out: dict[str, int] = {}
+    if settings.where:
+        roles = settings.columns.values()
+        source.sheets, left_out = where.chosen_rows(
+            source.sheets, settings.where, roles, source.notes
+        )
+    tables = _tables(source, settings)
+    _refuse_history_rules(source, settings, ())
+    columns, rows = from_counts(tables, settings, source.notes)
+    return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))
+
+
+def as_portfolio(
+    source: Source, settings: Settings, columns: dict[str, Any], reconciliation: Reconciliation
+) -> Portfolio:
+    portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
+    notes = list(source.notes)
+    if len(portfolio.grades) > 1 and not (
+        settings.grade_order or recognised_order(portfolio.grades)
+    ):
+        order = ", ".join(portfolio.grades)
+        notes.append(f"The grades keep the file's order, best first: {order} (--grade-order).")
+    return replace(portfolio, notes=list(dict.fromkeys(notes)), reconciliation=reconciliation)
