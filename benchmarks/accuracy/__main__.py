@@ -9,6 +9,7 @@ import pdzoo
 from benchmarks.accuracy import robustness
 from benchmarks.accuracy.books import draw_books
 from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, estimate_all
+from benchmarks.accuracy.robustness import split
 from benchmarks.accuracy.scores import score
 from benchmarks.accuracy.worlds import HARSH_POOL, NOTCHES, WORLDS
 from benchmarks.measure import MISSED, cores, state
@@ -31,22 +32,21 @@ def print_row(*cells):
 
 
 def run_trial(label, books, names):
-    """Each estimator's scores, the best first."""
+    """For each estimator, its estimate of each book."""
     tasks = ((number, book, names) for number, book in enumerate(books))
     found = dict(track(run_tasks(estimate_all, tasks, cores()), len(books), label, True))
-    estimates = {name: [found[number][name] for number in range(len(books))] for name in names}
-    scores = {name: score(books, estimates[name], estimates[JEFFREYS]) for name in names}
-    applied = {name: scores for name, scores in scores.items() if scores}
-    return dict(sorted(applied.items(), key=lambda item: item[1].miss_ratio))
+    return {name: [found[number][name] for number in range(len(books))] for name in names}
 
 
-def print_scores(title, scores):
+def print_scores(title, books, estimates):
+    scores = {name: score(books, own, estimates[JEFFREYS]) for name, own in estimates.items()}
+    applied = [(name, found) for name, found in scores.items() if found]
     start_table(
         title,
         *("estimator", "books", "miss", "ln(miss) over Jeffreys's", "bias", "coverage"),
         *("truth above", "interval score", "sound"),
     )
-    for name, s in scores.items():
+    for name, s in sorted(applied, key=lambda item: item[1].miss_ratio):
         print_row(
             *(name, str(s.books), (s.miss, ".2f"), f"{s.miss_ratio:.2f} ({s.miss_ratio_se:.2f})"),
             *((s.bias, ".2f"), (s.coverage, ".2f"), (s.truth_above, ".2f")),
@@ -54,33 +54,42 @@ def print_scores(title, scores):
         )
 
 
-def print_targets(title, scores):
-    ttc = scores["ttc"]
+def print_targets(title, books, estimates):
+    ttc = score(books, estimates["ttc"], estimates[JEFFREYS])
     start_table(f"Targets of ttc on {title}", *TARGETS)
     state("ln(miss) over Jeffreys's", ttc.miss_ratio, most=0.85, detail=title)
-    if rivals := [name for name in scores if name.startswith("calibrate")]:
-        ratio = ttc.miss_ratio / scores[rivals[0]].miss_ratio
-        state("the same, over the best method's", ratio, most=1, detail=rivals[0])
+    methods = (name for name in estimates if name.startswith("calibrate") and any(estimates[name]))
+    ratios = {name: score(books, estimates["ttc"], estimates[name]).miss_ratio for name in methods}
+    if ratios:
+        best = max(ratios, key=ratios.get)
+        detail = f"{best}, on the books to which it applies"
+        state("the same, over the best method's", ratios[best], most=1, detail=detail)
     state("bias", ttc.bias, least=0.85, most=1.2, detail=title)
     state("coverage", ttc.coverage, least=0.87, most=0.96, detail=title)
     state("interval score over Jeffreys's", ttc.interval_ratio, most=0.75, detail=title)
     state("share of sound fits", ttc.sound, least=0.98, detail=f"{ttc.books} books")
 
 
-def print_robustness(seed):
-    start_table("Prudence and stability of ttc (simulated)", *TARGETS)
+def print_robustness(histories, seed):
+    start_table("Prudence and stability of ttc", *TARGETS)
     above = list(run_tasks(robustness.truth_above_q95, HARSH_POOL.books(500, seed), cores()))
-    state("truth above the 95% quantile", np.mean(above), most=0.15, detail="500 harsh pools")
+    state("truth above the 95% quantile", np.mean(above), most=0.15, detail="500 simulated pools")
     rng, notched = np.random.default_rng(seed), NOTCHES.books(20, seed)
     letters = [robustness.merged(book.portfolio) for book in notched]
-    for what, others in (
-        ("merging notches", [book.portfolio for book in notched]),
-        ("splitting a grade", [robustness.split(portfolio, rng) for portfolio in letters]),
-    ):
-        pairs = zip(letters, others, strict=True)
-        changes = list(run_tasks(robustness.change, pairs, cores()))
-        detail = f"the largest of {len(changes)} books; the median is {np.median(changes):.3f}"
-        state(f"change of the portfolio's PD on {what}", max(changes), most=0.1, detail=detail)
+    print_changes("merging notches, simulated", letters, [book.portfolio for book in notched])
+    print_changes("splitting a grade, simulated", letters, [split(x, rng) for x in letters])
+    for history in histories:
+        halved = [split(history, rng, grade) for grade in range(len(history.grades))]
+        print_changes(f"splitting each grade of {history.source}", [history] * len(halved), halved)
+        books = [book.portfolio for book in draw_books(history, 20, seed)]
+        print_changes("splitting a grade of its books", books, [split(x, rng) for x in books])
+
+
+def print_changes(what, before, after):
+    changes = list(run_tasks(robustness.change, zip(before, after, strict=True), cores()))
+    over = sum(change > 0.1 for change in changes)
+    detail = f"the largest of {len(changes)}; median {np.median(changes):.3f}; {over} above 0.1"
+    state(f"change of the portfolio's PD on {what}", max(changes), most=0.1, detail=detail)
 
 
 def arguments():
@@ -101,18 +110,20 @@ def main():
     given = arguments()
     parts = given.part or PARTS
     names = list(dict.fromkeys(["ttc", JEFFREYS, *(given.estimator or ESTIMATORS)]))
-    histories = [pdzoo.read(file) for file in given.files if "histories" in parts]
+    histories = [pdzoo.read(file) for file in given.files]
+    if not histories:
+        print("No history is given (DATA=FILE), so the targets of accuracy are not checked.")
     trials = [(x.source, draw_books(x, given.books, given.seed)) for x in histories]
-    for title, books in trials:
-        scores = run_trial(title, books, names)
-        print_scores(title, scores)
-        print_targets(title, scores)
+    for title, books in trials if "histories" in parts else []:
+        estimates = run_trial(title, books, names)
+        print_scores(title, books, estimates)
+        print_targets(title, books, estimates)
     if "worlds" in parts:
         for name, world in WORLDS.items():
             books = world.books(given.world_books, given.seed)
-            print_scores(f"Simulated: {name}", run_trial(name, books, names))
+            print_scores(f"Simulated: {name}", books, run_trial(name, books, names))
     if "robustness" in parts:
-        print_robustness(given.seed)
+        print_robustness(histories, given.seed)
     return bool(MISSED)
 
 

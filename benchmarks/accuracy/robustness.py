@@ -16,10 +16,11 @@ def portfolio_pd(portfolio):
     return np.average(means, weights=portfolio.counts()[0].sum(0))
 
 
-def split(portfolio, rng):
+def split(portfolio, rng, grade=None):
     """One grade in two, with its obligors and their defaults shared out at random."""
     obligors, defaults = portfolio.counts()
-    grade = rng.integers(obligors.shape[1])
+    if grade is None:
+        grade = rng.integers(obligors.shape[1])
     pools, defaulted = obligors[:, grade], defaults[:, grade]
     better = pools // 2
     in_better = rng.hypergeometric(defaulted, pools - defaulted, better)

@@ -18,7 +18,7 @@ class Scores:
     truth_above: float  # the share of truths above the 95% quantile
     interval_score: float
     sound: float
-    # Over Jeffreys's, on the same books:
+    # Over the baseline's, on the same books:
     miss_ratio: float  # of ln(miss)
     miss_ratio_se: float
     interval_ratio: float
@@ -36,8 +36,8 @@ def interval_score(low, high):
 
 
 def score(books, estimates, baselines):
-    """None if the estimator applies to no book."""
-    kept = [case for case in zip(books, estimates, baselines, strict=True) if case[1] is not None]
+    """On the books to which both apply; None if there are none."""
+    kept = [case for case in zip(books, estimates, baselines, strict=True) if all(case)]
     if not kept:
         return None
     own = [log_errors(book, estimate) for book, estimate, _ in kept]

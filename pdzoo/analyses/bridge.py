@@ -7,17 +7,18 @@ from pandas import DataFrame
 
 from pdzoo.analyses.average import yearly_average
 from pdzoo.analyses.curves.scaling import scale_to
-from pdzoo.analyses.level_likelihood import maximum_likelihood
 from pdzoo.analyses.long_run import pd_draws, pd_rows
+from pdzoo.inference.engines import fit as run
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.maths import Array
+from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
 
 STEPS = {
     "year_weights": "weighting each year by its obligors, which gives the pooled default rate",
     "pooling": "sharing the portfolio's defaults among the grades along the fitted curve",
-    "cycle": "allowing for good and bad years, by maximum likelihood and so without priors",
-    "priors": "the priors, which lead to the posterior median",
+    "priors": "the prior on the PD",
+    "cycle": "allowing for good and bad years, under the priors on rho and tau",
     "skew": "the posterior's long upper tail, which puts its mean above its median",
 }
 
@@ -38,26 +39,35 @@ def bridge(fit: Fit) -> DataFrame:
     if fit.portfolio.grades:
         stages["pooling"] = _at_rate(median, share, rate)
     notes = []
-    if alone := maximum_likelihood(fit):
-        stages["cycle"] = alone.pd
-    elif defaults.any() and (not has_fast_route(fit.model) or "rho" in fit.model.priors):
-        notes.append(
-            "There is no maximum-likelihood fit to stand between the data and the priors, so the "
-            "step for the priors holds any effect of the cycle too."
-        )
-    stages |= {"priors": median, "skew": mean}
+    if (independent := _median_without_a_cycle(fit)) is not None:
+        stages |= {"priors": _at_rate(median, share, independent), "cycle": median}
+    else:
+        stages["priors"] = median
+        if not has_fast_route(fit.model) or "rho" in fit.model.priors:
+            notes.append(
+                f"Under {fit.model.name}, the step for the priors holds all of them, and any "
+                "effect of the cycle too."
+            )
+    stages["skew"] = mean
     labels = list(fit.portfolio.labels)
     if fit.portfolio.grades:
         whole = {name: share @ values for name, values in stages.items()}
         whole["average"] = yearly_average(fit.portfolio.pooled())[0]
         whole["pooling"] = whole["year_weights"]  # as it is, but for rounding
-        whole["priors"] = np.median(pd_draws(fit) @ share)
+        whole["cycle" if "cycle" in stages else "priors"] = np.median(pd_draws(fit) @ share)
         stages = {name: np.append(values, whole[name]) for name, values in stages.items()}
         labels, average = [*labels, None], np.append(average, whole["average"])
     steps = {name: after - before for (_, before), (name, after) in pairwise(stages.items())}
     table = DataFrame({"grade": labels, "average": average, **steps, "mean": stages["skew"]})
     table.attrs["notes"] = notes
     return table
+
+
+def _median_without_a_cycle(fit: Fit) -> float | None:
+    """Of the portfolio's PD under its own prior, if the model has such a prior and a factor."""
+    if not has_fast_route(fit.model) or not isinstance(fit.model, Vasicek | AR1 | ThroughTheCycle):
+        return None
+    return run(Binomial(fit.model.pd), fit.portfolio, engine="exact").rows[0]["q50"]
 
 
 def _at_rate(curve: Array, share: Array, rate: float) -> Array:

@@ -206,7 +206,7 @@ def _order_notes(grades: Sequence[str | None], summed: Array) -> list[str]:
     raised: dict[str | None, list[str]] = {}
     for index, grade in enumerate(grades):
         highest = int(summed[: index + 1].argmax())
-        if summed[highest] > summed[index]:
+        if summed[highest] > summed[index] * (1 + 1e-9):  # by more than rounding
             raised.setdefault(grades[highest], []).append(str(grade))
     return [
         f"To keep the order, the final PD of {', '.join(worse)} is raised to that of {better}. If "

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.profile import Likelihood, Maximum, maximise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
-from pdzoo.maths import Array
-from pdzoo.priors import Fixed, Prior, Uniform
+from pdzoo.priors import Fixed, Uniform
 
 
 @dataclass(frozen=True)
@@ -19,14 +18,10 @@ class DataAlone:
     likelihood: Likelihood  # of pd, rho and tau
     maximum: Maximum
     rho: float
-    pd: Array  # the long-run PD of each grade
 
 
-def maximum_likelihood(fit: Fit, rho_range: Prior | None = None) -> DataAlone | None:
-    """None for a model without our factor, or where there is no maximum.
-
-    rho and tau keep to the ranges of their priors, unless `rho_range` gives another.
-    """
+def maximum_likelihood(fit: Fit) -> DataAlone | None:
+    """None for a model without our factor, or where there is no maximum."""
     priors, (obligors, defaults) = fit.model.priors, fit.portfolio.counts()
     if not has_fast_route(fit.model) or "rho" not in priors:
         return None
@@ -36,11 +31,10 @@ def maximum_likelihood(fit: Fit, rho_range: Prior | None = None) -> DataAlone | 
     offsets = (ndtri(pd) - centre) / np.sqrt(1 - fitted_rho)
     if not 0 < defaults.sum() < obligors.sum() or not np.isfinite(offsets).all():
         return None
-    ranges = [Uniform(0, 1), rho_range or priors["rho"], priors.get("tau", Fixed(0))]
+    ranges = [Uniform(0, 1), Uniform(0, 1), priors.get("tau", Fixed(0))]
     problem = OneFactor(obligors, defaults, ranges, offsets=offsets[:, None])
     likelihood = problem.likelihood(["pd", "rho", "tau"])
     maximum = maximise(likelihood)
     if not maximum.converged:
         return None
-    level, rho, _ = likelihood.natural(maximum.point[:, None])[:, 0]
-    return DataAlone(likelihood, maximum, rho, ndtr(ndtri(level) + np.sqrt(1 - rho) * offsets))
+    return DataAlone(likelihood, maximum, likelihood.natural(maximum.point[:, None])[1, 0])

@@ -137,9 +137,25 @@ def investigate(portfolio: Portfolio, plan: Plan, progress: bool = True) -> Find
     lead = fits.get(ThroughTheCycle.name)
     if lead is None or not lead.diagnostics.ok or len(fits) == 1:
         return Findings(fits, comparison, agreements, *_choose(fits, comparison), [])
-    warnings = _outdone(lead.model.name, comparison)
-    reason = _LEADS if warnings else f"{_LEADS} No other model here was found to be clearly better."
+    outdone, reason = _outdone(lead.model.name, comparison), _LEADS
+    if not comparison["ok"].all():
+        reason += f" {_NOT_ALL_PASSED}"
+    elif not outdone:
+        reason += " No other model here was found to be clearly better."
+    warnings = [*outdone, *_not_reached(lead.model.name, plan)]
     return Findings(fits, comparison, agreements, lead, reason, warnings)
+
+
+def _not_reached(name: str, plan: Plan) -> list[str]:
+    priors, options = settings_of(name)
+    others = [key for key in plan.priors if key not in priors]
+    others += [key for key in plan.options if key not in options]
+    if not others:
+        return []
+    return [
+        f"{name} has no {' or '.join(others)}, so that bears on other models and not on the "
+        "answer; to lead with a model that has it, name it alone with --model."
+    ]
 
 
 def _outdone(name: str, comparison: DataFrame) -> list[str]:

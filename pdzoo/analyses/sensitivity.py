@@ -40,6 +40,7 @@ _CURVE_FACTORS: list[tuple[type[Model], str, float]] = [
 _VAGUE = {Jeffreys(), _FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _DRAWS = 750
+_YEARS_FOR_A_CYCLE = 5  # with fewer, an estimate of rho or tau is too biased to contradict a prior
 
 
 @dataclass(frozen=True)
@@ -188,11 +189,12 @@ def _rho_conflict(prior: Prior, alone: DataAlone) -> str | None:
 
 def _conflicts(base: Fit, by_prior: dict[tuple[str, Any], Fit]) -> Iterator[str]:
     for field, prior in base.model.priors.items():
-        if prior in _VAGUE:
+        of_the_cycle = field in ("rho", "tau")
+        if prior in _VAGUE or (of_the_cycle and len(base.portfolio.years) < _YEARS_FOR_A_CYCLE):
             continue
         # A flat prior on rho is far from neutral, so maximum likelihood judges it where it can.
         by_likelihood = field == "rho" and not base.model.options.get("unit_innovation")
-        if by_likelihood and (maximum := maximum_likelihood(base, _FLAT)):
+        if by_likelihood and (maximum := maximum_likelihood(base)):
             if conflict := _rho_conflict(prior, maximum):
                 yield conflict
             continue

@@ -48,7 +48,6 @@ def report(
     reading: flags.Reading,
 ) -> None:
     """Fit the models that suit the data, check and compare them, write a report."""
-    from pdzoo.analyses.selection import CANDIDATES
     from pdzoo.models.script import names_code, read_script
     from pdzoo.report.config import Config, load_config, require_replaceable
 
@@ -61,7 +60,7 @@ def report(
     if not settings.data:
         raise InputError('there are no data; give DATA, or data = "FILE" in the --config')
     if not settings.models:
-        settings = replace(settings, models=CANDIDATES, suitable_only=True)
+        settings = replace(settings, models=settings.candidates, suitable_only=True)
     if not model and any(map(names_code, settings.models)):
         raise InputError(
             f"{config} names Python code, which runs only when the command line names it; if you "

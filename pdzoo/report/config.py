@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 
 from pdzoo import __version__
-from pdzoo.analyses.selection import Plan
+from pdzoo.analyses.selection import CANDIDATES, Plan
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
@@ -68,6 +68,11 @@ class Config:
     capital: dict[str, Any] | None = None
     sha256: dict[str, str] = field(default_factory=dict)  # of each input when this was written
 
+    @property
+    def candidates(self) -> list[str]:
+        """The models among which pdzoo chooses, if the config names none."""
+        return CANDIDATES if self.format == FORMAT else _FORMAT_1_MODELS
+
     def plan(self, scripts: Sequence[Script]) -> Plan:
         """The code that `models` names is only a record. What runs is `scripts`."""
         names = [name for name in self.models if not names_code(name)]
@@ -90,7 +95,8 @@ class Config:
                 else value
             )
 
-        return {key: number(key, value) for key, value in (getattr(self, name) or {}).items()}
+        settings = self.defaults.get(name, {}) | (getattr(self, name) or {})
+        return {key: number(key, value) for key, value in settings.items()}
 
     def overridden(self, flags: Mapping[str, Any]) -> "Config":
         """Flags win over the file; tables are merged key by key."""
@@ -100,8 +106,7 @@ class Config:
         if "models" in given:
             return replace(config, suitable_only=False)
         if self.suitable_only and _SHAPING & set(given):
-            # A run that had no ttc gains none, so that it keeps the model that it led with.
-            return replace(config, models=list(dict.fromkeys([*self.models, *_FORMAT_1_MODELS])))
+            return replace(config, models=list(dict.fromkeys([*self.models, *self.candidates])))
         return config
 
     def _with_paths(self, move: Callable[[str], str]) -> "Config":
@@ -124,7 +129,7 @@ class Config:
                 os.path.relpath(target, folder.resolve()) if same_drive else target
             ).as_posix()
 
-        facts = asdict(self._with_paths(relative)) | {"format": FORMAT}
+        facts = asdict(self._with_paths(relative))
         kept = {
             k: v
             for k, v in facts.items()
@@ -163,12 +168,14 @@ def load_config(path: Path) -> Config:
     for text in (*texts, facts.get("stress", {}).get("formula", "")):
         check("a name or formula", text, str)
     for name, settings in facts.get("defaults", {}).items():
-        if name not in MODELS:
+        if name not in (*MODELS, "backtest"):
             raise unknown(f"model in {path}, [defaults]:", name, MODELS)
         check(f"[defaults] {name}", settings, dict)
-    written_by_pdzoo = content.startswith(_HEADER) or "sha256" in facts
-    if facts.get("format", 1 if written_by_pdzoo else FORMAT) < FORMAT and not facts.get("models"):
-        facts |= {"models": _FORMAT_1_MODELS, "suitable_only": True}
+        for key in settings if name == "backtest" else ():
+            if key not in SECTION_KEYS[name]:
+                raise unknown(f"key in {path}, [defaults.{name}]:", key, SECTION_KEYS[name])
+    if content.startswith(_HEADER) or "sha256" in facts:
+        facts.setdefault("format", 1)
     return Config(**facts)._with_paths(lambda name: str(path.parent / name))
 
 

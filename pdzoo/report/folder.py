@@ -101,7 +101,7 @@ def make_report(
             "stress test needs macro and scenarios"
         )
     tested = stressed = None
-    if config.backtest is not None:
+    if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
         tested = backtest(portfolio, **config.section("backtest"))
     if series:
         options = {"engine": "mle" if plan.engine == "exact" else "nuts"} | config.section("stress")

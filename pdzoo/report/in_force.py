@@ -33,9 +33,11 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
     sections: dict[str, Any] = {"forecast": {"years": _FORECAST_YEARS} | (config.forecast or {})}
     if config.capital is not None:
         sections["capital"] = _arguments(capital) | config.capital
-    has_assigned_pds = {bool(x.pd) and not x.totals for x in portfolios} == {True}
-    if config.backtest is not None or has_assigned_pds:
-        sections["backtest"] = _arguments(backtest) | (config.backtest or {})
+    # A table [backtest] would demand the test, which otherwise runs only on data with a pd.
+    if config.backtest is not None or any(portfolio.pd for portfolio in portfolios):
+        settings = _arguments(backtest) | config.defaults.get("backtest", {})
+        unset = (key for key in settings if key not in (config.backtest or {}))
+        defaults["backtest"] = {key: settings[key] for key in unset}
     if config.macro:
         sections["stress"] = _arguments(stress) | (config.stress or {})
     return replace(config, defaults=defaults, **sections)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.stats import beta
 
 import pdzoo
 from pdzoo.analyses.bridge import STEPS, bridge
-from pdzoo.models import Binomial
+from pdzoo.models import AR1, Binomial
 from tests.reference import AWKWARD_SCALES, history, pds, table_1
 
 
@@ -16,8 +17,6 @@ def assert_adds_up(table):
 
 def test_the_steps_in_closed_form():
     """Under a flat prior, no default in 100 and 4 in 400 give a beta(5, 497)."""
-    from scipy.stats import beta
-
     fit = pdzoo.fit(Binomial("beta(1,1)"), history([100, 400], [0, 4]), engine="exact")
     median = beta.median(5, 497)
     expected = {"average": 0.005, "year_weights": 0.003, "priors": median - 0.008}
@@ -26,18 +25,27 @@ def test_the_steps_in_closed_form():
     assert found == pytest.approx(expected, abs=1e-3 * 0.01)  # the engine's tolerance, of a PD
 
 
-@pytest.mark.parametrize(("model", "estimate"), [("vasicek", 0.00143112), ("ar1", 0.00143405)])
-def test_the_cycle_leads_to_the_maximum_likelihood_estimate(model, estimate):
-    table = bridge(table_1(model, "exact"))
+def test_the_cycle_is_what_the_factor_adds_to_independent_defaults():
+    fit = table_1("ar1", "exact")
+    table = bridge(fit)
     assert_adds_up(table)
-    reached = table[["average", "year_weights", "cycle"]].sum(axis=1)[0]
-    assert reached == pytest.approx(estimate, rel=1e-3)
+    obligors, defaults = sum(fit.portfolio.obligors), sum(fit.portfolio.defaults)
+    independent = beta.median(1 + defaults, 400 + obligors - defaults)
+    assert table["cycle"][0] == pytest.approx(fit.rows[0]["q50"] - independent, rel=1e-2)
+    without = bridge(pdzoo.fit(AR1(rho="fixed(0)"), "moodys-ig", engine="exact", draws=50))
+    assert abs(without["cycle"][0]) < 2e-3 * independent  # the tolerance of two quadratures
 
 
-def test_without_defaults_all_comes_from_the_priors():
+def test_clustered_defaults_give_no_steps_that_cancel():
+    table = bridge(pdzoo.fit("ttc", history(400, [0] * 9 + [8]), engine="exact", draws=50))
+    assert_adds_up(table)
+    assert (table[["priors", "cycle", "skew"]].abs() < table["average"][0] / 2).all(axis=None)
+
+
+def test_without_defaults_the_first_step_is_the_priors():
     row = bridge(pdzoo.fit("ttc", "zero-default", engine="exact", draws=50)).iloc[0]
-    assert row["average"] == row["year_weights"] == 0 and "cycle" not in row
-    assert row["priors"] > 0 and row["priors"] + row["skew"] == pytest.approx(row["mean"])
+    assert row["average"] == row["year_weights"] == 0
+    assert row["priors"] == pytest.approx(beta.median(0.5, 1000.5), rel=1e-3)
 
 
 @pytest.mark.stack

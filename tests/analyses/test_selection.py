@@ -38,6 +38,12 @@ def test_ttc_leads_and_the_report_says_when_another_model_is_clearly_better():
     assert steady.warnings[0].startswith("binomial predicts held-out years clearly better than ttc")
 
 
+def test_an_option_that_misses_the_answer_is_said_to():
+    plan = Plan(["ar1", "ttc"], {"tau": "fixed(0.3)"}, {"unit_innovation": True}, "exact", draws=50)
+    (warning,) = investigate(pdzoo.read("moodys-ig"), plan, False).warnings
+    assert warning.startswith("ttc has no unit_innovation, so")
+
+
 @pytest.mark.stack
 def test_a_ttc_that_fails_its_checks_does_not_lead():
     plan = Plan(["binomial", "ttc"], draws=10)

@@ -32,6 +32,11 @@ def test_conflicts_are_reported_and_only_conflicts():
     assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
 
 
+def test_one_year_says_nothing_against_the_prior_on_rho():
+    table = sensitivity("ttc", history([5968], [124]))
+    assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
+
+
 def test_a_few_defaults_do_not_conflict_with_the_prior_on_rho():
     """Their likelihood is highest at rho 0, but hardly lower at the prior's median."""
     table = sensitivity("ttc", history(400, [1, 0, 1, 1, 0, 1, 0, 1]))

@@ -101,7 +101,11 @@ def test_flags_still_win_over_a_written_config(cli):
     assert repeat("--prior", "rho=fixed(0.1)").json["priors"]["rho"] == "fixed(0.1)"
     assert "rho" not in tomllib.loads(Path("report/analysis.toml").read_text())["defaults"]["ttc"]
     assert [row["model"] for row in repeat("--model", "vasicek").rows] == ["vasicek"]
-    assert repeat("simulated-bank").json["model"] == "ordered"
+    assert repeat("simulated-bank", "--out", "first").json["model"] == "ordered"
+    assert repeat("--pool").json["model"] == "ttc"
+    # Those data had assigned PDs to test, and these have none.
+    assert "backtest" in tomllib.loads(Path("first/analysis.toml").read_text())["defaults"]
+    assert repeat("zero-default").code == 0
 
 
 @pytest.mark.parametrize(
