@@ -16,10 +16,49 @@ _NOTCHES = {"+": 1, "1": 1, "": 2, "2": 2, "-": 3, "3": 3}
 # A bucket such as CCC-C or CCC/C ranks as its first grade.
 _AGENCY = re.compile(r"([A-Z]{1,3}) ?([+\-123]?)((?: ?(?:[-/]|TO) ?[A-Z]{1,3})*)")
 _NUMBERED = re.compile(r"(\D*?)\s*(\d{1,9}(?:\.\d{1,9})*)\s*([+-]|[A-Z]?)")
+_LETTER_AND_NUMBER = re.compile(r"([A-Z])[ .-]?(\d{1,2})")
+_NOTCH_IN_WORDS = re.compile(
+    r"(A{1,3}|B{1,3}|C{1,3})[ _-]?[(\[]? ?"
+    r"(?:(?P<high>high|hi|h|plus|\+(?= ?[)\]]))|(?P<low>low|lo|l|minus|-(?= ?[)\]]))|mid|middle)"
+    r" ?[)\]]?",
+    re.I,
+)
+_SIGNS = dict.fromkeys((0x2010, 0x2011, 0x2012, 0x2013, 0x2212), ord("-"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# The Cyrillic and Greek letters that print as A, B, C, a and c.
+_LOOK_ALIKES = str.maketrans("\u0410\u0412\u0421\u0430\u0441\u0391\u0392", "ABCacAB")
+
+IN_DEFAULT = (100.0, 100.0)
+_BOUND = r"(\d{1,3}(?:[.,]\d{1,9})?) ?%?"
+_RANGE = re.compile(
+    rf"(?:of which:? |- ?|from |de |von )?[\[(>≥= ]*{_BOUND} ?"
+    rf"(?:(?:to|bis|à|a|-|;|[<≤]=? ?pd) ?(?:[<≤]=?)?|[<≤]=?) ?{_BOUND}[\])\[]?"
+)
+_OPEN_RANGE = re.compile(rf"(?:pd ?)?([<≤>≥])=? ?{_BOUND}")
+_DEFAULT_ROW = re.compile(r"100(?:[.,]0+)? ?%?(?:[ -]*\(?[^\W\d][^\d]*)?|(?:in )?default(?:ed)?")
+
+
+def plain_label(label: str) -> str:
+    """Without full-width letters, letters of other scripts that look Latin, or a closing stop."""
+    if not label.isascii():
+        label = label.translate(_SIGNS | _FULL_WIDTH)
+        if (latin := label.translate(_LOOK_ALIKES)).isascii():
+            label = latin
+    return label.rstrip(".,; ") or label
+
+
+def with_sign(label: str) -> str:
+    """AA (high), AA high and AAH become AA+. Other labels stay."""
+    match = _NOTCH_IN_WORDS.fullmatch(label)
+    if not match:
+        return label
+    if match["high"]:
+        return f"{match[1]}+"
+    return f"{match[1]}-" if match["low"] else match[1]
 
 
 def _plain(label: str) -> str:
-    return label.upper().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    return with_sign(plain_label(label)).upper()
 
 
 def agency_rank(label: str) -> tuple[int, int] | None:
@@ -29,10 +68,28 @@ def agency_rank(label: str) -> tuple[int, int] | None:
     return _RANKS[match[1]], _NOTCHES[match[2]]
 
 
+def pd_range(label: str) -> tuple[float, float] | None:
+    """The bounds of a label such as "0.15 to <0.25", as they are written."""
+    text = plain_label(label).casefold()
+    if _DEFAULT_ROW.fullmatch(text):
+        return IN_DEFAULT
+    if match := _OPEN_RANGE.fullmatch(text):
+        bound = float(match[2].replace(",", "."))
+        low, high = (0.0, bound) if match[1] in "<≤" else (bound, 100.0)
+    elif (match := _RANGE.fullmatch(text)) and re.search(r"[<≤%.,]|100$", text):  # not grades 1-3
+        low, high = (float(bound.replace(",", ".")) for bound in match.groups())
+    else:
+        return None
+    return (low, high) if low < high <= 100 else None
+
+
 def recognised_order(labels: Sequence[str]) -> list[str] | None:
-    """For an agency's scale, numbered grades, or letters running on from A; else None."""
+    """For an agency's scale, ranges of PD, numbers, or letters running on from A; else None."""
     if all(agency_rank(label) or _plain(label) in _UNRATED for label in labels):
         return sorted(labels, key=lambda label: agency_rank(label) or (len(_LETTERS), 0))
+    ranges = {label: bounds for label in labels if (bounds := pd_range(label))}
+    if len(ranges) == len(labels):
+        return sorted(labels, key=ranges.__getitem__)
     matches = {label: _NUMBERED.fullmatch(_plain(label)) for label in labels}
     numbered = {label: match for label, match in matches.items() if match}
     if len(numbered) == len(labels) and len({match[1] for match in numbered.values()}) == 1:
@@ -47,6 +104,14 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
         return sorted(labels, key=rank)
     if {"A", "B"} <= set(map(_plain, labels)) <= set(string.ascii_uppercase[: len(labels) + 2]):
         return sorted(labels, key=_plain)
+    steps = {
+        label: (step[1], int(step[2]))
+        for label in labels
+        if (step := _LETTER_AND_NUMBER.fullmatch(_plain(label)))
+    }
+    letters = {letter for letter, _ in steps.values()}
+    if len(steps) == len(labels) and letters == set(string.ascii_uppercase[: len(letters)]):
+        return sorted(labels, key=steps.__getitem__)
     return None
 
 
@@ -66,10 +131,10 @@ def order_of_rows(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def without_notch(label: str) -> str:
-    """BBB+ and Baa1 become BBB and Baa, and 4+ or 4a becomes 4. Other labels stay."""
+    """BBB+ or BBB (high) becomes BBB, Baa1 Baa, and 4+ or 4a becomes 4. Other labels stay."""
     if agency_rank(label):
         match = _AGENCY.fullmatch(_plain(label))
-        return label if not match or match[3] else label[: len(match[1])]
+        return label if not match or match[3] else plain_label(label)[: len(match[1])]
     match = _NUMBERED.fullmatch(_plain(label))
     return label[:-1].rstrip() if match and match[3] else label
 

@@ -23,6 +23,7 @@ _FIGURE = re.compile(
     r"([-+]?) ?(\d[\d.,' ]{0,40}|[.,]\d{1,30})(e[-+]?\d{1,3})? ?(%|bps?)?[*†¹²³]*", re.I | re.ASCII
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,' ])\d{2,3}(?=\1))*?([.,' ])\d{3}")
+_ERROR = re.compile(r"#(?:[A-Z][A-Z/0_]+[!?]|N/[AD]|NV|#+)|Err:\d{3}")
 _UNITS = {"fraction": 0, "percent": -2, "bp": -4, "%": -2, "bps": -4}
 
 
@@ -54,6 +55,15 @@ def tidy(cell: Any) -> Any:
 
 def is_missing(value: Any) -> bool:
     return isinstance(value, str) and value.casefold() in _MISSING
+
+
+def is_dash(value: Any) -> bool:
+    return value in ("-", "--", "\N{HYPHEN}", "\N{FIGURE DASH}", "\N{HORIZONTAL BAR}")
+
+
+def is_error(value: Any) -> bool:
+    """What a spreadsheet shows for a formula that failed, such as #REF!."""
+    return isinstance(value, str) and bool(_ERROR.fullmatch(value))
 
 
 def is_figure(value: Any) -> bool:
@@ -91,6 +101,11 @@ def number(cell: Cell, what: str, decimals: set[str]) -> tuple[Decimal, str]:
         if whole_is_sound and (part.isdigit() or not part):
             plain = re.sub(r"\D", "", whole) or "0"
             return Decimal(f"{match[1]}{plain}.{part}{match[3] or ''}"), (match[4] or "").lower()
+    if is_error(value):
+        raise InputError(
+            f"{cell.place}: {what} is {value!r}, a spreadsheet's error; mend or recalculate its "
+            "formula, or give a number"
+        )
     if is_missing(value):
         shown = f" ({value!r})" if value else ""
         raise InputError(f"{cell.place}: {what} is empty{shown}, which is not a zero; fill it in")

@@ -1,149 +1,205 @@
 """From the facts of a table of counts to the columns of a Portfolio."""
 
-import math
 import re
-from dataclasses import dataclass, field
-from decimal import Decimal
-from itertools import compress
+from collections import Counter
 from typing import Any
 
-import numpy as np
-
-from pdzoo.data.grades import recognised_order
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.cells import Cell, is_missing
+from pdzoo.data.reading.advice import rough_count
+from pdzoo.data.reading.cells import Cell, is_dash, is_error, is_missing
 from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.facts import Fact, facts_of, listing
-from pdzoo.data.reading.labels import spellings
+from pdzoo.data.reading.entries import Entry, in_use
+from pdzoo.data.reading.facts import OTHER_MEASURE, Fact, data_rows, facts_of, listing
+from pdzoo.data.reading.labels import refuse_damaged_labels, spellings
+from pdzoo.data.reading.leftovers import check_leftovers
 from pdzoo.data.reading.periods import not_yearly, to_years
+from pdzoo.data.reading.ranges import (
+    Bounds,
+    leave_out_defaulted,
+    leave_out_inner,
+    ranges_of,
+    unit_from_ranges,
+)
+from pdzoo.data.reading.rates import defaults_from_rates
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.reading.subtotals import leave_out_subtotals
 from pdzoo.data.reconciliation import Tally
-from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
 from pdzoo.errors import InputError
 
+_NO_COUNTS = "neither obligors nor defaults"
 _PART_OF_YEAR = re.compile(
     r"q[1-4]|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I
 )
-
-
-@dataclass
-class _Entry:
-    place: str
-    cells: dict[str, Cell] = field(default_factory=dict)
 
 
 def from_counts(
     tables: list[tuple[Sheet, Layout]], settings: Settings, notes: list[str]
 ) -> tuple[dict[str, Any], Tally]:
     """The columns of a Portfolio, and what became of the rows below the headers."""
-    facts = [fact for table in tables for fact in facts_of(*table, notes)]
-    return portfolio_columns(facts, tables[0][0], settings, notes), Tally(0, 0, {})
+    facts: list[Fact] = []
+    left_out: Counter[str] = Counter()
+    for sheet, layout in tables:
+        rows = data_rows(sheet, layout, left_out, notes)
+        check_leftovers(sheet, layout, rows, settings.columns, notes)
+        facts += facts_of(sheet, layout, rows, left_out, notes)
+    sheet = tables[0][0]
+    entry_of_fact = _entries(facts, sheet, settings, notes)
+    entries = list({(entry.year, entry.grade): entry for entry in entry_of_fact}.values())
+    units = {fact.measure: fact.unit for fact in reversed(facts)}
+    outcome = "defaults" if "defaults" in units else "rate"
+    ranges = ranges_of(entries)
+    leave_out_defaulted(entries, ranges, notes)
+    _leave_out_gaps(in_use(entries), outcome, notes)
+    _count(in_use(entries), outcome, units.get(outcome), sheet, settings, notes)
+    if ranges:
+        leave_out_inner(entries, ranges, notes)
+    elif entries and entries[0].grade is not None and not settings.grade_order:
+        leave_out_subtotals(entries, notes)
+    pds = _pds(entries, ranges, units.get("pd"), sheet, settings, notes)
+    kept = in_use(entries)
+    columns = {
+        "year": [entry.year for entry in kept],
+        "grade": [entry.grade for entry in kept] if kept and kept[0].grade is not None else None,
+        "obligors": [entry.obligors for entry in kept],
+        "defaults": [entry.defaults for entry in kept],
+        "pd": pds,
+        "places": [entry.place for entry in kept],
+    }
+    read = sum(len(sheet.rows) - layout.header - 1 for sheet, layout in tables)
+    return columns, _tally(read, left_out, facts, entry_of_fact, outcome)
 
 
-def portfolio_columns(
-    facts: list[Fact], sheet: Sheet, settings: Settings, notes: list[str]
-) -> dict[str, Any]:
+def _tally(
+    read: int, skipped: Counter[str], facts: list[Fact], entries: list[Entry], outcome: str
+) -> Tally:
+    """A row of a wide table is used if any of its cells is."""
+    reasons: dict[tuple[str, int], list[str]] = {}
+    for fact, entry in zip(facts, entries, strict=True):
+        wanted = fact.measure in ("obligors", outcome, "pd")
+        reasons.setdefault(fact.row, []).append(entry.left_out if wanted else OTHER_MEASURE)
+    used = sum("" in row for row in reasons.values())
+    return Tally(read, used, skipped + Counter(row[0] for row in reasons.values() if all(row)))
+
+
+def _entries(facts: list[Fact], sheet: Sheet, settings: Settings, notes: list[str]) -> list[Entry]:
+    """For each fact, the entry of its year and grade."""
     years = to_years([fact.year for fact in facts if fact.year], notes)
     if len(years) < len(facts):
-        if len({fact.cell.place for fact in facts}) > 1 and facts[0].grade is None:
-            raise InputError(
-                f"{sheet.place} has no column of years; name it with --columns 'year=NAME'"
-            )
+        if len({fact.row for fact in facts}) > 1 and facts[0].grade is None:
+            raise InputError(f"{sheet.place} has no column of years or grades; add one")
         years = [1] * len(facts)
         notes.append("There is no column of years, so the counts are taken to be of one year.")
     names = spellings((fact.grade for fact in facts if fact.grade is not None), notes)
-    if names and not settings.grade_order and all(map(_PART_OF_YEAR.fullmatch, names.values())):
-        evidence = f"{facts[0].grade!r} is part of a year (if it is a grade, give --grade-order)"
-        raise not_yearly(facts[0].cell.place, evidence)
-    entries: dict[tuple[int, str | None], _Entry] = {}
+    if names and not settings.grade_order:
+        if all(map(_PART_OF_YEAR.fullmatch, names.values())):
+            evidence = (
+                f"{facts[0].grade!r} is part of a year (if it is a grade, give --grade-order)"
+            )
+            raise not_yearly(facts[0].cell.place, evidence)
+        places = {fact.grade: fact.cell.place for fact in reversed(facts)}
+        refuse_damaged_labels([Cell(label, places[label]) for label in names])
+    entries: dict[tuple[int, str | None], Entry] = {}
+    entry_of_fact = []
     for year, fact in zip(years, facts, strict=True):
         grade = names.get(fact.grade)
-        entry = entries.setdefault((year, grade), _Entry(fact.cell.place))
+        entry = entries.setdefault((year, grade), Entry(year, grade, fact.cell.place))
         if fact.measure in entry.cells:
             what = f"year {year}, grade {grade!r}" if grade else f"year {year}"
             raise InputError(
-                f"{fact.cell.place}: {what} is already in {entry.cells[fact.measure].place}; "
-                "add the two up or delete one (periods must be years)"
+                f"{fact.cell.place}: {what} is already in {entry.cells[fact.measure].place}; add "
+                "the two up, delete one, or add a column that tells them apart (periods must be "
+                "years)"
             )
         entry.cells[fact.measure] = fact.cell
-    outcome = "defaults" if any(fact.measure == "defaults" for fact in facts) else "rate"
-    entries = _without_gaps(entries, outcome, notes)
-
-    def column(measure: str) -> list[Cell]:
-        return [entry.cells.get(measure, Cell("", entry.place)) for entry in entries.values()]
-
-    def unit(measure: str) -> str | None:
-        header = next((fact.unit for fact in facts if fact.measure == measure), None)
-        return rate_unit(column(measure), header, sheet, settings)
-
-    counts = column("obligors") + column("defaults")
-    likely = "." if sheet.delimiter == ";" else ","
-    decimals = cells.count_decimals(counts, settings.decimal, likely, notes)
-    obligors = [cells.count(cell, "obligors", decimals) for cell in column("obligors")]
-    outcomes = [
-        Cell(0, c.place) if not n and is_missing(c.value) else c
-        for c, n in zip(column(outcome), obligors, strict=True)
-    ]
-    if outcome == "defaults":
-        defaults = [cells.count(cell, "defaults", decimals) for cell in outcomes]
-        _refuse_mixed_grouping(column("obligors"), outcomes, defaults, settings)
-    else:
-        defaults = _from_rates(outcomes, obligors, unit("rate"))
-        notes.append("Defaults are the obligors times the default rate, which gives whole numbers.")
-    assigned = any(not is_missing(cell.value) for cell in column("pd"))
-    columns: dict[str, Any] = {
-        "year": [year for year, _ in entries],
-        "grade": [grade for _, grade in entries] if names else None,
-        "obligors": obligors,
-        "defaults": defaults,
-        "pd": assigned_pds(column("pd"), unit("pd"), notes) if assigned else None,
-        "places": [entry.place for entry in entries.values()],
-    }
-    return columns if settings.grade_order or not names else _without_subtotals(columns, notes)
+        entry_of_fact.append(entry)
+    return entry_of_fact
 
 
-def _without_subtotals(columns: dict[str, Any], notes: list[str]) -> dict[str, Any]:
-    """A "grade" that adds up a run of its neighbours in every year would count them twice."""
-    grades = list(dict.fromkeys(columns["grade"]))
-    years = {year: index for index, year in enumerate(dict.fromkeys(columns["year"]))}
-    if len(grades) > MOST_GRADES or len(years) > MOST_YEARS:
-        return columns
-    table, known = np.zeros((len(grades), len(years), 2)), recognised_order(grades)
-    for year, grade, *counts in zip(
-        *(columns[k] for k in ("year", "grade", "obligors", "defaults")), strict=True
-    ):
-        table[grades.index(grade), years[year]] = counts
-    for at, grade in enumerate(grades):
-        if known and not re.search(r"[-/]\w", grade):
-            continue
-        runs = [run.cumsum(0)[1:] for run in (table[:at][::-1], table[at + 1 :]) if run[:1].any()]
-        if table[at, :, 1].any() and any((run == table[at]).all((1, 2)).any() for run in runs):
-            if not recognised_order([other for other in grades if other != grade]):
-                raise InputError(
-                    f"{columns['places'][columns['grade'].index(grade)]}: {grade!r} is the sum of "
-                    "the grades beside it; delete it if it is a total, or give --grade-order"
-                )
-            notes.append(f"Skipped as the sum of other grades: {grade}.")
-            kept = [label != grade for label in columns["grade"]]
-            rest = {
-                name: None if column is None else list(compress(column, kept))
-                for name, column in columns.items()
-            }
-            return _without_subtotals(rest, notes)
-    return columns
+def _is_blank(value: Any) -> bool:
+    return is_dash(value) or (is_missing(value) and not is_error(value))
 
 
-def _without_gaps(entries: dict[Any, _Entry], outcome: str, notes: list[str]) -> dict[Any, _Entry]:
-    def is_gap(entry: _Entry) -> bool:
-        return all(
-            is_missing(entry.cells[m].value) for m in ("obligors", outcome) if m in entry.cells
-        )
-
-    gaps = [f"{year} {grade or ''}".strip() for (year, grade), e in entries.items() if is_gap(e)]
+def _leave_out_gaps(entries: list[Entry], outcome: str, notes: list[str]) -> None:
+    gaps = []
+    for entry in entries:
+        obligors, result = entry.cell("obligors").value, entry.cell(outcome).value
+        no_rate = outcome == "rate" and is_error(result)  # as dividing by nothing gives
+        dashed = is_dash(obligors) and rough_count(result) == 0
+        if dashed or (_is_blank(obligors) and (_is_blank(result) or no_rate)):
+            entry.left_out = _NO_COUNTS
+            gaps.append(f"{entry.year} {entry.grade or ''}".strip())
     if gaps:
         notes.append(f"Left out, with neither obligors nor defaults: {listing(gaps)}.")
-    return {key: entry for key, entry in entries.items() if not is_gap(entry)}
+
+
+def _count(
+    entries: list[Entry],
+    outcome: str,
+    header_unit: str | None,
+    sheet: Sheet,
+    settings: Settings,
+    notes: list[str],
+) -> None:
+    pools = [entry.cell("obligors") for entry in entries]
+    counts = pools + [entry.cell("defaults") for entry in entries]
+    likely = "." if sheet.delimiter == ";" else ","
+    decimals = cells.count_decimals(counts, settings.decimal, likely, notes)
+    obligors = [cells.count(cell, "obligors", decimals) for cell in pools]
+    outcomes, dashes = [], []
+    for entry, size in zip(entries, obligors, strict=True):
+        cell = entry.cell(outcome)
+        undefined = is_missing(cell.value) or (outcome == "rate" and is_error(cell.value))
+        if size and is_dash(cell.value):
+            dashes.append(cell.place)
+        is_zero = is_dash(cell.value) or (undefined and not size)
+        outcomes.append(Cell(0, cell.place) if is_zero else cell)
+    if dashes:
+        notes.append(
+            f"A dash is read as no defaults, {len(dashes):,} in all, first in {dashes[0]}."
+        )
+    if outcome == "defaults":
+        defaults = [cells.count(cell, "defaults", decimals) for cell in outcomes]
+        _refuse_mixed_grouping(pools, outcomes, defaults, settings)
+    else:
+        unit = rate_unit(outcomes, header_unit, sheet, settings)
+        defaults = defaults_from_rates(outcomes, obligors, unit, notes)
+    for entry, size, count in zip(entries, obligors, defaults, strict=True):
+        entry.obligors, entry.defaults = size, count
+
+
+def _pds(
+    entries: list[Entry],
+    ranges: dict[str | None, Bounds],
+    header_unit: str | None,
+    sheet: Sheet,
+    settings: Settings,
+    notes: list[str],
+) -> list[float] | None:
+    """The assigned PDs of the entries in use. One with neither counts nor a PD is left out."""
+
+    def has_pd(entry: Entry) -> bool:
+        value = entry.cell("pd").value
+        return not (_is_blank(value) or re.fullmatch(r"0([.,]0*)? ?%?", str(value)))
+
+    if all(is_missing(entry.cell("pd").value) for entry in in_use(entries)):
+        return None
+    for entry in in_use(entries):
+        lacks_pd = not has_pd(entry) or is_error(entry.cell("pd").value)
+        if lacks_pd and not entry.obligors and not entry.defaults:
+            entry.left_out = _NO_COUNTS
+            notes.append("Rows with no obligors and no pd are left out.")
+    kept = in_use(entries)
+    column, unit = [entry.cell("pd") for entry in kept], settings.rate_unit
+    if ranges:
+        if lacking := [entry for entry in kept if not has_pd(entry)]:
+            notes.append(
+                f"The PDs are not used, since that of {lacking[0].grade} is zero or missing "
+                f"({lacking[0].place}); give it with more decimals to use them."
+            )
+            return None
+        unit = unit or unit_from_ranges(kept, ranges)
+    return assigned_pds(column, unit or rate_unit(column, header_unit, sheet, settings), notes)
 
 
 def _refuse_mixed_grouping(
@@ -190,45 +246,3 @@ def assigned_pds(column: list[Cell], unit: str | None, notes: list[str]) -> list
         written, value = bare[0]
         notes.append(f"A pd of {written} is read as {100 * value:.6g}%; --rate-unit changes that.")
     return values
-
-
-def _whole_counts(column: list[Cell], obligors: list[float], unit: str) -> list[float] | InputError:
-    rates = cells.rates(column, "the default rate", unit)
-    products = [float(rate) * pool for rate, pool in zip(rates, obligors, strict=True)]
-    for cell, rate in zip(column, rates, strict=True):
-        if not 0 <= rate <= 1:
-            return InputError(
-                f"{cell.place}: the default rate is {cell.value}; give --rate-unit percent or bp"
-            )
-    if all(math.isfinite(x) and abs(x - round(x)) < 1e-6 for x in products):
-        return [round(x) for x in products]
-    # Trailing zeros get lost, so the finest precision in the column stands for all.
-    rounding = float(min(Decimal(1).scaleb(int(rate.as_tuple().exponent)) for rate in rates)) / 2
-    for cell, pool, product in zip(column, obligors, products, strict=True):
-        slack = rounding * pool + 1e-6
-        fixes_one_count = math.isfinite(product) and (
-            math.floor(product + slack) == max(math.ceil(product - slack), 0)
-        )
-        if not fixes_one_count:
-            return InputError(
-                f"{cell.place}: a rate of {cell.value} on {pool:,.0f} obligors "
-                f"({product:.2f}) does "
-                "not fix one whole number of defaults; give the counts, or check --rate-unit"
-            )
-    return [round(x) for x in products]
-
-
-def _from_rates(column: list[Cell], obligors: list[float], unit: str | None) -> list[float]:
-    counts = _whole_counts(column, obligors, unit or "fraction")
-    if isinstance(counts, InputError):
-        raise counts
-    if unit:
-        return counts
-    other = _whole_counts(column, obligors, "percent")
-    if not isinstance(other, InputError) and other != counts:
-        cell = next(cell for cell, a, b in zip(column, counts, other, strict=True) if a != b)
-        raise InputError(
-            f"{cell.place}: the rate {cell.value} gives whole counts both as a fraction and in per "
-            "cent; give --rate-unit fraction or percent"
-        )
-    return counts

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from pdzoo.data.reading.advice import columns_flag
 from pdzoo.errors import InputError
 
 MEASURES = ("obligors", "defaults", "rate", "pd")
-_POOLS = (
+POOLS = (
     "obligors|issuers|borrowers|customers|clients|counterparties|firms|companies|entities|"
     "accounts|names|loans"
 )
@@ -20,7 +21,7 @@ _NAMES = {
         "observation year|reporting year|year end|jahr|annee|ano|anno|jaar",
         "grade": "grade|rating|ratings|rating grade|rating class|risk grade|risk class|"
         "risk rating|credit rating|internal rating|rating category",
-        "obligors": f"{_POOLS}|n|pool size|cohort size|performing|performing at start|"
+        "obligors": f"{POOLS}|n|pool size|cohort size|performing|performing at start|"
         "at risk|population|obligor years|obligor count|issuer count|schuldner",
         "defaults": "defaults|d|k|default|defaulted|default count|defaults at end|defaulters",
         "rate": "default rate|rate|dr|odr|odf|observed default rate|observed rate|"
@@ -34,13 +35,19 @@ _NAMES = {
         "part": "quarter|qtr|month|half|semester|week",
     }.items()
 }
-_NUMBERS = {"no", "number", "num", "nr", "count", "n", "total", "size"}
+NUMBERS = {"no", "number", "num", "nr", "count", "n", "total", "size"}
 _OTHER_COUNTS = {"non", "not", "cumulative", "cum", "expected", "predicted", "withdrawn", "new"}
-_AMOUNTS = {"amount", "exposure", "ead", "volume", "balance", "usd", "eur"}
+AMOUNTS = {"amount", "exposure", "ead", "volume", "balance", "usd", "eur"}
+NOT_COUNTS = _OTHER_COUNTS | AMOUNTS
+GRADE_WORDS = {"band", "bucket", "category", "scale", "score", "rank", "tier", "notch", "slot"}
+GRADE_WORDS |= {"class", "level", "risk"}
+_OBSERVED = {"realised", "realized", "observed", "empirical"}
+_RANGES = {"range", "ranges", "band", "bands", "bucket", "scale", "interval"}
 
 
 def words(name: Any) -> list[str]:
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", str(name)))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID|PD)|(?<=[A-Z])(?=Default|Obligor)", " ", str(name))
+    text = unicodedata.normalize("NFKD", spaced)
     return re.findall(
         r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)).casefold()
     )
@@ -61,12 +68,14 @@ def role_of(name: Any) -> tuple[str, int] | None:
         r"^(?:(?:total|number|num|no|nr|nb|n|count|of|anzahl) )+(?=\w\w)", "", " ".join(parts)
     )
     held, joined = set(parts), "".join(parts)
+    if parts == ["a", "no"]:  # of grade A, and not a Spanish year
+        return "obligors", 0
     for role, names in _NAMES.items():
         if joined in names or (core.replace(" ", "") in names and role in ("obligors", "defaults")):
             if role == "defaults" and unit_of(name):
                 return "rate", 2
             return role, 2
-    if len(parts) > 6 or held & (_OTHER_COUNTS | _AMOUNTS):
+    if len(parts) > 6 or held & NOT_COUNTS:
         return None
     if "id" in held or re.sub(r"(id|no|nr|number|code|name)$", "", joined) in _NAMES["id"]:
         return "id", 1
@@ -76,8 +85,12 @@ def role_of(name: Any) -> tuple[str, int] | None:
         if held & {"flag", "indicator"}:
             return "flag", 1
         return "defaults", 1
-    if held & set(_POOLS.split("|")) and not unit_of(name):
+    if held & set(POOLS.split("|")) and not unit_of(name):
         return "obligors", 1
+    if "pd" in held and held & _OBSERVED:
+        return "rate", 1
+    if "pd" in held and held & _RANGES:
+        return "grade", 0
     if "pd" in held:
         return "pd", 1
     if re.fullmatch(r"(rating|grade)(no|nr|num|number|order)", joined):
@@ -91,7 +104,7 @@ def role_of(name: Any) -> tuple[str, int] | None:
         and parts[0] not in ("investment", "speculative", "inv", "spec")
     ):
         return "grade", 1
-    return ("obligors", 0) if parts and parts[-1] in _NUMBERS else None
+    return ("obligors", 0) if parts and parts[-1] in NUMBERS else None
 
 
 def measure_of(name: Any, sureness: int = 1) -> str | None:
@@ -126,8 +139,11 @@ def only(
 ) -> int | None:
     columns = found.get(role, [])
     if len(columns) > 1:
-        names = " and ".join(repr(str(header[index])) for index in columns[:4])
+        names = [str(header[index]) for index in columns[:4]]
+        remedy = "choose with " + " or ".join(columns_flag({}, **{role: name}) for name in names)
+        if len({name.casefold() for name in names}) < len(names):
+            remedy = "rename or delete all but one"
         raise InputError(
-            f"{place}: {names} could each be {role}; choose with --columns '{role}=NAME'"
+            f"{place}: {' and '.join(map(repr, names))} could each be {role}; {remedy}"
         )
     return columns[0] if columns else None

@@ -1,21 +1,25 @@
 """One spelling for each grade."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pdzoo.data.grades import agency_rank
+from pdzoo.data.grades import agency_rank, plain_label, with_sign
+from pdzoo.data.reading.cells import Cell, is_error
+from pdzoo.errors import InputError
 
 
 def label_key(label: Any) -> str:
-    return str(label).casefold().replace(" ", "")
+    return with_sign(plain_label(str(label))).casefold().replace(" ", "")
 
 
 def spellings(labels: Iterable[Any], notes: list[str]) -> dict[Any, str]:
-    """Labels that differ only in case or spaces are one grade; an agency's get its spelling."""
+    """Labels with one key are one grade; an agency's get its spelling."""
     labels = list(dict.fromkeys(labels))
     chosen: dict[str, str] = {}
     for label in labels:
-        chosen.setdefault(label_key(label), str(label))
+        plain = plain_label(str(label))
+        chosen.setdefault(label_key(label), plain if agency_rank(plain) else str(label))
     if all(agency_rank(key) or len(key) == 1 for key in chosen):
         moodys = any(key[-1] in "123" or key.startswith(("ba", "ca")) for key in chosen)
         standard = any(key.startswith(("bb", "cc")) or key[-1] in "+-" for key in chosen)
@@ -23,13 +27,30 @@ def spellings(labels: Iterable[Any], notes: list[str]) -> dict[Any, str]:
             if not standard and {"Aaa", "Aa"} & set(chosen.values()):
                 moodys = True
             for key, label in chosen.items():
-                if not (key.isalpha() or len(key) < 5 or label == key):
-                    continue  # a bucket such as Caa-C
-                chosen[key] = key.capitalize() if moodys else key.upper()
+                is_bucket = not (key.isalpha() or len(key) < 5 or label == key)  # such as Caa-C
+                if not is_bucket and with_sign(label) == label:
+                    chosen[key] = key.capitalize() if moodys else key.upper()
     spelt = {label: chosen[label_key(label)] for label in labels}
     changed = [f"{label} as {name}" for label, name in spelt.items() if str(label) != name]
     if changed:
-        notes.append(
-            f"Grades are read without regard to case and spaces: {', '.join(changed[:5])}."
-        )
+        shown = ", ".join(changed[:5])
+        notes.append(f"Grades are read without regard to case, spaces and spelling: {shown}.")
     return spelt
+
+
+def refuse_damaged_labels(labels: Sequence[Cell]) -> None:
+    """A label that is another's, or an agency's, but for a stray character would be a new grade."""
+    distinct = {label_key(cell.value): cell for cell in reversed(labels)}
+    unrated = [key for key in distinct if not agency_rank(key)]
+    for key in reversed(unrated):
+        cell = distinct[key]
+        # Signs, a star and the marks of ranges and sections do tell grades apart.
+        clean = re.sub(r"[^a-z\d+\-*/.,<>=≤≥%()]", "", key)
+        among_rated = 2 * len(unrated) < len(distinct)
+        is_twin = clean in distinct and (clean.isalpha() or agency_rank(clean))
+        looks_rated = among_rated and (agency_rank(clean) or len(key) < 5) and not key.isascii()
+        if is_error(cell.value) or (clean != key and (is_twin or looks_rated)):
+            raise InputError(
+                f"{cell.place}: the grade {cell.value!r} seems damaged; correct it, or if it is "
+                "a grade of its own, name every grade in --grade-order"
+            )

@@ -1,12 +1,17 @@
 """Where a sheet's header is, and what each column below it holds."""
 
 import re
+from itertools import product
 from typing import Any
 
 from pdzoo.data.grades import agency_rank
-from pdzoo.data.reading.cells import is_figure
+from pdzoo.data.reading.advice import are_counts, columns_flag, rough_count
+from pdzoo.data.reading.cells import is_figure, is_missing
+from pdzoo.data.reading.cr9 import cr9_layout
 from pdzoo.data.reading.description import GROUP, TOTAL, Column, Layout
 from pdzoo.data.reading.headers import (
+    GRADE_WORDS,
+    NOT_COUNTS,
     candidates,
     measure_of,
     only,
@@ -15,14 +20,23 @@ from pdzoo.data.reading.headers import (
     words,
 )
 from pdzoo.data.reading.periods import is_period, not_yearly
+from pdzoo.data.reading.pools import count_name, pools_across, same_pool
 from pdzoo.data.reading.record_layouts import record_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.text import SPACES
 from pdzoo.errors import InputError
+
+# Those who did not default are not all the obligors.
+_SURVIVORS = {"good", "goods", "survivors", "survived", "surviving"}
+_NOT_PROPOSED = NOT_COUNTS | GRADE_WORDS | _SURVIVORS
 
 
 def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) -> Layout | None:
     """`measure` is what the whole sheet holds, where obligors and defaults are apart."""
+    _refuse_unsplit_header(sheet)
+    if not measure and (template := cr9_layout(sheet, settings.columns)):
+        return template
     for index, row in enumerate(sheet.head):
         if sum(cell != "" for cell in row) < 2:
             continue
@@ -39,6 +53,28 @@ def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) ->
         if layout:
             return layout
     return None
+
+
+def _refuse_unsplit_header(sheet: Sheet) -> None:
+    """Figures pasted from a document have single spaces between them, as the header's words do."""
+    if sheet.delimiter != SPACES and any(len(row) > 1 for row in sheet.head):
+        return
+    lines = {i: " ".join(map(str, row)).split() for i, row in enumerate(sheet.head) if any(row)}
+    figures = [
+        index
+        for index, parts in lines.items()
+        if len(parts) > 2 and all(is_figure(x) or is_missing(x) for x in parts[1:])
+    ]
+    above = [index for index in lines if figures and index < figures[0]]
+    if not above or len(figures) < len(lines) - len(above) - 3:
+        return
+    found, width = len(lines[above[-1]]), max(len(lines[index]) for index in figures)
+    if found > width:
+        raise InputError(
+            f"{sheet.at(above[-1])}: the header cannot be split, since its {found} words stand "
+            f"over {width} columns with only spaces between; save the table as CSV, or put commas "
+            "or tabs between the columns"
+        )
 
 
 def _keys(sheet: Sheet, index: int, names: Row, found: dict[str, list[int]]) -> dict[str, int]:
@@ -68,7 +104,8 @@ def _by_names(
         columns = {role: only(found, role, names, place) for role in roles}
         return {role: at for role, at in columns.items() if at is not None}
 
-    outcome = next((role for role in ("defaults", "rate") if role in found), None)
+    outcomes = ("rate",) if "rate" in given and "defaults" not in given else ("defaults", "rate")
+    outcome = next((role for role in outcomes if role in found), None)
     defaults_words = words(names[found["defaults"][0]]) if "defaults" in found else []
     singular = defaults_words in (["default"], ["defaulted"])
     if (
@@ -86,6 +123,8 @@ def _by_names(
     keyed = len({"year", "grade"} & set(found))
     counted = measure in found and (keyed == 2 or (keyed == 1 and sum(x != "" for x in names) == 2))
     if ("obligors" in found and outcome and "flag" not in given) or counted:
+        if not measure:
+            _refuse_several_pairs(place, names, found, str(outcome), given)
         wanted = [measure] if measure else ["obligors", outcome, "pd"]
         columns = [
             Column(at, role, unit=unit_of(names[at]))
@@ -93,6 +132,25 @@ def _by_names(
         ]
         return Layout("long", index, names, _keys(sheet, index, names, found), columns)
     return record_layout(sheet, index, found)
+
+
+def _refuse_several_pairs(
+    place: str, names: Row, found: dict[str, list[int]], outcome: str, given: Any
+) -> None:
+    """Where obligors or defaults have rivals, the advice names both, and of one pool."""
+    role = next((role for role in ("obligors", outcome) if len(found[role]) > 1), None)
+    if not role or len({names[at] for at in found[role]}) < len(found[role]):
+        return
+    pairs = [(names[n], names[k]) for n, k in product(found["obligors"], found[outcome])]
+    alike = [pair for pair in pairs if same_pool(*(count_name(name).pool for name in pair))]
+    if any(count_name(size).pool for size, _ in alike):
+        pairs = alike
+    elif len(found["obligors"]) > 1 and len(found[outcome]) > 1:
+        pairs = alike or [("NAME", "NAME")]  # the names do not show which belong together
+    pairs.sort(key=lambda pair: pair not in alike)
+    flags = (columns_flag(given, **{"obligors": n, outcome: k}) for n, k in pairs[:4])
+    rivals = " and ".join(repr(str(names[at])) for at in found[role][:4])
+    raise InputError(f"{place}: {rivals} could each be {role}; choose with {' or '.join(flags)}")
 
 
 def _wide(
@@ -168,20 +226,10 @@ def _two_rows(sheet: Sheet, index: int, above: Row, settings: Settings) -> Layou
 def _joined_names(sheet: Sheet, index: int, settings: Settings) -> Layout | None:
     """Names such as "AAA obligors" or "defaults_2016"."""
     names = sheet.head[index]
-    for measure_last in (True, False):
-        columns = []
-        for at, name in enumerate(map(str, names)):
-            for cut in re.finditer(r"[ _.:]+|(?<=\d{4})(?=[A-Za-z])|(?<=[A-Za-z])(?=\d{4})", name):
-                left, right = name[: cut.start()], name[cut.end() :]
-                label, rest = (left, right) if measure_last else (right, left)
-                measure = measure_of(rest, sureness=2) if label else None
-                if measure:
-                    columns.append(Column(at, measure, label.strip("()"), unit_of(rest)))
-                    break
-        pools = {column.across for column in columns if column.measure == "obligors"}
-        if len(pools) > 1 and pools == {c.across for c in columns if c.measure != "obligors"}:
-            return _wide(sheet, index, names, columns, settings)
-    return None
+    named = candidates(names, settings.columns).keys() & settings.columns.keys()
+    if named & {"obligors", "defaults", "rate"}:
+        return None  # the user has chosen one pool
+    return _wide(sheet, index, names, pools_across(names), settings)
 
 
 def _matrix(
@@ -225,6 +273,13 @@ def no_layout(sheet: Sheet, settings: Settings) -> InputError:
     for role, name in settings.columns.items():
         if role not in found:
             return InputError(f"{sheet.place} has no column {name!r} for {role}; it has: {shown}")
+    if proposal := _proposal(header, below, found):
+        flag = columns_flag(settings.columns, **proposal)
+        meant = " and ".join(f"{name!r} is {role}" for role, name in proposal.items())
+        return InputError(
+            f"{sheet.place} has no column of {' or '.join(proposal)} among: {shown}; if {meant}, "
+            f"give {flag}"
+        )
     fractional = any(
         re.fullmatch(r"\d*[.,]\d*[1-9]\d* ?%?", str(cell)) for row in below for cell in row
     )
@@ -234,8 +289,31 @@ def no_layout(sheet: Sheet, settings: Settings) -> InputError:
             "give the obligors and defaults of each year"
         )
     missing = [role for role in ("obligors", "defaults") if role not in found] or ["year"]
+    flag = columns_flag(settings.columns, **dict.fromkeys(missing, "NAME"))
     return InputError(
         f"{sheet.place} has no column of {' or '.join(missing)} among: {shown}; expected counts "
         "(year, obligors, defaults), obligor records with a default flag, or a rating history "
-        f"(id, date, rating). Name a column with --columns '{missing[0]}=NAME'"
+        f"(id, date, rating). Add what is missing, or name it: {flag}"
     )
+
+
+def _proposal(header: Row, below: list[Row], found: dict[str, list[int]]) -> dict[str, str]:
+    """Columns for the missing roles, if the values leave only one choice."""
+    body = [row for row in below if len(row) == len(header)]
+    taken = {at for columns in found.values() for at in columns}
+    free = {
+        str(name): [row[at] for row in body]
+        for at, name in enumerate(header)
+        if at not in taken and name != "" and not set(words(name)) & _NOT_PROPOSED
+    }
+    missing = [role for role in ("obligors", "defaults") if role not in found]
+    sizes = {
+        name: sum(rough_count(value) or 0 for value in values)
+        for name, values in free.items()
+        if are_counts(values) and not all(re.fullmatch(r"(19|20)\d\d", str(x)) for x in values)
+    }
+    if len(missing) == 2 and {"date", "grade"} <= set(found) and len(free) == 1:
+        return {} if "id" in found else {"id": next(iter(free))}
+    if not found or not missing or len(sizes) != len(missing):
+        return {}
+    return dict(zip(missing, sorted(sizes, key=sizes.__getitem__, reverse=True), strict=True))

@@ -1,11 +1,15 @@
 """Which sheets of a file hold its table."""
 
+from contextlib import suppress
+
+from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.headers import measure_of
 from pdzoo.data.reading.layouts import find_layout, no_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet, Source
 from pdzoo.errors import InputError
+from pdzoo.units import counted
 
 
 def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
@@ -18,7 +22,26 @@ def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
         return max(source.sheets, key=lambda sheet: len(sheet.head))
     if len(source.sheets) > 1:
         source.notes.append(f"The table is on the sheet {usable[0].name!r}.")
+    _note_hidden_rows(usable[0], source.notes)
     return usable[0]
+
+
+def _note_hidden_rows(sheet: Sheet, notes: list[str]) -> None:
+    if sheet.hidden_rows:
+        notes.append(
+            f"The sheet {sheet.name!r} has {counted(len(sheet.hidden_rows), 'hidden row')}, from "
+            f"row {sheet.hidden_rows[0] + 1}; hidden rows are read like the others."
+        )
+
+
+def _no_table(source: Source, sheet: Sheet, settings: Settings) -> InputError:
+    error = no_layout(sheet, settings)
+    for hidden in source.hidden:
+        with suppress(InputError):
+            if find_layout(hidden, settings):
+                flag = f"--sheet {quoted(hidden.name)}"
+                return InputError(f"{error}. A hidden sheet has a table; to read it, give {flag}")
+    return error
 
 
 def tables_of(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
@@ -44,8 +67,10 @@ def tables_of(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
             one_sheet(source, [sheet for sheet, _ in whole] + [parts[0][0]])
         origins = ", ".join(f"{measure} from {sheet.name!r}" for sheet, _, measure in parts)
         source.notes.append(f"Sheets: {origins}.")
+        for sheet, *_ in parts:
+            _note_hidden_rows(sheet, source.notes)
         return [(sheet, found) for sheet, found, _ in parts]
     sheet = one_sheet(source, [sheet for sheet, _ in whole])
     if not whole:
-        raise no_layout(sheet, settings)
+        raise _no_table(source, sheet, settings)
     return whole

@@ -4,9 +4,7 @@ import csv
 import hashlib
 import io
 import os
-import re
 import sys
-import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -23,6 +21,7 @@ from pdzoo.data.reading.bulk import Factorised, factorise, read_ragged, read_reg
 from pdzoo.data.reading.cells import tidy
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.text import ALIGNED, SPACES, decode, find_delimiter, split_rows
+from pdzoo.data.reading.workbooks import Worksheet, worksheets
 from pdzoo.errors import InputError, unknown
 
 Row = list[Any]
@@ -42,6 +41,8 @@ class Sheet:
     in_workbook: bool = False
     # A quick way to some columns of many records, given the header's row and their positions.
     quick_columns: Callable[[int, list[int]], list[Factorised]] | None = None
+    hidden: bool = False
+    hidden_rows: list[int] = field(default_factory=list)  # positions in the whole sheet
 
     def _tidy_rows(self, most: int) -> list[Row]:
         try:
@@ -87,6 +88,7 @@ class Source:
     sheets: list[Sheet] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sha256: str = ""
+    hidden: list[Sheet] = field(default_factory=list)  # the sheets that are not read
 
 
 @cache
@@ -121,12 +123,18 @@ def open_source(data: Any, settings: Settings) -> Source:
         with ThreadPoolExecutor(1) as beside:
             digest = beside.submit(hashlib.sha256, content)
             if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", _SAS)):
-                source.sheets = _of_binary(name, content)
+                source.sheets = _of_binary(name, content, source.notes)
             else:
                 source.sheets = [_of_text(name, content, settings, source.notes)]
         source.sha256 = digest.result().hexdigest()
     if settings.sheet is not None:
         source.sheets = _chosen(source, str(settings.sheet))
+    elif hidden := [sheet for sheet in source.sheets if sheet.hidden]:
+        names = ", ".join(repr(sheet.name) for sheet in hidden)
+        source.sheets, source.hidden = [x for x in source.sheets if not x.hidden], hidden
+        if not source.sheets:
+            raise InputError(f"{source.name} has only hidden sheets ({names}); name one in --sheet")
+        source.notes.append(f"Hidden sheets are not read: {names}.")
     return source
 
 
@@ -141,6 +149,14 @@ def _chosen(source: Source, wanted: str) -> list[Sheet]:
     for part in parts:
         if part.strip().casefold() not in known:
             raise unknown(f"sheet of {source.name}:", part, [sheet.name for sheet in source.sheets])
+        sheet = known[part.strip().casefold()]
+        by_number = sheet.name.strip().casefold() != part.strip().casefold()
+        if by_number and any(before.hidden for before in source.sheets[: int(part)]):
+            names = ", ".join(repr(other.name) for other in source.sheets if not other.hidden)
+            raise InputError(
+                f"{source.name} has hidden sheets, so sheet {part.strip()} may not be the one "
+                f"that it seems; give --sheet a name, of {names}"
+            )
     return [known[part.strip().casefold()] for part in parts]
 
 
@@ -223,7 +239,7 @@ def _of_frame(frame: Any, place: str) -> Sheet:
     return Sheet(place, raw_rows, first_number=1 - len(headers), quick_columns=quick_columns)
 
 
-def _of_binary(name: str, content: bytes) -> list[Sheet]:
+def _of_binary(name: str, content: bytes, notes: list[str]) -> list[Sheet]:
     if content.startswith(b"PAR1"):
         kind = "Parquet"
     elif content.startswith(_SAS):
@@ -232,7 +248,7 @@ def _of_binary(name: str, content: bytes) -> list[Sheet]:
         kind = "workbook"
     try:
         if kind == "workbook":
-            return _of_workbook(name, content)
+            return [_of_worksheet(name, sheet) for sheet in worksheets(name, content, notes)]
         if kind == "Parquet":
             from pyarrow.parquet import ParquetFile
 
@@ -254,38 +270,12 @@ def _of_binary(name: str, content: bytes) -> list[Sheet]:
         ) from error
 
 
-def _of_workbook(name: str, content: bytes) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook
-
-    if content.startswith(b"PK"):
-        _check_archive(name, content)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-
-    def sheet(title: str) -> Sheet:
-        rows: list[Row] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        return Sheet(f"{name}, sheet {title!r}", lambda: iter(rows), title, in_workbook=True)
-
-    first, *others = book.sheet_names  # a book without a sheet fails here, as damaged
-    return [sheet(first), *map(sheet, others)]
-
-
-def _check_archive(name: str, content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        too_many(
-            name, unpacked, limits.MOST_UNPACKED_BYTES, "bytes unpacked", "save the table as CSV"
-        )
-        for member in archive.namelist():
-            if "worksheets/" in member and member.endswith(".xml"):
-                # A sheet is held as a rectangle, which one stray cell far away makes enormous.
-                xml = archive.read(member)
-                letters = {b"Z", *re.findall(rb' r="([A-Z]{2,3})\d', xml)}
-                width = max(sum((x - 64) * 26**i for i, x in enumerate(c[::-1])) for c in letters)
-                height = max(map(int, re.findall(rb'row r="(\d{1,9})', xml)), default=0)
-                too_many(
-                    name,
-                    width * height,
-                    limits.MOST_CELLS,
-                    "cells in one sheet",
-                    "delete stray cells",
-                )
+def _of_worksheet(name: str, worksheet: Worksheet) -> Sheet:
+    return Sheet(
+        f"{name}, sheet {worksheet.title!r}",
+        lambda: iter(worksheet.rows),
+        worksheet.title,
+        in_workbook=True,
+        hidden=worksheet.hidden,
+        hidden_rows=worksheet.hidden_rows,
+    )

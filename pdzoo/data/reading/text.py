@@ -21,6 +21,13 @@ _MARKS = (
 )
 
 
+def _is_damaged_utf8(content: bytes) -> bool:
+    """Legacy code pages seldom make a UTF-8 character by chance."""
+    text = content.decode("utf-8", "replace")
+    bad = text.count("\N{REPLACEMENT CHARACTER}")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * bad
+
+
 def _guess_encoding(content: bytes, notes: list[str]) -> str:
     for mark, name in _MARKS:
         if content.startswith(mark):
@@ -33,8 +40,10 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
         if not content.isascii():
             content.decode("utf-8")
         return "utf-8"
-    except UnicodeDecodeError:
-        name = "cp1252"
+    except UnicodeDecodeError as error:
+        name, line = "cp1252", content.count(b"\n", 0, error.start) + 1
+    if _is_damaged_utf8(content):
+        return "utf-8"  # and decoding it names the line
     # Western text has its accents one or two at a time; runs of them mean another script.
     has_runs = re.search(rb"[\xa1-\xff]{4}", content[:100_000])
     if has_runs or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):  # cp1252 lacks these bytes
@@ -43,7 +52,8 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
         best = from_bytes(content[:100_000]).best()
         name = best.encoding if best else "latin-1"
     notes.append(
-        f"The text is not UTF-8 and is read as {name}; if labels look wrong, give --encoding."
+        f"The text is not UTF-8 (line {line}) and is read as {name}; if labels look wrong, "
+        "give --encoding."
     )
     return name
 
@@ -53,6 +63,12 @@ def decode(content: bytes, source: str, encoding: str | None, notes: list[str]) 
     try:
         text = content.decode(name)
     except (UnicodeError, LookupError) as error:
+        if isinstance(error, UnicodeDecodeError) and name.startswith("utf-8") and not encoding:
+            line = error.object.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{source}, line {line}: the byte 0x{error.object[error.start]:02X} is not UTF-8, "
+                "as the rest of the file is; type that line again"
+            ) from error
         raise InputError(
             f"{source} is not valid {name} text; give --encoding, or save it again"
         ) from error

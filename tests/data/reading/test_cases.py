@@ -90,7 +90,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(cli, file, text, words, fla
     ("text", "words"),
     [
         ("year,n,d\n2001,2,627,4", ["line 2", "more cells"]),
-        ("year,n,d\n2001,2627,-\n2002,5,0", ["line 2", "not a zero"]),
+        ("year,n,d\n2001,2627,n/a\n2002,5,0", ["line 2", "not a zero"]),
         ("year,n,d\n2001,2627,1.500", ["line 2", "1.500"]),
         ("year,n,d\n2001,2627,4\n20o2,10,1\n2003,10,1", ["line 3", "20o2"]),
         ("year,n,d\n2001,2627,4\n20o2,10,1", ["line 3", "20o2"]),

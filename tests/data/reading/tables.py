@@ -1,0 +1,43 @@
+"""Small tables written in a line, with ~ between their rows."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pdzoo
+from pdzoo.data.reading.counts import from_counts
+from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.sheets import tables_of
+from pdzoo.data.reading.sources import open_source
+
+
+def written(folder, content):
+    path = Path(folder) / "table.csv"
+    path.write_bytes(content.replace("~", "\n").encode() if isinstance(content, str) else content)
+    return path
+
+
+def read(folder, content, **settings):
+    return pdzoo.read(written(folder, content), **settings)
+
+
+def totals(portfolio):
+    return sum(portfolio.obligors), sum(portfolio.defaults)
+
+
+def noted(portfolio, text):
+    return any(text in note for note in portfolio.notes)
+
+
+def tally(folder, content):
+    settings = Settings()
+    tables = tables_of(open_source(written(folder, content), settings), settings)
+    return from_counts(tables, settings, [])[1]
+
+
+def flags_in(message):
+    """Each flag that a message proposes, as a shell would pass it on."""
+    flags = re.findall(
+        r"""--(?:columns|rate-unit|grade-order|sheet) (?:'[^']*'|"[^"]*"|\w+)""", message
+    )
+    return [shlex.split(flag) for flag in flags]
