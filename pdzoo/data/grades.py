@@ -88,7 +88,8 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
     if all(agency_rank(label) or _plain(label) in _UNRATED for label in labels):
         return sorted(labels, key=lambda label: agency_rank(label) or (len(_LETTERS), 0))
     ranges = {label: bounds for label in labels if (bounds := pd_range(label))}
-    if len(ranges) == len(labels):
+    # A plain 0.5-0.9 may be of scores, where more is better.
+    if len(ranges) == len(labels) and re.search(r"[<>≤≥%]|to", "".join(labels)):
         return sorted(labels, key=ranges.__getitem__)
     matches = {label: _NUMBERED.fullmatch(_plain(label)) for label in labels}
     numbered = {label: match for label, match in matches.items() if match}

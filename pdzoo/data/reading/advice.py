@@ -20,7 +20,7 @@ def columns_flag(given: Mapping[str, str], **roles: Any) -> str:
 
 def rough_count(value: Any) -> int | None:
     """What a cell holds if it is a count, before the table's decimal mark is known."""
-    text = re.sub(r"[.,]0\d?$", "", str(value))
+    text = re.sub(r"[.,]00?$", "", str(value))
     if re.fullmatch(r"\d{1,15}|[1-9]\d{0,2}(?:[.,' ]\d{3}){1,4}", text, re.ASCII):
         return int(re.sub(r"\D", "", text))
     return 0 if text in ("-", "--") else None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from pdzoo.data.grades import pd_range
@@ -16,10 +17,13 @@ def cr9_layout(sheet: Sheet, given: Mapping[str, str]) -> Layout | None:
     if not start:
         return None
     first, ranges = start
-    tops = [i for i in range(first) if sum(map(_is_name, sheet.head[i][ranges:])) > 2]
+    tops = [i for i in range(first) if sum(map(_is_name, sheet.head[i])) > 2]
     if not tops:
         return None
     header, names = tops[-1], list(sheet.head[tops[-1]])
+    if header - 1 in tops:  # a name may be merged down from the row above
+        both = zip_longest(names, sheet.head[header - 1], fillvalue="")
+        names = [low if _is_name(low) else f"{high} {low}".strip() for low, high in both]
     units = [unit_of(name) for name in names]
     for index in range(header + 1, first):
         row = sheet.head[index]

@@ -44,11 +44,11 @@ def refuse_damaged_labels(labels: Sequence[Cell]) -> None:
     unrated = [key for key in distinct if not agency_rank(key)]
     for key in reversed(unrated):
         cell = distinct[key]
-        # Signs, a star and the marks of ranges and sections do tell grades apart.
-        clean = re.sub(r"[^a-z\d+\-*/.,<>=≤≥%()]", "", key)
+        # Signs, the marks of ranges and sections, and the star of A* do tell grades apart.
+        clean = re.sub(r"[^a-z\d+\-*/.,<>=≤≥%()]|(?<=\w\w)\*", "", key)
         among_rated = 2 * len(unrated) < len(distinct)
         is_twin = clean in distinct and (clean.isalpha() or agency_rank(clean))
-        looks_rated = among_rated and (agency_rank(clean) or len(key) < 5) and not key.isascii()
+        looks_rated = among_rated and (agency_rank(clean) or len(key) == 1) and not key.isascii()
         if is_error(cell.value) or (clean != key and (is_twin or looks_rated)):
             raise InputError(
                 f"{cell.place}: the grade {cell.value!r} seems damaged; correct it, or if it is "

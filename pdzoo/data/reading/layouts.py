@@ -143,14 +143,19 @@ def _refuse_several_pairs(
         return
     pairs = [(names[n], names[k]) for n, k in product(found["obligors"], found[outcome])]
     alike = [pair for pair in pairs if same_pool(*(count_name(name).pool for name in pair))]
-    if any(count_name(size).pool for size, _ in alike):
-        pairs = alike
-    elif len(found["obligors"]) > 1 and len(found[outcome]) > 1:
-        pairs = alike or [("NAME", "NAME")]  # the names do not show which belong together
-    pairs.sort(key=lambda pair: pair not in alike)
+    if not alike and len(found["obligors"]) > 1 and len(found[outcome]) > 1:
+        pairs = [("NAME", "NAME")]  # the names do not show which belong together
+    pairs = alike or pairs
+    pairs = [pair for pair in pairs if not _is_closing(pair[0])] or pairs
     flags = (columns_flag(given, **{"obligors": n, outcome: k}) for n, k in pairs[:4])
     rivals = " and ".join(repr(str(names[at])) for at in found[role][:4])
     raise InputError(f"{place}: {rivals} could each be {role}; choose with {' or '.join(flags)}")
+
+
+def _is_closing(name: Any) -> bool:
+    """Obligors are counted at the start of the year."""
+    held = set(words(name))
+    return bool(held & {"end", "closing"}) and not held & {"previous", "prior", "last"}
 
 
 def _wide(
@@ -314,6 +319,6 @@ def _proposal(header: Row, below: list[Row], found: dict[str, list[int]]) -> dic
     }
     if len(missing) == 2 and {"date", "grade"} <= set(found) and len(free) == 1:
         return {} if "id" in found else {"id": next(iter(free))}
-    if not found or not missing or len(sizes) != len(missing):
+    if not missing or len(sizes) != len(missing):
         return {}
     return dict(zip(missing, sorted(sizes, key=sizes.__getitem__, reverse=True), strict=True))

@@ -20,6 +20,11 @@ from pdzoo.data.reading.pools import count_name, same_pool
 from pdzoo.data.reading.sources import Row, Sheet
 from pdzoo.errors import InputError
 
+# The words of a pool, sorted, that are plainly a class of ratings.
+_CLASS = re.compile(
+    r"[hils]g|hy|high yield|grade (?:high|low|inv\w*|spec\w*)|aaa?|b{2,3}|baa?|ccc|caa"
+)
+
 
 @dataclass(frozen=True)
 class _Table:
@@ -55,7 +60,11 @@ class _Table:
         named = [at for at in self.unused if count_name(self.name(at)).measure == measure]
         if measure == "rate":
             return [at for at in named if any(map(is_figure, self.values(at)))]
-        return [at for at in named if are_counts(self.values(at))]
+        counts = [at for at in named if are_counts(self.values(at))]
+        return [at for at in counts if self.pool(at) or not self.numbers_the_rows(at)]
+
+    def numbers_the_rows(self, at: int) -> bool:
+        return list(map(rough_count, self.values(at))) == list(range(1, len(self.rows) + 1))
 
     def pair_flag(self, obligors: int, outcome: int) -> str:
         role = "rate" if count_name(self.name(outcome)).measure == "rate" else "defaults"
@@ -91,13 +100,22 @@ def _refuse_crossed_pair(table: _Table, obligors: int, outcome: int) -> None:
         outcomes = table.spare("defaults") + (table.spare("rate") if outcome_pool else [])
         better += [(obligors, at, at) for at in outcomes if same_pool(table.pool(at), size_pool)]
     if not outcome_pool <= size_pool:
-        sizes = table.spare("obligors")
+        bare = [at for at in table.unused if count_name(table.name(at)).is_bare]
+        sizes = table.spare("obligors") + [at for at in bare if are_counts(table.values(at))]
         better += [(at, outcome, at) for at in sizes if same_pool(table.pool(at), outcome_pool)]
     if better:
         flags = " or ".join(table.pair_flag(size, partner) for size, partner, _ in better[:2])
         raise InputError(
             f"{table.place}: {table.name(obligors)!r} and {table.name(outcome)!r} seem to be of "
             f"different pools, since there is also {table.name(better[0][2])!r}; give {flags}"
+        )
+    are_classes = all(
+        _CLASS.fullmatch(" ".join(sorted(pool))) for pool in (size_pool, outcome_pool)
+    )
+    if are_classes and not table.pair_is_named:
+        raise InputError(
+            f"{table.place}: {table.name(obligors)!r} and {table.name(outcome)!r} seem to be of "
+            "different pools; add the missing column, or rename them if they are of one"
         )
 
 

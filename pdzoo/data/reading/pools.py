@@ -31,6 +31,7 @@ _FILLERS |= {"year", "pool", "cohort", "performing", "observed", "average", "pct
 class CountName:
     measure: str | None  # obligors, defaults or rate, if the name so much as hints at one
     pool: frozenset[str]  # its other words
+    is_bare: bool  # it names a pool and nothing else, as HG does
 
 
 def count_name(name: Any) -> CountName:
@@ -46,7 +47,8 @@ def count_name(name: Any) -> CountName:
     elif measure is None and held & (pools | NUMBERS) and not unit_of(name):
         measure = "obligors"
     pool = held - pools - NUMBERS - _DEFAULTS - _RATES - _FILLERS - short
-    return CountName(measure, frozenset(pool | set(re.findall(r"\+|-(?![^\W_])", str(name)))))
+    notch = set(re.findall(r"\+|-(?![^\W_])", str(name)))
+    return CountName(measure, frozenset(pool | notch), measure is None and pool == held)
 
 
 def same_pool(one: frozenset[str], other: frozenset[str]) -> bool:
@@ -60,6 +62,7 @@ def same_pool(one: frozenset[str], other: frozenset[str]) -> bool:
 
 def pools_across(names: Sequence[Any]) -> list[Column]:
     """Names such as "AAA obligors" or "defaults_2016", if they give two pools or more in full."""
+    readings = []
     for loosely in (False, True):
         for measure_last in (True, False):
             split = (_split(at, str(name), measure_last, loosely) for at, name in enumerate(names))
@@ -69,8 +72,8 @@ def pools_across(names: Sequence[Any]) -> list[Column]:
             columns = [c for c in columns if c.across in outcomes or not _is_hint(names[c.index])]
             pools = {column.across for column in columns if column.measure == "obligors"}
             if len(pools) > 1 and pools == outcomes:
-                return columns
-    return []
+                readings.append(columns)
+    return max(readings, key=len, default=[])
 
 
 def _is_hint(name: Any) -> bool:

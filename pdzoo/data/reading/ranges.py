@@ -18,6 +18,8 @@ def ranges_of(entries: list[Entry]) -> dict[str | None, Bounds]:
     """The bounds of each grade; none, unless the grades are ranges."""
     places = {entry.grade: entry.place for entry in reversed(entries)}
     ranges = {grade: bounds for grade in places if (bounds := pd_range(str(grade)))}
+    if not any(low < high == 100 for low, high in ranges.values()):
+        ranges.pop("100", None)  # a grade's number, then
     if not set(ranges.values()) - {IN_DEFAULT} or 2 * len(ranges) <= len(places):
         return {}
     too_many(entries[0].place, len(ranges), MOST_GRADES, "grades", "merge them")

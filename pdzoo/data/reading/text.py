@@ -42,7 +42,8 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
         return "utf-8"
     except UnicodeDecodeError as error:
         name, line = "cp1252", content.count(b"\n", 0, error.start) + 1
-    if _is_damaged_utf8(content):
+        around = content[max(error.start - 10**6, 0) : error.start + 10**6]
+    if _is_damaged_utf8(around):
         return "utf-8"  # and decoding it names the line
     # Western text has its accents one or two at a time; runs of them mean another script.
     has_runs = re.search(rb"[\xa1-\xff]{4}", content[:100_000])

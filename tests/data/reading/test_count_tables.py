@@ -53,6 +53,9 @@ def test_pools_across_keep_their_own_defaults(tmp_path, names, grades):
             [],
             [(1500, 4), (1500, 17)],
         ),
+        ("Year,HG,LG_No,HGDefaults~2011,900,70,5~2012,950,80,6", [], [(1850, 11)]),
+        ("year,Obligors,Obligors at end,d~2011,90,80,1", [], [(90, 1)]),
+        ("year,Issuers,IG defaults,Total defaults~2011,90,1,4", [], [(90, 4)]),
         ("band,count,defaults~1,700,0~2,200,2~3,100,3", [], [(1000, 5)]),
         ("Jg,n,d~2011,700,0~2012,200,2", [], [(900, 2)]),
         ("vintage,grade,n,d~2011,A,700,0~2012,A,200,2", [], [(900, 2)]),
@@ -83,6 +86,12 @@ def test_following_the_advice_gives_the_counts(cli, tmp_path, text, flags, resul
     assert follow(flags, 0) == results
 
 
+def test_one_pools_obligors_and_anothers_defaults_alone(tmp_path):
+    with pytest.raises(InputError, match="different pools"):
+        read(tmp_path, "year,IG_No,SpecGradeDefaults~2011,900,7")
+    assert totals(read(tmp_path, "year,Rated issuers,Annual defaults~2011,900,7")) == (900, 7)
+
+
 def test_a_named_pair_leaves_the_other_to_a_note(tmp_path):
     portfolio = read(tmp_path, CROSSED, columns={"obligors": "IG_No", "defaults": "IGDefaults"})
     assert totals(portfolio) == (1850, 2) and noted(portfolio, "'HighYield_No'")
@@ -91,6 +100,7 @@ def test_a_named_pair_leaves_the_other_to_a_note(tmp_path):
 @pytest.mark.parametrize(
     ("names", "cells"),
     [
+        ("No,Bad debts", "1,5"),
         ("withdrawn,exposure,comments", "4,1200000,fine"),
         ("No,Default rate (%),Defaulted exposure", "1,0.30,500"),
         ("Cumulative defaults,Non-defaulted obligors,Expected defaults", "3,997,2"),

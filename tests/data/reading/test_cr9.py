@@ -58,10 +58,11 @@ def as_fractions(row):
         as_text([NAMES, *ROWS]).replace(" (%)", ""),
         as_text([NAMES, *ROWS], ";").replace(".", ","),
         as_text(published(ROWS)),
+        as_text([row[::-1] for row in (NAMES, *ROWS)]),
         as_workbook({"CR9": published(ROWS)}),
         as_workbook({"CR9": published(list(map(as_fractions, ROWS)))}),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_the_outer_ranges_are_the_grades(tmp_path, content):
     portfolio = read(tmp_path, content)
@@ -120,4 +121,4 @@ def test_defaults_of_new_obligors(tmp_path):
 def test_ranges_in_an_ordinary_table(tmp_path):
     rows = "~2011,>1%,5,1~2011,0-100%,25,1~2011,0.2%-1%,8,0~2011,<0.2%,12,0"
     assert read(tmp_path, "year,PD band,n,d" + rows).grades == ("<0.2%", "0.2%-1%", ">1%")
-    assert read(tmp_path, "grade,n,d~80-100,9,0~60-80,9,1~1-60,9,2").grades[0] == "80-100"
+    assert read(tmp_path, "grade,n,d~0.8-1,9,0~0.6-0.8,9,1~0-0.6,9,2").grades[0] == "0.8-1"

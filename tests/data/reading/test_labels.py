@@ -31,7 +31,7 @@ def test_another_spelling_is_the_same_grade(tmp_path, odd):
 
 
 @pytest.mark.parametrize("title", [b"Title", "Défauts".encode(), b"\xef\xbb\xbfTitle"])
-@pytest.mark.parametrize("odd", [b"AA\xffA", b"A\xe9A", b"BB\x81", b"\xc3BB", b"AAA?"])
+@pytest.mark.parametrize("odd", [b"AA\xffA", b"A\xe9A", b"BB\x81", b"\xc3BB", b"AAA?", b"AAA*"])
 def test_a_bad_byte_names_its_line(tmp_path, title, odd):
     rows = b"\nyear,grade,n,d\n2011,AAA,9,0\n2011,BB,9,1\n2012,%s,9,0\n2012,B,9,1" % odd
     with pytest.raises(InputError, match="line 5"):
