@@ -19,6 +19,7 @@ def data(
     windows: Annotated[
         bool, Option("--windows", help="Add one-year rates from each quarter's cohort.")
     ] = False,
+    by: Annotated[str | None, Option(metavar="COLUMN", help="Show each segment's counts.")] = None,
     as_json: Json = False,
     *,
     reading: Reading,
@@ -35,6 +36,10 @@ def data(
         ]
         rows += [{"name": name, "contents": "example", "source": "Simulated"} for name in EXAMPLES]
         return show(rows, as_json)
+    if by and (out or windows):
+        raise InputError("--out and --windows take one portfolio; give --where in place of --by")
+    if by:
+        return _by_segment(source, by, reading, as_json)
     portfolio = read(source, **reading)
     quarterly = windows_of(source, portfolio, reading) if windows else None
     if out:
@@ -57,3 +62,18 @@ def data(
         below += ["", *table_lines(whole), "", *table_lines(as_rates(averages))]
     above = [portfolio.source, portfolio.describe()]
     show(portfolio.rows(), as_json, above=above, below=below, notes=notes, **fields)
+
+
+def _by_segment(source: str, by: str, reading: Reading, as_json: bool) -> None:
+    from pdzoo.data.segments import read_segments
+
+    segments, shared, _ = read_segments(source, by, reading)
+    rows, notes, reconciliations = [], list(shared), {}
+    for name, portfolio in segments.items():
+        if isinstance(portfolio, InputError):
+            raise InputError(f"{by} {name}: {portfolio}")
+        rows += [{"segment": name} | row for row in portfolio.rows()]
+        notes += [f"{name}: {note}" for note in portfolio.notes if note not in shared]
+        if portfolio.reconciliation:
+            reconciliations[name] = portfolio.reconciliation.to_dict()
+    show(rows, as_json, notes=notes, source=source, reconciliation_by_segment=reconciliations)

@@ -16,6 +16,10 @@ def _text(metavar: str, help: str) -> tuple[Any, None]:
     return Annotated[str | None, Option(metavar=metavar, help=help)], None
 
 
+def _texts(metavar: str, help: str) -> tuple[Any, None]:
+    return Annotated[list[str] | None, Option(metavar=metavar, help=help)], None
+
+
 _FLAGS: dict[str, tuple[Any, Any]] = {
     "grades": _text("A,BBB", "Use only these grades."),
     "year": (Annotated[int | None, Option(help="Use only this year.")], None),
@@ -27,14 +31,8 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     ),
     "pool": (Annotated[bool, Option("--pool", help="Add the grades up as one portfolio.")], False),
     "sheet": _text("NAME", "A workbook's sheet; or two, of obligors and defaults."),
-    "columns": _text("ROLE=NAME,...", "Such as 'obligors=Pool,defaults=Bad'."),
-    "where": (
-        Annotated[
-            list[str] | None,
-            Option(metavar="COLUMN=VALUE", help="Use only the rows with this value. Repeatable."),
-        ],
-        None,
-    ),
+    "columns": _texts("ROLE=NAME,...", "Such as 'obligors=Pool,defaults=Bad'. Repeatable."),
+    "where": _texts("COLUMN=VALUE", "Use only the rows with this value. Repeatable."),
     "encoding": _text("NAME", "Such as cp1250."),
     "delimiter": _text("MARK", "One character, tab or space."),
     "decimal": _text(".|,", "The decimal mark."),
@@ -50,6 +48,16 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     "layout": _text("actions|snapshots|records", "What an obligor's row is, if that is in doubt."),
 }
 _LISTS = {"grades", "grade_order", "default_labels", "withdrawn_labels"}
+
+
+def _roles(texts: list[str]) -> dict[str, str]:
+    """A later flag wins over an earlier one, for the role and for the column."""
+    roles: dict[str, str] = {}
+    for text in texts:
+        pairs = re.split(r",(?=\s*\w+\s*=)", text)
+        named = assignments("--columns", pairs, "obligors=Pool Size")
+        roles = {role: name for role, name in roles.items() if name not in named.values()} | named
+    return roles
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:
@@ -76,8 +84,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         for name in _LISTS & set(reading):
             reading[name] = listed(reading[name])
         if "columns" in reading:
-            pairs = re.split(r",(?=\s*\w+\s*=)", reading["columns"])
-            reading["columns"] = assignments("--columns", pairs, "obligors=Pool Size")
+            reading["columns"] = _roles(reading["columns"])
         if "where" in reading:
             reading["where"] = _conditions(reading["where"])
         command(**given, reading=reading)

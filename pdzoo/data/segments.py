@@ -11,7 +11,7 @@ from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reader import read
 from pdzoo.data.reading import history, table, where
 from pdzoo.data.reading.description import TOTAL
-from pdzoo.data.reading.leftovers import splits_histories
+from pdzoo.data.reading.record_leftovers import splits_histories
 from pdzoo.data.reading.record_dates import dates_of
 from pdzoo.data.reading.records import Records
 from pdzoo.data.reading.settings import Settings, settings_from

@@ -9,7 +9,8 @@ from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.ratings import GONE, Scale, keys_of
 from pdzoo.data.reading.records import Records
 from pdzoo.data.reading.settings import Settings
-from pdzoo.errors import InputError, quoted
+from pdzoo.data.reading.advice import columns_flag, quoted
+from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
 

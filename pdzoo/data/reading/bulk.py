@@ -77,5 +77,5 @@ def are_plain(values: Any) -> bool:
     if not isinstance(values, StringArray):
         return all(type(value) is int for value in values)
     others = values.filter(compute.invert(compute.ascii_is_alnum(values)))
-    doubtful = compute.match_substring_regex(others, r"^$|^[^!-~]|[^!-~]$|\.0$")
+    doubtful = compute.match_substring_regex(others, r"^$|^#|^[^!-~]|[^!-~]$|\.0$")
     return not doubtful.true_count

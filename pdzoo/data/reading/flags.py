@@ -8,15 +8,16 @@ import numpy as np
 from pdzoo.data.reading import cells, schedule
 from pdzoo.data.reading.counts import assigned_pds, rate_unit
 from pdzoo.data.reading.headers import role_of, unit_of, words
-from pdzoo.data.reading.labels import label_key, spellings
-from pdzoo.data.reading.leftovers import where_advice
+from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
+from pdzoo.data.reading.record_leftovers import where_advice
 from pdzoo.data.reading.periods import not_yearly, to_years
 from pdzoo.data.reading.ratings import DEFAULTED, on_an_agency_scale
 from pdzoo.data.reading.record_dates import dates_of
 from pdzoo.data.reading.records import Records, some_obligors
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reconciliation import Reconciliation, Tally
-from pdzoo.errors import InputError, quoted
+from pdzoo.data.reading.advice import columns_flag, quoted
+from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
 YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
@@ -130,7 +131,7 @@ def _with_years(records: Records, settings: Settings, notes: list[str]) -> tuple
     return records.only(years[days] > 0, "not on a cohort date"), years[days][years[days] > 0]
 
 
-def _refuse_repeats(records: Records, years: Array) -> None:
+def _refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
     from pandas import DataFrame
 
     keys = DataFrame({"id": records.ids, "year": years})
@@ -145,7 +146,7 @@ def _refuse_repeats(records: Records, years: Array) -> None:
         if not keys.assign(other=codes).duplicated().any():
             name = records.name(position)
             if (role_of(name) or ("",))[0] == "date":
-                remedy = f"if {name!r} dates the rows, give --columns {quoted(f'year={name}')}"
+                remedy = f"if {name!r} dates the rows, give {columns_flag(settings.columns, year=name)}"
                 break
             if len(values) <= 20:
                 remedy = f"{name!r} tells them apart, so give {where_advice(records, position)}"
@@ -167,11 +168,10 @@ def _weights(records: Records, settings: Settings) -> Array:
         unused = position not in records.layout.keys.values()
         if counts_obligors and unused and any(map(cells.is_figure, values)):
             flag = records.name(records.layout.keys["flag"])
-            roles = dict(settings.columns) | {"obligors": name, "flag": flag}
-            given = quoted(",".join(f"{role}={column}" for role, column in roles.items()))
+            given = columns_flag(settings.columns, obligors=name, flag=flag)
             raise InputError(
                 f"{records.sheet.place}: {name!r} may say how many obligors a row stands for; if "
-                f"it does, give --columns {given}, and otherwise delete that column"
+                f"it does, give {given}, and otherwise delete that column"
             )
     return np.ones(len(records.rows), int)
 
@@ -198,11 +198,13 @@ def from_flags(
     records, years = _with_years(_without_defaulted(records), settings, notes)
     records.require_filled(optional=["end"])
     if records.ids is not None:
-        _refuse_repeats(records, years)
+        _refuse_repeats(records, years, settings)
     weights = _weights(records, settings)
     table = DataFrame({"year": years, "obligors": weights, "defaults": weights * flags_of(records)})
     if "grade" in keys:
         grade = records.role("grade")
+        if not settings.grade_order:
+            refuse_damaged_labels(grade.cells)
         names = spellings((cell.value for cell in grade.cells), notes)
         table["grade"] = grade.map(np.array([names[cell.value] for cell in grade.cells], object))
     if "pd" in keys:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.reading import action_class, leftovers, schedule
+from pdzoo.data.reading import action_class, record_leftovers as leftovers, schedule
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.cohorts import NEVER, SAME_DAY, Counted, Rules, Spells, count_cohorts
 from pdzoo.data.reading.flags import YES, flags_of

@@ -1,200 +1,297 @@
-"""Checking a table of obligors against the columns that the reader would not use.
-
-A column that would change the counts is a refusal. Its name, its values and how they run through
-each obligor's rows are the evidence.
-"""
+"""A layout of counts, checked against the columns that it leaves unused, before any counting."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
 
-import numpy as np
-
-from pdzoo.data.reading.cells import is_missing
-from pdzoo.data.reading.facts import listing
-from pdzoo.data.reading.headers import words
+from pdzoo.data.grades import agency_rank, recognised_order
+from pdzoo.data.reading import cells
+from pdzoo.data.reading.advice import are_counts, columns_flag, quoted, rough_count
+from pdzoo.data.reading.cells import Cell, is_dash, is_figure
+from pdzoo.data.reading.description import GROUP, TOTAL, Layout
+from pdzoo.data.reading.headers import AMOUNTS, GRADE_WORDS, NOT_COUNTS, measure_of, words
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.periods import to_date
-from pdzoo.data.reading.ratings import has_two_spellings
-from pdzoo.data.reading.records import Coded, Records, some_obligors
-from pdzoo.data.reading.settings import Settings
-from pdzoo.errors import InputError, quoted
-from pdzoo.maths import Array
+from pdzoo.data.reading.periods import is_period
+from pdzoo.data.reading.pools import count_name, same_pool
+from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.errors import InputError
 
-# Words in a column's name.
-_SPLITS = set(words("agency agencies agentur agence cra ecai nrsro rater term scale seniority"))
-_SPLITS |= {"instrument", "cusip", "isin"}
-_MAY_SPLIT = set(words("source provider vendor bureau model system currency type kind horizon"))
-_ABOUT_AN_ACTION = set(words("action outlook watch creditwatch reason comment announcement"))
-_ENDS = set(words("end to until thru through expiry expiration expires withdrawal withdrawn"))
-_ENDS |= {"exit", "closed", "close", "closure", "termination", "terminated", "bis"}
-_OTHER_DATES = set(words("next review load loaded update updated created creating maturity"))
-_SPLITTING_VALUE = re.compile(
-    r"s&p.*|sp|standard.*poor.*|moody.*|fitch.*|dbrs.*|kbra|jcr|scope|(long|short)-?(term.*)?|lt|st"
-    r"|(local|foreign)(currency)?"
+# The words of a pool, sorted, that are plainly a class of ratings.
+_CLASS = re.compile(
+    r"[hils]g|hy|high yield|grade (?:high|low|inv\w*|spec\w*)|aaa?|b{2,3}|baa?|ccc|caa"
 )
-_MOST_HISTORIES = 20  # that one column is taken to tell apart, unless its name says so
 
 
 @dataclass(frozen=True)
-class _Sample:
-    """Some obligors' rows, in order of obligor and day."""
+class _Table:
+    sheet: Sheet
+    layout: Layout
+    rows: dict[int, Row]
+    given: Mapping[str, str]
 
-    records: Array
-    continues: Array  # whether the next row is the same obligor's
-    days: Array
+    @cached_property
+    def unused(self) -> list[int]:
+        used = {*self.layout.keys.values(), *(column.index for column in self.layout.columns)}
+        return [at for at, name in enumerate(self.layout.names) if at not in used and name != ""]
 
+    @property
+    def place(self) -> str:
+        return self.sheet.at(self.layout.header)
 
-def _sample(records: Records, days: Array) -> _Sample:
-    assert records.ids is not None
-    chosen = some_obligors(records.ids, days)
-    ids = records.ids[chosen]
-    return _Sample(chosen, ids[1:] == ids[:-1], days[chosen])
+    @property
+    def pair_is_named(self) -> bool:
+        return "obligors" in self.given and bool({"defaults", "rate"} & set(self.given))
 
+    def name(self, at: int) -> str:
+        return str(self.layout.names[at])
 
-def varies_within_obligors(records: Records, position: int) -> bool:
-    assert records.ids is not None
-    codes = records.columns[position][0]
-    one_of_each = np.zeros(records.ids.max() + 1, codes.dtype)
-    one_of_each[records.ids] = codes
-    return bool((one_of_each[records.ids] != codes).any())
+    def values(self, at: int) -> list[Any]:
+        return [row[at] for row in self.rows.values()]
 
+    def pool(self, at: int) -> frozenset[str]:
+        return count_name(self.name(at)).pool
 
-def splits_histories(records: Records, position: int, days: Array, settings: Settings) -> bool:
-    """Whether an obligor has a history of its own for each value, as under two agencies."""
-    if not varies_within_obligors(records, position):
-        return False
-    name = set(words(records.name(position)))
-    column = records.column(position)
-    keys = [label_key(cell.value) for cell in column.cells]
-    if len(set(keys) - {""}) < 2 or name & _ABOUT_AN_ACTION:
-        return False
-    kind_of_rating = name & {"rating", "ratings"} and name & _MAY_SPLIT
-    if name & _SPLITS or kind_of_rating:
-        return True
-    if len(keys) > _MOST_HISTORIES:
-        return False
-    if 2 * sum(bool(_SPLITTING_VALUE.fullmatch(key)) for key in keys) > len(keys):
-        return True
-    if "grade" not in records.layout.keys:
-        return False
-    rating, sample = records.role("grade"), _sample(records, days)
-    codes, ratings = column.codes[sample.records], rating.codes[sample.records]
-    follows_the_rating = len(set(zip(ratings, codes, strict=True))) == len(set(ratings))
-    if has_two_spellings(cell.value for cell in rating.cells):
-        return len(keys) <= 5 and (bool(name & _MAY_SPLIT) or follows_the_rating)
-    switches = sample.continues & (codes[1:] != codes[:-1])
-    at_odds = switches & (np.diff(sample.days) == 0) & (ratings[1:] != ratings[:-1])
-    if not follows_the_rating and not settings.same_day and at_odds.sum() > 0.15 * switches.sum():
-        return True
-    obligor = np.append(0, np.cumsum(~sample.continues))
-    values_held = len(set(zip(obligor, codes, strict=True)))
-    comes_back = obligor[-1] + 1 + switches.sum() > values_held
-    return bool(name & _MAY_SPLIT and comes_back)
+    def spare(self, measure: str) -> list[int]:
+        """The unused columns that may hold this measure, by their names and their values."""
+        named = [at for at in self.unused if count_name(self.name(at)).measure == measure]
+        if measure == "rate":
+            return [at for at in named if any(map(is_figure, self.values(at)))]
+        counts = [at for at in named if are_counts(self.values(at))]
+        return [at for at in counts if self.pool(at) or not self.numbers_the_rows(at)]
+
+    def numbers_the_rows(self, at: int) -> bool:
+        return list(map(rough_count, self.values(at))) == list(range(1, len(self.rows) + 1))
+
+    def pair_flag(self, obligors: int, outcome: int) -> str:
+        role = "rate" if count_name(self.name(outcome)).measure == "rate" else "defaults"
+        rest = {k: name for k, name in self.given.items() if k not in ("defaults", "rate")}
+        return columns_flag(rest, **{"obligors": self.name(obligors), role: self.name(outcome)})
 
 
-def where_advice(records: Records, position: int) -> str:
-    """The flag for the column's most frequent value, and the other values."""
-    column = records.column(position)
-    by_frequency = np.argsort(-np.bincount(column.codes), kind="stable")
-    values = [str(column.cells[code].value) for code in by_frequency]
-    first, *others = sorted(values, key=lambda value: not value)
-    condition = quoted(f"{records.name(position)}={first}")
-    return f"--where {condition} (or {listing([repr(value) for value in others])})"
+def check_leftovers(
+    sheet: Sheet, layout: Layout, rows: dict[int, Row], given: Mapping[str, str], notes: list[str]
+) -> None:
+    """Refuses if an unused column would change the counts. `rows` are those that hold data."""
+    table = _Table(sheet, layout, rows, given)
+    chosen = {column.measure: column.index for column in layout.columns}
+    outcome = chosen.get("defaults", chosen.get("rate"))
+    if "obligors" in chosen and outcome is not None:
+        if layout.kind == "long":
+            _refuse_crossed_pair(table, chosen["obligors"], outcome)
+        if not table.pair_is_named:
+            _refuse_second_pair(table, chosen["obligors"], outcome)
+            _refuse_new_obligors(table)
+        if layout.kind == "long" and "defaults" in chosen:
+            _check_rates(table, chosen["obligors"], outcome, notes)
+    _refuse_grades_as_years(table)
+    _refuse_repeats(table)
 
 
-def refuse_parallel_histories(records: Records, days: Array, settings: Settings) -> None:
-    found = [at for at in records.unused if splits_histories(records, at, days, settings)]
-    if found:
-        names = " and ".join(repr(records.name(at)) for at in found[:4])
-        # Of columns with equally few values, that with the shortest is the easiest to type.
-        chosen = min(found, key=lambda at: _size(records.column(at)))
+def _refuse_crossed_pair(table: _Table, obligors: int, outcome: int) -> None:
+    size_pool, outcome_pool = table.pool(obligors), table.pool(outcome)
+    if same_pool(size_pool, outcome_pool):
+        return
+    better = []
+    if not size_pool <= outcome_pool:
+        outcomes = table.spare("defaults") + (table.spare("rate") if outcome_pool else [])
+        better += [(obligors, at, at) for at in outcomes if same_pool(table.pool(at), size_pool)]
+    if not outcome_pool <= size_pool:
+        bare = [at for at in table.unused if count_name(table.name(at)).is_bare]
+        sizes = table.spare("obligors") + [at for at in bare if are_counts(table.values(at))]
+        better += [(at, outcome, at) for at in sizes if same_pool(table.pool(at), outcome_pool)]
+    if better:
+        flags = " or ".join(table.pair_flag(size, partner) for size, partner, _ in better[:2])
         raise InputError(
-            f"{records.sheet.place}: an obligor has separate histories under {names}, and merging "
-            f"them would give wrong counts; keep one with {where_advice(records, chosen)}"
+            f"{table.place}: {table.name(obligors)!r} and {table.name(outcome)!r} seem to be of "
+            f"different pools, since there is also {table.name(better[0][2])!r}; give {flags}"
+        )
+    are_classes = all(
+        _CLASS.fullmatch(" ".join(sorted(pool))) for pool in (size_pool, outcome_pool)
+    )
+    if are_classes and not table.pair_is_named:
+        raise InputError(
+            f"{table.place}: {table.name(obligors)!r} and {table.name(outcome)!r} seem to be of "
+            "different pools; add the missing column, or rename them if they are of one"
         )
 
 
-def _size(column: Coded) -> tuple[int, int]:
-    return len(column.cells), sum(len(str(cell.value)) for cell in column.cells)
-
-
-def _as_days(records: Records, position: int, chosen: Array) -> Array | None:
-    """These records' cells as ordinals, with NaN for an empty one; None unless they are dates."""
-    codes, values = records.columns[position]
-    used, inverse = np.unique(codes[chosen], return_inverse=True)
-    cells = [values[code] for code in used.tolist()]
-    for order in ("dmy", "mdy"):
-        days = []
-        for cell in cells:
-            day = None if is_missing(cell) else to_date(cell, order)
-            if day is None and not is_missing(cell):
-                break
-            days.append(day.toordinal() if day else np.nan)
-        else:
-            return np.array(days)[inverse]
-    return None
-
-
-def refuse_unused_ends(records: Records, days: Array, settings: Settings) -> None:
-    """A column of dates on which ratings stop, before the next rating or the end of the data."""
-    if not records.unused or "end" in records.layout.keys:
+def _refuse_second_pair(table: _Table, obligors: int, outcome: int) -> None:
+    defaults = table.spare("defaults")
+    pairs = [
+        (size, other)
+        for size, other in product(table.spare("obligors"), defaults + table.spare("rate"))
+        if other in defaults or (table.pool(size) and table.pool(size) == table.pool(other))
+    ]
+    if len({column.across for column in table.layout.columns}) > 1:
+        # Beside several pools, a pair of no pool in particular is their total.
+        pairs = [pair for pair in pairs if _names_a_pool(table, pair[0])]
+    if not pairs:
         return
-    sample = _sample(records, days)
-    next_row = np.append(np.where(sample.continues, sample.days[1:], days.max()), days.max())
-    for position in records.unused:
-        name = set(words(records.name(position)))
-        ends = None if name & _OTHER_DATES else _as_days(records, position, sample.records)
-        if ends is None or not (stops := (ends >= sample.days) & (ends + 1 < next_row)).any():
-            continue
-        handed_over = (abs(ends - next_row) <= 1)[:-1][
-            sample.continues & (np.diff(sample.days) > 1)
-        ]
-        if name & _ENDS or (len(handed_over) and handed_over.mean() >= 0.5):
-            roles = dict(settings.columns) | {"end": records.name(position)}
-            flag = quoted(",".join(f"{role}={column}" for role, column in roles.items()))
+    size, other = min(pairs, key=lambda pair: table.pool(pair[0]) != table.pool(pair[1]))
+    remedy = f"choose with {table.pair_flag(obligors, outcome)}"
+    if table.pool(size) == table.pool(other):
+        remedy += f" or {table.pair_flag(size, other)}"
+    if any(table.layout.names.count(table.layout.names[at]) > 1 for at in (obligors, outcome)):
+        remedy = "delete the pair that is not wanted"
+    raise InputError(
+        f"{table.place}: {table.name(size)!r} and {table.name(other)!r} are a second pair of "
+        f"counts beside {table.name(obligors)!r} and {table.name(outcome)!r}; {remedy}"
+    )
+
+
+def _names_a_pool(table: _Table, at: int) -> bool:
+    pool = " ".join(word for word in words(table.name(at)) if word in table.pool(at))
+    return bool(pool) and not (TOTAL.fullmatch(pool) or GROUP.fullmatch(pool))
+
+
+def _refuse_new_obligors(table: _Table) -> None:
+    """Basel's form of CR9 counts among the defaults obligors who were not there at the start."""
+    for at in table.unused:
+        are_new = {"which", "new", "defaulted"} <= set(words(table.name(at)))
+        if are_new and any(map(rough_count, table.values(at))):
             raise InputError(
-                f"{records.at(sample.records[stops.argmax()])}: {records.name(position)!r} may be "
-                f"the rating's last day, which would change the counts; if it is, give --columns "
-                f"{flag}, and otherwise delete that column"
+                f"{table.place}: {table.name(at)!r} were not among the obligors at the start; "
+                "subtract them from the defaults, and delete that column"
             )
 
 
-def refuse_unmarked_defaults(records: Records, defaulted: Array) -> None:
-    """A column that tells of a default, for an obligor that has none among its ratings."""
-    assert records.ids is not None
-    for position in records.unused:
-        codes, values = records.columns[position]
-        name = set(words(records.name(position)))
-        if {"default"} < name and name & {"date", "dt"}:
-            tells = [to_date(value, "dmy") or to_date(value, "mdy") for value in values]
-            tells_of_default = [bool(day and day.year < 2099) for day in tells]
-        else:
-            tells_of_default = [label_key(value) in ("default", "defaulted") for value in values]
-            # Beside such names as "custom", default is a setting and not an event.
-            if not name & {"status", "state", "event", "action", "reason", "outcome"}:
-                continue
-        if not any(tells_of_default):
+def _misfits(table: _Table, rate: int, obligors: int, defaults: int) -> list[int]:
+    """The rows whose printed rate is not their defaults over their obligors, in the best unit."""
+    misfits: dict[int, list[int]] = {1: [], 100: [], 10_000: []}
+    for index, row in table.rows.items():
+        size, count = rough_count(row[obligors]), rough_count(row[defaults])
+        try:
+            value, _ = cells.number(Cell(row[rate], ""), "rate", {".", ","})
+        except InputError:
             continue
-        unmarked = np.array(tells_of_default)[codes] & ~np.isin(records.ids, records.ids[defaulted])
-        if unmarked.any():
-            record = unmarked.argmax()
-            raise InputError(
-                f"{records.at(record)}: {records.name(position)!r} is {values[codes[record]]!r}, "
-                "but no rating of that obligor marks a default; add a row with the rating D on "
-                "the day of each default"
-            )
+        if not size or count is None:
+            continue
+        last_digit = 10.0 ** min(int(value.as_tuple().exponent), 0) if value else 0.01
+        for scale, rows in misfits.items():
+            if abs(scale * count / size - float(value)) > max(last_digit, 1e-6):
+                rows.append(index)
+    return min(misfits.values(), key=len)
 
 
-def changing_columns_note(records: Records) -> list[str]:
-    """Of the columns that passed, those with few values that change within an obligor's rows."""
-    names = [
-        repr(records.name(at))
-        for at in records.unused
-        if len(records.columns[at][1]) <= 5 and varies_within_obligors(records, at)
-    ]
-    if not names:
-        return []
-    return [
-        f"Each obligor's rows are one history, though {listing(names)} can change within it; "
-        "--where keeps the rows of one value."
-    ]
+def _check_rates(table: _Table, obligors: int, defaults: int, notes: list[str]) -> None:
+    for rate in table.spare("rate"):
+        name = table.name(rate)
+        if table.pool(rate) - table.pool(defaults) - {"realised", "realized", "pd", "actual"}:
+            continue  # of another pool, or another kind of rate
+        misfits = _misfits(table, rate, obligors, defaults)
+        if not misfits:
+            continue
+        for index in misfits:
+            if is_dash(table.rows[index][defaults]):
+                raise InputError(
+                    f"{table.sheet.at(index)}: defaults is a dash, but {name!r} is "
+                    f"{table.rows[index][rate]}, so it is not a zero; fill it in"
+                )
+        if not table.pair_is_named:
+            _refuse_better_fit(table, rate, obligors, defaults)
+        notes.append(
+            f"The column {name!r} is not the defaults over the obligors in {len(misfits)} of "
+            f"{len(table.rows)} rows, first in {table.sheet.line(misfits[0])}; the counts are used."
+        )
+
+
+def _refuse_better_fit(table: _Table, rate: int, obligors: int, defaults: int) -> None:
+    for at in table.unused:
+        values = table.values(at)
+        is_count = (
+            all(map(is_figure, values)) and are_counts(values) and any(map(rough_count, values))
+        )
+        if not is_count or set(words(table.name(at))) & AMOUNTS:
+            continue
+        for pair in ((obligors, at), (at, defaults)):
+            if all(map(rough_count, table.values(pair[0]))) and not _misfits(table, rate, *pair):
+                raise InputError(
+                    f"{table.place}: {table.name(rate)!r} fits {table.name(at)!r}, and not "
+                    f"{table.name(defaults)!r} over {table.name(obligors)!r}; choose with "
+                    f"{table.pair_flag(*pair)} or {table.pair_flag(obligors, defaults)}"
+                )
+
+
+def _refuse_grades_as_years(table: _Table) -> None:
+    """A wide table takes its first free column for the years, whatever its name."""
+    at = table.layout.keys.get("year")
+    if at is None or "year" in table.given or not GRADE_WORDS & set(words(table.name(at))):
+        return
+    if not _are_years(table.values(at)):
+        raise InputError(
+            f"{table.place}: {table.name(at)!r} holds no years, and there are pools across; if "
+            f"it holds grades, give {columns_flag(table.given, grade=table.name(at))}"
+        )
+
+
+def _are_years(values: list[Any]) -> bool:
+    dated = (is_period(x) and re.search(r"(19|20)\d\d|^[fc]y", str(x), re.I) for x in values)
+    return all(dated) and not all(isinstance(x, int) and x > 2200 for x in values)
+
+
+def _filled_down(values: list[Any]) -> list[Any]:
+    filled = values[:1]
+    for value in values[1:]:
+        filled.append(filled[-1] if value == "" else value)
+    return filled
+
+
+def _refuse_repeats(table: _Table) -> None:
+    """Rows of one year and grade, which an unused column tells apart."""
+    at_keys = table.layout.keys.values()
+    keys = [tuple(label_key(row[at]) for at in at_keys) for row in table.rows.values()]
+    if len(set(keys)) == len(keys):
+        return
+    most_repeats, merits = max(Counter(keys).values()), {}
+    for at in table.unused:
+        values, name = _filled_down(table.values(at)), table.name(at)
+        apart = len(set(zip(keys, values, strict=True)))
+        numeric = all(is_figure(value) or value == "" for value in values)
+        is_measure = measure_of(name) or NOT_COUNTS & set(words(name)) or not are_counts(values)
+        is_row_code = len(set(values)) == len(values) > most_repeats
+        if apart > len(set(keys)) and not (numeric and is_measure) and not is_row_code:
+            missing_year = "year" not in table.layout.keys and _are_years(values)
+            merits[at] = (missing_year, apart, -len(set(values)), not numeric)
+    if not merits:
+        return
+    at = max(merits, key=merits.__getitem__)
+    if not keys[0]:
+        raise InputError(
+            f"{table.sheet.place} has no column known to hold years or grades, and "
+            f"{table.name(at)!r} tells its rows apart; {_remedy(table, at)}"
+        )
+    seen: dict[tuple[str, ...], int] = {}
+    index, first = next(
+        (index, seen[key])
+        for index, key in zip(table.rows, keys, strict=True)
+        if seen.setdefault(key, index) != index
+    )
+    what = ", ".join(f"{key} {table.rows[index][i]}" for key, i in table.layout.keys.items())
+    raise InputError(
+        f"{table.sheet.at(index)}: {what} is already in {table.sheet.line(first)}, and "
+        f"{table.name(at)!r} tells such rows apart; {_remedy(table, at)}"
+    )
+
+
+def _remedy(table: _Table, at: int) -> str:
+    name, values = table.name(at), [value for value in table.values(at) if value != ""]
+    known = {*table.layout.keys, table.layout.across}
+    as_year = columns_flag(table.given, year=name)
+    as_grade = columns_flag(table.given, grade=name)
+    if "year" not in known and _are_years(values):
+        return f"give {as_year}"
+    split = f"choose with --where {quoted(f'{name}={values[0]}')}, or give --by {quoted(name)}"
+    if "grade" in known:
+        return split
+    labels = list(dict.fromkeys(map(str, values)))
+    is_segment = {"exposure", "asset", "size", "product", "segment"} & set(words(name))
+    if (GRADE_WORDS & set(words(name)) and not is_segment) or all(map(agency_rank, labels)):
+        return f"if it holds grades, give {as_grade}"
+    if "year" not in known and recognised_order(labels):
+        years = f"; if years, {as_year}" if all(map(is_period, values)) else ""
+        return f"if it holds grades, give {as_grade}{years}"
+    return f"{split}; if it holds grades, give {as_grade}"

@@ -8,11 +8,12 @@ import numpy as np
 from pdzoo.data.grades import agency_rank, recognised_order
 from pdzoo.data.reading.cells import Cell
 from pdzoo.data.reading.facts import listing
-from pdzoo.data.reading.labels import label_key, spellings
+from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
 from pdzoo.data.reading.records import Coded
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.rows import MOST_GRADES
-from pdzoo.errors import InputError, quoted, unknown
+from pdzoo.data.reading.advice import columns_flag, quoted
+from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
 
 DEFAULTED = ("D", "SD", "RD", "DEF", "DEFAULT", "DEFAULTED")
@@ -60,6 +61,9 @@ def decide_scale(
     labels = {key: str(cell.value) for key, cell in cells.items()}
     too_many(place, len(labels), MOST_GRADES, "different ratings", "merge them")
     defaulted, withdrawn = _marks(labels, place, settings, flagged)
+    if not settings.grade_order:
+        marks = {*keys_of(settings.default_labels), *keys_of(settings.withdrawn_labels)}
+        refuse_damaged_labels([cell for key, cell in cells.items() if key not in marks])
     names = spellings((labels[key] for key in labels if key not in {*defaulted, *withdrawn}), notes)
     found = {label_key(name): name for name in names.values()}
     given = [found[key] for key in keys_of(settings.grade_order) if key in found]

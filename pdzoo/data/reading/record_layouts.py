@@ -8,7 +8,8 @@ from pdzoo.data.reading.headers import candidates, only, words
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
-from pdzoo.errors import InputError, quoted
+from pdzoo.data.reading.advice import columns_flag, quoted
+from pdzoo.errors import InputError
 
 # Of a name's words, run together.
 _START = re.compile(r"(rating)?((valid|validity|effective|date)?(from|start|begin))(date|dt)?")
@@ -83,7 +84,7 @@ def _time(
     if role in ("period", "part") and any(re.fullmatch(r"\d{1,3}", str(x)) for x in values):
         raise InputError(
             f"{place}: the numbers in {names[column]!r} may be years, quarters or months; if "
-            f"they are years, give --columns {quoted(f'year={names[column]}')}"
+            f"they are years, give {columns_flag(given, year=names[column])}"
         )
     if role == "year" and "part" in found:
         return {"year": column, "part": found["part"][-1]}
@@ -110,11 +111,10 @@ def unnamed_role(sheet: Sheet, settings: Settings) -> InputError | None:
             continue
         # An id has the most different values, and a rating the fewest.
         best, *rest = sorted(fitting, key=fitting.__getitem__, reverse=role != "grade")
-        chosen = ",".join(f"{k}={v}" for k, v in (dict(settings.columns) | {role: best}).items())
         others = f" (or one of: {', '.join(rest[:8])})" if rest else ""
         meaning = {"id": "the obligor", "date": "the date", "grade": "the rating"}[role]
         return InputError(
             f"{sheet.place} looks like a rating history, but no column is named as {meaning}; if "
-            f"that is {best!r}{others}, give --columns {quoted(chosen)}"
+            f"that is {best!r}{others}, give {columns_flag(settings.columns, **{role: best})}"
         )
     return None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.reading.bulk import Factorised, are_plain
-from pdzoo.data.reading.cells import Cell, is_figure, tidy
+from pdzoo.data.reading.cells import Cell, is_error, is_figure, tidy
 from pdzoo.data.reading.description import FOOTNOTE, TOTAL, Layout
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.settings import MOST_TABLE_ROWS, too_many
@@ -76,8 +76,7 @@ class Records:
                 continue
             codes, values = self.columns[position]
             for code, value in enumerate(values):
-                is_error = isinstance(value, str) and value[:1] == "#" and value[-1] in "!?"
-                if (value == "" or is_error) and (found := np.flatnonzero(codes == code)).size:
+                if (value == "" or is_error(value)) and (found := np.flatnonzero(codes == code)).size:
                     shown = repr(value) if value else "empty"
                     raise InputError(f"{self.at(found[0])}: the {role} is {shown}; fill it in")
 

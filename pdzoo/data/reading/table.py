@@ -112,6 +112,12 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
             source.sheets, settings.where, roles, source.notes
         )
     tables = _tables(source, settings)
+    if tables[0][1].kind in ("flags", "history"):  # a column that --where took had hidden that
+        settings = replace(settings, where={})
+        portfolio = from_records(source, open_records(source, settings), settings)
+        assert portfolio.reconciliation
+        rows = portfolio.reconciliation.rows.besides(left_out)
+        return replace(portfolio, reconciliation=replace(portfolio.reconciliation, rows=rows))
     _refuse_history_rules(source, settings, ())
     columns, rows = from_counts(tables, settings, source.notes)
     return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))

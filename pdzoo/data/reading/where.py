@@ -1,5 +1,6 @@
 """Choosing rows by the value in a column, for --where and --by."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -110,7 +111,9 @@ def split_table(sheet: Sheet, name: str, notes: list[str], keep_column: bool = F
     for index, raw in enumerate(sheet.raw_rows()):
         row = [*map(tidy, raw), *[""] * (column + 1 - len(raw))]
         figures, filled = sum(map(is_figure, row)), sum(cell != "" for cell in row)
-        if index <= header or not (parts or figures or row[column] != ""):
+        # A second row of the header has no figures, other than years across.
+        years = sum(bool(re.fullmatch(r"(19|20)\d\d", str(cell))) for cell in row[2:])
+        if index <= header or not (parts or figures > years or row[column] != ""):
             top[index] = row if keep_column else [*row[:column], *row[column + 1 :]]
             continue
         if row == names or filled < 2:
