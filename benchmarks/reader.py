@@ -1,4 +1,4 @@
-"""Simulated rating actions to cohorts, against the time that pandas takes just to read them."""
+"""Simulated actions and snapshots to cohorts, against the time that pandas takes to read them."""
 
 import tempfile
 from pathlib import Path
@@ -9,29 +9,50 @@ import pandas
 import pdzoo
 from benchmarks.measure import PDZOO, gigabytes, seconds, state
 
+RATINGS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D", "NR"]
+
 
 def write_history(path, rows):
     rng = np.random.default_rng(1)
     days = pandas.date_range("1995-01-01", "2024-12-31").strftime("%d-%m-%Y")
-    ratings = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D", "NR"]
     pandas.DataFrame(
         {
             "id": np.sort(rng.integers(rows // 5, size=rows)),
             "date": pandas.Categorical.from_codes(rng.integers(len(days), size=rows), days),
-            "rating": pandas.Categorical.from_codes(rng.integers(len(ratings), size=rows), ratings),
+            "rating": pandas.Categorical.from_codes(rng.integers(len(RATINGS), size=rows), RATINGS),
         }
     ).to_csv(path, index=False)
     return path
 
 
-def main():
+def write_snapshots(path, rows):
+    """Quarterly, date by date. Obligors come, go and change their ratings."""
+    rng, size = np.random.default_rng(1), rows // 100
+    days = pandas.date_range("2000-01-01", periods=100, freq="QE").strftime("%Y-%m-%d")
+    ids, ratings, parts = np.arange(size), rng.integers(7, size=size), []
+    for day in days:
+        labels = pandas.Categorical.from_codes(ratings, RATINGS)
+        parts.append(pandas.DataFrame({"id": ids, "date": day, "rating": labels}))
+        leaves = (ratings == RATINGS.index("D")) | (rng.random(size) < 0.03)
+        ids = np.append(ids[~leaves], ids.max() + 1 + np.arange(leaves.sum()))
+        moved = np.where(rng.random(size) < 0.05, rng.integers(8, size=size), ratings)
+        ratings = np.append(moved[~leaves], rng.integers(7, size=leaves.sum()))
+    pandas.concat(parts).to_csv(path, index=False)
+    return path
+
+
+def measure(what, write):
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (write_history(Path(folder) / f"{n}.csv", n) for n in (500_000, 5_000_000))
-        plain = seconds(lambda: pandas.read_csv(large), 3)
-        ours, tenth = (seconds(lambda file=file: pdzoo.read(file), 3) for file in (large, small))
+        small, large = (write(Path(folder) / f"{n}.csv", n) for n in (500_000, 5_000_000))
+        plain = seconds(lambda: pandas.read_csv(large))
+        ours, tenth = (seconds(lambda file=file: pdzoo.read(file)) for file in (large, small))
         memory = gigabytes(PDZOO, "data", large)
-    state(
-        "5 million actions over pandas", ours / plain, most=5, detail=f"{ours:.1f} s, {plain:.1f} s"
-    )
-    state("5 million actions over 500,000", ours / tenth, most=12, detail=f"{tenth:.2f} s")
-    state("GB for 5 million actions", memory, most=3, detail="the whole command")
+    detail = f"{ours:.2f} s, {plain:.2f} s"
+    state(f"5 million {what} over pandas", ours / plain, most=5, detail=detail)
+    state(f"5 million {what} over 500,000", ours / tenth, most=12, detail=f"{tenth:.2f} s")
+    state(f"GB for 5 million {what}", memory, most=3, detail="the whole command")
+
+
+def main():
+    measure("actions", write_history)
+    measure("snapshot rows", write_snapshots)

@@ -11,10 +11,10 @@ from pdzoo.data.columns import Columns
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import series
 from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.portfolios import from_source
 from pdzoo.data.reading.settings import settings_from
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import open_source
-from pdzoo.data.reading.table import from_source
 from pdzoo.errors import InputError
 
 
@@ -137,8 +137,8 @@ def read(
     if grades is not None or year is not None:
         chosen = None if grades is None else _as_spelt(grades, portfolio)
         portfolio = portfolio.select(grades=chosen, years=None if year is None else [year])
-    if portfolio.reconciliation:
-        reconciliation = portfolio.reconciliation.with_defaults_used(sum(portfolio.defaults))
+    if portfolio.reconciliation and (unchosen := sum(data.defaults) - sum(portfolio.defaults)):
+        reconciliation = portfolio.reconciliation.without_defaults(unchosen)
         portfolio = replace(portfolio, reconciliation=reconciliation)
     return portfolio.pooled() if pool else portfolio
 

@@ -34,15 +34,15 @@ class Reconciliation:
     obligors: Tally | None = None  # these two for histories only
     default_events: Tally | None = None
 
-    def with_defaults_used(self, used: int) -> "Reconciliation":
-        """After some years or grades were chosen."""
+    def without_defaults(self, number: int) -> "Reconciliation":
+        """After some years or grades were chosen, which do not hold that many."""
         events = self.default_events
-        if events is None or events.used == used:
+        if events is None:
             return self
-        unchosen = Counter({"outside the chosen years or grades": events.used - used})
-        return replace(
-            self, default_events=Tally(events.read, used, Counter(events.left_out) + unchosen)
-        )
+        unchosen = Counter({"outside the chosen years or grades": min(number, events.used)})
+        left_out = Counter(events.left_out) + unchosen
+        used = events.used - unchosen.total()
+        return replace(self, default_events=Tally(events.read, used, left_out))
 
     def to_dict(self) -> dict[str, Any]:
         return {name: vars(tally) for name, tally in vars(self).items() if tally}

@@ -9,11 +9,12 @@ import numpy as np
 
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reader import read
-from pdzoo.data.reading import history, table, where
+from pdzoo.data.reading import portfolios, where
 from pdzoo.data.reading.description import TOTAL
-from pdzoo.data.reading.record_leftovers import splits_histories
-from pdzoo.data.reading.record_dates import dates_of
-from pdzoo.data.reading.records import Records
+from pdzoo.data.reading.obligors import history
+from pdzoo.data.reading.obligors.dates import dates_of
+from pdzoo.data.reading.obligors.leftovers import splits_histories
+from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.settings import Settings, settings_from
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Source, open_source
@@ -33,7 +34,7 @@ def read_segments(
     source = open_source(data, settings)
     if settings.where:
         source.notes.append(where.where_note(settings.where))
-    split = _of_obligors if table.is_of_obligors(source, settings) else _of_counts
+    split = _of_obligors if portfolios.is_of_obligors(source, settings) else _of_counts
     segments: dict[str, Portfolio | InputError] = {}
     for name, reader in split(source, by, settings):
         try:
@@ -65,7 +66,7 @@ def _of_counts(source: Source, by: str, settings: Settings) -> Readers:
             source.notes.append(f"Rows of {name!r} are skipped, as totals or text.")
             continue
         own = replace(_apart(source), sheets=[parts.sheet_of(sheet, [name])])
-        yield name, partial(table.from_source, own, replace(settings, where={}))
+        yield name, partial(portfolios.from_source, own, replace(settings, where={}))
 
 
 def _masks(records: Records, position: int) -> Iterator[tuple[str, Array]]:
@@ -82,11 +83,11 @@ def _masks(records: Records, position: int) -> Iterator[tuple[str, Array]]:
 
 
 def _of_obligors(source: Source, by: str, settings: Settings) -> Readers:
-    records = where.chosen_records(table.open_records(source, settings, by), settings.where)
+    records = where.chosen_records(portfolios.open_records(source, settings, by), settings.where)
     position, settings = where.position_of(by, records.layout.names), replace(settings, where={})
     assert position is not None
     masks = _masks(records, position)
-    if table.is_history(records, settings):
+    if portfolios.is_history(records, settings):
         records.require_filled(optional=["end", "grade"])
         _, days = dates_of(records, settings, [])
         if not splits_histories(records, position, days, settings):
@@ -94,7 +95,7 @@ def _of_obligors(source: Source, by: str, settings: Settings) -> Readers:
             return
         source.notes.append(f"An obligor has a separate history under each {by}.")
     for name, mask in masks:
-        yield name, partial(table.from_records, _apart(source), records.only(mask), settings)
+        yield name, partial(portfolios.from_records, _apart(source), records.only(mask), settings)
 
 
 def _without(records: Records, position: int) -> Records:
@@ -115,7 +116,7 @@ def _of_one_history(
 
     def portfolio_of(mask: Array) -> Portfolio:
         own, part = _apart(source), history.of_segment(whole, mask)
-        return table.as_portfolio(
+        return portfolios.as_portfolio(
             own, settings, *history.count_history(part, part.records, own.notes)
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reader import read
-from pdzoo.data.reading.schedule import listed_year, month_and_day
+from pdzoo.data.reading.obligors.schedule import listed_year, month_and_day
 from pdzoo.data.reading.settings import Settings
 from pdzoo.errors import InputError
 

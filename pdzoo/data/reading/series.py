@@ -8,11 +8,11 @@ from typing import Any
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.cells import Cell, is_figure, is_missing
 from pdzoo.data.reading.description import FOOTNOTE, GROUP, TOTAL
-from pdzoo.data.reading.facts import listing
 from pdzoo.data.reading.headers import candidates, only, role_of, words
 from pdzoo.data.reading.periods import is_period, not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet, require_width
+from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError
 
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.headers import measure_of
-from pdzoo.data.reading.layouts import find_layout, no_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet, Source
+from pdzoo.data.reading.tables.layouts import find_layout, no_layout
 from pdzoo.errors import InputError
 from pdzoo.units import counted
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from pdzoo.data.reading.cells import is_figure, tidy
 from pdzoo.data.reading.description import FOOTNOTE, TOTAL
-from pdzoo.data.reading.facts import listing
 from pdzoo.data.reading.headers import role_of
-from pdzoo.data.reading.records import Records
+from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError
 
 NOT_CHOSEN = "not chosen by --where"

@@ -5,10 +5,6 @@ import shlex
 from pathlib import Path
 
 import pdzoo
-from pdzoo.data.reading.counts import from_counts
-from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.sheets import tables_of
-from pdzoo.data.reading.sources import open_source
 
 
 def written(folder, content):
@@ -30,9 +26,7 @@ def noted(portfolio, text):
 
 
 def tally(folder, content):
-    settings = Settings()
-    tables = tables_of(open_source(written(folder, content), settings), settings)
-    return from_counts(tables, settings, [])[1]
+    return read(folder, content).reconciliation.rows
 
 
 def flags_in(message):

@@ -68,7 +68,7 @@ def cohorts(portfolio):
 
 @pytest.mark.parametrize(("seed", "choice"), list(enumerate(itertools.product(*RULES.values()))))
 def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path, monkeypatch):
-    monkeypatch.setattr("pdzoo.data.reading.cohorts._BLOCK", [3, 70, 1000][seed % 3])
+    monkeypatch.setattr("pdzoo.data.reading.obligors.cohorts._BLOCK", [3, 70, 1000][seed % 3])
     actions, rules = simulated_actions(seed), dict(zip(RULES, choice, strict=True))
     frame = DataFrame(actions, columns=["CUSTOMERID", "Date", "Rating"])
     frame.to_csv(tmp_path / "iso.csv", index=False)

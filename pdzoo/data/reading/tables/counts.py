@@ -8,22 +8,22 @@ from pdzoo.data.reading import cells
 from pdzoo.data.reading.advice import rough_count
 from pdzoo.data.reading.cells import Cell, is_dash, is_error, is_missing
 from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.entries import Entry, in_use
-from pdzoo.data.reading.facts import OTHER_MEASURE, Fact, data_rows, facts_of, listing
 from pdzoo.data.reading.labels import refuse_damaged_labels, spellings
-from pdzoo.data.reading.leftovers import check_leftovers
 from pdzoo.data.reading.periods import not_yearly, to_years
-from pdzoo.data.reading.ranges import (
+from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.reading.tables.entries import Entry, in_use
+from pdzoo.data.reading.tables.facts import OTHER_MEASURE, Fact, data_rows, facts_of, listing
+from pdzoo.data.reading.tables.leftovers import check_leftovers
+from pdzoo.data.reading.tables.ranges import (
     Bounds,
     leave_out_defaulted,
     leave_out_inner,
     ranges_of,
     unit_from_ranges,
 )
-from pdzoo.data.reading.rates import defaults_from_rates
-from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.sources import Sheet
-from pdzoo.data.reading.subtotals import leave_out_subtotals
+from pdzoo.data.reading.tables.rates import defaults_from_rates
+from pdzoo.data.reading.tables.subtotals import leave_out_subtotals
 from pdzoo.data.reconciliation import Tally
 from pdzoo.errors import InputError
 

@@ -6,18 +6,18 @@ from typing import Any
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import where
-from pdzoo.data.reading.counts import from_counts
 from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.facts import describe
-from pdzoo.data.reading.flags import flags_are_states, from_flags
-from pdzoo.data.reading.history import count_history, decide_history
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.layouts import find_layout
-from pdzoo.data.reading.record_layouts import unnamed_role
-from pdzoo.data.reading.records import Records, load_records
+from pdzoo.data.reading.obligors.flags import flags_are_states, from_flags
+from pdzoo.data.reading.obligors.history import count_history, decide_history
+from pdzoo.data.reading.obligors.layouts import unnamed_role
+from pdzoo.data.reading.obligors.records import Records, load_records
 from pdzoo.data.reading.settings import HISTORY_RULES, Settings
 from pdzoo.data.reading.sheets import tables_of
 from pdzoo.data.reading.sources import Sheet, Source
+from pdzoo.data.reading.tables.counts import from_counts
+from pdzoo.data.reading.tables.facts import describe
+from pdzoo.data.reading.tables.layouts import find_layout
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.errors import InputError
 

@@ -16,8 +16,8 @@ from pdzoo.data.reading.description import GROUP, TOTAL, Layout
 from pdzoo.data.reading.headers import AMOUNTS, GRADE_WORDS, NOT_COUNTS, measure_of, words
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.periods import is_period
-from pdzoo.data.reading.pools import count_name, same_pool
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.tables.pools import count_name, same_pool
 from pdzoo.errors import InputError
 
 # The words of a pool, sorted, that are plainly a class of ratings.

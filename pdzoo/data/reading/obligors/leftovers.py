@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdzoo.data.reading.advice import columns_flag, quoted
 from pdzoo.data.reading.cells import is_missing
-from pdzoo.data.reading.facts import listing
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.obligors.ratings import has_two_spellings
+from pdzoo.data.reading.obligors.records import Coded, Records, some_obligors
 from pdzoo.data.reading.periods import to_date
-from pdzoo.data.reading.ratings import has_two_spellings
-from pdzoo.data.reading.records import Coded, Records, some_obligors
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.advice import columns_flag, quoted
+from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 

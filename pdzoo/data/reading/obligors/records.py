@@ -76,7 +76,9 @@ class Records:
                 continue
             codes, values = self.columns[position]
             for code, value in enumerate(values):
-                if (value == "" or is_error(value)) and (found := np.flatnonzero(codes == code)).size:
+                if (value == "" or is_error(value)) and (
+                    found := np.flatnonzero(codes == code)
+                ).size:
                     shown = repr(value) if value else "empty"
                     raise InputError(f"{self.at(found[0])}: the {role} is {shown}; fill it in")
 

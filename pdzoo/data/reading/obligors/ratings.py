@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdzoo.data.grades import agency_rank, recognised_order
+from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.cells import Cell
-from pdzoo.data.reading.facts import listing
 from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
-from pdzoo.data.reading.records import Coded
+from pdzoo.data.reading.obligors.records import Coded
 from pdzoo.data.reading.settings import Settings, too_many
+from pdzoo.data.reading.tables.facts import listing
 from pdzoo.data.rows import MOST_GRADES
-from pdzoo.data.reading.advice import columns_flag, quoted
 from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
 
@@ -62,8 +62,8 @@ def decide_scale(
     too_many(place, len(labels), MOST_GRADES, "different ratings", "merge them")
     defaulted, withdrawn = _marks(labels, place, settings, flagged)
     if not settings.grade_order:
-        marks = {*keys_of(settings.default_labels), *keys_of(settings.withdrawn_labels)}
-        refuse_damaged_labels([cell for key, cell in cells.items() if key not in marks])
+        named = {*keys_of(settings.default_labels), *keys_of(settings.withdrawn_labels)}
+        refuse_damaged_labels([cell for key, cell in cells.items() if key not in named])
     names = spellings((labels[key] for key in labels if key not in {*defaulted, *withdrawn}), notes)
     found = {label_key(name): name for name in names.values()}
     given = [found[key] for key in keys_of(settings.grade_order) if key in found]

@@ -6,16 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.reading import action_class, record_leftovers as leftovers, schedule
 from pdzoo.data.reading.cells import is_missing
-from pdzoo.data.reading.cohorts import NEVER, SAME_DAY, Counted, Rules, Spells, count_cohorts
-from pdzoo.data.reading.flags import YES, flags_of
 from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.obligors import action_class, leftovers, schedule
+from pdzoo.data.reading.obligors.cohorts import (
+    NEVER,
+    SAME_DAY,
+    Counted,
+    Rules,
+    Spells,
+    count_cohorts,
+)
+from pdzoo.data.reading.obligors.dates import dates_of
+from pdzoo.data.reading.obligors.flags import YES, flags_of
+from pdzoo.data.reading.obligors.ratings import DEFAULTED, ELSEWHERE, Scale, decide_scale
+from pdzoo.data.reading.obligors.records import Records, how_many
+from pdzoo.data.reading.obligors.schedule import Cohorts
 from pdzoo.data.reading.periods import to_dates
-from pdzoo.data.reading.ratings import DEFAULTED, ELSEWHERE, Scale, decide_scale
-from pdzoo.data.reading.record_dates import dates_of
-from pdzoo.data.reading.records import Records, how_many
-from pdzoo.data.reading.schedule import Cohorts
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.where import NOT_CHOSEN
 from pdzoo.data.reconciliation import Reconciliation, Tally

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.reading import cells, schedule
-from pdzoo.data.reading.counts import assigned_pds, rate_unit
+from pdzoo.data.reading import cells
+from pdzoo.data.reading.advice import columns_flag
 from pdzoo.data.reading.headers import role_of, unit_of, words
 from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
-from pdzoo.data.reading.record_leftovers import where_advice
+from pdzoo.data.reading.obligors import schedule
+from pdzoo.data.reading.obligors.dates import dates_of
+from pdzoo.data.reading.obligors.leftovers import where_advice
+from pdzoo.data.reading.obligors.ratings import DEFAULTED, on_an_agency_scale
+from pdzoo.data.reading.obligors.records import Records, some_obligors
 from pdzoo.data.reading.periods import not_yearly, to_years
-from pdzoo.data.reading.ratings import DEFAULTED, on_an_agency_scale
-from pdzoo.data.reading.record_dates import dates_of
-from pdzoo.data.reading.records import Records, some_obligors
 from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.tables.counts import assigned_pds, rate_unit
 from pdzoo.data.reconciliation import Reconciliation, Tally
-from pdzoo.data.reading.advice import columns_flag, quoted
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
@@ -146,7 +147,9 @@ def _refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
         if not keys.assign(other=codes).duplicated().any():
             name = records.name(position)
             if (role_of(name) or ("",))[0] == "date":
-                remedy = f"if {name!r} dates the rows, give {columns_flag(settings.columns, year=name)}"
+                remedy = (
+                    f"if {name!r} dates the rows, give {columns_flag(settings.columns, year=name)}"
+                )
                 break
             if len(values) <= 20:
                 remedy = f"{name!r} tells them apart, so give {where_advice(records, position)}"

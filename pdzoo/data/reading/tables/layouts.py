@@ -7,7 +7,6 @@ from typing import Any
 from pdzoo.data.grades import agency_rank
 from pdzoo.data.reading.advice import are_counts, columns_flag, rough_count
 from pdzoo.data.reading.cells import is_figure, is_missing
-from pdzoo.data.reading.cr9 import cr9_layout
 from pdzoo.data.reading.description import GROUP, TOTAL, Column, Layout
 from pdzoo.data.reading.headers import (
     GRADE_WORDS,
@@ -19,11 +18,12 @@ from pdzoo.data.reading.headers import (
     unit_of,
     words,
 )
+from pdzoo.data.reading.obligors.layouts import record_layout
 from pdzoo.data.reading.periods import is_period, not_yearly
-from pdzoo.data.reading.pools import count_name, pools_across, same_pool
-from pdzoo.data.reading.record_layouts import record_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.tables.cr9 import cr9_layout
+from pdzoo.data.reading.tables.pools import count_name, pools_across, same_pool
 from pdzoo.data.reading.text import SPACES
 from pdzoo.errors import InputError
 

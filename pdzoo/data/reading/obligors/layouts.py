@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping
 
+from pdzoo.data.reading.advice import columns_flag
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.headers import candidates, only, words
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
-from pdzoo.data.reading.advice import columns_flag, quoted
 from pdzoo.errors import InputError
 
 # Of a name's words, run together.
@@ -16,6 +16,9 @@ _START = re.compile(r"(rating)?((valid|validity|effective|date)?(from|start|begi
 _END = re.compile(
     r"(rating)?((valid|validity|effective|date)?(to|until|thru|through|end))(date|dt)?"
 )
+# Words in the name of a date that is not the row's own.
+_NOT_THE_ROWS = set(words("default next load update created creating creation maturity coupon"))
+_NOT_THE_ROWS |= {"expiry", "expiration", "withdrawal", "exit", "birth", "extract", "origination"}
 _SURE_END = re.compile(r"rating|valid|effective")
 
 
@@ -59,8 +62,7 @@ def _with_validity(
     dates = found.get("date", [])
     if "date" not in given:
         dates = sorted({*dates, *starts} - {*ends} - taken) or dates
-        # Rule 17g-7's files also have the date on which the file was made.
-        dates = [at for at in dates if _joined(names[at]) == "ratingactiondate"] or dates
+        dates = [at for at in dates if not _NOT_THE_ROWS & set(words(names[at]))] or dates
     paired = any(at in starts for at in dates)
     ends = [
         at for at in ends if at not in dates and (paired or _SURE_END.match(_joined(names[at])))

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from pdzoo.data.reading.headers import words
+from pdzoo.data.reading.obligors.records import some_obligors
 from pdzoo.data.reading.periods import to_date
-from pdzoo.data.reading.records import some_obligors
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.rows import MOST_YEARS
 from pdzoo.errors import InputError
@@ -66,7 +66,7 @@ def are_snapshots(
     unchanged = np.mean((states[1:] == states[:-1])[pairs])
     if on_next_date < 0.5 and not (named and unchanged):
         return False
-    if on_next_date >= 0.8 and (named or unchanged) and "action" not in words(name):
+    if on_next_date >= 0.8 and (named or unchanged >= 0.1) and "action" not in words(name):
         return True
     if not unchanged and pairs.sum() >= 5 and on_next_date < 1:
         return False

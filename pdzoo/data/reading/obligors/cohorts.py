@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdzoo.data.reading.ratings import ELSEWHERE, GONE
-from pdzoo.data.reading.records import how_many
-from pdzoo.data.reading.schedule import Cohorts
+from pdzoo.data.reading.obligors.ratings import ELSEWHERE, GONE
+from pdzoo.data.reading.obligors.records import how_many
+from pdzoo.data.reading.obligors.schedule import Cohorts
 from pdzoo.maths import Array
 
 _BLOCK = 50_000  # rows handled at a time, so that the work stays in the processor's cache

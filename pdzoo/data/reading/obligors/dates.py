@@ -8,8 +8,8 @@ import numpy as np
 
 from pdzoo.data.reading.cells import Cell, is_missing
 from pdzoo.data.reading.headers import words
+from pdzoo.data.reading.obligors.records import Coded, Records
 from pdzoo.data.reading.periods import to_date, to_dates, to_years
-from pdzoo.data.reading.records import Coded, Records
 from pdzoo.data.reading.settings import Settings
 from pdzoo.errors import InputError
 from pdzoo.maths import Array

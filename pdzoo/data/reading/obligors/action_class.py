@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.ratings import GONE, Scale, keys_of
-from pdzoo.data.reading.records import Records
+from pdzoo.data.reading.obligors.ratings import GONE, Scale, keys_of
+from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.advice import columns_flag, quoted
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 

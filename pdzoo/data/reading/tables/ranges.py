@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from pdzoo.data.grades import IN_DEFAULT, pd_range
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.entries import Entry, in_use
-from pdzoo.data.reading.facts import listing
 from pdzoo.data.reading.settings import too_many
+from pdzoo.data.reading.tables.entries import Entry, in_use
+from pdzoo.data.reading.tables.facts import listing
 from pdzoo.data.rows import MOST_GRADES
 from pdzoo.errors import InputError
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdzoo.data.grades import agency_rank, recognised_order, without_notch
 from pdzoo.data.reading.advice import quoted
-from pdzoo.data.reading.entries import Entry, in_use
+from pdzoo.data.reading.tables.entries import Entry, in_use
 from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
 from pdzoo.errors import InputError
 

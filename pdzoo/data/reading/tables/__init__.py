@@ -1,0 +1,1 @@
+"""Tables of counts, in all the shapes in which people lay them out."""
