@@ -11,7 +11,7 @@ from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reader import read
 from pdzoo.data.reading import portfolios, where
 from pdzoo.data.reading.description import TOTAL
-from pdzoo.data.reading.obligors import history
+from pdzoo.data.reading.obligors import action_class, history
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.leftovers import splits_histories
 from pdzoo.data.reading.obligors.records import Records
@@ -86,8 +86,11 @@ def _of_obligors(source: Source, by: str, settings: Settings) -> Readers:
     records = where.chosen_records(portfolios.open_records(source, settings, by), settings.where)
     position, settings = where.position_of(by, records.layout.names), replace(settings, where={})
     assert position is not None
+    is_history = portfolios.is_history(records, settings)
+    if is_history:
+        records = action_class.with_a_rating(records)
     masks = _masks(records, position)
-    if portfolios.is_history(records, settings):
+    if is_history:
         records.require_filled(optional=["end", "grade"])
         _, days = dates_of(records, settings, [])
         if not splits_histories(records, position, days, settings):

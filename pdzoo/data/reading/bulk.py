@@ -4,6 +4,8 @@ import io
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 from pdzoo.maths import Array
 
 Factorised = tuple[Array, Any]  # the codes, and the values as a NumPy or an Arrow array
@@ -17,9 +19,12 @@ def factorise(frame: Any) -> list[Factorised]:
 
 
 def read_regular(
-    content: bytes, delimiter: str, skipped: int, width: int, wanted: list[int]
+    content: bytes, delimiter: str, skipped: int, width: int, wanted: list[int], ids: int | None
 ) -> list[Factorised] | None:
-    """UTF-8 text by Arrow, which is quick. None unless every line plainly has `width` cells."""
+    """UTF-8 text by Arrow, which is quick. None unless every line plainly has `width` cells.
+
+    `ids` is the position of the obligors' ids, whose values may then include some that no row has.
+    """
     import pyarrow
     from pyarrow import csv
 
@@ -45,11 +50,30 @@ def read_regular(
         return None
 
     def coded(position: int) -> Factorised:
+        if position == ids and (numbers := _as_serial_numbers(table[position])):
+            return numbers
         column = table[position].dictionary_encode().combine_chunks()
         return column.indices.to_numpy(), column.dictionary
 
     with ThreadPoolExecutor(pyarrow.cpu_count()) as threads:
         return list(threads.map(coded, wanted))
+
+
+def _as_serial_numbers(column: Any) -> Factorised | None:
+    """Whole numbers that lie close together are their own codes, which spares hashing them."""
+    import pyarrow
+    from pyarrow import compute
+
+    try:
+        numbers = compute.cast(column, pyarrow.int32()).to_numpy()
+    except pyarrow.ArrowInvalid:
+        return None
+    if not len(numbers) or numbers.min() < 0 or np.ptp(numbers) > 2 * len(numbers):
+        return None
+    from_zero = column.filter(compute.starts_with(column, "0"))
+    if len(from_zero) and compute.max(compute.binary_length(from_zero)).as_py() > 1:
+        return None  # 007 is not 7
+    return numbers - numbers.min(), np.arange(numbers.min(), int(numbers.max()) + 1)
 
 
 def read_ragged(content: bytes, delimiter: str, skipped: int, width: int) -> Any:
@@ -75,7 +99,7 @@ def are_plain(values: Any) -> bool:
     from pyarrow import StringArray, compute
 
     if not isinstance(values, StringArray):
-        return all(type(value) is int for value in values)
+        return values.dtype.kind == "i" or all(type(value) is int for value in values)
     others = values.filter(compute.invert(compute.ascii_is_alnum(values)))
     doubtful = compute.match_substring_regex(others, r"^$|^#|^[^!-~]|[^!-~]$|\.0$")
     return not doubtful.true_count

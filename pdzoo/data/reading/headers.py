@@ -37,7 +37,7 @@ _NAMES = {
 }
 NUMBERS = {"no", "number", "num", "nr", "count", "n", "total", "size"}
 _OTHER_COUNTS = {"non", "not", "cumulative", "cum", "expected", "predicted", "withdrawn", "new"}
-AMOUNTS = {"amount", "exposure", "ead", "volume", "balance", "usd", "eur"}
+AMOUNTS = {"amount", "exposure", "ead", "volume", "balance", "usd", "eur", "loss", "lgd"}
 NOT_COUNTS = _OTHER_COUNTS | AMOUNTS
 GRADE_WORDS = {"band", "bucket", "category", "scale", "score", "rank", "tier", "notch", "slot"}
 GRADE_WORDS |= {"class", "level", "risk"}

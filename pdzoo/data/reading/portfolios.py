@@ -90,7 +90,7 @@ def _refuse_history_rules(source: Source, settings: Settings, allowed: tuple[str
 def from_records(source: Source, whole: Records, settings: Settings) -> Portfolio:
     records, notes = where.chosen_records(whole, settings.where), source.notes
     if is_history(records, settings):
-        counted = count_history(decide_history(records, settings, notes), whole, notes)
+        counted = count_history(decide_history(records, settings, notes, whole), whole, notes)
     else:
         counted = from_flags(records, settings, notes)
         by_date = "not on a cohort date" in counted[1].rows.left_out

@@ -39,8 +39,8 @@ class Sheet:
     positions: list[int] | None = None  # of each row in the whole sheet, if this is a part of one
     delimiter: str = ""
     in_workbook: bool = False
-    # A quick way to some columns of many records, given the header's row and their positions.
-    quick_columns: Callable[[int, list[int]], list[Factorised]] | None = None
+    # A quick way to some columns of many records, which takes the arguments of `columns`.
+    quick_columns: Callable[[int, list[int], int | None], list[Factorised]] | None = None
     hidden: bool = False
     hidden_rows: list[int] = field(default_factory=list)  # positions in the whole sheet
 
@@ -71,10 +71,10 @@ class Sheet:
     def at(self, index: int) -> str:
         return f"{self.place}, {self.line(index)}"
 
-    def columns(self, header: int, positions: list[int]) -> list[Factorised]:
-        """The raw cells below the header."""
+    def columns(self, header: int, positions: list[int], ids: int | None) -> list[Factorised]:
+        """The raw cells below the header. `ids` is the position of the obligors' ids."""
         if self.quick_columns:
-            return self.quick_columns(header, positions)
+            return self.quick_columns(header, positions, ids)
         from pandas import DataFrame
 
         below = islice(self.raw_rows(), header + 1, None)
@@ -182,10 +182,10 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
         yield from islice(split_rows(start[: 10**6], delimiter), _HEAD_ROWS)
         yield from islice(split_rows(text(), delimiter), _HEAD_ROWS, None)
 
-    def quick_columns(header: int, positions: list[int]) -> list[Factorised]:
+    def quick_columns(header: int, positions: list[int], ids: int | None) -> list[Factorised]:
         width = len(sheet.head[header])
         utf8 = content if plain else text().encode("utf-8", "replace")
-        if columns := read_regular(utf8, delimiter, header + 1, width, positions):
+        if columns := read_regular(utf8, delimiter, header + 1, width, positions, ids):
             return columns
         try:
             frame = read_ragged(utf8, delimiter, header + 1, width + 1)
@@ -233,7 +233,7 @@ def _of_frame(frame: Any, place: str) -> Sheet:
         yield from headers
         yield from map(list, frame.itertuples(index=False, name=None))
 
-    def quick_columns(header: int, positions: list[int]) -> list[Factorised]:
+    def quick_columns(header: int, positions: list[int], ids: int | None) -> list[Factorised]:
         return factorise(frame.iloc[header + 1 - len(headers) :, positions])
 
     return Sheet(place, raw_rows, first_number=1 - len(headers), quick_columns=quick_columns)

@@ -79,6 +79,31 @@ READ = {
         "v,2012-04-01,9999-12-31,D~w,2010-05-01,2010-12-30,A~x,2013-01-05,,A",
         (4, 1),
     ),
+    "a default on its own day": (
+        snapshots("id,date,rating", YEAR_ENDS, LEAVERS).replace("2013-12-31,D", "2013-04-17,D"),
+        (8, 1),
+    ),
+    "an extract over two days": (
+        snapshots("id,date,rating", YEAR_ENDS, LEAVERS).replace("v,2011-12-31", "v,2011-12-30"),
+        (8, 1),
+    ),
+    "ids with leading zeros": (
+        "id,date,rating~7,2010-02-01,BB~07,2010-03-01,A~7,2011-05-01,D~8,2012-01-05,A",
+        (2, 1),
+    ),
+    "a new model in place of the old": (
+        "id,date,rating,rating_model,loan_term,cusip_number~u,2010-03-01,BBB,v1,12,9~"
+        "u,2011-03-01,BB,v2,24,9~u,2012-06-01,D,v2,12,9~v,2013-01-05,A,v2,12,8",
+        (2, 1),
+    ),
+    "a flag for the next year": ("id,year,rating,default_next_year~u,2010,B,0~v,2010,B,1", (2, 1)),
+    "a scale that runs past D": ("year,grade,default~2010,AA,0~2010,D,1~2010,E,0", (3, 1)),
+    "a default date in records": ("id,grade,default,default_date~u,B,1,2010-05-01~v,B,0,", (2, 1)),
+    "an outlook alone": (
+        SEC + "N,2020-01-01,BB,2010-03-01,NW,Long,u~N,2020-01-01,,2011-02-01,,Long,u~"
+        "N,2020-01-01,A,2013-02-01,NW,Long,v",
+        (2, 0),
+    ),
     "no year": ("grade,flag,pd~A,0,0.01~A,0,0.03~B,1,0.1~B,0,0.1~Total,1,", (4, 1)),
     "in default at the start": ("year,rating,flag~2010,AA,0~2010,BB,1~2010,D,1", (2, 1)),
     "notches in words": (
@@ -148,6 +173,27 @@ ADVISED = {
         snapshots("id,quarter,rating,default", QUARTERS, AHEAD),
         ["runs of a year"],
         [(5, 1), (3, 1)],
+    ),
+    "skipped dates before a default": (
+        snapshots("id,date,rating", YEAR_ENDS, {"u": "A A - D", "v": "BB B CCC B"}),
+        ["missing from"],
+        [(5, 0), (6, 1)],
+    ),
+    "flags that stay set": (
+        snapshots("id,date,rating,in_default", YEAR_ENDS, {"u": "B,0 B,1 B,1 B,1"}),
+        ["year after year"],
+        [(4, 3), (1, 1)],
+    ),
+    "a flag of an unknown name": (
+        "id,year,rating,dflt~u,2010,BB,0~v,2010,BB,1~u,2011,BB,0",
+        ["line 3", "'dflt'"],
+        [(3, 1)],
+    ),
+    "snapshots with the day of the last rating": (
+        "id,year,rating_date,rating~u,2010,2010-03-01,BB~u,2011,2010-03-01,BB~"
+        "v,2010,2010-05-01,A~v,2011,2010-05-01,A~v,2012,2010-05-01,A~v,2013,2013-02-01,D",
+        ["'year'"],
+        [(5, 1)],
     ),
     "records that are counts": (
         "year,rating,default_flag,frequency~2010,A,0,98~2010,A,1,2~2010,B,0,40",
@@ -258,6 +304,19 @@ def test_a_report_keeps_where_and_shows_the_reconciliation(cli):
     }
     assert "not chosen by --where" in Path("report/report.html").read_text()
     assert cli("report", "--config", "report/analysis.toml", "--json").rows == first.rows
+
+
+def test_where_keeps_the_snapshots_that_its_rows_are_missing_from(cli):
+    obligors = {"u": "p,A p,A - -", "v": "q,BB q,BB q,BB q,BB", "w": "- - - p,B"}
+    write(snapshots("id,date,desk,rating", YEAR_ENDS, obligors))
+    assert totals(cli("data", "x.csv", "--where", "desk=p", "--json")) == (2, 0)
+
+
+def test_naming_every_value_merges_the_histories(cli):
+    write("id,date,rating,source~u,2010-02-01,BB,m~u,2011-03-01,B,n~u,2013-01-05,B,m")
+    cli("data", "x.csv").refuses("'source'", "name them all")
+    both = "--where", "source=m", "--where", "source=n"
+    assert totals(cli("data", "x.csv", *both, "--json")) == (2, 0)
 
 
 def test_fit_by_segment_on_snapshots(cli):

@@ -13,12 +13,27 @@ from pdzoo.data.reading.settings import Settings
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
+_WITHDRAWALS = ["we", "wo", "wd"]
+
 
 def find(records: Records) -> int | None:
     for position in records.unused:
         if "".join(words(records.name(position))).startswith("ratingactionclass"):
             return position
     return None
+
+
+def with_a_rating(records: Records) -> Records:
+    """Without the rows that only announce an outlook or a watch."""
+    position = find(records)
+    if position is None or "grade" not in records.layout.keys:
+        return records
+    column, rating = records.column(position), records.role("grade")
+    withdrawn = column.map([label_key(cell.value) in _WITHDRAWALS for cell in column.cells])
+    kept = withdrawn | rating.map([cell.value != "" for cell in rating.cells])
+    if not kept.any():
+        raise InputError(f"{records.sheet.place} has no row with a rating; fill them in")
+    return records if kept.all() else records.only(kept, "no rating")
 
 
 def for_the_ratings(records: Records, settings: Settings) -> Settings:
@@ -37,12 +52,9 @@ def with_withdrawals(
 ) -> Array:
     """On such a row the rating may be empty, or repeat the last one."""
     assert records.ids is not None
-    column, rating = records.column(position), records.role("grade")
+    column = records.column(position)
     classes = np.array([label_key(cell.value) for cell in column.cells])
-    withdrawn, doubtful = (column.map(np.isin(classes, x)) for x in (["we", "wo", "wd"], ["wd"]))
-    unrated = rating.map([cell.value == "" for cell in rating.cells]) & ~withdrawn
-    if unrated.any():
-        raise InputError(f"{records.at(unrated.argmax())}: the grade is empty; fill it in")
+    withdrawn, doubtful = (column.map(np.isin(classes, x)) for x in (_WITHDRAWALS, ["wd"]))
     defaulted = states == scale.default
     if "wd" in keys_of(settings.default_labels):
         defaulted |= doubtful

@@ -74,9 +74,7 @@ def _sorted_blocks(spells: Spells, same_day: str) -> list[tuple[Array, Array | N
         packed <<= bits
         packed |= part
     if same_day == "worst" and stops is None:
-        # A file that lists one obligor after another is nearly sorted, which suits a merge sort.
-        by_obligor = (spells.ids[1:] >= spells.ids[:-1]).all()
-        packed.sort(kind="stable" if by_obligor else "quicksort")
+        _sort(packed, runs=1 + how_many(spells.ids[1:] < spells.ids[:-1]))
     elif same_day == "worst" and stops is not None:
         order = np.lexsort((stops, packed))
         packed, stops = packed[order], stops[order]
@@ -87,6 +85,17 @@ def _sorted_blocks(spells: Spells, same_day: str) -> list[tuple[Array, Array | N
     starts = np.unique(np.searchsorted(packed, ids_alone))[1:]
     stop_blocks = [None] * (len(starts) + 1) if stops is None else np.split(stops, starts)
     return list(zip(np.split(packed, starts), stop_blocks, strict=True))
+
+
+def _sort(packed: Array, runs: int) -> None:
+    """`runs` of rising ids are one in a file by obligor, and one for each of a set of snapshots."""
+    if runs <= 1000:  # which suits a merge sort
+        packed.sort(kind="stable")
+        return
+    middle = len(packed) // 2
+    packed.partition(middle)
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(np.ndarray.sort, (packed[:middle], packed[middle:])))
 
 
 def _count_block(

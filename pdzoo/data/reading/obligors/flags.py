@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import columns_flag
+from pdzoo.data.reading.advice import are_counts, columns_flag
 from pdzoo.data.reading.headers import role_of, unit_of, words
 from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
 from pdzoo.data.reading.obligors import schedule
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.leftovers import where_advice
-from pdzoo.data.reading.obligors.ratings import DEFAULTED, on_an_agency_scale
-from pdzoo.data.reading.obligors.records import Records, some_obligors
+from pdzoo.data.reading.obligors.ratings import DEFAULTED, NO, YES, keys_of, on_an_agency_scale
+from pdzoo.data.reading.obligors.records import Records, how_many, some_obligors
+from pdzoo.data.reading.obligors.snapshots import calendar_of, months_apart
 from pdzoo.data.reading.periods import not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.tables.counts import assigned_pds, rate_unit
@@ -21,16 +22,15 @@ from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
-YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
-_NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 _LOOKS_AHEAD = re.compile(r"12m|1y|oneyear|next|forward|fwd|ahead|within")
+_PARTS_OF_AN_OBLIGOR = {"facility", "loan", "account", "contract", "product", "instrument"}
 _WEIGHTS = {"count", "n", "freq", "frequency", "weight", "weights", "number", "cases"}
 
 
 def flags_of(records: Records) -> Array:
     flag = records.role("flag")
     for cell in flag.cells:
-        if str(cell.value).casefold() not in YES | _NO:
+        if str(cell.value).casefold() not in YES | NO:
             raise InputError(
                 f"{cell.place}: the default flag is {cell.value!r}; give 0 or 1, or if these are "
                 "counts, name the pool sizes with --columns 'obligors=NAME'"
@@ -38,13 +38,15 @@ def flags_of(records: Records) -> Array:
     return flag.map([str(cell.value).casefold() in YES for cell in flag.cells])
 
 
-def _in_default(records: Records) -> Array:
+def _in_default(records: Records, settings: Settings) -> Array:
     """The records whose grade is itself a default."""
     if "grade" not in records.layout.keys:
         return np.zeros(len(records.rows), bool)
     grade = records.role("grade")
     keys = [label_key(cell.value) for cell in grade.cells]
-    marks = set(map(label_key, DEFAULTED)) - (set() if on_an_agency_scale(keys) else {"d"})
+    marks = set(keys_of(DEFAULTED)) - set(keys_of(settings.grade_order))
+    if "e" in keys or not on_an_agency_scale(keys):
+        marks.discard("d")
     return grade.map([key in marks for key in keys])
 
 
@@ -72,24 +74,53 @@ def flags_are_states(records: Records, settings: Settings) -> bool:
     if settings.layout or not {"id", "year"} <= set(keys):
         return settings.layout in ("actions", "snapshots")
     flags, problem = flags_of(records), _why_not_yearly(records)
+    name = records.name(keys["flag"])
+    if problem is None and flags.any() and _in_default(records, settings)[flags].all():
+        return True
+    if _LOOKS_AHEAD.search("".join(words(name))):
+        return False
+    either = (
+        "give --layout records if they tell of a default in the next twelve months, or --layout "
+        "snapshots if the obligor is in default on that date"
+    )
     if problem is None:
-        return bool(flags.any() and _in_default(records)[flags].all())
-    if _LOOKS_AHEAD.search("".join(words(records.name(keys["flag"])))):
+        year = records.role("year")
+        if _stay_set(records, flags, year.map(to_years(year.cells, []))):
+            raise InputError(
+                f"{records.sheet.place}: the flags in {name!r} stay set year after year; {either}"
+            )
         return False
     _, days = dates_of(records, settings, [])
-    step = schedule.months_apart(np.unique(days))
+    step = months_apart(calendar_of(days).days)
     if step is None:
+        raise InputError(f"{problem}. {_irregular_remedy(records)}")
+    if not _in_default(records, settings)[flags].any() and _last_a_year(
+        records, flags, days, 12 // step
+    ):
         raise InputError(
-            f"{problem}. If the flag says that the obligor is in default from that date on, give "
-            "--layout actions"
-        )
-    if not _in_default(records)[flags].any() and _last_a_year(records, flags, days, 12 // step):
-        raise InputError(
-            f"{records.sheet.place}: the flags in {records.name(keys['flag'])!r} come in runs of a "
-            "year; give --layout records if they tell of a default in the next twelve months, or "
-            "--layout snapshots if the obligor is in default on that date"
+            f"{records.sheet.place}: the flags in {name!r} come in runs of a year; {either}"
         )
     return True
+
+
+def _irregular_remedy(records: Records) -> str:
+    assert records.ids is not None
+    if "end" in records.layout.keys:
+        return "Or in place of the flag, give each default a row with its day and the rating D"
+    if len(np.unique(records.ids)) == len(records.ids):
+        return "If each flag tells of the twelve months from its date, give --layout records"
+    return "If a flag says that the obligor is in default from that date on, give --layout actions"
+
+
+def _stay_set(records: Records, flags: Array, years: Array) -> bool:
+    """An obligor seldom defaults anew in the very next year, but often stays in default."""
+    assert records.ids is not None
+    sample = some_obligors(records.ids, years)
+    ids, flags = records.ids[sample], flags[sample]
+    goes_on = (ids[1:] == ids[:-1]) & (np.diff(years[sample]) == 1)
+    set_again, cleared = (how_many(goes_on & flags[:-1] & x) for x in (flags[1:], ~flags[1:]))
+    chance = 3 * flags.mean() if len(flags) > 100 else 0
+    return set_again >= 2 and set_again / (set_again + cleared) > max(0.4, chance)
 
 
 def _last_a_year(records: Records, flags: Array, days: Array, rows_a_year: int) -> bool:
@@ -115,8 +146,12 @@ def _with_years(records: Records, settings: Settings, notes: list[str]) -> tuple
     if not (looks_ahead or settings.layout):
         raise problem
     dates, days = dates_of(records, settings, notes)
-    if schedule.months_apart(np.unique(days)) is None:
-        raise problem
+    if months_apart(np.unique(days)) is None:
+        if not settings.layout:
+            raise problem
+        notes.append("Each record is listed under the year of its date.")
+        year_of = {day.toordinal(): day.year for day in dates}
+        return records, np.array([year_of[day] for day in days.tolist()])
     for cohort_date in schedule.cohort_dates_to_try(dates, settings):
         if found := schedule.snapshots_at(cohort_date, dates):
             break
@@ -151,7 +186,7 @@ def _refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
                     f"if {name!r} dates the rows, give {columns_flag(settings.columns, year=name)}"
                 )
                 break
-            if len(values) <= 20:
+            if len(values) <= 20 and not set(words(name)) & _PARTS_OF_AN_OBLIGOR:
                 remedy = f"{name!r} tells them apart, so give {where_advice(records, position)}"
                 break
     when = f" for {years[record]}" if dated else ", and there is no column of years"
@@ -169,7 +204,7 @@ def _weights(records: Records, settings: Settings) -> Array:
         below = records.sheet.head[records.layout.header + 1 :]
         values = {str(row[position]) for row in below if position < len(row)} - {"", "1"}
         unused = position not in records.layout.keys.values()
-        if counts_obligors and unused and any(map(cells.is_figure, values)):
+        if counts_obligors and unused and values and are_counts(list(values)):
             flag = records.name(records.layout.keys["flag"])
             given = columns_flag(settings.columns, obligors=name, flag=flag)
             raise InputError(
@@ -179,11 +214,18 @@ def _weights(records: Records, settings: Settings) -> Array:
     return np.ones(len(records.rows), int)
 
 
-def _without_defaulted(records: Records) -> Records:
-    in_default = _in_default(records)
+def _without_defaulted(records: Records, settings: Settings) -> Records:
+    in_default = _in_default(records, settings)
     if not in_default.any():
         return records
     flags = flags_of(records)
+    name = records.name(records.layout.keys["flag"])
+    if words(name) == ["flag"] and "flag" not in settings.columns and not flags[in_default].all():
+        given = columns_flag(settings.columns, flag=name)
+        raise InputError(
+            f"{records.at((in_default & ~flags).argmax())}: the grade is a default, but {name!r} "
+            f"is not set; if that is the default flag, give {given}, and otherwise delete it"
+        )
     if flags.any() and in_default[flags].all():
         raise InputError(
             f"{records.at(flags.argmax())}: every row with a flag has a default as its grade, so "
@@ -198,7 +240,7 @@ def from_flags(
     from pandas import DataFrame
 
     keys = records.layout.keys
-    records, years = _with_years(_without_defaulted(records), settings, notes)
+    records, years = _with_years(_without_defaulted(records, settings), settings, notes)
     records.require_filled(optional=["end"])
     if records.ids is not None:
         _refuse_repeats(records, years, settings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.obligors import action_class, leftovers, schedule
+from pdzoo.data.reading.obligors import action_class, leftovers, schedule, snapshots
 from pdzoo.data.reading.obligors.cohorts import (
     NEVER,
     SAME_DAY,
@@ -18,13 +18,13 @@ from pdzoo.data.reading.obligors.cohorts import (
     count_cohorts,
 )
 from pdzoo.data.reading.obligors.dates import dates_of
-from pdzoo.data.reading.obligors.flags import YES, flags_of
-from pdzoo.data.reading.obligors.ratings import DEFAULTED, ELSEWHERE, Scale, decide_scale
+from pdzoo.data.reading.obligors.flags import flags_of
+from pdzoo.data.reading.obligors.ratings import DEFAULTED, ELSEWHERE, YES, Scale, decide_scale
 from pdzoo.data.reading.obligors.records import Records, how_many
 from pdzoo.data.reading.obligors.schedule import Cohorts
 from pdzoo.data.reading.periods import to_dates
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.where import NOT_CHOSEN
+from pdzoo.data.reading.where import NOT_CHOSEN, position_of
 from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
@@ -49,39 +49,77 @@ class History:
     rules: Rules
 
 
-def decide_history(records: Records, settings: Settings, notes: list[str]) -> History:
+def decide_history(
+    records: Records, settings: Settings, notes: list[str], whole: Records | None = None
+) -> History:
+    """`whole` holds the records before --where chose among them."""
+    records.require_filled(optional=["end", "grade", "pd"])
+    records = action_class.with_a_rating(records)
     assert records.ids is not None
     place, keys = records.sheet.place, records.layout.keys
-    records.require_filled(optional=["end", "grade", "pd"])
     dates, days = dates_of(records, settings, notes)
     leftovers.refuse_parallel_histories(records, days, settings)
+    leftovers.refuse_unused_periods(records, days, settings)
     scale, states = _states(records, settings, notes)
-    leftovers.refuse_unmarked_defaults(records, states == scale.default)
-    ordinals = np.unique([day.toordinal() for day in dates])
-    spells = Spells(records.ids, days, states)
+    defaulted = states == scale.default
+    leftovers.refuse_unmarked_defaults(records, defaulted, settings)
+    all_days = _days_of_the_file(records, whole, days, settings)
+    calendar = snapshots.calendar_of(all_days)
     if "end" in keys and settings.layout != "snapshots":
         layout = "intervals"
     elif settings.layout:
         layout = settings.layout
     else:
-        name, performing = records.name(keys.get("date", keys.get("year", 0))), range(scale.default)
-        listed = schedule.are_snapshots(
-            records.ids, days, states, performing, ordinals, name, place
+        name = records.name(keys.get("date", keys.get("year", 0)))
+        listed = snapshots.are_snapshots(
+            records.ids, days, states, scale.default, calendar, name, place
         )
         layout = "snapshots" if listed else "actions"
+    spells = Spells(records.ids, days, states)
     if layout == "snapshots":
-        spells = replace(spells, next_snapshot=_next_snapshot(ordinals))
-        cohorts = schedule.cohorts_of_snapshots(sorted(set(dates)), place, settings)
+        spells = Spells(records.ids, calendar.aligned(days, defaulted), states)
+        spells = replace(spells, next_snapshot=_next_snapshot(calendar.days, days.max()))
+        taken = [date.fromordinal(day) for day in calendar.days.tolist()]
+        cohorts = schedule.cohorts_of_snapshots(taken, place, settings)
     else:
         leftovers.refuse_unused_ends(records, days, settings)
+        latest = all_days.max()
+        if layout == "intervals":
+            spells = replace(spells, stops=(stops := _stops(records, days, settings)))
+            past = stops[stops <= date.today().toordinal()] - 1
+            latest = max(latest, past.max(initial=0))
+            if 0 < len(past) < len(stops):  # beside open ratings, a last day is an event
+                dates = [*dates, date.fromordinal(past.max())]
         cohorts = schedule.cohorts_of_actions(dates, place, settings)
-    if layout == "intervals":
-        spells = replace(spells, stops=_stops(records, days, settings))
+        if latest - cohorts.days[-1].toordinal() >= 365 and not settings.observed_until:
+            notes.append(
+                f"The file has dates up to {date.fromordinal(latest)}, later than any rating that "
+                "is used. If it is complete until then, --observed-until adds those years."
+            )
     notes += leftovers.changing_columns_note(records)
     rules = Rules(
         settings.same_day or "worst", settings.withdrawals or "keep", settings.re_entry or "allow"
     )
     return History(records, layout, scale, spells, cohorts, rules)
+
+
+def _days_of_the_file(
+    records: Records, whole: Records | None, days: Array, settings: Settings
+) -> Array:
+    """With those of the rows that --where left out, if these are just other obligors' or times'."""
+    if whole is None or not settings.where:
+        return days
+    try:
+        _, all_days = dates_of(whole, settings, [])
+    except InputError:
+        return days
+    for name in settings.where:
+        position = position_of(name, records.layout.names)
+        assert position is not None
+        is_a_role = position in records.layout.keys.values()
+        if is_a_role or leftovers.splits_histories(whole, position, all_days, settings):
+            return days
+    return all_days
 
 
 def _states(records: Records, settings: Settings, notes: list[str]) -> tuple[Scale, Array]:
@@ -108,10 +146,11 @@ def _states(records: Records, settings: Settings, notes: list[str]) -> tuple[Sca
     return scale, states
 
 
-def _next_snapshot(ordinals: Array) -> Array:
-    following = np.full(ordinals[-1] + 1, NEVER, np.int32)
-    following[ordinals[:-1]] = ordinals[1:]
-    return following
+def _next_snapshot(snapshot_days: Array, last_day: int) -> Array:
+    """For each day, the first snapshot after it."""
+    every_day = np.arange(max(last_day, snapshot_days[-1]) + 1)
+    after = np.searchsorted(snapshot_days, every_day, "right")
+    return np.append(snapshot_days, NEVER).astype(np.int32)[after]
 
 
 def _stops(records: Records, days: Array, settings: Settings) -> Array:
@@ -178,6 +217,7 @@ def _reconcile(
     defaulted = spells.states == history.scale.default
     obligors, defaults = _distinct(whole.ids), how_many(defaulted)
     other_obligors = other_defaults = 0
+    reason = NOT_CHOSEN if NOT_CHOSEN in records.left_out else "no rating"
     if len(whole.rows) > len(records.rows):
         others = whole.only(~np.isin(whole.rows, records.rows))
         assert others.ids is not None
@@ -195,12 +235,12 @@ def _reconcile(
         Tally(
             obligors,
             counted.obligors_counted,
-            {NOT_CHOSEN: other_obligors, "in no cohort": counted.obligors_left_out},
+            {reason: other_obligors, "in no cohort": counted.obligors_left_out},
         ),
         Tally(
             defaults + other_defaults,
             counted.defaults.sum(),
-            {NOT_CHOSEN: other_defaults} | counted.defaults_left_out,
+            {reason: other_defaults} | counted.defaults_left_out,
         ),
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pdzoo.data.reading.advice import columns_flag
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.headers import candidates, only, words
+from pdzoo.data.reading.obligors.snapshots import is_a_snapshots_name
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
@@ -17,7 +18,7 @@ _END = re.compile(
     r"(rating)?((valid|validity|effective|date)?(to|until|thru|through|end))(date|dt)?"
 )
 # Words in the name of a date that is not the row's own.
-_NOT_THE_ROWS = set(words("default next load update created creating creation maturity coupon"))
+_NOT_THE_ROWS = set(words("next last load update created creating creation coupon"))
 _NOT_THE_ROWS |= {"expiry", "expiration", "withdrawal", "exit", "birth", "extract", "origination"}
 _SURE_END = re.compile(r"rating|valid|effective")
 
@@ -30,6 +31,7 @@ def record_layout(
     sheet: Sheet, index: int, found: dict[str, list[int]], given: Mapping[str, str]
 ) -> Layout | None:
     names, place = sheet.head[index], sheet.at(index)
+    found = _without_lookalikes(sheet, index, found, given)
     found = _with_validity(names, found, given) if "id" in found else found
 
     def pick(*roles: str) -> dict[str, int]:
@@ -46,8 +48,26 @@ def record_layout(
     if {"id", "date", "grade"} <= set(found) and "year" not in given:
         return Layout("history", index, names, pick("id", "date", "grade", "end"))
     if {"id", "grade"} <= set(found) and (time := _time(sheet, index, found, given)):
-        return Layout("history", index, names, pick("id") | time | pick("grade"))
+        return Layout("history", index, names, pick("id") | time | pick("grade", "end"))
     return None
+
+
+def _without_lookalikes(
+    sheet: Sheet, index: int, found: dict[str, list[int]], given: Mapping[str, str]
+) -> dict[str, list[int]]:
+    """A year of birth is not the row's year, and an empty column is not its id."""
+    names, below = sheet.head[index], sheet.head[index + 1 :]
+    found = dict(found)
+    for role in {"year", "date"} & set(found) - set(given):
+        odd = [at for at in found[role] if {"default", "birth", "maturity"} & set(words(names[at]))]
+        ahead = [at for at in odd if {"default", "next"} <= set(words(names[at]))]
+        if ahead and role == "year":
+            found.setdefault("flag", ahead)
+        found[role] = [at for at in found[role] if at not in odd]
+    if len(found.get("id", [])) > 1:
+        filled = [at for at in found["id"] if any(row[at : at + 1] != [""] for row in below if row)]
+        found["id"] = filled or found["id"]
+    return {role: columns for role, columns in found.items() if columns}
 
 
 def _with_validity(
@@ -67,6 +87,8 @@ def _with_validity(
     ends = [
         at for at in ends if at not in dates and (paired or _SURE_END.match(_joined(names[at])))
     ]
+    if any(is_a_snapshots_name(names[at]) for at in dates):
+        ends = []  # a snapshot shows who is still there
     roles = {"date": dates, "end": found.get("end", ends)}
     return found | {role: columns for role, columns in roles.items() if columns}
 

@@ -6,6 +6,7 @@ each obligor's rows are the evidence.
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,22 +14,27 @@ from pdzoo.data.reading.advice import columns_flag, quoted
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.obligors.ratings import has_two_spellings
+from pdzoo.data.reading.obligors.ratings import NO, YES, has_two_spellings
 from pdzoo.data.reading.obligors.records import Coded, Records, some_obligors
-from pdzoo.data.reading.periods import to_date
+from pdzoo.data.reading.obligors.snapshots import calendar_of
+from pdzoo.data.reading.periods import is_period, to_date
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.tables.facts import listing
+from pdzoo.data.reading.where import position_of
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
 # Words in a column's name.
-_SPLITS = set(words("agency agencies agentur agence cra ecai nrsro rater term scale seniority"))
-_SPLITS |= {"instrument", "cusip", "isin"}
-_MAY_SPLIT = set(words("source provider vendor bureau model system currency type kind horizon"))
+_SPLITS = set(words("agency agencies agentur agence cra ecai nrsro rater seniority"))
+_OF_INSTRUMENTS = {"instrument", "cusip", "isin"}
+_WHO_RATES = set(words("source src provider vendor bureau rated assessor"))
+_KIND = set(words("type kind term scale model system currency horizon"))  # beside the word rating
 _ABOUT_AN_ACTION = set(words("action outlook watch creditwatch reason comment announcement"))
 _ENDS = set(words("end to until thru through expiry expiration expires withdrawal withdrawn"))
 _ENDS |= {"exit", "closed", "close", "closure", "termination", "terminated", "bis"}
 _OTHER_DATES = set(words("next review load loaded update updated created creating maturity"))
+_OTHER_DATES |= set(words("loan facility contract period fiscal financial statement"))
+_OF_DEFAULT = set(words("default defaults defaulted def dflt dft bad target npl npe"))
 _SPLITTING_VALUE = re.compile(
     r"s&p.*|sp|standard.*poor.*|moody.*|fitch.*|dbrs.*|kbra|jcr|scope|(long|short)-?(term.*)?|lt|st"
     r"|(local|foreign)(currency)?"
@@ -67,14 +73,15 @@ def splits_histories(records: Records, position: int, days: Array, settings: Set
     name = set(words(records.name(position)))
     column = records.column(position)
     keys = [label_key(cell.value) for cell in column.cells]
-    if len(set(keys) - {""}) < 2 or name & _ABOUT_AN_ACTION:
+    if len(set(keys) - {""}) < 2:
         return False
-    kind_of_rating = name & {"rating", "ratings"} and name & _MAY_SPLIT
-    if name & _SPLITS or kind_of_rating:
+    if name & (_SPLITS | _OF_INSTRUMENTS):
         return True
-    if len(keys) > _MOST_HISTORIES:
+    if name & _ABOUT_AN_ACTION or len(keys) > _MOST_HISTORIES:
         return False
-    if 2 * sum(bool(_SPLITTING_VALUE.fullmatch(key)) for key in keys) > len(keys):
+    of_ratings = bool(name & _WHO_RATES or (name & {"rating", "ratings"} and name & _KIND))
+    telling = 2 * sum(bool(_SPLITTING_VALUE.fullmatch(key)) for key in keys) > len(keys)
+    if telling and not name & {"loan", "facility", "debt", "exposure", "maturity"}:
         return True
     if "grade" not in records.layout.keys:
         return False
@@ -82,7 +89,7 @@ def splits_histories(records: Records, position: int, days: Array, settings: Set
     codes, ratings = column.codes[sample.records], rating.codes[sample.records]
     follows_the_rating = len(set(zip(ratings, codes, strict=True))) == len(set(ratings))
     if has_two_spellings(cell.value for cell in rating.cells):
-        return len(keys) <= 5 and (bool(name & _MAY_SPLIT) or follows_the_rating)
+        return len(keys) <= 5 and (of_ratings or follows_the_rating)
     switches = sample.continues & (codes[1:] != codes[:-1])
     at_odds = switches & (np.diff(sample.days) == 0) & (ratings[1:] != ratings[:-1])
     if not follows_the_rating and not settings.same_day and at_odds.sum() > 0.15 * switches.sum():
@@ -90,7 +97,9 @@ def splits_histories(records: Records, position: int, days: Array, settings: Set
     obligor = np.append(0, np.cumsum(~sample.continues))
     values_held = len(set(zip(obligor, codes, strict=True)))
     comes_back = obligor[-1] + 1 + switches.sum() > values_held
-    return bool(name & _MAY_SPLIT and comes_back)
+    # Snapshots of two histories would list an obligor twice on a date.
+    once_a_date = calendar_of(days).regular and not (switches & (np.diff(sample.days) == 0)).any()
+    return bool(of_ratings and comes_back and not once_a_date)
 
 
 def where_advice(records: Records, position: int) -> str:
@@ -104,15 +113,47 @@ def where_advice(records: Records, position: int) -> str:
 
 
 def refuse_parallel_histories(records: Records, days: Array, settings: Settings) -> None:
-    found = [at for at in records.unused if splits_histories(records, at, days, settings)]
-    if found:
-        names = " and ".join(repr(records.name(at)) for at in found[:4])
-        # Of columns with equally few values, that with the shortest is the easiest to type.
-        chosen = min(found, key=lambda at: _size(records.column(at)))
-        raise InputError(
-            f"{records.sheet.place}: an obligor has separate histories under {names}, and merging "
-            f"them would give wrong counts; keep one with {where_advice(records, chosen)}"
+    """A user who names several of a column's values in --where has chosen to merge them."""
+    merged = {position_of(name, records.layout.names) for name in settings.where}
+    unused = (position for position in records.unused if position not in merged)
+    found = [at for at in unused if splits_histories(records, at, days, settings)]
+    if not found:
+        return
+    names = " and ".join(repr(records.name(at)) for at in found[:4])
+    # Of columns with equally few values, that with the shortest is the easiest to type.
+    chosen = min(found, key=lambda at: _size(records.column(at)))
+    remedy = f"keep one with {where_advice(records, chosen)}, or name them all if they are one"
+    if set(words(records.name(chosen))) & _OF_INSTRUMENTS:
+        flag = columns_flag(settings.columns, id=records.name(chosen))
+        remedy = f"use the obligors' own ratings, or to count instruments give {flag}"
+    raise InputError(
+        f"{records.sheet.place}: an obligor has separate histories under {names}, and merging "
+        f"them would give wrong counts; {remedy}"
+    )
+
+
+def refuse_unused_periods(records: Records, days: Array, settings: Settings) -> None:
+    """Snapshots that also give the day of the last rating repeat that day, period after period."""
+    if not records.unused:
+        return
+    sample = _sample(records, days)
+    repeats = sample.continues & (np.diff(sample.days) == 0)
+    if repeats.sum() <= 0.02 * len(sample.days):
+        return
+    for position in records.unused:
+        codes, values = records.columns[position]
+        codes = codes[sample.records]
+        periods = len(values) <= 2000 and all(
+            is_period(values[code]) and len(str(values[code])) > 3 for code in np.unique(codes)
         )
+        of_loading = set(words(records.name(position))) & {"load", "loaded", "update", "updated"}
+        if periods and not of_loading and (codes[1:] != codes[:-1])[repeats].mean() > 0.9:
+            flag = columns_flag(settings.columns, date=records.name(position))
+            raise InputError(
+                f"{records.at(sample.records[repeats.argmax() + 1])}: an obligor's rating is "
+                f"listed again under each {records.name(position)!r}, so the rows seem to be "
+                f"snapshots; give {flag}, or else delete that column"
+            )
 
 
 def _size(column: Coded) -> tuple[int, int]:
@@ -159,29 +200,40 @@ def refuse_unused_ends(records: Records, days: Array, settings: Settings) -> Non
             )
 
 
-def refuse_unmarked_defaults(records: Records, defaulted: Array) -> None:
+def _tells_of_default(name: set[str], values: list[Any], any_flag: bool) -> list[bool]:
+    """For each of a column's values. `any_flag` is whether a yes counts under any name."""
+    keys = [label_key(value) for value in values]
+    if {"default"} < name and name & {"date", "dt"}:
+        days = [to_date(value, "dmy") or to_date(value, "mdy") for value in values]
+        return [bool(day and day.year < 2099) for day in days]
+    if set(keys) <= YES | NO | {""}:
+        return [key in YES and (any_flag or bool(name & _OF_DEFAULT)) for key in keys]
+    if name & {"status", "state", "event", "action", "reason", "outcome"}:
+        return [key in ("d", "default", "defaulted", "indefault") for key in keys]
+    return [False] * len(values)
+
+
+def refuse_unmarked_defaults(records: Records, defaulted: Array, settings: Settings) -> None:
     """A column that tells of a default, for an obligor that has none among its ratings."""
     assert records.ids is not None
+    keys = records.layout.keys
+    # Rows by year without any default are more likely records whose flag has an unknown name.
+    any_flag = "date" not in keys and "flag" not in keys and not defaulted.any()
     for position in records.unused:
-        codes, values = records.columns[position]
-        name = set(words(records.name(position)))
-        if {"default"} < name and name & {"date", "dt"}:
-            tells = [to_date(value, "dmy") or to_date(value, "mdy") for value in values]
-            tells_of_default = [bool(day and day.year < 2099) for day in tells]
-        else:
-            tells_of_default = [label_key(value) in ("default", "defaulted") for value in values]
-            # Beside such names as "custom", default is a setting and not an event.
-            if not name & {"status", "state", "event", "action", "reason", "outcome"}:
-                continue
-        if not any(tells_of_default):
+        (codes, values), name = records.columns[position], records.name(position)
+        tells = _tells_of_default(set(words(name)), values, any_flag)
+        if not any(tells):
             continue
-        unmarked = np.array(tells_of_default)[codes] & ~np.isin(records.ids, records.ids[defaulted])
+        unmarked = np.array(tells)[codes] & ~np.isin(records.ids, records.ids[defaulted])
         if unmarked.any():
-            record = unmarked.argmax()
+            value = values[codes[unmarked.argmax()]]
+            remedy = "add a row with the rating D on the day of each default"
+            if label_key(value) in YES:
+                flag = columns_flag(settings.columns, flag=name)
+                remedy = f"if it is a default flag, give {flag}, and otherwise delete that column"
             raise InputError(
-                f"{records.at(record)}: {records.name(position)!r} is {values[codes[record]]!r}, "
-                "but no rating of that obligor marks a default; add a row with the rating D on "
-                "the day of each default"
+                f"{records.at(unmarked.argmax())}: {name!r} is {value!r}, but no rating of that "
+                f"obligor marks a default; {remedy}"
             )
 
 

@@ -18,6 +18,8 @@ from pdzoo.maths import Array
 
 DEFAULTED = ("D", "SD", "RD", "DEF", "DEFAULT", "DEFAULTED")
 _WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED")
+YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
+NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 
 # An obligor's states. Grades count from 0, and default follows the last.
 GONE = -1  # withdrawn, ended, or missing from a snapshot

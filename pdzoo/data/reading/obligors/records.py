@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.bulk import Factorised, are_plain
 from pdzoo.data.reading.cells import Cell, is_error, is_figure, tidy
 from pdzoo.data.reading.description import FOOTNOTE, TOTAL, Layout
@@ -26,7 +27,8 @@ class Coded:
     cells: list[Cell]
 
     def map(self, values: Any) -> Array:
-        return np.asarray(values)[self.codes]
+        values = np.asarray(values)
+        return np.concatenate([values.take(codes) for codes in in_pieces(self.codes)])
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,23 @@ class Records:
                     found := np.flatnonzero(codes == code)
                 ).size:
                     shown = repr(value) if value else "empty"
-                    raise InputError(f"{self.at(found[0])}: the {role} is {shown}; fill it in")
+                    remedy = "fill it in" + self._or_leave_out(codes == code)
+                    raise InputError(f"{self.at(found[0])}: the {role} is {shown}; {remedy}")
+
+    def _or_leave_out(self, faulty: Array) -> str:
+        """If those records are many, and a column tells them from all the others."""
+        for position in self.unused if how_many(faulty) > 1 else []:
+            codes, values = self.columns[position]
+            sound = np.unique(codes[~faulty])
+            if len(sound) == 1 and sound[0] not in codes[faulty] and values[sound[0]] != "":
+                condition = quoted(f"{self.name(position)}={values[sound[0]]}")
+                return f", or leave such rows out with --where {condition}"
+        return ""
+
+
+def in_pieces(indices: Array) -> list[Array]:
+    """NumPy widens indices before it uses them, which is quicker a little at a time."""
+    return np.array_split(indices, 1 + len(indices) // 2**17)
 
 
 def how_many(mask: Array) -> int:
@@ -91,8 +109,8 @@ def some_obligors(ids: Array, days: Array) -> Array:
     """The records of the first obligors, in order of obligor and day."""
     if len(ids) <= _SAMPLE:
         return np.lexsort((days, ids))
-    first = ids.min()
-    chosen = np.flatnonzero(ids <= first + float(ids.max() - first) * _SAMPLE / len(ids))
+    spread = np.sort(ids[:: len(ids) // 5000])
+    chosen = np.flatnonzero(ids <= spread[len(spread) * _SAMPLE // len(ids)])
     return chosen[np.lexsort((days[chosen], ids[chosen]))]
 
 
@@ -139,7 +157,8 @@ def _load_columns(
     needed = {*roles, *named}
     positions = sorted({*needed, *others})
     ids, columns = None, {}
-    for at, (codes, values) in zip(positions, sheet.columns(layout.header, positions), strict=True):
+    found = sheet.columns(layout.header, positions, layout.keys.get("id"))
+    for at, (codes, values) in zip(positions, found, strict=True):
         if roles.get(at) == "id":
             if not are_plain(values):
                 codes, values = columns[at] = _tidy_ids(codes, values)

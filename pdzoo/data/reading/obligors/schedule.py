@@ -1,22 +1,15 @@
-"""When a history's rows were taken, and the dates on which its cohorts form."""
+"""The dates on which a history's cohorts form."""
 
 import re
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
-import numpy as np
-
-from pdzoo.data.reading.headers import words
-from pdzoo.data.reading.obligors.records import some_obligors
 from pdzoo.data.reading.periods import to_date
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.rows import MOST_YEARS
 from pdzoo.errors import InputError
-from pdzoo.maths import Array
 
-_MONTH = 365.25 / 12
-_SNAPSHOT_NAME = re.compile(r"snap|reporting|asof|asat|stichtag|reference")
 # How many days a snapshot may lie before the cohort date, or else after it, and still stand for it.
 _EARLY, _LATE = 35, 6
 
@@ -29,56 +22,6 @@ class Cohorts:
     years: list[int]  # under which each is listed
     followed: list[bool]  # whether that is twelve months
     cohort_date: date  # of which only the month and day count
-
-
-def months_apart(days: Array) -> int | None:
-    """The usual step between these sorted, distinct days, if most are the same whole months."""
-    months = (days - days[0]) / _MONTH
-    steps = np.diff(np.round(months))
-    if len(days) < 2 or steps.min() < 1 or abs(months - np.round(months)).max() > 0.25:
-        return None
-    step = int(np.bincount(steps.astype(int)).argmax())
-    return step if 12 % step == 0 and np.mean(steps == step) >= 0.5 else None
-
-
-def are_snapshots(
-    ids: Array, days: Array, states: Array, performing: range, dates: Array, name: str, place: str
-) -> bool:
-    """Whether each date lists all obligors, and not just those whose rating changed.
-
-    `dates` are the distinct days, sorted, and `name` is that of their column.
-    """
-    regular, per_date = months_apart(dates) is not None, len(days) / len(dates)
-    if regular and _SNAPSHOT_NAME.match("".join(words(name))):
-        named = True
-    elif len(dates) > 1 and (per_date >= 10 or (regular and per_date >= 1.5)):
-        named = False
-    else:
-        return False
-    sample = some_obligors(ids, days)
-    ids, place_in_time, states = ids[sample], np.searchsorted(dates, days[sample]), states[sample]
-    same_obligor, step = ids[1:] == ids[:-1], np.diff(place_in_time)
-    pairs = same_obligor & (step > 0)
-    if not pairs.any():
-        return named
-    # In snapshots an obligor's next row is on the next date, and often has the same rating.
-    on_next_date = np.mean(step[pairs] == 1)
-    unchanged = np.mean((states[1:] == states[:-1])[pairs])
-    if on_next_date < 0.5 and not (named and unchanged):
-        return False
-    if on_next_date >= 0.8 and (named or unchanged >= 0.1) and "action" not in words(name):
-        return True
-    if not unchanged and pairs.sum() >= 5 and on_next_date < 1:
-        return False
-    stays = np.append(same_obligor & (step <= 1), False)
-    missed = ~stays & np.isin(states, performing) & (place_in_time < len(dates) - 2)
-    if missed.any():
-        raise InputError(
-            f"{place}: obligors are missing from some of its {len(dates)} dates, and the rows do "
-            "not show why; give --layout snapshots if they have left, or --layout actions if their "
-            "ratings did not change"
-        )
-    return named
 
 
 def month_and_day(settings: Settings) -> date:

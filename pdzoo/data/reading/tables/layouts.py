@@ -108,10 +108,11 @@ def _by_names(
     outcome = next((role for role in outcomes if role in found), None)
     defaults_words = words(names[found["defaults"][0]]) if "defaults" in found else []
     singular = defaults_words in (["default"], ["defaulted"])
+    is_a_history = {"date", "grade"} <= set(found) and "flag" not in found
     if (
         "obligors" in found
         and "id" in found
-        and (singular or not outcome)
+        and (singular or not (outcome or is_a_history))
         and "flag" not in given
         and "obligors" not in given
     ):

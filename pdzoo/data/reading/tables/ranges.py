@@ -23,6 +23,8 @@ def ranges_of(entries: list[Entry]) -> dict[str | None, Bounds]:
     if not set(ranges.values()) - {IN_DEFAULT} or 2 * len(ranges) <= len(places):
         return {}
     too_many(entries[0].place, len(ranges), MOST_GRADES, "grades", "merge them")
+    # Among ranges, "5 - 10" is one too, and not the grades from 5 to 10.
+    ranges |= {g: bounds for g in places if g not in ranges and (bounds := pd_range(f"{g}%"))}
     others = [grade for grade in places if grade not in ranges]
     if not others:
         return ranges
