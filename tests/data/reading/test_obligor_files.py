@@ -307,7 +307,7 @@ def test_a_report_keeps_where_and_shows_the_reconciliation(cli):
 
 
 def test_where_keeps_the_snapshots_that_its_rows_are_missing_from(cli):
-    obligors = {"u": "p,A p,A - -", "v": "q,BB q,BB q,BB q,BB", "w": "- - - p,B"}
+    obligors = {"u": "p,AA p,AA - -", "v": "q,BB q,BB q,BB q,BB", "w": "- - - p,B"}
     write(snapshots("id,date,desk,rating", YEAR_ENDS, obligors))
     assert totals(cli("data", "x.csv", "--where", "desk=p", "--json")) == (2, 0)
 
@@ -320,7 +320,7 @@ def test_naming_every_value_merges_the_histories(cli):
 
 
 def test_fit_by_segment_on_snapshots(cli):
-    obligors = {"u": "p,A p,A - -", "v": "q,BB p,BB p,BB q,D", "w": "q,B q,B q,B q,B"}
+    obligors = {"u": "p,AA p,AA - -", "v": "q,BB p,BB p,BB q,D", "w": "q,B q,B q,B q,B"}
     write(snapshots("id,date,desk,rating", YEAR_ENDS, obligors))
     flags = "--by", "desk", "--model", "binomial", "--engine", "exact", "--json"
     means = {row["segment"]: row["mean"] for row in cli("fit", "x.csv", *flags).rows}
