@@ -137,7 +137,7 @@ class ThroughTheCycle(Model):
     def priors_on(self, portfolio: Portfolio) -> dict[str, str]:
         texts = {self.variable_of(k, portfolio): text for k, text in self.prior_texts().items()}
         if portfolio.grades:
-            texts["slope"] = f"lognormal(steepness {self.steepness:g}, spread {self.spread:g})"
+            texts["slope"] = f"mixture(steepness {self.steepness:g}, spread {self.spread:g})"
             texts["gap"] = f"lognormal(departure {self.departure:g})"
         return texts
 

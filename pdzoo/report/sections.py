@@ -128,8 +128,10 @@ def posteriors(findings: Findings) -> Section:
     blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > 30)]
     if any(map(scalars, fits)):
         caption = "Where a posterior looks like its prior, the data say little about it."
-        if not all(has_fast_route(fit.model) for fit in fits):
+        if len(fits) > 1:
             caption += " A prior that differs from the shaded one is dotted."
+        if {"ttc", "ordered-ar1"} <= set(findings.fits):
+            caption += " The level of ttc averages the PDs, and that of ordered-ar1 their probits."
         blocks.insert(0, Picture(caption, png(plots.prior_and_posterior(fits))))
     return Section("Prior against posterior", blocks)
 
