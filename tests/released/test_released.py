@@ -29,7 +29,8 @@ def test_names_and_argument_positions(name):
 @pytest.mark.parametrize("command", INTERFACE["flags"])
 def test_flags(command):
     released, now = INTERFACE["flags"][command], survey.flags()[command]
-    assert set(released) <= set(now)
+    # A flag that may now be repeated can still be given once.
+    assert set(released) <= {*now, *(flag.replace(" repeatable ", " once ") for flag in now)}
     assert [x for x in now if x[0] != "-"] == [x for x in released if x[0] != "-"]
 
 
