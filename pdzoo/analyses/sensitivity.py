@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pandas import DataFrame
@@ -135,6 +135,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         if not found.diagnostics.ok:
             notes.append(f"The fit with {change.label} failed its checks and is left out.")
             continue
+        found = replace(found, make_trace=_no_trace)
         fits[change.label] = found
         by_prior |= dict.fromkeys(change.settings.items(), found)
     rows = [
@@ -154,6 +155,11 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
         "warnings": [*_conflicts(base, by_prior), *_deciders(base, by_prior)],
     }
     return table
+
+
+def _no_trace() -> NoReturn:
+    """Only a refit's summary is kept: with many grades, all their draws would take gigabytes."""
+    raise NotImplementedError
 
 
 def _require_unchanged(fit: Fit, again: Fit) -> None:
