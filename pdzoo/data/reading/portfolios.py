@@ -101,19 +101,18 @@ def from_records(source: Source, whole: Records, settings: Settings) -> Portfoli
 
 
 def from_source(source: Source, settings: Settings) -> Portfolio:
-    if settings.where:
-        source.notes.append(where.where_note(settings.where))
-    if is_of_obligors(source, settings):
-        return from_records(source, open_records(source, settings), settings)
     left_out: dict[str, int] = {}
     if settings.where:
+        source.notes.append(where.where_note(settings.where))
+        if is_of_obligors(source, settings):  # these are chosen once they are loaded
+            return from_records(source, open_records(source, settings), settings)
         roles = settings.columns.values()
         source.sheets, left_out = where.chosen_rows(
             source.sheets, settings.where, roles, source.notes
         )
     tables = _tables(source, settings)
-    if tables[0][1].kind in ("flags", "history"):  # a column that --where took had hidden that
-        settings = replace(settings, where={})
+    if tables[0][1].kind in ("flags", "history"):
+        settings = replace(settings, where={})  # any rows to be left out are gone by now
         portfolio = from_records(source, open_records(source, settings), settings)
         assert portfolio.reconciliation
         rows = portfolio.reconciliation.rows.besides(left_out)

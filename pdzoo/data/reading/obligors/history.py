@@ -75,32 +75,45 @@ def decide_history(
             records.ids, days, states, scale.default, calendar, name, place
         )
         layout = "snapshots" if listed else "actions"
-    spells = Spells(records.ids, days, states)
     if layout == "snapshots":
-        spells = Spells(records.ids, calendar.aligned(days, defaulted), states)
-        spells = replace(spells, next_snapshot=_next_snapshot(calendar.days, days.max()))
+        following = _next_snapshot(calendar.days, days.max())
+        aligned = calendar.aligned(days, defaulted)
+        spells = Spells(records.ids, aligned, states, next_snapshot=following)
         taken = [date.fromordinal(day) for day in calendar.days.tolist()]
         cohorts = schedule.cohorts_of_snapshots(taken, place, settings)
     else:
         leftovers.refuse_unused_ends(records, days, settings)
-        latest = all_days.max()
-        if layout == "intervals":
-            spells = replace(spells, stops=(stops := _stops(records, days, settings)))
-            past = stops[stops <= date.today().toordinal()] - 1
-            latest = max(latest, past.max(initial=0))
-            if 0 < len(past) < len(stops):  # beside open ratings, a last day is an event
-                dates = [*dates, date.fromordinal(past.max())]
-        cohorts = schedule.cohorts_of_actions(dates, place, settings)
-        if latest - cohorts.days[-1].toordinal() >= 365 and not settings.observed_until:
-            notes.append(
-                f"The file has dates up to {date.fromordinal(latest)}, later than any rating that "
-                "is used. If it is complete until then, --observed-until adds those years."
-            )
+        stops = _stops(records, days, settings) if layout == "intervals" else None
+        spells = Spells(records.ids, days, states, stops)
+        cohorts = _cohorts_of_spells(dates, stops, all_days.max(), place, settings, notes)
     notes += leftovers.changing_columns_note(records)
     rules = Rules(
         settings.same_day or "worst", settings.withdrawals or "keep", settings.re_entry or "allow"
     )
     return History(records, layout, scale, spells, cohorts, rules)
+
+
+def _cohorts_of_spells(
+    dates: list[date],
+    stops: Array | None,
+    latest: int,
+    place: str,
+    settings: Settings,
+    notes: list[str],
+) -> Cohorts:
+    """`dates` are those on which ratings begin, and `latest` is the file's last such day."""
+    if stops is not None:
+        last_days = stops[stops <= date.today().toordinal()] - 1
+        latest = max(latest, last_days.max(initial=0))
+        if 0 < len(last_days) < len(stops):  # beside open ratings, a last day is an event
+            dates = [*dates, date.fromordinal(last_days.max())]
+    cohorts = schedule.cohorts_of_actions(dates, place, settings)
+    if latest - cohorts.days[-1].toordinal() >= 365 and not settings.observed_until:
+        notes.append(
+            f"The file has dates up to {date.fromordinal(latest)}, later than any rating that "
+            "is used. If it is complete until then, --observed-until adds those years."
+        )
+    return cohorts
 
 
 def _days_of_the_file(
