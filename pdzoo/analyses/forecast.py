@@ -8,6 +8,7 @@ from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
 from pdzoo.analyses.long_run import pd_draws
+from pdzoo.analyses.term_structure import term_structure
 from pdzoo.errors import InputError, require_between, require_whole
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.result import Fit
@@ -15,6 +16,7 @@ from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import simulate_factor
+from pdzoo.models import Migration
 from pdzoo.units import percent
 
 _PATHS = 120_000
@@ -28,6 +30,9 @@ def forecast(
     last_rate: float | None = None,
 ) -> DataFrame:
     """The default rate in each of the next years, and the cumulative PD to its end.
+
+    Under `migration` the grade is the one held at the start, and obligors move on from it. That
+    model takes neither `obligors` nor `last_rate`.
 
     Parameters
     ----------
@@ -58,6 +63,8 @@ def forecast(
             f"there is no forecast under {fit.model.name}, since its graph does not say how it "
             "goes on past the last year; use pm.sample_posterior_predictive, or a model such as ar1"
         )
+    if isinstance(fit.model, Migration):
+        return term_structure(fit, years, obligors, last_rate)
     pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
     grades, pools = fit.portfolio.labels, _pools(obligors, pd.shape[1])
     paths_per_draw = max(_PATHS // pd.size, 1)

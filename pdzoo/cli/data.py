@@ -1,7 +1,7 @@
 """pdzoo data"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,9 @@ from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
 from pdzoo.report.tables import as_rates
+
+if TYPE_CHECKING:
+    from pdzoo.data import Portfolio
 
 
 @reads_data
@@ -27,6 +30,7 @@ def data(
     """Show how a file was read, or list the bundled data sets."""
     from pdzoo.data import read
     from pdzoo.data.bundled import BUNDLED, EXAMPLES
+    from pdzoo.data.transitions import is_transition_table, transitions
     from pdzoo.data.windows import windows as windows_of
     from pdzoo.data.writer import write_csv
 
@@ -47,10 +51,15 @@ def data(
             out.exists() and Path(source).exists() and out.samefile(source)
         ):
             raise InputError(f"cannot write the clean table to {out}; give a new .csv file")
-        write_csv(portfolio.rows(), out)
+        write_csv(_clean_rows(portfolio), out)
     below: list[str] = []
     fields: dict[str, Any] = {"source": portfolio.source, "reconciliation": None}
     notes = [*portfolio.notes, *portfolio.order_warnings()]
+    if portfolio.moves and not portfolio.moves.obstacle:
+        names = ("year", "from", "to", "obligors")
+        fields["moves"] = [dict(zip(names, move, strict=True)) for move in portfolio.moves.counts]
+        if is_transition_table(portfolio):
+            below += [*table_lines(transitions(portfolio).rows()), ""]
     if portfolio.reconciliation:
         fields["reconciliation"] = portfolio.reconciliation.to_dict()
         below += table_lines(portfolio.reconciliation.table())
@@ -62,6 +71,17 @@ def data(
         below += ["", *table_lines(whole), "", *table_lines(as_rates(averages))]
     above = [portfolio.source, portfolio.describe()]
     show(portfolio.rows(), as_json, above=above, below=below, notes=notes, **fields)
+
+
+def _clean_rows(portfolio: "Portfolio") -> list[dict[str, Any]]:
+    """A table of transitions stays one, with the sizes that show its entries to be counts."""
+    from pdzoo.data.transitions import is_transition_table, transitions
+
+    moves = portfolio.moves
+    if moves is None or moves.obstacle or not is_transition_table(portfolio):
+        return portfolio.rows()
+    rows = transitions(portfolio).rows(with_withdrawn=moves.withdrawals == "keep")
+    return [row | {"obligors": n} for row, n in zip(rows, portfolio.obligors, strict=True)]
 
 
 def _by_segment(source: str, by: str, reading: Reading, as_json: bool) -> None:

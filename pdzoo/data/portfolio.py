@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdzoo.data.grades import order_of_rows, order_warnings, recognised_order, without_notch
+from pdzoo.data.moves import Moves
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
 from pdzoo.display import as_html, as_text
@@ -52,6 +53,9 @@ class Portfolio:
     reconciliation : optional
         What became of that file's rows; `reconciliation.to_dict()` gives the figures. A saved fit
         does not keep it.
+    moves : optional
+        Where the obligors that did not default ended each year, which the model `migration` needs.
+        `pdzoo.read` fills it in from a rating history or a table of transitions.
     places : sequence of str, optional
         What errors call each row; by default "row 1" and so on. It is not kept.
 
@@ -85,6 +89,7 @@ class Portfolio:
     notes: Sequence[str] = field(default=(), compare=False)
     sha256: str = field(default="", compare=False)  # of the file that it was read from
     reconciliation: Reconciliation | None = field(default=None, compare=False)
+    moves: Moves | None = field(default=None, compare=False)
     places: InitVar[Sequence[str] | None] = None  # what errors call each row
 
     def __post_init__(self, places: Sequence[str] | None) -> None:
@@ -100,11 +105,15 @@ class Portfolio:
         refuse_repeats(places, rows)
         check_extent(self.source or "the data", rows)
         grades = self._scale(rows)
+        order = [str(grade) for grade in self.grades] or grades
         rank = {grade: index for index, grade in enumerate(grades)}
         rows.sort(key=lambda row: (row["year"], rank.get(row.get("grade", ""), 0)))
         settled = {name: [row[name] for row in rows] for name in columns}
         for name, values in {**settled, "grades": grades, "notes": self.notes}.items():
             object.__setattr__(self, name, tuple(values))
+        if self.moves is not None:
+            moves = Moves(**self.moves) if isinstance(self.moves, Mapping) else self.moves
+            object.__setattr__(self, "moves", moves.in_order(order) if grades else None)
 
     def _scale(self, rows: list[dict[str, Any]]) -> list[str]:
         found = list(dict.fromkeys(row["grade"] for row in rows if "grade" in row))
@@ -231,8 +240,9 @@ class Portfolio:
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
-        names = (spec.name for spec in fields(self) if spec.name != "reconciliation")
-        return {name: getattr(self, name) for name in names}
+        names = (x.name for x in fields(self) if x.name not in ("reconciliation", "moves"))
+        facts = {name: getattr(self, name) for name in names}
+        return facts if self.moves is None else facts | {"moves": self.moves.to_dict()}
 
     def to_frame(self) -> "DataFrame":
         """The rows as a table.
@@ -282,6 +292,7 @@ class Portfolio:
         (2, 14)
         """
         kept, notes = np.ones(len(self.year), bool), list(self.notes)
+        moves = self.moves
         for name, asked in (("grade", grades), ("year", years)):
             if asked is None:
                 continue
@@ -293,6 +304,10 @@ class Portfolio:
                 if label not in column:
                     raise unknown(name, label, map(str, dict.fromkeys(column)))
             kept &= np.isin(column, wanted)
+            if moves is not None and name == "year":
+                moves = moves.in_years(wanted)
+            elif moves is not None and set(wanted) != set(self.grades):
+                moves = moves.among(wanted)
             listing = year_list(sorted(set(wanted))) if name == "year" else ", ".join(wanted)
             notes.append(f"{name.capitalize()}s used: only {listing}.")
         columns: dict[str, Any] = {
@@ -300,7 +315,7 @@ class Portfolio:
             for name in _COLUMNS
             if getattr(self, name) is not None
         }
-        return replace(self, **columns, notes=notes)
+        return replace(self, **columns, notes=notes, moves=moves)
 
     def pooled(self) -> "Portfolio":
         """The grades added together, year by year.
@@ -342,9 +357,14 @@ class Portfolio:
         letters = {grade: without_notch(grade) for grade in self.grades}
         merged = ", ".join(grade for grade, letter in letters.items() if grade != letter)
         note = f"These notches are merged into their letter grades: {merged or 'none found'}."
-        return self._merged(letters, [note])
+        moves = self.moves
+        if moves is not None:
+            moves = moves.merged({grade: without_notch(grade) for grade in moves.scale})
+        return self._merged(letters, [note], moves)
 
-    def _merged(self, into: Mapping[Any, str | None], notes: list[str]) -> "Portfolio":
+    def _merged(
+        self, into: Mapping[Any, str | None], notes: list[str], moves: Moves | None = None
+    ) -> "Portfolio":
         groups: dict[tuple[int, str | None], list[dict[str, Any]]] = {}
         for row in self.rows():
             groups.setdefault((row["year"], into.get(row["grade"])), []).append(row)
@@ -363,6 +383,7 @@ class Portfolio:
             pd=[average_pd(rows) for rows in groups.values()] if self.pd else None,
             grades=grades,
             notes=[*self.notes, *notes],
+            moves=moves,
         )
 
 

@@ -30,10 +30,11 @@ def read(
 ) -> Portfolio:
     """Read a portfolio from a file, a DataFrame or a bundled set.
 
-    The table may hold counts (long or wide), a row per obligor and year with a default flag, or a
-    history of rating actions, snapshots or validity intervals. The keywords are the flags of
-    `pdzoo data`. Those from `sheet` on are passed as `**settings`, and all of these but
-    `grade_order` need a file or a DataFrame. Those from `cohort_date` on are only for histories.
+    The table may hold counts (long or wide), a row per obligor and year with a default flag, a
+    history of rating actions, snapshots or validity intervals, or a square table of transitions.
+    The keywords are the flags of `pdzoo data`. Those from `sheet` on are passed as `**settings`,
+    and all of these but `grade_order` need a file or a DataFrame. Those from `cohort_date` on are
+    only for histories, though a table of transitions takes the labels and `withdrawals`.
 
     Parameters
     ----------
@@ -146,7 +147,8 @@ def read(
 def _as_spelt(labels: Sequence[Any], portfolio: Portfolio) -> list[str]:
     if not portfolio.grades:
         raise InputError(f"the data have no grades, so {list(labels)} cannot be used; omit them")
-    known = {label_key(grade): grade for grade in portfolio.grades}
+    scale = portfolio.moves.scale if portfolio.moves else ()
+    known = {label_key(grade): grade for grade in (*scale, *portfolio.grades)}
     listed = labels.split(",") if isinstance(labels, str) else labels
     return [known.get(label_key(label), str(label)) for label in listed]
 

@@ -23,7 +23,10 @@ def write_csv(rows: list[dict[str, Any]], path: PathLike) -> None:
         for name in dict.fromkeys(k for row in rows for k in row)
         if any(row.get(name) is not None for row in rows)
     ]
-    text.write(",".join(names) + "\r\n")
+    if all(name.isidentifier() for name in names):
+        text.write(",".join(names) + "\r\n")
+    else:  # they are the user's grades
+        writer.writerow(_inert(name.strip()) for name in names)
     writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
     content = text.getvalue()
     if not content.isascii():

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike, replacing
 from pdzoo.inference.diagnostics import Diagnostics
 from pdzoo.inference.trace import for_arviz
-from pdzoo.models import Model
+from pdzoo.models import Migration, Model
 from pdzoo.models.own import OwnModel
 from pdzoo.models.table import describe_model, is_ours, make_model
 from pdzoo.units import parameter_texts, prior_list
@@ -137,8 +137,11 @@ class Fit:
         else:
             own = {"label": self.model.name, "texts": self.model.prior_texts()}
             facts = {"format": 2, "own_model": own}
+        data = self.portfolio
+        if isinstance(data, Portfolio) and not isinstance(self.model, Migration):
+            data = replace(data, moves=None)  # unused, and 0.1.0 could not open them
         facts |= {
-            "data": self.portfolio.to_dict(),
+            "data": data.to_dict(),
             "diagnostics": asdict(self.diagnostics),
         } | {name: getattr(self, name) for name in _PLAIN_FIELDS}
         tree = self.trace.copy()

@@ -6,6 +6,7 @@ from pdzoo.models.beta_regression import BetaRegression
 from pdzoo.models.binomial import Binomial
 from pdzoo.models.closest_portfolio import ClosestPortfolio
 from pdzoo.models.convolution import Convolution
+from pdzoo.models.migration import Migration
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
 from pdzoo.models.shock import Shock
@@ -18,6 +19,7 @@ __all__ = [
     "Binomial",
     "ClosestPortfolio",
     "Convolution",
+    "Migration",
     "Model",
     "Ordered",
     "OrderedAR1",

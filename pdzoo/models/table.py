@@ -13,6 +13,7 @@ from pdzoo.models.beta_regression import BetaRegression
 from pdzoo.models.binomial import Binomial
 from pdzoo.models.closest_portfolio import ClosestPortfolio
 from pdzoo.models.convolution import Convolution
+from pdzoo.models.migration import Migration
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
 from pdzoo.models.own import OwnModel
@@ -29,6 +30,7 @@ MODELS: dict[str, type[Model]] = {
         AR1,
         Convolution,
         Ordered,
+        Migration,
         OrderedAR1,
         ThroughTheCycle,
         Shock,

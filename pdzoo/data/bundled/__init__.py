@@ -54,5 +54,10 @@ BUNDLED = {
 # Simulated, for the examples; docs/data.md says how.
 EXAMPLES = {
     name: Path(__file__).parent / f"{name}.csv"
-    for name in ("simulated-bank", "simulated-macro", "simulated-scenarios")
+    for name in (
+        "simulated-bank",
+        "simulated-macro",
+        "simulated-scenarios",
+        "simulated-transitions",
+    )
 }

@@ -13,11 +13,12 @@ from pdzoo.data.reading.obligors.history import count_history, decide_history
 from pdzoo.data.reading.obligors.layouts import unnamed_role
 from pdzoo.data.reading.obligors.records import Records, load_records
 from pdzoo.data.reading.settings import HISTORY_RULES, Settings
-from pdzoo.data.reading.sheets import tables_of
+from pdzoo.data.reading.sheets import square_of, tables_of
 from pdzoo.data.reading.sources import Sheet, Source
 from pdzoo.data.reading.tables.counts import from_counts
 from pdzoo.data.reading.tables.facts import describe
 from pdzoo.data.reading.tables.layouts import find_layout
+from pdzoo.data.reading.tables.square_counts import from_square
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.errors import InputError
 
@@ -110,6 +111,11 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
         source.sheets, left_out = where.chosen_rows(
             source.sheets, settings.where, roles, source.notes
         )
+    if square := square_of(source, settings):
+        allowed = ("default_labels", "withdrawn_labels", "withdrawals")
+        _refuse_history_rules(source, settings, allowed)
+        columns, rows = from_square(square, settings, source.notes)
+        return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))
     tables = _tables(source, settings)
     if tables[0][1].kind in ("flags", "history"):
         settings = replace(settings, where={})  # any rows to be left out are gone by now

@@ -1,6 +1,7 @@
 """Which sheets of a file hold its table."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.description import Layout
@@ -8,6 +9,9 @@ from pdzoo.data.reading.headers import measure_of
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet, Source
 from pdzoo.data.reading.tables.layouts import find_layout, no_layout
+from pdzoo.data.reading.tables.shares import WHAT_IS_NEEDED
+from pdzoo.data.reading.tables.square import Square, find_square, looks_like_probabilities
+from pdzoo.data.reading.tables.square_roles import no_default_column
 from pdzoo.errors import InputError
 from pdzoo.units import counted
 
@@ -35,13 +39,50 @@ def _note_hidden_rows(sheet: Sheet, notes: list[str]) -> None:
 
 
 def _no_table(source: Source, sheet: Sheet, settings: Settings) -> InputError:
+    if square := find_square(sheet, settings):
+        return no_default_column(square)
     error = no_layout(sheet, settings)
+    if looks_like_probabilities(sheet):
+        error = InputError(
+            f"{error}. If these are transition probabilities, name the grades down and across; "
+            f"{WHAT_IS_NEEDED}"
+        )
     for hidden in source.hidden:
         with suppress(InputError):
             if find_layout(hidden, settings):
                 flag = f"--sheet {quoted(hidden.name)}"
                 return InputError(f"{error}. A hidden sheet has a table; to read it, give {flag}")
     return error
+
+
+def square_of(source: Source, settings: Settings) -> Square | None:
+    """The table of transitions, unless other sheets hold a table of another kind."""
+    found = (find_square(sheet, settings) for sheet in source.sheets)
+    squares = [square for square in found if square]
+    if {"obligors", "defaults"} <= {measure_of(square.sheet.name) for square in squares}:
+        return None  # numbered years down, and numbered grades across
+    if not any(square.has_default for square in squares):
+        return None
+    squares = [square for square in squares if square.has_default]
+    own = [square.sheet for square in squares]
+    others = [sheet for sheet in source.sheets if not any(sheet is x for x in own)]
+    if others and _has_a_table(replace(source, sheets=others), settings):
+        source.sheets = others
+        names = ", ".join(repr(sheet.name) for sheet in own)
+        source.notes.append(f"The transitions on the sheet {names} are not read (--sheet).")
+        return None
+    one_sheet(source, own)
+    return squares[0]
+
+
+def _has_a_table(source: Source, settings: Settings) -> bool:
+    try:
+        tables_of(replace(source, notes=[]), settings)
+    except InputError:
+        with suppress(InputError):
+            return any(find_layout(sheet, settings) for sheet in source.sheets)
+        # A header was found and refused, which is for the user to hear.
+    return True
 
 
 def tables_of(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:

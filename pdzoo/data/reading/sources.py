@@ -221,9 +221,17 @@ def require_width(sheet: Sheet, index: int, width: int) -> None:
         )
 
 
+def _is_by_grade(frame: Any) -> bool:
+    """Whether an index of numbers holds the numbered grades of a table of transitions."""
+    if not 2 <= len(frame) <= len(frame.columns) + 1 or frame.columns.dtype.kind in "iu":
+        return False
+    starts, ends = set(map(str, frame.index)), list(map(str, frame.columns))
+    return ends[0] in starts and len(starts - set(ends)) <= 1
+
+
 def _of_frame(frame: Any, place: str) -> Sheet:
     too_many(place, len(frame), limits.MOST_RECORDS, "rows", "split it")
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or _is_by_grade(frame):
         frame = frame.reset_index(allow_duplicates=True)
     headers = [
         list(frame.columns.get_level_values(level)) for level in range(frame.columns.nlevels)

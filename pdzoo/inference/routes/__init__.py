@@ -8,6 +8,7 @@ from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.routes.closest_portfolio import ClosestPortfolioRoute
 from pdzoo.inference.routes.convolution import ConvolutionRoute
 from pdzoo.inference.routes.fast import FastRoute
+from pdzoo.inference.routes.migration import MigrationRoute
 from pdzoo.inference.routes.ordered import OrderedRoute
 from pdzoo.inference.routes.ordered_ar1 import OrderedAR1Route
 from pdzoo.inference.routes.pooled import PooledRoute
@@ -23,6 +24,7 @@ FAST_ROUTES: dict[type[models.Model], type[FastRoute]] = {
     models.Ordered: OrderedRoute,
     models.OrderedAR1: OrderedAR1Route,
     models.ThroughTheCycle: ThroughTheCycleRoute,
+    models.Migration: MigrationRoute,
     models.Convolution: ConvolutionRoute,
     models.Shock: ShockRoute,
     models.ClosestPortfolio: ClosestPortfolioRoute,

@@ -13,6 +13,8 @@ from pdzoo.maths import Array
 
 _BLOCK = 50_000  # rows handled at a time, so that the work stays in the processor's cache
 NEVER = 2**22 - 1  # a day after any date
+_STATE_BITS, _STATES = 9, 2**9 - 1
+_ID_SHIFT = 22 + _STATE_BITS
 
 SAME_DAY = "another row of the obligor counts for that day"
 AFTER_DEFAULT = "after the obligor's first default"
@@ -41,6 +43,7 @@ class Rules:
 class Counted:
     obligors: Array  # (cohort, grade)
     defaults: Array
+    changes: list[Array]  # for each block, what `_changes` gives
     rows_used: int
     rows_left_out: Counter[str]
     defaults_left_out: Counter[str]
@@ -63,14 +66,24 @@ def count_cohorts(spells: Spells, cohorts: Cohorts, grades: int, rules: Rules) -
     return Counted(**{name: sum((part[name] for part in rest), first[name]) for name in first})
 
 
+def count_moves(counted: Counted, rules: Rules) -> Array:
+    """(cohort, start grade, end grade) for those who did not default; the last end is withdrawn."""
+    years, grades = counted.obligors.shape
+    cells = np.bincount(np.concatenate(counted.changes), minlength=years * grades * (grades + 1))
+    moves = cells.reshape(years, grades, grades + 1)
+    changed = moves[..., :-1].sum(-1) if rules.withdrawals == "drop" else moves.sum(-1)
+    moves[:, range(grades), range(grades)] = counted.obligors - counted.defaults - changed
+    return moves
+
+
 def _sorted_blocks(spells: Spells, same_day: str) -> list[tuple[Array, Array | None]]:
     """The rows by obligor and day, in blocks of whole obligors, each with its stops.
 
     A row is packed in one number, since sorting numbers is much quicker than sorting by them:
-    the id, then 22 bits of the day, then 8 of the state.
+    the id, then 22 bits of the day, then 9 of the state.
     """
     packed, stops = spells.ids.astype(np.int64), spells.stops
-    for bits, part in ((22, spells.days), (8, spells.states - ELSEWHERE)):
+    for bits, part in ((22, spells.days), (_STATE_BITS, spells.states - ELSEWHERE)):
         packed <<= bits
         packed |= part
     if same_day == "worst" and stops is None:
@@ -79,9 +92,9 @@ def _sorted_blocks(spells: Spells, same_day: str) -> list[tuple[Array, Array | N
         order = np.lexsort((stops, packed))
         packed, stops = packed[order], stops[order]
     else:
-        order = np.argsort(packed >> 8, kind="stable")
+        order = np.argsort(packed >> _STATE_BITS, kind="stable")
         packed, stops = packed[order], None if stops is None else stops[order]
-    ids_alone = (packed[::_BLOCK] >> 30) << 30  # sorts before every row of that obligor
+    ids_alone = (packed[::_BLOCK] >> _ID_SHIFT) << _ID_SHIFT  # sorts before that obligor's rows
     starts = np.unique(np.searchsorted(packed, ids_alone))[1:]
     stop_blocks = [None] * (len(starts) + 1) if stops is None else np.split(stops, starts)
     return list(zip(np.split(packed, starts), stop_blocks, strict=True))
@@ -115,19 +128,20 @@ def _count_block(
         if not kept.all():
             dropped = block[~kept]
             rows_left_out[reason] = len(dropped)
-            defaults_left_out[reason] = how_many((dropped & 255) + ELSEWHERE == grades)
+            defaults_left_out[reason] = how_many((dropped & _STATES) + ELSEWHERE == grades)
             block, stops = block[kept], None if stops is None else stops[kept]
 
-    changes = np.diff(block >> 8) != 0
+    new_day = np.diff(block >> _STATE_BITS) != 0
     keep(
-        np.append(True, changes) if rules.same_day == "first" else np.append(changes, True),
+        np.append(True, new_day) if rules.same_day == "first" else np.append(new_day, True),
         SAME_DAY,
     )
     if rules.re_entry == "never":
-        keep(_up_to_first_default(block >> 30, (block & 255) + ELSEWHERE == grades), AFTER_DEFAULT)
-    ids = (block >> 30).astype(np.int32)
-    days = (block >> 8).astype(np.int32) & NEVER
-    states = block.astype(np.uint8).astype(np.int16) + ELSEWHERE
+        defaulted = (block & _STATES) + ELSEWHERE == grades
+        keep(_up_to_first_default(block >> _ID_SHIFT, defaulted), AFTER_DEFAULT)
+    ids = (block >> _ID_SHIFT).astype(np.int32)
+    days = (block >> _STATE_BITS).astype(np.int32) & NEVER
+    states = (block.astype(np.int16) & _STATES) + ELSEWHERE
     cohorts = cohort_of.take(days)
     rows_left_out[TOO_LATE] = how_many(cohorts == len(followed))
     rows_used = how_many(cohorts < len(followed))
@@ -139,11 +153,20 @@ def _count_block(
         at = np.flatnonzero(stops < np.minimum(next_row, len(cohort_of)))
         ids, states = np.insert(ids, at + 1, ids[at]), np.insert(states, at + 1, GONE)
         cohorts = np.insert(cohorts, at + 1, cohort_of[stops[at]])
-    obligors, defaults, reasons, members = _count(ids, states, cohorts, followed, grades, rules)
+    obligors, defaults, changes, reasons, members = _count(
+        ids, states, cohorts, followed, grades, rules
+    )
     counted, left_out = how_many(members), how_many(members == 0)
     defaults_left_out += reasons
     return Counted(
-        obligors, defaults, rows_used, rows_left_out, defaults_left_out, counted, left_out
+        obligors,
+        defaults,
+        [changes],
+        rows_used,
+        rows_left_out,
+        defaults_left_out,
+        counted,
+        left_out,
     )
 
 
@@ -155,8 +178,8 @@ def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
 
 def _count(
     ids: Array, states: Array, cohorts: Array, followed: Array, grades: int, rules: Rules
-) -> tuple[Array, Array, Counter[str], Array]:
-    """Obligors, defaults, why other defaults were not counted, and each obligor's years.
+) -> tuple[Array, Array, Array, Counter[str], Array]:
+    """Obligors, defaults, changes of grade, why other defaults are left out, and obligors' years.
 
     `cohorts` is the first cohort date at which each row is in force, and rows are sorted.
     """
@@ -189,11 +212,14 @@ def _count(
     rows, first, in_cohort = years_with(grades)
     is_new = np.diff(first, prepend=-1) != 0
     defaulted = first[in_cohort & is_new]
+    outcomes = states[np.append(starts[1:], len(ids)) - 1]  # of each obligor's rows of one year
+    outcomes[np.searchsorted(starts, defaulted)] = grades
     if rules.withdrawals == "drop":
         _, left, was_in_cohort = years_with(GONE)
         left = np.setdiff1d(left[was_in_cohort], defaulted)
         obligors -= tally(cohorts[left] - 1, states[left - 1])
         obligor_years[left - 1] -= 1
+        outcomes[np.searchsorted(starts, left)] = GONE
     late = cohorts[rows] > years
     again = (rows > 0) & (ids[rows - 1] == ids[rows]) & (states[rows - 1] == grades) & ~late
     reasons = {
@@ -205,6 +231,33 @@ def _count(
     return (
         obligors,
         tally(cohorts[defaulted] - 1, states[defaulted - 1]),
+        _changes(
+            starts[1:], outcomes[1:], continues & performing[:-1], states, cohorts, followed, grades
+        ),
         Counter({reason: how_many(found) for reason, found in reasons.items()}),
         np.add.reduceat(obligor_years, np.flatnonzero(np.append(True, ~continues))),
     )
+
+
+def _changes(
+    starts: Array,
+    outcomes: Array,
+    goes_on: Array,
+    states: Array,
+    cohorts: Array,
+    followed: Array,
+    grades: int,
+) -> Array:
+    """The cell in `count_moves` of each survivor that ended a year outside its starting grade.
+
+    `starts` are the first rows of an obligor's years, and `outcomes` the states that those years
+    end in. `goes_on` is whether a row is performing and the next one is the same obligor's.
+    """
+    before = starts - 1
+    start = states.take(before)
+    changed = np.flatnonzero(goes_on.take(before) & (outcomes != start) & (outcomes != grades))
+    cohort, start, end = cohorts.take(starts.take(changed)) - 1, start[changed], outcomes[changed]
+    end = np.where(end < GONE, end - ELSEWHERE, end)
+    counts = followed.take(cohort) & (end != start)
+    cells = (cohort.astype(np.int32) * grades + start) * (grades + 1) + end % (grades + 1)
+    return cells[counts]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.data.moves import Moves
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors import action_class, leftovers, schedule, snapshots
@@ -16,6 +17,7 @@ from pdzoo.data.reading.obligors.cohorts import (
     Rules,
     Spells,
     count_cohorts,
+    count_moves,
 )
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.flags import flags_of
@@ -24,7 +26,7 @@ from pdzoo.data.reading.obligors.records import Records, how_many
 from pdzoo.data.reading.obligors.schedule import Cohorts
 from pdzoo.data.reading.periods import to_dates
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.where import NOT_CHOSEN, position_of
+from pdzoo.data.reading.where import NOT_CHOSEN, chosen_records, position_of
 from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
@@ -47,6 +49,7 @@ class History:
     spells: Spells
     cohorts: Cohorts
     rules: Rules
+    unseen_moves: str  # why the rows may not show every move, and the remedy
 
 
 def decide_history(
@@ -90,7 +93,44 @@ def decide_history(
     rules = Rules(
         settings.same_day or "worst", settings.withdrawals or "keep", settings.re_entry or "allow"
     )
-    return History(records, layout, scale, spells, cohorts, rules)
+    unseen_moves = _unseen_moves(records, whole, layout, settings)
+    return History(records, layout, scale, spells, cohorts, rules, unseen_moves)
+
+
+def _unseen_moves(records: Records, whole: Records | None, layout: str, settings: Settings) -> str:
+    """Whether --where cuts pieces out of the histories that it keeps."""
+    if whole is None or not settings.where:
+        return ""
+    assert whole.ids is not None and records.ids is not None
+    keys, theirs = records.layout.keys, whole.only(np.isin(whole.ids, records.ids))
+    parallel, cutting = {}, {}
+    for name, wanted in settings.where.items():
+        position = position_of(name, records.layout.names)
+        assert position is not None
+        if position in (keys.get("date"), keys.get("year")) and layout == "snapshots":
+            continue
+        if len(chosen_records(theirs, {name: wanted}).rows) == len(theirs.rows):
+            continue
+        if position not in keys.values() and _splits_histories(whole, position, settings):
+            parallel[name] = wanted
+        else:
+            cutting[name] = wanted
+    theirs = chosen_records(theirs, parallel)
+    for name, wanted in cutting.items():
+        if cut := len(theirs.rows) - len(chosen_records(theirs, {name: wanted}).rows):
+            return (
+                f"--where {name} leaves out rows ({cut:,}) of obligors that it keeps, and any "
+                f"changes of grade in them; use --by {name}, which follows an obligor that moves"
+            )
+    return ""
+
+
+def _splits_histories(whole: Records, position: int, settings: Settings) -> bool:
+    try:
+        _, days = dates_of(whole, settings, [])
+    except InputError:  # the other rows are not even dated alike
+        return True
+    return leftovers.splits_histories(whole, position, days, settings)
 
 
 def _cohorts_of_spells(
@@ -192,7 +232,7 @@ def of_segment(history: History, in_segment: Array) -> History:
     ever[spells.ids[in_segment]] = True
     theirs = ever[spells.ids]
     states = spells.states[theirs]
-    states[~in_segment[theirs] & (states >= 0) & (states < history.scale.default)] = ELSEWHERE
+    states[~in_segment[theirs] & (states >= 0) & (states < history.scale.default)] += ELSEWHERE
     stops = None if spells.stops is None else spells.stops[theirs]
     own = Spells(spells.ids[theirs], spells.days[theirs], states, stops, spells.next_snapshot)
     return replace(history, records=history.records.only(theirs), spells=own)
@@ -206,7 +246,11 @@ def count_history(
     counted = count_cohorts(history.spells, history.cohorts, len(grades), history.rules)
     notes += _notes(history, counted)
     cohorts, columns = np.nonzero(counted.obligors)
-    graded = {"grade": [grades[column] for column in columns], "grades": grades}
+    graded = {
+        "grade": [grades[column] for column in columns],
+        "grades": grades,
+        "moves": _moves(history, counted),
+    }
     table = {
         "year": [history.cohorts.years[cohort] for cohort in cohorts],
         "obligors": counted.obligors[cohorts, columns].tolist(),
@@ -214,6 +258,16 @@ def count_history(
     }
     reconciliation = _reconcile(history, counted, whole, notes)
     return table | (graded if any(grades) else {}), reconciliation
+
+
+def _moves(history: History, counted: Counted) -> Moves:
+    table, grades = count_moves(counted, history.rules), history.scale.grades
+    ends = [*grades, None]
+    counts = [
+        (history.cohorts.years[cohort], grades[start], ends[end], int(table[cohort, start, end]))
+        for cohort, start, end in np.argwhere(table).tolist()
+    ]
+    return Moves(grades, counts, history.rules.withdrawals, history.unseen_moves)
 
 
 def _distinct(ids: Array) -> int:

@@ -17,13 +17,13 @@ from pdzoo.errors import InputError, unknown
 from pdzoo.maths import Array
 
 DEFAULTED = ("D", "SD", "RD", "DEF", "DEFAULT", "DEFAULTED")
-_WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED")
+WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED")
 YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
 NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 
 # An obligor's states. Grades count from 0, and default follows the last.
 GONE = -1  # withdrawn, ended, or missing from a snapshot
-ELSEWHERE = -2  # performing, in another segment
+ELSEWHERE = GONE - MOST_GRADES  # plus its grade, for an obligor performing in another segment
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _marks(
     if "d" in usual and not defaulted and not flagged:
         raise InputError(f"{place}: the scale runs past D, so D is a grade; give --default-labels")
     taken = {*defaulted, *(order if own_withdrawals else ())}
-    usual = [key for key in keys_of(_WITHDRAWN) if key in labels and key not in taken]
+    usual = [key for key in keys_of(WITHDRAWN) if key in labels and key not in taken]
     return defaulted, list(dict.fromkeys([*own_withdrawals, *usual]))
 
 

@@ -1,0 +1,153 @@
+"""`migration`. NUTS runs with the rows of moves integrated out, and they are then drawn exactly.
+
+A move that was never seen has a Dirichlet weight far below 1, whose tail NUTS cannot follow.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, gammaln, softmax
+
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint
+from pdzoo.inference.nuts.coordinates import Free, Placed
+from pdzoo.inference.nuts.coordinates.migration import Logit, fit_gaps, fit_logits, place_slope
+from pdzoo.inference.nuts.coordinates.one_factor import run_pilot
+from pdzoo.inference.nuts.coordinates.spline import Known, Spline
+from pdzoo.inference.nuts.coordinates.tree import LogTree
+from pdzoo.inference.nuts.sampler import Draws, Sample
+from pdzoo.inference.routes.fast import FastRoute, binomial_terms, in_every_year
+from pdzoo.inference.routes.route import Dims
+from pdzoo.maths import Array
+from pdzoo.maths.curve import logits_with_mean
+from pdzoo.models.base import CELLS
+from pdzoo.models.migration import (
+    WEIGHT_PARAMETERS,
+    Migration,
+    MoveCounts,
+    declare_pds,
+    declare_weights,
+    dirichlet_weights,
+)
+from pdzoo.priors import Fixed
+
+
+def log_dirichlet_multinomial(log_gamma: Any, moves: Any, weights: Any) -> Any:
+    """By row. PyMC's own has checks that the compiler does not know."""
+    rated, total = moves.sum(-1), weights.sum(-1)
+    cells = log_gamma(moves + weights) - log_gamma(weights) - log_gamma(moves + 1.0)
+    return cells.sum(-1) + log_gamma(rated + 1.0) + log_gamma(total) - log_gamma(rated + total)
+
+
+@dataclass(frozen=True)
+class Collapsed:
+    """The model without its variable `move`."""
+
+    whole: Migration
+
+    @property
+    def name(self) -> str:
+        return self.whole.name
+
+    def define(self, data: MoveCounts) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        def logp(moves: Any, weights: Any) -> Any:
+            return log_dirichlet_multinomial(pt.gammaln, moves, weights)
+
+        declare_pds(self.whole, data)
+        weights, rows = declare_weights(self.whole, data), "(n)->(n)"
+        pm.CustomDist(
+            "moves", weights, logp=logp, signature=rows, dtype="int64", observed=data.moves
+        )
+
+
+@dataclass(frozen=True)
+class MigrationCoordinates:
+    level: Spline | Known
+    gaps: LogTree
+    upgrade: Logit | Known
+    downgrade: Logit | Known
+    decay: Logit | Known
+    dispersion: Logit | Known
+
+    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+        import pytensor.tensor as pt
+
+        logs = self.gaps.place_logs(free["gap"])
+        placed = {x: getattr(self, x).place(free, x) for x in ("level", *WEIGHT_PARAMETERS)}
+        return placed | {
+            "gap": Placed(pt.exp(logs.value), logs.log_jacobian + logs.value.sum()),
+            "slope": place_slope(free["slope"], logs.value, model.whole, data),
+        }
+
+
+class MigrationRoute(FastRoute):
+    parameters = ("pd", "level", "slope", *WEIGHT_PARAMETERS)
+
+    @property
+    def dims(self) -> Dims:
+        dims: Dims = dict.fromkeys(self.parameters, ())
+        dims |= {"pd": ("grade",), "gap": ("step",), "transition": ("grade", "end")}
+        return dims | {"default_rate": CELLS, "defaults": CELLS}
+
+    @property
+    def sampled(self) -> list[str]:
+        return self.not_fixed(*self.parameters, "gap")
+
+    def coordinates(self) -> MigrationCoordinates:
+        model, data = self.model, self.data
+        obligors, defaults = (np.full((1, 1), x.sum()) for x in (data.obligors, data.defaults))
+        # The level is known from all the defaults together, nearly whatever the gaps are.
+        pooled = OneFactor(obligors, defaults, [model.pd, Fixed(0), Fixed(0)])
+        rate = (defaults.item() + 0.5) / (obligors.item() + 1)
+        typical = np.clip(rate, *model.pd.support)
+
+        def log_likelihood(*values: float) -> float:
+            weights = dirichlet_weights(np, data.grades_down, *values)
+            return log_dirichlet_multinomial(gammaln, data.moves, weights).sum()
+
+        logits = fit_logits([model.priors[name] for name in WEIGHT_PARAMETERS], log_likelihood)
+        return MigrationCoordinates(run_pilot(pooled).pd, fit_gaps(model, data, typical), *logits)
+
+    def blueprint(self) -> Blueprint:
+        whole: Any = super().blueprint()
+        outputs = {name: whole.outputs[name] for name in (*self.parameters, "gap")}
+        return replace(whole, model=Collapsed(self.model), outputs=outputs)
+
+    def target_accept(self) -> float:
+        return 0.9 if sum(self.portfolio.defaults) >= 100 else 0.95
+
+    def sample(self, seed: int, draws: int, progress: bool) -> Sample:
+        found, rng = super().sample(seed, draws, progress), np.random.default_rng([seed, 4])
+        return replace(found, posterior=self._complete(found.posterior, self.data.moves, rng))
+
+    def _complete(self, draws: Draws, moves: Array | int, rng: np.random.Generator) -> Draws:
+        values = (draws[name][:, None, None] for name in WEIGHT_PARAMETERS)
+        weights = dirichlet_weights(np, self.data.grades_down, *values) + moves
+        # Gamma draws as logarithms, since one with a small shape underflows.
+        logs = np.log(rng.gamma(weights + 1)) - rng.exponential(size=weights.shape) / weights
+        pd = draws["pd"][..., None]
+        transition = np.concatenate([(1 - pd) * softmax(logs, axis=-1), pd], axis=-1)
+        rates = in_every_year(self.portfolio, draws["pd"])
+        return draws | {"transition": transition, "default_rate": rates}
+
+    def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
+        model, data = self.model, self.data
+        draws = {
+            model.variable_of(field, self.portfolio): prior.quantile(rng.random(size))
+            for field, prior in model.priors.items()
+        }
+        slope = rng.lognormal(np.log(model.usual_slope), model.spread, size)
+        variance = np.log1p(model.departure**2 / data.distance)
+        departure = rng.lognormal(-variance / 2, np.sqrt(variance), (size, len(variance)))
+        gap = slope[:, None] * data.distance * departure
+        below_worst = data.steps_to_worst @ gap.T
+        pd = expit(logits_with_mean(np, draws["level"], below_worst, data.share[:, None])).T
+        return self._complete(draws | {"slope": slope, "gap": gap, "pd": pd}, 0, rng)
+
+    def pointwise(self, draws: Draws) -> Array:
+        """Of the defaults alone, as in every model. The moves have no bearing on the PDs."""
+        return binomial_terms(self.portfolio, draws["pd"])
