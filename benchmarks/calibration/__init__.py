@@ -9,7 +9,9 @@ from scipy import stats
 
 import pdzoo
 from pdzoo import models
+from pdzoo.data.moves import Moves
 from pdzoo.inference.routes import route_for
+from pdzoo.inference.trace import draws_of
 from pdzoo.parallel import run_tasks
 
 LEVEL = 0.001  # of each test; a full run makes about fifty
@@ -18,6 +20,9 @@ _POOLED = pdzoo.Portfolio(range(2005, 2015), [500] * 10, [0] * 10)
 _GRADED = pdzoo.Portfolio(
     np.repeat(range(2005, 2011), 4), [80, 300, 200, 40] * 6, [0] * 24, list("ABCD") * 6
 )
+_MOVING = replace(_GRADED, moves=Moves(_GRADED.grades, []))
+_HORIZON = 5  # of the cumulative PD that is scored under migration
+_WITHDRAWN = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ CASES = [
     ),
     Case(models.ThroughTheCycle(_PD), "exact", _POOLED, 1000),
     Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GRADED, 500),
+    Case(models.Migration("beta(1,30)"), "nuts", _MOVING, 500),
     *(Case(model, "nuts", pools, 200) for model, pools in _OTHERS.items()),
     Case(models.BetaRegression("gdp_growth", "simulated-macro", 0.7), "nuts", _POOLED, 200),
 ]
@@ -58,6 +64,8 @@ def one_run(task):
     route = route_for(maker, case.pools)
     truth = route.draw_prior(1, rng)
     data = replace(route.portfolio, defaults=route.predict(truth, rng).ravel())
+    if "transition" in truth:
+        data = _with_moves(data, truth["transition"][0], rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pdzoo.DiagnosticsWarning)
         fit = pdzoo.fit(case.model, data, engine=case.engine, seed=seed, draws=600, progress=False)
@@ -67,7 +75,39 @@ def one_run(task):
         rows = [row for row in fit.rows if row["parameter"] == name]
         row, value = rows[seed % len(rows)], truth[name].ravel()[seed % len(rows)]
         places[name] = sum(row[q] < value for q in ("q05", "q50", "q95"))
+    if "transition" in truth:
+        places |= _places_of_the_matrix(fit, truth["transition"][0], seed)
     return places, fit.diagnostics.ok
+
+
+def _with_moves(data, transition, rng):
+    """Some of the survivors are withdrawn, whatever grade they would have reached."""
+    counts = []
+    for row in data.rows():
+        move = transition[data.grades.index(row["grade"]), :-1]
+        chances = [*(1 - _WITHDRAWN) * move / move.sum(), _WITHDRAWN]
+        ends = rng.multinomial(row["obligors"] - row["defaults"], chances).tolist()
+        cells = zip([*data.grades, None], ends, strict=True)
+        counts += [(row["year"], row["grade"], end, obligors) for end, obligors in cells]
+    return replace(data, moves=Moves(data.grades, counts))
+
+
+def _places_of_the_matrix(fit, transition, seed):
+    cell, grade = seed % transition.size, seed % len(transition)
+    draws = draws_of(fit.trace, "transition").reshape(-1, transition.size)[:, cell]
+    square = np.vstack([transition, np.eye(len(transition) + 1)[-1]])
+    truth = np.linalg.matrix_power(square, _HORIZON)[grade, -1]
+    row = pdzoo.forecast(fit, _HORIZON).iloc[grade - len(transition)]
+    # The forecast gives no median of the cumulative PD.
+    matrices = np.pad(draws_of(fit.trace, "transition"), [(0, 0), (0, 1), (0, 0)])
+    matrices[:, -1, -1] = 1
+    median = np.median(np.linalg.matrix_power(matrices, _HORIZON)[:, grade, -1])
+    return {
+        "transition": sum(np.quantile(draws, [0.05, 0.5, 0.95]) < transition.ravel()[cell]),
+        "cumulative_pd": sum(
+            q < truth for q in (row["cumulative_q05"], median, row["cumulative_q95"])
+        ),
+    }
 
 
 def calibrate(case, runs=None, jobs=1):
@@ -75,7 +115,7 @@ def calibrate(case, runs=None, jobs=1):
     runs = runs or case.runs
     results = list(run_tasks(one_run, ((case, seed) for seed in range(runs)), jobs))
     rows = []
-    for name in route_for(case.model, case.pools).parameters:
+    for name in results[0][0]:
         counts = np.bincount([places[name] for places, _ in results], minlength=4)
         covered = int(counts[1:3].sum())
         p_values = (

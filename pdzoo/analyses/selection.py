@@ -10,13 +10,14 @@ from pdzoo.analyses.agreement import MOST_ERRORS, agreement
 from pdzoo.analyses.compare import clearly_worse, compare
 from pdzoo.analyses.long_run import require_pd, require_pd_variable
 from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
 from pdzoo.inference.engines import check_settings, fit, fit_route, require_engine
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.routes.route import Route
-from pdzoo.models import BetaRegression, Model, Shock, ThroughTheCycle
+from pdzoo.models import BetaRegression, Migration, Model, Shock, ThroughTheCycle
 from pdzoo.models.script import Script
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
@@ -60,6 +61,8 @@ class Findings:
 
 def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> list[str]:
     """Those of `CANDIDATES` that can take these data on this engine."""
+    if is_transition_table(portfolio) and engine == "nuts" and _suits_migration(portfolio):
+        return ["migration"]
     several_years = len(portfolio.years) > 1
     if len(portfolio.grades) > 1:
         if engine == "exact" or portfolio.totals:
@@ -69,6 +72,25 @@ def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> l
     if portfolio.totals:
         return names
     return [*names, "vasicek", "ar1", "ttc"] if several_years else [*names, "vasicek", "ttc"]
+
+
+def _suits_migration(portfolio: Portfolio) -> bool:
+    try:
+        Migration().prepare(portfolio)
+    except InputError:
+        return False
+    return True
+
+
+def model_of(name: str, plan: Plan) -> Model:
+    """One of ours, with those of the plan's priors and options that it has."""
+    own_priors, own_options = settings_of(name)
+    recorded = plan.defaults.get(name, {})
+    priors = {key: value for key, value in recorded.items() if key in own_priors}
+    priors |= {key: value for key, value in plan.priors.items() if key in own_priors}
+    options = {key: value for key, value in recorded.items() if key not in own_priors}
+    options |= {key: value for key, value in plan.options.items() if key in own_options}
+    return make_model(name, priors, options)
 
 
 def _models(plan: Plan) -> list[Model]:
@@ -84,14 +106,7 @@ def _models(plan: Plan) -> list[Model]:
         for key in given:
             if key not in known:
                 raise unknown(f"{kind} of {owners}:", key, dict.fromkeys(known) or ["(none)"])
-    for name in sorted(settings, key=list(MODELS).index):
-        own_priors, own_options = settings[name]
-        recorded = plan.defaults.get(name, {})
-        priors = {key: value for key, value in recorded.items() if key in own_priors}
-        priors |= {key: value for key, value in plan.priors.items() if key in own_priors}
-        options = {key: value for key, value in recorded.items() if key not in own_priors}
-        options |= {key: value for key, value in plan.options.items() if key in own_options}
-        models.append(make_model(name, priors, options))
+    models += [model_of(name, plan) for name in sorted(settings, key=list(MODELS).index)]
     # Each name becomes that of a file, perhaps where case makes no difference.
     if len({model.name.lower() for model in models}) < len(models):
         raise InputError(f"two of the models {owners} have one name; rename a function")
@@ -114,6 +129,11 @@ def routes_for(portfolio: Portfolio, plan: Plan) -> list[Route]:
         require_pd_variable(model.name, route.dims.get("pd"), route.portfolio)
         routes.append(route)
     if len({route.portfolio.grades for route in routes}) > 1:
+        if all(route.portfolio.grades for route in routes):
+            raise InputError(
+                "migration has a grade that obligors reached but none started a year in, which the "
+                "other models lack; omit --model migration, and it still gets its own section"
+            )
         raise InputError(
             f"of {', '.join(route.model.name for route in routes)}, some pool the grades and some "
             "do not, so they cannot be compared; report on each kind apart"

@@ -8,7 +8,9 @@ _NEWTON_STEPS = 5  # enough unless the worst grades' PDs are very near 1, where 
 _DEEPEST = 300.0  # the sums below would underflow on a steeper curve
 
 
-def logits_with_mean(xp: Any, level: Any, below_worst: Any, share: Any) -> Any:
+def logits_with_mean(
+    xp: Any, level: Any, below_worst: Any, share: Any, steps: int = _NEWTON_STEPS
+) -> Any:
     """The logits that lie `below_worst` under the last, and whose PDs average `level` by `share`.
 
     `xp` is `numpy` or `pytensor.tensor`, and grades run along the first axis.
@@ -16,7 +18,7 @@ def logits_with_mean(xp: Any, level: Any, below_worst: Any, share: Any) -> Any:
     below_worst = xp.minimum(below_worst, _DEEPEST)
     # The mean PD's odds are concave in the worst grade's, so Newton's method rises to the root.
     worst = xp.log(level / (1 - level)) - xp.log((share * xp.exp(-below_worst)).sum(0))
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         worst = _newton_step(xp, worst, level, below_worst, share)
     if xp is not np:
         from pytensor.gradient import disconnected_grad

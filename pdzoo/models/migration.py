@@ -10,14 +10,16 @@ from pdzoo.errors import InputError, require_within
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.migration_notes import migration_notes
-from pdzoo.priors import Beta, Prior
+from pdzoo.priors import Beta, Prior, ProbitNormal
 from pdzoo.priors.base import in_double_precision
 
 # docs/models/migration.md gives the reason for each number.
-ONE_GRADE, DECAY, DISPERSION = Beta(1, 4), Beta(2, 4), Beta(1, 20)
+ONE_GRADE, DECAY, DISPERSION = Beta(1, 4), Beta(2, 4), ProbitNormal(0.02, 0.4)
 MOST_GRADES = 40  # the draws of a larger matrix would take gigabytes
 MOVES = ("grade", "end_grade")
 WEIGHT_PARAMETERS = ("upgrade", "downgrade", "decay", "dispersion")
+# Where every obligor of a grade defaults, its logit runs off. Beyond these, PDs no longer differ.
+_WIDEST_GAP, _HIGHEST_LOGIT, _NEWTON_STEPS = 25.0, 30.0, 24
 
 
 @dataclass(frozen=True)
@@ -167,10 +169,18 @@ def declare_pds(model: Migration, data: MoveCounts) -> Any:
     variance = pt.log1p(model.departure**2 / data.distance)
     centre = pt.log(slope * data.distance) - variance / 2
     gap = pm.LogNormal("gap", centre, variance**0.5, dims="step")
-    logits = logits_with_mean(pt, level, data.steps_to_worst @ gap, data.share)
-    pd = pm.Deterministic("pd", pt.sigmoid(logits), dims="grade")
+    pd = pm.Deterministic("pd", pt.sigmoid(ordered_logits(pt, level, gap, data)), dims="grade")
     observe_constant_rate(pd, data, CELLS)
     return pd
+
+
+def ordered_logits(xp: Any, level: Any, gap: Any, data: MoveCounts) -> Any:
+    """`xp` is `numpy` or `pytensor.tensor`. Draws, if any, run along the last axis."""
+    below_worst = data.steps_to_worst @ xp.minimum(gap, _WIDEST_GAP)
+    share = data.share if gap.ndim == 1 else data.share[:, None]
+    return xp.minimum(
+        logits_with_mean(xp, level, below_worst, share, _NEWTON_STEPS), _HIGHEST_LOGIT
+    )
 
 
 def declare_weights(model: Migration, data: MoveCounts) -> Any:

@@ -5,6 +5,7 @@ A notebook shows each one as it is; elsewhere, use `figure.savefig("name.png")`.
 
 from pdzoo.plots.fits import factor_by_year, observed_and_predicted, pd_curve, traces
 from pdzoo.plots.forecast import fan_chart
+from pdzoo.plots.migration import term_structure, transition_matrix
 from pdzoo.plots.priors import prior_and_posterior, prior_densities
 
 __all__ = [
@@ -14,5 +15,7 @@ __all__ = [
     "pd_curve",
     "prior_and_posterior",
     "prior_densities",
+    "term_structure",
     "traces",
+    "transition_matrix",
 ]

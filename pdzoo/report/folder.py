@@ -23,12 +23,14 @@ from pdzoo.errors import InputError
 from pdzoo.files import write_bytes, write_text
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
+from pdzoo.models import Migration
 from pdzoo.models.own import OwnModel
 from pdzoo.models.script import Script
 from pdzoo.report import average, grades, outlook, sections
 from pdzoo.report.blocks import Links, Section, Table, Text
 from pdzoo.report.config import Config, repeat_command
 from pdzoo.report.in_force import for_portfolio
+from pdzoo.report.migration import migration_part
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
 
@@ -41,6 +43,7 @@ class Report:
     sections: list[Section]
     warnings: list[str]
     ok: bool
+    migration: Fit | None  # if it was fitted beside the models that were compared
 
 
 def read_series(config: Config) -> dict[str, Columns]:
@@ -75,11 +78,13 @@ def _sensitivity(fit: Fit, progress: bool) -> tuple[Section, list[str]]:
     return outlook.sensitivity(fit, changes), changes.attrs["warnings"]
 
 
-def _forecast(fit: Fit, config: Config) -> Section:
+def _forecast(fit: Fit, config: Config) -> list[Section]:
+    if isinstance(fit.model, Migration):
+        return []  # its own section has the term structure
     if not has_fast_route(fit.model):
         reason = f"the graph of {fit.model.name} does not say how it goes on past the last year."
-        return outlook.left_out("Forecast", reason)
-    return outlook.forecast(fit, forecast(fit, **config.section("forecast")))
+        return [outlook.left_out("Forecast", reason)]
+    return [outlook.forecast(fit, forecast(fit, **config.section("forecast")))]
 
 
 def make_report(
@@ -115,11 +120,13 @@ def make_report(
     if chosen.diagnostics.ok:
         changes, about_priors = _sensitivity(chosen, progress)
         warnings = [*warnings, *about_priors]
-        derived = [changes, _forecast(chosen, config)]
+        derived = [changes, *_forecast(chosen, config)]
         if not portfolio.totals:
             steps = bridge(chosen)
         if config.capital is not None:
             derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
+    moving = migration_part(portfolio, findings, plan, config.section("forecast"), progress)
+    derived, warnings = [*derived, *moving.sections], [*warnings, *moving.warnings]
     if tested is not None:
         derived.append(outlook.backtest(chosen, tested))
     if stressed is not None:
@@ -138,7 +145,8 @@ def make_report(
         *derived,
         sections.diagnostics(findings),
     ]
-    return Report(config, findings, steps, pages, warnings, findings.ok and stress_ok)
+    ok = findings.ok and stress_ok and moving.ok
+    return Report(config, findings, steps, pages, warnings, ok, moving.fit)
 
 
 def _write_pages(title: str, pages: list[Section], folder: Path) -> None:
@@ -150,6 +158,8 @@ def _write_pages(title: str, pages: list[Section], folder: Path) -> None:
 def write_report(report: Report, folder: Path, toml: str) -> None:
     for name, fit in report.findings.fits.items():
         fit.save(folder / f"{name}.nc")
+    if report.migration:
+        report.migration.save(folder / "migration.nc")
     title = f"PD report: {report.findings.chosen.portfolio.source or 'portfolio'}"
     _write_pages(title, [*report.sections, sections.repeat(report.findings, toml)], folder)
 

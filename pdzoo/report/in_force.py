@@ -27,7 +27,9 @@ def for_portfolio(config: Config, portfolio: Portfolio, has_reference: bool) -> 
 def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
     given = {*config.priors, *config.options}
     defaults = {}
-    for name in (name for name in config.models if name in MODELS):
+    # A report on a rating history fits migration too, for a section of its own.
+    beside = ["migration"] if any(portfolio.moves for portfolio in portfolios) else []
+    for name in (name for name in (*config.models, *beside) if name in MODELS):
         settings = defaults_of(name) | config.defaults.get(name, {})
         defaults[name] = {key: value for key, value in settings.items() if key not in given}
     sections: dict[str, Any] = {"forecast": {"years": _FORECAST_YEARS} | (config.forecast or {})}

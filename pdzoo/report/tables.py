@@ -20,6 +20,8 @@ _SHARES = {"probability", "confidence"}
 _FORMATS = {
     "year": "d",
     "weight": ".3f",
+    "upper_bandwidth": ".3f",
+    "lower_bandwidth": ".3f",
     "rhat": ".3f",
     "max_rhat": ".3f",
     "ess_bulk": ",.0f",

@@ -48,8 +48,8 @@ def test_scores_by_hand():
 
 def test_every_estimator_is_in_the_trial():
     scored = {name.split()[0].rstrip(",") for name in ESTIMATORS}
-    # These three need outside data, or give no long-run PD.
-    assert set(MODELS) - scored == {"closest-portfolio", "shock", "beta-regression"}
+    # These need outside data or transitions, or give no long-run PD.
+    assert set(MODELS) - scored == {"closest-portfolio", "shock", "beta-regression", "migration"}
     assert {f"calibrate {method}" for method in METHODS} <= set(ESTIMATORS)
 
 

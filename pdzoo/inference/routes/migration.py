@@ -20,7 +20,6 @@ from pdzoo.inference.nuts.sampler import Draws, Sample
 from pdzoo.inference.routes.fast import FastRoute, binomial_terms, in_every_year
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
-from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import CELLS
 from pdzoo.models.migration import (
     WEIGHT_PARAMETERS,
@@ -29,15 +28,16 @@ from pdzoo.models.migration import (
     declare_pds,
     declare_weights,
     dirichlet_weights,
+    ordered_logits,
 )
 from pdzoo.priors import Fixed
 
 
 def log_dirichlet_multinomial(log_gamma: Any, moves: Any, weights: Any) -> Any:
-    """By row. PyMC's own has checks that the compiler does not know."""
+    """By row, without the multinomial coefficient, which would cost a third of the time."""
     rated, total = moves.sum(-1), weights.sum(-1)
-    cells = log_gamma(moves + weights) - log_gamma(weights) - log_gamma(moves + 1.0)
-    return cells.sum(-1) + log_gamma(rated + 1.0) + log_gamma(total) - log_gamma(rated + total)
+    cells = log_gamma(moves + weights) - log_gamma(weights)
+    return cells.sum(-1) + log_gamma(total) - log_gamma(rated + total)
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,11 @@ class MigrationCoordinates:
         import pytensor.tensor as pt
 
         logs = self.gaps.place_logs(free["gap"])
-        placed = {x: getattr(self, x).place(free, x) for x in ("level", *WEIGHT_PARAMETERS)}
+        y = free.get("dispersion", 0.0)
+        placed = {x: getattr(self, x).place(free, x, y) for x in ("upgrade", "downgrade", "decay")}
         return placed | {
+            "dispersion": self.dispersion.place(free, "dispersion"),
+            "level": self.level.place(free, "level"),
             "gap": Placed(pt.exp(logs.value), logs.log_jacobian + logs.value.sum()),
             "slope": place_slope(free["slope"], logs.value, model.whole, data),
         }
@@ -118,7 +121,10 @@ class MigrationRoute(FastRoute):
         return replace(whole, model=Collapsed(self.model), outputs=outputs)
 
     def target_accept(self) -> float:
-        return 0.9 if sum(self.portfolio.defaults) >= 100 else 0.95
+        """Few grades leave the weights skewed, and make short steps cheap."""
+        if len(self.portfolio.grades) <= 8:
+            return 0.97
+        return 0.88 if sum(self.portfolio.defaults) >= 100 else 0.93
 
     def sample(self, seed: int, draws: int, progress: bool) -> Sample:
         found, rng = super().sample(seed, draws, progress), np.random.default_rng([seed, 4])
@@ -144,8 +150,7 @@ class MigrationRoute(FastRoute):
         variance = np.log1p(model.departure**2 / data.distance)
         departure = rng.lognormal(-variance / 2, np.sqrt(variance), (size, len(variance)))
         gap = slope[:, None] * data.distance * departure
-        below_worst = data.steps_to_worst @ gap.T
-        pd = expit(logits_with_mean(np, draws["level"], below_worst, data.share[:, None])).T
+        pd = expit(ordered_logits(np, draws["level"], gap.T, data)).T
         return self._complete(draws | {"slope": slope, "gap": gap, "pd": pd}, 0, rng)
 
     def pointwise(self, draws: Draws) -> Array:

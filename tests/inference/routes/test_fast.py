@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pandas import DataFrame
 from scipy import stats
+from scipy.special import gammaln
 
 import pdzoo
 from pdzoo import models
@@ -27,6 +28,11 @@ GRADED = pdzoo.Portfolio(
     list("ABC") * 3,
 )
 RATES = DataFrame({"heat": [1, 2, 3, 4, 5, 6], "share": [0.02, 0.05, 0.03, 0.08, 0.07, 0.12]})
+MOVED = pdzoo.read(
+    DataFrame([[40, 9, 3, 1], [8, 50, 9, 2], [2, 6, 20, 5]], list("ABC"), list("ABCD"))
+)
+# Dirichlet weights large enough for NUTS on the plain graph.
+MIGRATION = models.Migration("beta(1,30)", "beta(4,12)", "beta(4,12)", "beta(6,6)", "beta(8,400)")
 SMOOTHED = "expert-low(smooth=0.002)"
 EACH_MODEL = [
     (models.Binomial(), POOLED),
@@ -35,6 +41,7 @@ EACH_MODEL = [
     (models.Ordered("beta(1,30)"), GRADED),
     (models.OrderedAR1(tau="beta(2,3)", slope=0.6), GRADED),
     (models.ThroughTheCycle("beta(1,30)"), GRADED),
+    (MIGRATION, MOVED),
     (models.Convolution("beta(2,30)"), GRADED),
     (models.Shock("fixed(0.004)"), POOLED),
     (models.ClosestPortfolio(history(2000, [5, 9, 20, 7, 3, 12])), POOLED),
@@ -49,6 +56,7 @@ VARIANTS = [
     (models.ThroughTheCycle(), POOLED),
     (models.ThroughTheCycle("expert-low", "fixed(0.1)", departure=0.6), GRADED),
     (models.Convolution("expert-low", keep_zero=True), GRADED),
+    (models.Migration(decay="fixed(0.3)", dispersion="fixed(0.05)", spread=0.3), MOVED),
     (models.ClosestPortfolio(TABLE_1, form="moments"), POOLED),
     (models.BetaRegression("share ~ heat | heat"), RATES),
 ]
@@ -71,6 +79,23 @@ def machine_code_density(blueprint, point):
     return logp[0]
 
 
+def without_the_moves(plain, density, moves):
+    """The joint density over that of `move` given the rest, less the multinomial coefficients."""
+    (weights,) = plain.replace_rvs_by_values([plain["move"].owner.inputs[-1]])
+    weights_at = plain.compile_fn(
+        weights, inputs=plain.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
+    )
+    move = (moves + 1) / (moves + 1).sum(1, keepdims=True)  # any value will do
+    coefficients = gammaln(moves.sum(1) + 1).sum() - gammaln(moves + 1).sum()
+
+    def collapsed(point):
+        point = point | {"move": move}
+        given_the_rest = sum(map(stats.dirichlet.logpdf, move, weights_at(point) + moves))
+        return density(point) - given_the_rest - coefficients
+
+    return collapsed
+
+
 @pytest.mark.stack
 @pytest.mark.parametrize(("model", "data"), EACH_MODEL + VARIANTS, ids=named)
 def test_the_tuned_density_is_the_plain_one_plus_the_jacobian(model, data):
@@ -79,11 +104,13 @@ def test_the_tuned_density_is_the_plain_one_plus_the_jacobian(model, data):
     from pymc.model.transform.conditioning import remove_value_transforms
 
     plain, route = remove_value_transforms(model.build(data)), route_for(model, data)
-    names, blueprint = [rv.name for rv in plain.free_RVs], route.blueprint()
+    names, blueprint = [rv.name for rv in plain.free_RVs if rv.name != "move"], route.blueprint()
     graph = replace(blueprint, outputs=dict.fromkeys(names, ())).graph(symbolic=False)
     inputs, outputs = list(graph.density.coordinates.values()), list(graph.density.outputs.values())
     to_values = pytensor.function(inputs, outputs, mode="FAST_COMPILE")
     plain_density = plain.compile_logp(mode="FAST_COMPILE")
+    if isinstance(model, models.Migration):
+        plain_density = without_the_moves(plain, plain_density, route.data.moves)
     shapes = [blueprint.shape(dims) for dims in graph.free_dims.values()]
     ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
 

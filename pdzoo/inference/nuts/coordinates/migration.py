@@ -11,31 +11,37 @@ from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known
 from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
 from pdzoo.maths import Array, Tensor
-from pdzoo.maths.curve import logits_with_mean
+from pdzoo.models.migration import ordered_logits
 from pdzoo.priors import Fixed, Prior
 
-_NEWTON_STEPS = 200
+_SCORING_STEPS = 200
 
 
 @dataclass(frozen=True)
 class Logit:
-    """value = low + (high - low) logistic(centre + scale x)."""
+    """value = low + (high - low) logistic(centre + scale exp(widening y) x).
+
+    y is the dispersion's coordinate. With few grades, a small dispersion pins the weights down,
+    which would leave NUTS a funnel.
+    """
 
     centre: float
     scale: float
+    widening: float
     low: float
     high: float
 
-    def place(self, free: Free, name: str) -> Placed:
+    def place(self, free: Free, name: str, y: Tensor = 0.0) -> Placed:
         import pytensor.tensor as pt
 
-        z, width = self.centre + self.scale * free[name], self.high - self.low
-        log_jacobian = pt.log(width * self.scale) - pt.softplus(z) - pt.softplus(-z)
+        scale = self.scale * pt.exp(self.widening * y)
+        z, width = self.centre + scale * free[name], self.high - self.low
+        log_jacobian = pt.log(width * scale) - pt.softplus(z) - pt.softplus(-z)
         return Placed(self.low + width * pt.sigmoid(z), log_jacobian)
 
 
 def fit_logits(priors: list[Prior], log_likelihood: Callable[..., float]) -> list[Logit | Known]:
-    """For a few parameters, which `log_likelihood` takes in order."""
+    """For a few parameters, which `log_likelihood` takes in order, with the dispersion last."""
     from scipy.optimize import minimize
 
     low, high = np.array([prior.support for prior in priors]).T
@@ -52,14 +58,17 @@ def fit_logits(priors: list[Prior], log_likelihood: Callable[..., float]) -> lis
     # Wide differences, since with counts of millions the cost has few digits to spare.
     bounds, wide = [(-20, 20)] * len(priors), {"eps": 1e-3}
     mode = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options=wide).x
-    curvature = [
-        (cost(mode + step) + cost(mode - step) - 2 * cost(mode)) / 0.1**2
-        for step in 0.1 * np.eye(len(mode))
-    ]
-    scales = np.maximum(curvature, 0.25) ** -0.5
+
+    def scales_at(z: Array) -> Array:
+        bends = [cost(z + step) + cost(z - step) - 2 * cost(z) for step in 0.1 * np.eye(len(z))]
+        return np.maximum(np.array(bends) / 0.1**2, 0.25) ** -0.5
+
+    scales = scales_at(mode)
+    one_sd = np.append(np.zeros(len(mode) - 1), scales[-1])
+    widening = np.log(scales_at(mode + one_sd) / scales_at(mode - one_sd)) / 2
     return [
-        Logit(*map(float, numbers)) if free else Known(float(numbers[2]))
-        for free, *numbers in zip(moving, mode, scales, low, high, strict=True)
+        Logit(*map(float, numbers)) if free else Known(float(numbers[3]))
+        for free, *numbers in zip(moving, mode, scales, widening, low, high, strict=True)
     ]
 
 
@@ -83,7 +92,7 @@ def fit_gaps(model: Any, data: Any, level: float) -> LogTree:
     prior_precision = np.linalg.inv(np.diag(variance) + model.spread**2)
 
     def logits(log_gaps: Array) -> Array:
-        return logits_with_mean(np, level, data.steps_to_worst @ np.exp(log_gaps), data.share)
+        return ordered_logits(np, level, np.exp(log_gaps), data)
 
     def log_density(log_gaps: Array) -> float:
         z, away = logits(log_gaps), log_gaps - prior_mean
@@ -91,7 +100,7 @@ def fit_gaps(model: Any, data: Any, level: float) -> LogTree:
         return likelihood - away @ prior_precision @ away / 2
 
     log_gaps = prior_mean
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(_SCORING_STEPS):
         pd = expit(logits(log_gaps))
         information = obligors * pd * (1 - pd) + 1e-300
         # How each logit moves with each log gap, while the level stays.

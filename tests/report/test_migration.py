@@ -1,0 +1,55 @@
+import html
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import pdzoo
+from pdzoo.units import percent
+from tests.data.reading import true_histories as true
+
+HOSTILE = "=<b>$\\frac{$"
+
+
+def page():
+    return html.unescape(Path("report/report.html").read_text("utf-8"))
+
+
+@pytest.fixture
+def history(cli):
+    true.as_actions(true.simulate(3, count=300)).to_csv("history.csv", index=False)
+    return "history.csv"
+
+
+@pytest.mark.stack
+def test_a_history_gets_the_matrix_the_term_structure_and_the_bandwidth(cli, history):
+    settings = 'data = "history.csv"\n[defaults.migration]\ndecay = "beta(3,3)"'
+    Path("own.toml").write_text(settings)
+    assert cli("report", "--config", "own.toml", "--model", "ordered", "--draws", 800).code == 0
+    fit = pdzoo.load("report/migration.nc")
+    last = pdzoo.forecast(fit, 10)["cumulative_pd"].iloc[-1]
+    for text in ("transition matrix", "Migration bandwidth", "Withdrawals: ", percent(last)):
+        assert text in page()
+    recorded = tomllib.loads(Path("report/analysis.toml").read_text())["defaults"]["migration"]
+    assert recorded == fit.model.options | {k: str(v) for k, v in fit.model.priors.items()}
+    assert recorded["decay"] == "beta(3,3)"
+
+
+def test_what_cannot_be_shown_is_explained(cli, history):
+    assert cli("report", history, "--engine", "exact", "--draws", 100).code == 0
+    for text in ("needs the engine nuts", "Observed one-year transitions", "Migration bandwidth"):
+        assert text in page()
+    assert cli("report", history, "--engine", "exact", "--draws", 100, "--grades", "A,B").code == 0
+    assert "leaves out AA, BBB, BB" in page() and "Migration bandwidth" not in page()
+
+
+@pytest.mark.stack
+def test_a_table_leads_with_migration_and_its_labels_stay_text(cli):
+    Path("t.csv").write_text(f",{HOSTILE},Weak,D\n{HOSTILE},380,19,1\nWeak,10,170,16\n")
+    outcome = cli("report", "t.csv", "--draws", 800, "--json")
+    assert outcome.code == 0 and outcome.json["model"] == "migration"
+    assert "Cumulative PD with migration" in page() and HOSTILE in page()
+    assert "<b>" not in Path("report/report.html").read_text("utf-8")
+    with zipfile.ZipFile("report/report.xlsx") as book:
+        assert not any(b"<f>" in book.read(name) for name in book.namelist())
