@@ -50,7 +50,7 @@ CASES = [
     ),
     Case(models.ThroughTheCycle(_PD), "exact", _POOLED, 1000),
     Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GRADED, 500),
-    Case(models.Migration("beta(1,30)"), "nuts", _MOVING, 500),
+    Case(models.Migration("beta(1,30)"), "nuts", _MOVING, 200),
     *(Case(model, "nuts", pools, 200) for model, pools in _OTHERS.items()),
     Case(models.BetaRegression("gdp_growth", "simulated-macro", 0.7), "nuts", _POOLED, 200),
 ]

@@ -18,8 +18,9 @@ ONE_GRADE, DECAY, DISPERSION = Beta(1, 4), Beta(2, 4), ProbitNormal(0.02, 0.4)
 MOST_GRADES = 40  # the draws of a larger matrix would take gigabytes
 MOVES = ("grade", "end_grade")
 WEIGHT_PARAMETERS = ("upgrade", "downgrade", "decay", "dispersion")
-# Where every obligor of a grade defaults, its logit runs off. Beyond these, PDs no longer differ.
-_WIDEST_GAP, _HIGHEST_LOGIT, _NEWTON_STEPS = 25.0, 30.0, 24
+# Where every obligor of a grade defaults, its logit runs off. Up to this gap, that many steps find
+# the curve to ten digits.
+_WIDEST_GAP, _HIGHEST_LOGIT, _NEWTON_STEPS = 12.0, 30.0, 10
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdzoo.analyses.long_run import pd_rows, require_pd
+from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.inference.result import Fit, require_draws
 from pdzoo.inference.routes import has_fast_route
@@ -89,7 +90,8 @@ def pd_curve(fits: Fit | Iterable[Fit]) -> Figure:
         axis.plot(places[seen], defaults[seen] / obligors[seen], "x", color=INK, label="observed")
     if none.any():
         axis.plot(places[none], [lowest / 2] * none.sum(), "v", color=INK, label="no default")
-    axis.set(yscale="log", ylabel="long-run PD")
+    name = "one-year PD" if is_transition_table(portfolio) else "long-run PD"
+    axis.set(yscale="log", ylabel=name)
     grade_ticks(axis, portfolio.grades)
     in_percent(axis.yaxis)
     axis.grid(axis="y", linewidth=0.3)

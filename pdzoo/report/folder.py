@@ -126,7 +126,9 @@ def make_report(
         if config.capital is not None:
             derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
     moving = migration_part(portfolio, findings, plan, config.section("forecast"), progress)
-    derived, warnings = [*derived, *moving.sections], [*warnings, *moving.warnings]
+    leads = isinstance(chosen.model, Migration)
+    derived += [] if leads else moving.sections
+    warnings = [*warnings, *moving.warnings]
     if tested is not None:
         derived.append(outlook.backtest(chosen, tested))
     if stressed is not None:
@@ -137,6 +139,7 @@ def make_report(
     pages = [
         sections.answer(findings, warnings, steps),
         *([] if steps is None else [average.section(chosen, steps)]),
+        *(moving.sections if leads else []),
         *grades.curve(findings),
         sections.data(findings),
         sections.posteriors(findings),

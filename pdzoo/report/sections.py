@@ -7,6 +7,7 @@ from pdzoo.analyses.agreement import MOST_ERRORS
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
 from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
@@ -21,11 +22,16 @@ from pdzoo.report.tables import rows_of
 from pdzoo.units import percent, prior_list
 
 
+def _name_of_pd(fit: Fit) -> str:
+    """A table of transitions may be of a single year."""
+    return "one-year PD" if is_transition_table(fit.portfolio) else "long-run PD"
+
+
 def headline(findings: Findings) -> str:
     fit, rows = findings.chosen, pd_rows(findings.chosen)
     if not fit.diagnostics.ok:
         return f"There is no reliable PD: the model {fit.model.name} failed its checks."
-    row = rows[0]
+    row, name = rows[0], _name_of_pd(fit)
     if len(rows) > 1:
         rising = sorted(rows, key=lambda each: each["mean"])
         lowest, highest = (
@@ -35,8 +41,8 @@ def headline(findings: Findings) -> str:
         )
         span = f"from {lowest} to {highest}, under the model {fit.model.name}."
         if rising == rows:
-            return f"The long-run PD (posterior mean) rises {span}"
-        return f"The long-run PD (posterior mean) is not in the order of the grades. It runs {span}"
+            return f"The {name} (posterior mean) rises {span}"
+        return f"The {name} (posterior mean) is not in the order of the grades. It runs {span}"
     return (
         f"The long-run PD is {percent(row['mean'])} (posterior mean; "
         f"median {percent(row['q50'])}), with a 90% interval from {percent(row['q05'])} "
@@ -83,7 +89,7 @@ def answer(findings: Findings, warnings: list[str], bridge: DataFrame | None) ->
             Text(f"Why {chosen.model.name}? {findings.reason}"),
             Text(f"Priors in force: {prior_list(chosen.priors)}."),
             *(Text(note, "note") for note in notes if note not in chosen.portfolio.notes),
-            Table("The long-run PD under each model", by_model),
+            Table(f"The {_name_of_pd(chosen)} under each model", by_model),
         ],
     )
 
@@ -143,6 +149,8 @@ def _prior_text(fit: Fit, parameter: str) -> str:
 
 
 def years(findings: Findings) -> list[Section]:
+    if is_transition_table(findings.chosen.portfolio):
+        return []
     fits, sections = list(findings.fits.values()), []
     with_factor = [x for x in (*fits, findings.chosen) if dims_of(x.trace, "factor") == ("year",)]
     if with_factor:

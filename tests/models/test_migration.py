@@ -15,7 +15,7 @@ from tests.reference import pds
 
 pytestmark = pytest.mark.stack
 
-# S&P's global corporate transitions of 2000.
+# S&P's one-year transitions in 2000, from ESMA CEREP through the R package ctmcd.
 SP = np.array(
     [
         [208, 22, 2, 0, 0, 0, 0, 0],

@@ -38,6 +38,7 @@ FORMS = {
     "BB,50,0,5,40,5",
     "another order": ",Default,bb,A,BBB~BB,5,40,0,5~A,0,1,180,19~BBB,4,16,10,370",
     "two defaults": ",A,BBB,BB,SD,D~A,180,19,1,0,0~BBB,10,370,16,1,3~BB,0,5,40,5,0",
+    "remarks": ",A,BBB,BB,D,Remarks~A,180,19,1,0,~BBB,10,370,16,4,checked~BB,0,5,40,5,",
     "dashes": ",A,BBB,BB,D~A,180,19,1,-~BBB,10,370,16,4~BB,-,5,40,5",
     "blanks": ",A,BBB,BB,D,All~A,180,19,1,,200~BBB,10,370,16,4,400~BB,,5,40,5,50",
     "merged heading": ",,A,BBB,BB,D~From,A,180,19,1,0~,BBB,10,370,16,4~,BB,0,5,40,5",
@@ -118,7 +119,7 @@ def test_d_is_a_grade_if_the_order_says_so(tmp_path):
         (",A,B,D~A,180,-19,1~B,10,370,16", "-19"),
         (",A,B,D~A,180,#REF!,1~B,10,370,16", "spreadsheet's error"),
         (",A,B,Bad~A,180,19,1~B,10,370,16", "no column for default.*--default-labels"),
-        (",A,B,D,Paid~A,180,19,1,3~B,10,370,16,2", "--withdrawn-labels Paid"),
+        (",A,B,D,Paid~A,180,19,1,3~B,10,370,16,2", "--withdrawn-labels '?Paid"),
         (",AA,B,D~AA,180,10,0~B,19,370,0~D,1,16,0", "turned round"),
         ("To\\From,A,B,D~A,180,10,0~B,19,370,0", "starting grades in the first column"),
         (",AA,A,CCC,D~AA,180,19,1,0~A,10,370,16,4~CCC/C,0,5,40,5", "'CCC/C' has no column"),
@@ -126,7 +127,7 @@ def test_d_is_a_grade_if_the_order_says_so(tmp_path):
     ],
 )
 def test_what_is_refused(table, words, tmp_path):
-    with pytest.raises(pdzoo.InputError, match=words.replace(" Paid", " '?Paid")):
+    with pytest.raises(pdzoo.InputError, match=words):
         read(tmp_path, table)
 
 

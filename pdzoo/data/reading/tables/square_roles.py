@@ -68,12 +68,14 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
             sums.append(at)
         elif key in keys_of(settings.grade_order) or _on_one_scale([*labels.values(), name]):
             ends[key], labels[key] = at, name
+        elif not any(is_figure(padded(square, index)[at]) for index in starts.values()):
+            notes.append(f"The column {name!r} is not used.")
         else:
             raise InputError(
-                f"{sheet.at(square.header)}: the column {name!r} is no starting grade; if it holds "
+                f"{sheet.at(square.header)}: no row is named as the column {name!r}; if it holds "
                 f"defaults, give --default-labels {quoted(str(name))}; if withdrawals, "
-                f"--withdrawn-labels {quoted(str(name))}; if it is a grade, give every grade in "
-                "--grade-order; otherwise delete it"
+                f"--withdrawn-labels {quoted(str(name))}; if it is a grade, name its row alike, "
+                "or give every grade in --grade-order; otherwise delete it"
             )
     if not settings.grade_order:
         places = {key: sheet.at(starts.get(key, square.header)) for key in labels}
