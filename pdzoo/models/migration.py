@@ -21,6 +21,7 @@ WEIGHT_PARAMETERS = ("upgrade", "downgrade", "decay", "dispersion")
 # Where every obligor of a grade defaults, its logit runs off. Up to this gap, that many steps find
 # the curve to ten digits.
 _WIDEST_GAP, _HIGHEST_LOGIT, _NEWTON_STEPS = 12.0, 30.0, 10
+_LEAST_DISPERSION = 1e-9  # far below it the density is rounding error, in which a chain can stick
 
 
 @dataclass(frozen=True)
@@ -198,4 +199,6 @@ def dirichlet_weights(
     doublings = xp.log(xp.maximum(abs(grades_down), 1)) / np.log(2)
     side = xp.where(grades_down < 0, upgrade, xp.where(grades_down > 0, downgrade, 1))
     weight = side * xp.exp(doublings * xp.log(decay))
-    return (1 / dispersion - 1) * weight / weight.sum(-1, keepdims=True)
+    return (
+        (1 / xp.maximum(dispersion, _LEAST_DISPERSION) - 1) * weight / weight.sum(-1, keepdims=True)
+    )

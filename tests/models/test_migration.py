@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from pandas import DataFrame
 from scipy import stats
+from scipy.special import gammaln
 
 import pdzoo
+from pdzoo.inference.routes.migration import log_dirichlet_multinomial
 from pdzoo.inference.trace import draws_of
 from pdzoo.models import Migration
+from pdzoo.models.migration import dirichlet_weights
 from tests.data.reading import true_histories as true
 from tests.reference import pds
 
@@ -112,6 +115,17 @@ def test_sparse_tables_are_sound(counts):
     fit = fit_of(counts)
     assert fit.diagnostics.ok and (np.diff(pds(fit), prepend=0) > 0).all()
     assert draws_of(fit.trace, "transition").sum(-1) == pytest.approx(1)
+
+
+def test_a_vanishing_dispersion_is_no_trap():
+    """Rounding error there could lie far above the mode, and hold a chain."""
+    counts, grades_down = SP[:, :-1], np.arange(7) - np.arange(7)[:, None]
+    weights = dirichlet_weights(np, grades_down, 0.05, 0.08, 0.2, 1e-20)
+    limit = (counts * np.log(weights / weights.sum(1, keepdims=True))).sum()
+    # The multinomial's, to within counts^2 / weights.
+    assert log_dirichlet_multinomial(gammaln, counts, weights).sum() == pytest.approx(
+        limit, abs=0.01
+    )
 
 
 def test_a_crossing_is_told():

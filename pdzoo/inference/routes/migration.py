@@ -122,9 +122,7 @@ class MigrationRoute(FastRoute):
 
     def target_accept(self) -> float:
         """Few grades leave the weights skewed, and make short steps cheap."""
-        if len(self.portfolio.grades) <= 8:
-            return 0.97
-        return 0.88 if sum(self.portfolio.defaults) >= 100 else 0.93
+        return 0.97 if len(self.portfolio.grades) <= 8 else 0.93
 
     def sample(self, seed: int, draws: int, progress: bool) -> Sample:
         found, rng = super().sample(seed, draws, progress), np.random.default_rng([seed, 4])
