@@ -1,27 +1,19 @@
 """`ordered-ar1` against JAGS, and `ttc` against `ordered-ar1`, on simulated data."""
 
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-import pdzoo
 from benchmarks import samplers
 from benchmarks.accuracy.worlds import WORLDS
-from benchmarks.measure import PDZOO, gigabytes, seconds, simulated, state
+from benchmarks.measure import PDZOO, compare_fits, gigabytes, simulated, state
 from pdzoo.models import OrderedAR1
 
 
 def _ttc_against_ordered_ar1(label, portfolio):
-    """Whole fits at default settings, in turn, so that the machine's drift falls on both."""
-    times = {"ttc": [], "ordered-ar1": []}
-    for seed in range(11):
-        for name, found in times.items():
-            found.append(seconds(partial(pdzoo.fit, name, portfolio, seed=seed, progress=False), 1))
-    ttc, other = map(np.median, times.values())
-    detail = f"{ttc:.2f} s against {other:.2f} s"
-    state(f"ttc fit over ordered-ar1, {label}", ttc / other, most=1, detail=detail)
+    fits = ("ttc", portfolio), ("ordered-ar1", portfolio)
+    compare_fits(f"ttc fit over ordered-ar1, {label}", *fits, most=1)
 
 
 def main():

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,16 @@ def state(
     if verdict == "MISSED":
         MISSED.append(measure)
     print(f"| {measure} | {value:.3g} | {target} | {verdict} | {detail} |", flush=True)
+
+
+def compare_fits(measure: str, fit: tuple, other: tuple, most: float) -> None:
+    """Whole fits at default settings, in turn, so that the machine's drift falls on both."""
+    times = [
+        [seconds(partial(pdzoo.fit, *x, seed=seed, progress=False), 1) for x in (fit, other)]
+        for seed in range(11)
+    ]
+    found, against = np.median(times, axis=0)
+    state(measure, found / against, most=most, detail=f"{found:.2f} s against {against:.2f} s")
 
 
 def simulated(years: int, obligors: int, seed: int, pd: object = 0.003) -> pdzoo.Portfolio:

@@ -2,13 +2,15 @@
 
 import argparse
 import sys
+from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
 import pdzoo
-from benchmarks.accuracy import robustness
+from benchmarks.accuracy import outside, robustness
 from benchmarks.accuracy.books import draw_books
-from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, estimate_all
+from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, WITH_REFERENCE, estimate_all
 from benchmarks.accuracy.robustness import split
 from benchmarks.accuracy.scores import score
 from benchmarks.accuracy.worlds import HARSH_POOL, NOTCHES, WORLDS
@@ -17,7 +19,7 @@ from pdzoo.errors import InputError
 from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
 
-PARTS = ("histories", "worlds", "robustness")
+PARTS = ("histories", "worlds", "robustness", "references", "wrong-references", "noise")
 TARGETS = ("measure", "found", "target", "", "detail")
 
 
@@ -92,6 +94,58 @@ def print_changes(what, before, after):
     state(f"change of the portfolio's PD on {what}", max(changes), most=0.1, detail=detail)
 
 
+def print_reference_trial(title, books):
+    estimates = run_trial(title, books, [WITH_REFERENCE, "ttc", JEFFREYS])
+    print_scores(title, books, estimates)
+    found = score(books, estimates[WITH_REFERENCE], estimates[JEFFREYS])
+    start_table(f"Targets of {WITH_REFERENCE}", *TARGETS)
+    state("ln(miss) over Jeffreys's", found.miss_ratio, most=0.75, detail=title)
+    state("coverage", found.coverage, least=0.85, detail=title)
+
+
+def print_references(histories, count, seed):
+    for history in histories:
+        title = f"{history.source}, with the rest of it as the reference"
+        print_reference_trial(title, draw_books(history, count, seed))
+    for history, other in permutations(histories, 2):
+        if len(set(history.grades) & set(other.grades)) < 2:
+            continue
+        # Files that meet in one year are taken for one agency's, with the same obligors there.
+        shared = set(history.years) & set(other.years)
+        if len(shared) == 1:
+            other = other.select(years=set(other.years) - shared)
+        books = [replace(book, reference=other) for book in draw_books(history, count, seed)]
+        print_reference_trial(f"{history.source}, with {other.source} as the reference", books)
+
+
+def print_wrong_references(count, seed):
+    books = outside.books_of_another_agency(2 * count, seed)
+    print_reference_trial("Simulated: another agency as the reference", books)
+    header = "reference", "books", "warned", "PD within 30%", "least", "median", "most"
+    start_table("Simulated: a book with 50 defaults, over its fit without the reference", *header)
+    for times, years in ((3, 10), (3, 26), (1, 10), (1, 26)):
+        tasks = ((times, years, seed + number) for number in range(count))
+        warned, ratios = np.array(list(run_tasks(outside.under_a_reference, tasks, cores()))).T
+        print_row(
+            *(f"{years} years, PDs divided by {times}", str(count), (warned.mean(), ".0%")),
+            (np.mean(abs(ratios - 1) <= 0.3), ".0%"),
+            *((ratio, ".2f") for ratio in np.quantile(ratios, [0, 0.5, 1])),
+        )
+
+
+def print_noise(histories, seed):
+    start_table("A macro series of noise", *TARGETS)
+    sets = {"simulated books": [x.portfolio for x in WORLDS["mild cycle"].books(10, seed)]}
+    for history in histories:
+        sets[history.source] = [history] * 10
+        sets[f"books of {history.source}"] = [x.portfolio for x in draw_books(history, 10, seed)]
+    for what, portfolios in sets.items():
+        tasks = ((portfolio, seed + number) for number, portfolio in enumerate(portfolios))
+        changes = list(run_tasks(outside.change_by_noise, tasks, cores()))
+        detail = f"the largest of {len(changes)}; median {np.median(changes):.3f}"
+        state(f"change of a grade's mean PD on {what}", max(changes), most=0.1, detail=detail)
+
+
 def arguments():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("files", nargs="*", metavar="FILE", help="a large graded history")
@@ -124,6 +178,12 @@ def main():
             print_scores(f"Simulated: {name}", books, run_trial(name, books, names))
     if "robustness" in parts:
         print_robustness(histories, given.seed)
+    if "references" in parts:
+        print_references(histories, given.books, given.seed)
+    if "wrong-references" in parts:
+        print_wrong_references(given.world_books, given.seed)
+    if "noise" in parts:
+        print_noise(histories, given.seed)
     return bool(MISSED)
 
 

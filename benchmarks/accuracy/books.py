@@ -19,6 +19,7 @@ class Book:
     portfolio: pdzoo.Portfolio
     truth: np.ndarray  # by grade
     scored: np.ndarray  # whether each grade's truth is known well enough
+    reference: pdzoo.Portfolio | None = None  # a history that holds none of its obligors
 
 
 def portfolio_of(obligors, defaults, grades=None, first_year=2001):
@@ -54,5 +55,9 @@ def draw_books(history, count, seed):
         drawn = np.minimum(np.maximum(wanted, 1), pools)
         found = rng.hypergeometric(defaulted, pools - defaulted, drawn)
         portfolio = portfolio_of(drawn, found, history.grades[:grades], history.calendar[start])
-        books.append(Book(portfolio, truth[:grades], scored[:grades]))
+        rest = [obligors.copy(), defaults.copy()]
+        for whole, taken in zip(rest, (drawn, found), strict=True):
+            whole[start : start + YEARS, :grades] -= taken
+        reference = portfolio_of(*rest, history.grades, history.calendar[0])
+        books.append(Book(portfolio, truth[:grades], scored[:grades], reference))
     return books

@@ -1,4 +1,4 @@
-"""Every way in which pdzoo gets a PD by grade from a book alone."""
+"""Every way in which pdzoo gets a PD by grade from a book alone, and one with a reference."""
 
 import warnings
 from dataclasses import dataclass
@@ -9,8 +9,10 @@ import numpy as np
 import pdzoo
 from pdzoo.analyses.calibrate import METHODS
 from pdzoo.analyses.long_run import pd_rows
+from pdzoo.models import ThroughTheCycle
 
 JEFFREYS = "binomial (Jeffreys), each grade alone"
+WITH_REFERENCE = "ttc with a reference"
 _RIVAL_DRAWS = 500  # their Monte Carlo error is far below their miss
 
 
@@ -38,6 +40,13 @@ def graded_model(name, book, **settings):
     fit = quiet_fit(name, book.portfolio, **settings)
     rows = [row for row, scored in zip(pd_rows(fit), book.scored, strict=True) if scored]
     return _from_rows(rows, fit.diagnostics.ok)
+
+
+def with_reference(book):
+    """A grade that the reference does not have by name has no counterpart."""
+    unmatched = set(book.portfolio.grades) - set(book.reference.grades)
+    model = ThroughTheCycle(reference=book.reference, mapping=dict.fromkeys(unmatched) or None)
+    return graded_model(model, book)
 
 
 def each_grade_alone(name, book):
@@ -78,4 +87,5 @@ ESTIMATORS = {
 
 def estimate_all(task):
     number, book, names = task
-    return number, {name: ESTIMATORS[name](book) for name in names}
+    estimators = ESTIMATORS | {WITH_REFERENCE: with_reference}
+    return number, {name: estimators[name](book) for name in names}

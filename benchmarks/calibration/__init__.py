@@ -11,6 +11,7 @@ import pdzoo
 from pdzoo import models
 from pdzoo.data.moves import Moves
 from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.informed import yearly_rates
 from pdzoo.inference.trace import draws_of
 from pdzoo.parallel import run_tasks
 
@@ -21,6 +22,9 @@ _GRADED = pdzoo.Portfolio(
     np.repeat(range(2005, 2011), 4), [80, 300, 200, 40] * 6, [0] * 24, list("ABCD") * 6
 )
 _MOVING = replace(_GRADED, moves=Moves(_GRADED.grades, []))
+_AGENCY = pdzoo.Portfolio(
+    np.repeat(range(2007, 2017), 4), [500, 800, 600, 200] * 10, [1] * 40, list("ABCD") * 10
+)
 _HORIZON = 5  # of the cumulative PD that is scored under migration
 _WITHDRAWN = 0.05
 
@@ -50,6 +54,14 @@ CASES = [
     ),
     Case(models.ThroughTheCycle(_PD), "exact", _POOLED, 1000),
     Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GRADED, 500),
+    Case(models.ThroughTheCycle(reference=_AGENCY), "nuts", _GRADED, 300),
+    Case(models.ThroughTheCycle("beta(1,30)", macro="simulated-macro"), "nuts", _GRADED, 300),
+    Case(
+        models.ThroughTheCycle(_PD, reference=_AGENCY, macro="simulated-macro"),
+        "nuts",
+        _POOLED,
+        200,
+    ),
     Case(models.Migration("beta(1,30)"), "nuts", _MOVING, 200),
     *(Case(model, "nuts", pools, 200) for model, pools in _OTHERS.items()),
     Case(models.BetaRegression("gdp_growth", "simulated-macro", 0.7), "nuts", _POOLED, 200),
@@ -60,17 +72,20 @@ WRONG = Case(models.Binomial(_PD), "exact", _POOLED, 1000, truth=models.AR1(_PD)
 def one_run(task):
     """For each parameter, how many of q05, q50 and q95 lie below the truth; and the verdict."""
     case, seed = task
-    rng, maker = np.random.default_rng([seed, 7]), case.truth or case.model
-    route = route_for(maker, case.pools)
-    truth = route.draw_prior(1, rng)
+    rng, model = np.random.default_rng([seed, 7]), case.model
+    route = route_for(case.truth or model, case.pools)
+    if isinstance(model, models.ThroughTheCycle) and model.reference:
+        truth, model = _with_reference(route, rng)
+    else:
+        truth = route.draw_prior(1, rng)
     data = replace(route.portfolio, defaults=route.predict(truth, rng).ravel())
     if "transition" in truth:
         data = _with_moves(data, truth["transition"][0], rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pdzoo.DiagnosticsWarning)
-        fit = pdzoo.fit(case.model, data, engine=case.engine, seed=seed, draws=600, progress=False)
+        fit = pdzoo.fit(model, data, engine=case.engine, seed=seed, draws=600, progress=False)
     places = {}
-    for name in route_for(case.model, data).parameters:
+    for name in route_for(model, data).parameters:
         # One element of a vector for each run, in turn, keeps the runs independent.
         rows = [row for row in fit.rows if row["parameter"] == name]
         row, value = rows[seed % len(rows)], truth[name].ravel()[seed % len(rows)]
@@ -78,6 +93,25 @@ def one_run(task):
     if "transition" in truth:
         places |= _places_of_the_matrix(fit, truth["transition"][0], seed)
     return places, fit.diagnostics.ok
+
+
+def _with_reference(route, rng):
+    """A truth, and the model with a reference simulated from it.
+
+    Only references with a plausible default rate are kept. A choice that depends on the data alone
+    leaves the test exact.
+    """
+    reference, years = route.model.reference, route.coords["reference_year"]
+    obligors = reference.counts()[0]
+    while True:
+        truth = route.draw_prior(1, rng)
+        factor = truth["reference_factor"][:, np.isin(years, reference.calendar)]
+        defaults = rng.binomial(
+            obligors, yearly_rates(truth["reference_pd"], truth["rho"], factor)[0]
+        )
+        if 0 < defaults.sum() < 0.05 * obligors.sum():
+            simulated = replace(reference, defaults=defaults.ravel())
+            return truth, replace(route.model, reference=simulated)
 
 
 def _with_moves(data, transition, rng):

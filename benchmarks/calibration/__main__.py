@@ -15,7 +15,11 @@ def main():
         rows = calibrate(case, jobs=os.cpu_count() if case.engine == "exact" else 1)
         passes = all(row["passes"] for row in rows)
         as_expected &= passes == (case is not WRONG)
-        name = case.model.name + (f", on data from {case.truth.name}" if case.truth else "")
+        sources = [key for key in ("reference", "macro") if case.model.options.get(key)]
+        name = case.model.name
+        if name == "ttc" and sources:
+            name += f" with {' and '.join(sources)}"
+        name += f", on data from {case.truth.name}" if case.truth else ""
         coverage = ", ".join(f"{row['parameter']} {row['coverage']:.1%}" for row in rows)
         below = ", ".join(f"{row['below_median']:.1%}" for row in rows)
         cells = (

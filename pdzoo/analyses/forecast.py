@@ -1,22 +1,26 @@
 """Future default rates and counts, with the uncertainty of the parameters carried through."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
+from pdzoo.analyses.factor_paths import FACTOR_INPUTS, factor_ahead, notes_on_years_ahead
 from pdzoo.analyses.long_run import pd_draws
+from pdzoo.analyses.point_in_time import MOST_YEARS, by_scenario
+from pdzoo.analyses.rates_ahead import Book
 from pdzoo.analyses.term_structure import term_structure
+from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError, require_between, require_whole
-from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
+from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import simulate_factor
-from pdzoo.models import Migration
+from pdzoo.models import Migration, ThroughTheCycle
 from pdzoo.units import percent
 
 _PATHS = 120_000
@@ -28,6 +32,7 @@ def forecast(
     *,
     obligors: int | Sequence[int] | None = None,
     last_rate: float | None = None,
+    scenarios: Any = None,
 ) -> DataFrame:
     """The default rate in each of the next years, and the cumulative PD to its end.
 
@@ -44,6 +49,9 @@ def forecast(
         A pool size for every year, or one per grade. It adds default counts.
     last_rate : float, optional
         Replaces the fitted last factor by the one that gives this portfolio-wide rate.
+    scenarios : DataFrame, file or bundled name, optional
+        For `ttc` with macro series: their values by scenario and year. Each scenario runs to its
+        own end, or for `years` if that is longer. A column weight adds the scenario "weighted".
 
     Returns
     -------
@@ -57,7 +65,13 @@ def forecast(
     >>> [int(year) for year in pdzoo.forecast(fit, years=2)["year"]]
     [2015, 2016]
     """
-    require_whole("the number of years", years, 1, 100)
+    require_whole("the number of years", years, 1, MOST_YEARS)
+    informed = isinstance(fit.model, ThroughTheCycle) and fit.model.informed
+    if scenarios is not None and fit.model.options.get("macro") is None:
+        raise InputError(
+            f"this fit of {fit.model.name} has no macro series, so a scenario cannot move it; fit "
+            "ttc with --macro"
+        )
     if not has_fast_route(fit.model):
         raise InputError(
             f"there is no forecast under {fit.model.name}, since its graph does not say how it "
@@ -93,31 +107,33 @@ def forecast(
     elif not rho.any():
         notes.append(f"{fit.model.name} has no factor, so this shows no good or bad years.")
 
-    rows: list[dict[str, Any]] = []
-    survival = np.ones_like(level)
-    for year in range(1, years + 1):
-        factor = simulate_factor(tau, 1, rng, last=factor)[:, 0]
-        rate = ndtr(level - loading * factor[:, None])
-        survival *= 1 - rate
-        figures = dict(zip(SUMMARY, summarise(rate).T, strict=True))
-        cumulative = summarise(1 - survival).T[[0, 2, 4]]
-        figures |= dict(
-            zip(("cumulative_pd", "cumulative_q05", "cumulative_q95"), cumulative, strict=True)
-        )
-        if pools is not None:
-            counts = np.quantile(
-                rng.binomial(pools, rate), [0.05, 0.5, 0.95], 0, method="inverted_cdf"
-            )
-            figures |= {"obligors": pools, "defaults_mean": pools * figures["mean"]}
-            figures |= {f"defaults_{name}": x for name, x in zip(SUMMARY[2:], counts, strict=True)}
-        for index, grade in enumerate(grades):
-            labels = {"year": fit.portfolio.calendar[-1] + year, "grade": grade}
-            rows.append(labels | {name: x[index] for name, x in figures.items()})
-    if years > 1 and fit.portfolio.grades:
+    book, last_year = Book(grades, level, loading, pools), fit.portfolio.calendar[-1]
+    ahead = range(last_year + 1, last_year + years + 1)
+    if not informed:
+        rows = book.rows(zip(ahead, _going_on(factor, tau, years, rng), strict=True), rng)
+    else:
+        route = InformedRoute(fit.model, fit.portfolio)
+        posterior = {name: draws(name) for name in FACTOR_INPUTS if name in route.dims}
+        posterior["factor"][:, -1] = factor
+        if scenarios is None:
+            factors = factor_ahead(route, posterior, years, {}, rng)
+            rows = book.rows(zip(ahead, factors, strict=True), rng)
+            notes += notes_on_years_ahead(route)
+        else:
+            scenarios = read_columns(scenarios)
+            rows, on_scenarios = by_scenario(route, posterior, book, scenarios, years, fit.seed)
+            notes += on_scenarios
+    if fit.portfolio.grades and len({row["year"] for row in rows}) > 1:
         notes.append("The cumulative PD holds each obligor in its grade: there is no migration.")
     table = DataFrame(rows)
     table.attrs["notes"] = notes
     return table
+
+
+def _going_on(factor: Array, tau: Array, years: int, rng: np.random.Generator) -> Iterator[Array]:
+    for _ in range(years):
+        factor = simulate_factor(tau, 1, rng, last=factor)[:, 0]
+        yield factor
 
 
 def _pools(obligors: Any, grades: int) -> Array | None:

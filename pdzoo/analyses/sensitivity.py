@@ -16,7 +16,7 @@ from pdzoo.inference.engines import fit as run
 from pdzoo.inference.profile import with_interval
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, has_fast_route
-from pdzoo.models import Model, OrderedAR1, ThroughTheCycle
+from pdzoo.models import Migration, Model, OrderedAR1, ThroughTheCycle
 from pdzoo.models.own import OwnModel
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.progress import track
@@ -36,6 +36,9 @@ _CURVE_FACTORS: list[tuple[type[Model], str, float]] = [
     (ThroughTheCycle, "departure", 2),
     (OrderedAR1, "slope", 1 / 2),
     (OrderedAR1, "slope", 2),
+    (Migration, "usual_slope", 2 / 3),
+    (Migration, "usual_slope", 4 / 3),
+    (Migration, "departure", 2),
 ]
 _VAGUE = {Jeffreys(), _FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
@@ -81,7 +84,7 @@ def _one_more_default(portfolio: Portfolio) -> Iterator[_Change]:
 def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     """The PD refitted under one change at a time: other priors, and one more default.
 
-    The other priors include those of the curve, in `ttc` and `ordered-ar1`.
+    The other priors include those of the curve, in `ttc`, `ordered-ar1` and `migration`.
 
     Parameters
     ----------

@@ -1,11 +1,20 @@
-"""PDs under macro scenarios: Surzhko's equations 21 and 22, and Joseph's term structure."""
+"""PDs under macro scenarios: from a fit of `ttc`, or by Surzhko's or Joseph's method."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
+from pdzoo.analyses.forecast import forecast
+from pdzoo.analyses.scenarios import (
+    WEIGHTED,
+    every_series,
+    extrapolations,
+    labels_of,
+    series_in,
+    weights_of,
+)
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import read_columns
@@ -23,14 +32,13 @@ from pdzoo.models import BetaRegression, ClosestPortfolio
 from pdzoo.models.formula import parse_formula, side_texts
 from pdzoo.priors import Uniform
 
-_LABELS = ("scenario", "year")
 _GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have
 
 
 def stress(
     portfolio: Any,
     *,
-    macro: Any,
+    macro: Any = None,
     scenarios: Any,
     reference: Any = None,
     formula: str | None = None,
@@ -39,16 +47,20 @@ def stress(
     seed: int = SEED,
     progress: bool = True,
 ) -> DataFrame:
-    """PDs under macro scenarios: Surzhko's method with a `reference`, else Joseph's by grade.
+    """PDs under macro scenarios.
+
+    A fit of `ttc` with macro series gives them from its own posterior, and needs only `scenarios`.
+    A portfolio is stressed by Surzhko's method with a `reference`, or else by Joseph's, by grade.
 
     Parameters
     ----------
-    portfolio : Portfolio, or anything that `read` takes
-        The portfolio to stress.
+    portfolio : Fit, Portfolio, or anything that `read` takes
+        The fit or the portfolio to stress.
     macro : DataFrame, file or bundled name
         The macro series, with a column year.
     scenarios : DataFrame, file or bundled name
-        A row of macro values per scenario, and per year if it has a column year.
+        A row of macro values per scenario, and per year if it has a column year. A column
+        weight adds the scenario "weighted", which averages the others.
     reference : Portfolio, or anything that `read` takes, optional
         A similar portfolio with more defaults, whose rates are regressed on `macro`.
     formula : str, optional
@@ -78,16 +90,21 @@ def stress(
     >>> sorted(set(table["scenario"]))
     ['adverse', 'baseline']
     """
+    if isinstance(portfolio, Fit):
+        given = {"macro": macro, "reference": reference, "formula": formula}
+        unused = [name for name, value in given.items() if value is not None]
+        changed = {"weight": weight != "fixed", "engine": engine != "nuts", "seed": seed != SEED}
+        return _of_fit(portfolio, scenarios, [*unused, *filter(changed.get, changed)])
+    if macro is None:
+        raise InputError("there are no macro series; give --macro, or a fit of ttc that has them")
     portfolio, macro, scenarios = read(portfolio), read_columns(macro), read_columns(scenarios)
-    drivers = [name for name in scenarios.columns if name not in _LABELS]
-    formula = formula or " + ".join(f"`{name}`" for name in drivers) or "1"
-    response, *sides = parse_formula(formula)
-    used = list(dict.fromkeys(name for terms in sides for term in terms for _, name, _ in term))
-    if response or not used:
+    formula = formula or every_series(scenarios, macro)
+    used = series_in(formula)
+    if parse_formula(formula)[0] or not used:
         raise InputError(f"the formula is {formula!r}; give macro columns alone, like 'gdp | oil'")
     if weight not in ("fixed", "free"):
         weight = require_between("the weight (or fixed, or free)", weight, 0, 1)
-    labels = _labels(scenarios)
+    labels, scenario_weights = labels_of(scenarios), weights_of(scenarios, macro)
     for name in used:
         scenarios.complete(name)
     settings: dict[str, Any] = {"engine": engine, "seed": seed, "progress": progress}
@@ -107,7 +124,9 @@ def stress(
     if (ordered > results)[:, :, :2].any():
         notes.append("Some grades are raised to keep the order.")
     table = _table(labels, portfolio, ordered[:, :, :2], results[:, :, 2])
-    notes += _outside(macro.for_years(history.years), scenarios, labels, used)
+    if scenario_weights:
+        table = _with_weighted(table, scenario_weights)
+    notes += extrapolations(macro.for_years(history.years), scenarios, labels, used)
     table.attrs = {
         "notes": list(dict.fromkeys([*portfolio.notes, *regression.notes, *notes])),
         "ok": regression.diagnostics.ok,
@@ -119,19 +138,30 @@ def stress(
     return table
 
 
-def _labels(scenarios: Columns) -> list[dict[str, Any]]:
-    years = scenarios.complete("year") if "year" in scenarios.columns else None
-    names = ["scenario" if years else f"scenario {row + 1}" for row in range(len(scenarios))]
-    if "scenario" in scenarios.columns:
-        names = [str(name) for name in scenarios.complete("scenario")]
-    labels = [
-        {"scenario": name} | ({"year": years[row]} if years else {})
-        for row, name in enumerate(names)
-    ]
-    for row, label in enumerate(labels):
-        if label in labels[:row]:
-            raise InputError(f"{scenarios.source} repeats {label}; give each its own name or year")
-    return labels
+def _of_fit(fitted: Fit, scenarios: Any, unused: list[str]) -> DataFrame:
+    if unused:
+        raise InputError(f"a fit holds its whole model, so {unused[0]} would go unused; omit it")
+    table = forecast(fitted, scenarios=scenarios)
+    table.attrs = {
+        "notes": list(dict.fromkeys([*fitted.notes, *table.attrs["notes"]])),
+        "ok": fitted.diagnostics.ok,
+        "verdict": fitted.diagnostics.verdict,
+        "formula": fitted.model.options["formula"],
+        "priors": fitted.priors,
+        "fit": [row for row in fitted.rows if row["parameter"].startswith("macro_")],
+    }
+    return table
+
+
+def _with_weighted(table: DataFrame, weights: dict[str, float]) -> DataFrame:
+    """The average has no q95, since quantiles do not average."""
+    table.insert(1, "scenario_weight", table["scenario"].map(weights))
+    keys = [name for name in ("year", "grade") if name in table]
+    means = [name for name in ("mean", "cumulative_pd") if name in table]
+    shares = table[keys].join(table[means].mul(table["scenario_weight"], axis=0))
+    weighted = shares.groupby(keys, sort=False, dropna=False, as_index=False).sum()
+    weighted["grade"] = table["grade"][: len(weighted)]  # grouping turns one pool's None into NaN
+    return concat([table, weighted.assign(scenario=WEIGHTED)], ignore_index=True)
 
 
 def _shapes(regression: Fit, table: Columns) -> tuple[Array, Array]:
@@ -221,35 +251,3 @@ def _table(
             raise InputError("a scenario skips a year, so it has no cumulative PD; give every year")
         table["cumulative_pd"] = paths["mean"].transform(lambda pd: 1 - (1 - pd).cumprod())
     return table
-
-
-def _outside(
-    history: Columns, scenarios: Columns, labels: list[dict[str, Any]], used: list[str]
-) -> list[str]:
-    warnings = []
-    numeric = [name for name in used if not isinstance(history.complete(name)[0], str)]
-    if not numeric:
-        return []
-    past, future = (
-        np.array([t.complete(name) for name in numeric], float).T for t in (history, scenarios)
-    )
-    low, high, spread = past.min(0), past.max(0), np.linalg.pinv(np.atleast_2d(np.corrcoef(past.T)))
-
-    def distance(rows: Array) -> Array:
-        scores = (rows - past.mean(0)) / past.std(0)
-        return np.einsum("...i,ij,...j", scores, spread, scores)
-
-    for label, row in zip(labels, future, strict=True):
-        beyond = [
-            f"{name} is {value:g}, against {a:g} to {b:g} in the data"
-            for name, value, a, b in zip(numeric, row, low, high, strict=True)
-            if not a <= value <= b
-        ]
-        if not beyond and distance(row) > 1.0001 * distance(past).max():
-            beyond = ["no year had such a combination of values"]
-        if beyond:
-            name = " ".join(map(str, label.values()))
-            warnings.append(
-                f"{name} lies outside the data, so its PD is extrapolated: {'; '.join(beyond)}."
-            )
-    return warnings

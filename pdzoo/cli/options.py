@@ -33,7 +33,7 @@ ReferenceGrades = Annotated[
     str | None, Option(metavar="BB,B", help="Borrow from these grades, of --reference or of DATA.")
 ]
 Formula = Annotated[
-    str | None, Option(metavar="TERMS", help="Such as 'gdp + oil | oil': the mean, the precision.")
+    str | None, Option(metavar="TERMS", help="Such as 'gdp + oil'; after a |, a precision's terms.")
 ]
 Macro = Annotated[str | None, Option(metavar="FILE", help="Macro series, with a column year.")]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Do each segment of this column apart.")]

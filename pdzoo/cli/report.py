@@ -37,6 +37,7 @@ def report(
     reference_grades: flags.ReferenceGrades = None,
     macro: flags.Macro = None,
     scenarios: Annotated[str | None, Option(metavar="FILE", help="Adds a stress test.")] = None,
+    formula: flags.Formula = None,
     engine: Annotated[str | None, Option(metavar="nuts|exact", help="Default: nuts.")] = None,
     seed: Annotated[int | None, Option(help=f"Fixes the draws. Default: {SEED}.")] = None,
     draws: Annotated[int | None, Option(help=f"In each of four chains. Default: {DRAWS}.")] = None,
@@ -51,10 +52,11 @@ def report(
     from pdzoo.models.script import names_code, read_script
     from pdzoo.report.config import Config, load_config, require_replaceable
 
+    options = flags.options_from(option) | ({"formula": formula} if formula else {})
     settings = (load_config(config) if config else Config()).overridden(
         {"data": data, "reference": reference, "macro": macro, "scenarios": scenarios, "by": by}
         | {"reference_grades": flags.listed(reference_grades), "models": model, "read": reading}
-        | {"priors": flags.priors_from(prior), "options": flags.options_from(option)}
+        | {"priors": flags.priors_from(prior), "options": options}
         | {"engine": engine, "seed": seed, "draws": draws}
     )
     if not settings.data:
@@ -119,7 +121,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
             *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],
         below=[verdict, f"Report: {out / 'report.html'}"],
-        notes=[*chosen.notes, *report.warnings],
+        notes=dict.fromkeys([*chosen.notes, *report.warnings]),
         ok=report.ok,
         model=chosen.model.name,
         summary=chosen.rows,

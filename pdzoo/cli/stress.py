@@ -1,13 +1,13 @@
 """pdzoo stress"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from pdzoo.cli.options import (
-    Data,
     Formula,
     Json,
+    Macro,
     Reading,
     Reference,
     ReferenceGrades,
@@ -18,14 +18,18 @@ from pdzoo.cli.options import (
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import SEED
+from pdzoo.errors import InputError
 from pdzoo.units import prior_list
 
 
 @reads_data
 def stress(
-    data: Data,
-    macro: Annotated[str, Option(metavar="FILE", help="Macro series, with a column year.")],
+    data: Annotated[
+        str,
+        Argument(metavar="DATA", help="A saved fit of ttc (FIT.nc), a file, or a bundled name."),
+    ],
     scenarios: Annotated[str, Option(metavar="FILE", help="A row of macro values per scenario.")],
+    macro: Macro = None,
     reference: Reference = None,
     reference_grades: ReferenceGrades = None,
     formula: Formula = None,
@@ -36,15 +40,24 @@ def stress(
     *,
     reading: Reading,
 ) -> None:
-    """PDs under macro scenarios: Surzhko's with a reference, else Joseph's by grade."""
+    """PDs under macro scenarios: from a fit of ttc, or by Surzhko's or Joseph's method."""
     from pdzoo.analyses.stress import stress
     from pdzoo.data.reader import companion, read_columns, read_with_reference
+    from pdzoo.inference.result import load
     from pdzoo.report.tables import rows_of
 
-    portfolio, borrowed = read_with_reference(data, reference, listed(reference_grades), reading)
+    stressed: Any
+    borrowed: Any
+    if data.lower().endswith(".nc"):
+        if unused := [name for name in reading if name not in ("encoding", "decimal")]:
+            flag = unused[0].replace("_", "-")
+            raise InputError(f"{data} is fitted already, so --{flag} would go unused; omit it")
+        stressed, borrowed = load(data), reference or reference_grades
+    else:
+        stressed, borrowed = read_with_reference(data, reference, listed(reference_grades), reading)
     table = stress(
-        portfolio,
-        macro=read_columns(**companion(macro, reading)),
+        stressed,
+        macro=read_columns(**companion(macro, reading)) if macro else None,
         scenarios=read_columns(**companion(scenarios, reading)),
         reference=borrowed,
         formula=formula,

@@ -85,13 +85,17 @@ class Model:
         """
         import pymc as pm
 
-        portfolio = self.prepare(self.read(portfolio))
-        with pm.Model(coords=self.coords(portfolio), model=None) as model:
-            self.define(self.data(portfolio))
+        suited, portfolio = with_data(self, portfolio)
+        with pm.Model(coords=suited.coords(portfolio), model=None) as model:
+            suited.define(suited.data(portfolio))
         return model
 
     def read(self, data: Any, **reading: Any) -> Portfolio:
         return read(data, **reading)
+
+    def suited_to(self, portfolio: Portfolio) -> "Model":
+        """A copy that keeps anything it needs of the data which `prepare` will drop."""
+        return self
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         """The portfolio as this model sees it, with notes; or the reason it cannot take it."""
@@ -174,6 +178,13 @@ class Model:
 
     def _repr_html_(self) -> str:
         return display.as_html(*self._shown())
+
+
+def with_data(model: Model, data: Any) -> tuple[Model, Any]:
+    """The model and the portfolio, as they are fitted. `data` is anything that the model reads."""
+    portfolio = model.read(data)
+    model = model.suited_to(portfolio)
+    return model, model.prepare(portfolio)
 
 
 def priors_by_variable(model: Model, portfolio: Portfolio) -> dict[str, Prior]:

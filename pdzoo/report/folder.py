@@ -12,8 +12,9 @@ from pdzoo.analyses.bridge import bridge
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.long_run import pd_rows
+from pdzoo.analyses.outside import fits_without
 from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
-from pdzoo.analyses.selection import Findings, investigate
+from pdzoo.analyses.selection import Findings, Plan, investigate
 from pdzoo.analyses.sensitivity import sensitivity
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
@@ -26,11 +27,12 @@ from pdzoo.inference.routes import has_fast_route
 from pdzoo.models import Migration
 from pdzoo.models.own import OwnModel
 from pdzoo.models.script import Script
-from pdzoo.report import average, grades, outlook, sections
+from pdzoo.report import average, grades, outlook, outside, sections
 from pdzoo.report.blocks import Links, Section, Table, Text
 from pdzoo.report.config import Config, repeat_command
 from pdzoo.report.in_force import for_portfolio
 from pdzoo.report.migration import migration_part
+from pdzoo.report.outside_plan import uses_macro, with_outside_information
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
 
@@ -47,7 +49,7 @@ class Report:
 
 
 def read_series(config: Config) -> dict[str, Columns]:
-    if bool(config.macro) != bool(config.scenarios) or (config.stress and not config.macro):
+    if (config.scenarios or config.stress) and not (config.macro and config.scenarios):
         raise InputError("a stress test needs both macro and scenarios; give both, or neither")
     given = {"macro": config.macro, "scenarios": config.scenarios}
     return {
@@ -87,6 +89,25 @@ def _forecast(fit: Fit, config: Config) -> list[Section]:
     return [outlook.forecast(fit, forecast(fit, **config.section("forecast")))]
 
 
+def _stress_test(
+    portfolio: Portfolio,
+    reference: Portfolio | None,
+    series: Mapping[str, Any],
+    config: Config,
+    plan: Plan,
+    progress: bool,
+) -> DataFrame | None:
+    """Surzhko's or Joseph's, unless neither applies and the scenarios have another use."""
+    applies = reference is not None or len(portfolio.grades) > 1
+    if "scenarios" not in series or (uses_macro(plan) and not applies):
+        return None
+    options: dict[str, Any] = {"engine": "mle" if plan.engine == "exact" else "nuts"}
+    options |= {"formula": plan.options.get("formula")} | config.section("stress")
+    return stress(
+        portfolio, reference=reference, seed=plan.seed, progress=progress, **series, **options
+    )
+
+
 def make_report(
     portfolio: Portfolio,
     reference: Portfolio | None,
@@ -97,32 +118,28 @@ def make_report(
     progress: bool = True,
 ) -> Report:
     config = for_portfolio(config, portfolio, reference is not None)
-    plan = config.plan(scripts)
-    if reference and len(portfolio.grades) < 2 and "closest-portfolio" in plan.models:
-        plan = replace(plan, options={**plan.options, "reference": reference})
-    if reference and not series and "reference" not in plan.options:
-        raise InputError(
-            "the reference would go unused: closest-portfolio takes one grade or --pool, and a "
-            "stress test needs macro and scenarios"
-        )
-    tested = stressed = None
+    formula = config.section("stress").get("formula")
+    plan, left_aside = with_outside_information(
+        config.plan(scripts), portfolio, reference, series, formula
+    )
+    tested = None
     if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
         tested = backtest(portfolio, **config.section("backtest"))
-    if series:
-        options = {"engine": "mle" if plan.engine == "exact" else "nuts"} | config.section("stress")
-        stressed = stress(
-            portfolio, reference=reference, seed=plan.seed, progress=progress, **series, **options
-        )
+    stressed = _stress_test(portfolio, reference, series, config, plan, progress)
     findings = investigate(portfolio, plan, progress)
     chosen, derived, steps = findings.chosen, [], None
-    warnings = [*warnings, *findings.warnings]
+    warnings = [*warnings, *outside.contradictions(chosen), *left_aside, *findings.warnings]
+    added: list[Section] = []
     # Nothing is derived from a fit that failed its checks.
     if chosen.diagnostics.ok:
+        without = fits_without(chosen, plan.draws, progress)
+        added = outside.sections(chosen, without, series.get("scenarios"), progress)
         changes, about_priors = _sensitivity(chosen, progress)
         warnings = [*warnings, *about_priors]
         derived = [changes, *_forecast(chosen, config)]
         if not portfolio.totals:
-            steps = bridge(chosen)
+            alone = without.get("reference")
+            steps = bridge(chosen, alone if alone and alone.diagnostics.ok else None)
         if config.capital is not None:
             derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
     moving = migration_part(portfolio, findings, plan, config.section("forecast"), progress)
@@ -141,6 +158,7 @@ def make_report(
         *([] if steps is None else [average.section(chosen, steps)]),
         *(moving.sections if leads else []),
         *grades.curve(findings),
+        *added,
         sections.data(findings),
         sections.posteriors(findings),
         *sections.years(findings),
@@ -185,7 +203,7 @@ def report_job(
         "rows": [{"model": fit.model.name} | row for row in pd_rows(fit)],
         "ok": report.ok,
         "verdict": sections.soundness(report.findings).text,
-        "notes": [*report.warnings, *fit.notes],
+        "notes": list(dict.fromkeys([*report.warnings, *fit.notes])),
         "priors": {fit.model.name: fit.priors},
     }
 

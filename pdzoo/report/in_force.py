@@ -40,7 +40,7 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
         settings = _arguments(backtest) | config.defaults.get("backtest", {})
         unset = (key for key in settings if key not in (config.backtest or {}))
         defaults["backtest"] = {key: settings[key] for key in unset}
-    if config.macro:
+    if config.scenarios:
         sections["stress"] = _arguments(stress) | (config.stress or {})
     return replace(config, defaults=defaults, **sections)
 

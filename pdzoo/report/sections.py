@@ -72,6 +72,7 @@ def soundness(findings: Findings) -> Text:
 def answer(findings: Findings, warnings: list[str], bridge: DataFrame | None) -> Section:
     chosen = findings.chosen
     notes = dict.fromkeys(note for fit in findings.fits.values() for note in fit.notes)
+    shown_elsewhere = {*chosen.portfolio.notes, *warnings}
     by_model = [
         {"model": name}
         | {k: v for k, v in row.items() if k != "parameter"}
@@ -88,7 +89,7 @@ def answer(findings: Findings, warnings: list[str], bridge: DataFrame | None) ->
             *(Text(warning, "warning") for warning in warnings),
             Text(f"Why {chosen.model.name}? {findings.reason}"),
             Text(f"Priors in force: {prior_list(chosen.priors)}."),
-            *(Text(note, "note") for note in notes if note not in chosen.portfolio.notes),
+            *(Text(note, "note") for note in notes if note not in shown_elsewhere),
             Table(f"The {_name_of_pd(chosen)} under each model", by_model),
         ],
     )

@@ -22,7 +22,9 @@ def test_names_and_argument_positions(name):
     released, now = INTERFACE["names"][name], survey.arguments_of(name)
     positional = [argument for argument in released if " POSITIONAL" in argument]
     assert now[: len(positional)] == positional
-    assert set(released) <= set(now)
+    # A keyword that is now optional can still be given.
+    made_optional = (x.replace("KEYWORD_ONLY None", "KEYWORD_ONLY required") for x in now)
+    assert set(released) <= {*now, *made_optional}
     assert not [argument for argument in set(now) - set(released) if argument.endswith("required")]
 
 

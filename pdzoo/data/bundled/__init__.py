@@ -56,6 +56,7 @@ EXAMPLES = {
     name: Path(__file__).parent / f"{name}.csv"
     for name in (
         "simulated-bank",
+        "simulated-agency",
         "simulated-macro",
         "simulated-scenarios",
         "simulated-transitions",

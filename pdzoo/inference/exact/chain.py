@@ -25,11 +25,12 @@ class Panel:
     level: Array  # (grade, point)
     loading: Array  # (point,)
     tau: Array  # (point,)
+    offset: Array | None = None  # (year, point): added to every grade's probit
 
     def at(self, points: Any) -> "Panel":
-        return replace(
-            self, level=self.level[:, points], loading=self.loading[points], tau=self.tau[points]
-        )
+        offset = None if self.offset is None else self.offset[:, points]
+        level, loading, tau = self.level[:, points], self.loading[points], self.tau[points]
+        return replace(self, level=level, loading=loading, tau=tau, offset=offset)
 
     def without(self, year: int) -> "Panel":
         kept = (np.arange(len(self.obligors)) != year)[:, None]
@@ -37,6 +38,8 @@ class Panel:
 
     def _grades(self, factor: Array, year: int | None) -> Iterator[tuple[Array, Any, Any]]:
         shift = self.loading * factor
+        if self.offset is not None:
+            shift = shift - (self.offset if year is None else self.offset[year])
         for grade, level in enumerate(self.level):
             cells: Any = (slice(None), grade, None) if year is None else (year, grade)
             yield level - shift, self.obligors[cells], self.defaults[cells]
@@ -118,6 +121,8 @@ def find_mode(panel: Panel) -> Array:
     start = observed_probit(panel.obligors, panel.defaults)
     _, slope, curvature = kernel_expansion(start, panel.obligors, panel.defaults)
     slope_at_zero = curvature @ panel.level - (curvature * start + slope).sum(1, keepdims=True)
+    if panel.offset is not None:
+        slope_at_zero += curvature.sum(1, keepdims=True) * panel.offset
     weight = curvature.sum(1, keepdims=True) * panel.loading**2
     mode = _kalman(panel.tau, panel.loading * slope_at_zero, weight)[-1]
     moving = np.arange(len(panel.tau))

@@ -8,6 +8,7 @@ from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.routes.closest_portfolio import ClosestPortfolioRoute
 from pdzoo.inference.routes.convolution import ConvolutionRoute
 from pdzoo.inference.routes.fast import FastRoute
+from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.inference.routes.migration import MigrationRoute
 from pdzoo.inference.routes.ordered import OrderedRoute
 from pdzoo.inference.routes.ordered_ar1 import OrderedAR1Route
@@ -15,6 +16,7 @@ from pdzoo.inference.routes.pooled import PooledRoute
 from pdzoo.inference.routes.route import Route
 from pdzoo.inference.routes.shock import ShockRoute
 from pdzoo.inference.routes.through_the_cycle import ThroughTheCycleRoute
+from pdzoo.models.base import with_data
 from pdzoo.models.table import is_ours
 
 FAST_ROUTES: dict[type[models.Model], type[FastRoute]] = {
@@ -38,7 +40,9 @@ def has_fast_route(model: models.Model) -> bool:
 
 
 def _fast_route(model: models.Model, portfolio: Portfolio | None) -> type[FastRoute]:
-    if type(model) is models.ThroughTheCycle and (portfolio is None or not portfolio.grades):
+    if isinstance(model, models.ThroughTheCycle) and model.informed:
+        return InformedRoute
+    if isinstance(model, models.ThroughTheCycle) and (portfolio is None or not portfolio.grades):
         return PooledRoute
     return FAST_ROUTES[type(model)]
 
@@ -50,7 +54,7 @@ def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple
 
 def route_for(model: models.Model, portfolio: Any) -> Route:
     """`portfolio` is anything that the model reads."""
-    portfolio = model.prepare(model.read(portfolio))
+    model, portfolio = with_data(model, portfolio)
     if has_fast_route(model):
         return _fast_route(model, portfolio)(model, portfolio)
     from pdzoo.inference.routes.general.route import GeneralRoute

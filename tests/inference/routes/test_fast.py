@@ -27,6 +27,13 @@ GRADED = pdzoo.Portfolio(
     [0, 1, 3, 1, 0, 8, 0, 2, 2],
     list("ABC") * 3,
 )
+AGENCY = pdzoo.Portfolio(
+    np.repeat([2000, 2001, 2002], 3),
+    [900, 700, 300] * 3,
+    [1, 3, 9, 0, 6, 21, 2, 8, 30],
+    list("ABC") * 3,
+)
+MACRO = DataFrame({"year": range(2000, 2005), "gdp": [3.1, 0.9, -0.4, 2.0, 2.6]})
 RATES = DataFrame({"heat": [1, 2, 3, 4, 5, 6], "share": [0.02, 0.05, 0.03, 0.08, 0.07, 0.12]})
 MOVED = pdzoo.read(
     DataFrame([[40, 9, 3, 1], [8, 50, 9, 2], [2, 6, 20, 5]], list("ABC"), list("ABCD"))
@@ -41,6 +48,7 @@ EACH_MODEL = [
     (models.Ordered("beta(1,30)"), GRADED),
     (models.OrderedAR1(tau="beta(2,3)", slope=0.6), GRADED),
     (models.ThroughTheCycle("beta(1,30)"), GRADED),
+    (models.ThroughTheCycle(reference=AGENCY, macro=MACRO), GRADED),
     (MIGRATION, MOVED),
     (models.Convolution("beta(2,30)"), GRADED),
     (models.Shock("fixed(0.004)"), POOLED),
@@ -55,6 +63,10 @@ VARIANTS = [
     (models.OrderedAR1("fixed(0.01)", tau="fixed(0.4)"), GRADED),
     (models.ThroughTheCycle(), POOLED),
     (models.ThroughTheCycle("expert-low", "fixed(0.1)", departure=0.6), GRADED),
+    (models.ThroughTheCycle(reference=AGENCY, mapping="A=none,B=C"), GRADED),
+    (models.ThroughTheCycle(reference=AGENCY, mapping="B"), POOLED),
+    (models.ThroughTheCycle(reference=TABLE_1), GRADED),
+    (models.ThroughTheCycle(macro="simulated-macro"), POOLED),
     (models.Convolution("expert-low", keep_zero=True), GRADED),
     (models.Migration(decay="fixed(0.3)", dispersion="fixed(0.05)", spread=0.3), MOVED),
     (models.ClosestPortfolio(TABLE_1, form="moments"), POOLED),

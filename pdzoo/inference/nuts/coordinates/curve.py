@@ -16,7 +16,8 @@ from pdzoo.inference.nuts.coordinates import Placed
 from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.models.through_the_cycle import BEST_PD, ScaledCounts, ThroughTheCycle
+from pdzoo.models.curve import Scale, usual_log_slope
+from pdzoo.priors import Prior
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class RoughCurve:
     log_gaps: Array
     tree: LogTree
     data_gain: Array  # takes a change in the log gaps that the data want to that of their mode
+    # The data's log-likelihood in the log gaps, with the level free: minus its Hessian, its slope.
+    data_precision: Array
+    data_slope: Array
 
 
 @dataclass(frozen=True)
@@ -42,23 +46,30 @@ class CurveCoordinates:
     def place_gaps(self, x: Tensor, level: Tensor, rho: Tensor, model: Any) -> Placed:
         import pytensor.tensor as pt
 
-        from pdzoo.maths import normal
-
-        probits = normal.quantile(level) + pt.sqrt(1 - rho) * self.probit_offsets
-        log_rate, log_survival = normal.log_tails(probits)
-        logits = log_rate - log_survival
-        by_data = pt.log(pt.maximum(logits[1:] - logits[:-1], 1e-300)) - self.log_gaps
+        by_data = log_gaps_at(level, rho, self.probit_offsets) - self.log_gaps
         by_prior = usual_log_slope(pt, model, level) - self.usual_log_slope
         placed = self.tree.place_logs(x)
         log_gaps = placed.value + by_prior + self.data_gain @ (by_data - by_prior)
         return Placed(pt.exp(log_gaps), placed.log_jacobian + log_gaps.sum())
 
 
-def place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, model: Any, data: Any) -> Placed:
+def log_gaps_at(level: Tensor, rho: Tensor, probit_offsets: Array) -> Tensor:
+    """The log gaps that keep the differences of probits given the factor."""
+    import pytensor.tensor as pt
+
+    from pdzoo.maths import normal
+
+    probits = normal.quantile(level) + pt.sqrt(1 - rho) * probit_offsets
+    log_rate, log_survival = normal.log_tails(probits)
+    logits = log_rate - log_survival
+    return pt.log(pt.maximum(logits[1:] - logits[:-1], 1e-300))
+
+
+def place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, model: Any, scale: Scale) -> Placed:
     """About its mean given the gaps, which is all that bears on it besides its prior."""
     import pytensor.tensor as pt
 
-    offsets, variances = _gap_prior(pt, model, data)
+    offsets, variances = _gap_prior(pt, model, scale)
     usual = usual_log_slope(pt, model, level)
     precision = (1 / variances).sum()
     surprise = ((pt.log(gaps) - offsets) / variances).sum() / precision - usual
@@ -67,14 +78,10 @@ def place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, model: Any, data: An
     return Placed(value, pt.log(variance) / 2)
 
 
-def usual_log_slope(xp: Any, model: Any, level: Any) -> Any:
-    return xp.log(model.steepness * xp.log(2 + level / BEST_PD))
-
-
-def _gap_prior(xp: Any, model: Any, data: Any) -> tuple[Any, Any]:
+def _gap_prior(xp: Any, model: Any, scale: Scale) -> tuple[Any, Any]:
     """The log gaps' means less the log slope, and their variances."""
-    variances = xp.log1p(model.departure**2 / data.distance)
-    return xp.log(data.distance) - variances / 2, variances
+    variances = xp.log1p(model.departure**2 / scale.distance)
+    return xp.log(scale.distance) - variances / 2, variances
 
 
 def _slope_variance(model: Any, surprise: Any) -> Any:
@@ -82,17 +89,17 @@ def _slope_variance(model: Any, surprise: Any) -> Any:
     return model.spread**2 + surprise**2 / 4
 
 
-def rough_curve(model: ThroughTheCycle, data: ScaledCounts) -> RoughCurve:
-    obligors, defaults = data.obligors.sum(0), data.defaults.sum(0)
+def rough_curve(model: Any, level_prior: Prior, counts: Any) -> RoughCurve:
+    obligors, defaults, scale = counts.obligors.sum(0), counts.defaults.sum(0), counts.scale
     observed = (defaults.sum() + 0.5) / (obligors.sum() + 1)
-    offsets, variances = _gap_prior(np, model, data)
-    likely_level = np.clip(observed, *model.pd.quantile([0.01, 0.99]))
+    offsets, variances = _gap_prior(np, model, scale)
+    likely_level = np.clip(observed, *level_prior.quantile([0.01, 0.99]))
     usual = usual_log_slope(np, model, likely_level)
 
     def logits_at(point: Array) -> Array:
         """A point is the level's logit, the log slope, and the log gaps."""
-        below_worst = data.steps_to_worst @ np.exp(point[2:])
-        return logits_with_mean(np, expit(point[0]), below_worst, data.share)
+        below_worst = scale.steps_to_worst @ np.exp(point[2:])
+        return logits_with_mean(np, expit(point[0]), below_worst, scale.share)
 
     def residuals(point: Array) -> Array:
         logits, surprise = np.clip(logits_at(point), -200, 200), point[1] - usual
@@ -110,17 +117,24 @@ def rough_curve(model: ThroughTheCycle, data: ScaledCounts) -> RoughCurve:
     logit_gradient = np.array([logits_at(found.x + 1e-6 * e) for e in np.eye(len(start))])
     logit_gradient = (logit_gradient - logits_at(found.x)).T / 1e-6
     logit_sds = np.sqrt(np.diag(logit_gradient @ covariance @ logit_gradient.T))
+    by_level, by_gaps = of_data[:, 0], of_data[:, 2:]
+    level_free = by_gaps.T - np.outer(by_level @ by_gaps, by_level) / (1 + by_level @ by_level)
     return RoughCurve(
         level=float(expit(found.x[0])),
         pd=expit(logits),
         log_gaps=log_gaps,
         tree=fit_log_tree(log_gaps, covariance[2:, 2:], logit_sds),
         data_gain=(covariance @ of_data.T @ of_data)[2:, 2:],
+        data_precision=level_free @ by_gaps,
+        data_slope=-level_free @ found.fun[: len(obligors)],
     )
 
 
-def fit_curve(rough: RoughCurve, model: ThroughTheCycle) -> CurveCoordinates:
+def probit_offsets(rough: RoughCurve, model: Any) -> Array:
     # The rough curve has no factor, and its pooled rates are long-run PDs at the usual rho.
-    offsets = (ndtri(rough.pd) - ndtri(rough.level)) / np.sqrt(1 - model.rho.quantile(0.5))
-    usual = usual_log_slope(np, model, rough.level)
+    return (ndtri(rough.pd) - ndtri(rough.level)) / np.sqrt(1 - model.rho.quantile(0.5))
+
+
+def fit_curve(rough: RoughCurve, model: Any) -> CurveCoordinates:
+    usual, offsets = usual_log_slope(np, model, rough.level), probit_offsets(rough, model)
     return CurveCoordinates(rough.tree, rough.data_gain, rough.log_gaps, usual, offsets)

@@ -42,11 +42,14 @@ class Whitening:
     ends: Array
     weights: Array
     weights_by_grade: Array  # (direction, grade): takes the levels to their product with W
+    year_weights: Array  # W itself
     weighted_probits: Array  # W times the probits that the data act as observations of
     fade_out: FadeOut
 
-    def place(self, x: Tensor, level: Tensor, loading: Tensor, tau: Tensor) -> Placed:
-        """`level` has a value per grade."""
+    def place(
+        self, x: Tensor, level: Tensor, loading: Tensor, tau: Tensor, offset: Tensor = None
+    ) -> Placed:
+        """`level` has a value per grade. `offset` has one per year, and is added to it."""
         import pytensor.tensor as pt
 
         fade = self.fade_out
@@ -54,6 +57,8 @@ class Whitening:
         of_prior = (1 - tau) * self.identity + tau * self.ends + tau / (1 - tau) * self.differences
         variance = 1 / (of_prior / (1 + tau) + share * loading**2 * self.weights)
         residuals = self.weights_by_grade @ level - self.weighted_probits
+        if offset is not None:
+            residuals += self.basis.T @ (self.year_weights * offset)
         mean, sd = share * loading * residuals * variance, pt.sqrt(variance)
         return Placed(self.basis @ (mean + sd * x), pt.log(sd).sum() + self.log_determinant)
 
@@ -82,6 +87,7 @@ def fit_whitening(typical: Panel) -> Whitening:
         ends=squares[0] + squares[-1],
         weights=weight.sum(1) @ squares,
         weights_by_grade=basis.T @ weight,
+        year_weights=weight.sum(1),
         weighted_probits=(weight * probit + slope).sum(1) @ basis,
         fade_out=fade_out,
     )

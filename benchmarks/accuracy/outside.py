@@ -1,0 +1,66 @@
+"""Simulated references that are wrong, and macro series that are noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.accuracy.books import YEARS, draw_books, portfolio_of
+from benchmarks.accuracy.estimators import quiet_fit
+from pdzoo.analyses.long_run import pd_rows
+from pdzoo.data.columns import Columns
+from pdzoo.maths.vasicek import default_rate, simulate_factor
+from pdzoo.models import ThroughTheCycle
+from pdzoo.models.outside_findings import CONTRADICTS
+
+_PD = np.array([0.0003, 0.0015, 0.006, 0.03, 0.18])
+_SHARES = np.array([0.2, 0.3, 0.25, 0.2, 0.05])
+_AGENCY = 4000  # obligors a year
+_RHO, _TAU = 0.1, np.array(0.3)
+
+
+def _history(pd, obligors, factor, rng):
+    """It ends in 2025."""
+    pools = np.tile(np.round(obligors * _SHARES).astype(int), (len(factor), 1))
+    defaults = rng.binomial(pools, default_rate(pd, _RHO, factor[:, None]))
+    return portfolio_of(pools, defaults, first_year=2026 - len(factor))
+
+
+def books_of_another_agency(count, seed):
+    """Its PDs differ by about 40% in all and 35% more in each grade, and its factor in part."""
+    rng, books = np.random.default_rng(seed), []
+    for number in range(count):
+        shared, own = simulate_factor(np.full(2, _TAU), 26, rng)
+        pd = np.sort(_PD * rng.lognormal(rng.normal(0, 0.35), 0.3, len(_PD))).clip(max=0.6)
+        history = _history(pd, _AGENCY, 0.8 * shared + 0.6 * own, rng)
+        book = draw_books(history, 2, rng)[number % 2]
+        books.append(replace(book, reference=_history(_PD, _AGENCY, shared, rng)))
+    return books
+
+
+def book_and_reference(times_too_low, reference_years, seed):
+    """A book with 50 defaults, and a reference on the same factor."""
+    rng = np.random.default_rng(seed)
+    while True:
+        factor = simulate_factor(_TAU, reference_years, rng)
+        book = _history(_PD, 50 / (YEARS * _SHARES @ _PD), factor[-YEARS:], rng)
+        if sum(book.defaults) == 50:
+            return book, _history(_PD / times_too_low, _AGENCY, factor, rng)
+
+
+def under_a_reference(task):
+    """Whether the fit warns, and the portfolio's mean PD over that without the reference."""
+    book, reference = book_and_reference(*task)
+    fits = [quiet_fit(ThroughTheCycle(reference=given), book) for given in (reference, None)]
+    found, alone = (next(r["mean"] for r in x.rows if r["parameter"] == "level") for x in fits)
+    return any(note.startswith(CONTRADICTS) for note in fits[0].notes), found / alone
+
+
+def change_by_noise(task):
+    """The largest relative change of a grade's mean PD, when a series of noise is added."""
+    portfolio, seed = task
+    noise = np.random.default_rng(seed).standard_normal(len(portfolio.calendar))
+    macro = Columns({"year": portfolio.calendar, "noise": noise.tolist()})
+    # A best grade's mean has a Monte Carlo error of several per cent at the default draws.
+    fits = [quiet_fit(ThroughTheCycle(macro=x), portfolio, draws=6000) for x in (macro, None)]
+    found, alone = (np.array([row["mean"] for row in pd_rows(fit)]) for fit in fits)
+    return np.abs(found / alone - 1).max()

@@ -1,0 +1,122 @@
+"""A table of macro scenarios: its names, years and weights, and where it leaves the data."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pdzoo.data.columns import Columns
+from pdzoo.errors import InputError
+from pdzoo.maths import Array
+from pdzoo.models.formula import parse_formula
+
+WEIGHTED = "weighted"  # the name of the rows that average the scenarios
+_LABELS = ("scenario", "year")
+
+
+def every_series(scenarios: Columns, macro: Columns) -> str:
+    """The formula of all the scenarios' series."""
+    return " + ".join(f"`{name}`" for name in unused_series(scenarios, macro, [])) or "1"
+
+
+def unused_series(scenarios: Columns, macro: Columns, used: list[str]) -> list[str]:
+    others = [*_LABELS, _weight_column(scenarios, list(macro.columns))]
+    series = (name for name in scenarios.columns if name not in others)
+    return [name for name in series if name.casefold() not in map(str.casefold, used)]
+
+
+def series_in(formula: str) -> list[str]:
+    _, *sides = parse_formula(formula)
+    return list(dict.fromkeys(name for terms in sides for term in terms for _, name, _ in term))
+
+
+def labels_of(scenarios: Columns) -> list[dict[str, Any]]:
+    years = scenarios.complete("year") if "year" in scenarios.columns else None
+    names = ["scenario" if years else f"scenario {row + 1}" for row in range(len(scenarios))]
+    if "scenario" in scenarios.columns:
+        names = [str(name) for name in scenarios.complete("scenario")]
+    labels = [
+        {"scenario": name} | ({"year": years[row]} if years else {})
+        for row, name in enumerate(names)
+    ]
+    for row, label in enumerate(labels):
+        if label in labels[:row]:
+            raise InputError(f"{scenarios.source} repeats {label}; give each its own name or year")
+    return labels
+
+
+def _weight_column(scenarios: Columns, series: Sequence[str]) -> str | None:
+    """None if there is none, or if a macro series has that name."""
+    if "weight" in map(str.casefold, series):
+        return None
+    return next((name for name in scenarios.columns if name.casefold() == "weight"), None)
+
+
+def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
+    """By scenario; empty without a column weight. One row of a scenario may stand for all."""
+    column, source = _weight_column(scenarios, list(macro.columns)), scenarios.source
+    if column is None:
+        return {}
+    given: dict[str, set[Any]] = {}
+    years: dict[str, set[Any]] = {}
+    for label, cell in zip(labels_of(scenarios), scenarios.columns[column], strict=True):
+        given.setdefault(label["scenario"], set()).update([] if cell is None else [cell])
+        years.setdefault(label["scenario"], set()).add(label.get("year"))
+    weights = {}
+    for name, cells in given.items():
+        if len(cells) != 1 or not all(isinstance(x, int | float) and x >= 0 for x in cells):
+            found = " and ".join(sorted(map(repr, cells))) or "empty"
+            raise InputError(
+                f"{source}: the weight of {name} is {found}; give each scenario one weight from 0 "
+                "to 1"
+            )
+        weights[name] = float(*cells)
+    if not math.isclose(total := sum(weights.values()), 1, abs_tol=1e-6):
+        listed = ", ".join(f"{name} {weight:g}" for name, weight in weights.items())
+        raise InputError(
+            f"{source}: the weights add up to {total:g} ({listed}); make them add up to 1, as "
+            "fractions like 0.6 or with a sign like 60%"
+        )
+    if WEIGHTED in weights:
+        raise InputError(f"{source} has a scenario {WEIGHTED!r}, as the average is; rename it")
+    first, *others = years
+    for name in others:
+        if years[name] != years[first]:
+            raise InputError(
+                f"{source}: {first} and {name} cover different years, so they cannot be weighted; "
+                "give every scenario the same years"
+            )
+    return weights
+
+
+def extrapolations(
+    history: Columns, scenarios: Columns, labels: list[dict[str, Any]], used: list[str]
+) -> list[str]:
+    warnings = []
+    numeric = [name for name in used if not isinstance(history.complete(name)[0], str)]
+    if not numeric:
+        return []
+    past, future = (
+        np.array([t.complete(name) for name in numeric], float).T for t in (history, scenarios)
+    )
+    low, high, spread = past.min(0), past.max(0), np.linalg.pinv(np.atleast_2d(np.corrcoef(past.T)))
+
+    def distance(rows: Array) -> Array:
+        scores = (rows - past.mean(0)) / past.std(0)
+        return np.einsum("...i,ij,...j", scores, spread, scores)
+
+    for label, row in zip(labels, future, strict=True):
+        beyond = [
+            f"{name} is {value:g}, against {a:g} to {b:g} in the data"
+            for name, value, a, b in zip(numeric, row, low, high, strict=True)
+            if not a <= value <= b
+        ]
+        if not beyond and distance(row) > 1.0001 * distance(past).max():
+            beyond = ["no year had such a combination of values"]
+        if beyond:
+            name = " ".join(map(str, label.values()))
+            warnings.append(
+                f"{name} lies outside the data, so its PD is extrapolated: {'; '.join(beyond)}."
+            )
+    return warnings

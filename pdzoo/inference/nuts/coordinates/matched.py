@@ -1,0 +1,143 @@
+"""Coordinates for how far a portfolio's PDs lie from those of its reference.
+
+The log gaps have a normal prior whose scale is learnt, and a likelihood that is close to normal.
+One fixed basis makes both diagonal, so the directions that the data pin down can be centred, and
+the others left non-centred.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.nuts.coordinates import Free, Placed
+from pdzoo.inference.nuts.coordinates.curve import (
+    RoughCurve,
+    log_gaps_at,
+    probit_offsets,
+    rough_curve,
+)
+from pdzoo.inference.nuts.coordinates.whitening import Whitening, fit_whitening
+from pdzoo.maths import Array, Tensor
+from pdzoo.maths.curve import logits_with_mean
+from pdzoo.maths.vasicek import level_and_loading
+from pdzoo.models.curve import LongRun
+from pdzoo.models.reference import LOG_DIFFERENCE, STRETCH_DISTANCE, own_sd, shifted
+
+_SHIFT_VARIANCE = 0.5  # of a normal that stands in for the prior
+_TAIL = 0.3  # how fast the shift's coordinate stretches, to meet the prior's wide part
+
+
+@dataclass(frozen=True)
+class ShapeCoordinates:
+    basis: Array  # (step, direction): the prior is round in it
+    log_determinant: float
+    data_precisions: Array  # by direction
+    data_gain: Array  # takes a change in the log gaps that the data want to its pull by direction
+    data_slope: Array  # by direction
+    probit_offsets: Array
+
+    def place(
+        self, free: Free, expected: Tensor, level: Tensor, rho: Tensor, distance: Tensor
+    ) -> dict[str, Placed]:
+        """`expected` are the reference's log gaps."""
+        import pytensor.tensor as pt
+
+        log_difference = LOG_DIFFERENCE[0] + LOG_DIFFERENCE[1] * free["shape_difference"]
+        difference = pt.exp(log_difference)
+        variance = 1 / (difference**-2 + self.data_precisions)
+        wanted = log_gaps_at(level, rho, self.probit_offsets) - expected
+        pull = self.data_gain @ wanted + self.data_slope
+        departure = self.basis @ (variance * pull + pt.sqrt(variance) * free["gap"])
+        log_gaps = expected + departure
+        to_gaps = pt.log(variance).sum() / 2 + self.log_determinant + log_gaps.sum()
+        total = STRETCH_DISTANCE + distance.sum()
+        sd = difference / pt.sqrt(total)
+        log_stretch = (distance * departure).sum() / total + sd * free["log_stretch"]
+        return {
+            "shape_difference": Placed(difference, log_difference + np.log(LOG_DIFFERENCE[1])),
+            "gap": Placed(pt.exp(log_gaps), to_gaps),
+            "log_stretch": Placed(log_stretch, pt.log(sd)),
+        }
+
+
+@dataclass(frozen=True)
+class MatchedCoordinates:
+    # What the portfolio's defaults say of the shift, and its variance from counting and from a
+    # cycle that is all its own.
+    observed_shift: float
+    counting_variance: float
+    cycle_variance: float
+    shape: ShapeCoordinates | None  # None for one pool
+    factor: Whitening
+
+    def place_curve(
+        self, free: Free, data: Any, reference: LongRun, rho: Tensor, correlation: Tensor
+    ) -> tuple[dict[str, Placed], LongRun]:
+        import pytensor.tensor as pt
+
+        match, scale = data.reference.match, data.scale
+        shift = self._place_shift(free["level_shift"], correlation)
+        level = shifted(pt, (match.reference_share * reference.pd).sum(), shift.value)
+        if self.shape is None:
+            return {"level_shift": shift}, LongRun(level)
+        expected = pt.log(match.spans @ reference.gap + match.beyond * reference.slope)
+        placed = self.shape.place(free, expected, level, rho, scale.distance)
+        below_worst = scale.steps_to_worst @ placed["gap"].value
+        logits = logits_with_mean(pt, level, below_worst, match.share)
+        return placed | {"level_shift": shift}, LongRun(pt.sigmoid(logits))
+
+    def _place_shift(self, x: Tensor, correlation: Tensor) -> Placed:
+        import pytensor.tensor as pt
+
+        noise = self.counting_variance + self.cycle_variance * own_sd(correlation) ** 2
+        data_share = _SHIFT_VARIANCE / (_SHIFT_VARIANCE + noise)
+        sd, up, down = pt.sqrt(data_share * noise), pt.exp(_TAIL * x), pt.exp(-_TAIL * x)
+        value = data_share * self.observed_shift + sd * (up - down) / (2 * _TAIL)
+        return Placed(value, pt.log(sd * (up + down) / 2))
+
+
+def fit_matched(model: Any, data: Any) -> MatchedCoordinates:
+    obligors, defaults = (x.reshape(len(x), -1) for x in (data.obligors, data.defaults))
+    rho, tau = model.rho.quantile([0.5]), model.tau.quantile([0.5])
+    pd, shape = np.array([(defaults.sum() + 0.5) / (obligors.sum() + 1)]), None
+    if data.scale is not None:
+        rough = rough_curve(model, model.pd, data)
+        pd, shape = rough.pd, _fit_shape(rough, model, data)
+    level, loading = level_and_loading(ndtri(pd)[:, None], rho)
+    found = defaults.sum() + 0.5
+    # A unit of probit moves the log of a rate by about its probit plus a half.
+    log_rate_sd = loading[0] * (0.5 - min(ndtri(found / (obligors.sum() + 1)), 0))
+    years = np.count_nonzero(obligors.sum(1))
+    expected = _expected_defaults(obligors, data.reference)
+    return MatchedCoordinates(
+        observed_shift=np.log(found / (expected + 0.5)),
+        counting_variance=1 / found + 1 / (data.reference.defaults.sum() + 0.5),
+        cycle_variance=log_rate_sd**2 * min(2 / years, 1.0),
+        shape=shape,
+        factor=fit_whitening(Panel(obligors, defaults, level, loading, tau)),
+    )
+
+
+def _expected_defaults(obligors: Array, reference: Any) -> float:
+    """At the reference's pooled rates, moved by how its defaults went in each year."""
+    rates = (reference.defaults.sum(0) + 0.5) / (reference.obligors.sum(0) + 1)
+    severity = (reference.defaults.sum(1) + 2) / (reference.obligors @ rates + 2)
+    exposure = obligors.sum(1) @ reference.own_years @ severity
+    return exposure * (reference.match.reference_share @ rates)
+
+
+def _fit_shape(rough: RoughCurve, model: Any, data: Any) -> ShapeCoordinates:
+    root = np.linalg.cholesky(np.diag(1 / data.scale.distance) + 1 / STRETCH_DISTANCE)
+    precisions, rotation = np.linalg.eigh(root.T @ rough.data_precision @ root)
+    basis = root @ rotation
+    return ShapeCoordinates(
+        basis=basis,
+        log_determinant=np.log(np.diag(root)).sum(),
+        data_precisions=np.maximum(precisions, 0),
+        data_gain=basis.T @ rough.data_precision,
+        data_slope=basis.T @ rough.data_slope,
+        probit_offsets=probit_offsets(rough, model),
+    )
