@@ -44,13 +44,13 @@ def test_what_ttc_cannot_take_is_a_warning_only_if_something_else_uses_it():
     best, rest = BANK.select(grades=["AA", "A"]), BANK.select(grades=["BB", "B"])
     plan, (warning,) = with_outside_information(Plan(["ttc"]), best, rest, SERIES, None)
     assert uses_macro(plan) and "reference" not in plan.defaults["ttc"] and "no grade AA" in warning
-    with pytest.raises(pdzoo.InputError, match="reference would go unused.*no grade AA"):
+    with pytest.raises(pdzoo.InputError, match=r"reference would go unused.*no grade AA"):
         with_outside_information(Plan(["ttc"]), best, rest, {}, None)
 
     exact = Plan(["ttc"], engine="exact")
     plan, (warning,) = with_outside_information(exact, BANK.pooled(), None, SERIES, None)
     assert not uses_macro(plan) and "nuts" in warning
-    with pytest.raises(pdzoo.InputError, match="macro series would go unused.*1995-2004"):
+    with pytest.raises(pdzoo.InputError, match=r"macro series would go unused.*1995-2004"):
         with_outside_information(Plan(["ttc"]), BANK, AGENCY, {"macro": SERIES["macro"]}, None)
 
 

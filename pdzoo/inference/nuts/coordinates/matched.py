@@ -22,9 +22,9 @@ from pdzoo.inference.nuts.coordinates.curve import (
 from pdzoo.inference.nuts.coordinates.whitening import Whitening, fit_whitening
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.maths.vasicek import level_and_loading
+from pdzoo.maths.vasicek import level_and_loading, log_normal_density
 from pdzoo.models.curve import LongRun
-from pdzoo.models.reference import LOG_DIFFERENCE, STRETCH_DISTANCE, own_sd, shifted
+from pdzoo.models.reference import LOG_DIFFERENCE, STRETCH_DISTANCE, shifted
 
 _SHIFT_VARIANCE = 0.5  # of a normal that stands in for the prior
 _TAIL = 0.3  # how fast the shift's coordinate stretches, to meet the prior's wide part
@@ -65,22 +65,25 @@ class ShapeCoordinates:
 
 @dataclass(frozen=True)
 class MatchedCoordinates:
-    # What the portfolio's defaults say of the shift, and its variance from counting and from a
-    # cycle that is all its own.
-    observed_shift: float
+    observed_rate: float  # of the portfolio
+    year_shares: Array  # of its obligors
+    hazard: float  # how far a unit of probit moves the log of its default rate
+    # The variance of that rate's log: from counting, and from a cycle that is all its own.
     counting_variance: float
     cycle_variance: float
     shape: ShapeCoordinates | None  # None for one pool
     factor: Whitening
 
     def place_curve(
-        self, free: Free, data: Any, reference: LongRun, rho: Tensor, correlation: Tensor
+        self, free: Free, data: Any, reference: LongRun, rho: Tensor, known: tuple[Tensor, Tensor]
     ) -> tuple[dict[str, Placed], LongRun]:
+        """`known` is the part of the factor that the reference gives, and the sd of the rest."""
         import pytensor.tensor as pt
 
         match, scale = data.reference.match, data.scale
-        shift = self._place_shift(free["level_shift"], correlation)
-        level = shifted(pt, (match.reference_share * reference.pd).sum(), shift.value)
+        unshifted = (match.reference_share * reference.pd).sum()
+        shift = self._place_shift(free["level_shift"], unshifted, rho, *known)
+        level = shifted(pt, unshifted, shift.value)
         if self.shape is None:
             return {"level_shift": shift}, LongRun(level)
         expected = pt.log(match.spans @ reference.gap + match.beyond * reference.slope)
@@ -89,13 +92,19 @@ class MatchedCoordinates:
         logits = logits_with_mean(pt, level, below_worst, match.share)
         return placed | {"level_shift": shift}, LongRun(pt.sigmoid(logits))
 
-    def _place_shift(self, x: Tensor, correlation: Tensor) -> Placed:
+    def _place_shift(
+        self, x: Tensor, unshifted: Tensor, rho: Tensor, shared: Tensor, own_sd: Tensor
+    ) -> Placed:
         import pytensor.tensor as pt
 
-        noise = self.counting_variance + self.cycle_variance * own_sd(correlation) ** 2
+        # A year's rate over the long-run PD, taken as lognormal in the shared factor.
+        slope = self.hazard * pt.sqrt(rho)
+        severity = pt.exp(-slope * shared - slope**2 * (1 - own_sd**2) / 2)
+        observed = pt.log(self.observed_rate / (unshifted * (self.year_shares * severity).sum()))
+        noise = self.counting_variance + self.cycle_variance * own_sd**2
         data_share = _SHIFT_VARIANCE / (_SHIFT_VARIANCE + noise)
         sd, up, down = pt.sqrt(data_share * noise), pt.exp(_TAIL * x), pt.exp(-_TAIL * x)
-        value = data_share * self.observed_shift + sd * (up - down) / (2 * _TAIL)
+        value = data_share * observed + sd * (up - down) / (2 * _TAIL)
         return Placed(value, pt.log(sd * (up + down) / 2))
 
 
@@ -107,26 +116,18 @@ def fit_matched(model: Any, data: Any) -> MatchedCoordinates:
         rough = rough_curve(model, model.pd, data)
         pd, shape = rough.pd, _fit_shape(rough, model, data)
     level, loading = level_and_loading(ndtri(pd)[:, None], rho)
-    found = defaults.sum() + 0.5
-    # A unit of probit moves the log of a rate by about its probit plus a half.
-    log_rate_sd = loading[0] * (0.5 - min(ndtri(found / (obligors.sum() + 1)), 0))
+    found, held = defaults.sum() + 0.5, obligors.sum(0)
+    hazard = np.average(np.exp(log_normal_density(ndtri(pd))) / pd, weights=held * pd)
     years = np.count_nonzero(obligors.sum(1))
-    expected = _expected_defaults(obligors, data.reference)
     return MatchedCoordinates(
-        observed_shift=np.log(found / (expected + 0.5)),
-        counting_variance=1 / found + 1 / (data.reference.defaults.sum() + 0.5),
-        cycle_variance=log_rate_sd**2 * min(2 / years, 1.0),
+        observed_rate=found / (held.sum() + 1),
+        year_shares=obligors.sum(1) / held.sum(),
+        hazard=hazard,
+        counting_variance=1 / found,
+        cycle_variance=(hazard * loading[0]) ** 2 * min(2 / years, 1.0),
         shape=shape,
         factor=fit_whitening(Panel(obligors, defaults, level, loading, tau)),
     )
-
-
-def _expected_defaults(obligors: Array, reference: Any) -> float:
-    """At the reference's pooled rates, moved by how its defaults went in each year."""
-    rates = (reference.defaults.sum(0) + 0.5) / (reference.obligors.sum(0) + 1)
-    severity = (reference.defaults.sum(1) + 2) / (reference.obligors @ rates + 2)
-    exposure = obligors.sum(1) @ reference.own_years @ severity
-    return exposure * (reference.match.reference_share @ rates)
 
 
 def _fit_shape(rough: RoughCurve, model: Any, data: Any) -> ShapeCoordinates:

@@ -48,13 +48,13 @@ class ThroughTheCycleCoordinates:
 
         placed["cycle_correlation"] = _place_correlation(free["cycle_correlation"])
         correlation = placed["cycle_correlation"].value
+        known = correlation * (reference.own_years @ factor), own_sd(correlation)
         if isinstance(self.follower, MatchedCoordinates):
-            of_curve, own = self.follower.place_curve(free, data, curve, rho, correlation)
+            of_curve, own = self.follower.place_curve(free, data, curve, rho, known)
             whitening = self.follower.factor
         else:
             of_curve, own = self.follower.place_curve(free, model, data.scale, rho)
             whitening = self.follower.pilot.factor
-        known = correlation * (reference.own_years @ factor), own_sd(correlation)
         own_factor = place_factor(whitening, free["own_factor"], own.pd, rho, tau, known)
         return placed | of_curve | {"own_factor": own_factor}
 
