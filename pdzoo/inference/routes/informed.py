@@ -32,7 +32,7 @@ _LISTED = (
 
 
 class InformedRoute(FastRoute):
-    warm_up = 200
+    warm_up = 150
 
     @property
     def _matched(self) -> bool:
@@ -75,8 +75,11 @@ class InformedRoute(FastRoute):
         return replace(super().blueprint(), model=bare)
 
     def target_accept(self) -> float:
-        leader = self.model.reference or self.portfolio
-        return 0.88 if sum(leader.defaults) >= 100 else 0.95
+        """The coordinates suit a history with many defaults, and a follower with far fewer."""
+        own, reference = sum(self.portfolio.defaults), self.model.reference
+        if reference is None:
+            return 0.88 if own >= 100 else 0.95
+        return 0.85 if sum(reference.defaults) >= max(100, 4 * own) else 0.95
 
     def sample(self, seed: int, draws: int, progress: bool) -> Sample:
         found = super().sample(seed, draws, progress)
