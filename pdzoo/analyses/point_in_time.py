@@ -33,6 +33,8 @@ def scenario_paths(model: Any, portfolio: Any, scenarios: Columns) -> tuple[Path
     last = design.fitted.complete("year")[-1]
     terms = standardised(model.data(portfolio).economy, design, scenarios)
     years, notes = [label.get("year", last + 1) for label in labels], []
+    if last > portfolio.calendar[-1]:
+        notes.append(f"The reference runs to {last}, so the scenarios start after that.")
     if min(years) == 1 <= last:
         years = [last + year for year in years]
         notes.append(f"The scenarios' years count on from the data, so their year 1 is {last + 1}.")

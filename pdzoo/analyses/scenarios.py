@@ -106,6 +106,17 @@ def extrapolations(
         scores = (rows - past.mean(0)) / past.std(0)
         return np.einsum("...i,ij,...j", scores, spread, scores)
 
+    for name, usual, given in zip(numeric, past.T, future.T, strict=True):
+        if 0 < abs(given).max() < np.sqrt((usual**2).mean()) / 10:
+            sizes = (
+                f"at most {abs(given).max():g} in size, against {abs(usual).max():g} in the data"
+            )
+            if name.casefold() in map(str.casefold, scenarios.with_units):
+                raise InputError(
+                    f"{scenarios.source}: {name} has a unit such as %, which makes it {sizes}; "
+                    f"write it as {history.source} does"
+                )
+            warnings.append(f"In the scenarios, {name} is {sizes}. Check that the units agree.")
     for label, row in zip(labels, future, strict=True):
         beyond = [
             f"{name} is {value:g}, against {a:g} to {b:g} in the data"

@@ -64,7 +64,13 @@ def fit(
     reading: Reading,
 ) -> None:
     """Fit one model."""
-    from pdzoo.data.reader import companion, read, read_columns, read_with_reference
+    from pdzoo.data.reader import (
+        companion,
+        on_the_same_scale,
+        read_columns,
+        read_reference,
+        read_with_reference,
+    )
     from pdzoo.inference.engines import check_settings, fit
     from pdzoo.models.script import names_code, read_script
     from pdzoo.models.table import as_model, describe_model, make_model
@@ -72,8 +78,8 @@ def fit(
     options, portfolio = options_from(option), None
     require_by(by, jobs, scheduler)
     if by and reference:
-        borrowed = read(**companion(reference, reading), years=reading.get("years"))
-        options["reference"] = read(borrowed, grades=listed(reference_grades))
+        borrowed = read_reference(reference, reading)
+        options["reference"] = on_the_same_scale(borrowed, listed(reference_grades), reading)
     elif by and reference_grades:
         raise InputError("with --by, all segments borrow from one file; give --reference too")
     elif reference or reference_grades:

@@ -142,8 +142,7 @@ def _by_segment(
     as_json: bool,
 ) -> None:
     from pdzoo.analyses.segments import priors_by_model, run_segments
-    from pdzoo.data import read
-    from pdzoo.data.reader import companion
+    from pdzoo.data.reader import read_reference
     from pdzoo.data.segments import read_segments
     from pdzoo.report import folder
     from pdzoo.report.config import FILES
@@ -153,7 +152,7 @@ def _by_segment(
     segments, notes, sha256 = read_segments(config.data, config.by or "", whole)
     series, reference = folder.read_series(config), None
     if config.reference:
-        reference = read(**companion(config.reference, config.read), years=config.read.get("years"))
+        reference = read_reference(config.reference, config.read)
     config, warnings = folder.with_hashes(
         config, {"data": sha256} | _hashes(reference=reference, **series), scripts
     )

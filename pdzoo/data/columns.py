@@ -16,6 +16,7 @@ class Columns:
     source: str = field(default="", compare=False)
     notes: Sequence[str] = field(default=(), compare=False)
     sha256: str = field(default="", compare=False)
+    with_units: Sequence[str] = field(default=(), compare=False)  # columns written like 4% or 5bp
 
     def __post_init__(self) -> None:
         columns = {name: tuple(cells) for name, cells in self.columns.items()}
@@ -29,7 +30,8 @@ class Columns:
         return f"{counted(len(self), 'row')} of {', '.join(self.columns)}"
 
     def to_dict(self) -> dict[str, Any]:
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        names = (spec.name for spec in fields(self) if spec.name != "with_units")
+        return {name: getattr(self, name) for name in names}
 
     def complete(self, name: str) -> Sequence[Any]:
         """The column, if it is there and has no empty cell."""

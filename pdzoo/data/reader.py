@@ -178,8 +178,8 @@ def read_columns(data: Any, **settings: Any) -> Columns:
     header = series.series_header(sheet)
     if header is None:
         raise InputError(f"{sheet.place} has no table; give a row of names with figures below it")
-    columns = series.series_columns(sheet, header, given, source.notes)
-    return Columns(columns, source.name, source.notes, source.sha256)
+    columns, with_units = series.series_columns(sheet, header, given, source.notes)
+    return Columns(columns, source.name, source.notes, source.sha256, with_units)
 
 
 def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
@@ -192,6 +192,32 @@ def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
     return {"data": data} | shared
 
 
+def read_reference(reference: Any, reading: Mapping[str, Any]) -> Portfolio:
+    """`reading` holds the portfolio's own settings, of which a few apply here too."""
+    try:
+        whole = read(**companion(reference, reading), years=reading.get("years"))
+    except InputError as error:
+        if "--" not in str(error):
+            raise
+        raise InputError(
+            f"{error}. This is the reference, which such flags do not reach; give them to "
+            "pdzoo data, and use the counts that its --out writes"
+        ) from error
+    order = reading.get("grade_order") or ()
+    order = order.split(",") if isinstance(order, str) else order
+    if whole.grades and set(map(label_key, whole.grades)) <= set(map(label_key, order)):
+        whole = read(whole, grade_order=order)
+    return whole
+
+
+def on_the_same_scale(
+    reference: Portfolio, grades: Sequence[str] | None, reading: Mapping[str, Any]
+) -> Portfolio:
+    """Its chosen grades, with their notches merged if the portfolio's are."""
+    chosen = read(reference, grades=grades)
+    return chosen.without_notches() if reading.get("merge_notches") and chosen.grades else chosen
+
+
 def read_with_reference(
     data: Any, reference: Any, reference_grades: Sequence[str] | None, reading: Mapping[str, Any]
 ) -> tuple[Portfolio, Portfolio | None]:
@@ -201,9 +227,11 @@ def read_with_reference(
     whole = read(data, **{k: v for k, v in reading.items() if k not in ("grades", "pool")})
     source = whole
     if reference is not None and reference != data:
-        source = read(**companion(reference, reading), years=reading.get("years"))
+        source = read_reference(reference, reading)
     borrowed, own = read(source, grades=reference_grades), read(whole, grades=reading.get("grades"))
-    if source == whole:
+    if source != whole:
+        borrowed = on_the_same_scale(source, reference_grades, reading)
+    else:
         better = whole.grades[: whole.grades.index(borrowed.grades[0])] if whole.grades else ()
         if better and "grades" not in reading:
             own = whole.select(grades=better)

@@ -58,6 +58,9 @@ def matched_grades(
             f"the mapping does not say which of {', '.join(portfolio.grades)} it is for; write it "
             f"like '{portfolio.grades[0]}={reference.grades[0]},...'"
         )
+    for own in mapping or ():
+        if "=" in own and label_key(own) not in own_keys:
+            raise InputError(f"the mapping has {own!r} as a grade; separate its pairs by commas")
     known = {label_key(grade): grade for grade in reference.grades} | given
     if missing := [grade for grade in portfolio.grades if label_key(grade) not in known]:
         raise InputError(

@@ -56,6 +56,10 @@ def _about_reference(reference: Portfolio, portfolio: Portfolio) -> list[str]:
         *(f"In the reference: {note}" for note in reference.notes),
         *(f"In the reference: {warning}" for warning in reference.order_warnings()),
     ]
+    if reference.source and reference.source == portfolio.source:
+        cautions.append(
+            "The reference has the same source as the data. Any obligor in both counts twice."
+        )
     if shared < len(portfolio.years):
         cautions.append(
             f"The reference has {shared} of the portfolio's {counted(len(portfolio.years), 'year')}"

@@ -14,7 +14,10 @@ CONTRADICTS = "The data contradict the reference"
 _CHANCE = 0.1  # a finding needs the central 90% of the posterior on one side
 _MATERIAL = 1.5  # the factor between two PDs from which their difference matters
 _LEAST_CORRELATION = 0.5
-_ADVICE = "Check the mapping and the definition of default, and compare the fit without it."
+_ADVICE = (
+    "Grades with few defaults still follow its curve. Check the mapping and the definition of "
+    "default, and compare the fit without it."
+)
 
 
 def contradictions(model: Any, portfolio: Portfolio, draws: Mapping[str, Array]) -> list[str]:

@@ -22,7 +22,8 @@ from pdzoo.units import fraction
 FILE_NAME = "analysis.toml"
 _HEADER = "# Written by pdzoo"
 # Format 1 did not record its models, and chose them among these.
-FORMAT = 2
+# Up to format 2, ttc was given no reference and no macro series.
+FORMAT = 3
 _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
 # The flags that may change which models suit.
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}
@@ -77,7 +78,7 @@ class Config:
     @property
     def candidates(self) -> list[str]:
         """The models among which pdzoo chooses, if the config names none."""
-        return CANDIDATES if self.format == FORMAT else _FORMAT_1_MODELS
+        return _FORMAT_1_MODELS if self.format == 1 else CANDIDATES
 
     def plan(self, scripts: Sequence[Script]) -> Plan:
         """The code that `models` names is only a record. What runs is `scripts`."""

@@ -19,7 +19,7 @@ from pdzoo.analyses.sensitivity import sensitivity
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
-from pdzoo.data.reader import companion, read_columns, read_with_reference
+from pdzoo.data.reader import companion, on_the_same_scale, read_columns, read_with_reference
 from pdzoo.errors import InputError
 from pdzoo.files import write_bytes, write_text
 from pdzoo.inference.result import Fit
@@ -32,7 +32,7 @@ from pdzoo.report.blocks import Links, Section, Table, Text
 from pdzoo.report.config import Config, repeat_command
 from pdzoo.report.in_force import for_portfolio
 from pdzoo.report.migration import migration_part
-from pdzoo.report.outside_plan import uses_macro, with_outside_information
+from pdzoo.report.outside_plan import papers_stress, with_outside_information
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
 
@@ -97,12 +97,11 @@ def _stress_test(
     plan: Plan,
     progress: bool,
 ) -> DataFrame | None:
-    """Surzhko's or Joseph's, unless neither applies and the scenarios have another use."""
-    applies = reference is not None or len(portfolio.grades) > 1
-    if "scenarios" not in series or (uses_macro(plan) and not applies):
+    """Surzhko's or Joseph's, where one applies."""
+    if "scenarios" not in series or not papers_stress(portfolio, reference):
         return None
     options: dict[str, Any] = {"engine": "mle" if plan.engine == "exact" else "nuts"}
-    options |= {"formula": plan.options.get("formula")} | config.section("stress")
+    options |= {"formula": config.options.get("formula")} | config.section("stress")
     return stress(
         portfolio, reference=reference, seed=plan.seed, progress=progress, **series, **options
     )
@@ -118,10 +117,7 @@ def make_report(
     progress: bool = True,
 ) -> Report:
     config = for_portfolio(config, portfolio, reference is not None)
-    formula = config.section("stress").get("formula")
-    plan, left_aside = with_outside_information(
-        config.plan(scripts), portfolio, reference, series, formula
-    )
+    plan, left_aside = with_outside_information(config, scripts, portfolio, reference, series)
     tested = None
     if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
         tested = backtest(portfolio, **config.section("backtest"))
@@ -194,6 +190,8 @@ def report_job(
     own, reference = read_with_reference(
         portfolio, settings["reference"], config.reference_grades, chosen
     )
+    if reference is not None and settings["reference"] is not None:
+        reference = on_the_same_scale(reference, None, config.read)
     report = make_report(
         own, reference, settings["series"], config, settings["scripts"], [], progress=False
     )

@@ -75,7 +75,7 @@ def _reference(fit: Fit, without: Fit) -> Section:
     if matches:
         legend += " level_shift is the log of the portfolio's odds of default over the reference's."
     if matches and fit.portfolio.grades:
-        legend += " shape_difference is the relative sd of a step of the curve about its step."
+        legend += " shape_difference is how far the curve's steps lie from the reference's."
     blocks += [Table("How far the portfolio differs from the reference", learnt), Text(legend)]
     return Section("What the reference adds", blocks)
 

@@ -136,6 +136,8 @@ def test_scenarios_may_start_later_or_count_from_one():
         pdzoo.forecast(fitted(), scenarios=scenarios(x)) for x in ((1, 2), (2021, 2022))
     )
     assert counted.equals(dated)
+    tiny = pdzoo.forecast(fitted(), scenarios=scenarios(gdp=[0.02, 0.02, -0.05, -0.01]))
+    assert "Check that the units agree" in tiny.attrs["notes"][0]
     extreme = pdzoo.forecast(fitted(), scenarios=DataFrame({"gdp": [-9.0], "oil": [50.0]}))
     assert "no oil" in extreme.attrs["notes"][0] and "extrapolated" in extreme.attrs["notes"][1]
 
@@ -151,6 +153,7 @@ def test_scenarios_may_start_later_or_count_from_one():
         (scenarios(weight=[1, 1, None, None]), "weight of bad is empty"),
         (scenarios(weight=[0.5] * 4)[:3], "different years"),
         (scenarios(weight=[0.5] * 4).replace("bad", "weighted"), "rename"),
+        (scenarios(gdp=["2%", "2%", "-5%", "-1%"]), "gdp has a unit such as %"),
         (scenarios((2020, 2021)), "runs to 2020"),
         (scenarios((2021, 2023)), "skips 2022"),
         (scenarios().rename(columns={"gdp": "oil"}), "gdp"),

@@ -86,6 +86,7 @@ def test_any_mapping_in_order_gives_pds_in_order(places, unmatched):
         (graded(["1", "2"]), {"mapping": "1=A,1=BB"}, "twice"),
         (graded(["1", "2"]), {"mapping": "A,BB"}, "write it like"),
         (graded(["1", "2"]), {"mapping": "A"}, "which of 1, 2"),
+        (graded(LETTERS), {"mapping": "A=BBB;BB=BBB"}, "by commas"),
         (graded(["1"]), {"mapping": "1=A"}, "one pool"),
         (graded(LETTERS), {"pd": "beta(1,400)"}, "would go unused"),
         (graded(LETTERS, first_year=1), {}, "calendar years"),

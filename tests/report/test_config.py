@@ -156,7 +156,7 @@ def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
         ("data = 'moodys-ig'\n[read]\nyear = 'x'", ["year", "'x'"]),
         ("data = 'moodys-ig'\nmacro = 'simulated-macro'", ["scenarios"]),
         ("seed = 1", ["no data"]),
-        ("format = 3\nnew_key = 1", ["format 3", "upgrade"]),
+        ("format = 4\nnew_key = 1", ["format 4", "upgrade"]),
         ("data = 'moodys-ig'\n[defaults.tcc]\nrho = 'fixed(0.1)'", ["'tcc'", "ttc"]),
         ("data = 'moodys-ig'\n[defaults.ttc]\nrhoo = 'fixed(0.1)'", ["'rhoo'"]),
     ],

@@ -6,9 +6,9 @@ import pytest
 
 import pdzoo
 from pdzoo.analyses.bridge import STEPS
-from pdzoo.analyses.selection import Plan
-from pdzoo.data.reader import read_columns
-from pdzoo.report.outside_plan import uses_macro, with_outside_information
+from pdzoo.data.reader import read_columns, read_with_reference
+from pdzoo.report.config import Config
+from pdzoo.report.outside_plan import with_outside_information
 from pdzoo.units import percent
 
 WEIGHTED = "scenario,year,gdp_growth,weight\nbase,2025,2,60%\nbase,2026,2,60%\n"
@@ -17,7 +17,6 @@ BANK, AGENCY = pdzoo.read("simulated-bank"), pdzoo.read("simulated-agency")
 SERIES = {name: read_columns(f"simulated-{name}") for name in ("macro", "scenarios")}
 
 
-@pytest.mark.stack
 def test_a_report_with_everything(cli):
     Path("scenarios.csv").write_text(WEIGHTED)
     frame = AGENCY.to_frame()
@@ -40,18 +39,43 @@ def test_a_report_with_everything(cli):
     cli("stress", "report/ttc.nc", "--scenarios", "scenarios.csv", "--pool").refuses("--pool")
 
 
+def handed_over(portfolio, reference, series, **settings):
+    config = Config(models=["ttc"], **settings)
+    plan, warnings = with_outside_information(config, [], portfolio, reference, series)
+    return plan.defaults.get("ttc", {}), warnings
+
+
 def test_what_ttc_cannot_take_is_a_warning_only_if_something_else_uses_it():
     best, rest = BANK.select(grades=["AA", "A"]), BANK.select(grades=["BB", "B"])
-    plan, (warning,) = with_outside_information(Plan(["ttc"]), best, rest, SERIES, None)
-    assert uses_macro(plan) and "reference" not in plan.defaults["ttc"] and "no grade AA" in warning
+    options, (warning,) = handed_over(best, rest, SERIES)
+    assert set(options) == {"macro", "formula"} and "no grade AA" in warning
     with pytest.raises(pdzoo.InputError, match=r"reference would go unused.*no grade AA"):
-        with_outside_information(Plan(["ttc"]), best, rest, {}, None)
-
-    exact = Plan(["ttc"], engine="exact")
-    plan, (warning,) = with_outside_information(exact, BANK.pooled(), None, SERIES, None)
-    assert not uses_macro(plan) and "nuts" in warning
+        handed_over(best, rest, {})
+    formula = {"formula": "gdp_growth | unemployment"}
+    assert handed_over(BANK, None, SERIES, options=formula)[0]["formula"] == "gdp_growth"
+    options, (warning,) = handed_over(BANK, None, SERIES, options=formula, engine="exact")
+    assert not options and "nuts" in warning
     with pytest.raises(pdzoo.InputError, match=r"macro series would go unused.*1995-2004"):
-        with_outside_information(Plan(["ttc"]), BANK, AGENCY, {"macro": SERIES["macro"]}, None)
+        handed_over(BANK, AGENCY, {"macro": SERIES["macro"]})
+
+
+def test_in_an_older_config_ttc_stands_alone():
+    options, warnings = handed_over(BANK, AGENCY, SERIES, format=2)
+    assert not options and len(warnings) == 2
+
+
+def test_the_reference_is_put_on_the_portfolios_scale(cli):
+    header = "year,grade,obligors,defaults\n"
+    Path("own.csv").write_text(header + "2020,BBB+,10,0\n2020,BB,10,1\n")
+    Path("agency.csv").write_text(header + "2020,BBB,90,1\n2020,BBB-,70,2\n2020,BB,50,3\n")
+    _, reference = read_with_reference("own.csv", "agency.csv", None, {"merge_notches": True})
+    assert (reference.grades, reference.obligors) == (("BBB", "BB"), (160, 50))
+    Path("own.csv").write_text(header + "2020,Good,10,0\n2020,Poor,10,1\n")
+    Path("agency.csv").write_text(header + "2020,Poor,90,9\n2020,Good,70,2\n")
+    order = {"grade_order": ["Good", "Poor"]}
+    assert read_with_reference("own.csv", "agency.csv", None, order)[1].grades == ("Good", "Poor")
+    Path("agency.csv").write_text("year,xx,yy\n2020,90,9\n2021,70,2\n")
+    cli("fit", "own.csv", "--model", "ttc", "--reference", "agency.csv").refuses("pdzoo data")
 
 
 def test_weights_average_the_papers_stress_tests_and_change_nothing_else(cli):

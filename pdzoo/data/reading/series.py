@@ -77,7 +77,8 @@ def _decimals(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
 
 def series_columns(
     sheet: Sheet, header: int, settings: Settings, notes: list[str]
-) -> dict[str, list[Any]]:
+) -> tuple[dict[str, list[Any]], list[str]]:
+    """The columns, and the names of those whose figures carry a unit such as %."""
     names = list(sheet.rows[header])
     found = candidates(names, settings.columns)
     if found.get("part"):
@@ -137,4 +138,9 @@ def series_columns(
             return [None if cell.value == "" else str(cell.value) for cell in column]
         return [value(name, cell) for cell in column]
 
-    return {name: values(name, column) for name, column in table.items()}
+    with_units = [
+        name
+        for name, column in table.items()
+        if any(is_figure(cell.value) and not cells.is_bare(cell) for cell in column)
+    ]
+    return {name: values(name, column) for name, column in table.items()}, with_units

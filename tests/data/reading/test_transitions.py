@@ -68,6 +68,34 @@ def test_a_frame_and_a_workbook(grades, tmp_path):
         assert (portfolio.grades, matrix(portfolio)) == (tuple(map(str, grades)), COUNTS)
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (";A;BB;D~A;90,125;9,875;-~BB;10,000;85,000;5,000", "if the marks are decimal"),
+        (",A,BBB,CCC,D~A,88,6,0,0~BBB,4,86,1,0~CCC,0,5,43,26", "may be percentages"),
+        ("%,A,BB,D~A,60,6,0~BB,4,50,9", "may be percentages"),
+        (",A,BB,D,SD,Defaults~A,180,19,1,0,1~BB,10,370,3,1,4", "'Defaults' may repeat or add up"),
+        (f"Five-year transition counts~{PLAIN}", "over one year"),
+    ],
+)
+def test_what_only_looks_like_one_years_counts_is_refused(text, words, tmp_path):
+    with pytest.raises(pdzoo.InputError, match=words):
+        read(tmp_path, text)
+
+
+def test_cohorts_of_a_round_size_are_counts_with_a_note(tmp_path):
+    portfolio = read(tmp_path, ",A,BB,D~A,950,49,1~BB,50,900,50")
+    assert portfolio.obligors == (1000, 1000) and "per mille" in " ".join(portfolio.notes)
+
+
+def test_columns_named_after_grades_do_not_make_a_history_a_table_of_transitions(tmp_path):
+    counts = "year,grade,obligors,defaults,A,BB~2020,A,200,0,180,20~2020,BB,150,5,5,140"
+    records = "id,year,grade,default,A,BB~1,2020,A,0,1,0~2,2020,BB,1,0,1~3,2020,BB,0,0,1"
+    for text, defaults in ((counts, (0, 5)), (records, (0, 1))):
+        portfolio = read(tmp_path, text)
+        assert (portfolio.years, portfolio.defaults, portfolio.moves) == ((2020,), defaults, None)
+
+
 def test_a_workbook_with_counts_too_is_read_as_before(tmp_path):
     with ExcelWriter(tmp_path / "x.xlsx") as book:
         DataFrame(COUNTS, GRADES, [*GRADES, "D"]).to_excel(book, sheet_name="Matrix")
@@ -109,7 +137,7 @@ def test_d_is_a_grade_if_the_order_says_so(tmp_path):
         (",A,B,D~A,90,9,0~B,5,90,6~D,0,0,100", "may be percentages"),
         (",A,B,D,Total~A,90,9,1,100~B,5,90,5,100", "may be percentages"),
         (",A,B,D~A,87,8,0~B,5,79,4", "may be percentages"),
-        (",A,B,D~A,9050,940,10~B,525,9000,475", "may be basis points"),
+        ("bp,A,B,D~A,9050,940,10~B,525,9000,475", "may be basis points"),
         ("a,b,c~90.5,9.4,0.1~5.25,90,4.75~0,0,100", "transition probabilities.*obligors"),
         (",A,B,D,N~A,90,9,1,5000~B,5,90,5,5000", "several sets of counts"),
         (",A,B,D,N~A,90.51,9.37,0.12,40~B,5.00,90.00,5.00,40", "no counts out of 40"),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
+from statistics import median
 
 from pdzoo.errors import InputError
 
@@ -24,15 +25,31 @@ def whole_of(rows: Sequence[Sequence[Decimal]]) -> int | None:
     return None
 
 
-def disguised_shares(rows: Sequence[Sequence[Decimal]]) -> str | None:
-    """What whole numbers may be, other than counts."""
-    if whole := whole_of(rows):
-        return f"add up to about {whole:,}, so they may be {_WHOLES[whole]}"
+def may_be_shares(rows: Sequence[Sequence[Decimal]], said_percent: bool) -> str | None:
+    """Why whole numbers must not pass for counts."""
+    if whole_of(rows) == 1:
+        return "add up to 1, so they may be fractions"
     sums = [sum(row) for row in rows if any(row)]
-    # Published percentages often leave out the withdrawn.
-    if sums and all(75 <= total <= 100 + len(rows[0]) / 2 for total in sums):
-        return "add up to 100 or a little less, so they may be percentages"
+    if sums and max(sums) <= 100 + len(rows[0]) / 2 and (said_percent or _nearly(100, sums)):
+        return "add up to 100 or less, so they may be percentages"
     return None
+
+
+def doubt_about_counts(rows: Sequence[Sequence[Decimal]]) -> str | None:
+    """Such units are rarer than cohorts of a round size, so this calls only for a note."""
+    sums = [sum(row) for row in rows if any(row)]
+    for whole in (1000, 10_000):
+        if sums and max(sums) <= whole + len(rows[0]) / 2 and _nearly(whole, sums):
+            return (
+                f"The rows add up to {whole:,} or a little less, and are read as counts. If they "
+                f"are {_WHOLES[whole]}, the PDs and intervals are wrong; add a column obligors."
+            )
+    return None
+
+
+def _nearly(whole: int, sums: Sequence[Decimal | int]) -> bool:
+    """Published probabilities often leave out the withdrawn."""
+    return median(map(float, sums)) >= 0.75 * whole
 
 
 def half_unit(rows: Sequence[Sequence[Decimal]]) -> Decimal:

@@ -28,6 +28,8 @@ class Square:
 def find_square(sheet: Sheet, settings: Settings) -> Square | None:
     if {"obligors", "defaults"} <= set(settings.columns):
         return None  # the user has said that these are plain counts
+    if any(_heads_a_history(row, settings) for row in sheet.head):
+        return None
     defaults = {*DEFAULT_NAMES, *keys_of(settings.default_labels)}
     exits = {*defaults, *WITHDRAWN_NAMES, *keys_of(settings.withdrawn_labels)}
     for index, names in enumerate(sheet.head[:-2]):
@@ -42,6 +44,14 @@ def find_square(sheet: Sheet, settings: Settings) -> Square | None:
         if _ends_the_search(names, settings):
             break
     return None
+
+
+def _heads_a_history(row: Row, settings: Settings) -> bool:
+    """Counts by year, or obligors' records, may have columns named after grades too."""
+    if sum(map(is_figure, row)) > len(row) - 3:
+        return False
+    found = set(candidates(row, settings.columns))
+    return {"year", "obligors", "defaults"} <= found or {"id", "grade"} <= found
 
 
 def _starts_come_again(

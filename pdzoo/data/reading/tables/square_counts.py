@@ -1,5 +1,6 @@
 """From a table of transitions to the columns of a Portfolio."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -17,18 +18,27 @@ from pdzoo.errors import InputError
 from pdzoo.units import counted
 
 Counts = dict[int, dict[int, int]]  # by the row and the column in the sheet
+_PERCENT = re.compile(r"(?i)%|\bper ?cent")
+_FINER_UNIT = re.compile(r"(?i)‰|\b(bps?|basis points?|per ?mille)\b")
+_ONE_YEAR = re.compile(r"(?i)\b((one|1)[- ]?(year|yr|y)|12[- ]?months?|annual|yearly)\b")
+_OTHER_HORIZON = re.compile(
+    r"(?i)\b((two|three|four|five|seven|ten|[2-9]|[12]\d)[- ]?(year|yr)|quarterly|monthly)\b"
+)
 
 
 def from_square(
     square: Square, settings: Settings, notes: list[str]
 ) -> tuple[dict[str, Any], Tally]:
+    _require_one_year(square)
     notes.append(
-        "The table holds one-year transitions, from the grade of a row to that of a column. It "
-        f"names no year, so it is listed under {UNDATED}."
+        "The table is taken to hold one-year transitions, from the grade of a row to that of a "
+        f"column. It names no year, so it is listed under {UNDATED}."
     )
     roles = decide_roles(square, settings, notes)
     table = _counts(square, roles, settings, notes)
     _check_default_rows(square, roles, table, notes)
+    _refuse_subtotal(square, roles.defaults, table)
+    _refuse_subtotal(square, roles.withdrawn, table)
     rule = settings.withdrawals or "keep"
     for columns, meaning in ((roles.defaults, "Default"), (roles.withdrawn, "A withdrawal")):
         marks = ", ".join(str(square.names[at]) for at in columns) or "no label found"
@@ -57,6 +67,33 @@ def from_square(
     }
     read = len(square.sheet.rows) - square.header - 1
     return columns_of_portfolio, Tally(read, len(roles.starts), roles.left_out)
+
+
+def _headings(square: Square) -> str:
+    """The titles above the table, and its corner."""
+    above = [cell for row in square.sheet.rows[: square.header] for cell in row]
+    return " ".join(str(cell) for cell in [*above, *square.names[: square.labels + 1]])
+
+
+def _require_one_year(square: Square) -> None:
+    headings = _headings(square)
+    if (found := _OTHER_HORIZON.search(headings)) and not _ONE_YEAR.search(headings):
+        raise InputError(
+            f"{square.sheet.place} is headed {found[0]!r}, and pdzoo needs transitions over one "
+            "year; give those, or if these are, say 'one-year' in the title"
+        )
+
+
+def _refuse_subtotal(square: Square, columns: list[int], table: Counts) -> None:
+    """Several columns with one meaning are added up, which would count a subtotal twice."""
+    for at in columns:
+        own = [row[at] for row in table.values()]
+        others = [sum(row[x] for x in columns if x != at) for row in table.values()]
+        if any(own) and own == others:
+            raise InputError(
+                f"{square.sheet.at(square.header)}: the column {square.names[at]!r} may repeat or "
+                "add up the others of its kind; delete it if so, or else add them up in one column"
+            )
 
 
 def _cell(square: Square, index: int, at: int) -> Cell:
@@ -103,7 +140,17 @@ def _counts(square: Square, roles: Roles, settings: Settings, notes: list[str]) 
     sizes = _sizes(square, roles, settings, values, are_whole)
     sums = [sum(row) for row in values]
     if are_whole and sizes is None:
-        if doubt := shares.disguised_shares(values):
+        doubt = shares.may_be_shares(values, bool(_PERCENT.search(_headings(square))))
+        grouped = any(set(".,") & set(x.value) for x in every if isinstance(x.value, str))
+        if grouped and not settings.decimal:  # 90,125 may be a percentage
+            thousandths = [[value / 1000 for value in row] for row in values]
+            if shares.whole_of(thousandths) == 100:
+                doubt = "add up to 100 if the marks are decimal ones, so they may be percentages"
+        if round_size := shares.doubt_about_counts(values):
+            notes.append(round_size)
+            if unit := _FINER_UNIT.search(_headings(square)):
+                doubt = f"are headed {unit[0]!r}, so they may be basis points or per mille"
+        if doubt:
             raise InputError(
                 f"{square.sheet.place}: the rows {doubt}, and not counts; {shares.WHAT_IS_NEEDED}. "
                 "If they are counts, that column confirms it"
@@ -180,7 +227,8 @@ def _from_shares(
         raise InputError(
             f"{square.sheet.at(rows[worst])}: the entries add up to {sum(values[worst]):,}, which "
             f"is neither the row's size of {sizes[worst]:,} nor 100%; correct them, or put the "
-            "obligors that were withdrawn in a column NR"
+            "obligors that were withdrawn in a column NR. To read only obligors and defaults, name "
+            "both in --columns"
         )
     rounding = shares.half_unit(values)
     return [
