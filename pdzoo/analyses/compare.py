@@ -14,6 +14,7 @@ from pdzoo.inference.result import Fit, require_draws
 from pdzoo.inference.routes import engines_of, route_for
 from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
+from pdzoo.models import ThroughTheCycle
 from pdzoo.units import year_list
 
 # Below this, a difference in elpd is small whatever its standard error.
@@ -60,6 +61,11 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
         left_out = _leave_one_out(fit, progress)
         elpd = left_out.elpd
         notes += _refit_notes(name, fit, left_out)
+        if isinstance(fit.model, ThroughTheCycle) and fit.model.informed:
+            notes.append(
+                f"{name} predicts a held-out year knowing that year's reference or macro series, "
+                "which gives it a lead over a model that has neither."
+            )
         if not np.isfinite(elpd).all():
             raise InputError(
                 f"{name} cannot predict a year from the others under an improper prior such as "

@@ -81,9 +81,10 @@ def _reference(fit: Fit, without: Fit) -> Section:
 
 
 def _economy(fit: Fit, without: Fit, progress: bool) -> Section:
+    formula = fit.model.options["formula"].replace("`", "")
     coefficients = [row for row in fit.rows if row["parameter"].startswith("macro_")]
     blocks: list[Block] = [
-        Table(f"The factor's regression on {fit.model.options['formula']}", coefficients),
+        Table(f"The factor's regression on {formula}", coefficients),
         Text(
             "macro_coef is the change in the factor for one unit of a series, so a positive one "
             "means fewer defaults. macro_share is the share of the factor's variance explained."
@@ -92,6 +93,8 @@ def _economy(fit: Fit, without: Fit, progress: bool) -> Section:
     ]
     if without.diagnostics.ok:
         blocks.append(Text(_gain(compare({"with": fit, "without": without}, progress=progress))))
+        if fit.model.options["reference"] is not None:
+            blocks.append(Text("The reference shows each year already, so expect little gain."))
     return Section("What the economy adds", blocks)
 
 
