@@ -154,7 +154,7 @@ def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
         ("seed = 'one'", ["seed", "'one'"]),
         ("data = 'moodys-ig'\n[capital]\nlgdd = 1", ["'lgdd'", "lgd"]),
         ("data = 'moodys-ig'\n[read]\nyear = 'x'", ["year", "'x'"]),
-        ("data = 'moodys-ig'\nmacro = 'simulated-macro'", ["scenarios"]),
+        ("data = 'moodys-ig'\nscenarios = 'simulated-scenarios'", ["scenarios"]),
         ("seed = 1", ["no data"]),
         ("format = 4\nnew_key = 1", ["format 4", "upgrade"]),
         ("data = 'moodys-ig'\n[defaults.tcc]\nrho = 'fixed(0.1)'", ["'tcc'", "ttc"]),
