@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.special import expit, logit
 
 import pdzoo
 
@@ -98,3 +99,14 @@ AWKWARD_SCALES = {
     "no defaults": scale([100] * 5, [0] * 5),
     "22 reversed grades": scale([10**5] * 22, range(22_000, 0, -1000)),
 }
+
+
+def curve_at_level(level, gap, share):
+    """The PDs with these logit gaps that average `level`, for each draw, by bisection."""
+    heights = np.column_stack([np.zeros(len(gap)), gap.cumsum(1)])
+    low, high = logit(level) - heights[:, -1], logit(level)
+    for _ in range(40):
+        middle = (low + high) / 2
+        too_low = expit(middle[:, None] + heights) @ share < level
+        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+    return expit(low[:, None] + heights)

@@ -1,17 +1,18 @@
 """Ranking fits by how well they predict a year that they have not seen."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
+from pdzoo.analyses.refits import refit_without
 from pdzoo.errors import InputError
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.result import Fit, require_draws
-from pdzoo.inference.routes import engines_of, route_for
+from pdzoo.inference.routes import engines_of
 from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
 from pdzoo.models import ThroughTheCycle
@@ -19,6 +20,7 @@ from pdzoo.units import year_list
 
 # Below this, a difference in elpd is small whatever its standard error.
 _SMALL = 4.0
+_HOPELESS = 100.0  # this far behind, a model's exact score would change no reading of the table
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class _LeftOut:
     max_pareto_k: float
     refitted: list[int]  # the years
     unsound: list[int]  # those whose refits failed their checks
+    spared: list[int] = field(default_factory=list)  # those that call for a refit and got none
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -> DataFrame:
@@ -57,8 +60,9 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
     named = dict(fits) if isinstance(fits, Mapping) else _label(list(fits))
     _require_comparable(named)
     rows, terms, notes = [], [], []
+    scores = _leave_one_out_of_each(named, progress)
     for name, fit in named.items():
-        left_out = _leave_one_out(fit, progress)
+        left_out = scores[name]
         elpd = left_out.elpd
         notes += _refit_notes(name, fit, left_out)
         if isinstance(fit.model, ThroughTheCycle) and fit.model.informed:
@@ -149,11 +153,28 @@ def _by_refits_alone(fit: Fit) -> bool:
 def _waic(fit: Fit) -> float:
     if _by_refits_alone(fit):
         return np.nan
+    return (_in_sample(fit) - _terms(fit).var(0, ddof=1)).sum()
+
+
+def _in_sample(fit: Fit) -> Array:
+    """Each year's score from a fit that has seen it, which leaving it out can only lower."""
     terms = _terms(fit)
-    return (logsumexp(terms, axis=0) - np.log(len(terms)) - terms.var(0, ddof=1)).sum()
+    return logsumexp(terms, axis=0) - np.log(len(terms))
 
 
-def _leave_one_out(fit: Fit, progress: bool) -> _LeftOut:
+def _leave_one_out_of_each(named: dict[str, Fit], progress: bool) -> dict[str, _LeftOut]:
+    """The most promising first, so that a hopeless model is known before it costs a refit."""
+    scores: dict[str, _LeftOut] = {}
+    ceilings = {name: _in_sample(fit) for name, fit in named.items()}
+    for name in sorted(named, key=lambda name: -ceilings[name].sum()):
+        sound = (x for k, x in scores.items() if named[k].diagnostics.ok and not x.unsound)
+        leads = [other.elpd - ceilings[name] for other in sound]
+        hopeless = any(x.sum() > max(_HOPELESS, 2 * _standard_error(x)) for x in leads)
+        scores[name] = _leave_one_out(named[name], hopeless, progress)
+    return scores
+
+
+def _leave_one_out(fit: Fit, hopeless: bool, progress: bool) -> _LeftOut:
     if "exact_loo" in fit.trace.children:
         return _LeftOut(fit.trace["exact_loo"]["elpd"].to_numpy(), np.nan, [], [])
     terms, years = _terms(fit), np.array(fit.portfolio.years)
@@ -172,9 +193,10 @@ def _leave_one_out(fit: Fit, progress: bool) -> _LeftOut:
         refitted, sound = saved["elpd"].to_numpy(), saved["sound"].to_numpy()
         doubtful = ~np.isnan(refitted)
         elpd[doubtful] = refitted[doubtful]
+    elif hopeless:
+        return _LeftOut(elpd, float(pareto_k.max()), [], [], years[doubtful].tolist())
     elif doubtful.any():
-        route = route_for(fit.model, fit.portfolio)
-        refits = route.refit(route.seen[doubtful], fit.seed, progress)
+        refits = refit_without(fit, years[doubtful].tolist(), progress)
         elpd[doubtful], sound[doubtful] = refits.elpd, refits.sound
     return _LeftOut(elpd, float(pareto_k.max()), years[doubtful].tolist(), years[~sound].tolist())
 
@@ -189,7 +211,12 @@ def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[str]:
     elif left_out.refitted:
         notes.append(
             f"{name} was refitted to predict {year_list(left_out.refitted)}, "
-            "where importance sampling is unreliable."
+            "where reweighting its draws is unreliable."
+        )
+    elif left_out.spared:
+        notes.append(
+            f"The score of {name} is rough, and probably too high, in "
+            f"{year_list(left_out.spared)}. It is too far behind for refits to change its place."
         )
     if left_out.unsound:
         notes.append(

@@ -10,9 +10,9 @@ from pdzoo.analyses.long_run import pd_draws, pd_rows
 from pdzoo.errors import DiagnosticsWarning
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes.informed import yearly_rates
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
+from pdzoo.maths.vasicek import yearly_rates
 
 _GOES_WITH = {"reference": "mapping", "macro": "formula"}
 

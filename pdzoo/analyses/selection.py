@@ -1,19 +1,19 @@
 """Fit the models that suit the data, check them, compare them and choose one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from pandas import DataFrame
 
-from pdzoo.analyses.agreement import MOST_ERRORS, agreement
+from pdzoo.analyses.agreement import SecondComputation, cross_check
 from pdzoo.analyses.compare import clearly_worse, compare
 from pdzoo.analyses.long_run import require_pd, require_pd_variable
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
-from pdzoo.inference.engines import check_settings, fit, fit_route, require_engine
+from pdzoo.inference.engines import check_settings, fit_route, require_engine
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.routes.route import Route
@@ -49,7 +49,7 @@ class Plan:
 class Findings:
     fits: dict[str, Fit]  # the user's own, then from the simplest model to the most general
     comparison: DataFrame
-    agreements: list[DataFrame]
+    agreements: dict[str, SecondComputation]
     chosen: Fit
     reason: str
     warnings: list[str]
@@ -142,16 +142,16 @@ def routes_for(portfolio: Portfolio, plan: Plan) -> list[Route]:
 
 
 def investigate(portfolio: Portfolio, plan: Plan, progress: bool = True) -> Findings:
-    fits, agreements = {}, []
+    fits, agreements = {}, {}
     for route in routes_for(portfolio, plan):
         if progress:
             say(f"Fitting {route.model.name}.")
         found = fit_route(route, plan.engine, plan.seed, plan.draws, progress)
         require_pd(found)
-        if found.engine == "nuts" and "exact" in route.engines:
-            found, table = _checked_against_exact(found)
-            if table is not None:
-                agreements.append(table)
+        if found.engine == "nuts":
+            found, second = cross_check(found)
+            if second is not None:
+                agreements[route.model.name] = second
         fits[route.model.name] = found
     comparison = compare(fits, progress=progress)
     lead = fits.get(ThroughTheCycle.name)
@@ -188,28 +188,6 @@ def _outdone(name: str, comparison: DataFrame) -> list[str]:
         f"{own['elpd_diff']:.1f}, standard error {own['diff_se']:.1f}). Compare their PDs before "
         f"you use {name}'s; a report with --model {best['model']} alone leads with that model."
     ]
-
-
-def _checked_against_exact(sampled: Fit) -> tuple[Fit, DataFrame | None]:
-    exact = fit(sampled.model, sampled.portfolio, engine="exact")
-    if not exact.diagnostics.ok:
-        note = (
-            f"The exact engine missed its tolerance, so {sampled.model.name} has no second check."
-        )
-        return replace(sampled, notes=[*sampled.notes, note]), None
-    table, diagnostics = agreement(sampled, exact), sampled.diagnostics
-    if diagnostics.ok and not table["agrees"].all():
-        verdict = (
-            f"NOT SOUND: a mean lies {table['gap_in_mcse'].abs().max():.1f} Monte Carlo errors "
-            f"from the exact engine's (good: up to {MOST_ERRORS:g}). Do not use these numbers. "
-            "Use the exact engine."
-        )
-        diagnostics = replace(diagnostics, ok=False, verdict=verdict)
-    trace = sampled.trace
-    checked = replace(
-        sampled, diagnostics=diagnostics, log_evidence=exact.log_evidence, make_trace=lambda: trace
-    )
-    return checked, table
 
 
 def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:

@@ -28,7 +28,7 @@ class Diagnostics:
 
 
 def chain_statistics(draws: Array) -> dict[str, Any]:
-    """R-hat, ESS and the mean's Monte Carlo error, for draws shaped (chain, draw, ...)."""
+    """R-hat and ESS, for draws shaped (chain, draw, ...)."""
     from arviz_stats.base import array_stats
 
     axes = {"chain_axis": 0, "draw_axis": 1}
@@ -36,8 +36,14 @@ def chain_statistics(draws: Array) -> dict[str, Any]:
         "rhat": array_stats.rhat(draws, **axes),
         "ess_bulk": array_stats.ess(draws, **axes),
         "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
-        "mcse": array_stats.mcse(draws, **axes),
     }
+
+
+def error_of_mean(draws: Array) -> Any:
+    """Its Monte Carlo standard error, for draws shaped (chain, draw, ...)."""
+    from arviz_stats.base import array_stats
+
+    return array_stats.mcse(draws, chain_axis=0, draw_axis=1)
 
 
 def importance_sampled(terms: Array, efficiency: float = 1.0) -> tuple[Array, Array]:

@@ -20,6 +20,13 @@ def default_rate(pd: Any, rho: Any, factor: Any) -> Array:
     return ndtr(level - loading * factor)
 
 
+def yearly_rates(pd: Array, rho: Array, factor: Array) -> Array:
+    """Shaped (draw, year), and by grade too if `pd` is."""
+    if pd.ndim == 1:
+        return default_rate(pd[:, None], rho[:, None], factor)
+    return default_rate(pd[:, None], rho[:, None, None], factor[:, :, None])
+
+
 def simulate_factor(tau: Array, years: int, rng: np.random.Generator, last: Any = None) -> Array:
     """Unit-variance AR(1) paths, shaped (*tau.shape, years); stationary, or on from `last`."""
     path = rng.standard_normal((years, *tau.shape))

@@ -3,7 +3,6 @@
 from pandas import DataFrame
 
 from pdzoo import plots
-from pdzoo.analyses.agreement import MOST_ERRORS
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
 from pdzoo.data import Portfolio
@@ -19,6 +18,7 @@ from pdzoo.report import average
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.config import FILE_NAME, repeat_command
 from pdzoo.report.tables import rows_of
+from pdzoo.report.verdict import second_computations, soundness
 from pdzoo.units import percent, prior_list
 
 
@@ -47,25 +47,6 @@ def headline(findings: Findings) -> str:
         f"The long-run PD is {percent(row['mean'])} (posterior mean; "
         f"median {percent(row['q50'])}), with a 90% interval from {percent(row['q05'])} "
         f"to {percent(row['q95'])}, under the model {fit.model.name}."
-    )
-
-
-def soundness(findings: Findings) -> Text:
-    if not findings.ok:
-        verdicts = []
-        for row in rows_of(findings.comparison):
-            diagnostics = findings.fits[row["model"]].diagnostics
-            if not diagnostics.ok:
-                verdicts.append(f"{row['model']}: {diagnostics.verdict}")
-            elif not row["ok"]:
-                verdicts.append(f"{row['model']}: its refits failed, so it cannot be ranked.")
-        return Text(" ".join(verdicts), "bad")
-    checked = ", ".join(table["model"][0] for table in findings.agreements)
-    second = f", and NUTS agrees with the exact engine on {checked}" if checked else ""
-    return Text(
-        f"The computation can be trusted: every fit passed its checks{second}. "
-        "The PD still rests on the model and the priors.",
-        "good",
     )
 
 
@@ -199,10 +180,7 @@ def diagnostics(findings: Findings) -> Section:
     if any(fit.engine == "nuts" for fit in findings.fits.values()):
         rule = f"R-hat up to {MOST_RHAT}, bulk and tail ESS from {LEAST_ESS}, and no divergences"
         blocks.insert(0, Text(f"A sound NUTS fit has {rule}, over every sampled variable."))
-    if findings.agreements:
-        caption = f"NUTS against the exact engine (they agree within {MOST_ERRORS:g} errors)"
-        blocks.append(Table(caption, [row for t in findings.agreements for row in rows_of(t)]))
-    return Section("Diagnostics", blocks)
+    return Section("Diagnostics", [*blocks, *second_computations(findings)])
 
 
 def repeat(findings: Findings, toml: str) -> Section:

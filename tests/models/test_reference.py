@@ -17,7 +17,7 @@ from pdzoo.inference.trace import draws_of
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import ThroughTheCycle
 from pdzoo.models.outside_findings import CONTRADICTS
-from tests.reference import assert_within_monte_carlo_error, pds
+from tests.reference import assert_within_monte_carlo_error, curve_at_level, pds
 
 PD = np.array([0.001, 0.006, 0.04])
 LETTERS = ["A", "BBB", "BB"]
@@ -131,13 +131,7 @@ def test_against_importance_sampling_from_the_manuals_equations():
     difference = 0.2 * np.exp(rng.normal(0, 0.5, (size, 1)))
     noise = rng.normal(0, difference / 2) + rng.normal(0, difference / np.sqrt(distance))
     gap = np.diff(logit(its_pd)) * np.exp(noise)
-    heights = np.column_stack([np.zeros(size), gap.cumsum(1)])
-    low, high = logit(level) - heights[:, -1], logit(level)
-    for _ in range(40):
-        middle = (low + high) / 2
-        too_low = expit(middle[:, None] + heights) @ share < level
-        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    pd, correlation = expit(low[:, None] + heights), rng.beta(4, 1, (size, 1))
+    pd, correlation = curve_at_level(level, gap, share), rng.beta(4, 1, (size, 1))
     first, fresh = rng.standard_normal((2, size))
     own = np.column_stack([first, tau * first + np.sqrt(1 - tau**2) * fresh])
     factor = correlation * its_factor[:, 1:] + np.sqrt(1 - correlation**2) * own

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import brentq
-from scipy.special import expit, logit
+from scipy.special import expit
 
 import pdzoo
 from benchmarks.accuracy import robustness
@@ -17,6 +17,7 @@ from tests.reference import (
     AWKWARD_SCALES,
     assert_engines_agree,
     assert_within_monte_carlo_error,
+    curve_at_level,
     history,
     pds,
     row_of,
@@ -59,13 +60,7 @@ def test_against_importance_sampling_from_the_manuals_equations():
     slope = np.where(rng.random(size) < 0.85, usual, np.exp(rng.normal(-0.25, 0.7, size)))
     sd = np.sqrt(np.log(1 + 0.3**2 / distance))
     gap = slope[:, None] * distance * np.exp(rng.normal(-(sd**2) / 2, sd, (size, 2)))
-    heights = np.column_stack([np.zeros(size), gap.cumsum(1)])
-    low, high = logit(level) - heights[:, -1], logit(level)
-    for _ in range(40):
-        middle = (low + high) / 2
-        too_low = expit(middle[:, None] + heights) @ share < level
-        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    pd = expit(low[:, None] + heights)
+    pd = curve_at_level(level, gap, share)
     first, fresh = rng.standard_normal((2, size))
     factor = np.column_stack([first, tau * first + np.sqrt(1 - tau**2) * fresh])
     shifted = stats.norm.ppf(pd)[:, None] - (np.sqrt(rho)[:, None] * factor)[:, :, None]

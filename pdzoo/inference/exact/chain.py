@@ -5,7 +5,7 @@ Arrays run (year, point): a point is one set of parameter values, and many are h
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from pdzoo.maths.vasicek import kernel_expansion, log_kernel, observed_probit
 
 # Standard deviations either side of the chain's mean that hold all the mass that matters.
 WINDOW = 6.0
+
+
+def columns_of(array: Array, points: Any) -> Array:
+    """Plain indexing would put the points first in memory, where they are slow to reach."""
+    if isinstance(points, slice):
+        return array[..., points]
+    return array.take(np.arange(array.shape[-1])[points], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Panel:
     tau: Array  # (point,)
     offset: Array | None = None  # (year, point): added to every grade's probit
 
-    def at(self, points: Any) -> "Panel":
+    def at(self, points: Any) -> Self:
         offset = None if self.offset is None else self.offset[:, points]
         level, loading, tau = self.level[:, points], self.loading[points], self.tau[points]
         return replace(self, level=level, loading=loading, tau=tau, offset=offset)
@@ -36,10 +43,14 @@ class Panel:
         kept = (np.arange(len(self.obligors)) != year)[:, None]
         return replace(self, obligors=self.obligors * kept, defaults=self.defaults * kept)
 
+    def shift(self, factor: Array, year: int | None) -> Array:
+        """How far the factor lowers every grade's probit."""
+        if self.offset is None:
+            return self.loading * factor
+        return self.loading * factor - (self.offset if year is None else self.offset[year])
+
     def _grades(self, factor: Array, year: int | None) -> Iterator[tuple[Array, Any, Any]]:
-        shift = self.loading * factor
-        if self.offset is not None:
-            shift = shift - (self.offset if year is None else self.offset[year])
+        shift = self.shift(factor, year)
         for grade, level in enumerate(self.level):
             cells: Any = (slice(None), grade, None) if year is None else (year, grade)
             yield level - shift, self.obligors[cells], self.defaults[cells]

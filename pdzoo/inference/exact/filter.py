@@ -9,13 +9,15 @@ and neither a million obligors nor tau = 1 needs a finer grid.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.special import roots_hermitenorm
 
 from pdzoo.inference.exact.chain import WINDOW, Chain, Panel, envelope
+from pdzoo.inference.exact.tilted import draw_tilted_normal
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose, log_normal_density, observed_probit
 
@@ -45,10 +47,10 @@ class _Batch:
     nodes: Array
     basis: Array
 
-    def log_residual(self, year: int, x: Array) -> Array:
-        chain = self.chain
-        exact = self.panel.log_kernel(chain.mean[year] + chain.sd[year] * x, year)
-        return exact - x * (chain.slope[year] - 0.5 * chain.curvature[year] * x)
+    def log_residual(self, year: int, x: Array, columns: Any = slice(None)) -> Array:
+        chain, cells = self.chain, (year, columns)
+        exact = self.panel.at(columns).log_kernel(chain.mean[cells] + chain.sd[cells] * x, year)
+        return exact - x * (chain.slope[cells] - 0.5 * chain.curvature[cells] * x)
 
     def residuals(self) -> tuple[list[Array], Array]:
         """Each year's residual on the nodes, scaled to a peak of 1, and the log of the scales."""
@@ -164,9 +166,9 @@ def _leave_each_out(batch: _Batch) -> tuple[Array, Array]:
             right = after[year + 1] * residuals[year + 1] if year + 1 < years else nothing
             others[wide] = _over_neighbours(
                 batch,
-                left[:, wide],
-                (right / (root * right).sum(0))[:, wide],
-                links[year : year + 2, wide],
+                left.compress(wide, axis=1),
+                (right / (root * right).sum(0)).compress(wide, axis=1),
+                links[year : year + 2].compress(wide, axis=1),
                 (-slope * variance)[wide],
                 variance[wide],
             )
@@ -198,38 +200,45 @@ def _over_neighbours(
     left = left * to_width * np.exp(log_normal_density(offset / np.sqrt(spread[0])))
     right = right * to_width
     rows, edges = np.empty_like(left), np.zeros_like(mean)
-    scaled = x / rest_sd
-    for node, centre in enumerate((links[1] * mean + slope * offset) / rest_sd):
-        terms = right * np.exp(-0.5 * (scaled - centre) ** 2)
+    width = 2**0.5 * rest_sd
+    scaled, terms = x / width, np.empty_like(right)
+    for node, centre in enumerate((links[1] * mean + slope * offset) / width):
+        # In place, since this is the filter's innermost loop.
+        np.subtract(scaled, centre, out=terms)
+        np.negative(np.square(terms, out=terms), out=terms)
+        np.exp(terms, out=terms)
+        terms *= right
         rows[node] = left[node] * terms.sum(0)
-        edges += np.abs(left[node] * terms[[0, -1]]).sum(0)
+        edges += np.abs(left[node]) * (np.abs(terms[0]) + np.abs(terms[-1]))
     total = _trusted_sum(rows, np.vstack([rows[[0, -1]], edges]))
     resolved = rest_sd > 0.9 * np.diff(batch.nodes).min()
     return np.where(resolved, total / (rest_sd * np.sqrt(2 * np.pi * spread[0])), np.nan)
 
 
 def draw_factor(panel: Panel, rng: np.random.Generator) -> Array:
-    """One path from the factor's posterior at each point, shaped (year, point)."""
-    years, cells = len(panel.obligors), 64
-    width = 2 * (WINDOW - 0.5) / cells
-    grid = (np.arange(cells)[:, None] - (cells - 1) / 2) * width
-    factor = np.empty((years, len(panel.tau)))
-    for batch in _batches(panel, fineness=1.5):
-        chain, columns = batch.chain, np.arange(len(batch.points))
-        before, _ = batch.sweep(batch.residuals()[0], chain.link[1:])
-        link = x = np.zeros(len(columns))
-        for year in reversed(range(years)):
-            centre, spread = link * x, np.sqrt(1 - link**2)
-            candidates = centre + spread * grid
-            log_before = np.log(np.maximum(before[year] / batch.basis[:, :1], 1e-30))
-            place = np.interp(candidates, batch.nodes, np.arange(len(batch.nodes)))
-            below = np.minimum(place.astype(int), len(batch.nodes) - 2)
-            low, high = log_before[below, columns], log_before[below + 1, columns]
-            log_weight = low + (place - below) * (high - low) - 0.5 * grid**2
-            log_weight += batch.log_residual(year, candidates)
-            cumulative = np.exp(log_weight - log_weight.max(0)).cumsum(0)
-            cell = (cumulative < rng.random(len(columns)) * cumulative[-1]).sum(0)
-            x = centre + spread * (grid[cell, 0] + width * (rng.random(len(columns)) - 0.5))
+    """One path from the factor's posterior at each point, shaped (year, point).
+
+    Backwards from the last year, each is the chain's next step, tilted by its own residual and by
+    the message from the years before it.
+    """
+    factor = np.empty((len(panel.obligors), len(panel.tau)))
+    for batch in _batches(panel, fineness=1.0):
+        chain, (residuals, peaks) = batch.chain, batch.residuals()
+        before, _ = batch.sweep(residuals, chain.link[1:])
+        link = x = np.zeros(len(batch.points))
+        for year in reversed(range(len(factor))):
+            message = np.maximum(before[year] / batch.basis[:, :1], 1e-30)
+            log_peak = peaks[year] + np.log((message * residuals[year]).max(0))
+            log_tilt = partial(_log_tilt, batch, year, np.log(message) - log_peak)
+            x = draw_tilted_normal(link * x, np.sqrt(1 - link**2), log_tilt, rng)
             factor[year, batch.points] = chain.mean[year] + chain.sd[year] * x
             link = chain.link[year]
     return factor
+
+
+def _log_tilt(batch: _Batch, year: int, log_message: Array, x: Array, columns: Array) -> Array:
+    """At `x`, shaped (candidate, column). The message is interpolated between its nodes."""
+    place = np.interp(x, batch.nodes, np.arange(len(batch.nodes)))
+    below = np.minimum(place.astype(int), len(batch.nodes) - 2)
+    low, high = log_message[below, columns], log_message[below + 1, columns]
+    return low + (place - below) * (high - low) + batch.log_residual(year, x, columns)

@@ -66,11 +66,7 @@ class FastRoute(Route):
         return YearScores(self.pointwise(posterior)[:, self.seen])
 
     def without(self, year: int) -> Any:
-        """The portfolio with one year unobserved."""
-        portfolio = self.portfolio
-        kept = np.not_equal(portfolio.year, year)
-        obligors, defaults = ((kept * x).tolist() for x in (portfolio.obligors, portfolio.defaults))
-        return replace(portfolio, obligors=obligors, defaults=defaults)
+        return without_year(self.portfolio, year)
 
     def refit(self, years: Array, seed: int, progress: bool) -> Refits:
         sound = np.ones(len(years), bool)
@@ -87,6 +83,13 @@ class FastRoute(Route):
             terms = self.pointwise(draws)[:, position]
             elpd[index] = logsumexp(terms) - np.log(len(terms))
         return Refits(elpd, sound)
+
+
+def without_year(portfolio: Portfolio, year: int) -> Portfolio:
+    """With that year unobserved."""
+    kept = np.not_equal(portfolio.year, year)
+    obligors, defaults = ((kept * x).tolist() for x in (portfolio.obligors, portfolio.defaults))
+    return replace(portfolio, obligors=obligors, defaults=defaults)
 
 
 def binomial_terms(portfolio: Portfolio, rate: Array) -> Array:

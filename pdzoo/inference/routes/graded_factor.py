@@ -5,11 +5,12 @@ from scipy.special import ndtri
 
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.exact.series import with_series
 from pdzoo.inference.nuts.sampler import Draws
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import default_rate, level_and_loading, simulate_factor
+from pdzoo.maths.vasicek import level_and_loading, simulate_factor, yearly_rates
 from pdzoo.models.base import CELLS
 
 
@@ -34,10 +35,10 @@ class GradedFactorRoute(FastRoute):
     def with_years(self, draws: Draws, rng: np.random.Generator) -> Draws:
         """Prior draws of the parameters, with a factor and default rates for each."""
         factor = simulate_factor(draws["tau"], len(self.portfolio.calendar), rng)
-        rate = default_rate(draws["pd"][:, None], draws["rho"][:, None, None], factor[:, :, None])
+        rate = yearly_rates(draws["pd"], draws["rho"], factor)
         return draws | {"factor": factor, "default_rate": rate}
 
     def pointwise(self, draws: Draws) -> Array:
         level, loading = level_and_loading(np.clip(ndtri(draws["pd"].T), -38, 8.3), draws["rho"])
         panel = Panel(*self.portfolio.counts(), level, loading, draws["tau"])
-        return filter.log_likelihood_by_year(panel, fineness=0.75).T
+        return filter.log_likelihood_by_year(with_series(panel), fineness=0.75).T

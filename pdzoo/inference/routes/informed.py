@@ -8,6 +8,7 @@ from scipy.special import expit, ndtri
 
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.exact.series import with_series
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates.through_the_cycle import (
     ThroughTheCycleCoordinates,
@@ -19,7 +20,7 @@ from pdzoo.inference.routes.route import Dims
 from pdzoo.inference.routes.through_the_cycle import draw_curve
 from pdzoo.maths import Array
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.maths.vasicek import default_rate, level_and_loading, simulate_factor
+from pdzoo.maths.vasicek import level_and_loading, simulate_factor, yearly_rates
 from pdzoo.models import reference as borrowing
 from pdzoo.models.base import DEFAULT_PD
 from pdzoo.models.economy import split_factor
@@ -103,7 +104,7 @@ class InformedRoute(FastRoute):
         level, loading = level_and_loading(threshold, draws["rho"])
         counts = self.portfolio.counts()
         panel = Panel(*counts, level, loading * rest_sd, draws["tau"], -loading * known)
-        return filter.log_likelihood_by_year(panel, fineness=0.75).T
+        return filter.log_likelihood_by_year(with_series(panel), fineness=0.75).T
 
     def explained(self, draws: Draws, series: Array) -> tuple[Array, Array]:
         """The part of the factor that `series` explain, shaped (year, draw), and the rest's sd."""
@@ -144,13 +145,6 @@ class InformedRoute(FastRoute):
             "macro_share": 1 - rest_sd**2,
             "factor": explained.T + rest_sd[:, None] * remainder,
         }
-
-
-def yearly_rates(pd: Array, rho: Array, factor: Array) -> Array:
-    """Shaped (draw, year), and by grade too if `pd` is."""
-    if pd.ndim == 1:
-        return default_rate(pd[:, None], rho[:, None], factor)
-    return default_rate(pd[:, None], rho[:, None, None], factor[:, :, None])
 
 
 def _draw_matched(reference: Draws, match: Any, scale: Any, rng: np.random.Generator) -> Draws:

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 import pdzoo
 from pdzoo import models
-from pdzoo.inference.diagnostics import chain_statistics
+from pdzoo.inference.diagnostics import error_of_mean
 from pdzoo.inference.engines import fit_route
 from pdzoo.inference.nuts.compiler import cache, native
 from pdzoo.inference.nuts.compiler.program import pack
@@ -149,7 +149,7 @@ def assert_same_means(first, second):
     moving = np.ptp(first, axis=(0, 1)) > 0
     assert first[0, 0][~moving] == pytest.approx(second[0, 0][~moving])
     first, second = first[:, :, moving].astype(float), second[:, :, moving].astype(float)
-    error = np.hypot(chain_statistics(first)["mcse"], chain_statistics(second)["mcse"])
+    error = np.hypot(error_of_mean(first), error_of_mean(second))
     assert (abs(first.mean((0, 1)) - second.mean((0, 1))) <= 4 * error).all()
 
 

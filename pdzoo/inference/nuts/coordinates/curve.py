@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.special import expit, kl_div, logit, ndtri
 
 from pdzoo.inference.nuts.coordinates import Placed
@@ -90,6 +89,8 @@ def _slope_variance(model: Any, surprise: Any) -> Any:
 
 
 def rough_curve(model: Any, level_prior: Prior, counts: Any) -> RoughCurve:
+    from scipy.optimize import least_squares
+
     obligors, defaults, scale = counts.obligors.sum(0), counts.defaults.sum(0), counts.scale
     observed = (defaults.sum() + 0.5) / (obligors.sum() + 1)
     offsets, variances = _gap_prior(np, model, scale)

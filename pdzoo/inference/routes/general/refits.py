@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from pdzoo.inference.diagnostics import chain_statistics
+from pdzoo.inference.diagnostics import error_of_mean
 from pdzoo.inference.nuts.sampler import CHAINS
 from pdzoo.maths import Array
 
@@ -67,6 +67,6 @@ def _bridge(low: Tempered, high: Tempered) -> tuple[float, float]:
         if overlap.mean() < 1e-3:  # too few draws to tell their own error
             return log_ratio, np.inf
         if np.ptp(overlap) > 0:
-            error = chain_statistics(overlap.reshape(CHAINS, -1))["mcse"]
+            error = error_of_mean(overlap.reshape(CHAINS, -1))
             variance += float(error / overlap.mean()) ** 2
     return log_ratio, variance**0.5

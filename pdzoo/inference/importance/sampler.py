@@ -1,0 +1,86 @@
+"""Adaptive importance sampling of a graded posterior, from the draws of one that is near it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, ndtri, softmax
+
+from pdzoo.data import Portfolio
+from pdzoo.inference.importance.coordinates import to_coordinates, to_points
+from pdzoo.inference.importance.density import Points, log_likelihood, log_prior
+from pdzoo.inference.importance.proposal import adapted, fit_proposal, propose
+from pdzoo.inference.importance.weights import effective_size, reliable
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route
+from pdzoo.inference.trace import draws_of
+from pdzoo.maths import Array
+from pdzoo.models import OrderedAR1, ThroughTheCycle
+from pdzoo.priors import Fixed
+
+_TRIAL_SIZE, _MOST_TRIALS = 500, 6
+_GOOD_SHARE = 0.45  # of a trial's draws that are effective; with it, adapting stops
+_BATCH, _MOST_BATCHES = 1000, 10
+_FARTHEST_THRESHOLD, _HIGHEST_RHO = 30.0, 0.9999  # beyond them the filter would overflow
+
+
+@dataclass(frozen=True)
+class Weighted:
+    points: Points
+    weights: Array  # they add up to 1
+    log_evidence: float
+
+
+def can_sample(model: Any, portfolio: Portfolio) -> bool:
+    """Whether `density` holds this model."""
+    if not has_fast_route(model) or not isinstance(model, OrderedAR1 | ThroughTheCycle):
+        return False
+    informed = isinstance(model, ThroughTheCycle) and model.informed
+    return len(portfolio.grades) > 1 and not informed and not isinstance(model.pd, Fixed)
+
+
+def points_of(fit: Fit) -> Points:
+    pd, rho, tau = (draws_of(fit.trace, name) for name in ("pd", "rho", "tau"))
+    return Points(ndtri(np.clip(pd.T, 1e-300, 1 - 1e-16)), rho, tau)
+
+
+def sample(
+    model: Any,
+    portfolio: Portfolio,
+    near: Points,
+    rng: np.random.Generator,
+    least_size: int = _BATCH,
+    observed: Portfolio | None = None,
+) -> Weighted | None:
+    """None if no reliable weights were found.
+
+    `observed` takes the portfolio's place in the likelihood, but not in the prior on the curve.
+    """
+
+    def weigh(values: Array, log_density: Array) -> Array:
+        points, log_jacobian = to_points(model, portfolio, values)
+        log_weights = log_prior(model, portfolio, points) + log_jacobian - log_density
+        usable = np.isfinite(log_weights) & (points.rho < _HIGHEST_RHO)
+        usable &= np.abs(points.threshold).max(0) < _FARTHEST_THRESHOLD
+        with np.errstate(all="ignore"):
+            log_weights[usable] += log_likelihood(observed or portfolio, points.at(usable))
+        return np.where(usable & np.isfinite(log_weights), log_weights, -np.inf)
+
+    proposal = fit_proposal(to_coordinates(model, portfolio, near, rng))
+    for _ in range(_MOST_TRIALS):
+        trial = propose(proposal, _TRIAL_SIZE, rng)
+        log_weights = weigh(trial.values, trial.log_density)
+        if np.isfinite(log_weights).mean() < 0.2:
+            return None
+        if effective_size(softmax(log_weights)) > _GOOD_SHARE * _TRIAL_SIZE:
+            break
+        proposal = adapted(proposal, trial, log_weights)
+    values, log_weights = np.empty((len(proposal.centre), 0)), np.empty(0)
+    for size in [least_size, *[_BATCH] * _MOST_BATCHES]:
+        batch = propose(proposal, size, rng)
+        values = np.hstack([values, batch.values])
+        log_weights = np.append(log_weights, weigh(batch.values, batch.log_density))
+        points, weights = to_points(model, portfolio, values)[0], softmax(log_weights)
+        if reliable(points.pd, weights):
+            return Weighted(points, weights, logsumexp(log_weights) - np.log(len(weights)))
+    return None
