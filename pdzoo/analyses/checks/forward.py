@@ -1,0 +1,70 @@
+"""The last years, each predicted from the years before it, with the parameters known by then."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from pdzoo.analyses.checks.factor import given_earlier_years
+from pdzoo.analyses.checks.outcome import NotMade, Outcome, judge, mid_rank, two_sided
+from pdzoo.analyses.checks.posterior import (
+    fitted_panel,
+    importance_weights,
+    refitted_panel,
+    thinned,
+)
+from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import route_for
+
+_POINTS = 2000
+# Grades bring more parameters, and the draws cannot be reweighted as far back.
+_YEARS_OF_A_POOL, _YEARS_WITH_GRADES = 5, 3
+
+
+@dataclass(frozen=True)
+class Forward:
+    predictions: Predictions
+    rank: float  # of the years together; near 1 if they had more defaults than predicted
+    refits: list[int]  # the first year that each refit left out
+
+    @property
+    def p_value(self) -> float:
+        return float(two_sided(np.array(self.rank)))
+
+    @property
+    def outcome(self) -> Outcome:
+        return judge(self.p_value, self.predictions.defaults[:, -1].sum())
+
+
+def run_forward(fit: Fit, progress: bool = False) -> Forward | NotMade:
+    portfolio = fit.portfolio
+    most = _YEARS_WITH_GRADES if portfolio.grades else _YEARS_OF_A_POOL
+    if not (count := min(most, len(portfolio.years) // 3)):
+        return NotMade("the data have fewer than three years")
+    route, rng = route_for(fit.model, portfolio), np.random.default_rng([fit.seed, 3])
+    last, years, refits = route.seen[-count:].tolist(), {}, []
+    # The panel's points are fitted to the years before `cut`.
+    panel, cut = fitted_panel(fit, route), len(portfolio.calendar)
+    while True:
+        panel = thinned(panel, _POINTS)
+        factor, terms = given_earlier_years(panel)
+        for year in last:
+            log_ratios = terms[cut:year].sum(0) - terms[year:cut].sum(0)
+            if year not in years and (weights := importance_weights(log_ratios, route)) is not None:
+                years[year] = predict_year(panel, factor, weights, year, rng)
+        if len(years) == count:
+            return Forward(tabulate(portfolio, years), _joint_rank(list(years.values())), refits)
+        cut = min(set(last) - set(years))
+        refits.append(portfolio.calendar[cut])
+        refitted = refitted_panel(route, route.seen[route.seen >= cut], fit.seed, progress)
+        if refitted is None:
+            return NotMade(f"there is no sound fit of the years before {refits[-1]}")
+        panel = refitted
+
+
+def _joint_rank(years: list[Year]) -> float:
+    """Of the sum of the years' normal scores, which under the model are independent."""
+    observed = sum(ndtri(year.rank) for year in years)
+    simulated = sum(ndtri(mid_rank(year.totals, year.totals)) for year in years)
+    return float(mid_rank(np.asarray(simulated), np.asarray(observed)))
