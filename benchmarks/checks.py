@@ -60,21 +60,21 @@ POOL = Book(20, 2000, (0.01,))
 GRADED = Book(15, 1000, (0.001, 0.003, 0.01, 0.03, 0.1))
 # The model, what is wrong with it, the data and the number of histories.
 CASES = [
-    ("binomial", "none", replace(POOL, rho=0), 400),
-    ("binomial", "defaults cluster, rho 0.03", replace(POOL, rho=0.03), 40),
-    ("binomial", "PD times 1.5 lately", replace(POOL, rho=0, recent_multiple=1.5), 40),
-    ("ttc", "none", POOL, 200),
-    ("ttc", "none; 100 obligors", replace(POOL, obligors=100, pd=(0.003,)), 60),
-    ("ttc", "rho 0.3", replace(POOL, rho=0.3), 30),
-    ("ttc", "a year with factor -5", replace(POOL, crisis=-5), 30),
-    ("ttc", "PD times 2 lately", replace(POOL, recent_multiple=2), 30),
-    ("ttc", "PD times 8 lately", replace(POOL, recent_multiple=8), 30),
-    ("ordered", "none", replace(GRADED, rho=0), 300),
-    ("ordered", "none; 30 obligors", replace(GRADED, rho=0, obligors=30), 200),
-    ("ttc", "none", GRADED, 100),
-    ("ttc", "a grade with its own factor", replace(GRADED, own_factor=True), 15),
-    ("ttc", "a grade with rho 0.3", replace(GRADED, own_rho=0.3), 15),
-    ("ttc", "own factor; 30 obligors", replace(GRADED, own_factor=True, obligors=30), 15),
+    ("binomial", "none", replace(POOL, rho=0), 200),
+    ("binomial", "defaults cluster, rho 0.03", replace(POOL, rho=0.03), 20),
+    ("binomial", "PD times 1.5 lately", replace(POOL, rho=0, recent_multiple=1.5), 20),
+    ("ttc", "none", POOL, 100),
+    ("ttc", "none; 100 obligors", replace(POOL, obligors=100, pd=(0.003,)), 20),
+    ("ttc", "rho 0.3", replace(POOL, rho=0.3), 15),
+    ("ttc", "a year with factor -5", replace(POOL, crisis=-5), 15),
+    ("ttc", "PD times 2 lately", replace(POOL, recent_multiple=2), 15),
+    ("ttc", "PD times 8 lately", replace(POOL, recent_multiple=8), 15),
+    ("ordered", "none", replace(GRADED, rho=0), 150),
+    ("ordered", "none; 30 obligors", replace(GRADED, rho=0, obligors=30), 100),
+    ("ttc", "none", GRADED, 60),
+    ("ttc", "a grade with its own factor", replace(GRADED, own_factor=True), 8),
+    ("ttc", "a grade with rho 0.3", replace(GRADED, own_rho=0.3), 8),
+    ("ttc", "own factor; 30 obligors", replace(GRADED, own_factor=True, obligors=30), 10),
 ]
 
 

@@ -57,9 +57,8 @@ def _draw_rates(axis: Any, left_out: Predictions, forward: Predictions | None) -
 def _draw_intervals(
     axis: Any, predictions: Predictions, shift: float, width: float, colour: str, label: str
 ) -> None:
-    low, high = (
-        x[:, -1] / predictions.obligors[:, -1] for x in (predictions.low, predictions.high)
-    )
+    obligors = predictions.obligors[:, -1]
+    low, high = predictions.low[:, -1] / obligors, predictions.high[:, -1] / obligors
     years = np.array(predictions.years) + shift
     axis.vlines(years, low, high, colour, alpha=0.4, linewidth=width, label=label)
 

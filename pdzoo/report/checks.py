@@ -25,6 +25,7 @@ _LEFT_OUT = "Each year predicted from the others"
 _SPLIT = "Grades move together"
 _FORWARD = "The last years predicted from earlier ones"
 _MOST_GRADES_NAMED = 3
+_USE_A_FACTOR = "use a model with a factor, such as ttc"
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,11 @@ class _Part:
 def checks(fit: Fit, progress: bool = False) -> Checked:
     found = run_checks(fit, progress)
     forward = found.forward.predictions if isinstance(found.forward, Forward) else None
+    has_factor = dims_of(fit.trace, "rho") is not None
     parts = [
-        _left_out(fit, found.left_out, forward),
+        _left_out(fit, found.left_out, forward, has_factor),
         _split(found.split),
-        _forward(found.forward),
+        _forward(found.forward, has_factor),
     ]
     blocks: list[Block] = []
     if any(part.blocks for part in parts):
@@ -104,11 +106,12 @@ def _too_few(defaults: str) -> Text:
     return Text(f"No fault was found, but with {defaults} the check would miss most faults.")
 
 
-def _left_out(fit: Fit, found: LeftOut | NotMade, forward: Predictions | None) -> _Part:
+def _left_out(
+    fit: Fit, found: LeftOut | NotMade, forward: Predictions | None, has_factor: bool
+) -> _Part:
     if isinstance(found, NotMade):
         return _not_made(_LEFT_OUT, found)
     predictions = found.predictions
-    has_factor = dims_of(fit.trace, "rho") is not None
     blocks: list[Block] = []
     if found.outcome is Outcome.INCONCLUSIVE:
         blocks.append(_too_few(counted(sum(fit.portfolio.defaults), "default")))
@@ -181,7 +184,7 @@ def _left_out_warning(fit: Fit, found: LeftOut, has_factor: bool) -> str:
         row = found.worst_year
         year, defaults = predictions.years[row], int(predictions.defaults[row, -1])
         finding = (
-            f"{year} had {counted(defaults, 'default')}, far "
+            f"The year {year} had {counted(defaults, 'default')}, far "
             f"{'more' if predictions.rank[row] > 0.5 else 'fewer'} than {name} predicts from the "
             f"other years (90% interval {_interval(predictions, row)})."
         )
@@ -190,7 +193,7 @@ def _left_out_warning(fit: Fit, found: LeftOut, has_factor: bool) -> str:
             "conservatism for swings that the model does not expect."
         )
     if not has_factor:
-        remedy = "Its intervals are likely too narrow, so use a model with a factor, such as ttc."
+        remedy = f"Its intervals are likely too narrow, so {_USE_A_FACTOR}."
     return f"{finding} {remedy}"
 
 
@@ -225,7 +228,7 @@ def _split_row(found: Split, grade: int) -> dict[str, object]:
     if not at_fault and min(defaults, found.telling_defaults) < FEW_DEFAULTS:
         return row | {"Moves with the rest": Outcome.INCONCLUSIVE.value}
     year = found.furthest_year(grade)
-    answer = "no" if at_fault else "no sign against"
+    answer = "no" if at_fault else "no fault found"
     return row | {
         "Moves with the rest": f"{answer} (p {_p_text(found.grade_p[grade])})",
         "Furthest year": str(found.years[year]),
@@ -255,7 +258,7 @@ def _split_warning(found: Split) -> str:
     )
 
 
-def _forward(found: Forward | NotMade) -> _Part:
+def _forward(found: Forward | NotMade, has_factor: bool) -> _Part:
     if isinstance(found, NotMade):
         return _not_made(_FORWARD, found)
     predictions = found.predictions
@@ -265,9 +268,10 @@ def _forward(found: Forward | NotMade) -> _Part:
         blocks.append(_too_few(f"{counted(defaults, 'default')} in {span}"))
     explanation = (
         "Each prediction uses earlier years only, for the parameters too. The check asks whether "
-        f"the portfolio's defaults in {span} ran too high or too low on the whole. It finds only a "
-        "large shift, since a few bad years look like the cycle."
+        f"the portfolio's defaults in {span} ran too high or too low on the whole."
     )
+    if has_factor:
+        explanation += " It finds only a large shift, since a few bad years look like the cycle."
     if predictions.grades:
         coverage = _coverage(predictions, slice(-1), "case")
         explanation += f" By grade and year, defaults lay inside their 90% interval in {coverage}."
@@ -278,26 +282,34 @@ def _forward(found: Forward | NotMade) -> _Part:
             "Predicted mean": float(predictions.mean[row, -1]),
             "90% interval": _interval(predictions, row),
             "Result": _place(predictions, row, -1),
-            "Grades outside their own": _grades_outside(predictions, row),
+            "Grades outside their intervals": _grades_outside(predictions, row),
         }
         for row, year in enumerate(predictions.years)
     ]
     blocks += [Text(explanation), Table("Defaults against those predicted a year before", rows)]
-    if found.outcome is not Outcome.FAILED:
-        return _part(_FORWARD, found, None, blocks)
-    counts = f"{defaults:,} against {predictions.mean[:, -1].sum():,.1f}"
-    if found.rank > 0.5:
-        warning = (
-            f"Defaults in {span} ran above what earlier years predict ({counts}), so the PD may be "
-            "too low for today's portfolio. Look for a change in lending, ratings or the "
-            "definition of default, and add a margin of conservatism if you find one."
-        )
-    else:
-        warning = (
-            f"Defaults in {span} ran below what earlier years predict ({counts}). Check that "
-            "recent defaults are all recorded, and do not lower the PD on these years alone."
-        )
+    warning = _forward_warning(found, has_factor) if found.outcome is Outcome.FAILED else None
     return _part(_FORWARD, found, warning, blocks)
+
+
+def _forward_warning(found: Forward, has_factor: bool) -> str:
+    predictions, above = found.predictions, found.rank > 0.5
+    row = predictions.rank.argmax() if above else predictions.rank.argmin()
+    finding = (
+        f"Defaults in {year_list(predictions.years)} ran {'above' if above else 'below'} what "
+        f"earlier years predict: {predictions.years[row]} had {predictions.defaults[row, -1]:,} "
+        f"against {predictions.mean[row, -1]:,.1f} expected."
+    )
+    if not has_factor:
+        return f"{finding} That may be only the cycle, so {_USE_A_FACTOR}."
+    if above:
+        return (
+            f"{finding} The PD may be too low for today's portfolio, so look for a change in "
+            "lending, ratings or the definition of default, and add a margin of conservatism."
+        )
+    return (
+        f"{finding} Check that recent defaults are all recorded, and do not lower the PD on these "
+        "years alone."
+    )
 
 
 def _place(predictions: Predictions, row: int, series: int) -> str:

@@ -14,8 +14,10 @@ from pdzoo.analyses.checks.posterior import (
     thinned,
 )
 from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
+from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.route import Route
 
 _POINTS = 2000
 # Grades bring more parameters, and the draws cannot be reweighted as far back.
@@ -43,24 +45,33 @@ def run_forward(fit: Fit, progress: bool = False) -> Forward | NotMade:
     if not (count := min(most, len(portfolio.years) // 3)):
         return NotMade("the data have fewer than three years")
     route, rng = route_for(fit.model, portfolio), np.random.default_rng([fit.seed, 3])
-    last, years, refits = route.seen[-count:].tolist(), {}, []
-    # The panel's points are fitted to the years before `cut`.
-    panel, cut = fitted_panel(fit, route), len(portfolio.calendar)
-    while True:
-        panel = thinned(panel, _POINTS)
-        factor, terms = given_earlier_years(panel)
-        for year in last:
-            log_ratios = terms[cut:year].sum(0) - terms[year:cut].sum(0)
-            if year not in years and (weights := importance_weights(log_ratios, route)) is not None:
-                years[year] = predict_year(panel, factor, weights, year, rng)
-        if len(years) == count:
-            return Forward(tabulate(portfolio, years), _joint_rank(list(years.values())), refits)
-        cut = min(set(last) - set(years))
+    last, refits = set(route.seen[-count:].tolist()), []
+    years = _reweighted(route, fitted_panel(fit, route), len(portfolio.calendar), last, rng)
+    while wanted := last - set(years):
+        cut = min(wanted)
         refits.append(portfolio.calendar[cut])
-        refitted = refitted_panel(route, route.seen[route.seen >= cut], fit.seed, progress)
-        if refitted is None:
+        panel = refitted_panel(route, route.seen[route.seen >= cut], fit.seed, progress)
+        if panel is None:
             return NotMade(f"there is no sound fit of the years before {refits[-1]}")
-        panel = refitted
+        years |= _reweighted(route, panel, cut, wanted, rng)
+    return Forward(tabulate(portfolio, years), _joint_rank(list(years.values())), refits)
+
+
+def _reweighted(
+    route: Route, panel: Panel, cut: int, wanted: set[int], rng: np.random.Generator
+) -> dict[int, Year]:
+    """Those of the wanted years that points fitted to the years before `cut` can predict."""
+    years: dict[int, Year] = {}
+    # A thinned set mostly will do, and all the points still cost less than a refit.
+    for points in [thinned(panel, _POINTS), panel] if len(panel.tau) > _POINTS else [panel]:
+        factor, terms = given_earlier_years(points)
+        for year in sorted(wanted - set(years)):
+            log_ratios = terms[cut:year].sum(0) - terms[year:cut].sum(0)
+            if (weights := importance_weights(log_ratios, route)) is not None:
+                years[year] = predict_year(points, factor, weights, year, rng)
+        if len(years) == len(wanted):
+            break
+    return years
 
 
 def _joint_rank(years: list[Year]) -> float:

@@ -26,7 +26,7 @@ _REFIT_DRAWS = 1000  # in all from the exact engine, and in each chain from NUTS
 def fitted_panel(fit: Fit, route: Route) -> Panel:
     """The counts, with a point for each draw of the fit."""
     names = fit.trace["posterior"].data_vars
-    return _panel(route, {str(name): draws_of(fit.trace, str(name)) for name in names})
+    return panel_of(route, {str(name): draws_of(fit.trace, str(name)) for name in names})
 
 
 def refitted_panel(route: Route, left_out: Array, seed: int, progress: bool) -> Panel | None:
@@ -47,11 +47,11 @@ def refitted_panel(route: Route, left_out: Array, seed: int, progress: bool) -> 
         exact = without.exact()
         if exact.error > 10 * TOLERANCE:  # which is still far below the simulation's error
             return None
-        return _panel(route, exact.draw(_REFIT_DRAWS, np.random.default_rng(seed)))
+        return panel_of(route, exact.draw(_REFIT_DRAWS, np.random.default_rng(seed)))
     if progress:
         say(f"Refitting {route.model.name} without {year_list(years)}, to check its predictions.")
     sample = without.sample(seed, _REFIT_DRAWS, progress)
-    return _panel(route, sample.posterior) if sample.diagnostics.ok else None
+    return panel_of(route, sample.posterior) if sample.diagnostics.ok else None
 
 
 def refits_are_cheap(route: Route) -> bool:
@@ -83,7 +83,8 @@ def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
     return cumulative.searchsorted((np.arange(size) + rng.random()) * (cumulative[-1] / size))
 
 
-def _panel(route: Route, draws: Draws) -> Panel:
+def panel_of(route: Route, draws: Draws) -> Panel:
+    """Its factor is the part that no reference or macro series gives away."""
     counts = route.portfolio.counts()
     if "rho" not in draws:
         level = _probits(draws["default_rate"][:, 0])

@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pdzoo
+from benchmarks.checks import GRADED, POOL, quick_fit
+from pdzoo.analyses.checks.outcome import Outcome
+from pdzoo.models import ClosestPortfolio
+from pdzoo.models.own import OwnModel
+from pdzoo.report.blocks import Picture, Table
+from pdzoo.report.checks import checks
+from pdzoo.report.page import render
+
+PASSED, FAILED, INCONCLUSIVE, NOT_MADE = Outcome
+
+
+def checked(model, book):
+    return checks(quick_fit(model, book.draw(np.random.default_rng(0)), 0))
+
+
+def outcomes(found):
+    return [verdict.outcome for verdict in found.verdicts]
+
+
+def test_a_pool_that_fits():
+    found = checks(quick_fit("ttc", pdzoo.read("moodys-ig"), 0))
+    assert outcomes(found) == [PASSED, NOT_MADE, INCONCLUSIVE] and not found.warnings
+    assert "one pool" in found.verdicts[1].phrase
+    coverage, forward = (x.rows for x in found.section.blocks if isinstance(x, Table))
+    assert "2002" in coverage[0]["Years above"]
+    assert [row["Defaults"] for row in forward] == [2, 1, 1, 1, 2]
+    assert "with 7 defaults in 2010-2014" in render("", [found.section])
+
+
+def test_each_failure_warns_and_says_what_to_do():
+    found = checked("ordered", replace(GRADED, own_factor=True, recent_multiple=4))
+    assert outcomes(found) == [FAILED] * 3
+    years, grades, forward = found.warnings
+    assert years.endswith("such as ttc.") and "ran above" in forward
+    assert grades.startswith("Grade 4 ") and grades.endswith("compare the PDs.")
+    assert sum(isinstance(block, Picture) for block in found.section.blocks) == 1
+
+
+def test_a_crisis_is_named():
+    (warning, *_) = checked("vasicek", replace(POOL, crisis=-6)).warnings
+    assert warning.startswith("The year 2010 had") and "far more" in warning
+
+
+def test_no_defaults_is_no_pass():
+    years, obligors = [1, 1, 2, 2, 4, 4], [10, 20, 0, 20, 5, 5]
+    found = checks(quick_fit("ordered", pdzoo.Portfolio(years, obligors, [0] * 6, "ABABAB"), 0))
+    assert outcomes(found) == [INCONCLUSIVE] * 3
+    assert "passed" not in render("", [found.section])
+    (coverage, _) = (x.rows for x in found.section.blocks if isinstance(x, Table))
+    assert [row["Years"] for row in coverage] == [2, 3, 3]
+
+
+def test_few_defaults_can_still_fail():
+    portfolio = pdzoo.Portfolio(range(2001, 2007), [300] * 6, [0, 1, 0, 9, 0, 0])
+    found = checks(pdzoo.fit(ClosestPortfolio(reference="moodys-ig"), portfolio, engine="exact"))
+    assert found.warnings[0].startswith("The year 2004 had 9 defaults")
+
+
+@pytest.mark.parametrize(
+    ("portfolio", "reason"),
+    [
+        (pdzoo.Portfolio([2024], [500], [3]), "only one year"),
+        (pdzoo.Portfolio([2024], [500], [3], totals=True), "totals"),
+    ],
+)
+def test_data_that_allow_no_check(portfolio, reason):
+    found = checks(pdzoo.fit("binomial", portfolio, engine="exact"))
+    assert outcomes(found) == [NOT_MADE] * 3
+    assert all(reason in verdict.phrase for verdict in found.verdicts)
+
+
+def test_fits_that_allow_fewer_checks():
+    fit = pdzoo.fit("ordered", "sp-2016-2017", engine="exact")
+    assert "fewer than three years" in checks(fit).verdicts[2].phrase
+    own = checks(replace(fit, model=OwnModel("mine", {})))
+    assert outcomes(own) == [NOT_MADE, FAILED, NOT_MADE]
+    unsound = replace(fit, diagnostics=replace(fit.diagnostics, ok=False))
+    assert outcomes(checks(unsound)) == [NOT_MADE] * 3
