@@ -321,6 +321,6 @@ def _place(predictions: Predictions, row: int, series: int) -> str:
 def _grades_outside(predictions: Predictions, row: int) -> str | None:
     if not predictions.grades:
         return None
-    outside = np.flatnonzero(predictions.outside[row, :-1])
+    outside = np.flatnonzero(predictions.outside[row, :-1]).tolist()
     named = [f"{predictions.grades[g]} {_place(predictions, row, g)}" for g in outside]
     return ", ".join(named) or "none"

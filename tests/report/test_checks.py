@@ -34,12 +34,17 @@ def test_a_pool_that_fits():
 
 
 def test_each_failure_warns_and_says_what_to_do():
-    found = checked("ordered", replace(GRADED, own_factor=True, recent_multiple=4))
-    assert outcomes(found) == [FAILED] * 3
-    years, grades, forward = found.warnings
-    assert years.endswith("such as ttc.") and "ran above" in forward
+    found = checked("ordered", replace(GRADED, own_factor=True))
+    assert outcomes(found)[:2] == [FAILED, FAILED]
+    years, grades, *_ = found.warnings
+    assert years.endswith("such as ttc.")
     assert grades.startswith("Grade 4 ") and grades.endswith("compare the PDs.")
     assert sum(isinstance(block, Picture) for block in found.section.blocks) == 1
+
+
+def test_a_recent_rise_calls_for_a_margin():
+    warning = checked("ttc", replace(POOL, recent_multiple=10)).warnings[-1]
+    assert "2015-2019 ran above" in warning and warning.endswith("margin of conservatism.")
 
 
 def test_a_crisis_is_named():
