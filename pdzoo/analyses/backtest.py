@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 from pandas import DataFrame
-from scipy.special import betainc, ndtr
+from scipy.special import ndtr
 
-from pdzoo.analyses import count_cdf
+from pdzoo.analyses import count_cdf, power
+from pdzoo.analyses.backtest_notes import order_notes, power_notes, ranking_notes
+from pdzoo.analyses.development import FIELDS, development
+from pdzoo.analyses.ranking import ranking
 from pdzoo.data import read
-from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
+from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
 from pdzoo.inference.exact.shock import shock_posterior
 from pdzoo.maths import Array
@@ -24,11 +27,15 @@ def backtest(
     rho: float = BACKTEST_RHO,
     tau: float = BACKTEST_TAU,
     alpha: float = BACKTEST_ALPHA,
+    development_year: int | None = None,
+    development_auc: float | None = None,
+    development_concentration: float | None = None,
 ) -> DataFrame:
     """Test assigned PDs against the defaults that followed.
 
     A small p-value says that the PD is too low, except `conservative_p`, which is the other tail
-    of the correlated test. The verdict follows that test, one-sided at `alpha` each way.
+    of the correlated test. The verdict follows that test, one-sided at `alpha` each way. The rows
+    for all grades also test the ranking and the concentration, which leave the verdict alone.
 
     Parameters
     ----------
@@ -43,6 +50,14 @@ def backtest(
         The factor's autocorrelation, for the rows over all years.
     alpha : float, default 0.05
         The level of each one-sided test, below 0.5.
+    development_year : int, optional
+        The year whose AUC and concentration stand for those at development. Only later years are
+        then tested against them.
+    development_auc : float, optional
+        The AUC at development, from 0.5 to 1. It wins over that of `development_year`.
+    development_concentration : float, optional
+        Likewise the concentration: the ECB's Herfindahl index from 0 to 1, as in the column
+        `concentration`, and not the coefficient of variation.
 
     Returns
     -------
@@ -56,6 +71,12 @@ def backtest(
         - `correlated_p`, `conservative_p`: P(at least), and P(at most), under a shared factor.
         - `shock_q05`, `shock_q50`, `shock_q95`: the posterior of the year's factor; NaN over
           several years, or where `rho` is 0.
+        - `jeffreys_detects`, `binomial_detects`, `correlated_detects`: the multiple of the assigned
+          PDs that the test, under its own assumptions, rejects 80% of the time. It is infinite if
+          the test rejects no outcome, and 0 if it rejects all.
+        - `auc`, `auc_se`, `concentration`: on the rows for all grades; otherwise NaN.
+        - `auc_p`, `concentration_p`: small if the AUC has fallen, or the concentration has risen,
+          since development.
         - `verdict`: "too low", "too conservative" or "consistent".
         - `explanation`: the year's rarity, and why another test disagrees.
 
@@ -66,6 +87,9 @@ def backtest(
     >>> row = table.iloc[0]
     >>> int(row["defaults"]), round(float(row["correlated_p"]), 3), row["verdict"]
     (14, 0.03, 'too low')
+    >>> table = pdzoo.backtest(pdzoo.read("simulated-bank", year=2024), development_auc=0.85)
+    >>> table[["auc", "auc_p", "correlated_detects"]].iloc[-1].round(2).tolist()
+    [0.89, 0.98, 5.41]
     """
     portfolio = read(portfolio)
     if pd is not None:
@@ -76,6 +100,7 @@ def backtest(
     require_between("alpha", alpha, 0, 0.5)
     if portfolio.totals and rho:
         raise InputError("a correlated test needs counts by year, not totals; give --rho 0")
+    developed = development(portfolio, development_year, development_auc, development_concentration)
     tables = *portfolio.counts(), assigned_pds(portfolio)
     # Each row's label, and the positions in the tables that it covers.
     years: list[tuple[int | None, Sequence[int]]] = [
@@ -89,12 +114,17 @@ def backtest(
         years.append((None, range(len(portfolio.calendar))))
     if len(grades) != 1:
         grades.append((None, range(len(portfolio.labels))))
-    rows = []
+    rows, ranked = [], []
     for year, at_years in years:
         for grade, at_grades in grades:
             n, k, p = (table[np.ix_(at_years, at_grades)] for table in tables)
-            if n.any():
-                rows.append({"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha))
+            if not n.any():
+                continue
+            row = {"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha)
+            if len(at_grades) > 1:
+                row |= developed.tests(ranking(n.sum(0), k.sum(0)), year)
+                ranked.append(row)
+            rows.append(row)
     table = DataFrame(rows)
     table["year"] = np.array([row["year"] for row in rows], dtype=object)
     over_years = f", tau {tau:g} over the years" if several_years else ""
@@ -104,24 +134,34 @@ def backtest(
     ]
     if len(rows) > 1:
         notes.append(f"Of {len(rows)} rows, chance alone may fail a few; they are not independent.")
-    table.attrs["notes"] = [*portfolio.notes, *notes]
+    notes += power_notes(rows)
+    if ranked:
+        notes += ranking_notes(ranked, len(portfolio.grades)) + order_notes(rows)
+    table.attrs = {
+        "alpha": alpha,
+        "power": BACKTEST_POWER,
+        "development_year": developed.year,
+        "development_auc": developed.auc,
+        "development_concentration": developed.concentration,
+        "notes": [*portfolio.notes, *notes, *developed.notes],
+    }
     return table
 
 
 def _tails(n: Array, k: int, pd: Array, rho: float, tau: float) -> tuple[float, float]:
     """P(at least k defaults) and P(at most k), for pools shaped (year, grade)."""
-    total, rates = int(n.sum()), np.unique(pd[n > 0])
-    if len(rates) == 1 and (len(n) == 1 or rho == 0):
+    total, rate = int(n.sum()), count_cdf.common_pd(n, pd, rho)
+    if rate is not None:
         # By symmetry the upper tail is a lower tail of the survivors, which keeps its accuracy.
-        at_least = count_cdf.one_period(total, total - k, 1 - rates[0], rho)
-        return min(at_least, 1), min(count_cdf.one_period(total, k, rates[0], rho), 1)
-    fewer, at_most = (count_cdf.changing_pools(n, count, pd, rho, tau) for count in (k - 1, k))
+        at_least = count_cdf.one_period(total, total - k, 1 - rate, rho)
+        return min(at_least, 1), min(count_cdf.one_period(total, k, rate, rho), 1)
+    fewer, at_most = count_cdf.fewer_and_at_most(n, k, pd, rho, tau)
     return 1 - fewer, at_most
 
 
 def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -> dict[str, Any]:
     obligors, defaults, average = int(n.sum()), int(k.sum()), float(np.average(pd, weights=n))
-    jeffreys = float(betainc(defaults + 0.5, obligors - defaults + 0.5, average))
+    jeffreys = power.jeffreys_p(obligors, defaults, average)
     binomial = _tails(n, defaults, pd, 0, 0)[0]
     correlated, conservative = _tails(n, defaults, pd, rho, tau)
     shock, words = np.full(3, np.nan), []
@@ -147,6 +187,10 @@ def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -
         "correlated_p": correlated,
         "conservative_p": conservative,
         **dict(zip(("shock_q05", "shock_q50", "shock_q95"), shock.tolist(), strict=True)),
+        "jeffreys_detects": power.jeffreys_detects(n, pd, alpha),
+        "binomial_detects": power.count_test_detects(n, pd, 0, 0, alpha),
+        "correlated_detects": power.count_test_detects(n, pd, rho, tau, alpha),
+        **dict.fromkeys(FIELDS, np.nan),
         "verdict": verdict,
         "explanation": "; ".join(words),
     }

@@ -7,10 +7,11 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtri
 
+from pdzoo.analyses.asset_classes import class_note, terms_of
 from pdzoo.analyses.average import NO_YEARLY_RATES
 from pdzoo.analyses.average_margin import from_average, shortfall_notes
 from pdzoo.analyses.long_run import pd_draws, pd_rows
-from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY, PD_FLOOR
+from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
 from pdzoo.errors import InputError, require_between, require_within, unknown
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route, route_for
@@ -25,10 +26,13 @@ _LEAST_FOR_MATURITY = 3e-5
 _BEST_ESTIMATES = ("mean", "average")
 
 
-def risk_weight(pd: Any, lgd: float = LGD, maturity: float = MATURITY) -> Array:
-    """The corporate formula of Basel II, as a fraction of the exposure."""
+def risk_weight(
+    pd: Any, lgd: float = LGD, maturity: float = MATURITY, multiplier: float = 1.0
+) -> Array:
+    """Basel II's corporate formula, as a fraction of the exposure. `multiplier` scales its R."""
     share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
-    unexpected = default_rate(pd, 0.12 * share + 0.24 * (1 - share), -ndtri(0.999)) - pd
+    correlation = multiplier * (0.12 * share + 0.24 * (1 - share))
+    unexpected = default_rate(pd, correlation, -ndtri(0.999)) - pd
     b = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LEAST_FOR_MATURITY))) ** 2
     return 12.5 * lgd * np.maximum(unexpected, 0) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
 
@@ -47,8 +51,9 @@ def capital(
     moc_a: float | Sequence[float] = 0.0,
     moc_b: float | Sequence[float] = 0.0,
     quantile: float = MARGIN_QUANTILE,
-    floor: float = PD_FLOOR,
-    lgd: float = LGD,
+    asset_class: str | None = None,
+    floor: float | None = None,
+    lgd: float | None = None,
     maturity: float = MATURITY,
 ) -> DataFrame:
     """From the best estimate to a final PD and an IRB risk weight.
@@ -68,18 +73,22 @@ def capital(
     quantile : float
         Margin C is the distance from the posterior mean to this quantile. Under "average" it is
         the distance to the average's upper confidence limit at this level.
-    floor : float
-        The least PD.
-    lgd : float
-        The loss given default.
+    asset_class : {"corporate", "financial", "large-financial", "sovereign"}, optional
+        Sets the defaults of `floor` and `lgd`. "large-financial", for large or unregulated
+        financial sector entities, also multiplies the correlation by 1.25 (CRR Art. 153(2)).
+    floor : float, optional
+        The least PD. By default 0.0005, or 0 for "sovereign" (CRR Art. 160).
+    lgd : float, optional
+        The loss given default. By default 0.45, or 0.40 for "corporate" (CRR Art. 161).
     maturity : float
         In years, from 1 to 5.
 
     Returns
     -------
     DataFrame
-        A row per grade. Under "average", `best_estimate_source` says where each best estimate
-        came from, and `attrs` holds the `rho` and `tau` of margin C.
+        A row per grade, with the settings in force in `attrs`. Under "average",
+        `best_estimate_source` says where each best estimate came from, and `attrs` also holds the
+        `rho` and `tau` of margin C.
 
     Examples
     --------
@@ -87,9 +96,14 @@ def capital(
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
     >>> round(float(pdzoo.capital(fit, moc_a=0.0002)["moc_a"][0]), 4)
     0.0002
+    >>> pdzoo.capital(fit, asset_class="corporate").attrs["lgd"]
+    0.4
     """
     if best_estimate not in _BEST_ESTIMATES:
         raise unknown("best estimate", best_estimate, _BEST_ESTIMATES)
+    of_class = terms_of(asset_class)
+    floor = of_class.floor if floor is None else floor
+    lgd = of_class.lgd if lgd is None else lgd
     require_between("the quantile", quantile, 0.5, 1)
     for name, value, low, high in (
         ("the floor", floor, 0, 1),
@@ -118,7 +132,8 @@ def capital(
     summed = np.minimum(best + a + b + c, 1)
     final = np.maximum.accumulate(summed)
     floored = np.maximum(final, floor)
-    low, high = np.quantile(risk_weight(np.maximum(draws, floor), lgd, maturity), [0.05, 0.95], 0)
+    weights = risk_weight(np.maximum(draws, floor), lgd, maturity, of_class.multiplier)
+    low, high = np.quantile(weights, [0.05, 0.95], 0)
     table = DataFrame(
         {
             "grade": grades,
@@ -129,7 +144,7 @@ def capital(
             "order_raise": final - summed,
             "final_pd": final,
             "floored_pd": floored,
-            "risk_weight": risk_weight(floored, lgd, maturity),
+            "risk_weight": risk_weight(floored, lgd, maturity, of_class.multiplier),
             "risk_weight_q05": low,
             "risk_weight_q95": high,
         }
@@ -140,7 +155,7 @@ def capital(
         "posterior PD, without margins. This is a calculation, not a statement of compliance."
     )
     settings = {"best_estimate": best_estimate, "quantile": quantile, "floor": floor}
-    settings |= {"lgd": lgd, "maturity": maturity}
+    settings |= {"lgd": lgd, "maturity": maturity, "asset_class": asset_class}
     if averaged:
         table.insert(2, "best_estimate_source", averaged.sources)
         settings |= {"rho": averaged.rho, "tau": averaged.tau}
@@ -164,6 +179,12 @@ def capital(
     elif not averaged and dims_of(fit.trace, "factor") is None:
         notes.append(
             f"{fit.model.name} takes defaults as independent, so margin C may be too small."
+        )
+    notes.append(class_note(asset_class, lgd, floor))
+    if floored.min() < _LEAST_FOR_MATURITY:
+        notes.append(
+            f"Below a PD of {percent(_LEAST_FOR_MATURITY, 1)} the maturity adjustment is held at "
+            "its value there, since the formula as written runs into a pole."
         )
     if floored.max() > 0.3:
         notes.append(

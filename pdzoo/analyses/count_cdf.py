@@ -1,6 +1,7 @@
 """P(at most k defaults) when defaults share a factor, without simulation."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import betaincc, betaincinv, comb, log_ndtr, ndtr, ndtri
@@ -8,11 +9,14 @@ from scipy.special import betaincc, betaincinv, comb, log_ndtr, ndtr, ndtri
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import level_and_loading, log_normal_density
 
-_SCORES = np.linspace(-8, 8, 161)
+_SCORES = np.linspace(-8, 8, 65)
 _SCORE_WEIGHTS = np.exp(log_normal_density(_SCORES)) * (_SCORES[1] - _SCORES[0])
 _BINS = 800
 _DAMPING = 9.0  # the inversion's aliasing error is exp(-2 * this)
 _EULER = comb(11, np.arange(12)) / 2**11
+# The series of log(1 + x) to this order, within this reach, is exact to the last bit.
+_ORDERS = np.arange(1, 25)[:, None]
+_SERIES_REACH = 0.25
 
 
 def binomial_cdf(obligors: float, defaults: float, rate: Array) -> Array:
@@ -29,23 +33,40 @@ def one_period(obligors: int, defaults: int, pd: float, rho: float) -> float:
     level, loading = level_and_loading(ndtri(pd), rho)
     # At most k default if the (k + 1)th smallest of n uniforms exceeds the rate. Of that order
     # statistic and the factor, integrate over the narrower, against which the other is smooth.
-    probits = ndtri(betaincinv(defaults + 1, obligors - defaults, ndtr(_SCORES)))
-    if (probits[90] - probits[70]) / 2 < loading:
+    low, high = ndtri(betaincinv(defaults + 1, obligors - defaults, ndtr([-1, 1])))
+    if (high - low) / 2 < loading:
+        probits = ndtri(betaincinv(defaults + 1, obligors - defaults, ndtr(_SCORES)))
         return float(_SCORE_WEIGHTS @ ndtr((probits - level) / loading))
     return float(_SCORE_WEIGHTS @ binomial_cdf(obligors, defaults, ndtr(level + loading * _SCORES)))
 
 
-def _chain(pd: float, rho: float, tau: float, defaults: int) -> tuple[Array, Array, Array]:
-    """On a grid of the factor: the probit of the rate, the stationary masses, the transition."""
+def common_pd(obligors: Array, pd: Array, rho: float) -> float | None:
+    """The one PD of pools shaped (year, grade), if `one_period` can take them as a single pool."""
+    rates = pd[obligors > 0]
+    if (len(obligors) == 1 or rho == 0) and rates.min() == rates.max():
+        return float(rates[0])
+    return None
+
+
+def _step(pd: float, rho: float, tau: float, defaults: int) -> float:
+    """A step of the factor must not move the expected count by more than its own sd."""
     level, loading = level_and_loading(ndtri(pd), rho)
-    noise = np.sqrt(1 - tau**2)
-    # A step must not move the expected count by more than its own sd.
     sharpness = loading * (abs(level) + 1) * np.sqrt(defaults + 1)
-    step = np.clip(min(noise, 1 / sharpness), 0.025, 0.25)
-    factor = np.arange(-7, 7 + step / 2, step)
-    move = np.exp(-0.5 * ((factor[:, None] - tau * factor) / max(noise, step / 9)) ** 2)
+    return float(np.clip(min(np.sqrt(1 - tau**2), 1 / sharpness), 0.025, 0.25))
+
+
+def _grid(pd: float, rho: float, step: float, reach: float = 7) -> tuple[Array, Array, Array]:
+    """A grid of the factor, with the probit of the rate and the stationary mass at each node."""
+    level, loading = level_and_loading(ndtri(pd), rho)
+    factor = np.arange(-reach, reach + step / 2, step)
     masses = np.exp(log_normal_density(factor))
-    return level - loading * factor, masses / masses.sum(), move / move.sum(0)
+    return factor, level - loading * factor, masses / masses.sum()
+
+
+def _transition(factor: Array, tau: float) -> Array:
+    noise = max(np.sqrt(1 - tau**2), (factor[1] - factor[0]) / 9)
+    move = np.exp(-0.5 * ((factor[:, None] - tau * factor) / noise) ** 2)
+    return move / move.sum(0)
 
 
 def closed_cohort(
@@ -54,7 +75,8 @@ def closed_cohort(
     """The same obligors are followed for `years` years, and each can default once."""
     if years == 1 or rho == 0 or defaults >= obligors:
         return one_period(obligors, defaults, -np.expm1(years * np.log1p(-pd)), rho)
-    probit, masses, move = _chain(pd, rho, tau, defaults)
+    factor, probit, masses = _grid(pd, rho, _step(pd, rho, tau, defaults))
+    move = _transition(factor, tau)
     # The joint distribution of the factor and the hazard so far, the latter in bins that reach
     # to where at most k defaults is impossible.
     top = -np.log(max(betaincinv(obligors - defaults, defaults + 1, 1e-9), 1e-300))
@@ -72,46 +94,106 @@ def closed_cohort(
 
 
 def changing_pools(obligors: Array, defaults: int, pd: Array, rho: float, tau: float) -> float:
-    """Total defaults over pools shaped (year, grade), each with its `pd`.
+    """Total defaults over pools shaped (year, grade), each with its `pd`."""
+    return fewer_and_at_most(obligors, defaults, pd, rho, tau)[1]
+
+
+def fewer_and_at_most(
+    obligors: Array, defaults: int, pd: Array, rho: float, tau: float, rough: bool = False
+) -> tuple[float, float]:
+    """P(fewer than k defaults) and P(at most k) in the pools of `changing_pools`, in one pass.
 
     Inverts the count's generating function on a circle (Abate and Whitt's lattice method).
+    `rough` gives up the last digits for speed, as a search over counts or PDs can afford to.
     """
     if defaults < 0:
-        return 0.0
-    if defaults >= obligors.sum():
-        return 1.0
+        return 0.0, 0.0
+    if defaults > obligors.sum():
+        return 1.0, 1.0
     pd = np.broadcast_to(np.where(obligors > 0, pd, 0.5), obligors.shape)
+    generating: Callable[[Array], Array]
+    most_terms = np.inf
+    if rho == 0:
+        generating = partial(_independent, obligors[obligors > 0], pd[obligors > 0])
+    else:
+        step = _step(float(np.average(pd, weights=obligors)), rho, tau, defaults)
+        if rough:
+            step = max(step, _blurred_step((obligors * pd).sum(1), rho, tau))
+            # Later terms would only trace the stairs that the grid leaves in the distribution.
+            most_terms = 24 + 6 / (step * np.sqrt(rho / (1 - rho)))
+        generating = _correlated(obligors, pd, rho, tau, step, reach=5 if rough else 7)
+    if defaults == 0:
+        return 0.0, float(generating(np.zeros(1))[0].real)
+    batch, tolerance = (24, 1e-5) if rough else (32, 1e-8)
+    terms = np.empty((2, 0))
+    while True:
+        done = terms.shape[1]
+        j = np.arange(done, min(done + max(batch, done // 2), defaults + 1))
+        z = np.exp((1j * np.pi * j - _DAMPING) / defaults)
+        weights = np.where((j == 0) | (j == defaults), 0.5, 1) * (-1.0) ** j
+        cumulative = weights * generating(z) / (1 - z)
+        # Multiplying by z adds one to the count.
+        terms = np.hstack([terms, np.real([z * cumulative, cumulative])])
+        sums = terms.cumsum(1) * np.exp(_DAMPING) / defaults
+        if terms.shape[1] > defaults:
+            found = sums[:, -1]
+            break
+        # The terms alternate, so Euler's averaging settles long before the last of them.
+        found = sums[:, -12:] @ _EULER
+        change = np.abs(found - sums[:, -13:-1] @ _EULER).max()
+        if change < tolerance or terms.shape[1] > most_terms:
+            break
+    fewer, at_most = np.clip(found, 0, 1).tolist()
+    return fewer, at_most if defaults < obligors.sum() else 1.0
+
+
+def _blurred_step(expected: Array, rho: float, tau: float) -> float:
+    """A step that the other years blur, the more so the more evenly they share the count."""
+    others = np.sqrt(((expected / expected.max()) ** 2).sum() - 1)
+    variance = 1 - tau**2
+    return float(min(0.05 * variance * (1 - rho) ** 2 * others, 0.25, np.sqrt(variance)))
+
+
+def _independent(pools: Array, pd: Array, z: Array) -> Array:
+    """E[z^count] without a factor."""
+    return np.exp(_log_generating(pools, pd[:, None], z)[0])
+
+
+def _correlated(
+    obligors: Array, pd: Array, rho: float, tau: float, step: float, reach: float
+) -> Callable[[Array], Array]:
+    """E[z^count], by a forward pass on a grid of the factor."""
     typical = float(np.average(pd, weights=obligors))
     offsets = level_and_loading(ndtri(pd) - ndtri(typical), rho)[0]
-    probit, masses, move = ndtri(np.array([typical])), np.ones(1), np.ones((1, 1))
-    if rho > 0:
-        probit, masses, move = _chain(typical, rho, tau, defaults)
+    factor, probit, masses = _grid(typical, rho, step, reach)
+    move = _transition(factor, tau) if len(obligors) > 1 else np.eye(0)
 
     def generating(z: Array) -> Array:
         state = masses[:, None]
         for year, (pools, shifts) in enumerate(zip(obligors, offsets, strict=True)):
-            rates = ndtr(probit + shifts[pools > 0, None])[:, :, None]
-            exponent = np.tensordot(pools[pools > 0], np.log(1 + rates * (z - 1) + 1e-300), 1)
             if year > 0:
                 # As pairs of reals, since a complex product would cost more.
                 state = (move @ state.view(float)).view(state.dtype)
-            state = state * np.exp(exponent)
+            rates = ndtr(probit + shifts[pools > 0, None])
+            state = state * np.exp(_log_generating(pools[pools > 0], rates, z))
         return state.sum(0)
 
-    if defaults == 0:
-        return float(generating(np.zeros(1))[0])
-    terms = np.empty(0)
-    while True:
-        j = np.arange(len(terms), min(len(terms) + max(32, len(terms) // 2), defaults + 1))
-        z = np.exp((1j * np.pi * j - _DAMPING) / defaults)
-        weights = np.where((j == 0) | (j == defaults), 0.5, 1) * (-1.0) ** j
-        terms = np.append(terms, weights * (generating(z) / (1 - z)).real)
-        sums = terms.cumsum() * np.exp(_DAMPING) / defaults
-        if len(terms) > defaults:
-            return float(np.clip(sums[-1], 0, 1))
-        # The terms alternate, so Euler's averaging settles long before the last of them.
-        if abs(_EULER @ (sums[-12:] - sums[-13:-1])) < 1e-8:
-            return float(np.clip(_EULER @ sums[-12:], 0, 1))
+    return generating
+
+
+def _log_generating(pools: Array, rates: Array, z: Array) -> Array:
+    """The sum over pools of n log(1 + rate (z - 1)), from rates (pool, node) to (node, z)."""
+    # Complex logarithms would take most of the time. Where its series is short, the sums over the
+    # pools come first, and serve every z.
+    steep = rates * np.abs(z - 1).max() > _SERIES_REACH
+    mild = np.where(steep, 0, rates)
+    power_sums = pools @ np.cumprod(np.broadcast_to(mild, (len(_ORDERS), *mild.shape)), axis=0)
+    series = -np.cumprod(np.broadcast_to(1 - z, (len(_ORDERS), len(z))), axis=0) / _ORDERS
+    total = (power_sums.T @ series.view(float)).view(series.dtype)
+    for pool in np.flatnonzero(steep.any(1)):
+        nodes = steep[pool]
+        total[nodes] += pools[pool] * np.log(1 + rates[pool, nodes, None] * (z - 1) + 1e-300)
+    return total
 
 
 def upper_bound(cdf: Callable[[float], float], confidence: float, guess: float) -> float:

@@ -10,7 +10,7 @@ from pdzoo.cli.options import (
     Reading,
     rate,
 )
-from pdzoo.cli.output import show
+from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
 
@@ -22,16 +22,47 @@ def backtest(
     rho: Annotated[float, Option(help="The asset correlation.")] = BACKTEST_RHO,
     tau: Annotated[float, Option(help="The factor's autocorrelation.")] = BACKTEST_TAU,
     alpha: Annotated[float, Option(help="The one-sided level of the verdict.")] = BACKTEST_ALPHA,
+    development_year: Annotated[
+        int | None,
+        Option(metavar="YEAR", help="Test later years against this one's AUC and concentration."),
+    ] = None,
+    development_auc: Annotated[
+        str | None,
+        Option(metavar="AUC", help="The AUC at development, from 0.5 to 1. Wins over the year's."),
+    ] = None,
+    development_concentration: Annotated[
+        str | None,
+        Option(
+            metavar="HI",
+            help="The ECB's Herfindahl index at development, from 0 to 1; not the coefficient of "
+            "variation. Wins over the year's.",
+        ),
+    ] = None,
     as_json: Json = False,
     *,
     reading: Reading,
 ) -> None:
-    """Test assigned PDs (a pd column) against the outcomes."""
+    """Test assigned PDs (a pd column) against the outcomes, with each test's power."""
     from pdzoo.analyses.backtest import backtest
     from pdzoo.data import read
-    from pdzoo.report.tables import rows_of, with_totals_named
+    from pdzoo.report.backtest import calibration_rows, ranking_findings, ranking_rows
+    from pdzoo.report.tables import rows_of
 
-    assigned = None if pd is None else rate(pd, "--pd")
-    table = backtest(read(data, **reading), pd=assigned, rho=rho, tau=tau, alpha=alpha)
-    rows = rows_of(table)
-    show(rows, as_json, shown=with_totals_named(rows), rho=rho, tau=tau, alpha=alpha, **table.attrs)
+    def given(text: str | None, flag: str) -> float | None:
+        return None if text is None else rate(text, flag)
+
+    table = backtest(
+        read(data, **reading),
+        pd=given(pd, "--pd"),
+        rho=rho,
+        tau=tau,
+        alpha=alpha,
+        development_year=development_year,
+        development_auc=given(development_auc, "--development-auc"),
+        development_concentration=given(development_concentration, "--development-concentration"),
+    )
+    below = []
+    if ranked := ranking_rows(table):
+        below = [*table_lines(ranked), *ranking_findings(ranked, alpha)]
+    shown = calibration_rows(table)
+    show(rows_of(table), as_json, shown=shown, below=below, rho=rho, tau=tau, **table.attrs)

@@ -28,8 +28,29 @@ def capital(
     quantile: Annotated[str, Option(metavar="P", help="Margin C reaches this quantile.")] = str(
         defaults.MARGIN_QUANTILE
     ),
-    floor: Annotated[str, Option(metavar="PD", help="The least PD.")] = str(defaults.PD_FLOOR),
-    lgd: Annotated[str, Option(metavar="RATE", help="Loss given default.")] = str(defaults.LGD),
+    asset_class: Annotated[
+        str | None,
+        Option(
+            metavar="CLASS",
+            help="corporate, financial, large-financial or sovereign. Sets the defaults of --floor "
+            "and --lgd. large-financial (large or unregulated) also multiplies the correlation by "
+            "1.25 (CRR Art. 153(2)).",
+        ),
+    ] = None,
+    floor: Annotated[
+        str | None,
+        Option(
+            metavar="PD",
+            help="The least PD. Default: 0.05%, or none for the class sovereign (CRR Art. 160).",
+        ),
+    ] = None,
+    lgd: Annotated[
+        str | None,
+        Option(
+            metavar="RATE",
+            help="Loss given default. Default: 45%, or 40% for the class corporate (CRR Art. 161).",
+        ),
+    ] = None,
     maturity: Annotated[float, Option(help="In years, from 1 to 5.")] = defaults.MATURITY,
     as_json: flags.Json = False,
 ) -> None:
@@ -44,8 +65,9 @@ def capital(
         moc_a=[rate(part, "--moc-a") for part in moc_a.split(",")],
         moc_b=[rate(part, "--moc-b") for part in moc_b.split(",")],
         quantile=rate(quantile, "--quantile"),
-        floor=rate(floor, "--floor"),
-        lgd=rate(lgd, "--lgd"),
+        asset_class=asset_class,
+        floor=None if floor is None else rate(floor, "--floor"),
+        lgd=None if lgd is None else rate(lgd, "--lgd"),
         maturity=maturity,
     )
     show_from_fit(table, fit, as_json)

@@ -29,11 +29,30 @@ _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered"
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}
 FILES = ("data", "reference", "macro", "scenarios")
 SECTION_KEYS = {
-    "backtest": ("pd", "rho", "tau", "alpha"),
+    "backtest": (
+        "pd",
+        "rho",
+        "tau",
+        "alpha",
+        "development_year",
+        "development_auc",
+        "development_concentration",
+    ),
     "forecast": ("years", "obligors", "last_rate"),
     "stress": ("formula", "weight", "engine"),
-    "capital": ("best_estimate", "moc_a", "moc_b", "quantile", "floor", "lgd", "maturity"),
+    "capital": (
+        "best_estimate",
+        "moc_a",
+        "moc_b",
+        "quantile",
+        "asset_class",
+        "floor",
+        "lgd",
+        "maturity",
+    ),
 }
+_WORDS = ("formula", "engine", "best_estimate", "asset_class")  # the keys that hold no number
+_WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under [defaults]
 _KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int, "draws": int}
 _KINDS |= {"format": int, "suitable_only": bool}
 _KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SECTION_KEYS), dict)
@@ -67,7 +86,8 @@ class Config:
     read: dict[str, Any] = field(default_factory=dict)
     priors: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
-    # By model, the priors and options that hold where the two tables above are silent.
+    # By model, the priors and options that hold where the two tables above are silent. Likewise
+    # for the sections backtest and capital.
     defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
     backtest: dict[str, Any] | None = None
     forecast: dict[str, Any] | None = None
@@ -89,20 +109,25 @@ class Config:
     def model_flags(self) -> str:
         return " ".join(f"--model {shlex.quote(name)}" for name in self.models)
 
+    def recorded(self, name: str) -> dict[str, Any]:
+        """A section's recorded defaults. Those of one asset class do not hold for another."""
+        recorded, given = self.defaults.get(name, {}), getattr(self, name) or {}
+        return recorded if recorded.get("asset_class") == given.get("asset_class") else {}
+
     def section(self, name: str) -> dict[str, Any]:
         """Its settings, with texts such as "0.5%" as numbers."""
 
         def number(key: str, value: Any) -> Any:
             if isinstance(value, list):
                 return [number(key, item) for item in value]
-            words = key in ("formula", "engine", "best_estimate") or value in ("fixed", "free")
+            words = key in _WORDS or value in ("fixed", "free")
             return (
                 fraction(value, f"[{name}] {key}")
                 if isinstance(value, str) and not words
                 else value
             )
 
-        settings = self.defaults.get(name, {}) | (getattr(self, name) or {})
+        settings = self.recorded(name) | (getattr(self, name) or {})
         return {key: number(key, value) for key, value in settings.items()}
 
     def overridden(self, flags: Mapping[str, Any]) -> "Config":
@@ -175,10 +200,10 @@ def load_config(path: Path) -> Config:
     for text in (*texts, facts.get("stress", {}).get("formula", "")):
         check("a name or formula", text, str)
     for name, settings in facts.get("defaults", {}).items():
-        if name not in (*MODELS, "backtest"):
+        if name not in (*MODELS, *_WITH_DEFAULTS):
             raise unknown(f"model in {path}, [defaults]:", name, MODELS)
         check(f"[defaults] {name}", settings, dict)
-        for key in settings if name == "backtest" else ():
+        for key in settings if name in _WITH_DEFAULTS else ():
             if key not in SECTION_KEYS[name]:
                 raise unknown(f"key in {path}, [defaults.{name}]:", key, SECTION_KEYS[name])
     if content.startswith(_HEADER) or "sha256" in facts:

@@ -4,6 +4,7 @@ import inspect
 from dataclasses import replace
 from typing import Any
 
+from pdzoo.analyses.asset_classes import terms_of
 from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.selection import CANDIDATES, suitable_models
@@ -35,14 +36,24 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
     sections: dict[str, Any] = {"forecast": {"years": _FORECAST_YEARS} | (config.forecast or {})}
     if config.capital is not None:
         sections["capital"] = _arguments(capital) | config.capital
+        defaults["capital"] = _class_defaults(config.capital, config.recorded("capital"))
     # A table [backtest] would demand the test, which otherwise runs only on data with a pd.
     if config.backtest is not None or any(portfolio.pd for portfolio in portfolios):
-        settings = _arguments(backtest) | config.defaults.get("backtest", {})
+        settings = _arguments(backtest) | config.recorded("backtest")
         unset = (key for key in settings if key not in (config.backtest or {}))
         defaults["backtest"] = {key: settings[key] for key in unset}
     if config.scenarios:
         sections["stress"] = _arguments(stress) | (config.stress or {})
     return replace(config, defaults=defaults, **sections)
+
+
+def _class_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[str, Any]:
+    """The LGD and the floor, with their class. In [capital] they would override a later class."""
+    asset_class = given.get("asset_class")
+    terms = terms_of(asset_class)
+    settings = {"lgd": terms.lgd, "floor": terms.floor} | recorded
+    unset = {key: value for key, value in settings.items() if key not in given}
+    return unset if asset_class is None else {"asset_class": asset_class} | unset
 
 
 def _arguments(analysis: Any) -> dict[str, Any]:

@@ -18,6 +18,36 @@ def test_annex_5_risk_weights():
     assert found.round(2).tolist() == [14.44, 19.65, 29.65, 92.32]
 
 
+@pytest.mark.parametrize(
+    ("asset_class", "weight", "floor", "words"),
+    [
+        (None, 29.65, 0.0005, "No asset class"),
+        ("corporate", 26.36, 0.0005, "LGD of 40% is the class's (CRR Art. 161"),
+        ("financial", 29.65, 0.0005, "floor of 0.05% is the class's (CRR Art. 160)"),
+        ("large-financial", 40.07, 0.0005, "multiplied by 1.25 (CRR Art. 153(2))"),
+        ("sovereign", 29.65, 0, "maturity adjustment is held"),
+    ],
+)
+def test_asset_classes(asset_class, weight, floor, words):
+    fit = exactly(Binomial(), history([10**6], 2))
+    table = pdzoo.capital(fit, asset_class=asset_class)
+    assert table["floored_pd"][0] == max(floor, table["final_pd"][0])
+    assert table.attrs["asset_class"] == asset_class and words in " ".join(table.attrs["notes"])
+    # The floor lifts every draw to a PD of 0.1%, so the interval closes on the same weight.
+    row = pdzoo.capital(fit, asset_class=asset_class, floor=0.001).iloc[0]
+    for name in ("risk_weight", "risk_weight_q05", "risk_weight_q95"):
+        assert round(100 * row[name], 2) == weight
+
+
+def test_flags_override_the_class_even_with_zero(cli):
+    exactly(Binomial(), history([10**6], 2)).save("fit.nc")
+    flags = "--asset-class", "corporate", "--lgd", "45%", "--floor", 0, "--json"
+    outcome = cli("capital", "fit.nc", *flags)
+    assert outcome.rows[0]["risk_weight"] == pytest.approx(risk_weight(outcome.rows[0]["final_pd"]))
+    assert "LGD of 45% was given, and overrides the class's 40%" in outcome.err
+    cli("capital", "fit.nc", "--asset-class", "bank").refuses("'bank'", "large-financial")
+
+
 @given(st.floats(1, 5))
 def test_the_weight_rises_from_zero_through_the_pole(maturity):
     weights = risk_weight(np.append(0, np.geomspace(1e-12, 0.1, 3000)), maturity=maturity)

@@ -16,10 +16,22 @@ RELEASE = Path(__file__).parent / "0.1.0"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())
 FITS = json.loads((RELEASE / "fits.json").read_text())
 
+# These defaults now follow the asset class. A test below holds them to their released values.
+NOW_BY_CLASS = {
+    "floor KEYWORD_ONLY 0.0005": "floor KEYWORD_ONLY None",
+    "lgd KEYWORD_ONLY 0.45": "lgd KEYWORD_ONLY None",
+    "--floor once 0.0005": "--floor once None",
+    "--lgd once 0.45": "--lgd once None",
+}
+
+
+def as_now(name, released):
+    return [NOW_BY_CLASS.get(x, x) for x in released] if name == "capital" else released
+
 
 @pytest.mark.parametrize("name", INTERFACE["names"])
 def test_names_and_argument_positions(name):
-    released, now = INTERFACE["names"][name], survey.arguments_of(name)
+    released, now = as_now(name, INTERFACE["names"][name]), survey.arguments_of(name)
     positional = [argument for argument in released if " POSITIONAL" in argument]
     assert now[: len(positional)] == positional
     # A keyword that is now optional can still be given.
@@ -30,10 +42,19 @@ def test_names_and_argument_positions(name):
 
 @pytest.mark.parametrize("command", INTERFACE["flags"])
 def test_flags(command):
-    released, now = INTERFACE["flags"][command], survey.flags()[command]
+    released, now = as_now(command, INTERFACE["flags"][command]), survey.flags()[command]
     # A flag that may now be repeated can still be given once.
     assert set(released) <= {*now, *(flag.replace(" repeatable ", " once ") for flag in now)}
     assert [x for x in now if x[0] != "-"] == [x for x in released if x[0] != "-"]
+
+
+def test_capital_without_an_asset_class_has_the_released_floor_and_lgd(cli):
+    fit = pdzoo.load(RELEASE / "ordered.nc")
+    unset, given = pdzoo.capital(fit), pdzoo.capital(fit, floor=0.0005, lgd=0.45)
+    assert_frame_equal(unset, given, check_exact=True)
+    assert unset.attrs == given.attrs
+    command = "capital", RELEASE / "ordered.nc", "--json"
+    assert cli(*command).json == cli(*command, "--floor", 0.0005, "--lgd", 0.45).json
 
 
 def test_json_fields(cli):

@@ -80,7 +80,8 @@ def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monke
         "rho": "beta(12.6,50.4)",
         "unit_innovation": False,
     }
-    assert written["capital"]["lgd"] == 0.45 and written["forecast"] == {"years": 5}
+    assert written["defaults"]["capital"] == {"lgd": 0.45, "floor": 0.0005}
+    assert written["capital"]["maturity"] == 2.5 and written["forecast"] == {"years": 5}
 
     # As a later release might: other priors and another LGD.
     for model in (pdzoo.models.AR1, pdzoo.models.ThroughTheCycle):
@@ -91,6 +92,29 @@ def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monke
     again = cli("report", "--config", "report/analysis.toml", "--out", "again", "--json")
     assert again.rows == first.rows and sheets("again/report.xlsx") == sheets("report/report.xlsx")
     assert cli("report", "--config", "mine.toml", *QUICK).json["priors"]["rho"] == "beta(5,5)"
+
+
+def test_recorded_defaults_hold_for_their_asset_class_alone(cli):
+    path = Path("report/analysis.toml")
+
+    def rerun(old="", new=""):
+        """What is recorded, and the page, after an edit of the written config."""
+        path.write_text(new.join(path.read_text().rsplit(old, 1)) if old else path.read_text())
+        assert cli("report", "--config", path).code == 0
+        recorded = tomllib.loads(path.read_text())["defaults"]["capital"]
+        return recorded, Path("report/report.html").read_text()
+
+    Path("mine.toml").write_text("data = 'zero-default'\nmodels = ['binomial']\n[capital]\n")
+    cli("report", "--config", "mine.toml", *QUICK)
+    recorded, page = rerun("[capital]\n", "[capital]\nasset_class = 'corporate'\n")
+    assert recorded == {"asset_class": "corporate", "lgd": 0.4, "floor": 0.0005}
+    assert "LGD 40.0%" in page
+    # As if an earlier release had had another LGD for the class.
+    assert "LGD 35.0%" in rerun("lgd = 0.4\n", "lgd = 0.35\n")[1]
+    recorded, page = rerun('"corporate"', '"sovereign"\nlgd = "30%"')
+    assert recorded == {"asset_class": "sovereign", "floor": 0}
+    assert "The floor is 0%, LGD 30.0%" in page and "LGD of 30% was given" in page
+    assert rerun('asset_class = "sovereign"', "")[0] == {"floor": 0.0005}
 
 
 def test_flags_still_win_over_a_written_config(cli):
@@ -153,6 +177,9 @@ def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
         ("dat = 'x'", ["'dat'", "data"]),
         ("seed = 'one'", ["seed", "'one'"]),
         ("data = 'moodys-ig'\n[capital]\nlgdd = 1", ["'lgdd'", "lgd"]),
+        ("data = 'moodys-ig'\n[capital]\nasset_class = 'bank'", ["'bank'", "financial"]),
+        ("data = 'moodys-ig'\n[defaults.capital]\nlgdd = 1", ["'lgdd'", "lgd"]),
+        ("data = 'simulated-bank'\n[backtest]\ndevelopment_year = 1999", ["1999", "2005-2024"]),
         ("data = 'moodys-ig'\n[read]\nyear = 'x'", ["year", "'x'"]),
         ("data = 'moodys-ig'\nscenarios = 'simulated-scenarios'", ["scenarios"]),
         ("seed = 1", ["no data"]),

@@ -1,0 +1,70 @@
+"""The ECB's tests of a rating scale: how well it ranks, and how crowded its grades are.
+
+They follow its instructions for reporting validation results (2019). Counts run best to worst.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from pdzoo.maths import Array
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """NaN stands for what the counts cannot give."""
+
+    auc: float
+    auc_se: float
+    concentration: float  # the ECB's Herfindahl index
+    grades: int
+
+    def auc_p(self, at_development: float) -> float:
+        """Small if the AUC has fallen."""
+        if not self.auc_se > 0:
+            return math.nan
+        return float(ndtr((self.auc - at_development) / self.auc_se))
+
+    def concentration_p(self, at_development: float) -> float:
+        """Small if the Herfindahl index has risen."""
+        now, then = (variation(x, self.grades) for x in (self.concentration, at_development))
+        if now == 0:
+            return math.nan
+        error = now * math.sqrt((0.5 + now**2) / (self.grades - 1))
+        return float(ndtr((then - now) / error))
+
+
+def ranking(obligors: Array, defaults: Array) -> Ranking:
+    """Of two grades or more."""
+    return Ranking(*_auc(obligors - defaults, defaults), _herfindahl(obligors), len(obligors))
+
+
+def variation(herfindahl: float, grades: int) -> float:
+    """The coefficient of variation of the grades' shares, from their Herfindahl index."""
+    return math.sqrt(math.expm1(herfindahl * math.log(grades)))
+
+
+def _herfindahl(obligors: Array) -> float:
+    """1 + ln((CV^2 + 1) / K) / ln K: 0 for an even spread, and 1 for a single grade."""
+    counts = [int(count) for count in obligors]  # whole numbers keep both ends exact
+    ratio = len(counts) * sum(count**2 for count in counts) / sum(counts) ** 2
+    return math.log(ratio) / math.log(len(counts))
+
+
+def _auc(survivors: Array, defaulters: Array) -> tuple[float, float]:
+    """Mann and Whitney's, with DeLong's standard error."""
+    if not (survivors.any() and defaulters.any()):
+        return math.nan, math.nan
+    # An obligor's mean score over its pairs. A pair in one grade scores a half.
+    of_defaulter = (survivors.cumsum() - survivors / 2) / survivors.sum()
+    of_survivor = (defaulters[::-1].cumsum()[::-1] - defaulters / 2) / defaulters.sum()
+    auc = float(np.average(of_defaulter, weights=defaulters))
+    if min(survivors.sum(), defaulters.sum()) < 2:
+        return auc, math.nan
+    variance = sum(
+        np.average((scores - auc) ** 2, weights=counts) / (counts.sum() - 1)
+        for scores, counts in ((of_defaulter, defaulters), (of_survivor, survivors))
+    )
+    return auc, math.sqrt(variance)
