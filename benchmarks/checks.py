@@ -71,6 +71,7 @@ CASES = [
     ("ttc", "PD times 8 lately", replace(POOL, recent_multiple=8), 15),
     ("ordered", "none", replace(GRADED, rho=0), 150),
     ("ordered", "none; 30 obligors", replace(GRADED, rho=0, obligors=30), 100),
+    ("ordered", "none; 2 grades, 3 years", Book(3, 100, (0.01, 0.05), rho=0), 200),
     ("ttc", "none", GRADED, 60),
     ("ttc", "a grade with its own factor", replace(GRADED, own_factor=True), 8),
     ("ttc", "a grade with rho 0.3", replace(GRADED, own_rho=0.3), 8),

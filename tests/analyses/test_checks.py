@@ -217,6 +217,12 @@ def test_a_common_factor_is_no_fault_of_the_split(obligors):
     assert check_split(fit_of("ordered", replace(GRADED, obligors=obligors))).p_value > 0.01
 
 
+def test_a_lone_default_has_nothing_to_split():
+    years, obligors = np.repeat(range(6), 3), [100, 50, 0] * 5 + [100, 50, 20]
+    portfolio = pdzoo.Portfolio(years, obligors, [0] * 17 + [1], "ABC" * 6)
+    assert check_split(quick_fit("ordered", portfolio, 0)).p_value > 0.5
+
+
 def test_the_split_is_a_probit_regression(graded):
     import statsmodels.api as sm
 

@@ -79,7 +79,8 @@ def check_split(fit: Fit) -> Split | NotMade:
     by_grade = observed_probit(obligors.sum(0), defaults.sum(0))
     start = _Effects(np.zeros((1, len(obligors), 1)), by_grade[None, None])
     effects, expected, variance = _fit_effects(obligors, defaults[None], start)
-    excess, residuals = _excess(defaults - expected, variance), defaults - expected
+    residuals = defaults - expected
+    excess = _excess(residuals, variance)
     simulated = []
     for batch in np.array_split(tables, -(-tables.size // _CELLS_PER_BATCH)):
         _, its_expected, its_variance = _fit_effects(obligors, batch, effects)
@@ -130,5 +131,7 @@ def _excess(residuals: Array, variance: Array) -> Array:
 
 def _adjusted_p(excess: Array) -> Array:
     """Of the first table, against the least p-value of each other table (Westfall and Young)."""
+    # A grade with nothing to split has an excess of 0 but for rounding, which must not rank it.
+    excess = np.maximum(excess, 0.1)
     p_values = np.array([1 - mid_rank(column, column) for column in excess.T])
     return mid_rank(p_values[:, 1:].min(0), p_values[:, 0])
