@@ -22,23 +22,29 @@ def fraction(text: str, place: str) -> float:
 
 
 def percent(fraction: float, digits: int = 3) -> str:
-    """A fraction in per cent, to `digits` significant digits."""
+    """A fraction in per cent, to `digits` significant digits, and never with an exponent."""
     if math.isnan(fraction):
         return "n/a"
     value = 100 * fraction
     if value == 0:
         return "0%"
     if abs(value) < 1e-5:
-        return f"{value:.{digits - 2}e}%"
+        return "<0.00001%" if value > 0 else ">-0.00001%"
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     return f"{value:.{decimals}f}%"
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number to `digits` significant digits, without an exponent."""
+    rounded = f"{value:.{digits}g}"
+    return f"{Decimal(rounded):f}" if math.isfinite(value) else rounded
 
 
 def quantity(parameter: str, value: float) -> str:
     """A value of the named parameter."""
     if parameter in RATES:
         return percent(value)
-    return "n/a" if math.isnan(value) else f"{value:.4g}"
+    return "n/a" if math.isnan(value) else figure(value)
 
 
 def describes_a_rate(row: Mapping[str, Any]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses import average
-from pdzoo.analyses.curves import NotApplicable, power, prudent
+from pdzoo.analyses.curves import NotApplicable, misfit, power, prudent
 from pdzoo.analyses.curves.pairwise import pairwise
 from pdzoo.analyses.curves.scaling import scale_to
 from pdzoo.data import Portfolio, read
@@ -26,7 +26,8 @@ Rows = list[dict[str, Any]]
 
 _COLUMNS = ["grade", "method", "confidence", "pd", "observed_rate"]
 _OF_AVERAGE = ["lower", "upper", "sd", "average_last_5", "average_2008_2018"]
-_PORTFOLIO = "(all)"
+_BOUNDS = ("pluto-tasche", "bcr")
+PORTFOLIO = "(all)"
 
 
 @dataclass
@@ -39,6 +40,7 @@ class _Job:
     target: float | None
     keep_zero: bool
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def totals(self) -> tuple[Array, Array]:
@@ -181,8 +183,35 @@ def _curve_rows(job: _Job, method: str) -> Rows:
         portfolio = job.portfolio if by_grade else job.portfolio.pooled()
         if job.target:
             pd = scale_to(pd, portfolio.counts()[0].sum(0), job.target)
-        rows += _rows(method, confidence, portfolio, pd=pd)
+        obligors, defaults = (table.sum(0).tolist() for table in portfolio.counts())
+        warning = np.array(list(map(misfit.misfit, pd, obligors, defaults)), dtype=object)
+        if method in _BOUNDS and not portfolio.grades:  # one pool's bound is meant to lie above
+            warning[warning == misfit.ABOVE] = None
+        curve = _rows(method, confidence, portfolio, pd=pd, warning=warning)
+        job.warnings += _misfit_warnings(curve, scaled=bool(job.target))
+        rows += curve
     return rows
+
+
+def _misfit_warnings(curve: Rows, scaled: bool) -> Iterator[str]:
+    for side in (misfit.BELOW, misfit.ABOVE):
+        far = [row for row in curve if row["warning"] == side]
+        if not far:
+            continue
+        worst = max(far, key=lambda row: abs(row["pd"] - row["observed_rate"]))
+        grades = ", ".join(row["grade"] or "the portfolio" for row in far)
+        which = f"{worst['grade']}: " if len(far) > 1 else ""
+        if scaled:
+            advice = "Check the target, and the method without it."
+        elif side == misfit.ABOVE and worst["method"] in _BOUNDS:
+            advice = "Read it as a prudent bound, not as an estimate."
+        else:
+            advice = "Do not use it there unless you can explain the gap."
+        yield (
+            f"{column_of(worst)} is {side.removesuffix(' observed')} the observed rate for "
+            f"{grades} ({which}{percent(worst['pd'])} against {percent(worst['observed_rate'])}). "
+            f"{advice}"
+        )
 
 
 def _average_rows(job: _Job) -> Rows:
@@ -271,8 +300,10 @@ def calibrate(
     pandas.DataFrame
         A row per `grade`, `method` and `confidence` level, with the `pd` and the `observed_rate`
         as fractions. A row for the whole portfolio has no grade. Only "average" fills `lower`,
-        `upper`, `sd`, `average_last_5` and `average_2008_2018`. `attrs["notes"]` holds the notes,
-        and `attrs["skipped"]` the reason for each method that was left out.
+        `upper`, `sd`, `average_last_5` and `average_2008_2018`. `warning` says where a PD lies far
+        from its grade's observed rate. `attrs["notes"]` holds the notes, `attrs["warnings"]` those
+        of them that are about such PDs, and `attrs["skipped"]` the reason for each method that was
+        left out.
 
     Examples
     --------
@@ -302,8 +333,9 @@ def calibrate(
         except NotApplicable as reason:
             skipped[method] = str(reason)
             job.notes.append(f"{method} does not apply: {reason}.")
-    table = DataFrame(rows, columns=[*_COLUMNS, *_OF_AVERAGE])
-    table.attrs = {"notes": list(dict.fromkeys(job.notes)), "skipped": skipped}
+    table = DataFrame(rows, columns=[*_COLUMNS, *_OF_AVERAGE, "warning"])
+    notes = list(dict.fromkeys([*job.notes, *job.warnings]))
+    table.attrs = {"notes": notes, "warnings": job.warnings, "skipped": skipped}
     return table
 
 
@@ -363,17 +395,22 @@ def _check_totals(job: _Job, methods: list[str]) -> None:
         )
 
 
+def column_of(row: dict[str, Any]) -> str:
+    """The name of a row's curve."""
+    # The average is the same at every confidence, which is only that of its interval.
+    if row["method"] != "average" and (row["confidence"] or 0) > 0:
+        return f"{row['method']} {100 * row['confidence']:g}%"
+    return row["method"]
+
+
 def side_by_side(table: DataFrame) -> Rows:
     """A row per grade and a column per curve, for reading."""
     rows: dict[str, dict[str, Any]] = {}
     for row in table.to_dict("records"):
-        grade, column = _label(row["grade"]), row["method"]
-        # The average is the same at every confidence, which is only that of its interval.
-        if column != "average" and (row["confidence"] or 0) > 0:
-            column += f" {100 * row['confidence']:g}%"
+        grade = _label(row["grade"])
         cells = rows.setdefault(grade, {"grade": grade, "observed_rate": row["observed_rate"]})
-        cells[column] = row["pd"]
-    return sorted(rows.values(), key=lambda cells: cells["grade"] == _PORTFOLIO)
+        cells[column_of(row)] = row["pd"]
+    return sorted(rows.values(), key=lambda cells: cells["grade"] == PORTFOLIO)
 
 
 def average_in_full(table: DataFrame) -> Rows:
@@ -386,4 +423,4 @@ def average_in_full(table: DataFrame) -> Rows:
 
 
 def _label(grade: Any) -> str:
-    return grade if isinstance(grade, str) else _PORTFOLIO
+    return grade if isinstance(grade, str) else PORTFOLIO

@@ -36,9 +36,10 @@ def calibrate(
     reading: Reading,
 ) -> None:
     """A PD per grade by several methods, side by side."""
-    from pdzoo.analyses.calibrate import average_in_full, calibrate, side_by_side
+    from pdzoo.analyses.calibrate import average_in_full, calibrate
     from pdzoo.data import read
-    from pdzoo.report.tables import as_rates, rows_of
+    from pdzoo.report.methods_table import for_reading
+    from pdzoo.report.tables import rows_of
 
     table = calibrate(
         read(data, **reading),
@@ -53,9 +54,10 @@ def calibrate(
     if table.empty:
         reasons = "; ".join(f"{name}: {why}" for name, why in table.attrs["skipped"].items())
         raise InputError(f"no method applies ({reasons}); use ordered or pluto-tasche")
-    shown, averages, below = as_rates(side_by_side(table)), average_in_full(table), []
+    shown, below = for_reading(table)
+    averages = average_in_full(table)
     if len(averages) == len(table):
         shown = averages
     elif averages:
-        below = table_lines(averages)
+        below = [*below, "", *table_lines(averages)] if below else table_lines(averages)
     show(rows_of(table), as_json, shown=shown, below=below, **table.attrs)

@@ -4,13 +4,19 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from PIL import Image
+
+from pdzoo.units import figure as in_digits
 
 BLUE, ORANGE, GREEN, GREY, INK = "#1f5f9e", "#c8600a", "#2a7f62", "#8a929b", "#1c2530"
 COLOURS = (BLUE, ORANGE, GREEN, "#8d4a9e", "#b0303f", "#7a6a1f", "#3a9ab5", GREY)
@@ -22,7 +28,9 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
+    "axes.titley": 1.0,  # or each drawing measures all that stands above an axis
 }
+_WIDTH, _CHARACTER = 8.5, 0.088  # in inches
 P = ParamSpec("P")
 
 
@@ -45,38 +53,102 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
 
 
 def png(figure: Figure, dpi: int = 150) -> bytes:
-    image = io.BytesIO()
+    """Drawn once, where `savefig` draws twice."""
+    own_canvas, own_dpi = figure.canvas, figure.dpi
+    canvas = FigureCanvasAgg(figure)
+    figure.set_dpi(dpi)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+        canvas.draw()
+    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    figure.set_canvas(own_canvas)
+    figure.set_dpi(own_dpi)
+    image = io.BytesIO()
+    pixels.save(image, format="png", compress_level=3)
     return image.getvalue()
 
 
+@dataclass(frozen=True)
+class Room:
+    """The inches kept for labels about each panel, and for a legend above them all."""
+
+    left: float = 0.9
+    right: float = 0.15
+    bottom: float = 0.45
+    top: float = 0.1
+    legend: float = 0.0
+
+
 def panels(
-    count: int = 1, columns: int = 3, height: float = 3.0, **shared: Any
+    count: int = 1, columns: int = 3, height: float = 3.0, room: Room | None = None, **shared: Any
 ) -> tuple[Figure, Any]:
+    """Without `room` matplotlib measures every label, which takes longer than the drawing."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = _ShownInNotebooks(figsize=(8.5, height * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    size = _WIDTH, height * rows
+    figure = _ShownInNotebooks(figsize=size, layout="none" if room else "constrained")
+    spacing = _spacing(room, rows, columns, size[1]) if room else None
+    axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing, **shared).ravel()
     for spare in axes[count:]:
         spare.remove()
+    for axis in axes[:count] if room else ():
+        # The labels go to the edges of their room, without a measure of the ticks.
+        width, tall = axis.get_position().size * size
+        axis.xaxis.set_label_coords(0.5, (0.17 - room.bottom) / tall)
+        axis.yaxis.set_label_coords((0.17 - room.left) / width, 0.5)
     return figure, axes[:count]
 
 
-def in_percent(axis: Any) -> None:
-    """Call it after any change of scale."""
+def _spacing(room: Room, rows: int, columns: int, height: float) -> dict[str, float]:
+    across, down = room.left + room.right, room.top + room.bottom
+    return {
+        "left": room.left / _WIDTH,
+        "right": 1 - room.right / _WIDTH,
+        "bottom": room.bottom / height,
+        "top": 1 - (room.top + room.legend) / height,
+        "wspace": across / (_WIDTH / columns - across),
+        "hspace": down / ((height - room.legend) / rows - down),
+    }
+
+
+def in_percent(axis: Any, most: int = 6) -> None:
+    """With about `most` ticks at most. Call it after any change of scale."""
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
-        axis.set_minor_formatter(NullFormatter())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+        if high < 3 * low:
+            axis.set_major_locator(MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
+        else:
+            subs = (1, 2, 5) if high < 10 ** (most / 3.4) * low else (1,)
+            axis.set_major_locator(LogLocator(subs=subs, numticks=most))
+        axis.set_minor_locator(NullLocator())
+    else:
+        in_plain_numbers(axis, most)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{_tick(100 * value)}%"))
 
 
-def grade_ticks(axis: Any, grades: Sequence[str]) -> None:
-    labels = [grade if len(grade) < 15 else f"{grade[:13]}..." for grade in grades]
-    crowded = len(labels) * max(map(len, labels)) > 85
-    axis.set_xticks(range(len(labels)), labels, rotation=90 if crowded else 0)
+def in_plain_numbers(axis: Any, most: int) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+
+
+def _tick(value: float) -> str:
+    return in_digits(round(value, 12) + 0.0, 6)  # so that rounding error shows as 0, and not -0
+
+
+def _grade_labels(grades: Sequence[str], inches: float) -> tuple[list[str], bool]:
+    """The labels, and whether they must stand upright to fit an axis of this length."""
+    labels = [grade if len(grade) < 15 else f"{grade[:11]}..." for grade in grades]
+    return labels, len(labels) * max(map(len, labels)) * _CHARACTER > inches
+
+
+def room_for_grades(grades: Sequence[str], inches: float) -> float:
+    labels, upright = _grade_labels(grades, inches)
+    return 0.15 + _CHARACTER * max(map(len, labels)) if upright else 0.28
+
+
+def grade_ticks(axis: Any, grades: Sequence[str], inches: float = 7.5) -> None:
+    labels, upright = _grade_labels(grades, inches)
+    axis.set_xticks(range(len(labels)), labels, rotation=90 if upright else 0)
 
 
 def in_whole_numbers(axis: Any, most: int = 8) -> None:

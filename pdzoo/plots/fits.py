@@ -1,9 +1,11 @@
 """Figures of fits."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pdzoo.analyses.long_run import pd_rows, require_pd
@@ -12,12 +14,16 @@ from pdzoo.errors import InputError
 from pdzoo.inference.result import Fit, require_draws
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of, draws_of, outcome_of
+from pdzoo.maths import Array
 from pdzoo.plots.canvas import (
     BLUE,
+    COLOURS,
     GREY,
     INK,
+    Room,
     grade_ticks,
     in_percent,
+    in_plain_numbers,
     in_whole_numbers,
     panels,
     styled,
@@ -25,6 +31,8 @@ from pdzoo.plots.canvas import (
 from pdzoo.units import describes_a_rate
 
 _MOST_TRACES = 8
+_MOST_POINTS = 2000  # of one chain, in one panel
+_KERNEL = np.array([1, 3, 5, 6, 5, 3, 1]) / 24
 
 
 def with_draws(fits: Fit | Iterable[Fit]) -> list[Fit]:
@@ -133,13 +141,13 @@ def factor_by_year(fit: Fit) -> Figure:
         raise InputError(
             f"{fit.model.name} has no variable factor by year; fit a model such as ar1"
         )
-    figure, (axis,) = panels()
+    figure, (axis,) = panels(room=Room(left=0.6, legend=0.25))
     axis.axhline(0, color=GREY, linewidth=0.8)
     _band(axis, fit.trace["posterior"]["year"].to_numpy(), draws_of(fit.trace, "factor"), "median")
     # The sign of a user's own factor is theirs to choose.
     label = "factor (below 0 is a bad year)" if has_fast_route(fit.model) else "factor"
     axis.set(xlabel="year", ylabel=label)
-    figure.legend(loc="outside upper center", ncols=3)
+    figure.legend(loc="upper center", ncols=3)
     return figure
 
 
@@ -168,7 +176,8 @@ def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
             raise InputError(
                 f"{fit.model.name} has no predictions; give `defaults` a distribution with draws"
             )
-    figure, axes = panels(len(fits), columns=2 if len(fits) == 4 else 3, sharey=True)
+    room = Room(left=0.7, right=0.1, top=0.25, legend=0.3)
+    figure, axes = panels(len(fits), 2 if len(fits) == 4 else 3, room=room, sharey=True)
     for axis, fit in zip(axes, fits, strict=True):
         years, outcome = fit.portfolio.years, outcome_of(fit.trace)
         predicted = draws_of(fit.trace, outcome, "posterior_predictive")
@@ -180,7 +189,7 @@ def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
         if outcome == "defaults":
             in_whole_numbers(axis.yaxis)
     axes[0].set_ylabel(outcome_of(fits[0].trace).replace("_", " "))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=4)
     return figure
 
 
@@ -203,37 +212,49 @@ def traces(fit: Fit) -> Figure:
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
     >>> pdzoo.plots.traces(fit).savefig("traces.png")
     """
-    import arviz_plots
-    from matplotlib import pyplot
-
     with_draws(fit)
-    trace, posterior = fit.trace.copy(), fit.trace["posterior"].to_dataset()
-    rates = varying(fit)
+    posterior, rates = fit.trace["posterior"].to_dataset(), varying(fit)
     if not rates:  # every parameter is fixed, but a latent series may move
         rates = {str(k): False for k, x in posterior.items() if np.ptp(x.values, (0, 1)).any()}
     if not rates:
         raise InputError(f"nothing varies in this fit of {fit.model.name}, so it has no traces")
-    shown = {}  # whether each panel is in per cent
-    for name, is_rate in list(rates.items())[:_MOST_TRACES]:
-        # Grades' PDs differ by orders of magnitude, so they share a panel only as logarithms.
-        if is_rate and dims_of(fit.trace, name):
-            posterior[f"log10 {name}"] = np.log10(posterior[name].clip(min=1e-12))
-            shown[f"log10 {name}"] = False
-        else:
-            shown[name] = is_rate
-    trace["posterior"] = type(trace)(posterior)
-    collection = arviz_plots.plot_trace_dist(
-        trace,
-        var_names=list(shown),
-        backend="matplotlib",
-        visuals={"trace": {"linewidth": 0.4}},
-        figure_kwargs={"figsize": (8.5, 0.3 + 1.45 * len(shown)), "layout": "constrained"},
-    )
-    figure = collection.viz["figure"].item()
-    densities, chains = figure.axes[::2], figure.axes[1::2]
-    for is_rate, of_density, of_chains in zip(shown.values(), densities, chains, strict=True):
-        if is_rate:
-            in_percent(of_density.xaxis)
-            in_percent(of_chains.yaxis)
-    pyplot.close(figure)
+    names = list(rates)[:_MOST_TRACES]
+    room = Room(left=0.7, right=0.25, bottom=0.27, top=0.22)
+    figure, axes = panels(2 * len(names), columns=2, height=1.35, room=room)
+    for name, of_density, of_chains in zip(names, axes[::2], axes[1::2], strict=True):
+        draws = posterior[name].to_numpy()
+        _draw_chains(of_density, of_chains, draws.reshape(*draws.shape[:2], -1), rates[name])
+        of_density.set(title=f"{name}: density", yticks=[])
+        of_chains.set(title=f"{name}: draws in order")
     return figure
+
+
+def _draw_chains(of_density: Any, of_chains: Any, draws: Array, is_rate: bool) -> None:
+    """`draws` are shaped (chain, draw, element). A single element has a colour for each chain."""
+    _, length, elements = draws.shape
+    # Grades' PDs differ by orders of magnitude, so they share a panel only on a log scale.
+    on_log_scale = is_rate and elements > 1
+    if on_log_scale:
+        draws = np.log(np.maximum(draws, 1e-12))
+        of_density.set_xscale("log")
+        of_chains.set_yscale("log")
+    natural = np.exp if on_log_scale else np.asarray
+    # Many grades' lines hide one another, so every draw would add only time.
+    order = np.arange(0, length, math.ceil(length * elements / _MOST_POINTS))
+    densities, paths, colours = [], [], []
+    for element in range(elements):
+        edges = np.histogram_bin_edges(draws[..., element], 80)
+        for chain, values in enumerate(draws[..., element]):
+            density = np.histogram(values, edges, density=True)[0]
+            smooth = np.convolve(np.pad(density, 3, "symmetric"), _KERNEL, "valid")
+            densities.append(np.column_stack([natural((edges[1:] + edges[:-1]) / 2), smooth]))
+            paths.append(np.column_stack([order, natural(values[order])]))
+            colours.append(COLOURS[(element if elements > 1 else chain) % len(COLOURS)])
+    of_density.add_collection(LineCollection(densities, colors=colours, linewidths=0.8))
+    of_chains.add_collection(LineCollection(paths, colors=colours, linewidths=0.3, alpha=0.7))
+    for axis, lines in ((of_density, densities), (of_chains, paths)):
+        axis.update_datalim(np.concatenate(lines))
+        axis.autoscale_view()
+    in_whole_numbers(of_chains.xaxis, 3)
+    for axis, most in ((of_density.xaxis, 5), (of_chains.yaxis, 4)):
+        (in_percent if is_rate else in_plain_numbers)(axis, most)

@@ -9,6 +9,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.plots.canvas import (
     BLUE,
     INK,
+    Room,
     in_percent,
     in_whole_numbers,
     panels,
@@ -41,7 +42,8 @@ def fan_chart(fit: Fit, table: DataFrame) -> Figure:
     """
     grades = list(fit.portfolio.grades) or [""]
     shown = range(0, len(grades), math.ceil(len(grades) / _MOST_PANELS))
-    figure, axes = panels(len(shown), height=3.0 if len(shown) < 4 else 2.1)
+    room = Room(left=0.65, bottom=0.3, top=0.25, legend=0.3)
+    figure, axes = panels(len(shown), height=3.0 if len(shown) < 4 else 2.1, room=room)
     obligors, defaults = fit.portfolio.counts()
     for axis, index in zip(axes, shown, strict=True):
         rows, held = table[index :: len(grades)], obligors[:, index] > 0
@@ -53,8 +55,8 @@ def fan_chart(fit: Fit, table: DataFrame) -> Figure:
         )
         axis.plot(rows["year"], rows["q50"], color=BLUE, label="median")
         axis.plot(rows["year"], rows["mean"], ".--", color=BLUE, linewidth=1, label="mean")
-        axis.set_title(grades[index][:30])
-        in_percent(axis.yaxis)
+        axis.set_title(grades[index][:24])
+        in_percent(axis.yaxis, 5)
         in_whole_numbers(axis.xaxis, 10 if len(shown) == 1 else 4)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=4)
     return figure

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import ks_2samp
 
 from pdzoo.errors import InputError
 from pdzoo.inference.result import Fit
@@ -14,7 +13,9 @@ from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.models.base import priors_by_variable
 from pdzoo.plots.canvas import (
+    Room,
     in_percent,
+    in_plain_numbers,
     panels,
     styled,
 )
@@ -91,6 +92,13 @@ def _shares(draws: Array, edges: Array) -> Array:
     return np.histogram(draws, edges)[0] / len(draws)
 
 
+def _differ(first: Array, second: Array) -> bool:
+    """Kolmogorov and Smirnov's test at 0.1%, for which scipy.stats takes too long to import."""
+    both = np.concatenate([first, second])
+    one, other = (np.searchsorted(np.sort(x), both, "right") / len(x) for x in (first, second))
+    return np.abs(one - other).max() > 1.95 * (1 / len(first) + 1 / len(second)) ** 0.5
+
+
 @styled
 def prior_and_posterior(fits: Fit | Iterable[Fit]) -> Figure:
     """Each single parameter's posterior over its prior, as shares of probability in equal bins.
@@ -120,7 +128,7 @@ def prior_and_posterior(fits: Fit | Iterable[Fit]) -> Figure:
     if not holders:
         raise InputError("no single parameter with a prior varies here; for grades, use pd_curve")
     names = list(holders)[:_MOST_PANELS]
-    figure, axes = panels(len(names))
+    figure, axes = panels(len(names), room=Room(left=0.25, right=0.25))
     for axis, name in zip(axes, names, strict=True):
         _draw_parameter(axis, name, holders[name])
     return figure
@@ -134,7 +142,7 @@ def _draw_parameter(axis: Any, name: str, fits: dict[str, Fit]) -> None:
     if all(scalars(fit)[name] for fit in fits.values()):
         edges = np.geomspace(max(low, 1e-300) / 2, min(2 * high, 1), 46)
         axis.set(xscale="log", xlim=edges[[0, -1]])
-        in_percent(axis.xaxis)
+        in_percent(axis.xaxis, 4)
     else:
         if shaded is not None:
             # A vague prior must not squeeze the posterior out of sight.
@@ -142,11 +150,12 @@ def _draw_parameter(axis: Any, name: str, fits: dict[str, Fit]) -> None:
             low, high = np.clip(ends[0], low - reach, low), np.clip(ends[1], high, high + reach)
         edges = np.linspace(low, high, 36)
         axis.set_xlim(low, high)
+        in_plain_numbers(axis.xaxis, 5)
     if shaded is not None:
         axis.stairs(_shares(shaded, edges), edges, fill=True, color="#d5d9de", label="prior")
     for colour, fit in fits.items():
         own = priors[colour]
-        if own is not None and (shaded is None or ks_2samp(own, shaded).pvalue < 1e-3):
+        if own is not None and (shaded is None or _differ(own, shaded)):
             axis.stairs(_shares(own, edges), edges, color=colour, linestyle=":")
         shares = _shares(draws[colour], edges)
         axis.stairs(shares, edges, color=colour, linewidth=1.5, label=fit.model.name)

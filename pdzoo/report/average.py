@@ -11,14 +11,14 @@ from pdzoo.units import percent
 
 
 def summary(bridge: DataFrame) -> str:
-    """Of the portfolio as a whole, for the top of the page."""
+    """Of the portfolio as a whole."""
     whole = rows_of(bridge)[-1]
     largest = max((step for step in STEPS if step in whole), key=lambda step: abs(whole[step]))
-    sign = "+" if whole[largest] >= 0 else ""
+    direction = "up" if whole[largest] >= 0 else "down"
     return (
         f"The portfolio's one-year default rates average {percent(whole['average'])}, and its mean "
         f"PD is {percent(whole['mean'])}. The largest step between the two "
-        f"({sign}{percent(whole[largest], 2)}) comes from {STEPS[largest]}."
+        f"({direction} by {percent(abs(whole[largest]), 2)}) comes from {STEPS[largest]}."
     )
 
 
@@ -28,6 +28,7 @@ def section(fit: Fit, bridge: DataFrame) -> Section:
     if fit.portfolio.grades:
         rows[-1]["grade"] = "(all)"
     blocks: list[Block] = [
+        Text(summary(bridge)),
         Table("The average of the one-year default rates", average_in_full(averages)),
         *(Text(note, "note") for note in averages.attrs["notes"] if note not in fit.notes),
         Table(f"Steps that add up, from the average to the mean PD under {fit.model.name}", rows),

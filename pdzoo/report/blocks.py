@@ -8,7 +8,7 @@ from pdzoo.report.tables import Rows
 @dataclass(frozen=True)
 class Text:
     text: str
-    style: str = "plain"  # or lead, good, bad, warning, note, code
+    style: str = "plain"  # or lead, good, bad, warning, note, code, heading, item, small
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,17 @@ class Table:
     caption: str
     rows: Rows
     folded: bool = False
+    # Scripts find the sheets by their numbers, so a table that joins the report names its own.
+    sheet: str = ""
+    headings: dict[str, str] = field(default_factory=dict)  # where the usual ones would mislead
+    shown: Rows | None = None  # on the page, in place of the workbook's `rows`
+    style: str = "plain"  # or answer
+
+
+@dataclass(frozen=True)
+class Equations:
+    meaning: str
+    formulas: list[str]  # of our own making, as `mathml` reads them
 
 
 @dataclass(frozen=True)
@@ -29,10 +40,11 @@ class Links:
     targets: dict[str, str]  # from a label to a relative path of our own making
 
 
-Block = Text | Table | Picture | Links
+Block = Text | Table | Equations | Picture | Links
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: list[Block]
+    style: str = "plain"  # or sheet, which is printed on a page of its own

@@ -9,7 +9,6 @@ from pandas import DataFrame
 
 from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.bridge import bridge
-from pdzoo.analyses.capital import capital
 from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.outside import fits_without
@@ -29,8 +28,12 @@ from pdzoo.models.own import OwnModel
 from pdzoo.models.script import Script
 from pdzoo.report import average, grades, outlook, outside, sections
 from pdzoo.report.blocks import Links, Section, Table, Text
+from pdzoo.report.concerns import concerns
 from pdzoo.report.config import Config, repeat_command
+from pdzoo.report.final_pd import margins_of
+from pdzoo.report.first_page import first_page
 from pdzoo.report.in_force import for_portfolio
+from pdzoo.report.method.section import method
 from pdzoo.report.migration import migration_part
 from pdzoo.report.outside_plan import papers_stress, with_outside_information
 from pdzoo.report.page import render
@@ -107,6 +110,10 @@ def _stress_test(
     )
 
 
+def _texts(pages: Sequence[Section]) -> set[str]:
+    return {block.text for page in pages for block in page.blocks if isinstance(block, Text)}
+
+
 def make_report(
     portfolio: Portfolio,
     reference: Portfolio | None,
@@ -126,10 +133,15 @@ def make_report(
     chosen, derived, steps = findings.chosen, [], None
     warnings = [*warnings, *outside.contradictions(chosen), *left_aside, *findings.warnings]
     added: list[Section] = []
+    margins, unborrowed = margins_of(chosen, config), None
+    if margins.refusal:
+        warnings = [*warnings, f"There is no final PD, because {margins.refusal}."]
     # Nothing is derived from a fit that failed its checks.
     if chosen.diagnostics.ok:
         without = fits_without(chosen, plan.draws, progress)
         added = outside.sections(chosen, without, series.get("scenarios"), progress)
+        if "reference" in without:
+            unborrowed = margins_of(without["reference"], config)
         changes, about_priors = _sensitivity(chosen, progress)
         warnings = [*warnings, *about_priors]
         derived = [changes, *_forecast(chosen, config)]
@@ -137,7 +149,7 @@ def make_report(
             alone = without.get("reference")
             steps = bridge(chosen, alone if alone and alone.diagnostics.ok else None)
         if config.capital is not None:
-            derived.append(outlook.capital(chosen, capital(chosen, **config.section("capital"))))
+            derived.append(outlook.capital(chosen, margins))
     moving = migration_part(portfolio, findings, plan, config.section("forecast"), progress)
     leads = isinstance(chosen.model, Migration)
     derived += [] if leads else moving.sections
@@ -149,11 +161,11 @@ def make_report(
     stress_ok = stressed is None or stressed.attrs["ok"]
     if not stress_ok:
         warnings = [*warnings, "The stress test's regression failed its checks."]
-    pages = [
-        sections.answer(findings, warnings, steps),
+    opening = first_page(findings, margins, concerns(chosen, warnings, margins, unborrowed))
+    details = [
         *([] if steps is None else [average.section(chosen, steps)]),
         *(moving.sections if leads else []),
-        *grades.curve(findings),
+        *grades.other_methods(chosen.portfolio),
         *added,
         sections.data(findings),
         sections.posteriors(findings),
@@ -161,6 +173,15 @@ def make_report(
         sections.comparison(findings),
         *derived,
         sections.diagnostics(findings),
+    ]
+    # A note that no other section has shown goes with the method, or with the other models.
+    said = _texts([*opening, *details])
+    notes = [note for note in chosen.notes if note not in said]
+    pages = [
+        *opening,
+        method(chosen, portfolio, {*config.priors, *config.options}, notes),
+        sections.each_model(findings, said),
+        *details,
     ]
     ok = findings.ok and stress_ok and moving.ok
     return Report(config, findings, steps, pages, warnings, ok, moving.fit)

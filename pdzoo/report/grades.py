@@ -1,22 +1,22 @@
-"""The PD curve, and the methods side by side."""
+"""The methods side by side, for each grade."""
 
-from pdzoo import plots
 from pdzoo.analyses.calibrate import METHODS, calibrate, side_by_side
-from pdzoo.analyses.selection import Findings
-from pdzoo.plots.canvas import png
-from pdzoo.report.blocks import Block, Picture, Section, Table, Text
+from pdzoo.data import Portfolio
+from pdzoo.report.blocks import Block, Section, Table, Text
+from pdzoo.report.methods_table import for_reading
 from pdzoo.report.tables import as_rates
 
 
-def curve(findings: Findings) -> list[Section]:
-    portfolio = findings.chosen.portfolio
+def other_methods(portfolio: Portfolio) -> list[Section]:
     if not portfolio.grades:
         return []
     table = calibrate(portfolio, [name for name in METHODS if name != "average"])
-    shown = {*portfolio.notes, *portfolio.order_warnings()}
+    (shown, lines), warnings = for_reading(table), table.attrs["warnings"]
+    said = {*portfolio.notes, *portfolio.order_warnings(), *warnings}
     blocks: list[Block] = [
-        Picture("The PD curve, on a log scale.", png(plots.pd_curve(findings.fits.values()))),
-        Table("The methods that banks compare against", as_rates(side_by_side(table))),
-        Text(" ".join(note for note in table.attrs["notes"] if note not in shown), "note"),
+        Table("The methods that banks compare against", as_rates(side_by_side(table)), shown=shown),
+        *(Text(line, "small") for line in lines),
+        *(Text(warning, "warning") for warning in warnings),
+        *(Text(note, "item") for note in table.attrs["notes"] if note not in said),
     ]
-    return [Section("The PD by grade", blocks)]
+    return [Section("The PD by other methods", blocks)]

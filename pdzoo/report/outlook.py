@@ -6,6 +6,7 @@ from pdzoo import plots
 from pdzoo.inference.result import Fit
 from pdzoo.plots.canvas import png
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
+from pdzoo.report.final_pd import Margins
 from pdzoo.report.tables import grades_across, rows_of, with_totals_named
 from pdzoo.units import prior_list
 
@@ -82,8 +83,10 @@ def stress(fit: Fit, table: DataFrame) -> Section:
     )
 
 
-def capital(fit: Fit, table: DataFrame) -> Section:
+def capital(fit: Fit, margins: Margins) -> Section:
+    title, table = "Margins and capital", margins.table
+    if table is None:
+        return left_out(title, f"{margins.refusal}.")
     return Section(
-        "Margins and capital",
-        [Table("Final PDs and risk weights", rows_of(table)), *notes_of(table, fit)],
+        title, [Table("Final PDs and risk weights", rows_of(table)), *notes_of(table, fit)]
     )

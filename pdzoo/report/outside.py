@@ -26,14 +26,22 @@ def sections(
     fit: Fit, without: dict[str, Fit], scenarios: Columns | None, progress: bool
 ) -> list[Section]:
     """`without` holds the fit without each source that it has."""
-    found = []
-    if "reference" in without:
-        found.append(_reference(fit, without["reference"]))
+    found, of_macro = [], []
     if "macro" in without:
-        found.append(_economy(fit, without["macro"], progress))
+        of_macro = _notes_added(fit, without["macro"])
+    if "reference" in without:
+        notes = [note for note in _notes_added(fit, without["reference"]) if note not in of_macro]
+        found.append(_reference(fit, without["reference"], notes))
+    if "macro" in without:
+        found.append(_economy(fit, without["macro"], of_macro, progress))
         if scenarios is not None:
             found.append(_scenarios(fit, forecast(fit, scenarios=scenarios)))
     return found
+
+
+def _notes_added(fit: Fit, without: Fit) -> list[Block]:
+    said = {*without.notes, *contradictions(fit)}
+    return [Text(note, "note") for note in fit.notes if note not in said]
 
 
 def _side_by_side(fit: Fit, without: Fit, source: str) -> Block:
@@ -48,7 +56,7 @@ def _side_by_side(fit: Fit, without: Fit, source: str) -> Block:
     return Table(f"The long-run PD with and without {source}", rows)
 
 
-def _reference(fit: Fit, without: Fit) -> Section:
+def _reference(fit: Fit, without: Fit, notes: list[Block]) -> Section:
     model: Any = fit.model
     low, middle, high = np.quantile(harshness_of_window(fit), [0.05, 0.5, 0.95])
     verdict = "kind" if high < 1 else "harsh" if low > 1 else "not clearly kind or harsh"
@@ -77,10 +85,10 @@ def _reference(fit: Fit, without: Fit) -> Section:
     if matches and fit.portfolio.grades:
         legend += " shape_difference is how far the curve's steps lie from the reference's."
     blocks += [Table("How far the portfolio differs from the reference", learnt), Text(legend)]
-    return Section("What the reference adds", blocks)
+    return Section("What the reference adds", [*blocks, *notes])
 
 
-def _economy(fit: Fit, without: Fit, progress: bool) -> Section:
+def _economy(fit: Fit, without: Fit, notes: list[Block], progress: bool) -> Section:
     formula = fit.model.options["formula"].replace("`", "")
     coefficients = [row for row in fit.rows if row["parameter"].startswith("macro_")]
     blocks: list[Block] = [
@@ -95,7 +103,7 @@ def _economy(fit: Fit, without: Fit, progress: bool) -> Section:
         blocks.append(Text(_gain(compare({"with": fit, "without": without}, progress=progress))))
         if fit.model.options["reference"] is not None:
             blocks.append(Text("The reference shows each year already, so expect little gain."))
-    return Section("What the economy adds", blocks)
+    return Section("What the economy adds", [*blocks, *notes])
 
 
 def _gain(comparison: DataFrame) -> str:
@@ -104,8 +112,8 @@ def _gain(comparison: DataFrame) -> str:
     best, other = rows_of(comparison)
     return (
         f"Held-out years are predicted {'clearly' if clearly_worse(other) else 'a little'} better "
-        f"{best['model']} the series (by {other['elpd_diff']:.1f} in elpd, standard error "
-        f"{other['diff_se']:.1f})."
+        f"{best['model']} the series (by {other['elpd_diff']:.1f} in the held-out score, standard "
+        f"error {other['diff_se']:.1f})."
     )
 
 

@@ -7,7 +7,8 @@ from importlib.resources import files
 import jinja2
 
 from pdzoo.report.blocks import Section
-from pdzoo.report.tables import layout
+from pdzoo.report.mathml import mathml
+from pdzoo.report.parts import parts
 
 
 def render(title: str, sections: Sequence[Section]) -> str:
@@ -18,6 +19,7 @@ def render(title: str, sections: Sequence[Section]) -> str:
     return template.render(
         title=title,
         sections=sections,
-        layout=layout,
+        parts=parts,
+        mathml=mathml,
         base64=lambda image: base64.b64encode(image).decode(),
     )

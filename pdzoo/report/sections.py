@@ -1,6 +1,6 @@
 """The sections of a report that concern the fits themselves."""
 
-from pandas import DataFrame
+from collections.abc import Collection
 
 from pdzoo import plots
 from pdzoo.analyses.long_run import pd_rows
@@ -14,7 +14,6 @@ from pdzoo.inference.trace import dims_of
 from pdzoo.models.base import priors_by_variable
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
-from pdzoo.report import average
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.config import FILE_NAME, repeat_command
 from pdzoo.report.tables import rows_of
@@ -50,10 +49,10 @@ def headline(findings: Findings) -> str:
     )
 
 
-def answer(findings: Findings, warnings: list[str], bridge: DataFrame | None) -> Section:
+def each_model(findings: Findings, said: Collection[str]) -> Section:
+    """`said` holds the notes that stand elsewhere in the report."""
     chosen = findings.chosen
     notes = dict.fromkeys(note for fit in findings.fits.values() for note in fit.notes)
-    shown_elsewhere = {*chosen.portfolio.notes, *warnings}
     by_model = [
         {"model": name}
         | {k: v for k, v in row.items() if k != "parameter"}
@@ -61,17 +60,13 @@ def answer(findings: Findings, warnings: list[str], bridge: DataFrame | None) ->
         for name, fit in sorted(findings.fits.items(), key=lambda item: item[1] is not chosen)
         for row in pd_rows(fit)
     ]
+    caption = f"The {_name_of_pd(chosen)} under each model"
     return Section(
-        "The answer",
+        "The choice of model",
         [
-            Text(headline(findings), "lead"),
-            *([] if bridge is None else [Text(average.summary(bridge))]),
-            soundness(findings),
-            *(Text(warning, "warning") for warning in warnings),
             Text(f"Why {chosen.model.name}? {findings.reason}"),
-            Text(f"Priors in force: {prior_list(chosen.priors)}."),
-            *(Text(note, "note") for note in notes if note not in shown_elsewhere),
-            Table(f"The {_name_of_pd(chosen)} under each model", by_model),
+            Table(caption, by_model, folded=len(by_model) > 30),
+            *(Text(note, "note") for note in notes if note not in {*said, *chosen.notes}),
         ],
     )
 
@@ -151,18 +146,20 @@ def years(findings: Findings) -> list[Section]:
 
 def comparison(findings: Findings) -> Section:
     table = findings.comparison
+    headings = {"weight": "Stacking weight"}
     legend = (
-        "elpd_loo is the log probability of each year given the others, summed, with the factor "
-        "integrated out; higher is better, and elpd_waic estimates the same. weight is the "
-        "stacking weight. A Pareto k above 0.7 calls for a refit. bayes_factor is against the "
-        "model with the most evidence, among two or more that the exact engine solves. It moves "
-        "with the priors far more than elpd does."
+        "The held-out score is the log probability of each year given the others, summed, with the "
+        "factor integrated out (elpd). Higher is better, and WAIC estimates the same. The stacking "
+        "weights mix the models so as to predict best. A year is refitted if its reweighting index "
+        "(Pareto k) is above 0.7. A Bayes factor is against the model with the most evidence, "
+        "among two or more that the exact engine solves. It moves with the priors far more than "
+        "the held-out score does."
     )
     return Section(
         "Model comparison",
         [
             Text(table.attrs["verdict"]),
-            Table("Leave-one-year-out comparison", rows_of(table)),
+            Table("Leave-one-year-out comparison", rows_of(table), headings=headings),
             Text(legend),
             *(Text(note, "note") for note in table.attrs["notes"]),
         ],

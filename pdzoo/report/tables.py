@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pdzoo.units import describes_a_rate, percent
+from pdzoo.units import describes_a_rate, figure, percent
 
 Rows = list[dict[str, Any]]
 
@@ -14,7 +14,7 @@ _RATES = {"pd", "observed_rate", "asked", "achieved"}
 _RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
 _RATES |= {"best_estimate", "moc_a", "moc_b", "moc_c", "order_raise", "final_pd", "floored_pd"}
 _RATES |= {"relative_error", "relative_error_se", "underestimated", "coverage"}
-_RATES |= {"average", "average_last_5", "average_2008_2018"}
+_RATES |= {"margin", "average", "average_last_5", "average_2008_2018"}
 _WEIGHTS = {"risk_weight", "risk_weight_q05", "risk_weight_q95"}
 _SHARES = {"probability", "confidence"}
 _FORMATS = {
@@ -26,12 +26,15 @@ _FORMATS = {
     "max_rhat": ".3f",
     "ess_bulk": ",.0f",
     "ess_tail": ",.0f",
-    "bayes_factor": ".2g",
 }
 
 
 class Rate(float):
     """A rate in a column whose name does not say so."""
+
+
+class Marked(Rate):
+    """A rate that a line under its table warns of."""
 
 
 def as_rates(rows: Rows) -> Rows:
@@ -60,10 +63,14 @@ def _text(column: str, row: dict[str, Any]) -> str:
         return f"{100 * value:.6g}%"
     if column in _WEIGHTS:
         return f"{value:.2%}"
+    if isinstance(value, Marked):
+        return f"* {percent(value)}"
     if is_rate(column, row):
         return percent(value)
     if column in _OF_PARAMETER:
-        return f"{value:.4g}"
+        return figure(value) if 1e-9 < abs(value) < 1e12 else f"{value:.4g}"
+    if column == "bayes_factor":
+        return "<0.0001" if value < 0.0001 else figure(value, 2)
     if column.endswith("_p"):
         return "<0.0001" if value < 0.0001 else f"{value:.4f}"
     if column == "year":

@@ -8,7 +8,7 @@ from typing import Any
 
 import xlsxwriter
 
-from pdzoo.report.blocks import Section, Table, Text
+from pdzoo.report.blocks import Equations, Section, Table, Text
 from pdzoo.report.tables import is_missing, is_rate, layout
 
 
@@ -16,12 +16,8 @@ def workbook(sections: Sequence[Section]) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         bold, rate = book.add_format({"bold": True}), book.add_format({"num_format": "0.0000%"})
-        blocks = [(section.title, block) for section in sections for block in section.blocks]
-        words = [{"section": title, "text": b.text} for title, b in blocks if isinstance(b, Text)]
-        tables = [Table("Text", words), *(block for _, block in blocks if isinstance(block, Table))]
-        for number, table in enumerate(tables):
-            title = re.sub(r"[^\w ,()-]", "", table.caption.removeprefix("The "))
-            sheet = book.add_worksheet(f"{number} {title}"[:31])
+        for sheet_name, table in _sheets(sections).items():
+            sheet = book.add_worksheet(sheet_name)
             sheet.write_string(0, 0, table.caption, bold)
             sheet.freeze_panes(2, 0)
             header, _, _ = layout(table.rows)
@@ -33,6 +29,24 @@ def workbook(sections: Sequence[Section]) -> bytes:
             sheet.autofit()
             sheet.set_column(0, 0, 26)
     return content.getvalue()
+
+
+def _sheets(sections: Sequence[Section]) -> dict[str, Table]:
+    words, tables = [], []
+    for section in sections:
+        for block in section.blocks:
+            if isinstance(block, Table):
+                tables.append(block)
+            elif isinstance(block, Text):
+                words.append({"section": section.title, "text": block.text})
+            elif isinstance(block, Equations):
+                lines = (block.meaning, *block.formulas)
+                words += [{"section": section.title, "text": line} for line in lines]
+    sheets = {}
+    for number, table in enumerate([Table("Text", words), *(x for x in tables if not x.sheet)]):
+        title = re.sub(r"[^\w ,()-]", "", table.caption.removeprefix("The "))
+        sheets[f"{number} {title}"[:31]] = table
+    return sheets | {table.sheet: table for table in tables if table.sheet}
 
 
 def _write(sheet: Any, line: int, column: int, value: Any, style: Any) -> None:
