@@ -193,25 +193,24 @@ def _curve_rows(job: _Job, method: str) -> Rows:
     return rows
 
 
-def _misfit_warnings(curve: Rows, scaled: bool) -> Iterator[str]:
+def _misfit_warnings(curve: Rows, scaled: bool) -> list[str]:
+    gaps = {}
     for side in (misfit.BELOW, misfit.ABOVE):
-        far = [row for row in curve if row["warning"] == side]
-        if not far:
-            continue
-        worst = max(far, key=lambda row: abs(row["pd"] - row["observed_rate"]))
-        grades = ", ".join(row["grade"] or "the portfolio" for row in far)
-        which = f"{worst['grade']}: " if len(far) > 1 else ""
-        if scaled:
-            advice = "Check the target, and the method without it."
-        elif side == misfit.ABOVE and worst["method"] in _BOUNDS:
-            advice = "Read it as a prudent bound, not as an estimate."
-        else:
-            advice = "Do not use it there unless you can explain the gap."
-        yield (
-            f"{column_of(worst)} is {side.removesuffix(' observed')} the observed rate for "
-            f"{grades} ({which}{percent(worst['pd'])} against {percent(worst['observed_rate'])}). "
-            f"{advice}"
-        )
+        if far := [row for row in curve if row["warning"] == side]:
+            worst = max(far, key=lambda row: abs(row["pd"] - row["observed_rate"]))
+            grades = ", ".join(row["grade"] or "the portfolio" for row in far)
+            which = f"{worst['grade']}: " if len(far) > 1 else ""
+            rates = f"{percent(worst['pd'])} against {percent(worst['observed_rate'])}"
+            gaps[side] = f"{side} for {grades} ({which}{rates})"
+    if not gaps:
+        return []
+    if scaled:
+        advice = "Check the target, and the method without it."
+    elif misfit.BELOW not in gaps and curve[0]["method"] in _BOUNDS:
+        advice = "Read it as a prudent bound, not as an estimate."
+    else:
+        advice = "Do not use it there unless you can explain the gap."
+    return [f"{column_of(curve[0])} is {', and '.join(gaps.values())}. {advice}"]
 
 
 def _average_rows(job: _Job) -> Rows:

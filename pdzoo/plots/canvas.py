@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, MaxNLocator, NullLocator
 from PIL import Image
 
 from pdzoo.units import figure as in_digits
@@ -112,18 +112,27 @@ def _spacing(room: Room, rows: int, columns: int, height: float) -> dict[str, fl
 
 
 def in_percent(axis: Any, most: int = 6) -> None:
-    """With about `most` ticks at most. Call it after any change of scale."""
+    """With up to about `most` ticks. Call it after any change of scale."""
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()
-        if high < 3 * low:
-            axis.set_major_locator(MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
-        else:
-            subs = (1, 2, 5) if high < 10 ** (most / 3.4) * low else (1,)
-            axis.set_major_locator(LogLocator(subs=subs, numticks=most))
+        axis.set_major_locator(_on_a_log_scale(low, high, most))
         axis.set_minor_locator(NullLocator())
     else:
         in_plain_numbers(axis, most)
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{_tick(100 * value)}%"))
+
+
+def _on_a_log_scale(low: float, high: float, most: int) -> Locator:
+    """The finest round values that are few enough."""
+    decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for multiples in ((1, 2, 5), (1, 3), (1,)):
+        ticks = np.outer(10.0**decades, multiples).ravel()
+        ticks = ticks[(low <= ticks) & (ticks <= high)]
+        if len(ticks) <= most:
+            break
+    if len(ticks) < 2:
+        return MaxNLocator(most - 1, steps=[1, 2, 5, 10])
+    return FixedLocator(ticks[:: -math.ceil(len(ticks) / most)][::-1].tolist())
 
 
 def in_plain_numbers(axis: Any, most: int) -> None:

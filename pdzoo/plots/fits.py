@@ -219,7 +219,7 @@ def traces(fit: Fit) -> Figure:
     if not rates:
         raise InputError(f"nothing varies in this fit of {fit.model.name}, so it has no traces")
     names = list(rates)[:_MOST_TRACES]
-    room = Room(left=0.7, right=0.25, bottom=0.27, top=0.22)
+    room = Room(left=0.8, right=0.3, bottom=0.3, top=0.25)
     figure, axes = panels(2 * len(names), columns=2, height=1.35, room=room)
     for name, of_density, of_chains in zip(names, axes[::2], axes[1::2], strict=True):
         draws = posterior[name].to_numpy()
@@ -251,10 +251,11 @@ def _draw_chains(of_density: Any, of_chains: Any, draws: Array, is_rate: bool) -
             paths.append(np.column_stack([order, natural(values[order])]))
             colours.append(COLOURS[(element if elements > 1 else chain) % len(COLOURS)])
     of_density.add_collection(LineCollection(densities, colors=colours, linewidths=0.8))
-    of_chains.add_collection(LineCollection(paths, colors=colours, linewidths=0.3, alpha=0.7))
+    width = 0.3 if length > 200 else 0.8
+    of_chains.add_collection(LineCollection(paths, colors=colours, linewidths=width, alpha=0.7))
     for axis, lines in ((of_density, densities), (of_chains, paths)):
         axis.update_datalim(np.concatenate(lines))
         axis.autoscale_view()
     in_whole_numbers(of_chains.xaxis, 3)
-    for axis, most in ((of_density.xaxis, 5), (of_chains.yaxis, 4)):
+    for axis, most in ((of_density.xaxis, 4), (of_chains.yaxis, 4)):
         (in_percent if is_rate else in_plain_numbers)(axis, most)

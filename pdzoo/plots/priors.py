@@ -160,5 +160,5 @@ def _draw_parameter(axis: Any, name: str, fits: dict[str, Fit]) -> None:
         shares = _shares(draws[colour], edges)
         axis.stairs(shares, edges, color=colour, linewidth=1.5, label=fit.model.name)
     axis.set(xlabel=name, yticks=[])
-    axis.set_ylim(0, 1.35 * axis.get_ylim()[1])
+    axis.set_ylim(0, 1.45 * axis.get_ylim()[1])
     axis.legend(ncols=2, loc="upper center", columnspacing=1, handlelength=1.2)

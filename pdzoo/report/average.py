@@ -24,7 +24,7 @@ def summary(bridge: DataFrame) -> str:
 
 def section(fit: Fit, bridge: DataFrame) -> Section:
     averages = calibrate(fit.portfolio, "average")
-    rows = as_rates(rows_of(bridge))
+    rows = as_rates(rows_of(bridge.round(15)))  # so that rounding error is no step
     if fit.portfolio.grades:
         rows[-1]["grade"] = "(all)"
     blocks: list[Block] = [

@@ -20,7 +20,7 @@ class Table:
     sheet: str = ""
     headings: dict[str, str] = field(default_factory=dict)  # where the usual ones would mislead
     shown: Rows | None = None  # on the page, in place of the workbook's `rows`
-    style: str = "plain"  # or answer
+    style: str = "plain"  # or answer or words, whose rows a phone shows one below the other
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,4 @@ Block = Text | Table | Equations | Picture | Links
 class Section:
     title: str
     blocks: list[Block]
-    style: str = "plain"  # or sheet, which is printed on a page of its own
+    style: str = "plain"  # or sheet, which is printed on a page of its own, or sheet full

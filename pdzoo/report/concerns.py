@@ -8,6 +8,7 @@ import numpy as np
 from pdzoo.analyses.average import history_notes
 from pdzoo.data import Portfolio
 from pdzoo.inference.result import Fit
+from pdzoo.models import ThroughTheCycle
 from pdzoo.models.convolution import INCONSISTENT
 from pdzoo.models.outside_findings import CONTRADICTS
 from pdzoo.models.table import is_ours
@@ -15,7 +16,9 @@ from pdzoo.report.final_pd import Margins, has_yearly_rates, observed
 from pdzoo.report.method.caveats import allows_for_bad_years
 
 _EITHER_WAY = "under the floor either way"
+_NO_DEFAULTS = "There are no defaults, so the PD rests largely on the priors."
 _MOST_NAMES = 6
+_LARGE_RAISE = 0.1  # as a share of the final PD
 # What to do about a warning that holds these words and does not say so itself.
 _ADVICE = {
     "has changed since this config": "Check that you meant to use the new file.",
@@ -23,9 +26,9 @@ _ADVICE = {
     "do not bear on the PD of ttc": "Mend that, or read the PD as one without them.",
     "regression failed its checks": "Do not use the stress test; try fewer terms in --formula.",
     "migration failed its checks": "Repeat the report with more --draws.",
-    "The history has only": "Add years or a --reference, or else a margin A.",
+    "The history has only": "Add years or a longer reference, or else a margin A.",
     "The history has gaps": "Add the missing years, or else a margin A.",
-    "too few bad years": "Add a --reference with a longer history, or else a margin A.",
+    "too few bad years": "Add a reference with a longer history, or else a margin A.",
     "pd has no bearing on the defaults": "Give that name to the PD that the defaults depend on.",
     "finds no latent value by year": "Compare its PD with that of ttc.",
     "years drawn afresh": "Make pd the mean rate over good and bad years.",
@@ -39,11 +42,11 @@ def concerns(
     fit: Fit, warnings: Sequence[str], margins: Margins, unborrowed: Margins | None = None
 ) -> list[str]:
     """`unborrowed` are the margins of the fit without its reference."""
-    found = [_on_the_floor(warning, margins, unborrowed) for warning in warnings]
-    found += [note for note in fit.notes if _advice(note) is not None]
+    found = [note for note in fit.notes if _advice(note) is not None]
     found += _order(fit.portfolio, margins)
+    found += [_on_the_floor(warning, margins, unborrowed) for warning in warnings]
     if fit.diagnostics.ok:
-        found += [*_below_observed(fit.portfolio, margins), *_thin_ground(fit)]
+        found += [*_below_observed(fit.portfolio, margins), *_lifted(margins), *_thin_ground(fit)]
     advised = [f"{text} {_advice(text) or ''}".rstrip() for text in dict.fromkeys(found)]
     # What cannot move a final PD matters least.
     return sorted(advised, key=lambda text: _EITHER_WAY in text and CONTRADICTS not in text)
@@ -113,18 +116,38 @@ def _below_observed(portfolio: Portfolio, margins: Margins) -> Iterator[str]:
         yield f"{opening} {_names(floored)}. It stays {_EITHER_WAY}, so nothing need be done."
 
 
+def _lifted(margins: Margins) -> Iterator[str]:
+    """One thin grade's wide margin can set the final PD of many worse ones."""
+    if (table := margins.table) is None:
+        return
+    lifted = table[table["order_raise"] > _LARGE_RAISE * table["final_pd"]]
+    if lifted.empty:
+        return
+    advice = "If that grade has few obligors, merge it with a neighbour."
+    if (lifted["final_pd"] < table.attrs["floor"]).all():
+        advice = f"It stays {_EITHER_WAY}, so nothing need be done."
+    yield (
+        f"To keep the order, the final PD of {_names(lifted['grade'].tolist())} is raised to that "
+        f"of a better grade. {advice}"
+    )
+
+
 def _thin_ground(fit: Fit) -> Iterator[str]:
     portfolio = fit.portfolio
-    if not any(portfolio.defaults):
-        yield (
-            "With no defaults at all, the priors give most of the answer. Justify them, or add a "
-            "--reference."
-        )
+    reference = fit.model.options.get("reference")
+    if not any(portfolio.defaults) and reference is None:
+        yield f"{_NO_DEFAULTS} Justify them, or add a reference."
+    elif not any(portfolio.defaults):
+        yield f"{_NO_DEFAULTS} These come from the reference, so justify that choice."
     if is_ours(fit.model) and not allows_for_bad_years(fit.model):
         yield (
             f"{fit.model.name} takes defaults as independent here, so its intervals and margins "
             "may be too small. Fit ttc to counts by year, on the engine nuts, or add a margin A."
         )
+    # Under ttc, a reference's other years make up for a short or a kind history.
+    other_years = set(reference.years) - set(portfolio.years) if reference is not None else ()
+    if other_years and isinstance(fit.model, ThroughTheCycle):
+        return
     if has_yearly_rates(portfolio):
         # The section on the average has each note in full.
         for note in filter(_advice, history_notes(portfolio)):

@@ -85,8 +85,10 @@ def legend(portfolio: Portfolio, margins: Margins) -> str:
         sentences.append("The observed average is that of the one-year default rates.")
     if margins.table is not None:
         sentences.append(_how_final(margins.table, margins.configured))
+    if margins.refusal:
+        sentences.append("There is no final PD, and a finding says why.")
     if portfolio.grades and margins.table is not None:
-        sentences.append(f"The PDs of {PORTFOLIO} weight the grades' by obligor-years.")
+        sentences.append(f"The row {PORTFOLIO} weights the PDs by obligor-years.")
     return " ".join(sentences)
 
 
@@ -98,9 +100,9 @@ def _how_final(table: DataFrame, configured: bool) -> str:
         start, reach = "best estimate", f"the average's {level} upper limit"
     margin = f"that reaches {reach} (margin C)"
     if table[["moc_a", "moc_b"]].any(axis=None):
-        margin += " and adds margins A and B"
+        margin += " and adds margins A and B, for data and change"
     else:
-        margin += " and has no margin A or B"
+        margin += ", with no margin A or B, for data or change"
     if (table["order_raise"] > 0).any():
         margin += ", raised where the order needs it"
     origin = "the config's [capital]" if configured else "pdzoo's defaults, as no [capital] is set"

@@ -14,8 +14,9 @@ _MORE = "Further findings"
 _MOST_FINDINGS = 5
 # The sheet in lines of its text, in the widest common font. A browser test holds it to that.
 _LINES, _CHARACTERS, _LINES_PER_INCH = 66, 108, 5.8
+_ROOMY = 48  # a sheet of up to this many lines has room for type of the usual size
 _CURVE_INCHES = (1.9, 3.2)  # the least and the most, for a figure 8.5 inches wide
-_NAME_CHARACTERS = 16  # a grade's name may wrap after these
+_NAME_CHARACTERS = 16  # a longer name of a grade wraps
 
 
 def first_page(findings: Findings, margins: Margins, concerns: Sequence[str]) -> list[Section]:
@@ -23,7 +24,7 @@ def first_page(findings: Findings, margins: Margins, concerns: Sequence[str]) ->
     fit = findings.chosen
     table = _table(findings, margins)
     opening = [
-        Text(f"{fit.portfolio.describe()}.", "small"),
+        Text(f"The data: {fit.portfolio.describe()}.", "small"),
         Text(sections.headline(findings), "lead"),
         sections.soundness(findings),
     ]
@@ -45,10 +46,11 @@ def first_page(findings: Findings, margins: Margins, concerns: Sequence[str]) ->
         blocks.append(_curve(findings, margins, inches))
     if shown:
         blocks += [Text("Findings, and what to do", "heading"), *shown]
-    if not further:
-        return [Section("The answer", blocks, "sheet")]
-    blocks.append(Text(f"The next section, {_MORE}, has {len(further)} more."))
-    return [Section("The answer", blocks, "sheet"), Section(_MORE, [*further])]
+    if further:
+        blocks.append(Text(f"The next section, {_MORE}, has {len(further)} more."))
+    used = _LINES - room + sum(map(_lines, shown)) + has_curve * _CURVE_INCHES[1] * _LINES_PER_INCH
+    page = Section("The answer", blocks, "sheet full" if used > _ROOMY else "sheet")
+    return [page, Section(_MORE, [*further])] if further else [page]
 
 
 def _lines(text: Text) -> float:
@@ -68,8 +70,8 @@ def _table(findings: Findings, margins: Margins) -> Table:
         "obligor_years": "Obligor-years",
         "average": "Observed average" if has_yearly_rates(fit.portfolio) else "Observed rate",
         "mean": "PD (mean)",
-        "q05": "90% interval: from",
-        "q95": "to",
+        "q05": "90% interval, low",
+        "q95": "90% interval, high",
     }
     caption = "What was observed"
     if fit.diagnostics.ok:

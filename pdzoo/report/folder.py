@@ -1,6 +1,6 @@
 """A report's folder: the page, the workbook, the config that repeats it, and a fit per model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -110,8 +110,11 @@ def _stress_test(
     )
 
 
-def _texts(pages: Sequence[Section]) -> set[str]:
-    return {block.text for page in pages for block in page.blocks if isinstance(block, Text)}
+def _unsaid(fits: Iterable[Fit], pages: Sequence[Section]) -> list[str]:
+    """The fits' notes that these sections do not show."""
+    said = [block.text for page in pages for block in page.blocks if isinstance(block, Text)]
+    notes = dict.fromkeys(note for fit in fits for note in fit.notes)
+    return [note for note in notes if not any(text.startswith(note) for text in said)]
 
 
 def make_report(
@@ -175,14 +178,10 @@ def make_report(
         sections.diagnostics(findings),
     ]
     # A note that no other section has shown goes with the method, or with the other models.
-    said = _texts([*opening, *details])
-    notes = [note for note in chosen.notes if note not in said]
-    pages = [
-        *opening,
-        method(chosen, portfolio, {*config.priors, *config.options}, notes),
-        sections.each_model(findings, said),
-        *details,
-    ]
+    given = {*config.priors, *config.options}
+    pages = [*opening, method(chosen, portfolio, given, _unsaid([chosen], [*opening, *details]))]
+    pages += [sections.each_model(findings, _unsaid(findings.fits.values(), [*pages, *details]))]
+    pages += details
     ok = findings.ok and stress_ok and moving.ok
     return Report(config, findings, steps, pages, warnings, ok, moving.fit)
 

@@ -8,8 +8,8 @@ from pdzoo.report.headings import heading
 from pdzoo.report.tables import Rows, layout
 from pdzoo.units import describes_a_rate
 
-# In characters of the widest common font, at the template's sizes.
-_PAGE, _PADDING, _PROSE = 104, 1.5, 16
+# In digits of the widest common font, at the template's sizes.
+_PAGE, _PADDING, _PROSE, _LETTER = 104, 1.5, 16, 0.92
 _LABELS = ("segment", "model", "parameter", "term", "scenario", "change", "year", "grade", "from")
 
 
@@ -26,7 +26,7 @@ class Column:
         cells = max(map(len, self.cells))
         if self.kind == "prose":
             cells = _PROSE
-        return max([cells, *map(len, self.heading.split())]) + _PADDING
+        return max([cells, *(_LETTER * len(word) for word in self.heading.split())]) + _PADDING
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def _columns(rows: Rows, table: Table) -> list[Column]:
     columns = []
     for index, field in enumerate(header):
         cells = [line[index] for line in lines]
+        if not any(cells):
+            continue
         kind = "prose" if max(map(len, cells)) > _PROSE else "label"
         columns.append(
             Column(

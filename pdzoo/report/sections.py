@@ -1,7 +1,5 @@
 """The sections of a report that concern the fits themselves."""
 
-from collections.abc import Collection
-
 from pdzoo import plots
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
@@ -49,10 +47,8 @@ def headline(findings: Findings) -> str:
     )
 
 
-def each_model(findings: Findings, said: Collection[str]) -> Section:
-    """`said` holds the notes that stand elsewhere in the report."""
+def each_model(findings: Findings, notes: list[str]) -> Section:
     chosen = findings.chosen
-    notes = dict.fromkeys(note for fit in findings.fits.values() for note in fit.notes)
     by_model = [
         {"model": name}
         | {k: v for k, v in row.items() if k != "parameter"}
@@ -66,7 +62,7 @@ def each_model(findings: Findings, said: Collection[str]) -> Section:
         [
             Text(f"Why {chosen.model.name}? {findings.reason}"),
             Table(caption, by_model, folded=len(by_model) > 30),
-            *(Text(note, "note") for note in notes if note not in {*said, *chosen.notes}),
+            *(Text(note, "note") for note in notes),
         ],
     )
 

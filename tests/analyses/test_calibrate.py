@@ -230,7 +230,7 @@ def test_totals_take_tau_zero_where_it_changes_nothing(options):
     totals = scale([100, 400, 300], [0, 2, 1], totals=True)
     table = pdzoo.calibrate(totals, "pluto-tasche", tau=0, **options)
     assert table.equals(pdzoo.calibrate(totals, "pluto-tasche", **options))
-    assert "(pooled form)" in table.attrs["notes"][-1]
+    assert "(pooled form)" in " ".join(table.attrs["notes"])
 
 
 @pytest.mark.parametrize(
@@ -275,3 +275,29 @@ def test_unobserved_obligors_are_not_survivors_of_a_cohort(years, obligors):
         pdzoo.Portfolio(years, obligors, [0, 1, 0]), "pluto-tasche", form="cohort"
     )
     assert "not closed" in table.attrs["skipped"]["pluto-tasche"]
+
+
+def test_a_pd_far_from_its_grades_defaults_is_marked_whatever_the_method(cli):
+    portfolio = scale([20_000, 40_000, 30_000, 5000], [2, 50, 800, 1400])
+    table = pdzoo.calibrate(portfolio).dropna(subset="grade")
+    obligors = table["grade"].map(dict(zip(portfolio.grades, portfolio.obligors, strict=True)))
+    law, seen = stats.binom(obligors, table["pd"]), (table["observed_rate"] * obligors).round()
+    below = (law.sf(seen - 1) < 0.01) & (table["observed_rate"] >= 1.5 * table["pd"])
+    above = (law.cdf(seen) < 0.01) & (table["pd"] >= 1.5 * table["observed_rate"])
+    sides = table["warning"].fillna("")
+    assert sides.str.contains("below").equals(below) and sides.str.contains("above").equals(above)
+    assert {"convolution", "cap"} <= set(table["method"][below])
+    assert "ordered" not in set(table["method"][below | above])
+
+    portfolio.to_frame().to_csv("data.csv", index=False)
+    outcome = cli("calibrate", "data.csv")
+    header, *lines = outcome.out.split("\n\n")[0].splitlines()
+    assert "".join(lines).count("*") == (below | above).sum()
+    assert "convolution is far below the observed rate" in outcome.err and "28.0%" in outcome.err
+    assert "bcr" not in header and "bcr 75% gives one PD for the whole portfolio" in outcome.out
+    assert "bcr 75%" in cli("calibrate", "data.csv", "--method", "bcr").out.splitlines()[0]
+
+
+def test_chance_and_one_pools_prudent_bound_are_not_marked():
+    assert not pdzoo.calibrate(scale([100, 400, 300], [0, 2, 1])).attrs["warnings"]
+    assert not pdzoo.calibrate("moodys-ig", "bcr", confidence=0.99).attrs["warnings"]

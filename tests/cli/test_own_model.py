@@ -48,6 +48,7 @@ def test_a_report_that_your_own_model_leads(cli, mine):
     assert (outcome.code, outcome.json["model"]) == (0, "each_grade_alone")
     page = Path("report/report.html").read_text()
     assert "not in the order of the grades" in page and "rises from" not in page
+    assert "defaults ~ Binomial(" in page and "<math" not in page
     assert "were not varied" in page and "No prior was found" not in page
     assert "does not say how it goes on" in page and "one more default" in page
 

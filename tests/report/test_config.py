@@ -1,4 +1,6 @@
 import hashlib
+import html
+import re
 import shutil
 import tomllib
 import zipfile
@@ -48,7 +50,9 @@ def test_a_report_repeats_from_its_own_config(cli):
     page, tables = Path("study/first/report.html").read_text(), sheets("study/first/report.xlsx")
     for title in ("Sensitivity", "Forecast", "Margins and capital", "Back-test of", "Stress test"):
         assert f"<h2>{title}" in page
-    assert len(tables) == page.count("<table>") + 1
+    # A table may be split on the page, but not in the workbook.
+    captions = re.findall(r'<table aria-label="(.*?)(?:: rates|: other par.*| \(part .*)?">', page)
+    assert {rows[0][0] for rows in tables.values()} == {"Text", *map(html.unescape, captions)}
     written = tomllib.loads(Path("study/first/analysis.toml").read_text())
     assert (
         written["sha256"]["data"] == hashlib.sha256(Path("study/bank.csv").read_bytes()).hexdigest()

@@ -1,5 +1,6 @@
 """A reference and macro series on the command line and in the report. The data are simulated."""
 
+import html
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,10 @@ def test_a_report_with_everything(cli):
     assert warning.replace("'", "&#39;") in page and "<b>bad" not in page
     for title in ("What the reference adds", "What the economy adds", "Point-in-time", "Stress"):
         assert f"<h2>{title}" in page
+    assert not [note for note in fit.notes if note not in html.unescape(page)]
+    by_title = {part.partition("</h2>")[0]: part for part in page.split("<h2>")}
+    assert "Higher gdp_growth" in by_title["What the economy adds"].replace("effect of", "Higher")
+    assert "The reference is low.csv" in by_title["What the reference adds"]
     whole = outcome.json["bridge"][-1]
     assert whole["average"] + sum(whole[step] for step in STEPS) == pytest.approx(whole["mean"])
 

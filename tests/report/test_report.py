@@ -1,5 +1,3 @@
-import os
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -9,31 +7,9 @@ import pytest
 
 import pdzoo
 from pdzoo.units import percent
+from tests.report.browsing import visit
 
 HOSTILE = '<img src=x onerror="document.title=1">$\\frac{$ & {{7*7}}'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    if not path and not os.environ.get("CI"):
-        pytest.skip("needs Chromium on PATH")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
-
-
-def visit(browser, path):
-    """The page, once it is seen to need nothing but itself and to fit a narrow window."""
-    page, requests = browser.new_page(viewport={"width": 480, "height": 800}), []
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto(Path(path).resolve().as_uri())
-    assert [url for url in requests if not url.startswith("data:")] == [page.url]
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
-    return page
 
 
 @pytest.mark.stack
@@ -47,7 +23,8 @@ def test_the_main_job(cli, browser):
     opening = page.locator("section").first.inner_text()
     for words in (*(percent(fit.rows[0][k]) for k in ("mean", "q05", "q95")), "ttc", "be trusted"):
         assert words in opening
-    assert "average 0.137%" in opening
+    assert "0.137%" in opening and percent(pdzoo.capital(fit)["final_pd"][0]) in opening
+    assert "average 0.137%" in page.inner_text("body")
     assert set(page.locator("h2").all_inner_texts()) >= {
         "From the observed average to the PD",
         "The data",
@@ -59,13 +36,14 @@ def test_the_main_job(cli, browser):
         "To repeat this run",
     }
     assert page.locator("img[alt*='four chains']").count() == 4
-    assert page.locator("table", has_text="against the exact engine").locator("tr").count() == 10
+    assert page.locator("table[aria-label*='against the exact engine'] tbody tr").count() == 9
 
 
 @pytest.mark.stack
 def test_a_failed_report_gives_no_pd(cli, browser):
     assert cli("report", "moodys-ig", "--model", "ar1", "--draws", 10).code == 3
     opening = visit(browser, "report/report.html").locator("section").first.inner_text()
+    assert "39,585" in opening and "PD (mean)" not in opening and "Final PD" not in opening
     assert "no reliable PD" in opening and "NOT SOUND" in opening and "be trusted" not in opening
 
 
@@ -98,12 +76,3 @@ def test_the_wheel_compiles_and_reports_with_nothing_on_path(tmp_path):
     assert run.returncode == 0, run.stderr
     assert "Compiling" in run.stderr and "g++" not in run.stderr
     assert "be trusted" in (tmp_path / "report" / "report.html").read_text()
-
-
-def test_the_page_prints_whole(cli, browser):
-    assert cli("report", "simulated-bank", "--engine", "exact", "--draws", 50).code == 0
-    page = visit(browser, "report/report.html")
-    page.set_viewport_size({"width": 680, "height": 1000})  # A4, less its margins
-    page.emulate_media(media="print")
-    assert page.evaluate("[...document.querySelectorAll('table')].every(t => t.checkVisibility())")
-    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")

@@ -2,7 +2,7 @@
 
 from scipy.special import bdtr, bdtrc
 
-BELOW, ABOVE = "far below observed", "far above observed"
+BELOW, ABOVE = "far below the observed rate", "far above the observed rate"
 MATERIAL = 1.5  # the factor between two rates from which their difference matters
 CHANCE = 0.01
 

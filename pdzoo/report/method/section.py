@@ -30,7 +30,7 @@ def method(fit: Fit, as_read: Portfolio, given: Collection[str], notes: Iterable
 
 
 def _priors(rows: Rows) -> Table:
-    return Table("The priors in force, and their sources", rows, sheet="Priors")
+    return Table("The priors in force, and their sources", rows, sheet="Priors", style="words")
 
 
 def _ours(fit: Fit, given: Collection[str]) -> list[Block]:
