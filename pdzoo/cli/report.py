@@ -116,7 +116,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         above=[
             sections.headline(findings),
             *([] if report.bridge is None else [average.summary(report.bridge)]),
-            sections.soundness(findings).text,
+            report.verdict.text,
             f"Priors: {prior_list(chosen.priors)}",
             *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],

@@ -86,16 +86,18 @@ def panels(
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     size = _WIDTH, height * rows
-    figure = _ShownInNotebooks(figsize=size, layout="none" if room else "constrained")
+    figure = _ShownInNotebooks(figsize=size)
+    figure.set_layout_engine("none" if room else "constrained")
     spacing = _spacing(room, rows, columns, size[1]) if room else None
     axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing, **shared).ravel()
     for spare in axes[count:]:
         spare.remove()
-    for axis in axes[:count] if room else ():
-        # The labels go to the edges of their room, without a measure of the ticks.
-        width, tall = axis.get_position().size * size
-        axis.xaxis.set_label_coords(0.5, (0.17 - room.bottom) / tall)
-        axis.yaxis.set_label_coords((0.17 - room.left) / width, 0.5)
+    if room:
+        for axis in axes[:count]:
+            # The labels go to the edges of their room, without a measure of the ticks.
+            width, tall = axis.get_position().size * size
+            axis.xaxis.set_label_coords(0.5, (0.17 - room.bottom) / tall)
+            axis.yaxis.set_label_coords((0.17 - room.left) / width, 0.5)
     return figure, axes[:count]
 
 

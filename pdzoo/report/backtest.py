@@ -33,7 +33,7 @@ def ranking_rows(table: "DataFrame") -> Rows:
     return _only(("year", "obligors", "defaults", *_RANKING), rows)
 
 
-def section(fit: "Fit", table: "DataFrame") -> Section:
+def backtest_section(fit: "Fit", table: "DataFrame") -> Section:
     rows = calibration_rows(table)
     counts = ", ".join(
         f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items()
@@ -54,7 +54,11 @@ def section(fit: "Fit", table: "DataFrame") -> Section:
             f"{table.attrs['power']:.0%} of the time. The Jeffreys and binomial tests look sharper "
             "because they take defaults as independent."
         ),
-        Table("How wrong a PD could be and still pass", _only((*_COUNTS, *_DETECTS), overall)),
+        Table(
+            "How wrong a PD could be and still pass",
+            _only((*_COUNTS, *_DETECTS), overall),
+            sheet="Power of the back-tests",
+        ),
     ]
     if ranked := ranking_rows(table):
         whole = ranked[-1]
@@ -64,7 +68,14 @@ def section(fit: "Fit", table: "DataFrame") -> Section:
             f"{whole['concentration']:.3f}."
         )
         blocks.append(Text(" ".join([summary, *ranking_findings(ranked, table.attrs["alpha"])])))
-        blocks.append(Table("Ranking and concentration", ranked, folded=len(ranked) > 12))
+        blocks.append(
+            Table(
+                "Ranking and concentration",
+                ranked,
+                folded=len(ranked) > 12,
+                sheet="Ranking and concentration",
+            )
+        )
     blocks.append(Table("Every back-test", rows, folded=True))
     blocks += [Text(note, "note") for note in table.attrs["notes"] if note not in fit.notes]
     return Section("Back-test of the assigned PDs", blocks)

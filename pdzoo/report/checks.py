@@ -130,7 +130,11 @@ def _left_out(
     blocks += [
         Text(coverage),
         Picture(caption, png(predicted_years(predictions, forward))),
-        Table("Years against their 90% intervals", _coverage_rows(predictions)),
+        Table(
+            "Years against their 90% intervals",
+            _coverage_rows(predictions),
+            sheet="Check of each year",
+        ),
     ]
     if shared := [year_list(years) for years in found.refits if len(years) > 1]:
         note = f"To save time, these years were left out together: {'; '.join(shared)}."
@@ -218,7 +222,8 @@ def _split(found: Split | NotMade) -> _Part:
     if len(found.at_fault) > 1:
         explanation += " A grade that strays makes others seem to, so start with the first named."
     rows = [_split_row(found, grade) for grade in range(len(found.grades))]
-    blocks += [Text(explanation), Table("Each grade's defaults against its share of a year", rows)]
+    caption = "Each grade's defaults against its share of a year"
+    blocks += [Text(explanation), Table(caption, rows, sheet="Check of the grades")]
     return _part(_SPLIT, found, _split_warning(found) if found.at_fault else None, blocks)
 
 
@@ -286,7 +291,8 @@ def _forward(found: Forward | NotMade, has_factor: bool) -> _Part:
         }
         for row, year in enumerate(predictions.years)
     ]
-    blocks += [Text(explanation), Table("Defaults against those predicted a year before", rows)]
+    caption = "Defaults against those predicted a year before"
+    blocks += [Text(explanation), Table(caption, rows, sheet="Check of the last years")]
     warning = _forward_warning(found, has_factor) if found.outcome is Outcome.FAILED else None
     return _part(_FORWARD, found, warning, blocks)
 

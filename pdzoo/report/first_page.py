@@ -19,14 +19,16 @@ _CURVE_INCHES = (1.9, 3.2)  # the least and the most, for a figure 8.5 inches wi
 _NAME_CHARACTERS = 16  # a longer name of a grade wraps
 
 
-def first_page(findings: Findings, margins: Margins, concerns: Sequence[str]) -> list[Section]:
+def first_page(
+    findings: Findings, verdict: Text, margins: Margins, concerns: Sequence[str]
+) -> list[Section]:
     """The page, and after it a section for the findings that it has no room for."""
     fit = findings.chosen
     table = _table(findings, margins)
     opening = [
         Text(f"The data: {fit.portfolio.describe()}.", "small"),
         Text(sections.headline(findings), "lead"),
-        sections.soundness(findings),
+        verdict,
     ]
     under_table = [Text(text, "small") for text in [legend(fit.portfolio, margins)] if text]
     room = _LINES - sum(map(_lines, [*opening, *under_table]))

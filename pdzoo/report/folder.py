@@ -27,16 +27,19 @@ from pdzoo.models import Migration
 from pdzoo.models.own import OwnModel
 from pdzoo.models.script import Script
 from pdzoo.report import average, grades, outlook, outside, sections
+from pdzoo.report.backtest import backtest_section
 from pdzoo.report.blocks import Links, Section, Table, Text
+from pdzoo.report.checks import checks
 from pdzoo.report.concerns import concerns
 from pdzoo.report.config import Config, repeat_command
-from pdzoo.report.final_pd import margins_of
+from pdzoo.report.final_pd import Margins, margins_of
 from pdzoo.report.first_page import first_page
 from pdzoo.report.in_force import for_portfolio
 from pdzoo.report.method.section import method
 from pdzoo.report.migration import migration_part
 from pdzoo.report.outside_plan import papers_stress, with_outside_information
 from pdzoo.report.page import render
+from pdzoo.report.verdict import soundness
 from pdzoo.report.workbook import workbook
 
 
@@ -46,6 +49,7 @@ class Report:
     findings: Findings
     bridge: DataFrame | None
     sections: list[Section]
+    verdict: Text
     warnings: list[str]
     ok: bool
     migration: Fit | None  # if it was fitted beside the models that were compared
@@ -74,12 +78,13 @@ def with_hashes(
     return replace(config, sha256={key: value for key, (_, value) in inputs.items()}), warnings
 
 
-def _sensitivity(fit: Fit, progress: bool) -> tuple[Section, list[str]]:
+def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> tuple[Section, list[str]]:
     """The section, and the warnings for the top of the page."""
     if isinstance(fit.model, OwnModel) and fit.model.pools_grades:
         reason = f"{fit.model.name} pools the grades itself; to get one, add --pool."
         return outlook.left_out("Sensitivity", reason), []
-    changes = sensitivity(fit, progress=progress)
+    floor = 0 if margins.table is None else margins.table.attrs["floor"]
+    changes = sensitivity(fit, floor=floor, progress=progress)
     return outlook.sensitivity(fit, changes), changes.attrs["warnings"]
 
 
@@ -134,7 +139,10 @@ def make_report(
     stressed = _stress_test(portfolio, reference, series, config, plan, progress)
     findings = investigate(portfolio, plan, progress)
     chosen, derived, steps = findings.chosen, [], None
+    checked = checks(chosen, progress)
+    verdict = soundness(findings, checked.verdicts)
     warnings = [*warnings, *outside.contradictions(chosen), *left_aside, *findings.warnings]
+    warnings += checked.warnings
     added: list[Section] = []
     margins, unborrowed = margins_of(chosen, config), None
     if margins.refusal:
@@ -145,7 +153,7 @@ def make_report(
         added = outside.sections(chosen, without, series.get("scenarios"), progress)
         if "reference" in without:
             unborrowed = margins_of(without["reference"], config)
-        changes, about_priors = _sensitivity(chosen, progress)
+        changes, about_priors = _sensitivity(chosen, margins, progress)
         warnings = [*warnings, *about_priors]
         derived = [changes, *_forecast(chosen, config)]
         if not portfolio.totals:
@@ -158,13 +166,15 @@ def make_report(
     derived += [] if leads else moving.sections
     warnings = [*warnings, *moving.warnings]
     if tested is not None:
-        derived.append(outlook.backtest(chosen, tested))
+        derived.append(backtest_section(chosen, tested))
     if stressed is not None:
         derived.append(outlook.stress(chosen, stressed))
     stress_ok = stressed is None or stressed.attrs["ok"]
     if not stress_ok:
         warnings = [*warnings, "The stress test's regression failed its checks."]
-    opening = first_page(findings, margins, concerns(chosen, warnings, margins, unborrowed))
+    opening = first_page(
+        findings, verdict, margins, concerns(chosen, warnings, margins, unborrowed)
+    )
     details = [
         *([] if steps is None else [average.section(chosen, steps)]),
         *(moving.sections if leads else []),
@@ -172,7 +182,9 @@ def make_report(
         *added,
         sections.data(findings),
         sections.posteriors(findings),
-        *sections.years(findings),
+        *sections.factor(findings),
+        checked.section,
+        *sections.fit_of_own_models(findings),
         sections.comparison(findings),
         *derived,
         sections.diagnostics(findings),
@@ -183,7 +195,7 @@ def make_report(
     pages += [sections.each_model(findings, _unsaid(findings.fits.values(), [*pages, *details]))]
     pages += details
     ok = findings.ok and stress_ok and moving.ok
-    return Report(config, findings, steps, pages, warnings, ok, moving.fit)
+    return Report(config, findings, steps, pages, verdict, warnings, ok, moving.fit)
 
 
 def _write_pages(title: str, pages: list[Section], folder: Path) -> None:
@@ -220,7 +232,7 @@ def report_job(
     return {
         "rows": [{"model": fit.model.name} | row for row in pd_rows(fit)],
         "ok": report.ok,
-        "verdict": sections.soundness(report.findings).text,
+        "verdict": report.verdict.text,
         "notes": list(dict.fromkeys([*report.warnings, *fit.notes])),
         "priors": {fit.model.name: fit.priors},
     }

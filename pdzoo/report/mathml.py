@@ -66,8 +66,8 @@ def _set(node: ast.expr) -> str:
         case ast.Call(ast.Name("sum"), [index, term]):
             return f"<munder><mo>&sum;</mo>{_row(index)}</munder>{_factor(term)}"
         case ast.Call(ast.Name(name), arguments):
-            inside = f"{_COMMA}{_BREAK}".join(map(_set, arguments))
-            return f"{_function(name)}{_OPEN}{inside}{_CLOSE}"
+            listed = f"{_COMMA}{_BREAK}".join(map(_set, arguments))
+            return f"{_function(name)}{_OPEN}{listed}{_CLOSE}"
     raise ValueError(f"cannot set {ast.unparse(node)} in MathML")
 
 

@@ -1,4 +1,4 @@
-"""The sections that build on the chosen fit, test assigned PDs and look ahead."""
+"""The sections that build on the chosen fit and look ahead."""
 
 from pandas import DataFrame
 
@@ -7,7 +7,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.plots.canvas import png
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.final_pd import Margins
-from pdzoo.report.tables import grades_across, rows_of, with_totals_named
+from pdzoo.report.tables import grades_across, rows_of
 from pdzoo.units import prior_list
 
 
@@ -45,27 +45,6 @@ def sensitivity(fit: Fit, table: DataFrame) -> Section:
         )
     blocks.append(Table(caption, rows, folded=bool(fit.portfolio.grades)))
     return Section("Sensitivity", [*blocks, *notes_of(table, fit)])
-
-
-def backtest(fit: Fit, table: DataFrame) -> Section:
-    rows = with_totals_named(rows_of(table))
-    counts = ", ".join(
-        f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items()
-    )
-    brief = ("year", "grade", "obligors", "defaults", "pd", "jeffreys_p", "correlated_p", "verdict")
-    chief = [row for row in rows if row["year"] == "all" or row["verdict"] != "consistent"] or rows
-    return Section(
-        "Back-test of the assigned PDs",
-        [
-            Text(f"Of {len(rows)} tests: {counts}."),
-            Table(
-                "All years, and every rejection",
-                [{key: row[key] for key in brief} for row in chief],
-            ),
-            Table("Every back-test", rows, folded=True),
-            *notes_of(table, fit),
-        ],
-    )
 
 
 def stress(fit: Fit, table: DataFrame) -> Section:

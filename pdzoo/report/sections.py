@@ -15,7 +15,7 @@ from pdzoo.plots.priors import scalars
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.config import FILE_NAME, repeat_command
 from pdzoo.report.tables import rows_of
-from pdzoo.report.verdict import second_computations, soundness
+from pdzoo.report.verdict import second_computations
 from pdzoo.units import percent, prior_list
 
 
@@ -121,23 +121,31 @@ def _prior_text(fit: Fit, parameter: str) -> str:
     return str(priors_by_variable(fit.model, fit.portfolio).get(parameter, ""))
 
 
-def years(findings: Findings) -> list[Section]:
-    if is_transition_table(findings.chosen.portfolio):
+def factor(findings: Findings) -> list[Section]:
+    fits = [*findings.fits.values(), findings.chosen]
+    with_factor = [fit for fit in fits if dims_of(fit.trace, "factor") == ("year",)]
+    if not with_factor or is_transition_table(findings.chosen.portfolio):
         return []
-    fits, sections = list(findings.fits.values()), []
-    with_factor = [x for x in (*fits, findings.chosen) if dims_of(x.trace, "factor") == ("year",)]
-    if with_factor:
-        caption = f"The systematic factor under {with_factor[-1].model.name}."
-        picture = Picture(caption, png(plots.factor_by_year(with_factor[-1])))
-        sections.append(Section("The factor by year", [picture]))
+    caption = f"The systematic factor under {with_factor[-1].model.name}."
+    picture = Picture(caption, png(plots.factor_by_year(with_factor[-1])))
+    return [Section("The factor by year", [picture])]
+
+
+def fit_of_own_models(findings: Findings) -> list[Section]:
+    """A user's model cannot be asked for a year that it has not seen."""
+    fits = [
+        fit
+        for fit in findings.fits.values()
+        if not has_fast_route(fit.model) and "posterior_predictive" in fit.trace.children
+    ]
+    if not fits or is_transition_table(findings.chosen.portfolio):
+        return []
     caption = (
         "Posterior predictive intervals, all grades together. A model with a factor uses each "
-        "year's own fitted value, so this shows fit; the comparison below tests prediction."
+        "year's own fitted value, so this is no test; the comparison below tests prediction."
     )
-    if predicting := [fit for fit in fits if "posterior_predictive" in fit.trace.children]:
-        picture = Picture(caption, png(plots.observed_and_predicted(predicting)))
-        sections.append(Section("Observed against predicted defaults", [picture]))
-    return sections
+    picture = Picture(caption, png(plots.observed_and_predicted(fits)))
+    return [Section("Observed against fitted defaults", [picture])]
 
 
 def comparison(findings: Findings) -> Section:

@@ -9,7 +9,7 @@ Rows = list[dict[str, Any]]
 
 # Columns in the unit of the row's parameter; a rate where the row names none.
 _OF_PARAMETER = {"mean", "sd", "q05", "q50", "q95", "estimate", "lower", "upper"}
-_OF_PARAMETER |= {"nuts", "exact", "mcse"}
+_OF_PARAMETER |= {"nuts", "exact", "importance_sampling", "mcse"}
 _RATES = {"pd", "observed_rate", "asked", "achieved"}
 _RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
 _RATES |= {"best_estimate", "moc_a", "moc_b", "moc_c", "order_raise", "final_pd", "floored_pd"}
@@ -20,8 +20,12 @@ _SHARES = {"probability", "confidence"}
 _FORMATS = {
     "year": "d",
     "weight": ".3f",
+    "auc": ".3f",
+    "auc_se": ".3f",
+    "concentration": ".3f",
     "upper_bandwidth": ".3f",
     "lower_bandwidth": ".3f",
+    "interval_probability": ".3f",
     "rhat": ".3f",
     "max_rhat": ".3f",
     "ess_bulk": ",.0f",
@@ -73,6 +77,8 @@ def _text(column: str, row: dict[str, Any]) -> str:
         return "<0.0001" if value < 0.0001 else figure(value, 2)
     if column.endswith("_p"):
         return "<0.0001" if value < 0.0001 else f"{value:.4f}"
+    if column.endswith("_detects"):
+        return f"{value:,.1f}"
     if column == "year":
         value = int(value)
     usual = "," if isinstance(value, int) else ".2f"

@@ -1,5 +1,5 @@
 import pdzoo
-from pdzoo.report.backtest import section
+from pdzoo.report.backtest import backtest_section
 from pdzoo.report.blocks import Table, Text
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
@@ -8,7 +8,7 @@ from tests.reference import scale
 
 def section_of(portfolio, **options):
     fit = pdzoo.fit("binomial", portfolio, engine="exact", draws=50)
-    found = section(fit, pdzoo.backtest(portfolio, **options))
+    found = backtest_section(fit, pdzoo.backtest(portfolio, **options))
     tables = {block.caption: block.rows for block in found.blocks if isinstance(block, Table)}
     return found, tables, " ".join(b.text for b in found.blocks if isinstance(b, Text))
 

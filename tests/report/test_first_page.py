@@ -10,7 +10,7 @@ from pandas import DataFrame
 import pdzoo
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.models.outside_findings import CONTRADICTS
-from pdzoo.report import folder, sections
+from pdzoo.report import folder
 from pdzoo.report.blocks import Text
 from pdzoo.report.concerns import concerns
 from pdzoo.report.config import Config
@@ -41,7 +41,7 @@ def crowded(monkeypatch):
         return table
 
     monkeypatch.setattr(folder, "sensitivity", sensitivity)
-    monkeypatch.setattr(sections, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
+    monkeypatch.setattr(folder, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
 
 
 @pytest.mark.parametrize(

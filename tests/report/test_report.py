@@ -30,7 +30,7 @@ def test_the_main_job(cli, browser):
         "The data",
         "Prior against posterior",
         "The factor by year",
-        "Observed against predicted defaults",
+        "Does the model predict its own data?",
         "Model comparison",
         "Diagnostics",
         "To repeat this run",

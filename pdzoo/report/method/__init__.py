@@ -1,1 +1,1 @@
-"""The section that says what the leading model is: its equations, priors, assumptions and limits."""
+"""The section on the leading model: its equations, priors, assumptions and limits."""
