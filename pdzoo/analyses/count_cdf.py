@@ -75,7 +75,8 @@ def closed_cohort(
     """The same obligors are followed for `years` years, and each can default once."""
     if years == 1 or rho == 0 or defaults >= obligors:
         return one_period(obligors, defaults, -np.expm1(years * np.log1p(-pd)), rho)
-    factor, probit, masses = _grid(pd, rho, _step(pd, rho, tau, defaults))
+    step = max(_step(pd, rho, tau, defaults), _blurred_step(np.ones(years), rho, tau))
+    factor, probit, masses = _grid(pd, rho, step)
     move = _transition(factor, tau)
     # The joint distribution of the factor and the hazard so far, the latter in bins that reach
     # to where at most k defaults is impossible.

@@ -34,7 +34,7 @@ def maximum_likelihood(fit: Fit) -> DataAlone | None:
     ranges = [Uniform(0, 1), Uniform(0, 1), priors.get("tau", Fixed(0))]
     problem = OneFactor(obligors, defaults, ranges, offsets=offsets[:, None])
     likelihood = problem.likelihood(["pd", "rho", "tau"])
-    maximum = maximise(likelihood)
+    maximum = maximise(likelihood, climbs=1)
     if not maximum.converged:
         return None
     return DataAlone(likelihood, maximum, likelihood.natural(maximum.point[:, None])[1, 0])

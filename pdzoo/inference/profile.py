@@ -71,9 +71,9 @@ def laplace(function: Callable[[Array], Array], start: Array, widest: float) -> 
     return mode, np.linalg.cholesky(axes / np.maximum(eigenvalues, widest**-2) @ axes.T)
 
 
-def maximise(likelihood: Likelihood) -> Maximum:
+def maximise(likelihood: Likelihood, climbs: int = 3) -> Maximum:
     starts = np.unique(np.clip(likelihood.starts.T, *likelihood.bounds.T), axis=0)
-    best = starts[np.argsort(-likelihood.function(starts.T))[:3]]
+    best = starts[np.argsort(-likelihood.function(starts.T))[:climbs]]
     return max((_climb(likelihood, x, likelihood.bounds) for x in best), key=lambda m: m.value)
 
 
