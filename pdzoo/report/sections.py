@@ -175,7 +175,8 @@ def diagnostics(findings: Findings) -> Section:
     for name, fit in findings.fits.items():
         style = "good" if fit.diagnostics.ok else "bad"
         blocks.append(Text(f"{name}, by {fit.engine}. {fit.diagnostics.verdict}", style))
-        if fit.engine == "nuts" and fit.diagnostics.min_ess_bulk:
+        worth_a_look = fit is findings.chosen or not fit.diagnostics.ok
+        if worth_a_look and fit.engine == "nuts" and fit.diagnostics.min_ess_bulk:
             caption = f"{name}: the four chains should overlap, and look like noise."
             blocks.append(Picture(caption, png(plots.traces(fit))))
     if any(fit.engine == "nuts" for fit in findings.fits.values()):

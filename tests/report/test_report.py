@@ -35,7 +35,7 @@ def test_the_main_job(cli, browser):
         "Diagnostics",
         "To repeat this run",
     }
-    assert page.locator("img[alt*='four chains']").count() == 4
+    assert page.locator("img[alt*='four chains']").count() == 1
     assert page.locator("table[aria-label*='against the exact engine'] tbody tr").count() == 9
 
 

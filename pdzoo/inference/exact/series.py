@@ -5,6 +5,7 @@ So a few values of them give every year's polynomial, whose cost does not grow w
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,16 @@ from pdzoo.maths.vasicek import log_tails
 
 _LEAST_GRADES = 3  # with fewer, the kernel itself is as quick
 _REACH = WINDOW + 2  # the factors that the polynomials cover
-_TERMS = 24
+_TERMS = (24, 32, 42)  # a higher rho needs more
 _MOST_ERROR = 1e-4  # in a year's log-likelihood; a point that misses it takes the kernel itself
 
-_NODES = chebyshev.chebpts1(_TERMS)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
-_TO_POWERS = np.column_stack(
-    [np.pad(chebyshev.cheb2poly(row), (0, _TERMS - 1 - k)) for k, row in enumerate(np.eye(_TERMS))]
-)
+
+@cache
+def _basis(terms: int) -> tuple[Array, Array, Array]:
+    """Chebyshev's nodes, the matrix from values there to his series, and from that to powers."""
+    nodes = chebyshev.chebpts1(terms)
+    powers = [np.pad(chebyshev.cheb2poly(x), (0, terms - 1 - k)) for k, x in enumerate(np.eye(terms))]
+    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)), np.column_stack(powers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,16 +86,23 @@ def with_series(panel: Panel) -> Panel:
     """The same panel, quicker to evaluate at many points."""
     if len(panel.level) < _LEAST_GRADES or not panel.loading.all():
         return panel
+    some = panel.at(slice(None, None, 1 + len(panel.tau) // 50))
+    enough = (terms for terms in _TERMS if _with_terms(some, terms).accurate.mean() > 0.95)
+    return _with_terms(panel, next(enough, _TERMS[-1]))
+
+
+def _with_terms(panel: Panel, terms: int) -> SeriesPanel:
+    nodes, to_chebyshev, to_powers = _basis(terms)
     half_width = _REACH * panel.loading
     if panel.offset is not None:
         half_width = half_width + np.abs(panel.offset).max(0)
-    log_rate, log_survival = log_tails(panel.level - _NODES[:, None, None] * half_width)
+    log_rate, log_survival = log_tails(panel.level - nodes[:, None, None] * half_width)
     counts = np.hstack([panel.defaults, panel.obligors - panel.defaults]).astype(float)
-    series = np.tensordot(_TO_CHEBYSHEV, np.concatenate([log_rate, log_survival], axis=1), 1)
+    series = np.tensordot(to_chebyshev, np.concatenate([log_rate, log_survival], axis=1), 1)
     error = np.abs(counts @ series[-2:]).sum(0).max(0)
     return SeriesPanel(
         **vars(panel),
-        coefficients=counts @ np.tensordot(_TO_POWERS, series, 1),
+        coefficients=counts @ np.tensordot(to_powers, series, 1),
         half_width=half_width,
         accurate=error < _MOST_ERROR,
     )

@@ -10,7 +10,8 @@ from pdzoo.maths import Array
 
 _SCORES = np.linspace(-2.5, 2.5, 11)
 _HEAVY_SHARE, _DEGREES_OF_FREEDOM = 0.2, 4  # Student's t keeps the weights' tail light
-_SIGNIFICANT = 2.5  # standard errors; adapting to smaller differences would only add noise
+_MOST_WIDENING, _LONGEST_STEP = 2.0, 4.0  # of one adaptation, in standard deviations
+_RIDGE = 200.0
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,7 @@ def propose(proposal: Proposal, size: int, rng: np.random.Generator) -> Proposed
     stretch = np.sqrt(freedom / rng.chisquare(freedom, size))
     stretch[rng.random(size) > _HEAVY_SHARE] = 1
     standardised = stretch * rng.standard_normal((dimension, size))
-    square = (standardised**2).sum(0)
-    normal = -0.5 * (square + dimension * np.log(2 * np.pi))
-    student = gammaln((freedom + dimension) / 2) - gammaln(freedom / 2)
-    student -= 0.5 * dimension * np.log(freedom * np.pi)
-    student -= 0.5 * (freedom + dimension) * np.log1p(square / freedom)
-    log_density = np.logaddexp(np.log(1 - _HEAVY_SHARE) + normal, np.log(_HEAVY_SHARE) + student)
+    log_density = _log_mixture((standardised**2).sum(0), dimension)
     log_density -= np.log(np.diag(proposal.root)).sum()
     values = proposal.centre[:, None] + proposal.root @ standardised
     for index, quantiles in enumerate(proposal.quantiles):
@@ -62,19 +58,47 @@ def propose(proposal: Proposal, size: int, rng: np.random.Generator) -> Proposed
     return Proposed(values, log_density, standardised)
 
 
+def _log_mixture(square: Array, dimension: int) -> Array:
+    """The density of standardised draws, from their squared lengths."""
+    freedom = _DEGREES_OF_FREEDOM
+    normal = -0.5 * (square + dimension * np.log(2 * np.pi))
+    student = gammaln((freedom + dimension) / 2) - gammaln(freedom / 2)
+    student -= 0.5 * dimension * np.log(freedom * np.pi)
+    student -= 0.5 * (freedom + dimension) * np.log1p(square / freedom)
+    return np.logaddexp(np.log(1 - _HEAVY_SHARE) + normal, np.log(_HEAVY_SHARE) + student)
+
+
 def adapted(proposal: Proposal, proposed: Proposed, log_weights: Array) -> Proposal:
-    """Moved towards the mean and covariance of the target, as far as the weights can show them."""
+    """Moved to the normal distribution whose log density best fits the target's at the draws.
+
+    A regression learns from every draw. Weighted moments would learn only from the few heavy ones,
+    which with 25 grades is mostly noise.
+    """
+    dimension = len(proposal.centre)
+    square = (proposed.standardised**2).sum(0)
+    near = np.isfinite(log_weights) & (square < dimension + 4 * np.sqrt(2 * dimension))
+    log_ratio = log_weights[near] + _log_mixture(square[near], dimension) + square[near] / 2
+    slope, curvature = _quadratic(proposed.standardised[:, near], log_ratio)
+    precisions, axes = np.linalg.eigh(np.eye(dimension) - curvature)
+    covariance = axes / np.clip(precisions, 1 / _MOST_WIDENING**2, None) @ axes.T
+    shift = covariance @ slope
+    shift *= min(1, _LONGEST_STEP / np.linalg.norm(shift))
+    root = proposal.root @ np.linalg.cholesky(covariance)
+    return replace(proposal, centre=proposal.centre + proposal.root @ shift, root=root)
+
+
+def _quadratic(x: Array, y: Array) -> tuple[Array, Array]:
+    """The slope and curvature at 0, by a ridge regression that leans towards the high values."""
     for power in 0.7 ** np.arange(40):
-        weights = softmax(power * log_weights)
-        if effective_size(weights) > len(weights) / 8:
+        weights = softmax(power * y)
+        if effective_size(weights) > 0.8 * len(weights):
             break
-    draws, identity = proposed.standardised, np.eye(len(proposal.centre))
-    noise = _SIGNIFICANT / np.sqrt(effective_size(weights))
-    shift, change = draws @ weights, np.cov(draws, aweights=weights) - identity
-    shift[np.abs(shift) < noise] = 0
-    change[np.abs(change) < noise * np.sqrt(1 + identity)] = 0
-    variances, axes = np.linalg.eigh(identity + change)
-    root = np.linalg.cholesky(axes * np.clip(variances, 0.25, 9) @ axes.T)
-    return replace(
-        proposal, centre=proposal.centre + proposal.root @ shift, root=proposal.root @ root
-    )
+    rows, columns = np.triu_indices(len(x))
+    terms = np.vstack([np.ones(len(y)), x, x[rows] * x[columns]])
+    weighted = terms * weights * effective_size(weights)
+    # Most pairs of coordinates keep their dependence, so those terms are held nearest to 0.
+    ridge = np.concatenate([np.zeros(1 + len(x)), np.where(rows == columns, 1, _RIDGE)]) + 1e-9
+    fitted = np.linalg.solve(weighted @ terms.T + np.diag(ridge), weighted @ (y - y.max()))
+    curvature = np.zeros((len(x), len(x)))
+    curvature[rows, columns] = fitted[1 + len(x) :]
+    return fitted[1 : 1 + len(x)], curvature + curvature.T

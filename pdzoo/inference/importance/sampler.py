@@ -19,8 +19,9 @@ from pdzoo.models import OrderedAR1, ThroughTheCycle
 from pdzoo.priors import Fixed
 
 _TRIAL_SIZE, _MOST_TRIALS = 500, 6
-_GOOD_SHARE = 0.45  # of a trial's draws that are effective; with it, adapting stops
-_BATCH, _MOST_BATCHES = 1000, 10
+_GOOD_SHARE = 0.35  # of a trial's draws that are effective; with it, adapting stops
+_HOPELESS_SHARE = 0.01
+_BATCH, _MOST_BATCHES = 1000, 20
 _FARTHEST_THRESHOLD, _HIGHEST_RHO = 30.0, 0.9999  # beyond them the filter would overflow
 
 
@@ -67,12 +68,13 @@ def sample(
         return np.where(usable & np.isfinite(log_weights), log_weights, -np.inf)
 
     proposal = fit_proposal(to_coordinates(model, portfolio, near, rng))
+    trial_size = max(_TRIAL_SIZE, 2 * len(proposal.centre) ** 2)  # for a quadratic's terms
     for _ in range(_MOST_TRIALS):
-        trial = propose(proposal, _TRIAL_SIZE, rng)
+        trial = propose(proposal, trial_size, rng)
         log_weights = weigh(trial.values, trial.log_density)
         if np.isfinite(log_weights).mean() < 0.2:
             return None
-        if effective_size(softmax(log_weights)) > _GOOD_SHARE * _TRIAL_SIZE:
+        if effective_size(softmax(log_weights)) > _GOOD_SHARE * trial_size:
             break
         proposal = adapted(proposal, trial, log_weights)
     values, log_weights = np.empty((len(proposal.centre), 0)), np.empty(0)
@@ -83,4 +85,6 @@ def sample(
         points, weights = to_points(model, portfolio, values)[0], softmax(log_weights)
         if reliable(points.pd, weights):
             return Weighted(points, weights, logsumexp(log_weights) - np.log(len(weights)))
+        if len(weights) > 5 * _BATCH and effective_size(weights) < _HOPELESS_SHARE * len(weights):
+            break
     return None
