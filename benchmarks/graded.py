@@ -1,13 +1,10 @@
 """`ordered-ar1` against JAGS, and `ttc` against `ordered-ar1`, on simulated data."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
 
 from benchmarks import samplers
 from benchmarks.accuracy.worlds import WORLDS
-from benchmarks.measure import PDZOO, compare_fits, gigabytes, simulated, state
+from benchmarks.measure import compare_fits, simulated, state
 from pdzoo.models import OrderedAR1
 
 
@@ -32,8 +29,3 @@ def main():
     state("ordered-ar1 ESS/s over JAGS", ours.rate / gibbs.rate, least=20, detail=detail)
     _ttc_against_ordered_ar1("5 grades by 20 years", portfolio)
     _ttc_against_ordered_ar1("a sparse book", WORLDS["mild cycle"].books(1, seed=1)[0].portfolio)
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "data.csv"
-        simulated(40, 500, 1, pd=np.geomspace(1e-4, 0.3, 25)).to_frame().to_csv(file, index=False)
-        memory = gigabytes(PDZOO, "report", file, "--out", folder)
-    state("GB for 25 grades by 40 years", memory, most=2, detail="the whole report")

@@ -14,6 +14,7 @@ from pdzoo.data.columns import Rates
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike, replacing
 from pdzoo.inference.diagnostics import Diagnostics
+from pdzoo.inference.netcdf import write_netcdf
 from pdzoo.inference.trace import for_arviz
 from pdzoo.models import Migration, Model
 from pdzoo.models.own import OwnModel
@@ -146,12 +147,8 @@ class Fit:
         } | {name: getattr(self, name) for name in _PLAIN_FIELDS}
         tree = self.trace.copy()
         tree.attrs = {"pdzoo": json.dumps(facts)}
-        checked = {
-            node.path: {name: {"fletcher32": True} for name in node.data_vars}
-            for node in tree.children.values()
-        }
         with replacing(path) as scratch:
-            tree.to_netcdf(scratch, engine="h5netcdf", encoding=checked)
+            write_netcdf(tree, scratch)
 
 
 def require_draws(name: str, fit: Fit) -> None:

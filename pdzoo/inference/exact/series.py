@@ -25,7 +25,9 @@ _MOST_ERROR = 1e-4  # in a year's log-likelihood; a point that misses it takes t
 def _basis(terms: int) -> tuple[Array, Array, Array]:
     """Chebyshev's nodes, the matrix from values there to his series, and from that to powers."""
     nodes = chebyshev.chebpts1(terms)
-    powers = [np.pad(chebyshev.cheb2poly(x), (0, terms - 1 - k)) for k, x in enumerate(np.eye(terms))]
+    powers = [
+        np.pad(chebyshev.cheb2poly(x), (0, terms - 1 - k)) for k, x in enumerate(np.eye(terms))
+    ]
     return nodes, np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)), np.column_stack(powers)
 
 

@@ -1,0 +1,67 @@
+"""A trace as a netCDF-4 file, in the layout that xarray gives it.
+
+xarray's own writer takes a second for each fit, most of it in looking up what it has just written,
+and imports Dask if that is installed. A report saves several fits, so h5py writes the usual trace.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from xarray import Dataset, DataTree
+
+
+def write_netcdf(tree: "DataTree", path: Path) -> None:
+    """With a checksum on the data, so that a damaged file is refused."""
+    import h5py
+
+    if not _is_usual(tree):
+        checked = {
+            node.path: {name: {"fletcher32": True} for name in node.data_vars}
+            for node in tree.children.values()
+        }
+        tree.to_netcdf(path, engine="h5netcdf", encoding=checked)
+        return
+    with h5py.File(path, "w", track_order=True) as file:
+        file.attrs.update(tree.attrs)
+        for name, node in tree.children.items():
+            _write_group(file.create_group(name, track_order=True), node.to_dataset())
+
+
+def _is_usual(tree: "DataTree") -> bool:
+    """Whether it is a level of groups that hold only numbers, with labels on every dimension."""
+    if tree.variables:
+        return False
+    for node in tree.children.values():
+        if node.children or node.attrs or set(node.coords) != set(node.dims):
+            return False
+        for name, variable in node.variables.items():
+            kinds = "iufU" if name in node.coords else "iufb"
+            if variable.dtype.kind not in kinds or variable.attrs or not variable.size:
+                return False
+            if not variable.dims or not str(name).isidentifier():
+                return False
+    return True
+
+
+def _write_group(group: Any, dataset: "Dataset") -> None:
+    import h5py
+
+    scales = {}
+    for dim in dataset.dims:
+        labels = dataset[dim].to_numpy()
+        if labels.dtype.kind == "U":
+            labels = labels.astype(h5py.string_dtype())
+        scales[dim] = group.create_dataset(dim, data=labels)
+        scales[dim].make_scale(dim)
+    for name, variable in dataset.data_vars.items():
+        values = variable.to_numpy()
+        is_bool = values.dtype == bool
+        stored = values.astype(np.int8) if is_bool else values
+        written = group.create_dataset(name, data=stored, fletcher32=True)
+        if is_bool:
+            written.attrs["dtype"] = "bool"  # netCDF has no such type
+        for axis, dim in zip(written.dims, variable.dims, strict=True):
+            axis.attach_scale(scales[dim])
