@@ -8,6 +8,8 @@ and neither a million obligors nor tau = 1 needs a finer grid.
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -23,6 +25,7 @@ from pdzoo.maths.vasicek import log_choose, log_normal_density, observed_probit
 
 _DEGREES = np.array([16, 26, 40, 64, 110, 200, 400, 900, 2400])
 _NUMBERS_PER_BATCH = 3_000_000
+_POINTS_FOR_TWO_THREADS = 2000  # on fewer, NumPy holds the interpreter's lock most of the time
 
 
 @cache
@@ -127,6 +130,19 @@ def log_likelihood_by_year(panel: Panel, fineness: float = 1.0) -> Array:
     constant = log_choose(panel.obligors, panel.defaults).sum(1, keepdims=True)
     if not panel.loading.any():
         return constant + _given_no_factor(panel)
+    if len(panel.tau) < _POINTS_FOR_TWO_THREADS:
+        return _by_year(panel, fineness, constant)
+    # Always two halves, so that the result does not depend on the machine.
+    middle = len(panel.tau) // 2
+    with ThreadPoolExecutor(1) as helper:
+        # The context carries NumPy's error settings.
+        second = helper.submit(
+            copy_context().run, _by_year, panel.at(slice(middle, None)), fineness, constant
+        )
+        return np.hstack([_by_year(panel.at(slice(middle)), fineness, constant), second.result()])
+
+
+def _by_year(panel: Panel, fineness: float, constant: Array) -> Array:
     result = np.empty((len(panel.obligors), len(panel.tau)))
     total = np.empty(len(panel.tau))
     for batch in _batches(panel, fineness):
