@@ -45,6 +45,16 @@ def table_1(model, engine="nuts"):
     return fitted("moodys-ig", "beta(1,400)", model, engine)
 
 
+@cache
+def graded_fit(model):
+    """Of four simulated grades over eight years, with a bad one among them."""
+    defaults = [[0, 0, 3, 9], [0, 1, 2, 14], [1, 4, 12, 41], [0, 1, 6, 22]]
+    defaults += [[0, 0, 1, 11], [0, 0, 2, 7], [0, 1, 4, 16], [0, 0, 3, 12]]
+    years = np.repeat(range(2001, 2009), 4)
+    portfolio = pdzoo.Portfolio(years, [400] * 32, np.ravel(defaults), [*"ABCD"] * 8)
+    return pdzoo.fit(model, portfolio, progress=False)
+
+
 def history(obligors, defaults):
     obligors, defaults = np.broadcast_arrays(obligors, defaults)
     return pdzoo.Portfolio(range(2000, 2000 + len(obligors)), obligors, defaults)

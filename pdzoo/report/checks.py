@@ -22,7 +22,7 @@ from pdzoo.units import counted, year_list
 
 TITLE = "Does the model predict its own data?"
 _LEFT_OUT = "Each year predicted from the others"
-_SPLIT = "Grades move together"
+_SPLIT = "Whether grades move together"
 _FORWARD = "The last years predicted from earlier ones"
 _MOST_GRADES_NAMED = 3
 _USE_A_FACTOR = "use a model with a factor, such as ttc"

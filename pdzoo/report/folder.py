@@ -79,7 +79,7 @@ def with_hashes(
 
 
 def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> tuple[Section, list[str]]:
-    """The section, and the warnings for the top of the page."""
+    """The section, and the warnings for the first page."""
     if isinstance(fit.model, OwnModel) and fit.model.pools_grades:
         reason = f"{fit.model.name} pools the grades itself; to get one, add --pool."
         return outlook.left_out("Sensitivity", reason), []

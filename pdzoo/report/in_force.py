@@ -34,9 +34,8 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
         settings = defaults_of(name) | config.defaults.get(name, {})
         defaults[name] = {key: value for key, value in settings.items() if key not in given}
     sections: dict[str, Any] = {"forecast": {"years": _FORECAST_YEARS} | (config.forecast or {})}
-    if config.capital is not None:
-        sections["capital"] = _arguments(capital) | config.capital
-        defaults["capital"] = _class_defaults(config.capital, config.recorded("capital"))
+    # The first page has a final PD whether or not there is a table [capital].
+    defaults["capital"] = _capital_defaults(config.capital or {}, config.recorded("capital"))
     # A table [backtest] would demand the test, which otherwise runs only on data with a pd.
     if config.backtest is not None or any(portfolio.pd for portfolio in portfolios):
         settings = _arguments(backtest) | config.recorded("backtest")
@@ -47,11 +46,11 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
     return replace(config, defaults=defaults, **sections)
 
 
-def _class_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[str, Any]:
-    """The LGD and the floor, with their class. In [capital] they would override a later class."""
+def _capital_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[str, Any]:
+    """With their class. In [capital] the LGD and the floor would override a later class."""
     asset_class = given.get("asset_class")
     terms = terms_of(asset_class)
-    settings = {"lgd": terms.lgd, "floor": terms.floor} | recorded
+    settings = _arguments(capital) | {"lgd": terms.lgd, "floor": terms.floor} | recorded
     unset = {key: value for key, value in settings.items() if key not in given}
     return unset if asset_class is None else {"asset_class": asset_class} | unset
 

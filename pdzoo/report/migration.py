@@ -34,7 +34,7 @@ _WIDE = 12  # a table of more grades than this is folded
 class MigrationPart:
     sections: list[Section] = field(default_factory=list)
     fit: Fit | None = None  # if it was made for this section alone
-    warnings: list[str] = field(default_factory=list)  # for the top of the page
+    warnings: list[str] = field(default_factory=list)  # for the first page
 
     @property
     def ok(self) -> bool:

@@ -5,45 +5,57 @@ from collections.abc import Sequence
 from pdzoo.analyses.agreement import EXACT, SecondComputation
 from pdzoo.analyses.checks.outcome import Outcome
 from pdzoo.analyses.selection import Findings
+from pdzoo.inference.result import Fit
 from pdzoo.report.blocks import Block, Table, Text
 from pdzoo.report.checks import Verdict
 from pdzoo.report.tables import rows_of
 
-_NEVER_CHECKED = "Not checked: that the data are right, and that the future will be like them."
+_OPENINGS = {
+    Outcome.FAILED: "Check failed",
+    Outcome.PASSED: "Check passed",
+    Outcome.INCONCLUSIVE: "Too few defaults to check",
+    Outcome.NOT_MADE: "Not checked",
+}
+_NEVER_CHECKED = "No check shows that the data are right, or that the future will be like them."
 
 
 def soundness(findings: Findings, checks: Sequence[Verdict]) -> Text:
     """`checks` are those of the chosen fit's predictions."""
-    if not findings.ok:
-        return Text(" ".join(_failures(findings)), "bad")
-    fit = findings.chosen
-    name, second = fit.model.name, findings.agreements.get(fit.model.name)
-    confirmed = second is not None and second.agrees
-    if fit.engine == "exact":
-        computation = (
-            f"For {name}, the exact engine met its tolerance. No second computation was made; "
-            "--engine nuts adds one."
-        )
-    elif second is not None and confirmed:
-        computation = (
-            f"The computation of {name} can be trusted: the sampler converged, and "
-            f"{second.method}, which shares no code with it, gives the same PDs."
-        )
-    else:
-        reason = f"{second.method} missed its tolerance" if second else "this model has none"
-        computation = (
-            f"For {name}, the sampler converged. No second computation confirms it, since {reason}."
-        )
+    fit, failures = findings.chosen, _failures(findings)
+    if not fit.diagnostics.ok:
+        return Text(" ".join(failures), "bad")
+    computation, confirmed = _of_the_computation(fit, findings.agreements.get(fit.model.name))
+    text = " ".join([*failures, computation, _of_predictions(checks), _NEVER_CHECKED])
+    if failures:
+        return Text(text, "bad")
     none_failed = all(check.outcome is not Outcome.FAILED for check in checks)
-    style = "good" if none_failed and (confirmed or fit.engine == "exact") else "note"
-    return Text(f"{computation} {_of_predictions(checks)} {_NEVER_CHECKED}", style)
+    return Text(text, "good" if confirmed and none_failed else "note")
+
+
+def _of_the_computation(fit: Fit, second: SecondComputation | None) -> tuple[str, bool]:
+    """A sentence, and whether the fit's error is known to be small."""
+    name = fit.model.name
+    if fit.engine == "exact":
+        unchecked = "No second computation was made; --engine nuts adds one."
+        return f"For {name}, the exact engine met its tolerance. {unchecked}", True
+    if second is not None and second.agrees:
+        return (
+            f"The computation of {name} can be trusted: the sampler converged, and a second "
+            f"computation, by {second.method}, gives the same PDs."
+        ), True
+    reason = f"{second.method} missed its tolerance" if second else "there is none for this fit"
+    unchecked = f"No second computation confirms it, since {reason}."
+    return f"For {name}, the sampler converged. {unchecked}", False
 
 
 def _of_predictions(checks: Sequence[Verdict]) -> str:
     if all(check.outcome is Outcome.NOT_MADE for check in checks):
         return "Its predictions could not be checked."
-    outcomes = "; ".join(f"{check.check.lower()}, {check.outcome.value}" for check in checks)
-    return f"Checks against the data: {outcomes}."
+    sentences = []
+    for outcome, opening in _OPENINGS.items():
+        if names := [check.check.lower() for check in checks if check.outcome is outcome]:
+            sentences.append(f"{opening}: {'; '.join(names)}.")
+    return " ".join(sentences)
 
 
 def _failures(findings: Findings) -> list[str]:
@@ -67,7 +79,7 @@ def second_computations(findings: Findings) -> list[Block]:
     for method, made in by_method.items():
         rows = [row for second in made for row in rows_of(second.table)]
         most = max(second.most_errors for second in made)
-        caption = f"NUTS against {method} (they agree within {most:.2g} errors)"
+        caption = f"NUTS against {method} (a gap of up to {most:.2g} errors is allowed)"
         if method == EXACT:
             tables.append(Table(caption, rows))
         else:

@@ -5,8 +5,10 @@ import pytest
 from scipy import stats
 
 import pdzoo
+from pdzoo.analyses import refits
+from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
-from tests.reference import TABLE_1, fitted, table_1
+from tests.reference import TABLE_1, fitted, graded_fit, history, table_1
 
 MODELS = ("binomial", "vasicek", "ar1")
 
@@ -63,3 +65,24 @@ def test_fits_of_different_data_are_refused(cli):
     table_1("binomial", "exact").save("a.nc")
     fitted("zero-default", "beta(1,1)", "binomial", "exact").save("b.nc")
     cli("compare", "a.nc", "b.nc").refuses("different data", "55 defaults")
+
+
+@pytest.mark.stack
+def test_a_hopeless_model_is_spared_its_refits():
+    portfolio = history(20_000, [20, 400, 35, 250, 60, 15, 500, 90])
+    simple, general = (pdzoo.fit(name, portfolio) for name in ("binomial", "vasicek"))
+    table = pdzoo.compare([simple, general]).set_index("model")
+    alone = pdzoo.compare([simple]).iloc[0]
+    assert table["refits"]["binomial"] == 0 < alone["refits"]
+    assert alone["elpd_loo"] < table["elpd_loo"]["binomial"] < table["elpd_loo"]["vasicek"] - 100
+    assert any("binomial is rough" in note for note in table.attrs["notes"])
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
+def test_a_year_left_out_by_importance_sampling_agrees_with_a_refit(model):
+    fit = graded_fit(model)
+    (found,) = refits._by_evidence(fit, [2003])
+    (refitted,) = route_for(fit.model, fit.portfolio).refit(np.array([2]), 1, False).elpd
+    # Three averages, each of at least 400 effective draws of about unit relative sd.
+    assert found == pytest.approx(refitted, abs=4 * (3 / 400) ** 0.5)

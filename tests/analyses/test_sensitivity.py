@@ -1,8 +1,14 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import pdzoo
+from pdzoo.analyses.sensitivity.changes import changes_for
+from pdzoo.analyses.sensitivity.reweighting import reweighted
+from pdzoo.inference.diagnostics import LEAST_ESS
 from pdzoo.models import AR1, Binomial, Vasicek
-from tests.reference import history, scale
+from tests.reference import graded_fit, history, pds, scale
 
 
 def sensitivity(model, data):
@@ -54,3 +60,41 @@ def test_the_curves_prior_is_varied(model, flatter, steeper):
     best = table[table["grade"] == "1"].set_index("change")["ratio"]
     assert best[f"curve: {steeper}"] < 1 < best[f"curve: {flatter}"]
     assert any("prior on the curve decides" in warning for warning in table.attrs["warnings"])
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
+def test_reweighting_agrees_with_refits(model):
+    fit = graded_fit(model)
+    table = pdzoo.sensitivity(fit).groupby("change")
+    for change in changes_for(fit):
+        refit = pdzoo.fit(replace(fit.model, **change.settings), change.portfolio, seed=2)
+        found = table.get_group(change.label)
+        # The least effective size that reweighting accepts, and the refit's own.
+        error = np.sqrt(1 / LEAST_ESS + 1 / refit.diagnostics.min_ess_bulk)
+        assert (abs(found["mean"] - pds(refit)) < 4 * error * pds(refit, "sd")).all(), change.label
+        below = (refit.trace["posterior"]["pd"] < found["q95"].to_numpy()).mean(["chain", "draw"])
+        assert (abs(below - 0.95) < 4 * error * np.sqrt(0.95 * 0.05)).all(), change.label
+
+
+@pytest.mark.stack
+def test_draws_are_not_reweighted_to_where_they_have_not_been():
+    fit = graded_fit("ttc")
+    assert reweighted(fit, replace(fit.model, rho="beta(4,28)"), fit.portfolio)
+    for far in ({"rho": "beta(60,40)"}, {"rho": "fixed(0.1)"}, {"tau": "uniform(-1,1)"}):
+        assert reweighted(fit, replace(fit.model, **far), fit.portfolio) is None
+
+
+@pytest.mark.parametrize(
+    ("floor", "words"),
+    [
+        (0.0005, "Justify the prior"),
+        (0.002, "either way, but its 95% quantile reaches"),
+        (0.01, "either way, with its 95% quantile, so no action"),
+    ],
+)
+def test_a_warning_says_when_the_pd_stays_under_the_floor(floor, words):
+    # The means run from 0.05% to 0.1%, and the 95% quantiles up to 0.3%.
+    fit = pdzoo.fit("binomial", history([1000], [0]), engine="exact")
+    (warning,) = pdzoo.sensitivity(fit, floor=floor).attrs["warnings"]
+    assert words in warning and ("either way" in warning) == (floor > 0.001)

@@ -84,8 +84,8 @@ def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monke
         "rho": "beta(12.6,50.4)",
         "unit_innovation": False,
     }
-    assert written["defaults"]["capital"] == {"lgd": 0.45, "floor": 0.0005}
-    assert written["capital"]["maturity"] == 2.5 and written["forecast"] == {"years": 5}
+    assert written["defaults"]["capital"].items() >= {"lgd": 0.45, "maturity": 2.5}.items()
+    assert written["forecast"] == {"years": 5}
 
     # As a later release might: other priors and another LGD.
     for model in (pdzoo.models.AR1, pdzoo.models.ThroughTheCycle):
@@ -106,7 +106,8 @@ def test_recorded_defaults_hold_for_their_asset_class_alone(cli):
         path.write_text(new.join(path.read_text().rsplit(old, 1)) if old else path.read_text())
         assert cli("report", "--config", path).code == 0
         recorded = tomllib.loads(path.read_text())["defaults"]["capital"]
-        return recorded, Path("report/report.html").read_text()
+        by_class = {k: x for k, x in recorded.items() if k in ("asset_class", "lgd", "floor")}
+        return by_class, Path("report/report.html").read_text()
 
     Path("mine.toml").write_text("data = 'zero-default'\nmodels = ['binomial']\n[capital]\n")
     cli("report", "--config", "mine.toml", *QUICK)
@@ -119,6 +120,16 @@ def test_recorded_defaults_hold_for_their_asset_class_alone(cli):
     assert recorded == {"asset_class": "sovereign", "floor": 0}
     assert "The floor is 0%, LGD 30.0%" in page and "LGD of 30% was given" in page
     assert rerun('asset_class = "sovereign"', "")[0] == {"floor": 0.0005}
+
+
+def test_the_first_pages_margin_is_recorded_without_a_table_capital(cli):
+    cli("report", "zero-default", "--model", "binomial", *QUICK)
+    path = Path("report/analysis.toml")
+    assert "capital" not in tomllib.loads(path.read_text())
+    # As if an earlier release had had another default.
+    path.write_text(path.read_text().replace("quantile = 0.9", "quantile = 0.75"))
+    cli("report", "--config", path)
+    assert "75% quantile" in Path("report/report.html").read_text()
 
 
 def test_flags_still_win_over_a_written_config(cli):

@@ -248,6 +248,7 @@ def test_heavy_libraries_load_only_when_needed(arguments, unwanted, tmp_path):
     imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"pymc", "pytensor", "numba", "nutpie", "arviz", "arviz_stats", *unwanted}
+    assert not imported & {"dask", "scipy.stats", "matplotlib.pyplot"}
 
 
 @pytest.mark.parametrize("prior", [Beta(0.02, 20), Beta(0.05, 50)], ids=str)
