@@ -20,6 +20,7 @@ class Table:
     sheet: str = ""
     headings: dict[str, str] = field(default_factory=dict)  # where the usual ones would mislead
     shown: Rows | None = None  # on the page, in place of the workbook's `rows`
+    shown_as: str = ""  # the caption of `shown`, if it needs its own
     style: str = "plain"  # or answer or words, whose rows a phone shows one below the other
 
 

@@ -22,7 +22,7 @@ from pdzoo.units import counted, year_list
 
 TITLE = "Does the model predict its own data?"
 _LEFT_OUT = "Each year predicted from the others"
-_SPLIT = "Whether grades move together"
+SPLIT = "Whether grades move together"
 _FORWARD = "The last years predicted from earlier ones"
 _MOST_GRADES_NAMED = 3
 _USE_A_FACTOR = "use a model with a factor, such as ttc"
@@ -207,13 +207,13 @@ def _interval(predictions: Predictions, row: int) -> str:
 
 def _split(found: Split | NotMade) -> _Part:
     if isinstance(found, NotMade):
-        return _not_made(_SPLIT, found)
+        return _not_made(SPLIT, found)
     blocks: list[Block] = []
     if found.outcome is Outcome.INCONCLUSIVE:
         defaults = counted(found.telling_defaults, "default")
         blocks.append(_too_few(f"{defaults} outside the grade that has most"))
     if not found.defaults.any():
-        return _part(_SPLIT, found, None, blocks)
+        return _part(SPLIT, found, None, blocks)
     explanation = (
         "One factor makes a year good or bad for every grade at once. This check takes the totals "
         "of each year and grade as given, and asks whether a grade's defaults stray from its share "
@@ -224,7 +224,7 @@ def _split(found: Split | NotMade) -> _Part:
     rows = [_split_row(found, grade) for grade in range(len(found.grades))]
     caption = "Each grade's defaults against its share of a year"
     blocks += [Text(explanation), Table(caption, rows, sheet="Check of the grades")]
-    return _part(_SPLIT, found, _split_warning(found) if found.at_fault else None, blocks)
+    return _part(SPLIT, found, _split_warning(found) if found.at_fault else None, blocks)
 
 
 def _split_row(found: Split, grade: int) -> dict[str, object]:

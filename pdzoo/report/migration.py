@@ -22,7 +22,7 @@ from pdzoo.plots.migration import heat_map
 from pdzoo.progress import say
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.outlook import left_out, notes_of
-from pdzoo.report.tables import Rate, grades_across, rows_of
+from pdzoo.report.tables import Rate, grades_across, own_column, rows_of
 from pdzoo.units import prior_list
 
 _TITLE = "Migration"
@@ -116,7 +116,7 @@ def _beside_the_answer(fit: Fit, findings: Findings) -> list[Block]:
 
 def _matrix_rows(fit: Fit) -> list[dict[str, Any]]:
     grades, matrix = fit.portfolio.grades, draws_of(fit.trace, "transition").mean(0)
-    ends = [*(f"{grade} " for grade in grades), "default"]
+    ends = [*map(own_column, grades), "default"]
     return [
         {"from": grade} | dict(zip(ends, map(Rate, row), strict=True))
         for grade, row in zip(grades, matrix, strict=True)

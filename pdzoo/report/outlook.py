@@ -43,7 +43,18 @@ def sensitivity(fit: Fit, table: DataFrame) -> Section:
         blocks.append(
             Table("Mean PD by grade, one change at a time", grades_across(table, "change", "mean"))
         )
-    blocks.append(Table(caption, rows, folded=bool(fit.portfolio.grades)))
+        upper = grades_across(table, "change", "q95")
+        blocks.append(
+            Table(
+                caption,
+                rows,
+                folded=True,
+                shown=upper,
+                shown_as="95% quantile by grade, one change at a time",
+            )
+        )
+    else:
+        blocks.append(Table(caption, rows))
     return Section("Sensitivity", [*blocks, *notes_of(table, fit)])
 
 

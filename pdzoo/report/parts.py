@@ -37,7 +37,9 @@ class Part:
 
 def parts(table: Table) -> list[Part]:
     found = []
-    for caption, rows in _by_unit(table.caption, table.shown or table.rows).items():
+    for caption, rows in _by_unit(
+        table.shown_as or table.caption, table.shown or table.rows
+    ).items():
         groups = [_columns(rows, table)]
         if table.style != "answer":  # which the template fits on one sheet
             groups = _across(groups[0])

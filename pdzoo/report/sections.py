@@ -1,5 +1,7 @@
 """The sections of a report that concern the fits themselves."""
 
+from typing import Any
+
 from pdzoo import plots
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
@@ -14,9 +16,11 @@ from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
 from pdzoo.report.config import FILE_NAME, repeat_command
-from pdzoo.report.tables import rows_of
+from pdzoo.report.tables import Rows, own_column, rows_of
 from pdzoo.report.verdict import second_computations
 from pdzoo.units import percent, prior_list
+
+_MOST_OPEN_ROWS = 30
 
 
 def _name_of_pd(fit: Fit) -> str:
@@ -61,7 +65,7 @@ def each_model(findings: Findings, notes: list[str]) -> Section:
         "The choice of model",
         [
             Text(f"Why {chosen.model.name}? {findings.reason}"),
-            Table(caption, by_model, folded=len(by_model) > 30),
+            Table(caption, by_model, folded=len(by_model) > _MOST_OPEN_ROWS),
             *(Text(note, "note") for note in notes),
         ],
     )
@@ -86,9 +90,26 @@ def data(findings: Findings) -> Section:
             *([Text(f"SHA-256 of the file: {portfolio.sha256}")] if portfolio.sha256 else []),
             *(Text(note, "note") for note in portfolio.notes),
             *_reconciliation(portfolio),
-            Table("Obligors and defaults", rows, folded=len(rows) > 30),
+            _counts(portfolio, rows),
         ],
     )
+
+
+def _counts(portfolio: Portfolio, rows: Rows) -> Table:
+    if len(rows) <= _MOST_OPEN_ROWS or len(portfolio.years) == 1 or not portfolio.grades:
+        return Table("Obligors and defaults", rows, folded=len(rows) > _MOST_OPEN_ROWS)
+    # A row for each cell would print on many pages.
+    by_year: dict[int, dict[str, Any]] = {
+        year: {"year": year} | {own_column(grade): "" for grade in portfolio.grades}
+        for year in portfolio.years
+    }
+    for row in rows:
+        if row["obligors"]:
+            by_year[row["year"]][own_column(row["grade"])] = (
+                f"{row['defaults']:,} of {row['obligors']:,}"
+            )
+    shown, caption = list(by_year.values()), "Defaults among the obligors, by year and grade"
+    return Table("Obligors and defaults", rows, folded=True, shown=shown, shown_as=caption)
 
 
 def _reconciliation(portfolio: Portfolio) -> list[Block]:
@@ -104,7 +125,7 @@ def posteriors(findings: Findings) -> Section:
         for fit in fits
         for row in fit.rows
     ]
-    blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > 30)]
+    blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > _MOST_OPEN_ROWS)]
     if any(map(scalars, fits)):
         caption = "Where a posterior looks like its prior, the data say little about it."
         if len(fits) > 1:

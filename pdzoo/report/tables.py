@@ -99,11 +99,16 @@ def with_totals_named(rows: Rows) -> Rows:
     return [row | {key: "all" for key in keys if is_missing(row[key])} for row in rows]
 
 
+def own_column(name: str) -> str:
+    """The space keeps a user's name from being taken for a field of the same name."""
+    return f"{name} "
+
+
 def grades_across(table: Any, key: str, value: str) -> Rows:
     """A row for each `key`, and a column of rates for each grade."""
-    # The space keeps a grade from being taken for a column of the same name.
     return [
-        {key: name} | {f"{g} ": Rate(x) for g, x in zip(rows["grade"], rows[value], strict=True)}
+        {key: name}
+        | {own_column(g): Rate(x) for g, x in zip(rows["grade"], rows[value], strict=True)}
         for name, rows in table.groupby(key, sort=False)
     ]
 

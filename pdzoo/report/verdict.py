@@ -7,7 +7,7 @@ from pdzoo.analyses.checks.outcome import Outcome
 from pdzoo.analyses.selection import Findings
 from pdzoo.inference.result import Fit
 from pdzoo.report.blocks import Block, Table, Text
-from pdzoo.report.checks import Verdict
+from pdzoo.report.checks import SPLIT, Verdict
 from pdzoo.report.tables import rows_of
 
 _OPENINGS = {
@@ -25,6 +25,7 @@ def soundness(findings: Findings, checks: Sequence[Verdict]) -> Text:
     if not fit.diagnostics.ok:
         return Text(" ".join(failures), "bad")
     computation, confirmed = _of_the_computation(fit, findings.agreements.get(fit.model.name))
+    checks = [check for check in checks if fit.portfolio.grades or check.check != SPLIT]
     text = " ".join([*failures, computation, _of_predictions(checks), _NEVER_CHECKED])
     if failures:
         return Text(text, "bad")
