@@ -7,10 +7,13 @@ from scipy.special import ndtri
 
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.inference.exact.one_factor import OneFactor
-from pdzoo.inference.profile import Likelihood, Maximum, maximise
+from pdzoo.inference.profile import Likelihood, Maximum, maximise, with_interval
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
-from pdzoo.priors import Fixed, Uniform
+from pdzoo.maths import Array
+from pdzoo.priors import Fixed, Prior, Uniform
+
+_NAMES = ["pd", "rho", "tau"]
 
 
 @dataclass(frozen=True)
@@ -19,9 +22,17 @@ class DataAlone:
     maximum: Maximum
     rho: float
 
+    def with_interval(self, name: str) -> Array:
+        """The estimate, and the ends of its 90% profile interval."""
+        index = _NAMES.index(name)
+        return self.likelihood.natural(with_interval(self.likelihood, self.maximum, index))[index]
 
-def maximum_likelihood(fit: Fit) -> DataAlone | None:
-    """None for a model without our factor, or where there is no maximum."""
+
+def maximum_likelihood(fit: Fit, tau: Prior | None = None) -> DataAlone | None:
+    """None for a model without our factor, or where there is no maximum.
+
+    `tau` gives the range to search, in place of the fit's own prior.
+    """
     priors, (obligors, defaults) = fit.model.priors, fit.portfolio.counts()
     if not has_fast_route(fit.model) or "rho" not in priors:
         return None
@@ -31,9 +42,9 @@ def maximum_likelihood(fit: Fit) -> DataAlone | None:
     offsets = (ndtri(pd) - centre) / np.sqrt(1 - fitted_rho)
     if not 0 < defaults.sum() < obligors.sum() or not np.isfinite(offsets).all():
         return None
-    ranges = [Uniform(0, 1), Uniform(0, 1), priors.get("tau", Fixed(0))]
+    ranges = [Uniform(0, 1), Uniform(0, 1), tau or priors.get("tau", Fixed(0))]
     problem = OneFactor(obligors, defaults, ranges, offsets=offsets[:, None])
-    likelihood = problem.likelihood(["pd", "rho", "tau"])
+    likelihood = problem.likelihood(_NAMES)
     maximum = maximise(likelihood, climbs=1)
     if not maximum.converged:
         return None

@@ -140,9 +140,12 @@ def _thin_ground(fit: Fit) -> Iterator[str]:
     elif not any(portfolio.defaults):
         yield f"{_NO_DEFAULTS} These come from the reference, so justify that choice."
     if is_ours(fit.model) and not allows_for_bad_years(fit.model):
+        remedy = "Fit ttc to counts by year, on the engine nuts"
+        if "rho" in fit.model.priors:
+            remedy = "Do not fix rho at 0"
         yield (
             f"{fit.model.name} takes defaults as independent here, so its intervals and margins "
-            "may be too small. Fit ttc to counts by year, on the engine nuts, or add a margin A."
+            f"may be too small. {remedy}, or add a margin A."
         )
     # Under ttc, a reference's other years make up for a short or a kind history.
     other_years = set(reference.years) - set(portfolio.years) if reference is not None else ()

@@ -10,6 +10,7 @@ from pdzoo.analyses.average import yearly_average
 from pdzoo.analyses.calibrate import PORTFOLIO
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.long_run import pd_draws, pd_rows
+from pdzoo.analyses.sensitivity.findings import Floor
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
@@ -34,6 +35,15 @@ def margins_of(fit: Fit, config: Config) -> Margins:
         return Margins(capital(fit, **settings), configured=configured)
     except InputError as error:
         return Margins(refusal=str(error), configured=configured)
+
+
+def floor_of(margins: Margins) -> Floor:
+    if (table := margins.table) is None:
+        return Floor(0)
+    if table.attrs["best_estimate"] != "mean" or table.attrs["quantile"] > 0.95:
+        return Floor(table.attrs["floor"], np.inf)  # the 95% quantile does not bound margin C
+    # A better grade's margins can raise this one's final PD too.
+    return Floor(table.attrs["floor"], (table["moc_a"] + table["moc_b"]).cummax().to_numpy())
 
 
 def has_yearly_rates(portfolio: Portfolio) -> bool:

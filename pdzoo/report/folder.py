@@ -14,7 +14,7 @@ from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.outside import fits_without
 from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
 from pdzoo.analyses.selection import Findings, Plan, investigate
-from pdzoo.analyses.sensitivity import sensitivity
+from pdzoo.analyses.sensitivity import sensitivity_above
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
@@ -32,7 +32,7 @@ from pdzoo.report.blocks import Links, Section, Table, Text
 from pdzoo.report.checks import checks
 from pdzoo.report.concerns import concerns
 from pdzoo.report.config import Config, repeat_command
-from pdzoo.report.final_pd import Margins, margins_of
+from pdzoo.report.final_pd import Margins, floor_of, margins_of
 from pdzoo.report.first_page import first_page
 from pdzoo.report.in_force import for_portfolio
 from pdzoo.report.method.section import method
@@ -83,8 +83,7 @@ def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> tuple[Section, l
     if isinstance(fit.model, OwnModel) and fit.model.pools_grades:
         reason = f"{fit.model.name} pools the grades itself; to get one, add --pool."
         return outlook.left_out("Sensitivity", reason), []
-    floor = 0 if margins.table is None else margins.table.attrs["floor"]
-    changes = sensitivity(fit, floor=floor, progress=progress)
+    changes = sensitivity_above(fit, floor_of(margins), progress)
     return outlook.sensitivity(fit, changes), changes.attrs["warnings"]
 
 

@@ -38,7 +38,9 @@ def sensitivity(fit: Fit, table: DataFrame) -> Section:
     rows, caption = rows_of(table), "The PD under one change at a time"
     blocks: list[Block] = [Text(warning, "warning") for warning in table.attrs["warnings"]]
     if not blocks and fit.model.priors:
-        blocks = [Text("No prior was found to conflict with the data or to decide the answer.")]
+        blocks = [
+            Text("Among the changes below, no prior conflicts with the data or decides the answer.")
+        ]
     if fit.portfolio.grades:
         blocks.append(
             Table("Mean PD by grade, one change at a time", grades_across(table, "change", "mean"))

@@ -29,8 +29,9 @@ def soundness(findings: Findings, checks: Sequence[Verdict]) -> Text:
     text = " ".join([*failures, computation, _of_predictions(checks), _NEVER_CHECKED])
     if failures:
         return Text(text, "bad")
-    none_failed = all(check.outcome is not Outcome.FAILED for check in checks)
-    return Text(text, "good" if confirmed and none_failed else "note")
+    outcomes = {check.outcome for check in checks}
+    passed = Outcome.PASSED in outcomes and Outcome.FAILED not in outcomes
+    return Text(text, "good" if confirmed and passed else "note")
 
 
 def _of_the_computation(fit: Fit, second: SecondComputation | None) -> tuple[str, bool]:

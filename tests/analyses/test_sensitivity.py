@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import pdzoo
+from pdzoo.analyses.sensitivity import sensitivity_above
 from pdzoo.analyses.sensitivity.changes import changes_for
 from pdzoo.analyses.sensitivity.reweighting import reweighted
 from pdzoo.inference.diagnostics import LEAST_ESS
-from pdzoo.models import AR1, Binomial, Vasicek
+from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
+from pdzoo.report.final_pd import Margins, floor_of
 from tests.reference import graded_fit, history, pds, scale
 
 
@@ -67,7 +69,9 @@ def test_the_curves_prior_is_varied(model, flatter, steeper):
 def test_reweighting_agrees_with_refits(model):
     fit = graded_fit(model)
     table = pdzoo.sensitivity(fit).groupby("change")
-    for change in changes_for(fit):
+    changes = [change for change in changes_for(fit) if change.label != "level=conservative"]
+    assert len(changes) == table.ngroups - 1 > 10
+    for change in changes:
         refit = pdzoo.fit(replace(fit.model, **change.settings), change.portfolio, seed=2)
         found = table.get_group(change.label)
         # The least effective size that reweighting accepts, and the refit's own.
@@ -86,15 +90,45 @@ def test_draws_are_not_reweighted_to_where_they_have_not_been():
 
 
 @pytest.mark.parametrize(
-    ("floor", "words"),
+    ("settings", "words"),
     [
-        (0.0005, "Justify the prior"),
-        (0.002, "either way, but its 95% quantile reaches"),
-        (0.01, "either way, with its 95% quantile, so no action"),
+        ({}, "priors tried. Justify the prior"),
+        ({"floor": 0.002}, "margins may lift it above"),
+        ({"floor": 0.01}, "nothing need be done"),
+        ({"floor": 0.01, "moc_a": 0.008}, "margins may lift it above"),
+        ({"floor": 0.01, "quantile": 0.999}, "margins may lift it above"),
     ],
 )
-def test_a_warning_says_when_the_pd_stays_under_the_floor(floor, words):
+def test_a_warning_says_when_the_final_pd_stays_under_the_floor(settings, words):
     # The means run from 0.05% to 0.1%, and the 95% quantiles up to 0.3%.
     fit = pdzoo.fit("binomial", history([1000], [0]), engine="exact")
-    (warning,) = pdzoo.sensitivity(fit, floor=floor).attrs["warnings"]
-    assert words in warning and ("either way" in warning) == (floor > 0.001)
+    floor = floor_of(Margins(pdzoo.capital(fit, **settings)))
+    (warning,) = sensitivity_above(fit, floor, False).attrs["warnings"]
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("model", "defaults"),
+    [
+        (ThroughTheCycle(), [0] * 8),
+        (Binomial("beta(1,100000000)"), [0] * 8),
+        (AR1(tau="fixed(0)"), [0, 2, 0, 0, 0, 1, 0, 0]),
+        (AR1(rho="fixed(0)"), [1, 0, 1, 1, 0, 1, 0, 1]),
+    ],
+)
+def test_data_that_say_nothing_raise_no_conflict(model, defaults):
+    table = sensitivity(model, history(350, defaults))
+    assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
+
+
+def test_a_long_swing_conflicts_with_independent_years():
+    swing = np.round(60 * np.exp(np.sin(np.arange(20) / 3))).astype(int)
+    table = sensitivity(AR1(tau="fixed(0)"), history(5000, swing))
+    assert any("tau=fixed(0) conflicts" in warning for warning in table.attrs["warnings"])
+
+
+def test_a_prior_that_could_not_be_tested_is_a_warning(monkeypatch):
+    fit = pdzoo.fit("binomial", "moodys-ig", engine="exact")
+    monkeypatch.setattr("pdzoo.inference.engines.TOLERANCE", 0)
+    first, *_ = pdzoo.sensitivity(fit).attrs["warnings"]
+    assert "could not be computed reliably under the prior pd=flat" in first

@@ -6,6 +6,7 @@ import pytest
 import pdzoo
 from benchmarks.checks import GRADED, POOL, quick_fit
 from pdzoo.analyses.checks.outcome import Outcome
+from pdzoo.analyses.checks.split import check_split
 from pdzoo.models import ClosestPortfolio
 from pdzoo.models.own import OwnModel
 from pdzoo.report.blocks import Picture, Table
@@ -87,3 +88,11 @@ def test_fits_that_allow_fewer_checks():
     assert outcomes(own) == [NOT_MADE, FAILED, NOT_MADE]
     unsound = replace(fit, diagnostics=replace(fit.diagnostics, ok=False))
     assert outcomes(checks(unsound)) == [NOT_MADE] * 3
+
+
+def test_three_defaults_cannot_show_that_grades_move_apart():
+    defaults = np.zeros((7, 4), int)
+    defaults[2, 3], defaults[6, 2] = 2, 1
+    years = np.repeat(range(7), 4)
+    portfolio = pdzoo.Portfolio(years, [100] * 28, defaults.ravel(), "ABCD" * 7)
+    assert check_split(quick_fit("ordered", portfolio, 0)).p_value == 1

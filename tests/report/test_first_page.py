@@ -40,7 +40,7 @@ def crowded(monkeypatch):
         table.attrs = {"notes": [], "warnings": WARNINGS}
         return table
 
-    monkeypatch.setattr(folder, "sensitivity", sensitivity)
+    monkeypatch.setattr(folder, "sensitivity_above", sensitivity)
     monkeypatch.setattr(folder, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
 
 

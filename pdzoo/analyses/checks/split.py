@@ -19,6 +19,8 @@ from pdzoo.maths.vasicek import log_normal_density, observed_probit
 _TABLES, _LEAST_TABLES = 2000, 400
 _CELLS_PER_BATCH = 30_000
 _TINY = 1e-12
+# With fewer telling defaults most predicted tables have nothing to split, so any split seems rare.
+_LEAST_TO_FAIL = 5
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,7 @@ class Split:
     @property
     def telling_defaults(self) -> int:
         """Those outside the grade with most, which alone can show how a year splits."""
-        by_grade = self.defaults.sum(0)
-        return int(by_grade.sum() - by_grade.max())
+        return _telling(self.defaults)
 
     @property
     def outcome(self) -> Outcome:
@@ -85,6 +86,9 @@ def check_split(fit: Fit) -> Split | NotMade:
     for batch in np.array_split(tables, -(-tables.size // _CELLS_PER_BATCH)):
         _, its_expected, its_variance = _fit_effects(obligors, batch, effects)
         simulated.append(_excess(batch - its_expected, its_variance))
+    grade_p = _adjusted_p(np.vstack([excess, *simulated]))
+    if _telling(defaults) < _LEAST_TO_FAIL:
+        grade_p = np.ones_like(grade_p)
     return Split(
         tuple(portfolio.grades),
         list(portfolio.years),
@@ -92,8 +96,13 @@ def check_split(fit: Fit) -> Split | NotMade:
         expected[0],
         (residuals / np.sqrt(variance + 1))[0],
         excess[0],
-        _adjusted_p(np.vstack([excess, *simulated])),
+        grade_p,
     )
+
+
+def _telling(defaults: Array) -> int:
+    by_grade = defaults.sum(0)
+    return int(by_grade.sum() - by_grade.max())
 
 
 def _fit_effects(obligors: Array, tables: Array, start: _Effects) -> tuple[_Effects, Array, Array]:

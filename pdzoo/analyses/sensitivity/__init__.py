@@ -10,21 +10,29 @@ from pandas import DataFrame, concat
 
 from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.analyses.sensitivity.changes import Change, changes_for
-from pdzoo.analyses.sensitivity.findings import BySetting, conflicts, deciders, pd_figures
+from pdzoo.analyses.sensitivity.findings import (
+    BySetting,
+    Floor,
+    conflicts,
+    deciders,
+    pd_figures,
+    untested,
+)
 from pdzoo.analyses.sensitivity.reweighting import Rows, importance_sampled, reweighted
-from pdzoo.defaults import PD_FLOOR
-from pdzoo.errors import DiagnosticsWarning, InputError, require_within
+from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, has_fast_route
+from pdzoo.models import ThroughTheCycle
 from pdzoo.models.base import with_data
 from pdzoo.models.own import OwnModel
+from pdzoo.priors import Fixed
 from pdzoo.progress import track
 
 _DRAWS = 750
 
 
-def sensitivity(fit: Fit, *, floor: float = PD_FLOOR, progress: bool = True) -> DataFrame:
+def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     """The PD under one change at a time: other priors, and one more default.
 
     The other priors include those of the curve, in `ttc`, `ordered-ar1` and `migration`. The exact
@@ -35,8 +43,6 @@ def sensitivity(fit: Fit, *, floor: float = PD_FLOOR, progress: bool = True) -> 
     ----------
     fit : Fit
         A fit with a posterior of `pd`. The priors inside a function of your own are not varied.
-    floor : float
-        The least PD. A warning about a grade that stays under it says so.
     progress : bool
         Whether to show progress on standard error.
 
@@ -44,7 +50,8 @@ def sensitivity(fit: Fit, *, floor: float = PD_FLOOR, progress: bool = True) -> 
     -------
     DataFrame
         A row per change and grade; `ratio` is its mean over the fit's own. `attrs["warnings"]`
-        says where a prior conflicts with the data or decides the answer.
+        says where a prior conflicts with the data or decides the answer, and if a grade stays under
+        the floor of 0.05% either way.
 
     Examples
     --------
@@ -53,28 +60,32 @@ def sensitivity(fit: Fit, *, floor: float = PD_FLOOR, progress: bool = True) -> 
     >>> list(table["change"])
     ['as fitted', 'pd=flat', 'pd=conservative', 'one more default in 2010']
     """
+    return sensitivity_above(fit, Floor(), progress)
+
+
+def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     require_pd(fit)
-    require_within("the floor", floor, 0, 1)
     if isinstance(fit.model, OwnModel):
         fit.model.require_refittable()
     model: Any = fit.model
     base = fit if _engine(fit) == fit.engine else run(model, fit.portfolio, engine="exact")
     if not has_fast_route(model):
         _require_unchanged(fit, _refit(fit, replace(model), fit.portfolio))
-    summaries, notes, changes = {"as fitted": base.rows}, [], changes_for(fit)
-    if not model.priors:
-        notes.append(f"The priors of {model.name} are in its code, so they were not varied.")
+    summaries, notes, changes = {"as fitted": base.rows}, _not_varied(model), changes_for(fit)
     by_setting: BySetting = {}
     methods: Counter[str] = Counter()
+    failed = []
     for change in track(changes, len(changes), "Sensitivity", progress):
         try:
             rows, method = _summary_under(change, fit)
         except InputError as error:  # as for a prior that this model or these data cannot take
-            if not change.settings:
-                notes.append(f"The fit with {change.label} is left out: {error}.")
+            reason = str(error).partition(";")[0]  # the remedy is for a prior that the user gave
+            notes.append(f"The fit with {change.label} is left out: {reason}.")
             continue
         if rows is None:
             notes.append(f"The fit with {change.label} failed its checks and is left out.")
+            if any(not isinstance(value, Fixed) for value in change.settings.values()):
+                failed.append(untested(change.label))
             continue
         summaries[change.label] = rows
         by_setting |= dict.fromkeys(change.settings.items(), rows)
@@ -82,15 +93,24 @@ def sensitivity(fit: Fit, *, floor: float = PD_FLOOR, progress: bool = True) -> 
     if methods and base.engine == "nuts":
         counts = ", ".join(f"{count} by {method}" for method, count in methods.items())
         notes.append(
-            f"The changes were computed as follows: {counts}. Each has an effective sample size "
-            "of at least 400, so a mean's Monte Carlo error is up to 5% of its posterior sd."
+            f"The changes were computed as follows: {counts}. A mean's Monte Carlo error is up to "
+            "5% of its posterior standard deviation, which in a long tail is much of the mean."
         )
     table = _table(base, summaries)
-    table.attrs = {
-        "notes": notes,
-        "warnings": [*conflicts(base, by_setting), *deciders(base, by_setting, floor)],
-    }
+    found = [*conflicts(base, by_setting), *deciders(base, by_setting, floor), *failed]
+    table.attrs = {"notes": notes, "warnings": found}
     return table
+
+
+def _not_varied(model: Any) -> list[str]:
+    if not model.priors:
+        return [f"The priors of {model.name} are in its code, so they were not varied."]
+    if isinstance(model, ThroughTheCycle) and model.informed:
+        return [
+            "The priors that tie the portfolio to its reference or macro series are part of the "
+            "model, and were not varied. To see their effect, compare the fit without those."
+        ]
+    return []
 
 
 def _summary_under(change: Change, fit: Fit) -> tuple[Rows | None, str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table
 from pdzoo.inference.result import Fit
 from pdzoo.models import Migration, Model, OrderedAR1, ThroughTheCycle
 from pdzoo.priors import Beta, Conservative, Fixed, Jeffreys, Prior, Uniform
@@ -64,5 +65,7 @@ def _one_more_default(portfolio: Portfolio) -> Iterator[Change]:
         index, row = min(rows, key=lambda item: sizes[item[1]["year"]])
         defaults = list(portfolio.defaults)
         defaults[index] += 1
-        place = f"{row['year']}, grade {row['grade']}" if row["grade"] else row["year"]
+        place = f"grade {row['grade']}" if row["grade"] else ""
+        if not (place and is_transition_table(portfolio)):  # which names no year
+            place = f"{row['year']}, {place}" if place else row["year"]
         yield Change(f"one more default in {place}", {}, replace(portfolio, defaults=defaults))

@@ -1,15 +1,17 @@
 """Where a prior conflicts with the data, or decides the answer."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pdzoo.analyses.level_likelihood import DataAlone, maximum_likelihood
+from pdzoo.analyses.level_likelihood import maximum_likelihood
 from pdzoo.analyses.sensitivity.changes import FLAT, OTHER_PRIORS
 from pdzoo.analyses.sensitivity.reweighting import Rows
-from pdzoo.inference.profile import with_interval
+from pdzoo.defaults import PD_FLOOR
 from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route
 from pdzoo.maths import Array
 from pdzoo.priors import Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.units import percent, quantity
@@ -17,61 +19,88 @@ from pdzoo.units import percent, quantity
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _VAGUE = {Jeffreys(), FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 _YEARS_FOR_A_CYCLE = 5  # with fewer, an estimate of rho or tau is too biased to contradict a prior
-_ON_CONFLICT = "Justify that prior, or give one nearer the data with --prior."
 
 BySetting = dict[tuple[str, Any], Rows]  # the summary under each other value of a model's field
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The least PD, and how far a final PD may lie above the posterior's 95% quantile."""
+
+    level: float = PD_FLOOR
+    margins: float | Array = 0.0  # by grade
 
 
 def pd_figures(rows: Rows, figure: str = "mean") -> Array:
     return np.array([row[figure] for row in rows if row["parameter"] == "pd"])
 
 
-def _rho_conflict(prior: Prior, alone: DataAlone) -> str | None:
+def conflicts(base: Fit, by_setting: BySetting) -> Iterator[str]:
+    portfolio = base.portfolio
+    shows_a_cycle = len(portfolio.years) >= _YEARS_FOR_A_CYCLE and any(portfolio.defaults)
+    for field, prior in base.model.priors.items():
+        if prior in _VAGUE or (field in ("rho", "tau") and not shows_a_cycle):
+            continue
+        # A flat prior on rho is far from neutral, so maximum likelihood judges it where it can.
+        usual_factor = has_fast_route(base.model) and not base.model.options.get("unit_innovation")
+        if field == "rho" and usual_factor:
+            conflict = _rho_conflict(base, prior)
+        else:
+            conflict = _posterior_conflict(base, field, by_setting)
+        # A posterior's interval leaves out the ends of tau's range even if the data say nothing.
+        if conflict and (field != "tau" or _likelihood_rejects_tau(base, prior)):
+            yield f"{conflict} Justify that prior, or give --prior {field} one nearer the data."
+
+
+def _holds(lower: float, upper: float, value: float) -> bool:
+    return lower - 1e-9 <= value <= upper + 1e-9  # an end of the range is met only to rounding
+
+
+def _rho_conflict(base: Fit, prior: Prior) -> str | None:
     low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
-    if low <= alone.rho <= high:
+    alone = maximum_likelihood(base)
+    if alone is None or _holds(low, high, alone.rho):
         return None
-    likelihood = alone.likelihood
-    estimate, lower, upper = likelihood.natural(with_interval(likelihood, alone.maximum, 1))[1]
-    if lower <= middle <= upper:
+    estimate, lower, upper = alone.with_interval("rho")
+    if _holds(lower, upper, middle):
         return None
     return (
         f"The prior rho={prior} conflicts with the data: alone, they put rho at "
         f"{estimate:.3f} (maximum likelihood; 90%: {lower:.3f} to {upper:.3f}), far "
         f"{'below' if estimate < low else 'above'} the prior's {middle:.3f} (90%: {low:.3f} to "
-        f"{high:.3f}). {_ON_CONFLICT}"
+        f"{high:.3f})."
     )
 
 
-def conflicts(base: Fit, by_setting: BySetting) -> Iterator[str]:
-    for field, prior in base.model.priors.items():
-        of_the_cycle = field in ("rho", "tau")
-        if prior in _VAGUE or (of_the_cycle and len(base.portfolio.years) < _YEARS_FOR_A_CYCLE):
-            continue
-        # A flat prior on rho is far from neutral, so maximum likelihood judges it where it can.
-        by_likelihood = field == "rho" and not base.model.options.get("unit_innovation")
-        if by_likelihood and (maximum := maximum_likelihood(base)):
-            if conflict := _rho_conflict(prior, maximum):
-                yield conflict
-            continue
-        alone = by_setting.get((field, OTHER_PRIORS[field][0])) if field in OTHER_PRIORS else None
-        if alone is None:
-            continue
-        name = base.model.variable_of(field, base.portfolio)
+def _likelihood_rejects_tau(base: Fit, prior: Prior) -> bool:
+    alone = maximum_likelihood(base, tau=Uniform(-1, 1))
+    if alone is None:
+        return False
+    _, lower, upper = alone.with_interval("tau")
+    return not _holds(lower, upper, float(prior.quantile(0.5)))
+
+
+def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | None:
+    """Against the posterior under a vague prior."""
+    vague = OTHER_PRIORS[field][0] if field in OTHER_PRIORS else None
+    prior, name = base.model.priors[field], base.model.variable_of(field, base.portfolio)
+    for row in (x for x in by_setting.get((field, vague), []) if x["parameter"] == name):
         low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
-        for row in (row for row in alone if row["parameter"] == name):
-            if not row["q05"] <= middle <= row["q95"] and not low <= row["q50"] <= high:
-                q05, q50, q95 = (quantity(name, row[q]) for q in ("q05", "q50", "q95"))
-                which = f"{name} of {row['grade']}" if row["grade"] else name
-                side = "below" if row["q50"] < low else "above"
-                yield (
-                    f"The prior {name}={prior} conflicts with the data: alone, they put {which} at "
-                    f"{q50} (90%: {q05} to {q95}), far {side} the prior's "
-                    f"{quantity(name, middle)}. {_ON_CONFLICT}"
-                )
-                break
+        if row["q05"] <= middle <= row["q95"] or low <= row["q50"] <= high:
+            continue
+        side = "below" if row["q50"] < low else "above"
+        if side == "above" and not any(base.portfolio.defaults):
+            continue  # then it is the vague prior that lies above, and not the data
+        q05, q50, q95 = (quantity(name, row[q]) for q in ("q05", "q50", "q95"))
+        which = f"{name} of {row['grade']}" if row["grade"] else name
+        return (
+            f"The prior {name}={prior} conflicts with the data: alone, they put {which} at "
+            f"{q50} (90%: {q05} to {q95}), far {side} the prior's {quantity(name, middle)}."
+        )
+    return None
 
 
-def deciders(base: Fit, by_setting: BySetting, floor: float) -> Iterator[str]:
+def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[str]:
     tried: dict[str, list[Rows]] = {}
     for (field, value), rows in by_setting.items():
         if field not in base.model.priors:
@@ -82,27 +111,39 @@ def deciders(base: Fit, by_setting: BySetting, floor: float) -> Iterator[str]:
         means = np.array([pd_figures(rows) for rows in (base.rows, *others)])
         lowest, highest = means.min(0), means.max(0)
         upper = np.max([pd_figures(rows, "q95") for rows in (base.rows, *others)], axis=0)
+        mean_under, final_under = highest < floor.level, upper + floor.margins < floor.level
         spread = highest / lowest
         decided = np.flatnonzero(spread > DECIDES).tolist()
         if not decided:
             continue
         # A grade under the floor must not hide one above it.
-        worst = max(decided, key=lambda g: (highest[g] > floor, upper[g] > floor, spread[g]))
+        worst = max(decided, key=lambda g: (not mean_under[g], not final_under[g], spread[g]))
         grade = base.portfolio.labels[worst]
         which = f"the mean PD of {grade}" if grade else "the mean PD"
         yield (
             f"The prior on {name} decides the answer: {which} runs from {percent(lowest[worst])} "
             f"to {percent(highest[worst])} over the priors tried. "
-            + _on_deciding(highest[worst], upper[worst], floor)
+            + _on_deciding(mean_under[worst], final_under[worst], floor.level)
         )
 
 
-def _on_deciding(mean: float, upper: float, floor: float) -> str:
-    """Given the highest mean and the highest 95% quantile."""
+def _on_deciding(mean_under: bool, final_under: bool, floor: float) -> str:
     remedy = "Justify the prior from outside the data, or cover that range with a margin."
-    if mean > floor:
+    if not mean_under:
         return remedy
-    under = f"It stays under the floor of {percent(floor)} either way"
-    if upper > floor:
-        return f"{under}, but its 95% quantile reaches {percent(upper)}. {remedy}"
-    return f"{under}, with its 95% quantile, so no action is needed where that floor applies."
+    if not final_under:
+        return (
+            f"Either way that is under the floor of {percent(floor)}, but its margins may lift it "
+            f"above. {remedy}"
+        )
+    return (
+        f"It stays under the floor either way, margins included, so nothing need be done if the "
+        f"floor of {percent(floor)} applies."
+    )
+
+
+def untested(label: str) -> str:
+    return (
+        f"The PD could not be computed reliably under the prior {label}, so that prior's effect is "
+        "unknown, and may be large. Justify the prior in force from outside the data."
+    )

@@ -10,7 +10,7 @@ from pdzoo.data import Portfolio
 from pdzoo.inference.exact.axis import SUMMARY
 from pdzoo.inference.importance import sampler
 from pdzoo.inference.importance.density import level_of, log_prior
-from pdzoo.inference.importance.weights import reliable, summarise
+from pdzoo.inference.importance.weights import relative_error, reliable, summarise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
@@ -18,6 +18,7 @@ from pdzoo.models import OrderedAR1, ThroughTheCycle
 from pdzoo.priors import Fixed, Prior
 
 Rows = list[dict[str, Any]]  # as in a fit's summary
+_AIM = 0.05  # for the relative error of each mean PD
 
 
 def reweighted(fit: Fit, model: Any, portfolio: Portfolio) -> Rows | None:
@@ -30,6 +31,8 @@ def reweighted(fit: Fit, model: Any, portfolio: Portfolio) -> Rows | None:
     efficiency = min(1.0, (fit.diagnostics.min_ess_bulk or 0) / len(weights))
     if not reliable(pd, weights, efficiency):
         return None
+    if sampler.can_sample(model, portfolio) and relative_error(pd, weights, efficiency) > _AIM:
+        return None
     names = (model.variable_of(field, portfolio) for field in model.priors)
     scalars = {name: draws_of(fit.trace, name) for name in names if dims_of(fit.trace, name) == ()}
     return _rows(portfolio, pd, scalars, weights)
@@ -41,7 +44,7 @@ def importance_sampled(
     """From new points near the fit's draws, which can reach what those cannot: a fixed rho."""
     if not sampler.can_sample(model, portfolio):
         return None
-    found = sampler.sample(model, portfolio, sampler.points_of(fit), rng, least_size=1500)
+    found = sampler.sample(model, portfolio, sampler.points_of(fit), rng, least_size=1500, aim=_AIM)
     if found is None:
         return None
     points = found.points

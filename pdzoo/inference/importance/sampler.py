@@ -10,7 +10,7 @@ from pdzoo.data import Portfolio
 from pdzoo.inference.importance.coordinates import to_coordinates, to_points
 from pdzoo.inference.importance.density import Points, log_likelihood, log_prior
 from pdzoo.inference.importance.proposal import adapted, fit_proposal, propose
-from pdzoo.inference.importance.weights import effective_size, reliable
+from pdzoo.inference.importance.weights import effective_size, relative_error, reliable
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import draws_of
@@ -52,10 +52,12 @@ def sample(
     rng: np.random.Generator,
     least_size: int = _BATCH,
     observed: Portfolio | None = None,
+    aim: float = np.inf,
 ) -> Weighted | None:
     """None if no reliable weights were found.
 
     `observed` takes the portfolio's place in the likelihood, but not in the prior on the curve.
+    Sampling goes on, as far as its budget allows, until each mean PD has the relative error `aim`.
     """
 
     def weigh(values: Array, log_density: Array) -> Array:
@@ -83,8 +85,10 @@ def sample(
         values = np.hstack([values, batch.values])
         log_weights = np.append(log_weights, weigh(batch.values, batch.log_density))
         points, weights = to_points(model, portfolio, values)[0], softmax(log_weights)
-        if reliable(points.pd, weights):
-            return Weighted(points, weights, logsumexp(log_weights) - np.log(len(weights)))
-        if len(weights) > 5 * _BATCH and effective_size(weights) < _HOPELESS_SHARE * len(weights):
+        if relative_error(points.pd, weights) <= aim and reliable(points.pd, weights):
             break
-    return None
+        if len(weights) > 5 * _BATCH and effective_size(weights) < _HOPELESS_SHARE * len(weights):
+            return None
+    if not reliable(points.pd, weights):
+        return None
+    return Weighted(points, weights, logsumexp(log_weights) - np.log(len(weights)))

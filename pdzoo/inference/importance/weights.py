@@ -43,6 +43,11 @@ def reliable(values: Array, weights: Array, efficiency: float = 1.0) -> bool:
     return pareto_k(weights) <= HIGH_PARETO_K
 
 
+def relative_error(values: Array, weights: Array, efficiency: float = 1.0) -> float:
+    """The largest among the means of positive quantities."""
+    return float((standard_errors(values, weights) / (values @ weights)).max() / efficiency**0.5)
+
+
 def summarise(values: Array, weights: Array) -> Array:
     """The mean, sd and quantiles of one quantity, for weights that add up to 1."""
     order, mean = np.argsort(values), values @ weights

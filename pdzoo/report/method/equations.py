@@ -73,7 +73,7 @@ def _persisting(series: str) -> str:
 
 def _cycle(factor: str) -> Equations:
     return Equations(
-        "The factor persists from year to year, with the autocorrelation tau. It is standard "
+        "From one year to the next, the factor has the autocorrelation tau. It is standard "
         "normal in the first year, and so in every year.",
         [_persisting(factor)],
     )

@@ -80,6 +80,8 @@ def prior_rows(model: Any, portfolio: Portfolio, given: Collection[str]) -> Rows
         value = getattr(model, field)
         if isinstance(value, Prior):
             name, text = model.variable_of(field, portfolio), _described(field, value)
+            if name != field:
+                text += f"; --prior {field} sets it"
         else:
             name, text = f"{field} (option)", figure(value)
         rows.append(_row(name, text, _source(model, field, field in given)))
