@@ -176,7 +176,7 @@ def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
             raise InputError(
                 f"{fit.model.name} has no predictions; give `defaults` a distribution with draws"
             )
-    room = Room(left=0.7, right=0.1, top=0.25, legend=0.3)
+    room = Room(left=0.9, right=0.1, top=0.25, legend=0.3)
     figure, axes = panels(len(fits), 2 if len(fits) == 4 else 3, room=room, sharey=True)
     for axis, fit in zip(axes, fits, strict=True):
         years, outcome = fit.portfolio.years, outcome_of(fit.trace)

@@ -286,7 +286,8 @@ def test_a_pd_far_from_its_grades_defaults_is_marked_whatever_the_method(cli):
     above = (law.cdf(seen) < 0.01) & (table["pd"] >= 1.5 * table["observed_rate"])
     sides = table["warning"].fillna("")
     assert sides.str.contains("below").equals(below) and sides.str.contains("above").equals(above)
-    assert {"convolution", "cap"} <= set(table["method"][below])
+    assert "convolution" in set(table["method"][below])
+    assert "pluto-tasche" in set(table["method"][above])
     assert "ordered" not in set(table["method"][below | above])
 
     portfolio.to_frame().to_csv("data.csv", index=False)

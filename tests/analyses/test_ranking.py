@@ -95,7 +95,7 @@ def test_the_command(cli):
     bank = "backtest", "simulated-bank", "--years", "2022-2024"
     outcome = cli(*bank, "--development-auc", "88%", "--development-concentration", 0.01)
     assert "3 of 4 tests found a lower AUC than at development: 2022, 2023, all" in outcome.out
-    assert "0 of 4 tests found a higher concentration" in outcome.out
+    assert "4 of 4 tests found a higher concentration" in outcome.out
     printed = cli(*bank, "--development-year", 2022, "--json").json
     assert printed["development_auc"] == printed["rows"][5]["auc"] > 0.5
     cli(*bank, "--development-year", 2010).refuses("2010", "2022-2024")

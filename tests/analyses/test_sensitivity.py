@@ -64,7 +64,6 @@ def test_the_curves_prior_is_varied(model, flatter, steeper):
     assert any("prior on the curve decides" in warning for warning in table.attrs["warnings"])
 
 
-@pytest.mark.stack
 @pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
 def test_reweighting_agrees_with_refits(model):
     fit = graded_fit(model)
@@ -121,6 +120,15 @@ def test_data_that_say_nothing_raise_no_conflict(model, defaults):
     assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
 
 
+def test_the_quick_quadrature_is_within_its_tolerance():
+    fit = pdzoo.fit("ttc", "moodys-ig", engine="exact")
+    table = pdzoo.sensitivity(fit).set_index("change")
+    for change in changes_for(fit):
+        full = pdzoo.fit(replace(fit.model, **change.settings), change.portfolio, engine="exact")
+        for figure in ("mean", "q95"):
+            assert table[figure][change.label] == pytest.approx(full.rows[0][figure], rel=0.01)
+
+
 def test_a_long_swing_conflicts_with_independent_years():
     swing = np.round(60 * np.exp(np.sin(np.arange(20) / 3))).astype(int)
     table = sensitivity(AR1(tau="fixed(0)"), history(5000, swing))
@@ -130,5 +138,6 @@ def test_a_long_swing_conflicts_with_independent_years():
 def test_a_prior_that_could_not_be_tested_is_a_warning(monkeypatch):
     fit = pdzoo.fit("binomial", "moodys-ig", engine="exact")
     monkeypatch.setattr("pdzoo.inference.engines.TOLERANCE", 0)
+    monkeypatch.setattr("pdzoo.analyses.sensitivity.solved", lambda *_: None)
     first, *_ = pdzoo.sensitivity(fit).attrs["warnings"]
     assert "could not be computed reliably under the prior pd=flat" in first

@@ -52,12 +52,12 @@ def test_bad_files(cli):
 
 
 def test_a_crash_while_saving_leaves_the_old_file(tmp_path, monkeypatch):
-    def crash(self, path, **_):
+    def crash(tree, path):
         Path(path).write_text("half")
         raise OSError(28, "No space left on device")
 
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xarray.DataTree, "to_netcdf", crash)
+    monkeypatch.setattr("pdzoo.inference.result.write_netcdf", crash)
     with pytest.raises(pdzoo.InputError, match="No space left"):
         table_1("binomial", "exact").save(tmp_path / "fit.nc")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

@@ -7,8 +7,7 @@ from scipy import stats
 
 import pdzoo
 from benchmarks.measure import simulated
-from pdzoo.analyses.level_likelihood import maximum_likelihood
-from pdzoo.analyses.sensitivity import _rho_conflict
+from pdzoo.analyses.sensitivity.findings import _rho_conflict
 from pdzoo.inference.routes import route_for
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import AR1, Convolution, OrderedAR1
@@ -85,6 +84,6 @@ def test_a_conflict_on_rho_is_found_from_graded_data():
     defaults = rng.binomial(3000, rates).ravel()
     data = pdzoo.Portfolio(np.repeat(range(1990, 2020), 3), [3000] * 90, defaults, [1, 2, 3] * 30)
     fit = pdzoo.fit(OrderedAR1(), data, progress=False)
-    warning = _rho_conflict(fit.model.rho, maximum_likelihood(fit))
+    warning = _rho_conflict(fit, fit.model.rho)
     lower, upper = map(float, re.search(r"likelihood; 90%: (\S+) to ([\d.]+)", warning).groups())
     assert "far below" in warning and lower < 0.05 < upper < 0.123

@@ -36,7 +36,7 @@ CASES = {
     "closest-portfolio": (models.ClosestPortfolio(AGENCY), POOL),
     "its plug-in": (models.ClosestPortfolio(AGENCY, form="ml"), POOL),
     "convolution": (models.Convolution(), BANK),
-    "ordered": (models.Ordered(), BANK),
+    "ordered": (models.Ordered("beta(1,50)"), BANK),
     "ordered-ar1": (models.OrderedAR1(slope=0.4), BANK),
     "migration": (models.Migration(departure=0.4), "simulated-transitions"),
     "ttc on one pool": (TTC(), POOL),
@@ -167,7 +167,9 @@ def test_the_equations_are_those_of_the_graph(case):
     graph, stated = model.build(portfolio), [sides(text) for text in formulas(model, portfolio)]
     has_a_law = {name for left, sign, _ in stated if sign == "~" for name in names_in(left)}
     has_a_prior = {row["name"] for row in prior_rows(model, portfolio, ())}
-    assert {x.name for x in graph.basic_RVs} <= has_a_law | has_a_prior
+    # Under a plug-in prior, the reference's counts bear on no free variable.
+    idle = {"reference_defaults"} if case == "its plug-in" else set()
+    assert {x.name for x in graph.basic_RVs} - idle <= has_a_law | has_a_prior
     assert {name for name in has_a_prior if "(option)" not in name} <= set(graph.named_vars)
 
     # At a point near PyMC's start, every equality holds, and every law has the graph's density.

@@ -18,6 +18,7 @@ from pdzoo.analyses.sensitivity.findings import (
     pd_figures,
     untested,
 )
+from pdzoo.analyses.sensitivity.quadrature import solved
 from pdzoo.analyses.sensitivity.reweighting import Rows, importance_sampled, reweighted
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
@@ -116,6 +117,8 @@ def _not_varied(model: Any) -> list[str]:
 def _summary_under(change: Change, fit: Fit) -> tuple[Rows | None, str]:
     """The summary, or None if a refit failed its checks; and the method that gave it."""
     model, portfolio = with_data(replace(fit.model, **change.settings), change.portfolio)
+    if rows := solved(model, portfolio):
+        return rows, "quadrature"
     if _engine(fit) == "nuts" and has_fast_route(model):
         if rows := reweighted(fit, model, portfolio):
             return rows, "reweighting the fit's draws"

@@ -131,8 +131,8 @@ def test_a_model_with_nothing_to_sample():
 
 
 def test_the_report_catches_a_sampler_that_is_wrong():
-    from pdzoo.analyses.selection import _checked_against_exact
+    from pdzoo.analyses.agreement import cross_check
 
     fit = fitted("moodys-ig", "beta(1,400)", "binomial")
-    assert _checked_against_exact(fit)[0].diagnostics.ok
-    assert not _checked_against_exact(replace(fit, model=Binomial("beta(9,400)")))[0].diagnostics.ok
+    assert cross_check(fit)[0].diagnostics.ok
+    assert not cross_check(replace(fit, model=Binomial("beta(9,400)")))[0].diagnostics.ok
