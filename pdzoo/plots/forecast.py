@@ -42,7 +42,7 @@ def fan_chart(fit: Fit, table: DataFrame) -> Figure:
     """
     grades = list(fit.portfolio.grades) or [""]
     shown = range(0, len(grades), math.ceil(len(grades) / _MOST_PANELS))
-    room = Room(left=0.65, bottom=0.3, top=0.25, legend=0.3)
+    room = Room(left=0.8, bottom=0.3, top=0.25, legend=0.3)
     figure, axes = panels(len(shown), height=3.0 if len(shown) < 4 else 2.1, room=room)
     obligors, defaults = fit.portfolio.counts()
     for axis, index in zip(axes, shown, strict=True):

@@ -50,7 +50,7 @@ def _capital_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[s
     """With their class. In [capital] the LGD and the floor would override a later class."""
     asset_class = given.get("asset_class")
     terms = terms_of(asset_class)
-    settings = _arguments(capital) | {"lgd": terms.lgd, "floor": terms.floor} | recorded
+    settings = {"lgd": terms.lgd, "floor": terms.floor} | _arguments(capital) | recorded
     unset = {key: value for key, value in settings.items() if key not in given}
     return unset if asset_class is None else {"asset_class": asset_class} | unset
 

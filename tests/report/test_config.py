@@ -94,7 +94,11 @@ def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monke
         monkeypatch.setattr(model.__dataclass_fields__["rho"], "default", other[1])
     monkeypatch.setitem(pdzoo.capital.__kwdefaults__, "lgd", 0.9)
     again = cli("report", "--config", "report/analysis.toml", "--out", "again", "--json")
-    assert again.rows == first.rows and sheets("again/report.xlsx") == sheets("report/report.xlsx")
+    then, now = sheets("report/report.xlsx"), sheets("again/report.xlsx")
+    # The priors are the same, but no longer pdzoo's defaults, and the page says so.
+    assert "differ from pdzoo's" in str(now["Priors"])
+    assert [row[:2] for row in now.pop("Priors")] == [row[:2] for row in then.pop("Priors")]
+    assert again.rows == first.rows and now == then
     assert cli("report", "--config", "mine.toml", *QUICK).json["priors"]["rho"] == "beta(5,5)"
 
 

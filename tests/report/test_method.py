@@ -25,6 +25,7 @@ from tests.report.browsing import visit
 
 BANK = pdzoo.read("simulated-bank")
 POOL, AGENCY = BANK.pooled(), pdzoo.read("simulated-agency", years="2005-2024")
+SMALL = pdzoo.Portfolio(np.repeat(range(5), 3), [10] * 15, [0, 1, 2] * 5, "ABC" * 5)
 TTC = models.ThroughTheCycle
 RATES = ("pd", "theta", "level", "reference_pd", "reference_level", "rate")
 CASES = {
@@ -36,7 +37,7 @@ CASES = {
     "closest-portfolio": (models.ClosestPortfolio(AGENCY), POOL),
     "its plug-in": (models.ClosestPortfolio(AGENCY, form="ml"), POOL),
     "convolution": (models.Convolution(), BANK),
-    "ordered": (models.Ordered("beta(1,50)"), BANK),
+    "ordered": (models.Ordered(), SMALL),
     "ordered-ar1": (models.OrderedAR1(slope=0.4), BANK),
     "migration": (models.Migration(departure=0.4), "simulated-transitions"),
     "ttc on one pool": (TTC(), POOL),
