@@ -98,6 +98,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
     from pdzoo.analyses.long_run import pd_rows
     from pdzoo.data.reader import read_with_reference
     from pdzoo.report import average, folder, sections
+    from pdzoo.report.contents import make_report
     from pdzoo.report.tables import rows_of
 
     own, reference = read_with_reference(
@@ -106,7 +107,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
     series = folder.read_series(config)
     hashes = _hashes(data=own, reference=reference if config.reference else None, **series)
     config, warnings = folder.with_hashes(config, hashes, scripts)
-    report = folder.make_report(own, reference, series, config, scripts, warnings)
+    report = make_report(own, reference, series, config, scripts, warnings)
     folder.write_report(report, out, _save_config(report.config, out))
     findings, chosen = report.findings, report.findings.chosen
     verdict = findings.comparison.attrs["verdict"]

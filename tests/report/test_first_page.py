@@ -10,7 +10,7 @@ from pandas import DataFrame
 import pdzoo
 from pdzoo.analyses.long_run import pd_rows
 from pdzoo.models.outside_findings import CONTRADICTS
-from pdzoo.report import folder
+from pdzoo.report import contents, folder
 from pdzoo.report.blocks import Text
 from pdzoo.report.concerns import concerns
 from pdzoo.report.config import Config
@@ -40,8 +40,8 @@ def crowded(monkeypatch):
         table.attrs = {"notes": [], "warnings": WARNINGS}
         return table
 
-    monkeypatch.setattr(folder, "sensitivity_above", sensitivity)
-    monkeypatch.setattr(folder, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
+    monkeypatch.setattr(contents, "sensitivity_above", sensitivity)
+    monkeypatch.setattr(contents, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ from tests.report.browsing import visit
 
 BANK = pdzoo.read("simulated-bank")
 POOL, AGENCY = BANK.pooled(), pdzoo.read("simulated-agency", years="2005-2024")
-SMALL = pdzoo.Portfolio(np.repeat(range(5), 3), [10] * 15, [0, 1, 2] * 5, "ABC" * 5)
+SMALL = pdzoo.Portfolio(np.repeat(range(5), 5), [10] * 25, [*range(5)] * 5, "ABCDE" * 5)
 TTC = models.ThroughTheCycle
 RATES = ("pd", "theta", "level", "reference_pd", "reference_level", "rate")
 CASES = {
