@@ -36,7 +36,9 @@ def crowded(monkeypatch):
     """Many warnings and a long verdict, without the time that refits take."""
 
     def sensitivity(fit, *_, **__):
-        table = DataFrame(pd_rows(fit))[["grade", "mean"]].assign(change="one more default in 2019")
+        table = DataFrame(pd_rows(fit))[["grade", "mean", "q95"]].assign(
+            change="one more default in 2019"
+        )
         table.attrs = {"notes": [], "warnings": WARNINGS}
         return table
 
