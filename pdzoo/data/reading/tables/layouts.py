@@ -298,8 +298,9 @@ def no_layout(sheet: Sheet, settings: Settings) -> InputError:
     flag = columns_flag(settings.columns, **dict.fromkeys(missing, "NAME"))
     return InputError(
         f"{sheet.place} has no column of {' or '.join(missing)} among: {shown}; expected counts "
-        "(year, obligors, defaults), obligor records with a default flag, or a rating history "
-        f"(id, date, rating). Add what is missing, or name it: {flag}"
+        "(year, obligors, defaults), obligor records with a default flag, a rating history "
+        "(id, date, rating), or a table of transitions with the starting grades in its first "
+        f"column. Add what is missing, or name it: {flag}"
     )
 
 
