@@ -1,169 +1,24 @@
 """A PD for each grade by several methods, side by side."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses import average
-from pdzoo.analyses.curves import NotApplicable, misfit, power, prudent
-from pdzoo.analyses.curves.pairwise import pairwise
+from pdzoo.analyses.curves import NotApplicable, misfit, prudent
+from pdzoo.analyses.curves.layout import OF_AVERAGE, Rows, column_of
+from pdzoo.analyses.curves.methods import CURVES, Job
 from pdzoo.analyses.curves.scaling import scale_to
 from pdzoo.data import Portfolio, read
-from pdzoo.defaults import BCR_RHO, BCR_TAU
 from pdzoo.errors import InputError, require_between, unknown
-from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
-from pdzoo.maths.convolution import implied_pd
-from pdzoo.models.convolution import INCONSISTENT
-from pdzoo.priors import Uniform
-from pdzoo.units import counted, percent
-
-Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and the PDs
-Rows = list[dict[str, Any]]
+from pdzoo.units import percent
 
 _COLUMNS = ["grade", "method", "confidence", "pd", "observed_rate"]
-_OF_AVERAGE = ["lower", "upper", "sd", "average_last_5", "average_2008_2018"]
 _BOUNDS = ("pluto-tasche", "bcr")
-PORTFOLIO = "(all)"
-
-
-@dataclass
-class _Job:
-    portfolio: Portfolio
-    confidence: Sequence[float]
-    rho: float | None
-    tau: float | None
-    form: str | None
-    target: float | None
-    keep_zero: bool
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def totals(self) -> tuple[Array, Array]:
-        obligors, defaults = self.portfolio.counts()
-        return obligors.sum(0), defaults.sum(0)
-
-    @property
-    def bcr_correlations(self) -> tuple[float, float]:
-        """rho and tau, with Benjamin, Cathcart and Ryan's for those not given."""
-        return (
-            BCR_RHO if self.rho is None else self.rho,
-            BCR_TAU if self.tau is None else self.tau,
-        )
-
-    def in_order(self, pd: Array, what: str) -> Array:
-        ordered = np.maximum.accumulate(pd)
-        raised = [g for g, up in zip(self.portfolio.grades, ordered > pd, strict=False) if up]
-        if raised:
-            self.notes.append(f"{what}: {', '.join(raised)} raised to keep the order.")
-        return ordered
-
-
-def _ordered(job: _Job) -> Curves:
-    job.notes.append("ordered: posterior means under flat priors.")
-    yield None, solve_ordered(Uniform(0, 1), *job.totals).summary()[:, 0]
-
-
-def _pairwise(job: _Job) -> Curves:
-    pd, sweeps = pairwise(*job.totals)
-    job.notes.append(f"pairwise: in order after {counted(sweeps, 'sweep')}.")
-    yield None, pd
-
-
-def _pluto_tasche(job: _Job) -> Curves:
-    obligors, defaults = job.portfolio.counts()
-    form = job.form or ("pooled" if job.tau is None or job.portfolio.totals else "yearly")
-    how = prudent.Dependence(form, job.rho or 0.0, job.tau or 0.0)
-    if form == "cohort":
-        survivors = (obligors - defaults)[:-1]
-        grows = (obligors > obligors[0]).any() or (defaults.sum(0) > obligors[0]).any()
-        if grows or (obligors[1:] < survivors).any():
-            raise NotApplicable(
-                "a grade gains obligors, or loses some that did not default, or a year is "
-                "missing, so the cohort is not closed; use the form yearly"
-            )
-    tau = "" if form == "pooled" else f", tau {how.tau:g}"
-    job.notes.append(f"pluto-tasche: {prudent.FORMS[form]} ({form} form), rho {how.rho:g}{tau}.")
-    for confidence in job.confidence or [0.9]:
-        bounds = prudent.pluto_tasche(obligors, defaults, confidence, how)
-        yield confidence, job.in_order(bounds, f"pluto-tasche at {100 * confidence:g}%")
-
-
-def _bcr(job: _Job) -> Curves:
-    portfolio, (obligors, defaults) = job.portfolio, job.totals
-    if portfolio.totals:
-        raise NotApplicable("it needs the number of years, and these are totals")
-    years = len(portfolio.years)
-    cohort = max(round(obligors.sum() / years), 1)
-    if years > 1 and defaults.sum() >= cohort:
-        raise NotApplicable(f"{defaults.sum():,} defaults do not fit in a cohort of {cohort:,}")
-    rho, tau = job.bcr_correlations
-    how = prudent.Dependence("cohort", rho, tau)
-    for confidence in job.confidence or [0.75]:
-        lookup = prudent.bound(np.full(years, cohort), int(defaults.sum()), confidence, how)
-        job.notes.append(
-            f"bcr at {100 * confidence:g}%: the look-up PD is {percent(lookup, 4)} for "
-            f"{cohort:,} obligors over {counted(years, 'year')}, rho {rho:g}, tau {tau:g}."
-        )
-        if portfolio.pd is None:
-            if len(obligors) > 1:
-                job.notes.append("bcr: spreading it over the grades needs a pd column.")
-            yield confidence, np.array([lookup])
-            continue
-        weights = portfolio.counts()[0] + 1e-9 * (portfolio.table(portfolio.pd) > 0)
-        assigned = np.average(portfolio.table(portfolio.pd), axis=0, weights=weights)
-        assigned = job.in_order(assigned, "bcr")
-        if np.average(assigned, weights=obligors) < lookup:
-            if lookup < 1:
-                assigned = scale_to(assigned, obligors, lookup)
-            else:
-                assigned = np.ones_like(assigned)
-        yield confidence, assigned
-
-
-def _cap(job: _Job) -> Curves:
-    yield None, power.cap(*job.totals, job.target)
-
-
-def _qmm(job: _Job) -> Curves:
-    obligors, defaults = job.totals
-    pd = power.qmm(obligors, defaults, job.target)
-    ranked = np.flatnonzero(obligors > defaults)
-    grades = job.portfolio.grades
-    if beyond := [*grades[: ranked[0]], *grades[ranked[-1] + 1 :]]:
-        job.notes.append(
-            f"qmm ranks the grades among survivors; {', '.join(beyond)}, with none, had to be "
-            "placed at the end of the scale, as if with half a survivor."
-        )
-    yield None, pd
-
-
-def _convolution(job: _Job) -> Curves:
-    obligors, defaults = job.totals
-    if not defaults.any():
-        raise NotApplicable("with no defaults it gives every grade a PD of zero")
-    pd = implied_pd(obligors, defaults / np.maximum(obligors, 1), job.keep_zero)
-    job.notes.append(INCONSISTENT)
-    zero = [grade for grade, value in zip(job.portfolio.grades, pd, strict=False) if not value]
-    if zero:
-        job.notes.append(f"convolution gives {', '.join(zero)} a PD of zero, for want of defaults.")
-    yield None, pd
-
-
-_CURVES: dict[str, Callable[[_Job], Curves]] = {
-    "ordered": _ordered,
-    "pairwise": _pairwise,
-    "pluto-tasche": _pluto_tasche,
-    "bcr": _bcr,
-    "cap": _cap,
-    "qmm": _qmm,
-    "convolution": _convolution,
-}
-METHODS = [*_CURVES, "average"]
+METHODS = [*CURVES, "average"]
 
 
 def _rows(method: str, confidence: float | None, portfolio: Portfolio, **columns: Array) -> Rows:
@@ -176,9 +31,9 @@ def _rows(method: str, confidence: float | None, portfolio: Portfolio, **columns
     ]
 
 
-def _curve_rows(job: _Job, method: str) -> Rows:
+def _curve_rows(job: Job, method: str) -> Rows:
     rows = []
-    for confidence, pd in _CURVES[method](job):
+    for confidence, pd in CURVES[method](job):
         by_grade = len(pd) == len(job.portfolio.labels)
         portfolio = job.portfolio if by_grade else job.portfolio.pooled()
         if job.target:
@@ -213,7 +68,7 @@ def _misfit_warnings(curve: Rows, scaled: bool) -> list[str]:
     return [f"{column_of(curve[0])} is {', and '.join(gaps.values())}. {advice}"]
 
 
-def _average_rows(job: _Job) -> Rows:
+def _average_rows(job: Job) -> Rows:
     portfolio, (rho, tau) = job.portfolio, job.bcr_correlations
     if portfolio.totals:
         raise NotApplicable(average.NO_YEARLY_RATES)
@@ -317,7 +172,7 @@ def calibrate(
         methods = [methods]
     methods = list(dict.fromkeys(methods or METHODS))
     levels = list(dict.fromkeys(np.atleast_1d(confidence).tolist()))
-    job = _Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
+    job = Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
     _check(job, methods)
     rows, skipped = [], {}
     job.notes += [*portfolio.notes, *portfolio.order_warnings()]
@@ -332,7 +187,7 @@ def calibrate(
         except NotApplicable as reason:
             skipped[method] = str(reason)
             job.notes.append(f"{method} does not apply: {reason}.")
-    table = DataFrame(rows, columns=[*_COLUMNS, *_OF_AVERAGE, "warning"])
+    table = DataFrame(rows, columns=[*_COLUMNS, *OF_AVERAGE, "warning"])
     notes = list(dict.fromkeys([*job.notes, *job.warnings]))
     table.attrs = {"notes": notes, "warnings": job.warnings, "skipped": skipped}
     return table
@@ -344,7 +199,7 @@ def _target(portfolio: Portfolio, target: float | str | None) -> float | None:
     return None if target is None else require_between("the target PD", target, 0, 1)
 
 
-def _check(job: _Job, methods: list[str]) -> None:
+def _check(job: Job, methods: list[str]) -> None:
     for method in methods:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
@@ -361,7 +216,7 @@ def _check(job: _Job, methods: list[str]) -> None:
         _check_totals(job, methods)
 
 
-def _check_unused(job: _Job, methods: list[str]) -> None:
+def _check_unused(job: Job, methods: list[str]) -> None:
     bounds = ["average", "bcr", "pluto-tasche"]
     users = {
         "confidence": bounds,
@@ -381,7 +236,7 @@ def _check_unused(job: _Job, methods: list[str]) -> None:
             raise InputError(f"{rule}; omit it")
 
 
-def _check_totals(job: _Job, methods: list[str]) -> None:
+def _check_totals(job: Job, methods: list[str]) -> None:
     if job.tau not in (None, 0) or job.form not in (None, "pooled"):
         raise InputError("tau and the forms over several years need counts by year, not totals")
     # tau 0 asks for a new draw of the factor each year. Only without a factor is that the same
@@ -392,34 +247,3 @@ def _check_totals(job: _Job, methods: list[str]) -> None:
             f"tau 0 with rho {job.rho:g} needs counts by year, not totals; omit tau to take the "
             "totals as one period"
         )
-
-
-def column_of(row: dict[str, Any]) -> str:
-    """The name of a row's curve."""
-    # The average is the same at every confidence, which is only that of its interval.
-    if row["method"] != "average" and (row["confidence"] or 0) > 0:
-        return f"{row['method']} {100 * row['confidence']:g}%"
-    return row["method"]
-
-
-def side_by_side(table: DataFrame) -> Rows:
-    """A row per grade and a column per curve, for reading."""
-    rows: dict[str, dict[str, Any]] = {}
-    for row in table.to_dict("records"):
-        grade = _label(row["grade"])
-        cells = rows.setdefault(grade, {"grade": grade, "observed_rate": row["observed_rate"]})
-        cells[column_of(row)] = row["pd"]
-    return sorted(rows.values(), key=lambda cells: cells["grade"] == PORTFOLIO)
-
-
-def average_in_full(table: DataFrame) -> Rows:
-    """The method average with its interval and comparisons, for reading; empty if it is absent."""
-    return [
-        {"grade": _label(row["grade"]), "average": row["pd"], "confidence": row["confidence"]}
-        | {name: row[name] for name in _OF_AVERAGE}
-        for row in table[table["method"] == "average"].to_dict("records")
-    ]
-
-
-def _label(grade: Any) -> str:
-    return grade if isinstance(grade, str) else PORTFOLIO

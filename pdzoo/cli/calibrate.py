@@ -36,7 +36,8 @@ def calibrate(
     reading: Reading,
 ) -> None:
     """A PD per grade by several methods, side by side."""
-    from pdzoo.analyses.calibrate import average_in_full, calibrate
+    from pdzoo.analyses.calibrate import calibrate
+    from pdzoo.analyses.curves.layout import average_in_full
     from pdzoo.data import read
     from pdzoo.report.methods_table import for_reading
     from pdzoo.report.tables import rows_of

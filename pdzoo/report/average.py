@@ -3,7 +3,8 @@
 from pandas import DataFrame
 
 from pdzoo.analyses.bridge import STEPS
-from pdzoo.analyses.calibrate import average_in_full, calibrate
+from pdzoo.analyses.calibrate import calibrate
+from pdzoo.analyses.curves.layout import average_in_full
 from pdzoo.inference.result import Fit
 from pdzoo.report.blocks import Block, Section, Table, Text
 from pdzoo.report.tables import as_rates, rows_of

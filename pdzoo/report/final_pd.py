@@ -7,8 +7,8 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses.average import yearly_average
-from pdzoo.analyses.calibrate import PORTFOLIO
 from pdzoo.analyses.capital import capital
+from pdzoo.analyses.curves.layout import PORTFOLIO
 from pdzoo.analyses.long_run import pd_draws, pd_rows
 from pdzoo.analyses.sensitivity.findings import Floor
 from pdzoo.data import Portfolio

@@ -1,6 +1,7 @@
 """The methods side by side, for each grade."""
 
-from pdzoo.analyses.calibrate import METHODS, calibrate, side_by_side
+from pdzoo.analyses.calibrate import METHODS, calibrate
+from pdzoo.analyses.curves.layout import side_by_side
 from pdzoo.data import Portfolio
 from pdzoo.report.blocks import Block, Section, Table, Text
 from pdzoo.report.methods_table import for_reading

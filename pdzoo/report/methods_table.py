@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pdzoo.analyses.calibrate import PORTFOLIO, column_of, side_by_side
+from pdzoo.analyses.curves.layout import PORTFOLIO, column_of, side_by_side
 from pdzoo.analyses.curves.misfit import CHANCE, MATERIAL
 from pdzoo.report.tables import Marked, Rows, as_rates, is_missing, rows_of
 from pdzoo.units import percent
