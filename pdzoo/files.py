@@ -1,29 +1,73 @@
 """Writing a file so that a crash leaves the old one whole."""
 
 import os
+import re
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from pdzoo.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+# On Windows these name devices in every folder, whatever the extension.
+_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\..*)?", re.I)
+_NOT_IN_WINDOWS_NAMES = re.compile(r'[<>:"|?*\x00-\x1f]|[. ]$')
+_PAUSES = (0.05, 0.2, 0.75)
+
+
+def on_windows() -> bool:
+    return sys.platform == "win32"
+
+
+def is_device_name(name: str) -> bool:
+    return bool(_DEVICE.fullmatch(name))
+
+
+def require_valid_name(path: PurePath) -> None:
+    """Windows would write to a device, to a hidden stream, or under another name."""
+    if not on_windows():
+        return
+    for part in path.parts[1:] if path.anchor else path.parts:
+        if part != ".." and (is_device_name(part) or _NOT_IN_WINDOWS_NAMES.search(part)):
+            raise InputError(
+                f"cannot write {path}: Windows does not allow the name {part!r}; choose another"
+            )
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename. A virus scanner or a sync client may hold a file for a moment, so try again."""
+    for pause in _PAUSES:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.replace(target)
+
+
+def cannot_write(path: PathLike, error: OSError) -> InputError:
+    remedy = "choose another place"
+    if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
+        remedy = f"close it if another program has it open, or {remedy}"
+    return InputError(f"cannot write {path}: {error.strerror or error}; {remedy}")
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and rename it to `path` if the block succeeds."""
     target = Path(path)
-    scratch = target.parent / f".{uuid.uuid4().hex}.part"
+    require_valid_name(target)
+    scratch = target.parent / f".{uuid.uuid4().hex[:12]}.part"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
-        scratch.replace(target)
+        move(scratch, target)
     except OSError as error:
-        raise InputError(
-            f"cannot write {target}: {error.strerror or error}; choose another place"
-        ) from error
+        raise cannot_write(target, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -40,11 +84,19 @@ def write_text(path: PathLike, text: str) -> None:
 
 def require_writable(path: PathLike) -> None:
     """Fail now, before a long run, if a file could not be written at `path`."""
+    require_valid_name(Path(path))
     target = Path(path).absolute()
-    if target.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder; give a file name")
-    parent = next(folder for folder in target.parents if folder.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(
-            f"cannot write {path}: {parent} is not a writable folder; choose another place"
-        )
+    try:
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder; move it, or give another name")
+        # A drive that is not there has no parent that exists.
+        parent = next((folder for folder in target.parents if folder.exists()), target.parent)
+        if not parent.is_dir() or not os.access(parent, os.W_OK):
+            raise InputError(
+                f"cannot write {path}: {parent} is not a writable folder; choose another place"
+            )
+        if on_windows() and target.is_file():
+            # This changes nothing, and fails if the file is read-only or Excel has it open.
+            target.open("r+b").close()
+    except OSError as error:
+        raise cannot_write(path, error) from error

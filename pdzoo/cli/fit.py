@@ -97,12 +97,13 @@ def fit(
     script = read_script(model) if names_code(model) else None
     chosen = as_model(script) if script else make_model(model, priors_from(prior), options)
     if by:
-        from pdzoo.analyses.segments import fit_job, priors_by_model, run_segments
+        from pdzoo.analyses.segments import fit_job, run_segments
+        from pdzoo.analyses.segments.folder import BookFolder
+        from pdzoo.analyses.segments.records import priors_by_model
         from pdzoo.data.segments import read_segments
 
         check_settings(chosen, engine, seed, draws)
-        if out:
-            require_writable(out / "summary.csv")
+        book = BookFolder(out) if out else None
         segments, notes, _ = read_segments(data, by, reading)
         settings = {
             "model": script or describe_model(chosen),
@@ -111,7 +112,7 @@ def fit(
             "save": bool(out) and not summaries_only,
         }
         records, kept = run_segments(
-            fit_job, segments, settings, seed=seed, out=out, jobs=jobs, scheduler=scheduler
+            fit_job, segments, settings, seed=seed, out=book, jobs=jobs, scheduler=scheduler
         )
         priors = priors_by_model(records).get(chosen.name) or chosen.prior_texts()
         return show_segments(records, kept, notes, out, as_json, priors=priors)

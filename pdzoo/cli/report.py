@@ -1,6 +1,7 @@
 """pdzoo report"""
 
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +13,8 @@ from pdzoo.cli.reading import reads_data
 from pdzoo.cli.segments import require_by, show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError
-from pdzoo.files import require_writable, write_text
+from pdzoo.folders import mend, require_unblocked
+from pdzoo.folders.names import CONFIG, PAGE, WORKBOOK
 from pdzoo.units import prior_list
 
 if TYPE_CHECKING:
@@ -52,6 +54,7 @@ def report(
     from pdzoo.models.script import names_code, read_script
     from pdzoo.report.config import Config, load_config, require_replaceable
 
+    mend(out)  # first, since the config may be among the files to put back
     options = flags.options_from(option) | ({"formula": formula} if formula else {})
     settings = (load_config(config) if config else Config()).overridden(
         {"data": data, "reference": reference, "macro": macro, "scenarios": scenarios, "by": by}
@@ -69,25 +72,13 @@ def report(
             f"trust that code, add {settings.model_flags()}"
         )
     require_by(settings.by, jobs, scheduler)
-    require_writable(out / "report.html")
+    require_unblocked(out, [PAGE, WORKBOOK, CONFIG])
     require_replaceable(out)
     scripts = [read_script(text) for text in dict.fromkeys(model or []) if names_code(text)]
     if settings.by:
         _by_segment(settings, scripts, out, jobs, scheduler, as_json)
     else:
         _single(settings, scripts, out, as_json)
-
-
-def _save_config(config: "Config", out: Path) -> str:
-    from pdzoo.data.reading.sources import content_of
-    from pdzoo.files import write_bytes
-    from pdzoo.report.config import FILE_NAME
-
-    if config.data == "-":  # standard input cannot be read again, so keep a copy
-        write_bytes(out / "standard-input", content_of("-")[1])
-        config = replace(config, data=str(out / "standard-input"))
-    write_text(out / FILE_NAME, config.to_toml(out))
-    return config.to_toml(out)
 
 
 def _hashes(**inputs: Any) -> dict[str, str]:
@@ -108,7 +99,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
     hashes = _hashes(data=own, reference=reference if config.reference else None, **series)
     config, warnings = folder.with_hashes(config, hashes, scripts)
     report = make_report(own, reference, series, config, scripts, warnings)
-    folder.write_report(report, out, _save_config(report.config, out))
+    folder_notes = folder.save_report(report, out)
     findings, chosen = report.findings, report.findings.chosen
     verdict = findings.comparison.attrs["verdict"]
     show(
@@ -121,8 +112,8 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
             f"Priors: {prior_list(chosen.priors)}",
             *(["", *table_lines(pd_rows(chosen))] if chosen.portfolio.grades else []),
         ],
-        below=[verdict, f"Report: {out / 'report.html'}"],
-        notes=dict.fromkeys([*chosen.notes, *report.warnings]),
+        below=[verdict, f"Report: {out / PAGE}"],
+        notes=dict.fromkeys([*chosen.notes, *report.warnings, *folder_notes]),
         ok=report.ok,
         model=chosen.model.name,
         summary=chosen.rows,
@@ -130,7 +121,7 @@ def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool)
         priors=chosen.priors,
         diagnostics={name: asdict(fit.diagnostics) for name, fit in findings.fits.items()},
         verdict=verdict,
-        report=str(out / "report.html"),
+        report=str(out / PAGE),
     )
 
 
@@ -142,7 +133,9 @@ def _by_segment(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    from pdzoo.analyses.segments import priors_by_model, run_segments
+    from pdzoo.analyses.segments import run_segments
+    from pdzoo.analyses.segments.folder import BookFolder
+    from pdzoo.analyses.segments.records import priors_by_model
     from pdzoo.data.reader import read_reference
     from pdzoo.data.segments import read_segments
     from pdzoo.report import folder
@@ -174,11 +167,10 @@ def _by_segment(
         segments,
         settings,
         seed=config.seed,
-        out=out,
+        out=BookFolder(out, partial(folder.write_index, config, out, [*warnings, *notes])),
         jobs=jobs,
         scheduler=scheduler,
     )
-    folder.write_index(records, out, _save_config(config, out), [*warnings, *notes])
     show_segments(
         records, kept, [*warnings, *notes], out, as_json, priors_by_model=priors_by_model(records)
     )

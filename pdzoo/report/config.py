@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -15,12 +16,12 @@ from pdzoo.analyses.selection import CANDIDATES, Plan
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
+from pdzoo.files import on_windows
+from pdzoo.folders.names import CONFIG, CONFIG_HEADER
 from pdzoo.models.script import Script, names_code
 from pdzoo.models.table import MODELS
 from pdzoo.units import fraction
 
-FILE_NAME = "analysis.toml"
-_HEADER = "# Written by pdzoo"
 # Format 1 did not record its models, and chose them among these.
 # Up to format 2, ttc was given no reference and no macro series.
 FORMAT = 3
@@ -107,7 +108,9 @@ class Config:
         return Plan(names, self.priors, self.options, *settings, scripts, self.defaults)
 
     def model_flags(self) -> str:
-        return " ".join(f"--model {shlex.quote(name)}" for name in self.models)
+        words = [word for name in self.models for word in ("--model", name)]
+        # The command prompt of Windows does not take single quotes.
+        return subprocess.list2cmdline(words) if on_windows() else shlex.join(words)
 
     def recorded(self, name: str) -> dict[str, Any]:
         """A section's recorded defaults. Those of one asset class do not hold for another."""
@@ -156,10 +159,10 @@ class Config:
 
         def relative(path: str) -> str:
             target = Path(path).parent.resolve() / Path(path).name
-            same_drive = target.drive == folder.resolve().drive
-            return Path(
-                os.path.relpath(target, folder.resolve()) if same_drive else target
-            ).as_posix()
+            try:
+                return Path(os.path.relpath(target, folder.resolve())).as_posix()
+            except ValueError:  # on Windows, no relative path leads to another drive
+                return target.as_posix()
 
         facts = asdict(self._with_paths(relative))
         kept = {
@@ -167,7 +170,8 @@ class Config:
             for k, v in facts.items()
             if v is not None and (v not in ([], {}) or k in SECTION_KEYS)
         }
-        return f"{_HEADER} {__version__}. Paths are relative to this file.\n{tomli_w.dumps(kept)}"
+        header = f"{CONFIG_HEADER} {__version__}. Paths are relative to this file."
+        return f"{header}\n{tomli_w.dumps(kept)}"
 
 
 def load_config(path: Path) -> Config:
@@ -206,7 +210,7 @@ def load_config(path: Path) -> Config:
         for key in settings if name in _WITH_DEFAULTS else ():
             if key not in SECTION_KEYS[name]:
                 raise unknown(f"key in {path}, [defaults.{name}]:", key, SECTION_KEYS[name])
-    if content.startswith(_HEADER) or "sha256" in facts:
+    if content.startswith(CONFIG_HEADER) or "sha256" in facts:
         facts.setdefault("format", 1)
     return Config(**facts)._with_paths(lambda name: str(path.parent / name))
 
@@ -214,13 +218,13 @@ def load_config(path: Path) -> Config:
 def repeat_command(toml: str) -> str:
     """To be run in the config's folder."""
     config = Config(models=tomllib.loads(toml).get("models", []))
-    command = f"pdzoo report --config {FILE_NAME}"
+    command = f"pdzoo report --config {CONFIG}"
     return f"{command} {config.model_flags()}" if any(map(names_code, config.models)) else command
 
 
 def require_replaceable(folder: Path) -> None:
-    path = folder / FILE_NAME
-    if path.is_file() and not path.read_bytes().startswith(_HEADER.encode()):
+    path = folder / CONFIG
+    if path.is_file() and not path.read_bytes().startswith(CONFIG_HEADER.encode()):
         raise InputError(
             f"{path} is your own file, and the report would replace it; choose another --out"
         )

@@ -6,16 +6,27 @@ from pathlib import Path
 from typing import Any
 
 from pdzoo.analyses.long_run import pd_rows
-from pdzoo.analyses.segments import Record, folder_name, prior_lines, segment_notes, summary_rows
+from pdzoo.analyses.segments.earlier import segment_files, unlisted_files
+from pdzoo.analyses.segments.folder import UNFINISHED_TEXT
+from pdzoo.analyses.segments.records import (
+    Record,
+    folder_name,
+    prior_lines,
+    segment_notes,
+    summary_rows,
+)
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
 from pdzoo.data.reader import companion, on_the_same_scale, read_columns, read_with_reference
+from pdzoo.data.reading.sources import content_of
 from pdzoo.errors import InputError
 from pdzoo.files import write_bytes, write_text
+from pdzoo.folders import replacing_files
+from pdzoo.folders.names import CONFIG, PAGE, STANDARD_INPUT, WORKBOOK, fit_file
 from pdzoo.models.script import Script
 from pdzoo.report import sections
 from pdzoo.report.blocks import Links, Section, Table, Text
-from pdzoo.report.config import Config, repeat_command
+from pdzoo.report.config import FILES, Config, repeat_command
 from pdzoo.report.contents import Report, make_report
 from pdzoo.report.page import render
 from pdzoo.report.workbook import workbook
@@ -45,14 +56,38 @@ def with_hashes(
 
 
 def _write_pages(title: str, pages: list[Section], folder: Path) -> None:
-    tables, page = workbook(pages), render(title, pages)
-    write_bytes(folder / "report.xlsx", tables)
-    write_text(folder / "report.html", page)
+    write_bytes(folder / WORKBOOK, workbook(pages))
+    write_text(folder / PAGE, render(title, pages))
 
 
-def write_report(report: Report, folder: Path, toml: str) -> None:
+def write_config(config: Config, out: Path, into: Path) -> str:
+    """Write it `into` a folder whose files will move to `out`, and return its text."""
+    copy = out / STANDARD_INPUT
+    inputs = [Path(name) for key in FILES if (name := getattr(config, key))]
+    if config.data == "-":  # standard input cannot be read again, so keep a copy
+        write_bytes(into / STANDARD_INPUT, content_of("-")[1])
+        config = replace(config, data=str(copy))
+    elif copy.resolve() in map(Path.resolve, inputs):
+        write_bytes(into / STANDARD_INPUT, copy.read_bytes())
+    toml = config.to_toml(out)
+    write_text(into / CONFIG, toml)
+    return toml
+
+
+def save_report(report: Report, out: Path) -> list[str]:
+    """Replace the report in `out`. Returns a note on any fit there that is not this report's."""
+    with replacing_files(out, stale=[*unlisted_files(out), *segment_files(out)]) as new:
+        _write_report(report, new, write_config(report.config, out, new))
+        ours = {file.name for file in new.iterdir()}
+    others = sorted(file.name for file in out.glob("*.nc") if file.name not in ours)
+    if not others:
+        return []
+    return [f"{out} also holds fits that are not from this report: {', '.join(others)}."]
+
+
+def _write_report(report: Report, folder: Path, toml: str) -> None:
     for name, fit in report.findings.fits.items():
-        fit.save(folder / f"{name}.nc")
+        fit.save(folder / fit_file(name))
     if report.migration:
         report.migration.save(folder / "migration.nc")
     title = f"PD report: {report.findings.chosen.portfolio.source or 'portfolio'}"
@@ -73,7 +108,7 @@ def report_job(
     report = make_report(
         own, reference, settings["series"], config, settings["scripts"], [], progress=False
     )
-    write_report(report, folder, "")
+    _write_report(report, folder, "")
     fit = report.findings.chosen
     return {
         "rows": [{"model": fit.model.name} | row for row in pd_rows(fit)],
@@ -84,7 +119,15 @@ def report_job(
     }
 
 
-def write_index(records: list[Record], folder: Path, toml: str, notes: list[str]) -> None:
+def write_index(
+    config: Config, out: Path, notes: list[str], records: list[Record] | None, folder: Path
+) -> None:
+    """Without `records`, the page that stands in for it until every segment has run."""
+    title, toml = "PD report by segment", write_config(config, out, folder)
+    if records is None:
+        waiting = Section("This report is unfinished", [Text(UNFINISHED_TEXT, "bad")])
+        write_text(folder / PAGE, render(title, [waiting]))
+        return
     done = [record["segment"] for record in records if "error" not in record]
     sound = sum(record.get("ok", False) for record in records)
     blocks: list[Any] = [
@@ -96,11 +139,11 @@ def write_index(records: list[Record], folder: Path, toml: str, notes: list[str]
         *map(Text, prior_lines(records)),
         Table("The long-run PD by segment", summary_rows(records, with_folder=False)),
         *(Text(note, "warning") for note in segment_notes(records, notes)),
-        Links({name: f"{folder_name(name)}/report.html" for name in done}),
+        Links({name: f"{folder_name(name)}/{PAGE}" for name in done}),
     ]
     repeat = [Text(repeat_command(toml), "code"), Text(toml, "code")]
     _write_pages(
-        "PD report by segment",
+        title,
         [Section("The answer", blocks), Section("To repeat this run", list(repeat))],
         folder,
     )

@@ -7,6 +7,7 @@ from pdzoo.analyses.long_run import pd_rows
 from pdzoo.analyses.selection import Findings
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
+from pdzoo.folders.names import CONFIG
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import has_fast_route
@@ -15,7 +16,7 @@ from pdzoo.models.base import priors_by_variable
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
 from pdzoo.report.blocks import Block, Picture, Section, Table, Text
-from pdzoo.report.config import FILE_NAME, repeat_command
+from pdzoo.report.config import repeat_command
 from pdzoo.report.tables import Rows, own_column, rows_of
 from pdzoo.report.verdict import second_computations
 from pdzoo.units import percent, prior_list
@@ -213,7 +214,7 @@ def repeat(findings: Findings, toml: str) -> Section:
     return Section(
         "To repeat this run",
         [
-            Text(repeat_command(toml) if toml else f"pdzoo report --config ../{FILE_NAME}", "code"),
+            Text(repeat_command(toml) if toml else f"pdzoo report --config ../{CONFIG}", "code"),
             *([Text(toml, "code")] if toml else []),
             *(Text(f"{f.model.name}: {prior_list(f.priors)}; seed {f.seed}.") for f in fits),
             Text(", ".join(f"{name} {number}" for name, number in versions.items()) + "."),

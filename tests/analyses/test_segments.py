@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 import time
@@ -69,9 +68,9 @@ def wait_for_segments(run, count):
     pytest.fail("no segment finished")
 
 
-def start(stack, *arguments):
+def start(stack, *arguments, **streams):
     command = [sys.executable, "-m", *map(str, arguments)]
-    process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+    process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, **streams))
     stack.callback(process.kill)
     return process
 
@@ -112,45 +111,6 @@ def test_the_index_states_the_priors_and_each_segments_warnings(cli):
     index = Path("out/report.html").read_text("utf-8")
     assert "Priors under binomial: pd=jeffreys" in index
     assert "b: The prior on pd decides the answer" in index and "a: The prior" not in index
-
-
-def test_a_real_cluster_survives_a_killed_worker(cli):
-    write_book([f"s{n}" for n in range(40)])
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    with ExitStack() as stack:
-        start(stack, "dask", "scheduler", *local, "--port", 0, "--scheduler-file", "dask.json")
-        workers = [
-            start(
-                stack,
-                "dask",
-                "worker",
-                *local,
-                "--scheduler-file",
-                "dask.json",
-                "--no-nanny",
-                "--nthreads",
-                1,
-            )
-            for _ in range(2)
-        ]
-        for _ in range(600):
-            time.sleep(0.1)
-            if Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"):
-                break
-        address = json.loads(Path("dask.json").read_text())["address"]
-        run = start(
-            stack, "pdzoo", *FIT, "ar1", "--out", "out", "--summaries-only", "--scheduler", address
-        )
-        wait_for_segments(run, 6)
-        workers[0].kill()
-        rows = json.loads(run.communicate(timeout=200)[0])["rows"]
-        assert run.returncode == 0
-        study = "study", "zero-default", "--estimator", "vasicek", "--runs", 30, "--json"
-        assert cli(*study, "--scheduler", address).rows == cli(*study).rows
-    expected = cli(*FIT, "ar1").rows
-    assert [row["mean"] for row in rows] == pytest.approx(
-        [row["mean"] for row in expected], rel=1e-9
-    )
 
 
 def test_every_row_goes_to_its_own_segment(tmp_path):

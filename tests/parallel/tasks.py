@@ -1,0 +1,18 @@
+"""Tasks for the workers of a test."""
+
+import os
+import signal
+import time
+
+FATAL = 3
+
+
+def square(number):
+    time.sleep(0.05)
+    if number == FATAL:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return number**2
+
+
+def failed(number, reason):
+    return f"{number}: {reason}"

@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+import pytest
+
+from pdzoo import InputError
+from pdzoo.parallel import run_tasks
+from tests.parallel.tasks import failed, square
+
+
+def test_a_task_that_kills_its_worker_fails_alone():
+    results = list(run_tasks(square, range(8), jobs=2, if_fatal=failed))
+    (failure,) = (result for result in results if isinstance(result, str))
+    assert failure.startswith("3: its worker died twice")
+    assert sorted(set(results) - {failure}) == [0, 1, 4, 16, 25, 36, 49] and len(results) == 8
+
+
+def test_a_run_that_needs_every_task_stops():
+    with pytest.raises(InputError, match="its worker died twice"):
+        list(run_tasks(square, [3], jobs=2))
+
+
+def test_a_script_without_a_guard_is_told_of_it(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("from pdzoo.parallel import run_tasks\nlist(run_tasks(abs, range(99), 2))")
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=60)
+    assert "InputError: the workers cannot start" in run.stderr
