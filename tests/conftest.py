@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled_models(pytestconfig):
     """One folder for every test and subprocess, so that each structure compiles once."""
-    os.environ["PDZOO_CACHE"] = str(pytestconfig.cache.mkdir("compiled"))
+    os.environ["PDZOO_CACHE"] = str(pytestconfig.cache.mkdir("compiled") / "private")
     os.environ["MPLBACKEND"] = "agg"
 
 

@@ -19,7 +19,9 @@ def _agree(shown, printed):
 
 def _pattern(passage):
     words = NUMBER.split(" ".join(passage.split()))
-    return re.compile(f"({NUMBER.pattern})".join(map(re.escape, words)))
+    whole_number = rf"(?<![\d.])({NUMBER.pattern})"
+    # Looking ahead lets matches overlap, as they do in a row of numbers.
+    return re.compile(f"(?=({whole_number.join(map(re.escape, words))}))")
 
 
 def missing_from(printed, shown, sampled=False):
@@ -32,8 +34,8 @@ def missing_from(printed, shown, sampled=False):
     for passage in filter(str.strip, shown.split("...")):
         numbers = NUMBER.findall(passage)
         for match in _pattern(passage).finditer(text, position):
-            if sampled or all(map(_agree, numbers, match.groups())):
-                position = match.end()
+            if sampled or all(map(_agree, numbers, match.groups()[1:])):
+                position = match.end(1)
                 break
         else:
             return passage

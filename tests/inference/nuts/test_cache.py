@@ -1,3 +1,5 @@
+import os
+import stat
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -23,7 +25,7 @@ def blueprint(model, data=TABLE_1):
 def compilations(monkeypatch, tmp_path):
     """An empty cache, and a list that grows at each compilation (of an already compiled model)."""
     program, calls = cache.program_for(blueprint(Binomial()), False), []
-    monkeypatch.setattr(cache, "_compile", lambda *_: calls.append(1) or program)
+    monkeypatch.setattr(cache, "_compile", lambda _, notice: calls.append(notice) or program)
     monkeypatch.setattr(cache, "_loaded", {})
     monkeypatch.setenv("PDZOO_CACHE", str(tmp_path / "cache"))
     return calls
@@ -63,6 +65,57 @@ def test_an_unwritable_cache_costs_only_time(compilations):
     assert len(compilations) == 2
 
 
+def test_a_loose_umask_leaves_the_files_private(compilations):
+    before = os.umask(0)
+    try:
+        fit_afresh()
+    finally:
+        os.umask(before)
+    (file,) = cache.folder().iterdir()
+    assert [stat.S_IMODE(x.stat().st_mode) for x in (file.parent, file)] == [0o700, 0o600]
+
+
+@pytest.mark.parametrize("mode", [0o620, 0o602])
+def test_a_file_that_others_can_write_is_replaced(compilations, mode):
+    fit_afresh()
+    (file,) = cache.folder().iterdir()
+    file.chmod(mode)
+    assert fit_afresh() == fit_afresh()
+    assert len(compilations) == 2 and stat.S_IMODE(file.stat().st_mode) == 0o600
+
+
+@pytest.mark.parametrize("mode", [0o770, 0o707, 0o1777])
+def test_nothing_is_loaded_from_a_folder_that_others_can_write(compilations, mode):
+    fit_afresh()
+    cache.folder().chmod(mode)
+    fit_afresh()
+    assert len(compilations) == 2
+    assert f"cannot be kept in {cache.folder()}: others can write to it" in compilations[1]
+
+
+def test_nothing_is_loaded_that_another_user_owns(compilations, monkeypatch):
+    fit_afresh()
+    (file,) = cache.folder().iterdir()
+    monkeypatch.setattr(os, "getuid", lambda: file.stat().st_uid + 1)
+    assert cache._read(file) is None and cache._fault_of(file.parent)
+
+
+def test_the_cache_is_bounded_and_may_be_deleted(compilations):
+    fit_afresh()
+    assert f"kept in {cache.folder()}" in compilations[0]
+    (file,) = cache.folder().iterdir()
+    file.unlink()
+    file.parent.rmdir()
+    fit_afresh()
+    file.unlink()
+    for age, name in enumerate([*(f"{n}.pdzoo-model" for n in range(120)), "notes.txt"]):
+        file.with_name(name).touch()
+        os.utime(file.with_name(name), (1000 - age, 1000 - age))
+    fit_afresh()
+    kept = {file.name, "notes.txt", *(f"{n}.pdzoo-model" for n in range(99))}
+    assert {path.name for path in file.parent.iterdir()} == kept
+
+
 def test_structures_do_not_share_a_key():
     models = [AR1(), AR1(pd="uniform(0,1)"), AR1(pd="conservative"), AR1(tau="fixed(0.5)")]
     models += [AR1(pd="expert-low"), AR1(pd="expert-low(smooth=0.001)"), AR1(unit_innovation=True)]
@@ -95,7 +148,7 @@ def test_wrong_machine_code_is_refused(monkeypatch):
 
     monkeypatch.setitem(scalars._FUNCTIONS, "Log1p", "expm1")
     with pytest.raises(ArithmeticError, match="differs from the PyMC model"):
-        cache._compile(blueprint(Vasicek()), announce=False)
+        cache._compile(blueprint(Vasicek()), notice="")
 
 
 @dataclass(frozen=True)
