@@ -12,10 +12,12 @@ from types import SimpleNamespace
 import pytest
 
 from pdzoo import InputError, files
+from pdzoo.cli import main
 from pdzoo.folders.names import fit_file
 from pdzoo.inference.nuts.compiler import cache
 from pdzoo.parallel import local, run_tasks
 from pdzoo.report import config
+from tests.cli.test_usage import COMMANDS
 from tests.folders.faults import failing_renames, held_open
 
 FIT = "fit", "moodys-ig", "--model", "binomial", "--engine", "exact", "--draws", 20
@@ -131,13 +133,9 @@ def test_the_cache_must_lie_in_the_users_profile(windows, tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
 def test_a_console_that_lacks_a_letter(cli, monkeypatch, encoding):
-    from pdzoo.cli import app, main
-
     Path("łódź.csv").write_text("year,grade,n,d\n2020,Ł≥é,90,0\n2020,等,90,2\n", "utf-8")
     data = ["łódź.csv", "--grade-order", "Ł≥é,等"]
-    commands = [
-        [command.callback.__name__.replace("_", "-"), "-h"] for command in app.registered_commands
-    ]
+    commands = [[command, "-h"] for command in COMMANDS]
     commands += [
         ["data", *data],
         ["data", *data, "--json"],

@@ -160,6 +160,10 @@ class BetaRegression(Model):
         rows, size = len(portfolio.years), len(coords["mean_term"] + coords["precision_term"])
         if rows < 2 * size:
             cautions.append(f"{size} coefficients rest on only {rows} observations.")
+        if self.macro is not None and size == 2:
+            cautions.append(
+                "The formula names no macro series, so only intercepts are fitted; give --formula."
+            )
         return cautions if self.response else cautions + super().cautions(portfolio)
 
 

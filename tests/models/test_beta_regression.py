@@ -73,3 +73,12 @@ def test_an_infinite_precision_is_no_estimate():
         )
     with pytest.raises(pdzoo.InputError, match="hardly vary"):
         pdzoo.fit(ClosestPortfolio(history(1000, [5, 5, 5]), form="ml"), BEST, engine="exact")
+
+
+def test_macro_series_that_go_unused_are_noted():
+    def notes(formula):
+        model = BetaRegression(formula, macro="simulated-macro")
+        return " ".join(pdzoo.fit(model, "simulated-bank", engine="mle").notes)
+
+    assert "names no macro series" in notes("1")
+    assert "names no macro series" not in notes("1 | gdp_growth")
