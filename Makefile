@@ -1,20 +1,44 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test lint bench calibration accuracy
+.PHONY: demo test test-slow lint test-lowest test-installs wheels docs pictures
+.PHONY: bench calibration accuracy
 
 demo: $(VENV)/.installed
-	$(BIN)/pdzoo report moodys-ig --out report
+	$(BIN)/pdzoo report simulated-bank --out report
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile $(PYTEST_ARGS)
+	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-lowest: $(VENV)/.installed-dev
+	UV=$(BIN)/uv .ci/lowest $(PYTHON)
+
+test-installs:
+	.ci/installs $(PYTHON)
+
+wheels: $(VENV)/.installed-dev
+	UV=$(BIN)/uv .ci/wheels
+
+# Any warning fails it, and a broken link or anchor is one.
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+# Redraws the README's picture and reruns the notebook. Needs Chromium on PATH.
+pictures: $(VENV)/.installed-docs
+	$(BIN)/python docs/site/pictures.py
 
 # Needs JAGS on PATH (Debian: apt-get install jags). BENCH picks parts, such as BENCH=pooled.
 bench: $(VENV)/.installed
@@ -34,6 +58,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@ $(VENV)/.installed

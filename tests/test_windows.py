@@ -100,6 +100,10 @@ def test_the_command_to_repeat_a_run_suits_the_command_prompt(windows):
     assert command.endswith('--model "my models/a.py:f"')
 
 
+def test_so_does_the_advice_in_an_error(cli, windows):
+    cli("data", "moodys-ig", "--where", "=One").refuses('like --where "agency=One"')
+
+
 @pytest.mark.parametrize(
     "name", ["CON", "nul.nc", "aux/fit.nc", "Com1.tar.nc", "LPT9 .nc", "12:30.nc", "a?.nc", "fit."]
 )

@@ -26,6 +26,7 @@ from pdzoo.cli import (
 )
 from pdzoo.display import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
+from pdzoo.progress import say
 
 app = typer.Typer(
     add_completion=False,
@@ -83,5 +84,5 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             app(arguments, prog_name="pdzoo")
     except InputError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        say(f"error: {printable(str(error))}")
         sys.exit(2)

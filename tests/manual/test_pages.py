@@ -63,10 +63,11 @@ def test_examples(page, cli, capsys, tmp_path, monkeypatch):
         ("pd 0.122%", True, None),
         ("rho 0.120%", True, "rho 0.120%"),
         ("done ... pd", False, " pd"),
+        ("2005-2024", False, None),
     ],
 )
 def test_a_page_that_shows_other_output_is_caught(shown, sampled, missing):
-    assert missing_from("pd  0.120% of 1,500 draws\ndone", shown, sampled) == missing
+    assert missing_from("pd  0.120% of 1,500 in 2005-2024\ndone", shown, sampled) == missing
 
 
 @pytest.mark.stack
@@ -75,7 +76,9 @@ def test_the_notebook(cli):
     for cell in cells:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), scope)
-    assert scope["fit"].diagnostics.ok
+            assert cell["outputs"] and "error" not in [x["output_type"] for x in cell["outputs"]]
+    assert scope["fit"].diagnostics.ok and scope["mine"].diagnostics.ok
+    assert list(scope["table"]["model"])[-1] == "binomial"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
