@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 .PHONY: bench calibration accuracy
 
 demo: $(VENV)/.installed
-	$(BIN)/pdzoo report simulated-bank --out report
+	$(BIN)/pdzoo report moodys-ig --out report
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)

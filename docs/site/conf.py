@@ -4,7 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
-import pdzoo
+import pdzoo.distributions  # autodoc would import PyTensor twice, which it cannot bear
 
 project, release = "pdzoo", pdzoo.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]

@@ -19,9 +19,11 @@ def draw_first_page(scratch: Path) -> None:
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        page = browser.new_page(viewport={"width": 940, "height": 900}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1000, "height": 900}, device_scale_factor=1.25)
         page.goto((scratch / "report.html").as_uri())
-        page.locator("section").first.screenshot(path=ROOT / "docs" / "images" / "first-page.png")
+        first_page = page.locator("section").first
+        first_page.evaluate("section => section.style.padding = '0 1.5em 1em'")
+        first_page.screenshot(path=ROOT / "docs" / "images" / "first-page.png")
 
 
 def run_notebook(scratch: Path) -> None:

@@ -134,7 +134,7 @@ def study(
         A row per `estimator`. Every score is a fraction. `attrs` holds the `notes`, and the `pd`,
         `rho`, `tau` and `seed` that were used.
 
-        - `relative_error`, `relative_error_se`: the mean of |estimate / truth - 1|, and its
+        - `relative_error`, `relative_error_se`: the mean of abs(estimate / truth - 1), and its
           standard error.
         - `underestimated`: the share of estimates below the truth.
         - `coverage`: the share of 90% intervals, or of 90% upper bounds, that hold the truth.

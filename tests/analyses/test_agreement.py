@@ -20,6 +20,7 @@ from tests.reference import graded_fit
 pytestmark = pytest.mark.stack
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
 def test_importance_sampling_confirms_a_sound_fit(model):
     checked, second = cross_check(graded_fit(model))
@@ -27,6 +28,7 @@ def test_importance_sampling_confirms_a_sound_fit(model):
     assert list(second.table["parameter"]) == ["pd"] * 4 + ["rho", "tau"]
 
 
+@pytest.mark.slow
 def test_a_wrong_likelihood_in_the_graph_fails_the_report(cli, monkeypatch):
     """NUTS converges on it, so nothing else would show the fault."""
     graded_fit("ordered-ar1").portfolio.to_frame().to_csv("book.csv", index=False)

@@ -102,6 +102,7 @@ def test_each_limit_leaves_five_per_cent_in_its_tail(obligors, defaults, rho, ta
         assert tail.mean() == pytest.approx(0.05, abs=4 * (0.05 * 0.95 / runs) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("obligors", "pd", "dense"),
     [(UNEVEN, 0.0005, False), (UNEVEN, 0.005, False), (UNEVEN * 100, 0.02, True)],

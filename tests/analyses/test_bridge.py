@@ -48,6 +48,7 @@ def test_without_defaults_the_first_step_is_the_priors():
     assert row["priors"] == pytest.approx(beta.median(0.5, 1000.5), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("model", ["ttc", "ordered"])
 @pytest.mark.parametrize("data", ["simulated-bank", *AWKWARD_SCALES])

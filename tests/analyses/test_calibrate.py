@@ -52,6 +52,7 @@ def test_a_bound_is_never_lowered():
     assert curve(AWKWARD_SCALES["a grade all in default"], "pluto-tasche")[-1] == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pd", "rho", "tau"), [(0.01, 0.12, 0.3), (0.05, 0.4, 0.9), (0.02, 0.01, -0.5)]
 )
@@ -191,6 +192,7 @@ def test_scaling_keeps_the_order_and_stays_below_one(pd, target):
     assert (np.diff(scaled) >= 0).all() and scaled[0] > 0 and scaled[-1] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"rho": 0.12, "target": 0.3}], ids=str)
 @pytest.mark.parametrize("name", AWKWARD_SCALES)
 def test_awkward_scales(name, options):

@@ -76,6 +76,7 @@ def empirical(values):
     return lambda count: np.mean(values <= count)
 
 
+@pytest.mark.slow
 def test_a_pool_with_a_gap_agrees_with_true_refits():
     years = [year for year in range(2000, 2015) if year != 2011]
     fit = quick_fit("ar1", pdzoo.read("moodys-ig").select(years=years), 0)
@@ -95,6 +96,7 @@ def graded():
     return pdzoo.fit("ttc", portfolio, draws=1000, progress=False)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_grades_agree_with_true_refits(graded):
     found = run_checks(graded)
@@ -173,6 +175,7 @@ def test_the_filter_agrees_with_the_exact_one(obligors, pd, tau):
     assert stats.ks_2samp(found, exact, method="asymp").pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_a_right_model_fails_at_about_the_nominal_rate():
     histories = 40
     found = study("ordered", Book(9, 1000, (0.005, 0.02, 0.1), rho=0), histories, seed=0)
@@ -223,6 +226,7 @@ def test_a_lone_default_has_nothing_to_split():
     assert check_split(quick_fit("ordered", portfolio, 0)).p_value > 0.5
 
 
+@pytest.mark.slow
 def test_the_split_is_a_probit_regression(graded):
     import statsmodels.api as sm
 

@@ -13,6 +13,7 @@ from tests.reference import TABLE_1, fitted, graded_fit, history, table_1
 MODELS = ("binomial", "vasicek", "ar1")
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_compare_saved_fits_as_arviz_does(cli):
     import arviz
@@ -78,6 +79,7 @@ def test_a_hopeless_model_is_spared_its_refits():
     assert any("binomial is rough" in note for note in table.attrs["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
 def test_a_year_left_out_by_importance_sampling_agrees_with_a_refit(model):

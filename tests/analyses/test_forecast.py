@@ -8,6 +8,7 @@ from pdzoo.models import AR1, Ordered
 from tests.reference import fitted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [pytest.param("nuts", marks=pytest.mark.stack), "exact"])
 @pytest.mark.parametrize(
     ("data", "prior", "mean"),

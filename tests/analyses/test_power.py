@@ -26,6 +26,7 @@ def with_defaults(portfolio, count):
     return replace(portfolio, defaults=np.clip(count - before, 0, portfolio.obligors))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize(
     ("obligors", "pd", "rho", "tau", "alpha"),
@@ -59,6 +60,7 @@ def test_where_one_default_rejects_the_power_has_a_closed_form():
     assert row.binomial_detects == pytest.approx((1 - 0.2 ** (1 / 100)) / 0.0001)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(st.integers(1, 5000), st.floats(1e-5, 0.6)), min_size=1, max_size=3),
     st.integers(1, 3),

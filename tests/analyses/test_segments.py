@@ -23,6 +23,7 @@ def write_book(names, reverse=False, change=None):
     DataFrame(rows[:: -1 if reverse else 1]).to_csv("book.csv", index=False)
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_order_nor_workers(cli):
     def run(out, *flags):
         rows = cli(*FIT, "binomial", "--out", out, *flags).rows
@@ -75,6 +76,7 @@ def start(stack, *arguments, **streams):
     return process
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(cli):
     write_book([f"s{n}" for n in range(25)])
     command = [*FIT, "ar1", "--out", "out", "--summaries-only"]
@@ -85,6 +87,7 @@ def test_a_killed_run_resumes(cli):
     assert [row | {"folder": None} for row in resumed.rows] == cli(*FIT, "ar1").rows
 
 
+@pytest.mark.slow
 def test_names_cannot_steer_files_or_become_markup(cli, tmp_path):
     names = ["../../up", "/abs", "a/b", "a\\b", "CON", "=1+1", "<b>x", "ü" * 300]
     write_book(names)

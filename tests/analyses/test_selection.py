@@ -8,6 +8,7 @@ from tests.reference import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_which_models_a_report_fits(cli):
     def models(*flags):

@@ -52,6 +52,7 @@ def test_a_few_defaults_do_not_conflict_with_the_prior_on_rho():
     assert not table["change"].str.startswith("curve").any()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(
     ("model", "flatter", "steeper"),
@@ -64,6 +65,7 @@ def test_the_curves_prior_is_varied(model, flatter, steeper):
     assert any("prior on the curve decides" in warning for warning in table.attrs["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
 def test_reweighting_agrees_with_refits(model):
     fit = graded_fit(model)
@@ -106,6 +108,7 @@ def test_a_warning_says_when_the_final_pd_stays_under_the_floor(settings, words)
     assert words in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "defaults"),
     [
@@ -120,6 +123,7 @@ def test_data_that_say_nothing_raise_no_conflict(model, defaults):
     assert not [warning for warning in table.attrs["warnings"] if "conflicts" in warning]
 
 
+@pytest.mark.slow
 def test_the_quick_quadrature_is_within_its_tolerance():
     fit = pdzoo.fit("ttc", "moodys-ig", engine="exact")
     table = pdzoo.sensitivity(fit).set_index("change")
@@ -129,6 +133,7 @@ def test_the_quick_quadrature_is_within_its_tolerance():
             assert table[figure][change.label] == pytest.approx(full.rows[0][figure], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_long_swing_conflicts_with_independent_years():
     swing = np.round(60 * np.exp(np.sin(np.arange(20) / 3))).astype(int)
     table = sensitivity(AR1(tau="fixed(0)"), history(5000, swing))

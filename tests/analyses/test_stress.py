@@ -14,6 +14,7 @@ FILES = {"macro": "simulated-macro", "scenarios": "simulated-scenarios"}
 FLAGS = "--macro", "simulated-macro", "--scenarios", "simulated-scenarios"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [pytest.param("nuts", marks=pytest.mark.stack), "mle"])
 def test_stress_recovers_known_coefficients(engine):
     rng = np.random.default_rng(3)
@@ -57,6 +58,7 @@ def test_a_fixed_weight_is_the_long_run_one():
     assert table["weight"].tolist() == pytest.approx([long_run] * 6)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_josephs_term_structure(cli):
     table = DataFrame(cli("stress", "simulated-bank", *FLAGS, "--json").rows)

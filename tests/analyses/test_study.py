@@ -23,6 +23,7 @@ def test_study_in_closed_form(cli):
     assert rows["pluto-tasche"]["coverage"] == pytest.approx(chance @ (bounds >= 0.002), abs=error)
 
 
+@pytest.mark.slow
 def test_a_study_does_not_depend_on_the_workers():
     options = {"estimators": ["vasicek"], "runs": 45, "pd": 0.001}
     assert pdzoo.study("zero-default", **options).equals(

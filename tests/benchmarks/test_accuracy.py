@@ -53,6 +53,7 @@ def test_every_estimator_is_in_the_trial():
     assert {f"calibrate {method}" for method in METHODS} <= set(ESTIMATORS)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_every_estimator_runs_on_a_book_without_defaults():
     (book,) = WORLDS["no defaults"].books(1, seed=1)
@@ -63,6 +64,7 @@ def test_every_estimator_runs_on_a_book_without_defaults():
     assert all(x.pd.shape == book.truth.shape for x in found.values() if x)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_ttc_beats_each_grade_alone_on_a_simulated_agency():
     books = draw_books(AGENCY, 12, seed=1)

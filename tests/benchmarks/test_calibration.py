@@ -5,6 +5,7 @@ import pytest
 from benchmarks.calibration import CASES, WRONG, calibrate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

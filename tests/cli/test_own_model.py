@@ -18,6 +18,7 @@ def mine(cli):
     shutil.copy(OWN_MODELS, "mine.py")
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_report_beside_ours_and_its_config(cli, mine):
     flags = "--model", "mine.py:independent", "--model", "vasicek"
@@ -43,6 +44,7 @@ def test_a_report_beside_ours_and_its_config(cli, mine):
     }
 
 
+@pytest.mark.slow
 def test_a_report_that_your_own_model_leads(cli, mine):
     outcome = cli("report", "sp-2016-2017", "--model", "mine.py:each_grade_alone", "--json")
     assert (outcome.code, outcome.json["model"]) == (0, "each_grade_alone")
@@ -53,6 +55,7 @@ def test_a_report_that_your_own_model_leads(cli, mine):
     assert "does not say how it goes on" in page and "one more default" in page
 
 
+@pytest.mark.slow
 def test_segments_on_workers(cli, mine):
     counts = {"a": [1, 0], "b": [4, 9]}
     desks = [history(500, k).to_frame().assign(desk=desk) for desk, k in counts.items()]

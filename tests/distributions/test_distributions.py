@@ -36,6 +36,7 @@ def test_normal_functions_in_the_far_tails(pm):
     assert normal.log_tails(p)[1].eval({p: [60.0]}) == pytest.approx(log_ndtr(-60), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pd", "rho"), [(0.01, 0.2), (1e-6, 0.01), (0.4, 0.9)])
 def test_vasicek_against_high_precision(pm, pd, rho):
     def probit(p):
@@ -72,6 +73,7 @@ def test_max_entropy(pm, text):
     assert stats.kstest(draws, prior.cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_both_in_a_users_own_model():
     import nutpie
     import pymc as pm

@@ -45,6 +45,7 @@ def test_a_target_is_checked_before_the_fits(cli):
     cli(*ONE_DESK).refuses("report.xlsx", "it is a folder")
 
 
+@pytest.mark.slow
 def test_the_config_of_a_killed_run_repeats_it_with_its_standard_input(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"year,n,d\n2020,900,9\n")))
     expected = cli("report", "-", *REPORT[2:], "--json").json["summary"]
@@ -89,6 +90,7 @@ def test_a_segment_of_a_released_run_is_redone(cli):
     assert names("*/*.nc") == {"vasicek.nc"}
 
 
+@pytest.mark.slow
 def test_a_book_says_that_it_is_unfinished_until_every_segment_is_new(cli, tmp_path):
     cli(*FITS, "binomial")
     old = contents("out")
@@ -108,6 +110,7 @@ def test_a_book_says_that_it_is_unfinished_until_every_segment_is_new(cli, tmp_p
         assert contents("out") == new
 
 
+@pytest.mark.slow
 def test_a_blocked_file_of_a_book(cli):
     command = *REPORT, "--by", "desk", "--json"
     cli(*command)

@@ -13,6 +13,7 @@ from tests.reference import TABLE_1, table_1
 SAVED = Path(__file__).parents[1] / "released" / "0.1.0"
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.filterwarnings("ignore")  # ArviZ's, about fits this short
 @pytest.mark.parametrize("name", ["binomial", "ar1", "ordered-ar1", "shock", "closest-portfolio"])

@@ -27,6 +27,7 @@ def commands(text):
     return re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
@@ -70,6 +71,7 @@ def test_a_page_that_shows_other_output_is_caught(shown, sampled, missing):
     assert missing_from("pd  0.120% of 1,500 in 2005-2024\ndone", shown, sampled) == missing
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_the_notebook(cli):
     cells, scope = json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"], {}

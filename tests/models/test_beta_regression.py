@@ -45,6 +45,7 @@ def test_maximum_likelihood_against_statsmodels(cli):
     assert pdzoo.load("x.nc").rows == outcome.rows
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_nuts_on_rates_is_near_maximum_likelihood():
     model, table = BetaRegression("share ~ kind + heat | heat"), rates_table(300)

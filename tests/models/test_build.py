@@ -44,6 +44,7 @@ def test_the_built_model_is_the_papers():
     assert abs(in_2008.mean() - expected_2008) < 4 * in_2008.std() / in_2008.size**0.5
 
 
+@pytest.mark.slow
 def test_a_model_can_be_built_inside_the_users_own():
     import pymc as pm
 
@@ -68,6 +69,7 @@ def test_a_model_prints_its_true_priors_and_edges():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "data"),
     [

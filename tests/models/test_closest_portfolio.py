@@ -36,6 +36,7 @@ def test_the_full_model_on_a_plain_grid():
     assert below == pytest.approx(0.95, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(
     ("reference", "form"), [(CLOSEST, "full"), (TABLE_1, "full"), (CLOSEST, "moments")]

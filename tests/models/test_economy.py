@@ -43,6 +43,7 @@ def scenarios(years=(2021, 2022), **columns):
     return DataFrame({"scenario": names, "year": [*years] * 2, "gdp": growth} | columns)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_the_regression_is_recovered_and_pd_stays_the_long_run_pd():
     fit = fitted()
@@ -77,6 +78,7 @@ def test_the_units_of_a_series_do_not_matter():
     assert ratio.sd == pytest.approx(percent.sd / 100)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_scenario_against_its_closed_form():
     """Given a draw, next year's factor is normal, so its mean rate is one probit."""
@@ -97,6 +99,7 @@ def test_a_scenario_against_its_closed_form():
     assert pdzoo.stress(fit, scenarios=scenarios()).equals(table)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_the_terms_of_the_comparison_against_a_grid():
     """Each year's term, with the remainder of all three years summed over a grid."""
@@ -114,6 +117,7 @@ def test_the_terms_of_the_comparison_against_a_grid():
     assert route.pointwise(draws)[0] == pytest.approx(expected, abs=1e-3)  # the filter's tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_weights_add_the_weighted_pd():
     table = pdzoo.forecast(fitted(), 4, scenarios=scenarios(Weight=["70%", None, "30%", None]))
@@ -127,6 +131,7 @@ def test_weights_add_the_weighted_pd():
     assert (bad["cumulative_pd"] > base["cumulative_pd"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_scenarios_may_start_later_or_count_from_one():
     later = pdzoo.forecast(fitted(), scenarios=scenarios((2023, 2024)))
@@ -142,6 +147,7 @@ def test_scenarios_may_start_later_or_count_from_one():
     assert "no oil" in extreme.attrs["notes"][0] and "extrapolated" in extreme.attrs["notes"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(
     ("table", "words"),
@@ -188,6 +194,7 @@ def test_scenarios_need_a_fit_with_macro_series():
         pdzoo.stress(plain, scenarios=scenarios(), formula="gdp")
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_noise_leaves_the_pds_alone():
     assert outside.change_by_noise((pdzoo.read("simulated-bank"), 1)) < 0.1

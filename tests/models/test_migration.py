@@ -65,6 +65,7 @@ def simulated_matrix(rng, grades):
     return np.column_stack([(1 - pd[:, None]) * moves / moves.sum(1, keepdims=True), pd])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grades", [2, 5, 12])
 def test_very_large_counts_give_the_matrix_power(grades):
     rng = np.random.default_rng(grades)
@@ -74,6 +75,7 @@ def test_very_large_counts_give_the_matrix_power(grades):
     assert by_year(fit) == pytest.approx(powers(counts / counts.sum(1, keepdims=True)), rel=0.01)
 
 
+@pytest.mark.slow
 def test_sp_is_above_zero_and_in_order_at_each_horizon():
     fit = sp_fit()
     assert fit.diagnostics.ok and not pdzoo.forecast(fit, 10).attrs["warnings"]
@@ -102,6 +104,7 @@ def test_where_the_order_binds_the_two_grades_share_their_rate():
     assert any("order binds" in note and "BBB (0.359%) is above BB" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "counts",
     [
@@ -135,6 +138,7 @@ def test_a_crossing_is_told():
     assert "cross: G1" in warning and "above G2" in warning and "after 2 years" in warning
 
 
+@pytest.mark.slow
 def test_the_built_model_has_the_documented_density():
     from pymc.model.transform.conditioning import remove_value_transforms
     from scipy.optimize import brentq
@@ -167,6 +171,7 @@ def test_the_built_model_has_the_documented_density():
     assert model.compile_logp(mode="FAST_COMPILE")(point) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_forecast(cli):
     table(SP, SP_GRADES).to_csv("sp.csv")
     assert cli("fit", "sp.csv", "--model", "migration", "--out", "m.nc").code == 0

@@ -51,6 +51,7 @@ def test_ordered_against_rejection_sampling():
     assert fit.log_evidence == pytest.approx(np.log(weights.mean()), abs=4 * error)
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(st.sampled_from([0, 3, 500, 10**5]), st.floats(0, 1)), min_size=1, max_size=8
@@ -66,6 +67,7 @@ def test_ordered_is_in_order(grades):
         assert (np.diff(draws_of(fit.trace, "pd", group)) >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("name", ["2016", "2017", "pooled", *AWKWARD_SCALES])
 def test_ordered_engines_agree(name):
@@ -75,6 +77,7 @@ def test_ordered_engines_agree(name):
     assert_engines_agree(Ordered(), portfolio)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("model", [Ordered(), OrderedAR1()], ids=lambda model: model.name)
 def test_pymc_draws_an_ordered_prior(model):

@@ -18,6 +18,7 @@ from tests.reference import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("model", [OrderedAR1(), Convolution()], ids=lambda model: model.name)
 @pytest.mark.parametrize("name", AWKWARD_SCALES)
@@ -27,6 +28,7 @@ def test_awkward_scales(model, name):
     assert (np.diff([0, *pds(fit, "q50"), 1]) >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_ordered_ar1_against_importance_sampling_from_its_prior():
     portfolio = pdzoo.Portfolio([1, 1, 1, 2, 2, 2], [40] * 6, [0, 1, 2, 0, 0, 1], list("ABC") * 2)
@@ -47,6 +49,7 @@ def test_ordered_ar1_against_importance_sampling_from_its_prior():
         assert_within_monte_carlo_error(posterior[name].values[:, :, place], mean=expected)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_ordered_ar1_recovers_simulated_pds_and_ignores_a_split():
     truth = [0.0003, 0.002, 0.01, 0.05, 0.2]
@@ -62,6 +65,7 @@ def test_ordered_ar1_recovers_simulated_pds_and_ignores_a_split():
     assert np.delete(pds(split, "q50"), [2, 3]) == pytest.approx(np.delete(pds(fit, "q50"), 2), 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_sparse_scale_with_notches_needs_no_second_run():
     fit = pdzoo.fit(OrderedAR1(), simulated(10, 100, seed=1, pd=np.geomspace(1e-4, 0.2, 17)))
@@ -78,6 +82,7 @@ def test_the_graded_pointwise_term_is_the_pooled_one_when_grades_are_alike():
     assert (graded - pooled)[0, [0, 1, 3]] == pytest.approx(sharing, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_conflict_on_rho_is_found_from_graded_data():
     rng, pd = np.random.default_rng(3), np.array([0.002, 0.02, 0.1])
     rates = default_rate(pd, 0.05, rng.standard_normal((30, 1)))

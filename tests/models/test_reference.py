@@ -114,6 +114,7 @@ def test_a_single_grade_keeps_its_match_and_a_pool_has_none():
         route_for(model, graded(["BB", "B"]).select(grades=["B"]))
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_against_importance_sampling_from_the_manuals_equations():
     """A fit of the reference alone gives its part. The rest is written out here again."""
@@ -149,6 +150,7 @@ def test_against_importance_sampling_from_the_manuals_equations():
             assert_within_monte_carlo_error(found[:, :, index], mean=mean)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_the_references_other_years_show_that_the_window_was_kind():
     factor = np.array([-1.6, -0.9, 0.1, -1.4, -0.3, -1.0, -0.5, 0.2, 1.0, 1.3, 0.8, 1.2, 1.1])
@@ -160,6 +162,7 @@ def test_the_references_other_years_show_that_the_window_was_kind():
     assert (pds(fit, "q05") < PD).all() and (pds(fit, "q95") > PD).all()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_reference_three_times_too_low_is_contradicted_and_overruled():
     warned, ratio = outside.under_a_reference((3, 10, 1))
@@ -167,6 +170,7 @@ def test_a_reference_three_times_too_low_is_contradicted_and_overruled():
     assert not outside.under_a_reference((1, 10, 1))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_another_shape_and_another_cycle_are_contradictions_too():
     factor, other = np.random.default_rng(3).standard_normal((2, 20))
@@ -177,6 +181,7 @@ def test_another_shape_and_another_cycle_are_contradictions_too():
     assert "other good and bad years" in contradicted(pdzoo.fit(model, drawn(other, 5000, 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_book_without_defaults_takes_its_pds_from_the_reference(tmp_path):
     reference = simulated(20, 3000, seed=1, pd=[0.0005, 0.002, 0.01])
@@ -191,6 +196,7 @@ def test_a_book_without_defaults_takes_its_pds_from_the_reference(tmp_path):
     assert pdzoo.forecast(again, 2).equals(pdzoo.forecast(fit, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_forecast_uses_the_years_that_only_the_reference_has():
     factor = np.array([0.3, -0.5, 0.8, 0.1, -0.2, 0.5, -2.5, 1.5])

@@ -12,6 +12,7 @@ def one_test(obligors, defaults, pd, **options):
     return pdzoo.backtest(history([obligors], [defaults]), pd=pd, **options).iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(("pd", "defaults"), SHOCKS)
 def test_shock(pd, defaults):

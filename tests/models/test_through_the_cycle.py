@@ -45,6 +45,7 @@ def test_any_scale_has_positive_distances_and_ordered_prior_draws(obligors):
     assert (np.diff(pd, prepend=0, append=1) >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_against_importance_sampling_from_the_manuals_equations():
     """The prior is written out here again, with no code of the model's."""
@@ -78,6 +79,7 @@ def test_against_importance_sampling_from_the_manuals_equations():
             assert_within_monte_carlo_error(found[:, :, index], mean=mean)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("name", AWKWARD_SCALES)
 def test_awkward_scales(name):
@@ -91,6 +93,7 @@ def test_awkward_scales(name):
         assert row_of(fit, "level")["q05"] < observed < row_of(fit, "level")["q95"]
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(
     "truth",
@@ -105,6 +108,7 @@ def test_enough_data_overrule_the_curve(truth):
     assert (abs(pds(fit) - truth) < 4 * np.sqrt(np.divide(truth, obligors))).all()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_one_pool_is_ar1_under_other_priors():
     sampled, exact = assert_engines_agree(ThroughTheCycle(), "moodys-ig")
@@ -121,6 +125,7 @@ def test_one_default_does_not_rule_out_the_truth_of_a_harsh_pool():
         assert fit.rows[0]["q95"] > 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_redrawing_the_scale_keeps_the_portfolios_pd():
     notched = NOTCHES.books(1, seed=1)[0].portfolio

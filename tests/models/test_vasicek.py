@@ -4,6 +4,7 @@ from pdzoo.models import Vasicek
 from tests.reference import assert_engines_agree, history
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(
     ("defaults", "expected"),

@@ -54,6 +54,7 @@ def test_the_command(cli):
     cli("reproduce", "tasche").refuses("kruger")
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("paper", PAPERS)
 def test_scripts_save_sound_traces_and_figures(paper, tmp_path):
@@ -62,6 +63,7 @@ def test_scripts_save_sound_traces_and_figures(paper, tmp_path):
     assert all(pdzoo.load(file).diagnostics.ok for file in tmp_path.glob("*.nc"))
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(("name", "words"), [("backtest", "too low"), ("stress", "adverse")])
 def test_examples(name, words, capsys):

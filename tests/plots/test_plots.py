@@ -87,6 +87,7 @@ def figures_of(grades, name, lowest):
     yield plots.fan_chart(fits[-1], pdzoo.forecast(fits[-1], years=5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scale",
     [(1, "", 1e-3), (1, "", 1e-7), (7, "{}", 1e-7), (7, "Corporate {}", 1e-4), (25, "CCC{}", 1e-6)],

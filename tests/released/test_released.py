@@ -57,6 +57,7 @@ def test_capital_without_an_asset_class_has_the_released_floor_and_lgd(cli):
     assert cli(*command).json == cli(*command, "--floor", 0.0005, "--lgd", 0.45).json
 
 
+@pytest.mark.slow
 def test_json_fields(cli):
     Path("desks.csv").write_text(survey.DESKS)
     for line, fields in INTERFACE["json_fields"].items():
@@ -72,6 +73,7 @@ def test_a_saved_fit_opens_whole(name, tmp_path):
     assert survey.contents(pdzoo.load(tmp_path / "again.nc")) == FITS[name]
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("name", [name for name in FITS if FITS[name]["engine"] == "nuts"])
 def test_a_saved_fit_repeats(name):
@@ -109,6 +111,7 @@ def test_a_config_of_the_exact_engine_gives_the_same_numbers(cli):
         assert_frame_equal(DataFrame(new[table]), DataFrame(old[table]), rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_config_of_nuts_gives_the_same_numbers(cli):
     old, new = repeat("graded", cli)

@@ -39,6 +39,7 @@ def sheets(path):
     return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
 
 
+@pytest.mark.slow
 def test_a_report_repeats_from_its_own_config(cli):
     Path("study").mkdir()
     Path("study/analysis.toml").write_text(CONFIG)
@@ -73,6 +74,7 @@ def test_a_report_repeats_from_its_own_config(cli):
 QUICK = "--engine", "exact", "--draws", 50, "--json"
 
 
+@pytest.mark.slow
 def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monkeypatch):
     Path("mine.toml").write_text("data = 'moodys-ig'\n[capital]\nbest_estimate = 'average'\n")
     first = cli("report", "--config", "mine.toml", "--prior", "tau=beta(2,2)", *QUICK)
@@ -102,6 +104,7 @@ def test_a_config_records_what_was_in_force_and_outlasts_new_defaults(cli, monke
     assert cli("report", "--config", "mine.toml", *QUICK).json["priors"]["rho"] == "beta(5,5)"
 
 
+@pytest.mark.slow
 def test_recorded_defaults_hold_for_their_asset_class_alone(cli):
     path = Path("report/analysis.toml")
 
@@ -136,6 +139,7 @@ def test_the_first_pages_margin_is_recorded_without_a_table_capital(cli):
     assert "75% quantile" in Path("report/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_flags_still_win_over_a_written_config(cli):
     def repeat(*flags):
         return cli("report", "--config", "first/analysis.toml", *QUICK, *flags)
@@ -151,6 +155,7 @@ def test_flags_still_win_over_a_written_config(cli):
     assert repeat("zero-default").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("opening", "model"),
     [
@@ -166,6 +171,7 @@ def test_a_config_of_the_first_format_keeps_its_models_even_when_written_again(c
     assert cli("report", "--config", "report/analysis.toml", *QUICK).json["model"] == model
 
 
+@pytest.mark.slow
 def test_each_segment_takes_the_recorded_models_that_suit_it(cli):
     Path("book.csv").write_text("desk,year,obligors,defaults\na,1,90,1\na,2,90,0\nb,2,50,1\n")
     assert {x["model"] for x in cli("report", "book.csv", "--by", "desk", *QUICK).rows} == {"ttc"}
@@ -177,6 +183,7 @@ def test_each_segment_takes_the_recorded_models_that_suit_it(cli):
     assert cli("report", "--config", "report/analysis.toml", "--json").json["kept"] == 2
 
 
+@pytest.mark.slow
 def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
     pdzoo.Portfolio([1, 1], [90, 90], [0, 3], ["=1+1", "http://x"]).to_frame().to_csv("=x.csv")
     summary = cli("report", "=x.csv", "--engine", "exact", "--draws", 50, "--json").json["summary"]

@@ -46,6 +46,7 @@ def crowded(monkeypatch):
     monkeypatch.setattr(contents, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("grades", "name", "best"),
     [
@@ -108,6 +109,7 @@ def test_its_figures_are_those_of_the_data_the_fit_and_capital(cli):
     assert "the config's [capital]" in page_text() and "80% quantile" in page_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", ["[priors]\npd = 'fixed(0.2%)'", "[capital]\nmoc_a = [0.1, 0.2]"]
 )
@@ -119,6 +121,7 @@ def test_a_report_goes_on_where_capital_refuses(cli, settings):
     assert "There is no final PD, because" in page_text()
 
 
+@pytest.mark.slow
 def test_sheets_keep_their_numbers_and_their_columns(cli):
     cli("report", "sp-2016-2017", *QUICK)
     found = sheets("report/report.xlsx")
@@ -134,6 +137,7 @@ def test_sheets_keep_their_numbers_and_their_columns(cli):
     assert ">bcr 75%</th>" not in page_text() and "one PD for the whole portfolio" in page_text()
 
 
+@pytest.mark.slow
 def test_every_note_of_every_fit_is_on_the_page(cli):
     Path("gaps.csv").write_text("year,n,d,x\n2001,90,0,a\n2003,90,0,a\n")
     cli("report", "gaps.csv", "--option", "unit_innovation=true", *QUICK)
@@ -141,6 +145,7 @@ def test_every_note_of_every_fit_is_on_the_page(cli):
     assert len(notes) >= 4 and [note for note in notes if note not in page_text()] == []
 
 
+@pytest.mark.slow
 def test_rates_and_other_parameters_do_not_share_a_table(cli, browser):
     cli("report", "moodys-ig", "--model", "vasicek", *QUICK)
     page = visit(browser, "report/report.html")

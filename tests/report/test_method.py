@@ -158,6 +158,7 @@ class Defined:
         return value_of(self.right, self.scope | dict(zip(self.indices, at, strict=True)))
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("case", CASES)
 def test_the_equations_are_those_of_the_graph(case):
@@ -219,6 +220,7 @@ def test_the_equations_are_those_of_the_graph(case):
             assert np.log(density) == pytest.approx(expected, rel=1e-5), text
 
 
+@pytest.mark.slow
 def test_every_equation_fits_a_phone(browser, tmp_path):
     blocks = [group for case in CASES.values() for group in equations(*with_data(*case))]
     (tmp_path / "all.html").write_text(render("All", [Section("Equations", blocks)]), "utf-8")
@@ -263,6 +265,7 @@ def test_a_series_name_stays_text():
     assert "&lt;b&gt;gdp" in page and "<b>" not in page
 
 
+@pytest.mark.slow
 def test_a_report_of_our_models_states_the_method_without_pymc(tmp_path):
     script = (
         "import sys, pdzoo.cli\n"

@@ -22,6 +22,7 @@ def history(cli):
     return "history.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_history_gets_the_matrix_the_term_structure_and_the_bandwidth(cli, history):
     settings = 'data = "history.csv"\n[defaults.migration]\ndecay = "beta(3,3)"'
@@ -36,6 +37,7 @@ def test_a_history_gets_the_matrix_the_term_structure_and_the_bandwidth(cli, his
     assert recorded["decay"] == "beta(3,3)"
 
 
+@pytest.mark.slow
 def test_what_cannot_be_shown_is_explained(cli, history):
     assert cli("report", history, "--engine", "exact", "--draws", 100).code == 0
     for text in ("needs the engine nuts", "Observed one-year transitions", "Migration bandwidth"):
@@ -44,6 +46,7 @@ def test_what_cannot_be_shown_is_explained(cli, history):
     assert "leaves out AA, BBB, BB" in page() and "Migration bandwidth" not in page()
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_table_leads_with_migration_and_its_labels_stay_text(cli):
     Path("t.csv").write_text(f",{HOSTILE},Weak,D\n{HOSTILE},380,19,1\nWeak,10,170,16\n")

@@ -18,6 +18,7 @@ BANK, AGENCY = pdzoo.read("simulated-bank"), pdzoo.read("simulated-agency")
 SERIES = {name: read_columns(f"simulated-{name}") for name in ("macro", "scenarios")}
 
 
+@pytest.mark.slow
 def test_a_report_with_everything(cli):
     Path("scenarios.csv").write_text(WEIGHTED)
     frame = AGENCY.to_frame()
@@ -83,6 +84,7 @@ def test_the_reference_is_put_on_the_portfolios_scale(cli):
     cli("fit", "own.csv", "--model", "ttc", "--reference", "agency.csv").refuses("pdzoo data")
 
 
+@pytest.mark.slow
 def test_weights_average_the_papers_stress_tests_and_change_nothing_else(cli):
     Path("weighted.csv").write_text(WEIGHTED)
     Path("plain.csv").write_text(

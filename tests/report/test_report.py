@@ -39,6 +39,7 @@ def test_the_main_job(cli, browser):
     assert page.locator("table[aria-label*='against the exact engine'] tbody tr").count() == 9
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_a_failed_report_gives_no_pd(cli, browser):
     assert cli("report", "moodys-ig", "--model", "ar1", "--draws", 10).code == 3
@@ -57,6 +58,7 @@ def test_users_text_stays_text(cli, browser):
     assert page.locator("script, b, img:not([src^='data:'])").count() == 0
 
 
+@pytest.mark.slow
 def test_without_defaults_the_most_prudent_of_the_papers_models_is_chosen(cli):
     papers = "--model", "binomial", "--model", "vasicek", "--model", "ar1"
     outcome = cli("report", "zero-default", *papers, "--engine", "exact", "--draws", 100, "--json")
@@ -64,6 +66,7 @@ def test_without_defaults_the_most_prudent_of_the_papers_models_is_chosen(cli):
     assert "rests largely on the priors" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_the_wheel_compiles_and_reports_with_nothing_on_path(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]

@@ -162,6 +162,7 @@ def as_workbook(sheets, old=False):
     return content.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["text", "xlsx", "xls"])
 def test_any_combination_reads_back(form, tmp_path):
     for seed in range(600 if form == "text" else 150):
@@ -207,6 +208,7 @@ PIECES = st.binary(max_size=9) | st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(
     st.sampled_from([b"", *SAMPLES]),

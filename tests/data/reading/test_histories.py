@@ -66,6 +66,7 @@ def cohorts(portfolio):
     return {(r["year"], r["grade"]): (r["obligors"], r["defaults"]) for r in portfolio.rows()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "choice"), list(enumerate(itertools.product(*RULES.values()))))
 def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path, monkeypatch):
     monkeypatch.setattr("pdzoo.data.reading.obligors.cohorts._BLOCK", [3, 70, 1000][seed % 3])
@@ -80,6 +81,7 @@ def test_cohorts_against_the_plain_implementation(seed, choice, tmp_path, monkey
         assert cohorts(pdzoo.read(data, **rules)) == plain_cohorts(actions, **rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("title", ["", "Ratings\n\n", '"Ratings,\nall of them"\n'])
 @pytest.mark.parametrize("foot", ["", "\n\n", "Source: the bank\n", "Source: the bank,,\n"])

@@ -64,6 +64,7 @@ def test_the_plain_forms_are_read(form, tmp_path):
                 assert counted.used == len({member[0].name for member in true.members(obligors)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", PLAIN)
 @pytest.mark.parametrize(
     ("column", "values"),

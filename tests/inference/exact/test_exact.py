@@ -178,6 +178,7 @@ def test_draws_follow_the_quadrature(case):
             assert stats.binomtest((draws < row[name]).sum(), len(draws), level).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.lists(st.tuples(st.sampled_from([0, 30, 3000]), st.integers(0, 12)), min_size=2, max_size=6),
@@ -207,6 +208,7 @@ def test_a_missed_tolerance_is_reported(cli, monkeypatch):
     assert "missed its tolerance" in outcome.json["diagnostics"]["verdict"]
 
 
+@pytest.mark.slow
 def test_maximum_likelihood():
     vasicek, ar1 = (pdzoo.fit(model(), TABLE_1, engine="mle") for model in (Vasicek, AR1))
     assert [r["estimate"] for r in vasicek.rows] == pytest.approx([0.00143112, 0.129888], rel=1e-5)
@@ -230,6 +232,7 @@ def test_maximum_likelihood_says_when_it_has_no_answer(cli):
     assert any("do not determine tau" in note for note in steady.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
@@ -259,6 +262,7 @@ def test_a_very_long_lower_tail(prior):
     assert [fit.rows[0][name] for name in FIGURES] == pytest.approx(expected, rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.floats(0.002, 0.05), st.floats(1e-6, 1e-3), st.floats(1e-5, 0.01), st.integers(0, 60))
 def test_a_spike_in_the_prior_is_not_missed(start, width, tail, defaults):
@@ -280,6 +284,7 @@ def test_a_spike_in_the_prior_is_not_missed(start, width, tail, defaults):
     )
 
 
+@pytest.mark.slow
 @given(st.floats(0.01, 0.3), st.floats(0.05, 0.6))
 def test_a_narrow_ridge_leaves_no_ripple_in_the_quantiles(width, lean):
     """Under normal priors on the probits, the first one's posterior is normal too."""
@@ -302,5 +307,6 @@ def test_a_summary_gone_wrong_counts_as_a_large_error():
     assert relative_change(wrong, np.full(5, np.nan)) == np.inf
 
 
+@pytest.mark.slow
 def test_the_priors_that_sensitivity_tries_can_be_computed_without_defaults():
     assert exact(Vasicek(rho="beta(1,1)"), history([1550] * 25, [0] * 25)).diagnostics.ok

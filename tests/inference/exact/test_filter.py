@@ -40,6 +40,7 @@ def test_many_points_give_the_terms_of_few():
     assert whole[:, some] == pytest.approx(few, abs=1e-3)  # the engine's tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("obligors", "defaults", "rho", "tau"),
     [

@@ -123,6 +123,7 @@ def test_structures_do_not_share_a_key():
     assert len({cache._key(blueprint(model, portfolio)) for model in models}) == len(models)
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_cache_and_never_import_pymc():
     expected = fitted("moodys-ig", "beta(1,400)", "ar1").rows[0]["mean"]
     script = (
@@ -134,6 +135,7 @@ def test_two_processes_share_the_cache_and_never_import_pymc():
         assert run.communicate()[0].decode().split() == [repr(expected), "False"]
 
 
+@pytest.mark.slow
 def test_falls_back_to_the_public_compiler(monkeypatch):
     monkeypatch.delattr(native, "for_nutpie")
     with pytest.warns(RuntimeWarning, match="nutpie's own compiler"):
@@ -143,6 +145,7 @@ def test_falls_back_to_the_public_compiler(monkeypatch):
         assert_within_monte_carlo_error(fit.trace["posterior"][name], mean=mean)
 
 
+@pytest.mark.slow
 def test_wrong_machine_code_is_refused(monkeypatch):
     from pdzoo.inference.nuts.compiler import scalars
 
@@ -164,6 +167,7 @@ class Shifted(Binomial):
         pm.Potential("more", self.extra * pm.math.log(pm.modelcontext(None)["pd"]))
 
 
+@pytest.mark.slow
 def test_each_instance_of_a_subclass_samples_its_own_graph():
     survivors = sum(TABLE_1.obligors) - 55
     for extra in (1, 100):
@@ -207,6 +211,7 @@ def test_nothing_is_cached_once_the_source_has_changed(compilations, monkeypatch
     assert len(compilations) == 2 and not cache.folder().exists()
 
 
+@pytest.mark.slow
 def test_a_patched_helper_is_obeyed_and_never_kept(monkeypatch, tmp_path):
     from pdzoo import distributions
 
@@ -220,6 +225,7 @@ def test_a_patched_helper_is_obeyed_and_never_kept(monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_switch(compilations, monkeypatch):
     monkeypatch.setenv("PDZOO_COMPILER", "off")
     pd = pdzoo.fit(Binomial("beta(1,400)"), TABLE_1).trace["posterior"]["pd"]

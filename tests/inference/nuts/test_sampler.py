@@ -46,12 +46,14 @@ def assert_loo_agrees(fits):
     assert np.ptp(pdzoo.compare(fits)["elpd_loo"]) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["binomial", "vasicek", "ar1"])
 @pytest.mark.parametrize("data", HARD_DATA)
 def test_hard_data(data, model):
     assert_loo_agrees(assert_engines_agree(model_named(model), HARD_DATA[data]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["binomial", "ar1"])
 @pytest.mark.parametrize("prior", ["expert-low", "expert-mid"])
 @pytest.mark.parametrize("data", ["moodys-ig", "zero-default"])
@@ -59,6 +61,7 @@ def test_unsmoothed_maximum_entropy(data, prior, model):
     assert_loo_agrees(assert_engines_agree(model_named(model, pd=prior), data))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -94,12 +97,14 @@ def test_both_engines_give_the_same_trace(case):
     assert (abs(ours.std("n") - theirs.std("n")) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_every_draw():
     first, again, other = (pdzoo.fit(AR1(), TABLE_1, seed=s, draws=500).trace for s in (5, 5, 6))
     assert first.identical(again)
     assert not first["posterior"].equals(other["posterior"])
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_retried_saved_and_flagged(cli):
     outcome = cli("fit", "moodys-ig", "--model", "ar1", "--draws", 10, "--out", "x.nc", "--json")
     assert outcome.code == 3 and not outcome.json["diagnostics"]["ok"]
@@ -109,6 +114,7 @@ def test_a_failed_fit_is_retried_saved_and_flagged(cli):
     assert cli("compare", "x.nc").code == 3
 
 
+@pytest.mark.slow
 def test_a_retry_can_succeed(monkeypatch):
     monkeypatch.setattr(PooledRoute, "target_accept", lambda _: 0.1)
     fit = pdzoo.fit(AR1(), "zero-default")

@@ -108,6 +108,7 @@ def without_the_moves(plain, density, moves):
     return collapsed
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(("model", "data"), EACH_MODEL + VARIANTS, ids=named)
 def test_the_tuned_density_is_the_plain_one_plus_the_jacobian(model, data):
@@ -153,6 +154,7 @@ def assert_same_means(first, second):
     assert (abs(first.mean((0, 1)) - second.mean((0, 1))) <= 4 * error).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "data"), EACH_MODEL, ids=named)
 def test_the_fast_route_agrees_with_the_general_one(model, data):
     from pdzoo.inference.routes.general.route import GeneralRoute

@@ -28,6 +28,7 @@ def own():
     return pdzoo.fit(by_hand, TABLE_1, progress=False)
 
 
+@pytest.mark.slow
 def test_a_hand_written_vasicek_is_ours(own):
     moments, q95, _, loo = POOLED["moodys-ig", "beta(1,400)", "vasicek"]
     assert own.diagnostics.ok and [row["parameter"] for row in own.rows] == ["pd", "rho"]
@@ -41,6 +42,7 @@ def test_a_hand_written_vasicek_is_ours(own):
     assert stats.kstest(draws_of(own.trace, "pd", "prior"), stats.beta(1, 400).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_no_conditional_term_reaches_a_comparison(own):
     import arviz
 
@@ -53,6 +55,7 @@ def test_no_conditional_term_reaches_a_comparison(own):
     assert list(ranked.index) == ["own", "binomial"]
 
 
+@pytest.mark.slow
 def test_a_saved_fit_needs_no_code(own, tmp_path):
     own.save(tmp_path / "own.nc")
     loaded = pdzoo.load(tmp_path / "own.nc")
@@ -67,6 +70,7 @@ def test_a_saved_fit_needs_no_code(own, tmp_path):
         pdzoo.forecast(own)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_cannot_name_code(own, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("open('ran', 'w')")
@@ -77,6 +81,7 @@ def test_a_saved_fit_cannot_name_code(own, tmp_path, monkeypatch):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.slow
 def test_without_a_latent_value_only_doubtful_years_are_refitted():
     fit = pdzoo.fit(independent, TABLE_1, progress=False)
     row = pdzoo.compare([fit]).iloc[0]
@@ -89,6 +94,7 @@ def test_without_a_latent_value_only_doubtful_years_are_refitted():
     assert "-6.5" in repr(fit), "its level is a logit, not a rate"
 
 
+@pytest.mark.slow
 def test_grades_and_a_missing_year():
     portfolio = pdzoo.Portfolio([1, 1, 3, 3, 4, 4], [90] * 6, [0, 2, 1, 5, 0, 3], ["A", "B"] * 3)
     fit = pdzoo.fit(each_grade_alone, portfolio, progress=False)
@@ -113,6 +119,7 @@ class Overdispersed(Model):
         pm.BetaBinomial("defaults", a, b, data.obligors, observed=data.defaults, dims="year")
 
 
+@pytest.mark.slow
 def test_a_new_model_takes_its_priors_define_and_a_row(cli, monkeypatch):
     monkeypatch.setitem(MODELS, "overdispersed", Overdispersed)
     flags = "--model", "overdispersed", "--prior", "pd=beta(2,400)", "--option", "precision=300"
@@ -141,6 +148,7 @@ def test_the_bridge_in_closed_form(sd):
     assert sound and found == pytest.approx(stats.norm.logpdf(3, 0, np.hypot(1, sd)), abs=0.49)
 
 
+@pytest.mark.slow
 def test_a_failed_refit_is_flagged(own):
     terms = np.random.default_rng(1).normal(size=4000)
     assert not log_predictive(terms, lambda weight: Tempered(weight, terms, False))[1]
@@ -256,6 +264,7 @@ def test_priors_are_stated_in_numbers_and_drawn_only_as_they_are():
     assert ordered.draw_prior(50, np.random.default_rng(1)) is None
 
 
+@pytest.mark.slow
 def test_sensitivity_refuses_code_that_has_changed():
     prior = {"beta": 400}
     fit = pdzoo.fit(sketch(rate=lambda: pm.Beta("pd", 1, prior["beta"])), TABLE_1, progress=False)
