@@ -17,6 +17,8 @@ html_theme = "furo"
 html_title = f"pdzoo {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # the notebook holds its outputs
@@ -25,7 +27,6 @@ default_role = "literal"
 autodoc_default_options = {"members": True}
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_rtype = False

@@ -57,7 +57,7 @@ def answer_curve(
         on_the_axis = {"transform": axis.get_xaxis_transform(), "markersize": 4}
         axis.plot(places[none], [0.03] * none.sum(), "v", c=INK, label="no default", **on_the_axis)
     grade_ticks(axis, grades, 6.0)
-    tall = height - room.bottom > 1.2  # in inches; long names of grades stand upright, and take room
+    tall = height - room.bottom > 1.2  # in inches; long grades stand upright, and take room
     in_percent(axis.yaxis, 8 if tall else 4)
     axis.grid(axis="y", linewidth=0.3)
     figure.legend(loc="upper right", labelspacing=0.25, borderaxespad=0)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import pdzoo
 from tests.manual.shown import missing_from
 
 ROOT = Path(__file__).parents[2]
@@ -87,3 +88,8 @@ def test_the_notebook(cli):
 def test_links(page):
     for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_api_reference_has_every_model():
+    listed = re.findall(r"autoclass:: (\w+)", (ROOT / "docs" / "api.rst").read_text("utf-8"))
+    assert sorted(listed) == sorted(pdzoo.models.__all__)
