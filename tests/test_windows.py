@@ -14,7 +14,7 @@ import pytest
 from pdzoo import InputError, files
 from pdzoo.cli import main
 from pdzoo.folders.names import fit_file
-from pdzoo.inference.nuts.compiler import cache
+from pdzoo.inference.nuts.compiler import cache, native
 from pdzoo.parallel import local, run_tasks
 from pdzoo.report import config
 from tests.cli.test_usage import COMMANDS
@@ -133,6 +133,14 @@ def test_the_cache_must_lie_in_the_users_profile(windows, tmp_path, monkeypatch)
     monkeypatch.delattr(os, "getuid", raising=False)
     assert cache._fault_of(tmp_path / "me" / "cache") is None
     assert "outside your user profile" in cache._fault_of(tmp_path / "shared")
+
+
+def test_code_that_calls_a_missing_function_is_refused_before_it_can_crash(windows, monkeypatch):
+    libraries = []
+    monkeypatch.setattr(native.llvm, "load_library_permanently", libraries.append)
+    with pytest.raises(OSError, match="__chkstk"):
+        native.entry_points(b"an object file that calls __chkstk")
+    assert libraries == ["ucrtbase.dll", "ntdll.dll"]
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437"])

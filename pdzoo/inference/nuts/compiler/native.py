@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -10,10 +9,13 @@ from typing import Any
 import numpy as np
 from llvmlite import binding as llvm
 
+from pdzoo.files import on_windows
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.compiler.program import Program, pack
 
 _C_FUNCTIONS = ("malloc", "calloc", "free", "exp", "expm1", "log", "log1p", "pow", "erfc", "lgamma")
+# LLVM adds calls to these where it sees fit. The last grows a large stack frame on Windows.
+_ADDED_BY_LLVM = ("trunc", "memcpy", "memmove", "memset", "bzero", "__chkstk")
 
 
 def target_machine() -> Any:
@@ -26,10 +28,12 @@ def target_machine() -> Any:
 @cache
 def entry_points(code: bytes) -> list[SimpleNamespace]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    if os.name == "nt":
+    if on_windows():
         llvm.load_library_permanently("ucrtbase.dll")
+        llvm.load_library_permanently("ntdll.dll")
+    called = [*_C_FUNCTIONS, *(name for name in _ADDED_BY_LLVM if name.encode() in code)]
     # LLVM ends the process at a symbol that it cannot find, so ask first.
-    if missing := [name for name in _C_FUNCTIONS if not llvm.address_of_symbol(name)]:
+    if missing := [name for name in called if not llvm.address_of_symbol(name)]:
         raise OSError(f"the C library's {missing} cannot be found")
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
