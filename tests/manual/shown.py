@@ -19,9 +19,9 @@ def _agree(shown, printed):
 
 def _pattern(passage):
     words = NUMBER.split(" ".join(passage.split()))
-    whole_number = rf"(?<![\d.])({NUMBER.pattern})"
-    # Looking ahead lets matches overlap, as they do in a row of numbers.
-    return re.compile(f"(?=({whole_number.join(map(re.escape, words))}))")
+    with_any_numbers = f"({NUMBER.pattern})".join(map(re.escape, words))
+    # It must not start inside a number. Looking ahead lets matches overlap, as in a row of numbers.
+    return re.compile(rf"(?<![\d.])(?=({with_any_numbers}))")
 
 
 def missing_from(printed, shown, sampled=False):
