@@ -5,7 +5,7 @@ import re
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePath
 
@@ -100,3 +100,17 @@ def require_writable(path: PathLike) -> None:
             target.open("r+b").close()
     except OSError as error:
         raise cannot_write(path, error) from error
+
+
+def require_not_an_input(path: PathLike, inputs: Iterable[str | None]) -> None:
+    if any(name and _same_file(path, name) for name in inputs):
+        raise InputError(
+            f"{path} is an input of this run, and would be replaced; choose another --out"
+        )
+
+
+def _same_file(one: PathLike, other: PathLike) -> bool:
+    try:
+        return Path(one).samefile(other)
+    except (OSError, ValueError):  # such as a bundled name
+        return False

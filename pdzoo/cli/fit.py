@@ -30,7 +30,7 @@ from pdzoo.cli.reading import reads_data
 from pdzoo.cli.segments import require_by, show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError
-from pdzoo.files import require_writable
+from pdzoo.files import require_not_an_input, require_writable
 from pdzoo.units import prior_list
 
 
@@ -103,7 +103,7 @@ def fit(
         from pdzoo.data.segments import read_segments
 
         check_settings(chosen, engine, seed, draws)
-        book = BookFolder(out) if out else None
+        book = BookFolder(out, inputs=[data, reference, macro]) if out else None
         segments, notes, _ = read_segments(data, by, reading)
         settings = {
             "model": script or describe_model(chosen),
@@ -119,6 +119,7 @@ def fit(
     portfolio = portfolio or chosen.read(data, **reading)
     if out:
         require_writable(out)
+        require_not_an_input(out, [data, reference, macro])
     found = fit(chosen, portfolio, engine=engine, seed=seed, draws=draws)
     if out:
         found.save(out)

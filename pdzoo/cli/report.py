@@ -14,7 +14,7 @@ from pdzoo.cli.segments import require_by, show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError
 from pdzoo.folders import mend, require_unblocked
-from pdzoo.folders.names import CONFIG, PAGE, WORKBOOK
+from pdzoo.folders.names import CONFIG, PAGE, SUMMARY, WORKBOOK
 from pdzoo.units import prior_list
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def report(
 ) -> None:
     """Fit the models that suit the data, check and compare them, write a report."""
     from pdzoo.models.script import names_code, read_script
-    from pdzoo.report.config import Config, load_config, require_replaceable
+    from pdzoo.report.config import FILES, Config, load_config, require_replaceable
 
     mend(out)  # first, since the config may be among the files to put back
     options = flags.options_from(option) | ({"formula": formula} if formula else {})
@@ -72,7 +72,8 @@ def report(
             f"trust that code, add {settings.model_flags()}"
         )
     require_by(settings.by, jobs, scheduler)
-    require_unblocked(out, [PAGE, WORKBOOK, CONFIG])
+    written = [PAGE, WORKBOOK, CONFIG, *([SUMMARY] if settings.by else [])]
+    require_unblocked(out, written, inputs=[getattr(settings, key) for key in FILES])
     require_replaceable(out)
     scripts = [read_script(text) for text in dict.fromkeys(model or []) if names_code(text)]
     if settings.by:

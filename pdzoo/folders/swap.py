@@ -5,6 +5,7 @@ Removing the marker commits them. Until then they can be undone, by this run or 
 """
 
 import json
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -114,7 +115,7 @@ def _undo(folder: Path) -> None:
     at = folder / MARKER
     try:
         for source, target in reversed(moves):
-            if target.exists() and not source.exists():
+            if os.path.lexists(target) and not os.path.lexists(source):
                 at = target if work in source.parents else source
                 move(target, source)
         at = folder / MARKER

@@ -4,6 +4,7 @@ xarray's own writer takes a second for each fit, most of it in looking up what i
 and imports Dask if that is installed. A report saves several fits, so h5py writes the usual trace.
 """
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
 
 
 def write_netcdf(tree: "DataTree", path: Path) -> None:
+    """Built in memory first, because HDF5 crashes the process when the disk is full."""
+    content = io.BytesIO()
+    _write_tree(tree, content)
+    path.write_bytes(content.getbuffer())
+
+
+def _write_tree(tree: "DataTree", content: Any) -> None:
     """With a checksum on the data, so that a damaged file is refused."""
     import h5py
 
@@ -22,9 +30,9 @@ def write_netcdf(tree: "DataTree", path: Path) -> None:
             node.path: {name: {"fletcher32": True} for name in node.data_vars}
             for node in tree.children.values()
         }
-        tree.to_netcdf(path, engine="h5netcdf", encoding=checked)
+        tree.to_netcdf(content, engine="h5netcdf", encoding=checked)
         return
-    with h5py.File(path, "w", track_order=True) as file:
+    with h5py.File(content, "w", track_order=True) as file:
         file.attrs.update(tree.attrs)
         for name, node in tree.children.items():
             _write_group(file.create_group(name, track_order=True), node.to_dataset())

@@ -42,9 +42,12 @@ def run_tasks(
     if jobs == 1 and not scheduler:
         yield from map(function, tasks)
         return
+    waiting = deque(tasks)
+    if not waiting:
+        return
     workers = Cluster(scheduler) if scheduler else LocalPool(jobs)
     with closing(workers):
-        yield from _dispatch(workers, function, deque(tasks), if_fatal)
+        yield from _dispatch(workers, function, waiting, if_fatal)
 
 
 def _dispatch(

@@ -56,9 +56,10 @@ class Cluster:
         self._had_workers = False
         self._empty_since: float | None = None
         # Dask logs pages of tracebacks for a loss that we state in one line.
-        self._logger = logging.getLogger("distributed.client")
-        self._log_level = self._logger.level
-        self._logger.setLevel(logging.CRITICAL)
+        loggers = map(logging.getLogger, ("distributed.client", "tornado.application"))
+        self._log_levels = {logger: logger.level for logger in loggers}
+        for logger in self._log_levels:
+            logger.setLevel(logging.CRITICAL)
 
     def _lost_scheduler(self) -> WorkersLost:
         return WorkersLost(
@@ -131,4 +132,5 @@ class Cluster:
     def close(self) -> None:
         with suppress(OSError):
             self._client.close(timeout=_WAIT_TO_CONNECT)
-        self._logger.setLevel(self._log_level)
+        for logger, level in self._log_levels.items():
+            logger.setLevel(level)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
@@ -15,6 +16,8 @@ _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 
 
 def _leave_with_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # or after Ctrl-C it would start its next task
+
     def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()

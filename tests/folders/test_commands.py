@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -136,3 +137,51 @@ def test_another_kind_of_run_sets_the_earlier_one_aside(cli):
     assert names("*.superseded") == {f"{name}.superseded" for name in SINGLE - {"pdzoo.sha256"}}
     cli(*ONE_DESK)
     assert not names("summary.csv") and not names("*/*.nc")
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "flags"),
+    [
+        ("fit", "summary.csv", ["--by", "desk", "--out", "."]),
+        ("report", "summary.csv", ["--by", "desk", "--out", "."]),
+        ("report", "report.html", ["--where", "desk=a", "--out", "."]),
+        ("fit", "book.csv", ["--where", "desk=a", "--out", "./book.csv"]),
+    ],
+)
+def test_an_input_is_never_replaced(cli, command, name, flags):
+    Path(name).write_text(BOOK)
+    cli(command, name, "--model", "binomial", *flags).refuses(name, "is an input of this run")
+    assert Path(name).read_text() == BOOK
+
+
+def test_a_mistyped_setting_does_not_cost_the_earlier_run(cli):
+    cli(*FITS, "binomial")
+    old = contents("out")
+    cli(*REPORT, "--by", "desk", "--prior", "pd=nonsense").refuses("nonsense")
+    cli(*REPORT, "--by", "desk", "--model", "binomail").refuses("binomail")
+    assert contents("out") == old
+
+
+@pytest.mark.slow
+def test_a_full_disk(cli):
+    resource = pytest.importorskip("resource")
+    cli(*ONE_DESK)
+    old = contents("out")
+    run = subprocess.run(
+        [sys.executable, "-m", "pdzoo", *map(str, ONE_DESK)],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 2 and "Traceback" not in run.stderr
+    assert "binomial.nc: File too large" in run.stderr and contents("out") == old
+
+
+@pytest.mark.slow
+def test_a_segment_that_kills_its_worker_fails_alone(cli):
+    Path("fatal.py").write_text(
+        "import os\ndef f(p):\n    p.defaults[0] and os._exit(9)\n    1 / 0"
+    )
+    outcome = cli("fit", "book.csv", "--by", "desk", "--model", "fatal.py:f", "--jobs", 2, "--json")
+    first, second = (row["message"] for row in outcome.json["rows"])
+    assert outcome.code == 2 and "its worker died twice" in first and "ZeroDivision" in second

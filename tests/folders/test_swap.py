@@ -49,6 +49,26 @@ def test_a_file_that_someone_has_changed_is_never_deleted(folder):
         assert not (folder / "vasicek.nc").exists() and (folder / name).read_text() == name
 
 
+def test_a_file_in_the_way_is_kept_unless_it_is_ours_and_unchanged(folder, capsys):
+    (folder / "report.xlsx").write_text("with my comments")
+    (folder / "ttc.nc").write_text("my own fit")
+    write(folder, NEW)
+    kept = {name: text for name, text in contents(folder).items() if "superseded" in name}
+    assert kept == {
+        "report.xlsx.superseded": b"with my comments",
+        "ttc.nc.superseded": b"my own fit",
+    }
+    assert "is kept as ttc.nc.superseded" in capsys.readouterr().err
+
+
+def test_a_link_is_put_back_too(folder):
+    (folder / "report.xlsx").rename(folder.parent / "shared.xlsx")
+    (folder / "report.xlsx").symlink_to("../shared.xlsx")
+    with held_open(folder / "ttc.nc"), pytest.raises(InputError):
+        write(folder, NEW)
+    assert (folder / "report.xlsx").is_symlink() and is_whole(folder)
+
+
 def test_a_kill_at_any_moment_is_mended(folder, tmp_path):
     old = contents(folder)
     with every_moment(folder, tmp_path / "killed") as moments:

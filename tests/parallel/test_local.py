@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from pdzoo import InputError
+from pdzoo import InputError, parallel
 from pdzoo.parallel import run_tasks
 from tests.parallel.tasks import failed, square
 
@@ -25,3 +25,8 @@ def test_a_script_without_a_guard_is_told_of_it(tmp_path):
     script.write_text("from pdzoo.parallel import run_tasks\nlist(run_tasks(abs, range(99), 2))")
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=60)
     assert "InputError: the workers cannot start" in run.stderr
+
+
+def test_no_worker_is_needed_when_nothing_is_left_to_do(monkeypatch):
+    monkeypatch.setattr(parallel, "Cluster", pytest.fail)
+    assert list(run_tasks(abs, [], scheduler="tcp://127.0.0.1:1")) == []

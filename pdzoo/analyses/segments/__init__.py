@@ -2,10 +2,9 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -81,14 +80,15 @@ def run_segments(
             tasks.append(task)
     if out:
         out.require_unblocked(task.name for task in tasks)
-    # One segment runs here first, so that local workers find its model compiled.
-    waiting = iter(tasks)
-    compile_first = settings["engine"] == "nuts" and not scheduler
-    here = islice(waiting, 1 if compile_first else 0)
-    elsewhere = run_tasks(_run, waiting, jobs, scheduler, if_fatal=_killed_its_workers)
-    results: Iterator[Any] = chain(map(_run, here), elsewhere)
+    # One segment goes ahead, so that the other local workers find its model compiled.
+    ahead = 1 if settings["engine"] == "nuts" and jobs > 1 else 0
+    results = (
+        result
+        for batch in (tasks[:ahead], tasks[ahead:])
+        for result in run_tasks(_run, batch, jobs, scheduler, if_fatal=_killed_its_workers)
+    )
     try:
-        with closing(elsewhere):
+        with closing(results):
             for record, files in track(results, len(tasks), "Segments"):
                 records[record["segment"]] = record
                 if out and "error" not in record:
@@ -98,8 +98,8 @@ def run_segments(
         if not out or not done:
             raise
         raise InputError(
-            f"{error}; {done} of {len(segments)} segments are finished and kept in {out.path}, so "
-            "the same command resumes"
+            f"{error}; {done} of {len(segments)} segments are finished and kept in {out.path} "
+            "for a resume"
         ) from error
     ordered = [records[name] for name in sorted(records)]
     if out:

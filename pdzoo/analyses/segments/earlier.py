@@ -21,7 +21,8 @@ def segment_record(folder: Path) -> Record | None:
 
 
 def _segment_folders(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("*-" + "[0-9a-f]" * 10) if path.is_dir())
+    named = folder.glob("*-" + "[0-9a-f]" * 10)
+    return sorted(path for path in named if path.is_dir() and not path.is_symlink())
 
 
 def _existing(folder: Path, names: Collection[str]) -> list[Path]:

@@ -1,12 +1,13 @@
 """The folder of a run by segment: a subfolder for each, and a summary of them all."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pdzoo.analyses.segments.earlier import segment_files, segment_record, unlisted_files
 from pdzoo.analyses.segments.records import Record, folder_name, summary_rows
 from pdzoo.data.writer import write_csv
+from pdzoo.errors import InputError
 from pdzoo.files import write_text
 from pdzoo.folders import is_whole, mend, replacing_files, require_unblocked
 from pdzoo.folders.names import SEGMENT_RECORD, SUMMARY, UNFINISHED
@@ -23,9 +24,11 @@ WriteIndex = Callable[[list[Record] | None, Path], None]
 class BookFolder:
     """Segments arrive one by one, so from the first to the last it says that it is unfinished."""
 
-    def __init__(self, path: Path, write_index: WriteIndex | None = None) -> None:
+    def __init__(
+        self, path: Path, write_index: WriteIndex | None = None, inputs: Sequence[str | None] = ()
+    ) -> None:
         mend(path)
-        require_unblocked(path, [SUMMARY])
+        require_unblocked(path, [SUMMARY], inputs)
         self.path, self._write_index, self._says_unfinished = path, write_index, False
 
     def finished(self, segment: str, fingerprint: str) -> Record | None:
@@ -58,9 +61,18 @@ class BookFolder:
                 self._write_index(None, new)
         self._says_unfinished = True
 
+    def _holds_results(self) -> bool:
+        return bool(segment_files(self.path) or list(self.path.glob("*.nc")))
+
     def finish(self, records: list[Record]) -> None:
         """A segment that has failed, or has left the book, keeps no earlier result as its own."""
         done = [record["segment"] for record in records if "error" not in record]
+        if records and not done and self._holds_results():
+            # A mistyped setting fails them all, and must not cost an earlier run.
+            raise InputError(
+                f"no segment could be run, so {self.path} is as it was; segment "
+                f"{records[0]['segment']}: {records[0]['error']}"
+            )
         stale = [*unlisted_files(self.path), *segment_files(self.path, but=done)]
         with replacing_files(self.path, stale) as new:
             write_csv(summary_rows(records, with_folder=True), new / SUMMARY)

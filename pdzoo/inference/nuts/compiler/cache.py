@@ -123,7 +123,7 @@ def _from_disk(blueprint: Blueprint, key: str, announce: bool) -> Program:
     place = folder()
     if fault := _fault_of(place):
         notice = f"It cannot be kept in {place}: {fault}. PDZOO_CACHE names another folder."
-        return _compile(blueprint, notice if announce else "")
+        return _compile(blueprint, notice)
     path = place / f"{blueprint.model.name}-{key}{_SUFFIX}"
     program = _read(path)
     if program is None:
