@@ -24,4 +24,4 @@ def track(items: Iterable[T], total: int, label: str, show: bool = True) -> Iter
     from rich.progress import track
 
     console = Console(stderr=True)
-    return track(items, label, total, console=console, disable=not (show and console.is_terminal))
+    return track(items, label, total, console=console) if show and console.is_terminal else items
