@@ -18,7 +18,7 @@ def write_netcdf(tree: "DataTree", path: Path) -> None:
     """Built in memory first, because HDF5 crashes the process when the disk is full."""
     content = io.BytesIO()
     _write_tree(tree, content)
-    path.write_bytes(content.getbuffer())
+    path.write_bytes(content.getvalue())
 
 
 def _write_tree(tree: "DataTree", content: Any) -> None:

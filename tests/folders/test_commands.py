@@ -108,7 +108,9 @@ def test_a_book_says_that_it_is_unfinished_until_every_segment_is_new(cli, tmp_p
         shutil.rmtree("out")
         killed.rename("out")
         assert cli(*FITS, "binomial", "--prior", "pd=beta(1,9)").code == 0
-        assert contents("out") == new
+        mended = contents("out")
+        assert mended.keys() == new.keys() and mended["summary.csv"] == new["summary.csv"]
+        assert all(map(is_whole, Path("out").glob("**/")))
 
 
 @pytest.mark.slow

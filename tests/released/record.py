@@ -20,6 +20,24 @@ GRADED = pdzoo.Portfolio(
 )
 RATES = DataFrame({"heat": [1, 2, 3, 4, 5, 6], "share": [0.02, 0.05, 0.03, 0.08, 0.07, 0.12]})
 MACRO = DataFrame({"year": range(2001, 2005), "gdp": [1.0, -2.0, 0.5, 2.0]})
+AGENCY = pdzoo.Portfolio(
+    sorted([*range(2001, 2005)] * 2),
+    [3000, 900] * 4,
+    [3, 21, 11, 58, 5, 30, 2, 17],
+    ["A", "B"] * 4,
+    source="simulated",
+)
+
+
+def independent_defaults(portfolio):
+    import pymc as pm
+
+    with pm.Model(coords={"year": portfolio.years}) as model:
+        pd = pm.Beta("pd", 1, 100)
+        pm.Binomial("defaults", portfolio.obligors, pd, observed=portfolio.defaults, dims="year")
+    return model
+
+
 FITS = {
     "binomial": (models.Binomial("conservative"), POOLED, "exact"),
     "vasicek": (models.Vasicek("beta(1,400)"), POOLED, "nuts"),
@@ -32,6 +50,10 @@ FITS = {
     "closest-portfolio": (models.ClosestPortfolio("moodys-ig"), POOLED, "nuts"),
     "beta-regression": (models.BetaRegression("gdp", MACRO), POOLED, "nuts"),
     "beta-regression-rates": (models.BetaRegression("share ~ heat"), RATES, "mle"),
+    "ttc": (models.ThroughTheCycle(), GRADED, "nuts"),
+    "ttc-informed": (models.ThroughTheCycle(reference=AGENCY, macro=MACRO), GRADED, "nuts"),
+    "migration": (models.Migration(), "simulated-transitions", "nuts"),
+    "own": (independent_defaults, POOLED, "nuts"),
 }
 REPORTS = {
     "pooled": "--grades A --pool --engine exact --draws 100 --prior pd=beta(1,400)",

@@ -14,11 +14,11 @@ import pdzoo
 from pdzoo.cli import app, main
 
 MEMBERS = {
-    "Fit": "summary save trace warn_if_unsound",
+    "Fit": "summary save trace idata priors warn_if_unsound",
     "Portfolio": "to_frame to_dict select pooled without_notches describe counts table rows "
     "order_warnings years labels calendar",
     "models.Model": "build priors options prior_texts describe_priors",
-    "priors.Prior": "support proper breaks pdf cdf quantile log_density arguments",
+    "priors.Prior": "support proper breaks pdf cdf quantile log_density arguments variable",
     "distributions.Vasicek": "dist",
     "distributions.MaxEntropy": "dist",
 }
@@ -34,6 +34,9 @@ COMMAND_LINES = [
     "compare vasicek.nc binomial.nc",
     "forecast vasicek.nc --years 2 --obligors 100",
     "capital vasicek.nc",
+    "capital vasicek.nc --best-estimate average --asset-class corporate",
+    "calibrate simulated-bank --method average",
+    "backtest simulated-bank --years 2022-2024 --development-year 2022",
     "elicit expert-low",
     "calibrate sp-2016-2017 --method ordered --method pluto-tasche",
     "what-if iqbal-ali",
@@ -56,7 +59,7 @@ def look_up(path):
 
 def public_names():
     names = list(pdzoo.__all__)
-    for module in ("models", "priors", "distributions"):
+    for module in ("models", "priors", "distributions", "plots"):
         names += [f"{module}.{name}" for name in look_up(module).__all__]
     return names + [f"{owner}.{name}" for owner, held in MEMBERS.items() for name in held.split()]
 

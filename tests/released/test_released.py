@@ -1,4 +1,4 @@
-"""What 0.1.0 offered and wrote keeps working. Its files come from `tests.released.record`."""
+"""What each release offered and wrote keeps working. Its files come from `tests.released.record`."""
 
 import json
 import shutil
@@ -12,9 +12,10 @@ from pandas.testing import assert_frame_equal
 import pdzoo
 from tests.released import survey
 
-RELEASE = Path(__file__).parent / "0.1.0"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
-FITS = json.loads((RELEASE / "fits.json").read_text())
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/interface.json"))
+INTERFACE = {x: json.loads((HERE / x / "interface.json").read_text()) for x in RELEASES}
+FITS = {x: json.loads((HERE / x / "fits.json").read_text()) for x in RELEASES}
 
 # These defaults now follow the asset class. A test below holds them to their released values.
 NOW_BY_CLASS = {
@@ -29,9 +30,17 @@ def as_now(name, released):
     return [NOW_BY_CLASS.get(x, x) for x in released] if name == "capital" else released
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_names_and_argument_positions(name):
-    released, now = as_now(name, INTERFACE["names"][name]), survey.arguments_of(name)
+def each(part):
+    return [(release, name) for release in RELEASES for name in INTERFACE[release][part]]
+
+
+def each_fit(wanted=lambda facts: True):
+    return [(x, name) for x in RELEASES for name, facts in FITS[x].items() if wanted(facts)]
+
+
+@pytest.mark.parametrize(("release", "name"), each("names"))
+def test_names_and_argument_positions(release, name):
+    released, now = as_now(name, INTERFACE[release]["names"][name]), survey.arguments_of(name)
     positional = [argument for argument in released if " POSITIONAL" in argument]
     assert now[: len(positional)] == positional
     # A keyword that is now optional can still be given.
@@ -40,44 +49,47 @@ def test_names_and_argument_positions(name):
     assert not [argument for argument in set(now) - set(released) if argument.endswith("required")]
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_flags(command):
-    released, now = as_now(command, INTERFACE["flags"][command]), survey.flags()[command]
+@pytest.mark.parametrize(("release", "command"), each("flags"))
+def test_flags(release, command):
+    released, now = as_now(command, INTERFACE[release]["flags"][command]), survey.flags()[command]
     # A flag that may now be repeated can still be given once.
     assert set(released) <= {*now, *(flag.replace(" repeatable ", " once ") for flag in now)}
     assert [x for x in now if x[0] != "-"] == [x for x in released if x[0] != "-"]
 
 
 def test_capital_without_an_asset_class_has_the_released_floor_and_lgd(cli):
-    fit = pdzoo.load(RELEASE / "ordered.nc")
+    fit = pdzoo.load(HERE / "0.1.0" / "ordered.nc")
     unset, given = pdzoo.capital(fit), pdzoo.capital(fit, floor=0.0005, lgd=0.45)
     assert_frame_equal(unset, given, check_exact=True)
     assert unset.attrs == given.attrs
-    command = "capital", RELEASE / "ordered.nc", "--json"
+    command = "capital", HERE / "0.1.0" / "ordered.nc", "--json"
     assert cli(*command).json == cli(*command, "--floor", 0.0005, "--lgd", 0.45).json
 
 
 @pytest.mark.slow
-def test_json_fields(cli):
+@pytest.mark.parametrize("release", RELEASES)
+def test_json_fields(cli, release):
     Path("desks.csv").write_text(survey.DESKS)
-    for line, fields in INTERFACE["json_fields"].items():
+    for line, fields in INTERFACE[release]["json_fields"].items():
         assert set(fields) <= survey.json_fields(survey.run(line)), line
 
 
 @pytest.mark.stack
-@pytest.mark.parametrize("name", FITS)
-def test_a_saved_fit_opens_whole(name, tmp_path):
-    fit = pdzoo.load(RELEASE / f"{name}.nc")
-    assert survey.contents(fit) == FITS[name]
+@pytest.mark.parametrize(("release", "name"), each_fit())
+def test_a_saved_fit_opens_whole(release, name, tmp_path):
+    fit = pdzoo.load(HERE / release / f"{name}.nc")
+    assert survey.contents(fit) == FITS[release][name]
     fit.save(tmp_path / "again.nc")
-    assert survey.contents(pdzoo.load(tmp_path / "again.nc")) == FITS[name]
+    assert survey.contents(pdzoo.load(tmp_path / "again.nc")) == FITS[release][name]
 
 
 @pytest.mark.slow
 @pytest.mark.stack
-@pytest.mark.parametrize("name", [name for name in FITS if FITS[name]["engine"] == "nuts"])
-def test_a_saved_fit_repeats(name):
-    old = pdzoo.load(RELEASE / f"{name}.nc")
+@pytest.mark.parametrize(
+    ("release", "name"), each_fit(lambda x: x["engine"] == "nuts" and x["class"] != "OwnModel")
+)
+def test_a_saved_fit_repeats(release, name):
+    old = pdzoo.load(HERE / release / f"{name}.nc")
     new = pdzoo.fit(old.model, old.portfolio, progress=False)
     assert_same_means(old.rows, vars(old.diagnostics), new.rows, vars(new.diagnostics))
     assert np.isfinite(pdzoo.compare([old, new], progress=False)["elpd_loo"]).all()
@@ -94,9 +106,9 @@ def assert_same_means(old_rows, old_checks, new_rows, new_checks):
         assert new["mean"] == pytest.approx(old["mean"], abs=4 * error_in_sds * new["sd"] + 1e-12)
 
 
-def repeat(name, cli):
-    shutil.copytree(RELEASE / name, name)
-    shutil.copy(RELEASE / "simulated.csv", ".")
+def repeat(release, name, cli):
+    shutil.copytree(HERE / release / name, name)
+    shutil.copy(HERE / release / "simulated.csv", ".")
     outcome = cli("report", "--config", f"{name}/analysis.toml", "--json")
     assert outcome.code == 0 and "has changed" not in outcome.err
     old, new = json.loads(Path(name, "printed.json").read_text()), outcome.json
@@ -105,15 +117,17 @@ def repeat(name, cli):
     return old, new
 
 
-def test_a_config_of_the_exact_engine_gives_the_same_numbers(cli):
-    old, new = repeat("pooled", cli)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_config_of_the_exact_engine_gives_the_same_numbers(cli, release):
+    old, new = repeat(release, "pooled", cli)
     for table in ("summary", "rows"):
         assert_frame_equal(DataFrame(new[table]), DataFrame(old[table]), rtol=1e-6, atol=1e-7)
 
 
 @pytest.mark.slow
 @pytest.mark.stack
-def test_a_config_of_nuts_gives_the_same_numbers(cli):
-    old, new = repeat("graded", cli)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_config_of_nuts_gives_the_same_numbers(cli, release):
+    old, new = repeat(release, "graded", cli)
     old_checks, new_checks = (run["diagnostics"][run["model"]] for run in (old, new))
     assert_same_means(old["summary"], old_checks, new["summary"], new_checks)
