@@ -40,6 +40,7 @@ def test_a_wrong_likelihood_in_the_graph_fails_the_report(cli, monkeypatch):
     assert "R-hat" not in outcome.out and "be trusted" not in Path("report/report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"rho": "beta(12.6,50.4)"}, {"steepness": 0.15}])
 def test_draws_under_another_prior_fail(fault):
     checked, second = cross_check(replace(graded_fit("ttc"), model=ThroughTheCycle(**fault)))
@@ -63,6 +64,7 @@ def test_the_second_computation_imports_no_graph_and_no_sampler():
         assert [line for line in imports if re.search(forbidden, line)] == []
 
 
+@pytest.mark.slow
 def test_the_evidence_is_that_of_plain_monte_carlo():
     """Which holds the prior's constants and the Jacobians to account too."""
     portfolio = pdzoo.Portfolio([1] * 3 + [2] * 3, [20] * 6, [0, 0, 2, 0, 1, 3], "ABC" * 2)

@@ -79,6 +79,7 @@ def test_without_correlation_it_is_clopper_and_pearson(defaults):
     assert [row.lower, row.upper] == pytest.approx(exact, rel=0.003)  # as the manual says
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("obligors", "defaults", "rho", "tau"),
     [

@@ -36,6 +36,7 @@ def test_the_two_tails_overlap_in_the_outcome(obligors, share, pd, rho):
     assert 0 <= test.correlated_p <= 1 and 1 - 1e-6 <= test.correlated_p + test.conservative_p <= 2
 
 
+@pytest.mark.slow
 def test_portfolio_tests_against_simulation(cli):
     portfolio, runs = pdzoo.read("simulated-bank", years="2005-2010"), 200_000
     rows = cli("backtest", "simulated-bank", "--years", "2005-2010", "--tau", 0.8, "--json").rows

@@ -203,6 +203,7 @@ def test_a_crisis_fails_a_model_with_a_factor_and_is_named():
     assert not found.poorly_covered.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("multiple", "above"), [(10, True), (0.02, False)])
 def test_a_recent_shift_fails_the_forward_run(multiple, above):
     found = run_forward(fit_of("ttc", replace(POOL, recent_multiple=multiple)))

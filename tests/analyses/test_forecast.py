@@ -20,6 +20,7 @@ def test_next_years_mean(data, prior, mean, engine):
     assert row["mean"] == pytest.approx(mean, abs=4 * row["sd"] / 6000**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit_innovation", [False, True])
 def test_forecast_from_a_stated_rate(unit_innovation):
     theta, rho, tau, last = 0.01, 0.1, 0.6, 0.03

@@ -16,6 +16,7 @@ from tests.reference import (
 pytestmark = pytest.mark.stack
 
 
+@pytest.mark.slow
 def test_the_built_model_is_the_papers():
     import pymc as pm
     from pymc.model.transform.conditioning import remove_value_transforms

@@ -8,6 +8,7 @@ from tests.reference import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 def test_convolution_model():
     portfolio = pdzoo.read("iqbal-ali")

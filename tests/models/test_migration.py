@@ -85,6 +85,7 @@ def test_sp_is_above_zero_and_in_order_at_each_horizon():
     assert (np.diff(draws_of(fit.trace, "pd")) > 0).all()
 
 
+@pytest.mark.slow
 def test_the_forecast_summarises_the_powers_of_each_draw():
     fit = sp_fit()
     matrices = draws_of(fit.trace, "transition")
@@ -197,6 +198,7 @@ def test_what_it_cannot_take(cli):
         Migration().build(table(np.ones((41, 42), int)))
 
 
+@pytest.mark.slow
 def test_a_history_is_fitted_compared_and_saved(tmp_path):
     obligors = true.simulate(3, count=300)
     history = pdzoo.read(true.as_actions(obligors))

@@ -74,6 +74,7 @@ def test_json_fields(cli, release):
         assert set(fields) <= survey.json_fields(survey.run(line)), line
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize(("release", "name"), each_fit())
 def test_a_saved_fit_opens_whole(release, name, tmp_path):

@@ -34,6 +34,7 @@ def test_a_pool_that_fits():
     assert "with 7 defaults in 2010-2014" in render("", [found.section])
 
 
+@pytest.mark.slow
 def test_each_failure_warns_and_says_what_to_do():
     found = checked("ordered", replace(GRADED, own_factor=True))
     assert outcomes(found)[:2] == [FAILED, FAILED]

@@ -50,6 +50,7 @@ def assert_reconciled(portfolio, frame):
         assert tallies["default_events"]["used"] == sum(portfolio.defaults)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", PLAIN)
 def test_the_plain_forms_are_read(form, tmp_path):
     for seed in SEEDS:
@@ -136,6 +137,7 @@ def test_segments_follow_obligors_that_move(form):
             assert any("leaves out hold defaults" in note for note in notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["actions", "quarterly snapshots", "monthly snapshots"])
 def test_windows(form, cli):
     obligors = true.simulate(1)

@@ -96,6 +96,7 @@ CORNERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corner", CORNERS)
 def test_hard_corners_against_the_judge(corner):
     priors, counts, likelihood, axes = CORNERS[corner]
