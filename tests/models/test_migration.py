@@ -98,6 +98,7 @@ def test_the_forecast_summarises_the_powers_of_each_draw():
     assert list(pdzoo.forecast(fit, 2)["year"]) == [1] * 7 + [2] * 7
 
 
+@pytest.mark.slow
 def test_where_the_order_binds_the_two_grades_share_their_rate():
     fit = fit_of(SP * 10_000, SP_GRADES, draws=500)
     assert fit.diagnostics.ok
@@ -121,6 +122,7 @@ def test_sparse_tables_are_sound(counts):
     assert draws_of(fit.trace, "transition").sum(-1) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_vanishing_dispersion_is_no_trap():
     """Rounding error there could lie far above the mode, and hold a chain."""
     counts, grades_down = SP[:, :-1], np.arange(7) - np.arange(7)[:, None]
@@ -132,6 +134,7 @@ def test_a_vanishing_dispersion_is_no_trap():
     )
 
 
+@pytest.mark.slow
 def test_a_crossing_is_told():
     # The best grade falls straight to the worst, and the middle one stays.
     counts = np.array([[7000, 0, 2990, 10], [0, 9900, 0, 100], [0, 0, 7000, 3000]]) * 3

@@ -1,4 +1,4 @@
-"""What each release offered and wrote keeps working. Its files come from `tests.released.record`."""
+"""What each release offered and wrote keeps working. `tests.released.record` wrote the files."""
 
 import json
 import shutil
