@@ -46,9 +46,8 @@ def main():
             fit_command(folder, 20), env=environment, stdout=subprocess.DEVNULL
         ) as run:
             while run.poll() is None:
-                seen |= {
-                    (file.stat().st_ino, file.stat().st_mtime_ns) for file in cache.glob("*-model")
-                }
+                written = [file.stat() for file in cache.glob("ar1-*")]
+                seen |= {(file.st_ino, file.st_mtime_ns) for file in written}
                 time.sleep(0.02)
         state(
             "compilations for 20 segments by NUTS",

@@ -10,6 +10,7 @@ import os
 import stat
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -90,7 +91,8 @@ def _read(path: Path) -> Program | None:
     if checksum != _checksum(path, content):
         return None
     with suppress(OSError):
-        os.utime(path)  # the files that were used longest ago are dropped first
+        # The files that were used longest ago are dropped first, and few disks record a read.
+        os.utime(path, ns=(time.time_ns(), path.stat().st_mtime_ns))
     header, _, code = content.partition(b"\n")
     return Program(code, **json.loads(header))
 
@@ -105,7 +107,7 @@ def _write(path: Path, program: Program) -> None:
             file.write(_checksum(path, content) + b"\n" + content)
         move(Path(scratch), path)
     with suppress(OSError):
-        files = sorted(path.parent.glob(f"*{_SUFFIX}"), key=lambda file: file.stat().st_mtime)
+        files = sorted(path.parent.glob(f"*{_SUFFIX}"), key=lambda file: file.stat().st_atime)
         for old in files[:-_MOST_FILES]:
             old.unlink(missing_ok=True)
 
