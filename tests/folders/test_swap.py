@@ -62,8 +62,8 @@ def test_a_file_in_the_way_is_kept_unless_it_is_ours_and_unchanged(folder, capsy
 
 
 def test_a_link_is_put_back_too(folder):
-    (folder / "report.xlsx").rename(folder.parent / "shared.xlsx")
-    (folder / "report.xlsx").symlink_to("../shared.xlsx")
+    (folder / "report.xlsx").rename(folder.parent / "elsewhere.xlsx")
+    (folder / "report.xlsx").symlink_to("../elsewhere.xlsx")
     with held_open(folder / "ttc.nc"), pytest.raises(InputError):
         write(folder, NEW)
     assert (folder / "report.xlsx").is_symlink() and is_whole(folder)
