@@ -10,6 +10,7 @@ _IMPORTED_AT = time.time()  # the compiler's cache distrusts source files that c
 if TYPE_CHECKING:
     from pdzoo.analyses.backtest import backtest as backtest
     from pdzoo.analyses.calibrate import calibrate as calibrate
+    from pdzoo.analyses.calibrate.what_if import what_if as what_if
     from pdzoo.analyses.capital import capital as capital
     from pdzoo.analyses.compare import compare as compare
     from pdzoo.analyses.elicit import elicit as elicit
@@ -17,11 +18,11 @@ if TYPE_CHECKING:
     from pdzoo.analyses.sensitivity import sensitivity as sensitivity
     from pdzoo.analyses.stress import stress as stress
     from pdzoo.analyses.study import study as study
-    from pdzoo.analyses.what_if import what_if as what_if
     from pdzoo.data import Portfolio as Portfolio
     from pdzoo.data import read as read
     from pdzoo.errors import DiagnosticsWarning as DiagnosticsWarning
     from pdzoo.errors import InputError as InputError
+    from pdzoo.findings import Finding as Finding
     from pdzoo.inference.engines import fit as fit
     from pdzoo.inference.result import Fit as Fit
     from pdzoo.inference.result import load as load
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `pdzoo --help` imports no numerical library.
 _HOMES = {
     "DiagnosticsWarning": "errors",
+    "Finding": "findings",
     "Fit": "inference.result",
     "InputError": "errors",
     "Portfolio": "data",
@@ -44,7 +46,7 @@ _HOMES = {
     "fit": "inference.engines",
     "load": "inference.result",
     "read": "data",
-    "what_if": "analyses.what_if",
+    "what_if": "analyses.calibrate.what_if",
 }
 _MODULES = ("distributions", "models", "plots", "priors")
 __all__ = list(_HOMES)

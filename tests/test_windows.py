@@ -16,7 +16,7 @@ from pdzoo.cli import main
 from pdzoo.folders.names import fit_file
 from pdzoo.inference.nuts.compiler import cache, native
 from pdzoo.parallel import local, run_tasks
-from pdzoo.report import config
+from pdzoo.pipeline import config
 from tests.cli.test_usage import COMMANDS
 from tests.folders.faults import failing_renames, held_open
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import pdzoo
 from pdzoo.analyses.calibrate import METHODS
-from pdzoo.analyses.long_run import pd_rows
+from pdzoo.inference.posterior import pd_rows
 from pdzoo.models import ThroughTheCycle
 
 JEFFREYS = "binomial (Jeffreys), each grade alone"

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.accuracy.books import YEARS, draw_books, portfolio_of
 from benchmarks.accuracy.estimators import quiet_fit
-from pdzoo.analyses.long_run import pd_rows
 from pdzoo.data.columns import Columns
+from pdzoo.inference.posterior import pd_rows
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.models import ThroughTheCycle
 from pdzoo.models.outside_findings import CONTRADICTS

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.accuracy.books import portfolio_of
 from benchmarks.accuracy.estimators import quiet_fit
-from pdzoo.analyses.long_run import pd_rows
+from pdzoo.inference.posterior import pd_rows
 
 
 def truth_above_q95(book):

@@ -7,7 +7,7 @@ import numpy as np
 from pandas import DataFrame, concat
 
 from pdzoo.analyses.forecast import forecast
-from pdzoo.analyses.scenarios import (
+from pdzoo.analyses.forecast.scenarios import (
     WEIGHTED,
     every_series,
     extrapolations,

@@ -9,7 +9,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import betaincinv, ndtr
 
-from pdzoo.analyses.curves.prudent import Dependence, bound
+from pdzoo.analyses.calibrate.prudent import Dependence, bound
 from pdzoo.data import Portfolio, read
 from pdzoo.defaults import BACKTEST_RHO, BACKTEST_TAU, SEED, STUDY_RUNS
 from pdzoo.errors import (

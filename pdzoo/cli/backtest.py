@@ -45,8 +45,8 @@ def backtest(
     """Test assigned PDs (a pd column) against the outcomes, with each test's power."""
     from pdzoo.analyses.backtest import backtest
     from pdzoo.data import read
-    from pdzoo.report.backtest import calibration_rows, ranking_findings, ranking_rows
-    from pdzoo.report.tables import rows_of
+    from pdzoo.render.backtest import calibration_rows, ranking_findings, ranking_rows
+    from pdzoo.render.tables import rows_of
 
     def given(text: str | None, flag: str) -> float | None:
         return None if text is None else rate(text, flag)

@@ -37,10 +37,10 @@ def calibrate(
 ) -> None:
     """A PD per grade by several methods, side by side."""
     from pdzoo.analyses.calibrate import calibrate
-    from pdzoo.analyses.curves.layout import average_in_full
+    from pdzoo.analyses.calibrate.layout import average_in_full
     from pdzoo.data import read
-    from pdzoo.report.methods_table import for_reading
-    from pdzoo.report.tables import rows_of
+    from pdzoo.render.methods_table import for_reading
+    from pdzoo.render.tables import rows_of
 
     table = calibrate(
         read(data, **reading),

@@ -19,7 +19,7 @@ def compare(
     """Rank saved fits of the same data."""
     from pdzoo.analyses.compare import compare
     from pdzoo.inference.result import load
-    from pdzoo.report.tables import rows_of
+    from pdzoo.render.tables import rows_of
 
     loaded = {file: load(file) for file in files}
     names = [fit.model.name for fit in loaded.values()]

@@ -9,7 +9,7 @@ from pdzoo.cli.options import Json, Reading
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
-from pdzoo.report.tables import as_rates
+from pdzoo.render.tables import as_rates
 
 if TYPE_CHECKING:
     from pdzoo.data import Portfolio

@@ -24,7 +24,7 @@ def elicit(
     from pdzoo.analyses.elicit import elicit
     from pdzoo.files import write_bytes
     from pdzoo.priors import Fixed, MaxEntropy, Prior, parse
-    from pdzoo.report.tables import rows_of
+    from pdzoo.render.tables import rows_of
     from pdzoo.units import fraction, percent
 
     parsed = parse(prior)

@@ -97,10 +97,10 @@ def fit(
     script = read_script(model) if names_code(model) else None
     chosen = as_model(script) if script else make_model(model, priors_from(prior), options)
     if by:
-        from pdzoo.analyses.segments import fit_job, run_segments
-        from pdzoo.analyses.segments.folder import BookFolder
-        from pdzoo.analyses.segments.records import priors_by_model
         from pdzoo.data.segments import read_segments
+        from pdzoo.pipeline.segments import fit_job, run_segments
+        from pdzoo.pipeline.segments.folder import BookFolder
+        from pdzoo.pipeline.segments.records import priors_by_model
 
         check_settings(chosen, engine, seed, draws)
         book = BookFolder(out, inputs=[data, reference, macro]) if out else None

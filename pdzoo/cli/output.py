@@ -10,7 +10,7 @@ import typer
 
 from pdzoo.display import aligned, printable
 from pdzoo.progress import say
-from pdzoo.report.tables import Rows, layout, rows_of
+from pdzoo.render.tables import Rows, layout, rows_of
 from pdzoo.units import prior_list
 
 CHECKS_FAILED = 3

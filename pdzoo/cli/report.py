@@ -19,7 +19,7 @@ from pdzoo.units import prior_list
 
 if TYPE_CHECKING:
     from pdzoo.models.script import Script
-    from pdzoo.report.config import Config
+    from pdzoo.pipeline.config import Config
 
 
 @reads_data
@@ -52,7 +52,7 @@ def report(
 ) -> None:
     """Fit the models that suit the data, check and compare them, write a report."""
     from pdzoo.models.script import names_code, read_script
-    from pdzoo.report.config import FILES, Config, load_config, require_replaceable
+    from pdzoo.pipeline.config import FILES, Config, load_config, require_replaceable
 
     mend(out)  # first, since the config may be among the files to put back
     options = flags.options_from(option) | ({"formula": formula} if formula else {})
@@ -87,11 +87,11 @@ def _hashes(**inputs: Any) -> dict[str, str]:
 
 
 def _single(config: "Config", scripts: list["Script"], out: Path, as_json: bool) -> None:
-    from pdzoo.analyses.long_run import pd_rows
     from pdzoo.data.reader import read_with_reference
-    from pdzoo.report import average, folder, sections
-    from pdzoo.report.contents import make_report
-    from pdzoo.report.tables import rows_of
+    from pdzoo.inference.posterior import pd_rows
+    from pdzoo.render import average, folder, sections
+    from pdzoo.render.contents import make_report
+    from pdzoo.render.tables import rows_of
 
     own, reference = read_with_reference(
         config.data, config.reference, config.reference_grades, config.read
@@ -134,14 +134,14 @@ def _by_segment(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    from pdzoo.analyses.segments import run_segments
-    from pdzoo.analyses.segments.folder import BookFolder
-    from pdzoo.analyses.segments.records import priors_by_model
     from pdzoo.data.reader import read_reference
     from pdzoo.data.segments import read_segments
-    from pdzoo.report import folder
-    from pdzoo.report.config import FILES
-    from pdzoo.report.in_force import with_defaults
+    from pdzoo.pipeline.config import FILES
+    from pdzoo.pipeline.in_force import with_defaults
+    from pdzoo.pipeline.segments import run_segments
+    from pdzoo.pipeline.segments.folder import BookFolder
+    from pdzoo.pipeline.segments.records import priors_by_model
+    from pdzoo.render import folder
 
     whole = {key: value for key, value in config.read.items() if key not in ("grades", "pool")}
     segments, notes, sha256 = read_segments(config.data, config.by or "", whole)

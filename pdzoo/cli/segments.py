@@ -19,7 +19,7 @@ def require_by(by: str | None, jobs: int, scheduler: str | None) -> None:
 def show_segments(
     records: list[Any], kept: int, notes: list[str], out: Path | None, as_json: bool, **fields: Any
 ) -> None:
-    from pdzoo.analyses.segments.records import prior_lines, segment_notes, summary_rows
+    from pdzoo.pipeline.segments.records import prior_lines, segment_notes, summary_rows
 
     rows = summary_rows(records, with_folder=out is not None)
     failed = [record for record in records if "error" in record]

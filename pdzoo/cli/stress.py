@@ -44,7 +44,7 @@ def stress(
     from pdzoo.analyses.stress import stress
     from pdzoo.data.reader import companion, read_columns, read_with_reference
     from pdzoo.inference.result import load
-    from pdzoo.report.tables import rows_of
+    from pdzoo.render.tables import rows_of
 
     stressed: Any
     borrowed: Any

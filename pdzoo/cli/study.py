@@ -43,7 +43,7 @@ def study(
     """Simulate portfolios like this one and score the estimators."""
     from pdzoo.analyses.study import study
     from pdzoo.data.reader import read_with_reference
-    from pdzoo.report.tables import rows_of
+    from pdzoo.render.tables import rows_of
 
     own, borrowed = read_with_reference(data, reference, flags.listed(reference_grades), reading)
     table = study(

@@ -10,9 +10,9 @@ def what_if(
     data: Data, keep_zero: KeepZero = False, as_json: Json = False, *, reading: Reading
 ) -> None:
     """Iqbal and Ali's scenarios for the convolution method."""
-    from pdzoo.analyses.what_if import what_if
+    from pdzoo.analyses.calibrate.what_if import what_if
     from pdzoo.data import read
-    from pdzoo.report.tables import grades_across, rows_of
+    from pdzoo.render.tables import grades_across, rows_of
 
     table = what_if(read(data, **reading), keep_zero=keep_zero)
     show(rows_of(table), as_json, shown=grades_across(table, "scenario", "pd"), **table.attrs)

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
 from pdzoo.maths import Tensor, normal
-from pdzoo.maths.vasicek import level_and_loading
+from pdzoo.maths.vasicek import intercept_and_loading
 
 
 def conditional_pd(pd: Any, rho: Any, factor: Any) -> Tensor:
@@ -34,18 +34,18 @@ def conditional_pd(pd: Any, rho: Any, factor: Any) -> Tensor:
     >>> round(float(conditional_pd(0.01, 0.2, -1.0).eval()), 4)
     0.0178
     """
-    level, loading = level_and_loading(normal.quantile(pd), *_doubles(rho))
-    return normal.cdf(pt.clip(level - loading * pt.as_tensor(factor), -37.0, 8.0))
+    intercept, loading = intercept_and_loading(normal.quantile(pd), *_doubles(rho))
+    return normal.cdf(pt.clip(intercept - loading * pt.as_tensor(factor), -37.0, 8.0))
 
 
 def _random(pd: Tensor, rho: Tensor, size: Tensor) -> Tensor:
-    return normal.cdf(pm.Normal.dist(*level_and_loading(normal.quantile(pd), rho), size=size))
+    return normal.cdf(pm.Normal.dist(*intercept_and_loading(normal.quantile(pd), rho), size=size))
 
 
 def _standardised(value: Tensor, pd: Tensor, rho: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    level, loading = level_and_loading(normal.quantile(pd), rho)
+    intercept, loading = intercept_and_loading(normal.quantile(pd), rho)
     probit = normal.quantile(pt.switch((value > 0) & (value < 1), value, 0.5))
-    return probit, (probit - level) / loading, loading
+    return probit, (probit - intercept) / loading, loading
 
 
 def _checked(result: Tensor, pd: Tensor, rho: Tensor) -> Tensor:

@@ -18,6 +18,7 @@ from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.nuts.sampler import CHAINS
+from pdzoo.inference.posterior import require_pd_variable
 from pdzoo.inference.profile import maximise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, has_fast_route, route_for
@@ -80,13 +81,41 @@ def fit(
     >>> fit.diagnostics.ok, list(fit.summary()["parameter"])
     (True, ['pd', 'rho', 'tau'])
     """
-    model = as_model(model)
+    return prepare_fit(as_model(model), portfolio, engine, seed, draws).run(progress)
+
+
+@dataclass(frozen=True)
+class PreparedFit:
+    """A model that has accepted its data and its settings, before any time is spent on them."""
+
+    route: Route
+    engine: str
+    seed: int
+    draws: int
+
+    @property
+    def model(self) -> Model:
+        return self.route.model
+
+    @property
+    def portfolio(self) -> Portfolio:
+        return self.route.portfolio
+
+    def require_pd(self) -> None:
+        require_pd_variable(self.model.name, self.route.dims.get("pd"), self.portfolio)
+
+    def run(self, progress: bool) -> Fit:
+        return fit_route(self.route, self.engine, self.seed, self.draws, progress)
+
+
+def prepare_fit(model: Model, portfolio: Any, engine: str, seed: int, draws: int) -> PreparedFit:
     check_settings(model, engine, seed, draws)
-    return fit_route(route_for(model, portfolio), engine, int(seed), int(draws), progress)
+    route = route_for(model, portfolio)
+    require_engine(route, engine)
+    return PreparedFit(route, engine, int(seed), int(draws))
 
 
 def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) -> Fit:
-    require_engine(route, engine)
     if engine == "mle":
         found = _by_maximum_likelihood(route)
     elif engine == "nuts" and route.sampled:

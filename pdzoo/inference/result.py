@@ -1,6 +1,7 @@
 """The result of fitting a model, and its file."""
 
 import json
+import os
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
@@ -13,6 +14,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.columns import Rates
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike, replacing
+from pdzoo.findings import Finding
 from pdzoo.inference.diagnostics import Diagnostics
 from pdzoo.inference.netcdf import write_netcdf
 from pdzoo.inference.trace import for_arviz
@@ -58,6 +60,8 @@ class Fit:
         What a reader of the results must know.
     versions : dict
         Of pdzoo and the libraries that made the fit.
+    findings : list of Finding
+        What a reader may have to act on, the serious ones first.
 
     Examples
     --------
@@ -78,6 +82,7 @@ class Fit:
     log_likelihood: float | None = None
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
 
     def _shown(self) -> tuple[str, list[str], list[list[str]], list[str]]:
         cells = [parameter_texts(row) for row in self.rows]
@@ -160,6 +165,18 @@ def _saved_model(facts: dict[str, Any]) -> Model:
     if "own_model" in facts:
         return OwnModel(str(facts["own_model"]["label"]), dict(facts["own_model"]["texts"]))
     return make_model(**facts["model"])
+
+
+def as_fit(given: "Fit | PathLike") -> Fit:
+    """A fit, or the one that is saved at a path."""
+    if isinstance(given, str | os.PathLike):
+        return load(given)
+    if not isinstance(given, Fit):
+        raise InputError(
+            f"the fit is a {type(given).__name__}; give what pdzoo.fit returns, or the path of a "
+            "saved fit"
+        )
+    return given
 
 
 def load(path: PathLike) -> Fit:

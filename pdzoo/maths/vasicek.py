@@ -1,4 +1,4 @@
-"""The one-factor model: a year's default rate is Phi(level - loading * factor)."""
+"""The one-factor model: a year's default rate is Phi(intercept - loading * factor)."""
 
 from typing import Any
 
@@ -10,14 +10,14 @@ from pdzoo.maths import Array
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-def level_and_loading(threshold: Any, rho: Any) -> tuple[Any, Any]:
+def intercept_and_loading(threshold: Any, rho: Any) -> tuple[Any, Any]:
     """From threshold = Phi^-1(pd) and rho. Works on arrays and on PyTensor variables."""
     return threshold / (1 - rho) ** 0.5, (rho / (1 - rho)) ** 0.5
 
 
 def default_rate(pd: Any, rho: Any, factor: Any) -> Array:
-    level, loading = level_and_loading(ndtri(pd), rho)
-    return ndtr(level - loading * factor)
+    intercept, loading = intercept_and_loading(ndtri(pd), rho)
+    return ndtr(intercept - loading * factor)
 
 
 def yearly_rates(pd: Array, rho: Array, factor: Array) -> Array:

@@ -53,6 +53,8 @@ class Model:
     name: ClassVar[str] = "model"
     by_grade: ClassVar[bool] = False
     takes_totals: ClassVar[bool] = False  # whether counts summed over several years will do
+    gives_pd: ClassVar[bool] = True  # whether it estimates a long-run PD
+    migrates: ClassVar[bool] = False  # whether its obligors move between grades
 
     def __init_subclass__(cls) -> None:
         # A subclass is another model, so it must not pass under its parent's name.
@@ -132,6 +134,19 @@ class Model:
                     f"Without obligors, the PD of {empty} rests on the prior and the other grades."
                 )
         return cautions
+
+    @property
+    def borrows(self) -> tuple[str, ...]:
+        """The options, of reference and macro, from which its curve or its cycle learns."""
+        return ()
+
+    def without(self, source: str) -> "Model":
+        """The same model, but for one of the sources that it borrows from."""
+        raise NotImplementedError
+
+    def matches(self, portfolio: Portfolio) -> list[str | None] | None:
+        """The reference's grade for each of the portfolio's, if its PDs are borrowed."""
+        return None
 
     @classmethod
     def prior_fields(cls) -> list[str]:

@@ -61,6 +61,7 @@ class BetaRegression(Model):
     """
 
     name: ClassVar[str] = "beta-regression"
+    gives_pd: ClassVar[bool] = False
     formula: str = "1"
     macro: Any = None
     mean_sd: float = 2.5

@@ -74,6 +74,7 @@ class Migration(Model):
     """
 
     name: ClassVar[str] = "migration"
+    migrates: ClassVar[bool] = True
     by_grade: ClassVar[bool] = True
     takes_totals: ClassVar[bool] = True
     pd: Prior = DEFAULT_PD

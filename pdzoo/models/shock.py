@@ -54,6 +54,7 @@ class Shock(Model):
     """
 
     name: ClassVar[str] = "shock"
+    gives_pd: ClassVar[bool] = False
     pd: Prior | None = None
     rho: Prior = _RHO
 

@@ -57,8 +57,17 @@ def defaults_of(name: str) -> dict[str, Any]:
     }
 
 
+def by_field(priors: Mapping[str, Any]) -> dict[str, Any]:
+    """With the prior that a fit with grades prints as level under the name of its field, pd."""
+    if {"level", "pd"} <= set(priors):
+        raise InputError(
+            f"level={priors['level']} and pd={priors['pd']} set the same prior; keep one"
+        )
+    return {"pd" if name == "level" else name: prior for name, prior in priors.items()}
+
+
 def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any]) -> Model:
-    known = settings_of(name)
+    known, priors = settings_of(name), by_field(priors)
     for kind, given, choices in zip(("parameter", "option"), (priors, options), known, strict=True):
         for key in given:
             if key not in choices:

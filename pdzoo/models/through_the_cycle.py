@@ -31,6 +31,7 @@ from pdzoo.priors import Beta, Prior
 
 # docs/models/ttc.md gives the reason for each number.
 USUAL_RHO, USUAL_TAU = Beta(3, 24), Beta(2, 3)
+_GOES_WITH = {"reference": "mapping", "macro": "formula"}
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,14 @@ class ThroughTheCycle(Model):
     def informed(self) -> bool:
         """Whether it draws on anything besides the portfolio's own counts."""
         return self.reference is not None or self.macro is not None
+
+    @property
+    def borrows(self) -> tuple[str, ...]:
+        return tuple(source for source in _GOES_WITH if getattr(self, source) is not None)
+
+    def without(self, source: str) -> "ThroughTheCycle":
+        dropped: dict[str, Any] = {source: None, _GOES_WITH[source]: None}
+        return replace(self, **dropped)
 
     def matches(self, portfolio: Portfolio) -> list[str | None] | None:
         """The reference's grade for each of the portfolio's, if its PDs are borrowed."""

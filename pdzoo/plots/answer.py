@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdzoo.analyses.long_run import pd_rows
+from pdzoo.inference.posterior import pd_rows
 from pdzoo.inference.result import Fit
 from pdzoo.plots.canvas import (
     BLUE,

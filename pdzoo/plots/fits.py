@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
+from pdzoo.inference.posterior import pd_rows, require_pd
 from pdzoo.inference.result import Fit, require_draws
 from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of, draws_of, outcome_of

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 import pdzoo
 from pdzoo import distributions
-from pdzoo.analyses.agreement import cross_check
+from pdzoo.inference.agreement import cross_check
 from pdzoo.inference.importance import density, sampler
 from pdzoo.inference.routes import route_for
 from pdzoo.models import OrderedAR1, ThroughTheCycle

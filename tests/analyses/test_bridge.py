@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import beta
 
 import pdzoo
-from pdzoo.analyses.bridge import STEPS, bridge
+from pdzoo.analyses.average.bridge import STEPS, bridge
 from pdzoo.models import AR1, Binomial
 from tests.reference import AWKWARD_SCALES, history, pds, table_1
 

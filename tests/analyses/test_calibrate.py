@@ -9,9 +9,9 @@ from scipy import optimize, stats
 from scipy.special import expit, ndtr, ndtri
 
 import pdzoo
-from pdzoo.analyses import count_cdf
-from pdzoo.analyses.curves.power import accuracy_ratio
-from pdzoo.analyses.curves.scaling import scale_to
+from pdzoo.analyses.calibrate.power import accuracy_ratio
+from pdzoo.analyses.calibrate.scaling import scale_to
+from pdzoo.maths import count_cdf
 from pdzoo.maths.convolution import implied_pd
 from tests.reference import AWKWARD_SCALES, scale
 

@@ -155,7 +155,7 @@ def test_the_panel_is_the_model(model, data):
     unseen = given_other_years(replace(one, obligors=0 * one.obligors, defaults=0 * one.defaults))
     year = predict_year(one, unseen, np.ones(1), 3, rng)
     shift = 0 if one.offset is None else one.offset[3]
-    rates = stats.norm.cdf((one.level[:, 0] + shift) / np.hypot(1, one.loading))
+    rates = stats.norm.cdf((one.intercept[:, 0] + shift) / np.hypot(1, one.loading))
     error = year.totals.std() / len(year.totals) ** 0.5
     assert abs(year.mean[-1] - one.obligors[3] @ rates) < ERRORS * error
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pdzoo
-from pdzoo.analyses import refits
+from pdzoo.analyses.compare import refits
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from tests.reference import TABLE_1, fitted, graded_fit, history, table_1

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pdzoo
-from pdzoo.analyses import count_cdf
+from pdzoo.maths import count_cdf
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from tests.reference import history
 

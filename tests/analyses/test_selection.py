@@ -1,7 +1,7 @@
 import pytest
 
 import pdzoo
-from pdzoo.analyses.selection import Plan, investigate
+from pdzoo.pipeline.selection import Plan, investigate
 from tests.reference import (
     history,
     row_of,

@@ -11,7 +11,7 @@ import pdzoo
 from benchmarks.accuracy import outside
 from benchmarks.accuracy.books import portfolio_of
 from benchmarks.measure import simulated
-from pdzoo.analyses.outside import harshness_of_window
+from pdzoo.analyses.borrowing import harshness_of_window
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths.vasicek import default_rate

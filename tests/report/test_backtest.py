@@ -1,8 +1,8 @@
 import pdzoo
-from pdzoo.report.backtest import backtest_section
-from pdzoo.report.blocks import Table, Text
-from pdzoo.report.page import render
-from pdzoo.report.workbook import workbook
+from pdzoo.render.backtest import backtest_section
+from pdzoo.render.blocks import Table, Text
+from pdzoo.render.page import render
+from pdzoo.render.workbook import workbook
 from tests.reference import scale
 
 

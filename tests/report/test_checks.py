@@ -9,9 +9,9 @@ from pdzoo.analyses.checks.outcome import Outcome
 from pdzoo.analyses.checks.split import check_split
 from pdzoo.models import ClosestPortfolio
 from pdzoo.models.own import OwnModel
-from pdzoo.report.blocks import Picture, Table
-from pdzoo.report.checks import checks
-from pdzoo.report.page import render
+from pdzoo.render.blocks import Picture, Table
+from pdzoo.render.checks import checks
+from pdzoo.render.page import render
 
 PASSED, FAILED, INCONCLUSIVE, NOT_MADE = Outcome
 

@@ -8,13 +8,13 @@ import pytest
 from pandas import DataFrame
 
 import pdzoo
-from pdzoo.analyses.long_run import pd_rows
+from pdzoo.inference.posterior import pd_rows
 from pdzoo.models.outside_findings import CONTRADICTS
-from pdzoo.report import contents, folder
-from pdzoo.report.blocks import Text
-from pdzoo.report.concerns import concerns
-from pdzoo.report.config import Config
-from pdzoo.report.final_pd import margins_of
+from pdzoo.pipeline.config import Config
+from pdzoo.render import contents, folder
+from pdzoo.render.blocks import Text
+from pdzoo.render.concerns import concerns
+from pdzoo.render.final_pd import margins_of
 from tests.report.browsing import visit
 from tests.report.test_config import sheets
 

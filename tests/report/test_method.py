@@ -15,12 +15,12 @@ import pdzoo
 from pdzoo import models
 from pdzoo.models.base import with_data
 from pdzoo.models.table import MODELS
-from pdzoo.report.blocks import Section
-from pdzoo.report.mathml import mathml, sides
-from pdzoo.report.method.caveats import assumptions
-from pdzoo.report.method.equations import equations
-from pdzoo.report.method.sources import prior_rows
-from pdzoo.report.page import render
+from pdzoo.render.blocks import Section
+from pdzoo.render.mathml import mathml, sides
+from pdzoo.render.method.caveats import assumptions
+from pdzoo.render.method.equations import equations
+from pdzoo.render.method.sources import prior_rows
+from pdzoo.render.page import render
 from tests.report.browsing import visit
 
 BANK = pdzoo.read("simulated-bank")

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 import pdzoo
-from pdzoo.analyses.bridge import STEPS
+from pdzoo.analyses.average.bridge import STEPS
 from pdzoo.data.reader import read_columns, read_with_reference
-from pdzoo.report.config import Config
-from pdzoo.report.outside_plan import with_outside_information
+from pdzoo.pipeline.borrowing import with_outside_information
+from pdzoo.pipeline.config import Config
 from pdzoo.units import percent
 
 WEIGHTED = "scenario,year,gdp_growth,weight\nbase,2025,2,60%\nbase,2026,2,60%\n"

@@ -14,7 +14,7 @@ from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.inference.routes.route import Route
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import level_and_loading
+from pdzoo.maths.vasicek import intercept_and_loading
 from pdzoo.models.reference import own_sd
 from pdzoo.progress import say
 from pdzoo.units import year_list
@@ -87,15 +87,15 @@ def panel_of(route: Route, draws: Draws) -> Panel:
     """Its factor is the part that no reference or macro series gives away."""
     counts = route.portfolio.counts()
     if "rho" not in draws:
-        level = _probits(draws["default_rate"][:, 0])
-        return Panel(*counts, level, np.zeros(level.shape[1]), np.zeros(level.shape[1]))
+        intercept = _probits(draws["default_rate"][:, 0])
+        return Panel(*counts, intercept, np.zeros(intercept.shape[1]), np.zeros(intercept.shape[1]))
     rho = np.minimum(draws["rho"], 1 - 1e-16)
     tau = draws.get("tau", np.zeros_like(rho))
-    level, loading = level_and_loading(_probits(draws.get("theta", draws["pd"])), rho)
+    intercept, loading = intercept_and_loading(_probits(draws.get("theta", draws["pd"])), rho)
     if "theta" in draws:  # unit innovations, whereas a panel's factor has unit variance
         loading = loading / np.sqrt(np.maximum(1 - tau**2, 1e-16))
     if not isinstance(route, InformedRoute):
-        return Panel(*counts, level, loading, tau)
+        return Panel(*counts, intercept, loading, tau)
     data = route.data
     if data.reference is None:
         known, rest_sd = route.explained(draws, data.economy.series)
@@ -103,7 +103,7 @@ def panel_of(route: Route, draws: Draws) -> Panel:
         correlation = draws["cycle_correlation"]
         known = correlation * (data.reference.own_years @ draws["reference_factor"].T)
         rest_sd = own_sd(correlation)
-    return Panel(*counts, level, loading * rest_sd, tau, -loading * known)
+    return Panel(*counts, intercept, loading * rest_sd, tau, -loading * known)
 
 
 def _probits(rates: Array) -> Array:

@@ -79,7 +79,7 @@ def _simulate(
     # Stratified, since the factor is most of a prediction's spread.
     scores = ndtri((rng.permutation(size) + rng.random(size)) / size)
     values = factor.mean[year, points] + np.sqrt(factor.variance[year, points]) * scores
-    probits = panel.level[:, points] - panel.loading[points] * values
+    probits = panel.intercept[:, points] - panel.loading[points] * values
     if panel.offset is not None:
         probits += panel.offset[year, points]
     return _with_total(rng.binomial(panel.obligors[year, :, None], ndtr(probits)))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from pandas import DataFrame, concat
 
-from pdzoo.analyses.long_run import pd_rows, require_pd
 from pdzoo.analyses.sensitivity.changes import Change, changes_for
 from pdzoo.analyses.sensitivity.findings import (
     BySetting,
@@ -22,6 +21,7 @@ from pdzoo.analyses.sensitivity.quadrature import solved
 from pdzoo.analyses.sensitivity.reweighting import Rows, importance_sampled, reweighted
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
+from pdzoo.inference.posterior import pd_rows, require_pd
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, has_fast_route
 from pdzoo.models import ThroughTheCycle

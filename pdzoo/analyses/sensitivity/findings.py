@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.analyses.level_likelihood import maximum_likelihood
 from pdzoo.analyses.sensitivity.changes import FLAT, OTHER_PRIORS
+from pdzoo.analyses.sensitivity.level_likelihood import maximum_likelihood
 from pdzoo.analyses.sensitivity.reweighting import Rows
 from pdzoo.defaults import PD_FLOOR
 from pdzoo.inference.result import Fit

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from pdzoo.analyses.long_run import pd_draws
 from pdzoo.data import Portfolio
 from pdzoo.inference.exact.axis import SUMMARY
 from pdzoo.inference.importance import sampler
 from pdzoo.inference.importance.density import level_of, log_prior
 from pdzoo.inference.importance.weights import relative_error, reliable, summarise
+from pdzoo.inference.posterior import pd_draws
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array

@@ -29,15 +29,15 @@ class Panel:
 
     obligors: Array
     defaults: Array
-    level: Array  # (grade, point)
+    intercept: Array  # (grade, point)
     loading: Array  # (point,)
     tau: Array  # (point,)
     offset: Array | None = None  # (year, point): added to every grade's probit
 
     def at(self, points: Any) -> Self:
         offset = None if self.offset is None else self.offset[:, points]
-        level, loading, tau = self.level[:, points], self.loading[points], self.tau[points]
-        return replace(self, level=level, loading=loading, tau=tau, offset=offset)
+        intercept, loading, tau = self.intercept[:, points], self.loading[points], self.tau[points]
+        return replace(self, intercept=intercept, loading=loading, tau=tau, offset=offset)
 
     def without(self, year: int) -> "Panel":
         kept = (np.arange(len(self.obligors)) != year)[:, None]
@@ -51,9 +51,9 @@ class Panel:
 
     def _grades(self, factor: Array, year: int | None) -> Iterator[tuple[Array, Any, Any]]:
         shift = self.shift(factor, year)
-        for grade, level in enumerate(self.level):
+        for grade, intercept in enumerate(self.intercept):
             cells: Any = (slice(None), grade, None) if year is None else (year, grade)
-            yield level - shift, self.obligors[cells], self.defaults[cells]
+            yield intercept - shift, self.obligors[cells], self.defaults[cells]
 
     def log_kernel(self, factor: Array, year: int | None = None) -> Any:
         """Of every year, for `factor` (year, point); or of one, for `factor` (node, point)."""
@@ -131,7 +131,7 @@ def find_mode(panel: Panel) -> Array:
     """The most probable factor path at each point, by Newton's method from the observed rates."""
     start = observed_probit(panel.obligors, panel.defaults)
     _, slope, curvature = kernel_expansion(start, panel.obligors, panel.defaults)
-    slope_at_zero = curvature @ panel.level - (curvature * start + slope).sum(1, keepdims=True)
+    slope_at_zero = curvature @ panel.intercept - (curvature * start + slope).sum(1, keepdims=True)
     if panel.offset is not None:
         slope_at_zero += curvature.sum(1, keepdims=True) * panel.offset
     weight = curvature.sum(1, keepdims=True) * panel.loading**2

@@ -29,8 +29,8 @@ class OneFactor:
 
     def panel(self, threshold: Array, rho_odds: Array, tau: Array) -> Panel:
         variance = 1 / np.maximum(1 - tau**2, 1e-16) if self.unit_innovation else 1
-        level = (threshold * np.sqrt(1 + rho_odds))[None] + self.offsets
-        return Panel(self.obligors, self.defaults, level, np.sqrt(rho_odds * variance), tau)
+        intercept = (threshold * np.sqrt(1 + rho_odds))[None] + self.offsets
+        return Panel(self.obligors, self.defaults, intercept, np.sqrt(rho_odds * variance), tau)
 
     @cached_property
     def _resolutions(self) -> tuple[float, float]:
@@ -140,7 +140,7 @@ class OneFactor:
         from scipy.stats import qmc
 
         def mean_rate(panel: Panel) -> Array:
-            return ndtr(panel.level[0] / np.hypot(1, panel.loading))
+            return ndtr(panel.intercept[0] / np.hypot(1, panel.loading))
 
         thresholds = np.tile(grid.inner.axis.coordinate(grid.inner.rule.z), (len(grid.table), 1))
         points = (part.ravel() for part in grid_points(thresholds, grid.first, grid.second))

@@ -1,7 +1,8 @@
 """The log kernel of many grades, as one polynomial for each year and point.
 
-Every year weighs the same functions of the factor, log Phi(+-(level - shift)), by its own counts.
-So a few values of them give every year's polynomial, whose cost does not grow with the grades.
+Every year weighs the same functions of the factor, log Phi(+-(intercept - shift)), by its own
+counts. So a few values of them give every year's polynomial, whose cost does not grow with the
+grades.
 """
 
 from dataclasses import dataclass, replace
@@ -49,7 +50,9 @@ class SeriesPanel(Panel):
         return self._plain().without(year)
 
     def _plain(self) -> Panel:
-        return Panel(self.obligors, self.defaults, self.level, self.loading, self.tau, self.offset)
+        return Panel(
+            self.obligors, self.defaults, self.intercept, self.loading, self.tau, self.offset
+        )
 
     def _argument(self, factor: Array, year: int | None) -> tuple[Array, Array]:
         """The polynomials' argument, and the points at which they cannot be used."""
@@ -86,7 +89,7 @@ class SeriesPanel(Panel):
 
 def with_series(panel: Panel) -> Panel:
     """The same panel, quicker to evaluate at many points."""
-    if len(panel.level) < _LEAST_GRADES or not panel.loading.all():
+    if len(panel.intercept) < _LEAST_GRADES or not panel.loading.all():
         return panel
     some = panel.at(slice(None, None, 1 + len(panel.tau) // 50))
     enough = (terms for terms in _TERMS if _with_terms(some, terms).accurate.mean() > 0.95)
@@ -98,7 +101,7 @@ def _with_terms(panel: Panel, terms: int) -> SeriesPanel:
     half_width = _REACH * panel.loading
     if panel.offset is not None:
         half_width = half_width + np.abs(panel.offset).max(0)
-    log_rate, log_survival = log_tails(panel.level - nodes[:, None, None] * half_width)
+    log_rate, log_survival = log_tails(panel.intercept - nodes[:, None, None] * half_width)
     counts = np.hstack([panel.defaults, panel.obligors - panel.defaults]).astype(float)
     series = np.tensordot(to_chebyshev, np.concatenate([log_rate, log_survival], axis=1), 1)
     error = np.abs(counts @ series[-2:]).sum(0).max(0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import level_and_loading, log_choose, log_kernel, log_normal_density
+from pdzoo.maths.vasicek import intercept_and_loading, log_choose, log_kernel, log_normal_density
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ def shock_posterior(
     obligors: Array, defaults: Array, pd: Array, rho: float, nodes: int = 4001
 ) -> ShockPosterior:
     """For the pools of one year, which share the factor."""
-    level, loading = level_and_loading(ndtri(pd), rho)
+    intercept, loading = intercept_and_loading(ndtri(pd), rho)
     ends = -1e6, 1e6
     # The density is log-concave, so closing in on the nodes near the peak cannot lose it.
     for size in [101] * 8 + [nodes]:
         factor = np.linspace(*ends, size)
-        curve = log_kernel(level - loading * factor[:, None], obligors, defaults).sum(1)
+        curve = log_kernel(intercept - loading * factor[:, None], obligors, defaults).sum(1)
         curve += log_normal_density(factor)
         held = np.flatnonzero(curve > curve.max() - 22)
         ends = factor[max(held[0] - 1, 0)], factor[min(held[-1] + 1, size - 1)]

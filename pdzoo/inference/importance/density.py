@@ -41,8 +41,8 @@ class Points:
 
 def log_likelihood(portfolio: Portfolio, points: Points) -> Array:
     own_sd = np.sqrt(1 - points.rho)
-    level, loading = points.threshold / own_sd, np.sqrt(points.rho) / own_sd
-    panel = Panel(*portfolio.counts(), level, loading, points.tau)
+    intercept, loading = points.threshold / own_sd, np.sqrt(points.rho) / own_sd
+    panel = Panel(*portfolio.counts(), intercept, loading, points.tau)
     return filter.log_likelihood(with_series(panel), _FINENESS)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.inference.exact.borrowing import Borrowing
+from pdzoo.inference.exact.closest_portfolio import Borrowing
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline, fit_spline
 from pdzoo.inference.nuts.sampler import Draws

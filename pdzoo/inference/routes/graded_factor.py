@@ -10,7 +10,7 @@ from pdzoo.inference.nuts.sampler import Draws
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import level_and_loading, simulate_factor, yearly_rates
+from pdzoo.maths.vasicek import intercept_and_loading, simulate_factor, yearly_rates
 from pdzoo.models.base import CELLS
 
 
@@ -39,6 +39,8 @@ class GradedFactorRoute(FastRoute):
         return draws | {"factor": factor, "default_rate": rate}
 
     def pointwise(self, draws: Draws) -> Array:
-        level, loading = level_and_loading(np.clip(ndtri(draws["pd"].T), -38, 8.3), draws["rho"])
-        panel = Panel(*self.portfolio.counts(), level, loading, draws["tau"])
+        intercept, loading = intercept_and_loading(
+            np.clip(ndtri(draws["pd"].T), -38, 8.3), draws["rho"]
+        )
+        panel = Panel(*self.portfolio.counts(), intercept, loading, draws["tau"])
         return filter.log_likelihood_by_year(with_series(panel), fineness=0.75).T

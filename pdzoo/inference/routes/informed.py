@@ -20,7 +20,7 @@ from pdzoo.inference.routes.route import Dims
 from pdzoo.inference.routes.through_the_cycle import draw_curve
 from pdzoo.maths import Array
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.maths.vasicek import level_and_loading, simulate_factor, yearly_rates
+from pdzoo.maths.vasicek import intercept_and_loading, simulate_factor, yearly_rates
 from pdzoo.models import reference as borrowing
 from pdzoo.models.base import DEFAULT_PD
 from pdzoo.models.economy import split_factor
@@ -101,9 +101,9 @@ class InformedRoute(FastRoute):
             known = correlation * (data.reference.own_years @ draws["reference_factor"].T)
             rest_sd = borrowing.own_sd(correlation)
         threshold = np.clip(ndtri(np.atleast_2d(draws["pd"].T)), -38, 8.3)
-        level, loading = level_and_loading(threshold, draws["rho"])
+        intercept, loading = intercept_and_loading(threshold, draws["rho"])
         counts = self.portfolio.counts()
-        panel = Panel(*counts, level, loading * rest_sd, draws["tau"], -loading * known)
+        panel = Panel(*counts, intercept, loading * rest_sd, draws["tau"], -loading * known)
         return filter.log_likelihood_by_year(with_series(panel), fineness=0.75).T
 
     def explained(self, draws: Draws, series: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from pdzoo.inference.nuts.coordinates.tree import OpenTree, fit_open_tree
 from pdzoo.inference.nuts.sampler import Draws
 from pdzoo.inference.routes.graded_factor import GradedFactorRoute
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import level_and_loading
+from pdzoo.maths.vasicek import intercept_and_loading
 from pdzoo.priors import Uniform
 
 
@@ -33,7 +33,7 @@ class OrderedAR1Coordinates:
         shift = (self.default_weighted_offset * (self.typical_gaps - gap.value)).sum()
         level = self.pilot.pd.place(free, "level", shift)
         threshold = normal.quantile(level.value) + data.offsets @ gap.value
-        probit, loading = level_and_loading(threshold, rho.value)
+        probit, loading = intercept_and_loading(threshold, rho.value)
         factor = self.pilot.factor.place(free["factor"], probit, loading, tau.value)
         return {"rho": rho, "tau": tau, "gap": gap, "level": level, "factor": factor}
 

@@ -22,7 +22,7 @@ from pdzoo.inference.profile import Likelihood
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import level_and_loading, simulate_factor
+from pdzoo.maths.vasicek import intercept_and_loading, simulate_factor
 from pdzoo.models.base import priors_by_variable
 from pdzoo.priors import Fixed
 
@@ -42,11 +42,11 @@ class PooledCoordinates:
         if "rho" not in model.priors:
             return {pd_name: pd}
         rho, tau = self.pilot.rho.place(free, "rho"), self.pilot.tau.place(free, "tau")
-        level, loading = level_and_loading(normal.quantile(pd.value), rho.value)
+        intercept, loading = intercept_and_loading(normal.quantile(pd.value), rho.value)
         factor_name = "factor"
         if model.options.get("unit_innovation"):
             factor_name, loading = "unit_factor", loading / (1 - tau.value**2) ** 0.5
-        factor = self.pilot.factor.place(free[factor_name], level[None], loading, tau.value)
+        factor = self.pilot.factor.place(free[factor_name], intercept[None], loading, tau.value)
         return {pd_name: pd, "rho": rho, "tau": tau, factor_name: factor}
 
 
@@ -106,9 +106,9 @@ class PooledRoute(FastRoute):
         draws = dict(zip(_NAMES, values, strict=True), theta=values[0])
         panel = self._panel(draws)
         factor = draw_factor(panel) if self._has_factor else np.zeros(len(self.portfolio.calendar))
-        draws["default_rate"] = ndtr(panel.level.T - panel.loading[:, None] * factor)
+        draws["default_rate"] = ndtr(panel.intercept.T - panel.loading[:, None] * factor)
         if self._unit_innovation:
-            draws["pd"] = ndtr(panel.level[0] / np.hypot(1, panel.loading))
+            draws["pd"] = ndtr(panel.intercept[0] / np.hypot(1, panel.loading))
             factor = factor / np.sqrt(1 - panel.tau**2)[:, None]
         draws["factor"] = factor
         return {name: draws[name] for name in self.dims if name in draws}

@@ -137,7 +137,7 @@ def test_a_model_with_nothing_to_sample():
 
 
 def test_the_report_catches_a_sampler_that_is_wrong():
-    from pdzoo.analyses.agreement import cross_check
+    from pdzoo.inference.agreement import cross_check
 
     fit = fitted("moodys-ig", "beta(1,400)", "binomial")
     assert cross_check(fit)[0].diagnostics.ok

@@ -10,12 +10,12 @@ import xarray
 from scipy import stats
 
 import pdzoo
-from pdzoo.analyses.selection import _choose
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
 from pdzoo.inference.trace import draws_of
 from pdzoo.models import Model
 from pdzoo.models.table import MODELS, as_model
+from pdzoo.pipeline.selection import _choose
 from pdzoo.priors import Beta, Prior
 from tests.own_models import by_hand, each_grade_alone, independent
 from tests.reference import POOLED, TABLE_1, assert_within_monte_carlo_error, pds, table_1

@@ -15,7 +15,7 @@ from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilo
 from pdzoo.inference.nuts.coordinates.whitening import Whitening
 from pdzoo.maths import Tensor
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.maths.vasicek import level_and_loading
+from pdzoo.maths.vasicek import intercept_and_loading
 from pdzoo.models.curve import LongRun, ScaledCounts
 from pdzoo.priors import Prior
 
@@ -55,7 +55,7 @@ def place_factor(
 
     from pdzoo.maths import normal
 
-    probit, loading = level_and_loading(pt.atleast_1d(normal.quantile(pd)), rho)
+    probit, loading = intercept_and_loading(pt.atleast_1d(normal.quantile(pd)), rho)
     if known is None:
         return whitening.place(x, probit, loading, tau)
     return whitening.place(x, probit, loading * known[1], tau, -loading * known[0])

@@ -22,7 +22,7 @@ from pdzoo.inference.nuts.coordinates.curve import (
 from pdzoo.inference.nuts.coordinates.whitening import Whitening, fit_whitening
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.maths.vasicek import level_and_loading, log_normal_density
+from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 from pdzoo.models.curve import LongRun
 from pdzoo.models.reference import LOG_DIFFERENCE, STRETCH_DISTANCE, shifted
 
@@ -115,7 +115,7 @@ def fit_matched(model: Any, data: Any) -> MatchedCoordinates:
     if data.scale is not None:
         rough = rough_curve(model, model.pd, data)
         pd, shape = rough.pd, _fit_shape(rough, model, data)
-    level, loading = level_and_loading(ndtri(pd)[:, None], rho)
+    intercept, loading = intercept_and_loading(ndtri(pd)[:, None], rho)
     found, held = defaults.sum() + 0.5, obligors.sum(0)
     hazard = np.average(np.exp(log_normal_density(ndtri(pd))) / pd, weights=held * pd)
     years = np.count_nonzero(obligors.sum(1))
@@ -126,7 +126,7 @@ def fit_matched(model: Any, data: Any) -> MatchedCoordinates:
         counting_variance=1 / found,
         cycle_variance=(hazard * loading[0]) ** 2 * min(2 / years, 1.0),
         shape=shape,
-        factor=fit_whitening(Panel(obligors, defaults, level, loading, tau)),
+        factor=fit_whitening(Panel(obligors, defaults, intercept, loading, tau)),
     )
 
 

@@ -22,9 +22,9 @@ from pdzoo.maths.vasicek import kernel_expansion
 
 @dataclass(frozen=True)
 class FadeOut:
-    """The share of W that applies, as a logistic function of the worst grade's level.
+    """The share of W that applies, as a logistic function of the worst grade's intercept.
 
-    With few defaults the likelihood is a wall, which bears on the factor only at a high level.
+    With few defaults the likelihood is a wall, which bears on the factor only at a high intercept.
     """
 
     least: float
@@ -41,22 +41,24 @@ class Whitening:
     differences: Array
     ends: Array
     weights: Array
-    weights_by_grade: Array  # (direction, grade): takes the levels to their product with W
+    weights_by_grade: Array  # (direction, grade): takes the intercepts to their product with W
     year_weights: Array  # W itself
     weighted_probits: Array  # W times the probits that the data act as observations of
     fade_out: FadeOut
 
     def place(
-        self, x: Tensor, level: Tensor, loading: Tensor, tau: Tensor, offset: Tensor = None
+        self, x: Tensor, intercept: Tensor, loading: Tensor, tau: Tensor, offset: Tensor = None
     ) -> Placed:
-        """`level` has a value per grade. `offset` has one per year, and is added to it."""
+        """`intercept` has a value per grade. `offset` has one per year, and is added to it."""
         import pytensor.tensor as pt
 
         fade = self.fade_out
-        share = fade.least + (1 - fade.least) * pt.sigmoid(fade.slope * (level[-1] - fade.midpoint))
+        share = fade.least + (1 - fade.least) * pt.sigmoid(
+            fade.slope * (intercept[-1] - fade.midpoint)
+        )
         of_prior = (1 - tau) * self.identity + tau * self.ends + tau / (1 - tau) * self.differences
         variance = 1 / (of_prior / (1 + tau) + share * loading**2 * self.weights)
-        residuals = self.weights_by_grade @ level - self.weighted_probits
+        residuals = self.weights_by_grade @ intercept - self.weighted_probits
         if offset is not None:
             residuals += self.basis.T @ (self.year_weights * offset)
         mean, sd = share * loading * residuals * variance, pt.sqrt(variance)
@@ -65,14 +67,14 @@ class Whitening:
 
 def fit_whitening(typical: Panel) -> Whitening:
     """From one typical parameter point."""
-    # The likelihood is expanded at a level where the wall bears on it. The numbers are tuned.
+    # The likelihood is expanded at an intercept where the wall bears on it. The numbers are tuned.
     defaults, survivors = typical.defaults.sum(), (typical.obligors - typical.defaults).sum()
     side = 1 if defaults <= survivors else -1
     scarcity = 1 / (1 + 2 * min(defaults, survivors))
-    fade_out = FadeOut(1 - scarcity, 2.5 * side, typical.level[-1, 0] + 0.3 * side * scarcity)
-    typical = replace(typical, level=typical.level + side * scarcity)
+    fade_out = FadeOut(1 - scarcity, 2.5 * side, typical.intercept[-1, 0] + 0.3 * side * scarcity)
+    typical = replace(typical, intercept=typical.intercept + side * scarcity)
 
-    probit = typical.level.T - typical.loading * find_mode(typical)
+    probit = typical.intercept.T - typical.loading * find_mode(typical)
     _, slope, weight = kernel_expansion(probit, typical.obligors, typical.defaults)
     root_precision = np.sqrt(1 + typical.loading**2 * weight.sum(1))
     steps = np.diff(np.eye(len(root_precision)), axis=0) / root_precision

@@ -1,0 +1,206 @@
+"""Assigned PDs against what happened."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+from scipy.special import ndtr
+
+from pdzoo.analyses.backtest import power
+from pdzoo.analyses.backtest.development import FIELDS, development
+from pdzoo.analyses.backtest.notes import order_notes, power_notes, ranking_notes
+from pdzoo.analyses.backtest.ranking import ranking
+from pdzoo.data import read
+from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
+from pdzoo.errors import InputError, require_between
+from pdzoo.inference.exact.shock import shock_posterior
+from pdzoo.maths import Array, count_cdf
+from pdzoo.models.shock import assigned_pds
+
+
+def backtest(
+    portfolio: Any,
+    *,
+    pd: float | None = None,
+    rho: float = BACKTEST_RHO,
+    tau: float = BACKTEST_TAU,
+    alpha: float = BACKTEST_ALPHA,
+    development_year: int | None = None,
+    development_auc: float | None = None,
+    development_concentration: float | None = None,
+) -> DataFrame:
+    """Test assigned PDs against the defaults that followed.
+
+    A small p-value says that the PD is too low, except `conservative_p`, which is the other tail
+    of the correlated test. The verdict follows that test, one-sided at `alpha` each way. The rows
+    for all grades also test the ranking and the concentration, which leave the verdict alone.
+
+    Parameters
+    ----------
+    portfolio : Portfolio, or anything that `read` takes
+        The counts, with their assigned PDs unless `pd` is given.
+    pd : float, optional
+        One PD for every row, as a fraction, in place of the portfolio's own.
+    rho : float, default 0.12
+        The asset correlation of the correlated test; a higher one is more lenient. It must be 0
+        for counts that are totals over several years.
+    tau : float, default 0.3
+        The factor's autocorrelation, for the rows over all years.
+    alpha : float, default 0.05
+        The level of each one-sided test, below 0.5.
+    development_year : int, optional
+        The year whose AUC and concentration stand for those at development. Only later years are
+        then tested against them.
+    development_auc : float, optional
+        The AUC at development, from 0.5 to 1. It wins over that of `development_year`.
+    development_concentration : float, optional
+        Likewise the concentration: the ECB's Herfindahl index from 0 to 1, as in the column
+        `concentration`, and not the coefficient of variation.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per `year` and `grade`, then for all grades (`grade` missing) and all years (`year`
+        None), with notes in `attrs["notes"]`. Beside `obligors` and `defaults` it has:
+
+        - `pd`: the assigned PD, averaged by obligors.
+        - `jeffreys_p`: the ECB's Jeffreys test.
+        - `binomial_p`: P(at least this many defaults), if they are independent.
+        - `correlated_p`, `conservative_p`: P(at least), and P(at most), under a shared factor.
+        - `shock_q05`, `shock_q50`, `shock_q95`: the posterior of the year's factor; NaN over
+          several years, or where `rho` is 0.
+        - `jeffreys_detects`, `binomial_detects`, `correlated_detects`: the multiple of the assigned
+          PDs that the test, under its own assumptions, rejects 80% of the time. It is infinite if
+          the test rejects no outcome, and 0 if it rejects all.
+        - `auc`, `auc_se`, `concentration`: on the rows for all grades; otherwise NaN.
+        - `auc_p`, `concentration_p`: small if the AUC has fallen, or the concentration has risen,
+          since development.
+        - `verdict`: "too low", "too conservative" or "consistent".
+        - `explanation`: the year's rarity, and why another test disagrees.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> table = pdzoo.backtest(pdzoo.read("moodys-ig", year=2008), pd=0.001)
+    >>> row = table.iloc[0]
+    >>> int(row["defaults"]), round(float(row["correlated_p"]), 3), row["verdict"]
+    (14, 0.03, 'too low')
+    >>> table = pdzoo.backtest(pdzoo.read("simulated-bank", year=2024), development_auc=0.85)
+    >>> table[["auc", "auc_p", "correlated_detects"]].iloc[-1].round(2).tolist()
+    [0.89, 0.98, 5.41]
+    """
+    portfolio = read(portfolio)
+    if pd is not None:
+        portfolio = replace(portfolio, pd=[require_between("pd", pd, 0, 1)] * len(portfolio.year))
+    if rho:
+        require_between("rho", rho, 0, 1)
+    require_between("tau", tau, -1, 1)
+    require_between("alpha", alpha, 0, 0.5)
+    if portfolio.totals and rho:
+        raise InputError("a correlated test needs counts by year, not totals; give --rho 0")
+    developed = development(portfolio, development_year, development_auc, development_concentration)
+    tables = *portfolio.counts(), assigned_pds(portfolio)
+    # Each row's label, and the positions in the tables that it covers.
+    years: list[tuple[int | None, Sequence[int]]] = [
+        (year, [year - portfolio.calendar[0]]) for year in portfolio.years
+    ]
+    grades: list[tuple[str | None, Sequence[int]]] = [
+        (grade, [index]) for index, grade in enumerate(portfolio.grades)
+    ]
+    several_years = len(years) > 1
+    if several_years:
+        years.append((None, range(len(portfolio.calendar))))
+    if len(grades) != 1:
+        grades.append((None, range(len(portfolio.labels))))
+    rows, ranked = [], []
+    for year, at_years in years:
+        for grade, at_grades in grades:
+            n, k, p = (table[np.ix_(at_years, at_grades)] for table in tables)
+            if not n.any():
+                continue
+            row = {"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha)
+            if len(at_grades) > 1:
+                row |= developed.tests(ranking(n.sum(0), k.sum(0)), year)
+                ranked.append(row)
+            rows.append(row)
+    table = DataFrame(rows)
+    table["year"] = np.array([row["year"] for row in rows], dtype=object)
+    over_years = f", tau {tau:g} over the years" if several_years else ""
+    notes = [
+        f"Verdicts follow the correlated binomial test: rho {rho:g}{over_years}, one-sided at "
+        f"{100 * alpha:g}% each way. A higher rho makes it more lenient."
+    ]
+    if len(rows) > 1:
+        notes.append(f"Of {len(rows)} rows, chance alone may fail a few; they are not independent.")
+    notes += power_notes(rows)
+    if ranked:
+        notes += ranking_notes(ranked, len(portfolio.grades)) + order_notes(rows)
+    table.attrs = {
+        "alpha": alpha,
+        "power": BACKTEST_POWER,
+        "development_year": developed.year,
+        "development_auc": developed.auc,
+        "development_concentration": developed.concentration,
+        "notes": [*portfolio.notes, *notes, *developed.notes],
+    }
+    return table
+
+
+def _tails(n: Array, k: int, pd: Array, rho: float, tau: float) -> tuple[float, float]:
+    """P(at least k defaults) and P(at most k), for pools shaped (year, grade)."""
+    total, rate = int(n.sum()), count_cdf.common_pd(n, pd, rho)
+    if rate is not None:
+        # By symmetry the upper tail is a lower tail of the survivors, which keeps its accuracy.
+        at_least = count_cdf.one_period(total, total - k, 1 - rate, rho)
+        return min(at_least, 1), min(count_cdf.one_period(total, k, rate, rho), 1)
+    fewer, at_most = count_cdf.fewer_and_at_most(n, k, pd, rho, tau)
+    return 1 - fewer, at_most
+
+
+def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -> dict[str, Any]:
+    obligors, defaults, average = int(n.sum()), int(k.sum()), float(np.average(pd, weights=n))
+    jeffreys = power.jeffreys_p(obligors, defaults, average)
+    binomial = _tails(n, defaults, pd, 0, 0)[0]
+    correlated, conservative = _tails(n, defaults, pd, rho, tau)
+    shock, words = np.full(3, np.nan), []
+    if len(n) == 1 and rho:
+        shock = shock_posterior(n[0], k[0], pd[0], rho).summary()[2:]
+        words.append(rarity(shock[0], shock[2]))
+    if correlated < alpha:
+        verdict = "too low"
+    elif conservative < alpha:
+        verdict = "too conservative"
+    else:
+        verdict = "consistent"
+    if jeffreys < alpha and not defaults:
+        words.append("Jeffreys rejects without a default, because its prior adds half of one")
+    elif min(jeffreys, binomial) < alpha and verdict == "consistent":
+        words.append("too low if defaults are independent")
+    return {
+        "obligors": obligors,
+        "defaults": defaults,
+        "pd": average,
+        "jeffreys_p": jeffreys,
+        "binomial_p": binomial,
+        "correlated_p": correlated,
+        "conservative_p": conservative,
+        **dict(zip(("shock_q05", "shock_q50", "shock_q95"), shock.tolist(), strict=True)),
+        "jeffreys_detects": power.jeffreys_detects(n, pd, alpha),
+        "binomial_detects": power.count_test_detects(n, pd, 0, 0, alpha),
+        "correlated_detects": power.count_test_detects(n, pd, rho, tau, alpha),
+        **dict.fromkeys(FIELDS, np.nan),
+        "verdict": verdict,
+        "explanation": "; ".join(words),
+    }
+
+
+def rarity(q05: float, q95: float) -> str:
+    """Kruger's reading: how rare the mildest shock is that the outcome allows, at 95%."""
+    mildest = max(q05, -q95)
+    one_in = 1 / max(float(ndtr(-mildest)), 1e-6)
+    if one_in < 2.5:
+        return "may be an ordinary year"
+    kind = "good" if q05 > 0 else "bad"
+    return f"at least a 1-in-{one_in:,.0f} {kind} year"

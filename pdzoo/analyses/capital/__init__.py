@@ -1,0 +1,236 @@
+"""From the best estimate to a final PD and an IRB risk weight."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+from scipy.special import ndtri
+
+from pdzoo.analyses.average import NO_YEARLY_RATES
+from pdzoo.analyses.capital.asset_classes import class_note, terms_of
+from pdzoo.analyses.capital.from_average import from_average, shortfall_notes
+from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
+from pdzoo.errors import InputError, require_between, require_within, unknown
+from pdzoo.inference.posterior import pd_draws, pd_rows
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import has_fast_route, route_for
+from pdzoo.inference.trace import dims_of
+from pdzoo.maths import Array
+from pdzoo.maths.vasicek import default_rate
+from pdzoo.units import percent
+
+# The maturity adjustment has a pole at a PD of 2.93e-6, and turns the weight upwards well before
+# it. Below this PD the adjustment is held, so the weight falls steadily to 0.
+_LEAST_FOR_MATURITY = 3e-5
+_BEST_ESTIMATES = ("mean", "average")
+
+
+def risk_weight(
+    pd: Any, lgd: float = LGD, maturity: float = MATURITY, multiplier: float = 1.0
+) -> Array:
+    """Basel II's corporate formula, as a fraction of the exposure. `multiplier` scales its R."""
+    share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
+    correlation = multiplier * (0.12 * share + 0.24 * (1 - share))
+    unexpected = default_rate(pd, correlation, -ndtri(0.999)) - pd
+    b = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LEAST_FOR_MATURITY))) ** 2
+    return 12.5 * lgd * np.maximum(unexpected, 0) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
+
+
+def _margin(name: str, given: Any, grades: int) -> Array:
+    values = list(given) if np.ndim(given) else [given]
+    if len(values) not in (1, grades):
+        raise InputError(f"{name} has {len(values)} values for {grades} grades; give 1 or {grades}")
+    return np.broadcast_to([require_within(name, value, 0, 1) for value in values], grades)
+
+
+def capital(
+    fit: Fit,
+    *,
+    best_estimate: str = BEST_ESTIMATE,
+    moc_a: float | Sequence[float] = 0.0,
+    moc_b: float | Sequence[float] = 0.0,
+    quantile: float = MARGIN_QUANTILE,
+    asset_class: str | None = None,
+    floor: float | None = None,
+    lgd: float | None = None,
+    maturity: float = MATURITY,
+) -> DataFrame:
+    """From the best estimate to a final PD and an IRB risk weight.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit with a posterior of `pd`, of our models or your own.
+    best_estimate : {"mean", "average"}
+        The posterior mean, or the supervisor's long-run average: the mean of the one-year default
+        rates. Under "average", a grade without defaults takes its posterior mean, capped by the
+        average of the nearest worse grade that has defaults.
+    moc_a : float or sequence of float
+        The margin for data and method, added to the PD: one value, or one per grade.
+    moc_b : float or sequence of float
+        The margin for change, likewise.
+    quantile : float
+        Margin C is the distance from the posterior mean to this quantile. Under "average" it is
+        the distance to the average's upper confidence limit at this level.
+    asset_class : {"corporate", "financial", "large-financial", "sovereign"}, optional
+        Sets the defaults of `floor` and `lgd`. "large-financial", for large or unregulated
+        financial sector entities, also multiplies the correlation by 1.25 (CRR Art. 153(2)).
+    floor : float, optional
+        The least PD. By default 0.0005, or 0 for "sovereign" (CRR Art. 160).
+    lgd : float, optional
+        The loss given default. By default 0.45, or 0.40 for "corporate" (CRR Art. 161).
+    maturity : float
+        In years, from 1 to 5.
+
+    Returns
+    -------
+    DataFrame
+        A row per grade, with the settings in force in `attrs`. Under "average",
+        `best_estimate_source` says where each best estimate came from, and `attrs` also holds the
+        `rho` and `tau` of margin C.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
+    >>> round(float(pdzoo.capital(fit, moc_a=0.0002)["moc_a"][0]), 4)
+    0.0002
+    >>> pdzoo.capital(fit, asset_class="corporate").attrs["lgd"]
+    0.4
+    """
+    if best_estimate not in _BEST_ESTIMATES:
+        raise unknown("best estimate", best_estimate, _BEST_ESTIMATES)
+    of_class = terms_of(asset_class)
+    floor = of_class.floor if floor is None else floor
+    lgd = of_class.lgd if lgd is None else lgd
+    require_between("the quantile", quantile, 0.5, 1)
+    for name, value, low, high in (
+        ("the floor", floor, 0, 1),
+        ("lgd", lgd, 0, 1),
+        ("the maturity", maturity, 1, 5),
+    ):
+        require_within(name, value, low, high)
+    draws, grades = pd_draws(fit), fit.portfolio.labels
+    mean = np.array([row["mean"] for row in pd_rows(fit)])
+    a, b = _margin("margin A", moc_a, len(mean)), _margin("margin B", moc_b, len(mean))
+    exact = (
+        route_for(fit.model, fit.portfolio).exact().pd_quantile if fit.engine == "exact" else None
+    )
+    posterior_margin = (exact(quantile) if exact else np.quantile(draws, quantile, axis=0)) - mean
+    if best_estimate == "average":
+        if fit.portfolio.totals:
+            raise InputError(
+                f"the best estimate is 'average', but {NO_YEARLY_RATES}; use mean, or fit counts "
+                "by year"
+            )
+        averaged = from_average(fit, mean, posterior_margin, quantile)
+        best, c = averaged.best, averaged.margin_c
+    else:
+        averaged, best, c = None, mean, posterior_margin
+    _require_margins(grades, best, c, quantile, best_estimate)
+    summed = np.minimum(best + a + b + c, 1)
+    final = np.maximum.accumulate(summed)
+    floored = np.maximum(final, floor)
+    weights = risk_weight(np.maximum(draws, floor), lgd, maturity, of_class.multiplier)
+    low, high = np.quantile(weights, [0.05, 0.95], 0)
+    table = DataFrame(
+        {
+            "grade": grades,
+            "best_estimate": best,
+            "moc_a": a,
+            "moc_b": b,
+            "moc_c": c,
+            "order_raise": final - summed,
+            "final_pd": final,
+            "floored_pd": floored,
+            "risk_weight": risk_weight(floored, lgd, maturity, of_class.multiplier),
+            "risk_weight_q05": low,
+            "risk_weight_q95": high,
+        }
+    )
+    terms = (
+        f"The floor is {percent(floor)}, LGD {percent(lgd)} and maturity {maturity:g} "
+        "years, in the corporate IRB formula. The interval is of the weight at the floored "
+        "posterior PD, without margins. This is a calculation, not a statement of compliance."
+    )
+    settings = {"best_estimate": best_estimate, "quantile": quantile, "floor": floor}
+    settings |= {"lgd": lgd, "maturity": maturity, "asset_class": asset_class}
+    if averaged:
+        table.insert(2, "best_estimate_source", averaged.sources)
+        settings |= {"rho": averaged.rho, "tau": averaged.tau}
+        notes = [
+            "Where there are defaults, the best estimate is the average of the one-year default "
+            f"rates, and margin C reaches its one-sided {100 * quantile:g}% upper confidence "
+            f"limit. {terms}",
+            *averaged.notes,
+            *_order_notes(grades, summed),
+        ]
+    else:
+        notes = [
+            "The best estimate is the posterior mean, and margin C reaches its "
+            f"{100 * quantile:g}% quantile. {terms}",
+            *shortfall_notes(fit.portfolio, best),
+        ]
+        if not exact:
+            notes.append(_noise_note(fit, draws, quantile, final))
+    if not has_fast_route(fit.model):
+        notes += fit.notes  # they say what is in doubt about its pd and its margin
+    elif not averaged and dims_of(fit.trace, "factor") is None:
+        notes.append(
+            f"{fit.model.name} takes defaults as independent, so margin C may be too small."
+        )
+    notes.append(class_note(asset_class, lgd, floor))
+    if floored.min() < _LEAST_FOR_MATURITY:
+        notes.append(
+            f"Below a PD of {percent(_LEAST_FOR_MATURITY, 1)} the maturity adjustment is held at "
+            "its value there, since the formula as written runs into a pole."
+        )
+    if floored.max() > 0.3:
+        notes.append(
+            "Above a PD of about 30% the formula's weight falls, as the loss becomes expected."
+        )
+    table.attrs = {"notes": notes, **settings}
+    return table
+
+
+def _require_margins(
+    grades: Sequence[str | None], best: Array, margins: Array, quantile: float, best_estimate: str
+) -> None:
+    for grade, estimate, margin in zip(grades, best, margins, strict=True):
+        all_defaulted = best_estimate == "average" and estimate == 1
+        if margin > 1e-9 * estimate or all_defaulted:
+            continue
+        which = f"the PD of {grade}" if grade else "the PD"
+        bound = "quantile" if best_estimate == "mean" else "upper limit"
+        start = "mean" if best_estimate == "mean" else "best estimate"
+        raise InputError(
+            f"the {100 * quantile:g}% {bound} of {which} is not above its {start}, "
+            f"{percent(estimate)}, so margin C would not be above zero; give a higher --quantile, "
+            "and a fit whose pd is not fixed"
+        )
+
+
+def _noise_note(fit: Fit, draws: Array, quantile: float, final: Array) -> str:
+    # Two standard errors of the quantile's rank.
+    size = fit.diagnostics.min_ess_tail or len(draws)
+    ranks = np.clip(quantile + np.array([-2, 2]) * (quantile * (1 - quantile) / size) ** 0.5, 0, 1)
+    noise = np.max(np.ptp(np.quantile(draws, ranks, axis=0), axis=0) / 2 / final)
+    return (
+        "The quantile comes from draws: simulation noise may move a final PD by "
+        f"{noise:.1%} of itself."
+    )
+
+
+def _order_notes(grades: Sequence[str | None], summed: Array) -> list[str]:
+    """Averages need not be in order, so one thin grade can set the final PD of many."""
+    raised: dict[str | None, list[str]] = {}
+    for index, grade in enumerate(grades):
+        highest = int(summed[: index + 1].argmax())
+        if summed[highest] > summed[index] * (1 + 1e-9):  # by more than rounding
+            raised.setdefault(grades[highest], []).append(str(grade))
+    return [
+        f"To keep the order, the final PD of {', '.join(worse)} is raised to that of {better}. If "
+        f"{better} has few obligors, consider merging it with a neighbour."
+        for better, worse in raised.items()
+    ]

@@ -1,0 +1,98 @@
+"""Point-in-time PDs by scenario, from the posterior of `ttc` with macro series."""
+
+from typing import Any
+
+import numpy as np
+
+from pdzoo.analyses.forecast.factor_paths import factor_ahead
+from pdzoo.analyses.forecast.rates_ahead import Book
+from pdzoo.analyses.forecast.scenarios import (
+    WEIGHTED,
+    extrapolations,
+    labels_of,
+    series_in,
+    unused_series,
+    weights_of,
+)
+from pdzoo.data.columns import Columns
+from pdzoo.errors import InputError
+from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.inference.routes.informed import InformedRoute
+from pdzoo.maths import Array
+from pdzoo.models.economy import standardised
+from pdzoo.units import year_list
+
+MOST_YEARS = 100
+_MEANS = ("mean", "cumulative_pd", "defaults_mean")
+Paths = dict[str, dict[int, Array]]  # by scenario and year, the standardised macro terms
+
+
+def scenario_paths(model: Any, portfolio: Any, scenarios: Columns) -> tuple[Paths, list[str]]:
+    """With the notes on them. It needs no fit, so scenarios can be refused before one is made."""
+    design, labels = model.design(portfolio), labels_of(scenarios)
+    last = design.fitted.complete("year")[-1]
+    terms = standardised(model.data(portfolio).economy, design, scenarios)
+    years, notes = [label.get("year", last + 1) for label in labels], []
+    if last > portfolio.calendar[-1]:
+        notes.append(f"The reference runs to {last}, so the scenarios start after that.")
+    if min(years) == 1 <= last:
+        years = [last + year for year in years]
+        notes.append(f"The scenarios' years count on from the data, so their year 1 is {last + 1}.")
+    if min(years) <= last or max(years) > last + MOST_YEARS:
+        raise InputError(
+            f"{scenarios.source} covers {year_list(sorted(set(years)))}, and the fit runs to "
+            f"{last}; give years from {last + 1} to {last + MOST_YEARS}, or end the data earlier "
+            "with --years"
+        )
+    paths: Paths = {}
+    for label, year, row in zip(labels, years, terms, strict=True):
+        paths.setdefault(label["scenario"], {})[year] = row
+    for name, path in paths.items():
+        if skipped := sorted(set(range(min(path), max(path))) - set(path)):
+            raise InputError(
+                f"{scenarios.source}: {name} skips {year_list(skipped)}, so it has no cumulative "
+                "PD; give every year"
+            )
+    if unknown := list(range(last + 1, min(years))):
+        notes.append(
+            f"Neither the data nor a scenario covers {year_list(unknown)}, which is left to "
+            "chance. The cumulative PD starts with a scenario's first year."
+        )
+    used = series_in(model.formula)
+    if unused := unused_series(scenarios, model.macro, used):
+        notes.append(f"The formula has no {', '.join(unused)}, so that does not move the PD.")
+    return paths, [*notes, *extrapolations(design.fitted, scenarios, labels, used)]
+
+
+def by_scenario(
+    route: InformedRoute, draws: Draws, book: Book, scenarios: Columns, years: int, seed: int
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The rows and the notes. Each scenario runs for at least `years`."""
+    paths, notes = scenario_paths(route.model, route.portfolio, scenarios)
+    weights, last = weights_of(scenarios, route.model.macro), route.portfolio.calendar[-1]
+    factors, tables = {}, {}
+    for name, path in paths.items():
+        rng, first = np.random.default_rng([seed, 2]), min(path)
+        shown = range(first, max(max(path) + 1, first + years))
+        factors[name] = factor_ahead(route, draws, shown[-1] - last, path, rng)[first - last - 1 :]
+        tables[name] = book.rows(zip(shown, factors[name], strict=True), rng)
+    if any(years > len(path) for path in paths.values()):
+        notes.append("After a scenario's last year, the economy drifts back to its average.")
+    if weights:
+        # Each path takes one scenario, so that the intervals hold the doubt about which will come.
+        taken = rng.choice(len(weights), len(book.intercept), p=_adding_to_one(weights))
+        mixed = np.take_along_axis(np.array(list(factors.values())), taken[None, None], 0)[0]
+        weighted = book.rows(zip(shown, mixed, strict=True), rng)
+        for index, row in enumerate(weighted):
+            for mean in set(_MEANS) & set(row):
+                row[mean] = sum(w * tables[name][index][mean] for name, w in weights.items())
+        tables[WEIGHTED] = weighted
+    rows = []
+    for name, table in tables.items():
+        label = {"scenario": name} | ({"scenario_weight": weights.get(name)} if weights else {})
+        rows += [label | row for row in table]
+    return rows, notes
+
+
+def _adding_to_one(weights: dict[str, float]) -> Array:
+    return np.array(list(weights.values())) / sum(weights.values())

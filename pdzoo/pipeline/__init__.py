@@ -1,0 +1,1 @@
+"""Running a whole report: its config, the choice of models, and segments."""

@@ -1,0 +1,230 @@
+"""Everything that a report depends on, as one TOML file."""
+
+import os
+import shlex
+import subprocess
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pdzoo import __version__
+from pdzoo.data.bundled import BUNDLED, EXAMPLES
+from pdzoo.defaults import DRAWS, SEED
+from pdzoo.errors import InputError, unknown
+from pdzoo.files import on_windows
+from pdzoo.folders.names import CONFIG, CONFIG_HEADER
+from pdzoo.models.script import Script, names_code
+from pdzoo.models.table import MODELS
+from pdzoo.pipeline.selection import CANDIDATES, Plan
+from pdzoo.units import fraction
+
+# Format 1 did not record its models, and chose them among these.
+# Up to format 2, ttc was given no reference and no macro series.
+FORMAT = 3
+_FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
+# The flags that may change which models suit.
+_SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}
+FILES = ("data", "reference", "macro", "scenarios")
+SECTION_KEYS = {
+    "backtest": (
+        "pd",
+        "rho",
+        "tau",
+        "alpha",
+        "development_year",
+        "development_auc",
+        "development_concentration",
+    ),
+    "forecast": ("years", "obligors", "last_rate"),
+    "stress": ("formula", "weight", "engine"),
+    "capital": (
+        "best_estimate",
+        "moc_a",
+        "moc_b",
+        "quantile",
+        "asset_class",
+        "floor",
+        "lgd",
+        "maturity",
+    ),
+}
+_WORDS = ("formula", "engine", "best_estimate", "asset_class")  # the keys that hold no number
+_WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under [defaults]
+_KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int, "draws": int}
+_KINDS |= {"format": int, "suitable_only": bool}
+_KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SECTION_KEYS), dict)
+_READ_KINDS: dict[str, Any] = dict.fromkeys(
+    ("grades", "grade_order", "default_labels", "withdrawn_labels"), list
+)
+_READ_KINDS |= {
+    "year": int,
+    "years": str | list,
+    "sheet": str | int,
+    "columns": dict,
+    "where": dict,
+}
+_READ_KINDS |= {"pool": bool, "merge_notches": bool}
+
+
+@dataclass(frozen=True)
+class Config:
+    format: int = FORMAT
+    data: str = ""
+    by: str | None = None
+    reference: str | None = None
+    reference_grades: list[str] | None = None
+    macro: str | None = None
+    scenarios: str | None = None
+    models: list[str] = field(default_factory=list)
+    suitable_only: bool = False  # whether to fit only those of the models that suit the data
+    engine: str = "nuts"
+    seed: int = SEED
+    draws: int = DRAWS
+    read: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    # By model, the priors and options that hold where the two tables above are silent. Likewise
+    # for the sections backtest and capital.
+    defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
+    backtest: dict[str, Any] | None = None
+    forecast: dict[str, Any] | None = None
+    stress: dict[str, Any] | None = None
+    capital: dict[str, Any] | None = None
+    sha256: dict[str, str] = field(default_factory=dict)  # of each input when this was written
+
+    @property
+    def candidates(self) -> list[str]:
+        """The models among which pdzoo chooses, if the config names none."""
+        return _FORMAT_1_MODELS if self.format == 1 else CANDIDATES
+
+    def plan(self, scripts: Sequence[Script]) -> Plan:
+        """The code that `models` names is only a record. What runs is `scripts`."""
+        names = [name for name in self.models if not names_code(name)]
+        settings = self.engine, self.seed, self.draws
+        return Plan(names, self.priors, self.options, *settings, scripts, self.defaults)
+
+    def model_flags(self) -> str:
+        words = [word for name in self.models for word in ("--model", name)]
+        # The command prompt of Windows does not take single quotes.
+        return subprocess.list2cmdline(words) if on_windows() else shlex.join(words)
+
+    def recorded(self, name: str) -> dict[str, Any]:
+        """A section's recorded defaults. Those of one asset class do not hold for another."""
+        recorded, given = self.defaults.get(name, {}), getattr(self, name) or {}
+        return recorded if recorded.get("asset_class") == given.get("asset_class") else {}
+
+    def section(self, name: str) -> dict[str, Any]:
+        """Its settings, with texts such as "0.5%" as numbers."""
+
+        def number(key: str, value: Any) -> Any:
+            if isinstance(value, list):
+                return [number(key, item) for item in value]
+            words = key in _WORDS or value in ("fixed", "free")
+            return (
+                fraction(value, f"[{name}] {key}")
+                if isinstance(value, str) and not words
+                else value
+            )
+
+        settings = self.recorded(name) | (getattr(self, name) or {})
+        return {key: number(key, value) for key, value in settings.items()}
+
+    def overridden(self, flags: Mapping[str, Any]) -> "Config":
+        """Flags win over the file; tables are merged key by key."""
+        given = {name: value for name, value in flags.items() if value not in (None, [], {})}
+        tables = {k: getattr(self, k) | v for k, v in given.items() if isinstance(v, dict)}
+        config = replace(self, **given | tables)
+        if "models" in given:
+            return replace(config, suitable_only=False)
+        if self.suitable_only and _SHAPING & set(given):
+            return replace(config, models=list(dict.fromkeys([*self.models, *self.candidates])))
+        return config
+
+    def _with_paths(self, move: Callable[[str], str]) -> "Config":
+        names = {"-", *BUNDLED, *EXAMPLES}
+        paths = {key: getattr(self, key) for key in FILES}
+        moved: dict[str, Any] = {k: move(v) for k, v in paths.items() if v and v not in names}
+        moved["models"] = []
+        for name in self.models:
+            path, colon, function = name.rpartition(":")
+            moved["models"].append(f"{move(path)}:{function}" if colon else name)
+        return replace(self, **moved)
+
+    def to_toml(self, folder: Path) -> str:
+        """With paths as seen from `folder`."""
+
+        def relative(path: str) -> str:
+            target = Path(path).parent.resolve() / Path(path).name
+            try:
+                return Path(os.path.relpath(target, folder.resolve())).as_posix()
+            except ValueError:  # on Windows, no relative path leads to another drive
+                return target.as_posix()
+
+        facts = asdict(self._with_paths(relative))
+        kept = {
+            k: v
+            for k, v in facts.items()
+            if v is not None and (v not in ([], {}) or k in SECTION_KEYS)
+        }
+        header = f"{CONFIG_HEADER} {__version__}. Paths are relative to this file."
+        return f"{header}\n{tomli_w.dumps(kept)}"
+
+
+def load_config(path: Path) -> Config:
+    try:
+        content = path.read_text("utf-8-sig")
+        facts = tomllib.loads(content)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', error)}; give a TOML file"
+        ) from error
+
+    def check(place: str, value: Any, kind: Any) -> None:
+        if not isinstance(value, kind):
+            raise InputError(
+                f"{path}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
+            )
+
+    if isinstance(facts.get("format"), int) and facts["format"] > FORMAT:
+        raise InputError(f"{path} has format {facts['format']}, from a newer pdzoo; upgrade pdzoo")
+    for key, value in facts.items():
+        if key not in (names := [spec.name for spec in fields(Config)]):
+            raise unknown(f"key in {path}:", key, names)
+        check(key, value, _KINDS.get(key, str))
+        for inner in value if key in SECTION_KEYS else ():
+            if inner not in SECTION_KEYS[key]:
+                raise unknown(f"key in {path}, [{key}]:", inner, SECTION_KEYS[key])
+    for key, value in facts.get("read", {}).items():
+        check(f"[read] {key}", value, _READ_KINDS.get(key, str))
+    texts = [*facts.get("models", []), *facts.get("read", {}).get("columns", {}).values()]
+    for text in (*texts, facts.get("stress", {}).get("formula", "")):
+        check("a name or formula", text, str)
+    for name, settings in facts.get("defaults", {}).items():
+        if name not in (*MODELS, *_WITH_DEFAULTS):
+            raise unknown(f"model in {path}, [defaults]:", name, MODELS)
+        check(f"[defaults] {name}", settings, dict)
+        for key in settings if name in _WITH_DEFAULTS else ():
+            if key not in SECTION_KEYS[name]:
+                raise unknown(f"key in {path}, [defaults.{name}]:", key, SECTION_KEYS[name])
+    if content.startswith(CONFIG_HEADER) or "sha256" in facts:
+        facts.setdefault("format", 1)
+    return Config(**facts)._with_paths(lambda name: str(path.parent / name))
+
+
+def repeat_command(toml: str) -> str:
+    """To be run in the config's folder."""
+    config = Config(models=tomllib.loads(toml).get("models", []))
+    command = f"pdzoo report --config {CONFIG}"
+    return f"{command} {config.model_flags()}" if any(map(names_code, config.models)) else command
+
+
+def require_replaceable(folder: Path) -> None:
+    path = folder / CONFIG
+    if path.is_file() and not path.read_bytes().startswith(CONFIG_HEADER.encode()):
+        raise InputError(
+            f"{path} is your own file, and the report would replace it; choose another --out"
+        )

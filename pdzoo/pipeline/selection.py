@@ -1,0 +1,226 @@
+"""Fit the models that suit the data, check them, compare them and choose one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pandas import DataFrame
+
+from pdzoo.analyses.compare import clearly_worse, compare
+from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table
+from pdzoo.defaults import DRAWS, SEED
+from pdzoo.errors import InputError, unknown
+from pdzoo.inference.agreement import SecondComputation, cross_check
+from pdzoo.inference.engines import check_settings, fit_route, require_engine
+from pdzoo.inference.posterior import require_pd, require_pd_variable
+from pdzoo.inference.result import Fit
+from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.route import Route
+from pdzoo.models import BetaRegression, Migration, Model, Shock, ThroughTheCycle
+from pdzoo.models.script import Script
+from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
+from pdzoo.progress import say
+
+_NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
+_LEADS = (
+    "It is pdzoo's own estimator, and the most accurate of its models on small books drawn from "
+    "a rating agency's history."
+)
+CANDIDATES = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1", "ttc"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to fit, and how. A prior or option goes to every model that has it."""
+
+    models: Sequence[str] = ()  # of ours
+    priors: Mapping[str, str] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    engine: str = "nuts"
+    seed: int = SEED
+    draws: int = DRAWS
+    scripts: Sequence[Script] = ()  # the user's own models
+    # By model, the priors and options that stand in for pdzoo's defaults.
+    defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Findings:
+    fits: dict[str, Fit]  # the user's own, then from the simplest model to the most general
+    comparison: DataFrame
+    agreements: dict[str, SecondComputation]
+    chosen: Fit
+    reason: str
+    warnings: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.comparison["ok"].all())
+
+
+def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> list[str]:
+    """Those of `CANDIDATES` that can take these data on this engine."""
+    if is_transition_table(portfolio) and engine == "nuts" and _suits_migration(portfolio):
+        return ["migration"]
+    several_years = len(portfolio.years) > 1
+    if len(portfolio.grades) > 1:
+        if engine == "exact" or portfolio.totals:
+            return ["ordered"]
+        return ["ordered", "ordered-ar1", "ttc"] if several_years else ["ordered", "ttc"]
+    names = ["closest-portfolio", "binomial"] if has_reference else ["binomial"]
+    if portfolio.totals:
+        return names
+    return [*names, "vasicek", "ar1", "ttc"] if several_years else [*names, "vasicek", "ttc"]
+
+
+def _suits_migration(portfolio: Portfolio) -> bool:
+    try:
+        Migration().prepare(portfolio)
+    except InputError:
+        return False
+    return True
+
+
+def model_of(name: str, plan: Plan) -> Model:
+    """One of ours, with those of the plan's priors and options that it has."""
+    own_priors, own_options = settings_of(name)
+    recorded = plan.defaults.get(name, {})
+    priors = {key: value for key, value in recorded.items() if key in own_priors}
+    priors |= {key: value for key, value in plan.priors.items() if key in own_priors}
+    options = {key: value for key, value in recorded.items() if key not in own_priors}
+    options |= {key: value for key, value in plan.options.items() if key in own_options}
+    return make_model(name, priors, options)
+
+
+def _models(plan: Plan) -> list[Model]:
+    settings = {name: settings_of(name) for name in plan.models}
+    known_priors = [key for priors, _ in settings.values() for key in priors]
+    known_options = [key for _, options in settings.values() for key in options]
+    models = [as_model(script) for script in plan.scripts]
+    owners = ", ".join([*(model.name for model in models), *settings])
+    for kind, given, known in (
+        ("parameter", plan.priors, known_priors),
+        ("option", plan.options, known_options),
+    ):
+        for key in given:
+            if key not in known:
+                raise unknown(f"{kind} of {owners}:", key, dict.fromkeys(known) or ["(none)"])
+    models += [model_of(name, plan) for name in sorted(settings, key=list(MODELS).index)]
+    # Each name becomes that of a file, perhaps where case makes no difference.
+    if len({model.name.lower() for model in models}) < len(models):
+        raise InputError(f"two of the models {owners} have one name; rename a function")
+    return models
+
+
+def routes_for(portfolio: Portfolio, plan: Plan) -> list[Route]:
+    """Every model of the plan, checked against the data before any time is spent."""
+    if plan.engine == "mle":
+        raise InputError("a report needs posteriors, which mle does not give; use nuts or exact")
+    routes = []
+    for model in _models(plan):
+        if isinstance(model, Shock | BetaRegression):
+            raise InputError(
+                f"{model.name} gives no long-run PD to report on; use pdzoo fit for it"
+            )
+        check_settings(model, plan.engine, plan.seed, plan.draws)
+        route = route_for(model, portfolio)
+        require_engine(route, plan.engine)
+        require_pd_variable(model.name, route.dims.get("pd"), route.portfolio)
+        routes.append(route)
+    if len({route.portfolio.grades for route in routes}) > 1:
+        if all(route.portfolio.grades for route in routes):
+            raise InputError(
+                "migration has a grade that obligors reached but none started a year in, which the "
+                "other models lack; omit --model migration, and it still gets its own section"
+            )
+        raise InputError(
+            f"of {', '.join(route.model.name for route in routes)}, some pool the grades and some "
+            "do not, so they cannot be compared; report on each kind apart"
+        )
+    return routes
+
+
+def investigate(portfolio: Portfolio, plan: Plan, progress: bool = True) -> Findings:
+    fits, agreements = {}, {}
+    for route in routes_for(portfolio, plan):
+        if progress:
+            say(f"Fitting {route.model.name}.")
+        found = fit_route(route, plan.engine, plan.seed, plan.draws, progress)
+        require_pd(found)
+        if found.engine == "nuts":
+            found, second = cross_check(found)
+            if second is not None:
+                agreements[route.model.name] = second
+        fits[route.model.name] = found
+    comparison = compare(fits, progress=progress)
+    lead = fits.get(ThroughTheCycle.name)
+    if lead is None or not lead.diagnostics.ok or len(fits) == 1:
+        return Findings(fits, comparison, agreements, *_choose(fits, comparison), [])
+    outdone, reason = _outdone(lead.model.name, comparison), _LEADS
+    if not comparison["ok"].all():
+        reason += f" {_NOT_ALL_PASSED}"
+    elif not outdone:
+        reason += " No other model here was found to be clearly better."
+    warnings = [*outdone, *_not_reached(lead.model.name, plan)]
+    return Findings(fits, comparison, agreements, lead, reason, warnings)
+
+
+def _not_reached(name: str, plan: Plan) -> list[str]:
+    priors, options = settings_of(name)
+    others = [key for key in plan.priors if key not in priors]
+    others += [key for key in plan.options if key not in options]
+    if not others:
+        return []
+    return [
+        f"{name} has no {' or '.join(others)}, so that bears on other models and not on the "
+        "answer; to lead with a model that has it, name it alone with --model."
+    ]
+
+
+def _outdone(name: str, comparison: DataFrame) -> list[str]:
+    """A warning, if a sound model predicts clearly better than this one."""
+    best, own = comparison.iloc[0], comparison.set_index("model").loc[name]
+    if not (best["ok"] and own["ok"] and clearly_worse(own)):
+        return []
+    return [
+        f"{best['model']} predicts held-out years clearly better than {name} (by "
+        f"{own['elpd_diff']:.1f}, standard error {own['diff_se']:.1f}). Compare their PDs before "
+        f"you use {name}'s; a report with --model {best['model']} alone leads with that model."
+    ]
+
+
+def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
+    """The most general model that the data do not reject.
+
+    With few defaults the data cannot reject a simple model, whose interval is too narrow if
+    defaults cluster. So the best score alone would favour the least prudent answer.
+    """
+    rows = {row["model"]: row for _, row in comparison.iterrows()}
+    # A user's model whose score is unsound must not put ours out of the running.
+    contenders = {k: fit for k, fit in fits.items() if is_ours(fit.model) or rows[k]["ok"]}
+    if 0 < len(contenders) < len(fits):
+        return _choose(contenders, compare(contenders, progress=False))[0], _NOT_ALL_PASSED
+    standing = [name for name in fits if not clearly_worse(rows[name])]
+    sound = [name for name in standing if rows[name]["ok"]]
+    name = (sound or standing)[-1]
+    if list(fits) == ["ordered"] and len(fits[name].portfolio.years) > 1:
+        return fits[name], (
+            "It is the only model fitted. It takes defaults as independent, so its intervals may "
+            "be too narrow; ttc, on the engine nuts, allows for bad years."
+        )
+    if len(fits) == 1:
+        return fits[name], "It is the only model fitted."
+    if len(sound) < len(standing):
+        return fits[name], _NOT_ALL_PASSED
+    if len(standing) == 1:
+        return fits[name], "It predicts held-out years clearly better than the other models."
+    tie = f"The data do not clearly separate {', '.join(standing[:-1])} and {name}"
+    if not is_ours(fits[name].model):
+        return fits[name], f"{tie}, and it was named last."
+    if not is_ours(fits[standing[0]].model):
+        return fits[name], (
+            f"{tie}. Your own model gives the answer only when it predicts clearly better than "
+            f"pdzoo's, and of those {name} allows the most dependence between defaults."
+        )
+    return fits[name], f"{tie}, and of these it allows the most dependence between defaults."
