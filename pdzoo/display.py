@@ -3,6 +3,10 @@
 import re
 from collections.abc import Sequence
 from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pdzoo.findings import Finding
 
 _FIGURE = re.compile(r"[-+<>]?[\d.,]+(e[-+]?\d+)?%?|n/a|")
 
@@ -12,15 +16,28 @@ def as_text(
     lines: Sequence[str] = (),
     table: Sequence[Sequence[str]] = (),
     notes: Sequence[str] = (),
+    findings: Sequence["Finding"] = (),
 ) -> str:
-    """The title, the lines, the table with its columns aligned, and the notes.
+    """The title, serious findings, the lines, the aligned table, other findings and the notes.
 
     `table` is rows of text, all of one length; the first is the header.
     """
-    shown = [printable(line) for line in (title, *lines)]
-    shown += aligned(table, _numeric_columns(table))
-    shown += [f"note: {printable(note)}" for note in notes]
-    return "\n".join(shown)
+    serious, cautions, rest = remark_lines(notes, findings)
+    above, below = [title, *serious, *lines], [*cautions, *rest]
+    body = aligned(table, _numeric_columns(table))
+    return "\n".join([*map(printable, above), *body, *map(printable, below)])
+
+
+def remark_lines(
+    notes: Sequence[str], findings: Sequence["Finding"]
+) -> tuple[list[str], list[str], list[str]]:
+    """The serious findings, the cautions and the notes, as lines. Nothing is said twice."""
+    lines: dict[str, list[str]] = {"serious": [], "caution": [], "note": []}
+    for finding in dict.fromkeys(findings):
+        lines[finding.severity].append(f"{finding.severity} [{finding.code}]: {finding}")
+    said = set(map(str, findings))
+    plain = [f"note: {note}" for note in dict.fromkeys(notes) if note not in said]
+    return lines["serious"], lines["caution"], [*lines["note"], *plain]
 
 
 def aligned(table: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[str]:
@@ -42,16 +59,19 @@ def as_html(
     lines: Sequence[str] = (),
     table: Sequence[Sequence[str]] = (),
     notes: Sequence[str] = (),
+    findings: Sequence["Finding"] = (),
 ) -> str:
     """The same as `as_text`, with every string escaped."""
-    parts = [f"<p><strong>{escape(title)}</strong></p>"]
+    serious, cautions, rest = remark_lines(notes, findings)
+    parts = [f"<p><strong>{escape(line)}</strong></p>" for line in (title, *serious)]
     parts += [f"<p>{escape(line)}</p>" for line in lines]
     if table:
         numeric = _numeric_columns(table)
         header = _html_row("th", table[0], numeric)
         body = "".join(_html_row("td", row, numeric) for row in table[1:])
         parts.append(f"<table><thead>{header}</thead><tbody>{body}</tbody></table>")
-    parts += [f"<p><small>note: {escape(note)}</small></p>" for note in notes]
+    parts += [f"<p>{escape(line)}</p>" for line in cautions]
+    parts += [f"<p><small>{escape(line)}</small></p>" for line in rest]
     return "\n".join(["<div>", *parts, "</div>"])
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 from pdzoo.errors import InputError
@@ -13,12 +14,18 @@ _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(%|bps?|)"
 _EXPONENTS = {"": 0, "%": -2, "bp": -4, "bps": -4}
 
 
-def fraction(text: str, place: str) -> float:
-    """Read 0.005, 0.5% or 50bp."""
-    match = _NUMBER.fullmatch(text.strip().lower())
-    if not match:
-        raise InputError(f"{place} has {text.strip()!r}; write a number like 0.005, 0.5% or 50bp")
-    return float(Decimal(match[1]).scaleb(_EXPONENTS[match[2]]))
+def fraction(given: object, place: str) -> float:
+    """A rate that is given as a number, or as a text such as "0.005", "0.5%" or "50bp".
+
+    `place` names the setting in the error. The caller checks the range.
+    """
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return float(given)
+    if isinstance(given, str):
+        given = given.strip()
+        if match := _NUMBER.fullmatch(given.lower()):
+            return float(Decimal(match[1]).scaleb(_EXPONENTS[match[2]]))
+    raise InputError(f"{place} has {given!r}; write a number like 0.005, 0.5% or 50bp")
 
 
 def percent(fraction: float, digits: int = 3) -> str:
@@ -71,6 +78,11 @@ def counted(number: int, noun: str) -> str:
 
 def prior_list(texts: Mapping[str, str]) -> str:
     return ", ".join(f"{name}={text}" for name, text in texts.items())
+
+
+def segment_list(names: Sequence[str]) -> str:
+    """The names of a few segments, or the count of many."""
+    return ", ".join(names) if len(names) < 4 else f"{len(names)} segments"
 
 
 def year_list(years: list[int]) -> str:

@@ -3,15 +3,17 @@
 import json
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import typer
 
-from pdzoo.display import aligned, printable
+from pdzoo.display import aligned, printable, remark_lines
+from pdzoo.findings import SEVERITIES, Finding, as_records
 from pdzoo.progress import say
 from pdzoo.render.tables import Rows, layout, rows_of
-from pdzoo.units import prior_list
+from pdzoo.units import prior_list, segment_list
 
 CHECKS_FAILED = 3
 
@@ -43,14 +45,25 @@ def show(
     above: Iterable[str] = (),
     below: Iterable[str] = (),
     notes: Iterable[str] = (),
+    findings: Iterable[Finding | Mapping[str, Any]] = (),
     ok: bool = True,
     shown: Rows | None = None,
     **fields: Any,
 ) -> None:
-    """`above`, `below` and `shown` (in place of `rows`) are for people; `fields` are for JSON."""
+    """Print a result, with its serious findings before it and its other remarks after it.
+
+    `above`, `below` and `shown` (in place of `rows`) are for people; `fields` are for JSON.
+    A finding may be given as its record, which then may have a field `segment`.
+    """
     notes, below = list(notes), list(below)
+    records = [as_records([x])[0] if isinstance(x, Finding) else dict(x) for x in findings]
+    records.sort(key=lambda record: SEVERITIES.index(record["severity"]))
+    serious, cautions, rest = remark_lines(notes, _with_their_segments(records))
+    for line in serious:
+        say(printable(line))
     if as_json:
-        print(json.dumps(_plain({"rows": rows, **fields, "notes": notes}), indent=2))
+        result = {"rows": rows, **fields, "findings": records, "notes": notes}
+        print(json.dumps(_plain(result), indent=2))
     else:
         lines = table_lines(rows if shown is None else shown)
         if above:
@@ -60,11 +73,23 @@ def show(
         for line in lines:
             _write(line)
     sys.stdout.flush()
-    for note in notes:
-        say(f"note: {printable(note)}")
+    for line in (*cautions, *rest):
+        say(printable(line))
     if not ok:
         say("warning: the checks failed; do not rely on these numbers.")
         raise typer.Exit(CHECKS_FAILED)
+
+
+def _with_their_segments(records: Rows) -> list[Finding]:
+    """Each finding once, with the segments that share it named before its text."""
+    holders: dict[Finding, list[str]] = {}
+    for record in map(dict, records):
+        segment = record.pop("segment", None)
+        holders.setdefault(Finding(**record), []).extend([] if segment is None else [segment])
+    return [
+        replace(finding, text=f"{segment_list(names)}: {finding.text}") if names else finding
+        for finding, names in holders.items()
+    ]
 
 
 def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
