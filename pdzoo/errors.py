@@ -4,11 +4,14 @@ import difflib
 from collections.abc import Iterable
 from numbers import Real
 
+from pdzoo.keywords import flags_in, with_keywords
+
 
 class InputError(ValueError):
     """Bad input. The message is one line: the place, the value and the remedy.
 
-    It is a `ValueError`. The command line prints the message and exits with code 2.
+    It is a `ValueError`. The command line prints the message and exits with code 2. Where the
+    remedy is a setting, the message names a keyword in Python and a flag in the shell.
 
     Examples
     --------
@@ -19,6 +22,13 @@ class InputError(ValueError):
     ...     print(error)
     pd is 1.5; give a number between 0 and 1
     """
+
+    def __init__(self, *args: object) -> None:
+        # Messages are written with flags. The shell prints that form, and an error or a note that
+        # quotes this one must use it too, since there is no way back from the keywords.
+        self.with_flags = str(ValueError(*args))
+        self.flags = flags_in(self.with_flags)
+        super().__init__(*(with_keywords(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class DiagnosticsWarning(UserWarning):

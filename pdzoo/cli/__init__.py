@@ -84,5 +84,5 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             app(arguments, prog_name="pdzoo")
     except InputError as error:
-        say(f"error: {printable(str(error))}")
+        say(f"error: {printable(error.with_flags)}")
         sys.exit(2)

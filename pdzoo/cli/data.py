@@ -91,7 +91,7 @@ def _by_segment(source: str, by: str, reading: Reading, as_json: bool) -> None:
     rows, notes, reconciliations = [], list(shared), {}
     for name, portfolio in segments.items():
         if isinstance(portfolio, InputError):
-            raise InputError(f"{by} {name}: {portfolio}")
+            raise InputError(f"{by} {name}: {portfolio.with_flags}")
         rows += [{"segment": name} | row for row in portfolio.rows()]
         notes += [f"{name}: {note}" for note in portfolio.notes if note not in shared]
         if portfolio.reconciliation:

@@ -16,6 +16,7 @@ from pdzoo.data.reading.settings import settings_from
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import open_source
 from pdzoo.errors import InputError
+from pdzoo.keywords import flag_of
 
 
 def read(
@@ -126,7 +127,7 @@ def read(
         data = from_source(open_source(data, given), given)
     elif unused := sorted(set(settings) - {"grade_order"}):
         raise InputError(
-            f"{data.source or 'this'} is not a file, so {unused[0]} has no use; omit it"
+            f"{data.source or 'this'} is not a file, so {flag_of(unused[0])} has no use; omit it"
         )
     portfolio: Portfolio = data
     if given.grade_order is not None:
@@ -197,11 +198,11 @@ def read_reference(reference: Any, reading: Mapping[str, Any]) -> Portfolio:
     try:
         whole = read(**companion(reference, reading), years=reading.get("years"))
     except InputError as error:
-        if "--" not in str(error):
+        if set(error.flags) <= {"--encoding", "--decimal", "--years"}:  # these do reach it
             raise
         raise InputError(
-            f"{error}. This is the reference, which such flags do not reach; give them to "
-            "pdzoo data, and use the counts that its --out writes"
+            f"{error.with_flags}. This is the reference, which such settings do not reach; give "
+            "them to pdzoo data, and use the counts that its --out writes"
         ) from error
     order = reading.get("grade_order") or ()
     order = order.split(",") if isinstance(order, str) else order

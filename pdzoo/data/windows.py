@@ -57,7 +57,7 @@ def windows(data: Any, yearly: Portfolio, reading: Mapping[str, Any]) -> Windows
         try:
             portfolio = read(data, **{**reading, "cohort_date": f"{day:%m-%d}"})
         except InputError as error:
-            problems[f"{day:%d %B}"] = error
+            problems[f"{day:%d %B}"] = error.with_flags
             continue
         others += _rates(portfolio, day)
         grades |= dict.fromkeys(portfolio.grades)

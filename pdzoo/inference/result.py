@@ -223,7 +223,7 @@ def load(path: PathLike) -> Fit:
             **{name: facts[name] for name in _PLAIN_FIELDS},
         )
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{path}: {error.with_flags}") from error
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} is not a pdzoo fit ({error!r} in its attributes); "

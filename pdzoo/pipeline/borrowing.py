@@ -87,5 +87,5 @@ def _refusal(
         if scenarios is not None:
             scenario_paths(model, prepared, scenarios)
     except InputError as error:
-        return str(error)
+        return error.with_flags
     return None

@@ -34,7 +34,7 @@ def margins_of(fit: Fit, config: Config) -> Margins:
     try:
         return Margins(capital(fit, **settings), configured=configured)
     except InputError as error:
-        return Margins(refusal=str(error), configured=configured)
+        return Margins(refusal=error.with_flags, configured=configured)
 
 
 def floor_of(margins: Margins) -> Floor:

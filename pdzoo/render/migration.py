@@ -50,13 +50,13 @@ def migration_part(
     try:
         counts = transitions(portfolio)
     except InputError as error:
-        return MigrationPart([left_out(_TITLE, f"{error}.")])
+        return MigrationPart([left_out(_TITLE, f"{error.with_flags}.")])
     fit, own = findings.fits.get(Migration.name), None
     try:
         if fit is None:
             fit = own = _fit(portfolio, plan, progress)
     except InputError as error:
-        why = Text(f"There is no term structure, because {error}.", "note")
+        why = Text(f"There is no term structure, because {error.with_flags}.", "note")
         return MigrationPart([_section([why, *_observed(counts)], portfolio, counts)])
     if not fit.diagnostics.ok:
         blocks = [Text(f"migration: {fit.diagnostics.verdict}", "bad"), *_observed(counts)]

@@ -80,7 +80,7 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
         try:
             rows, method = _summary_under(change, fit)
         except InputError as error:  # as for a prior that this model or these data cannot take
-            reason = str(error).partition(";")[0]  # the remedy is for a prior that the user gave
+            reason = error.with_flags.partition(";")[0]  # the remedy is for a user's prior
             notes.append(f"The fit with {change.label} is left out: {reason}.")
             continue
         if rows is None:

@@ -21,6 +21,7 @@ from pdzoo.data.reading.tables.layouts import find_layout
 from pdzoo.data.reading.tables.square_counts import from_square
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.errors import InputError
+from pdzoo.keywords import flag_of
 
 
 def is_of_obligors(source: Source, settings: Settings) -> bool:
@@ -76,7 +77,7 @@ def is_history(records: Records, settings: Settings) -> bool:
 
 def _refuse_history_rules(source: Source, settings: Settings, allowed: tuple[str, ...]) -> None:
     unused = [
-        f"--{name.replace('_', '-')}"
+        flag_of(name)
         for name in HISTORY_RULES
         if name not in allowed and getattr(settings, name) is not None
     ]

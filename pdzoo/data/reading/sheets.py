@@ -44,14 +44,16 @@ def _no_table(source: Source, sheet: Sheet, settings: Settings) -> InputError:
     error = no_layout(sheet, settings)
     if looks_like_probabilities(sheet):
         error = InputError(
-            f"{error}. If these are transition probabilities, name the grades down and across; "
-            f"{WHAT_IS_NEEDED}"
+            f"{error.with_flags}. If these are transition probabilities, name the grades down "
+            f"and across; {WHAT_IS_NEEDED}"
         )
     for hidden in source.hidden:
         with suppress(InputError):
             if find_layout(hidden, settings):
                 flag = f"--sheet {quoted(hidden.name)}"
-                return InputError(f"{error}. A hidden sheet has a table; to read it, give {flag}")
+                return InputError(
+                    f"{error.with_flags}. A hidden sheet has a table; to read it, give {flag}"
+                )
     return error
 
 

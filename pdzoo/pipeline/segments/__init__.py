@@ -46,7 +46,7 @@ def _run(task: _Task) -> tuple[Record, dict[str, bytes]]:
         try:
             record |= task.job(task.portfolio, task.seed, task.settings, Path(scratch))
         except Exception as error:  # whatever one segment does, the others must finish
-            record["error"] = str(error) if isinstance(error, InputError) else repr(error)
+            record["error"] = error.with_flags if isinstance(error, InputError) else repr(error)
             return record, {}
         return record, {file.name: file.read_bytes() for file in Path(scratch).iterdir()}
 
@@ -70,7 +70,7 @@ def run_segments(
     shared = digest(__version__, job.__name__, settings)
     for name, portfolio in segments.items():
         if isinstance(portfolio, InputError):
-            records[name] = {"segment": name, "error": str(portfolio)}
+            records[name] = {"segment": name, "error": portfolio.with_flags}
             continue
         own_seed = segment_seed(seed, name)
         task = _Task(job, name, portfolio, own_seed, settings, digest(shared, own_seed, portfolio))
@@ -98,8 +98,8 @@ def run_segments(
         if not out or not done:
             raise
         raise InputError(
-            f"{error}; {done} of {len(segments)} segments are finished and kept in {out.path} "
-            "for a resume"
+            f"{error.with_flags}; {done} of {len(segments)} segments are finished and kept in "
+            f"{out.path} for a resume"
         ) from error
     ordered = [records[name] for name in sorted(records)]
     if out:

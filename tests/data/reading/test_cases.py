@@ -174,7 +174,7 @@ def test_macro_series_pass_through_the_same_reader(file):
     }
     with pytest.raises(pdzoo.InputError, match="oil is empty in year 2002"):
         table.complete("oil")
-    with pytest.raises(pdzoo.InputError, match="--decimal"):
+    with pytest.raises(pdzoo.InputError, match="decimal="):
         read_columns(file("year;gdp\n2001;1,234"))
     with pytest.raises(pdzoo.InputError, match="not years"):
         read_columns(file("date,gdp\n2001-03-31,1\n2001-06-30,1"))

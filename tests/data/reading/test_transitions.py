@@ -146,12 +146,12 @@ def test_d_is_a_grade_if_the_order_says_so(tmp_path):
         (",A,B,D~A,180,19,~B,10,370,16", "line 2, column 'D'.*not a zero"),
         (",A,B,D~A,180,-19,1~B,10,370,16", "-19"),
         (",A,B,D~A,180,#REF!,1~B,10,370,16", "spreadsheet's error"),
-        (",A,B,Bad~A,180,19,1~B,10,370,16", "no column for default.*--default-labels"),
-        (",A,B,D,Paid~A,180,19,1,3~B,10,370,16,2", "--withdrawn-labels '?Paid"),
+        (",A,B,Bad~A,180,19,1~B,10,370,16", "no column for default.*default_labels="),
+        (",A,B,D,Paid~A,180,19,1,3~B,10,370,16,2", r'withdrawn_labels=\["Paid"]'),
         (",AA,B,D~AA,180,10,0~B,19,370,0~D,1,16,0", "turned round"),
         ("To\\From,A,B,D~A,180,10,0~B,19,370,0", "starting grades in the first column"),
         (",AA,A,CCC,D~AA,180,19,1,0~A,10,370,16,4~CCC/C,0,5,40,5", "'CCC/C' has no column"),
-        ("year,from,A,B,D~2020,A,180,19,1~2020,B,9,370,6~2021,A,170,9,1", "already in.*--where"),
+        ("year,from,A,B,D~2020,A,180,19,1~2020,B,9,370,6~2021,A,170,9,1", "already in.*where="),
     ],
 )
 def test_what_is_refused(table, words, tmp_path):
@@ -270,9 +270,9 @@ def test_a_grade_that_is_only_reached_keeps_its_place(tmp_path):
 
 def test_a_choice_of_grades_or_pooling_gives_no_matrix():
     frame = true.as_actions(true.simulate(1))
-    with pytest.raises(pdzoo.InputError, match=r"leaves out BB, B.*omit --grades"):
+    with pytest.raises(pdzoo.InputError, match=r"leaves out BB, B.*omit grades="):
         transitions(pdzoo.read(frame, grades=["AA", "A", "BBB"]))
-    with pytest.raises(pdzoo.InputError, match="without --pool"):
+    with pytest.raises(pdzoo.InputError, match="without pool=True"):
         transitions(pdzoo.read(frame, pool=True))
     assert matrix(pdzoo.read(frame, grades=true.GRADES)) == matrix(pdzoo.read(frame))
 
@@ -290,7 +290,7 @@ def test_segments_follow_an_obligor_that_leaves_them_and_where_does_not(seed):
             return rows["desk"].iloc[-1] == name
 
         assert moves_of(portfolio) == true_moves(obligors, is_in)
-    with pytest.raises(pdzoo.InputError, match="use --by desk"):
+    with pytest.raises(pdzoo.InputError, match='use by="desk"'):
         transitions(pdzoo.read(frame, where={"desk": "north"}))
 
 

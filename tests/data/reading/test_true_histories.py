@@ -76,7 +76,7 @@ def test_a_second_opinion_on_the_same_obligors_is_refused_until_one_is_chosen(fo
         opinions = {value: true.simulate(seed + 10 * n) for n, value in enumerate(values)}
         parts = [PLAIN[form](own).assign(**{column: value}) for value, own in opinions.items()]
         frame = shuffled(concat(parts, ignore_index=True), seed)
-        with pytest.raises(pdzoo.InputError, match=f"--where '{column}="):
+        with pytest.raises(pdzoo.InputError, match=f'where={{"{column}": '):
             pdzoo.read(frame)
         segments, _, _ = read_segments(frame, column, {})
         for value, obligors in opinions.items():
@@ -102,7 +102,7 @@ def test_a_last_day_under_any_name_is_used_or_asked_about(names):
         try:
             portfolio = pdzoo.read(frame)
         except pdzoo.InputError as error:
-            assert f"--columns 'end={names[1]}'" in str(error)
+            assert f'columns={{"end": "{names[1]}"}}' in str(error)
             portfolio = pdzoo.read(frame, columns={"end": names[1]})
         assert cohorts(portfolio) == true.true_counts(obligors)
 

@@ -93,7 +93,7 @@ def flags_are_states(records: Records, settings: Settings) -> bool:
     _, days = dates_of(records, settings, [])
     step = months_apart(calendar_of(days).days)
     if step is None:
-        raise InputError(f"{problem}. {_irregular_remedy(records)}")
+        raise InputError(f"{problem.with_flags}. {_irregular_remedy(records)}")
     if not _in_default(records, settings)[flags].any() and _last_a_year(
         records, flags, days, 12 // step
     ):

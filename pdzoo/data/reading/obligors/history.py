@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.moves import Moves
+from pdzoo.data.reading.advice import quoted
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors import action_class, leftovers, schedule, snapshots
@@ -119,8 +120,9 @@ def _unseen_moves(records: Records, whole: Records | None, layout: str, settings
     for name, wanted in cutting.items():
         if cut := len(theirs.rows) - len(chosen_records(theirs, {name: wanted}).rows):
             return (
-                f"--where {name} leaves out rows ({cut:,}) of obligors that it keeps, and any "
-                f"changes of grade in them; use --by {name}, which follows an obligor that moves"
+                f"--where on {name!r} leaves out rows ({cut:,}) of obligors that it keeps, and any "
+                f"changes of grade in them; use --by {quoted(name)}, which follows an obligor that "
+                "moves"
             )
     return ""
 

@@ -90,7 +90,7 @@ def _keys(sheet: Sheet, index: int, names: Row, found: dict[str, list[int]]) -> 
         if any(re.fullmatch(r"\d{1,3}", str(value)) for value in values):
             raise InputError(
                 f"{place}: the numbers in {names[column]!r} may be years, quarters or months; if "
-                f"they are years, give --columns 'year={names[column]}'"
+                f"they are years, give {columns_flag({}, year=names[column])}"
             )
     return {key: column for key, column in keys.items() if column is not None}
 
