@@ -9,6 +9,9 @@ from typing import Any
 
 from pdzoo.errors import InputError
 
+# A rate as a caller may give it: a fraction, or a text such as "2bp" or "90%".
+GivenRate = float | str
+
 RATES = ("pd", "theta", "level", "reference_pd", "rate", "default_rate")
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(%|bps?|)", re.ASCII)
 _EXPONENTS = {"": 0, "%": -2, "bp": -4, "bps": -4}
@@ -26,6 +29,15 @@ def fraction(given: object, place: str) -> float:
         if match := _NUMBER.fullmatch(given.lower()):
             return float(Decimal(match[1]).scaleb(_EXPONENTS[match[2]]))
     raise InputError(f"{place} has {given!r}; write a number like 0.005, 0.5% or 50bp")
+
+
+def fractions(given: object, place: str) -> list[float]:
+    """One rate or several, as a sequence or as a text such as "1bp,2bp"."""
+    if hasattr(given, "tolist"):  # an array or a Series
+        given = given.tolist()
+    if isinstance(given, str):
+        given = given.split(",")
+    return [fraction(x, place) for x in (given if isinstance(given, Sequence) else [given])]
 
 
 def percent(fraction: float, digits: int = 3) -> str:
@@ -78,6 +90,13 @@ def counted(number: int, noun: str) -> str:
 
 def prior_list(texts: Mapping[str, str]) -> str:
     return ", ".join(f"{name}={text}" for name, text in texts.items())
+
+
+def grade_list(grades: Sequence[str], most: int = 6) -> str:
+    """Short enough for a finding. Without grades, it is about the whole portfolio."""
+    if len(grades) > most:
+        return f"{', '.join(grades[: most - 1])} and {len(grades) - most + 1} more"
+    return ", ".join(grades) or "the portfolio"
 
 
 def segment_list(names: Sequence[str]) -> str:

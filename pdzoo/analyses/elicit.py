@@ -2,6 +2,7 @@
 
 from pandas import DataFrame
 
+from pdzoo.findings import annotated
 from pdzoo.priors import MaxEntropy, Prior, parse
 
 _PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -35,4 +36,4 @@ def elicit(prior: Prior | str) -> DataFrame:
     else:
         table = DataFrame({"probability": _PROBABILITIES, "asked": float("nan")})
     table["achieved"] = prior.quantile(table["probability"].to_numpy())
-    return table
+    return annotated(table, [])

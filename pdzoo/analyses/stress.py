@@ -1,7 +1,10 @@
 """PDs under macro scenarios: from a fit of `ttc`, or by Surzhko's or Joseph's method."""
 
+import os
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -17,20 +20,23 @@ from pdzoo.analyses.forecast.scenarios import (
 )
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns, Rates
-from pdzoo.data.reader import read_columns
+from pdzoo.data.reader import companion, read_columns, read_with_reference
 from pdzoo.defaults import SEED
-from pdzoo.errors import InputError, require_between
+from pdzoo.errors import DiagnosticsWarning, InputError, require_between
+from pdzoo.findings import Remark, annotated, notes_in, plain_notes, serious
 from pdzoo.inference.engines import fit
 from pdzoo.inference.exact.ordered import solve_ordered
-from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import route_for
-from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
+from pdzoo.inference.result import Fit, as_fit
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.beta import stressed_pd
-from pdzoo.models import BetaRegression, ClosestPortfolio
 from pdzoo.models.formula import parse_formula, side_texts
+from pdzoo.models.table import make_model
 from pdzoo.priors import Uniform
+from pdzoo.units import GivenRate, fraction
+
+if TYPE_CHECKING:
+    from pdzoo.models import BetaRegression
 
 _GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have
 
@@ -41,8 +47,9 @@ def stress(
     macro: Any = None,
     scenarios: Any,
     reference: Any = None,
+    reference_grades: str | Sequence[str] | None = None,
     formula: str | None = None,
-    weight: str | float = "fixed",
+    weight: GivenRate = "fixed",
     engine: str = "nuts",
     seed: int = SEED,
     progress: bool = True,
@@ -55,7 +62,7 @@ def stress(
     Parameters
     ----------
     portfolio : Fit, Portfolio, or anything that `read` takes
-        The fit or the portfolio to stress.
+        The fit or the portfolio to stress. A path that ends in .nc is that of a saved fit.
     macro : DataFrame, file or bundled name
         The macro series, with a column year.
     scenarios : DataFrame, file or bundled name
@@ -63,11 +70,15 @@ def stress(
         weight adds the scenario "weighted", which averages the others.
     reference : Portfolio, or anything that `read` takes, optional
         A similar portfolio with more defaults, whose rates are regressed on `macro`.
+    reference_grades : str or sequence of str, optional
+        Borrow from these grades of `reference`. Without one they are grades of `portfolio`, and
+        the grades better than them are stressed.
     formula : str, optional
         Such as "gdp + oil | oil". By default, every column of `scenarios` in the mean, and a
         constant precision.
-    weight : "fixed", "free" or float
-        The borrowed prior's weight: its long-run value, each scenario's own, or this number.
+    weight : "fixed", "free", float or str
+        The borrowed prior's weight: its long-run value, each scenario's own, or one such as 0.5 or
+        "50%".
     engine : {"nuts", "mle"}
         For the regression.
     seed : int
@@ -79,42 +90,62 @@ def stress(
     -------
     DataFrame
         A row per scenario, year and grade. `attrs["fit"]` is the regression's summary, and
-        `attrs["ok"]` says whether it passed its checks.
+        `attrs["ok"]` says whether it passed its checks. `attrs` also holds the `notes` and the
+        `findings`.
 
     Examples
     --------
     >>> import pdzoo
     >>> files = {"macro": "simulated-macro", "scenarios": "simulated-scenarios"}
-    >>> best, rest = (pdzoo.read("simulated-bank", grades=x) for x in (["AA"], ["BB", "B"]))
-    >>> table = pdzoo.stress(best, reference=rest, engine="mle", **files)
+    >>> table = pdzoo.stress("simulated-bank", reference_grades="BB,B", engine="mle", **files)
     >>> sorted(set(table["scenario"]))
     ['adverse', 'baseline']
     """
-    if isinstance(portfolio, Fit):
-        given = {"macro": macro, "reference": reference, "formula": formula}
-        unused = [name for name, value in given.items() if value is not None]
-        changed = {"weight": weight != "fixed", "engine": engine != "nuts", "seed": seed != SEED}
-        return _of_fit(portfolio, scenarios, [*unused, *filter(changed.get, changed)])
+    scenarios = _series(scenarios)
+    if isinstance(portfolio, Fit) or is_saved_fit(portfolio):
+        given = {
+            "--macro": macro is not None,
+            "--reference": reference is not None,
+            "--reference-grades": reference_grades is not None,
+            "--formula": formula is not None,
+            "--weight": weight != "fixed",
+            "--engine": engine != "nuts",
+            "--seed": seed != SEED,
+        }
+        if unused := next(filter(given.get, given), None):
+            raise InputError(f"a fit holds its whole model, so {unused} would go unused; omit it")
+        return _of_fit(as_fit(portfolio), scenarios)
     if macro is None:
         raise InputError("there are no macro series; give --macro, or a fit of ttc that has them")
-    portfolio, macro, scenarios = read(portfolio), read_columns(macro), read_columns(scenarios)
+    portfolio, macro = read(portfolio), _series(macro)
+    reference = None if reference is None else read(reference)
+    if reference_grades is not None:
+        portfolio, reference = read_with_reference(portfolio, reference, reference_grades, {})
     formula = formula or every_series(scenarios, macro)
     used = series_in(formula)
     if parse_formula(formula)[0] or not used:
         raise InputError(f"the formula is {formula!r}; give macro columns alone, like 'gdp | oil'")
     if weight not in ("fixed", "free"):
-        weight = require_between("the weight (or fixed, or free)", weight, 0, 1)
+        weight = require_between(
+            "the weight (or fixed, or free)", fraction(weight, "--weight"), 0, 1
+        )
     labels, scenario_weights = labels_of(scenarios), weights_of(scenarios, macro)
     for name in used:
         scenarios.complete(name)
-    settings: dict[str, Any] = {"engine": engine, "seed": seed, "progress": progress}
+
+    def regress(data: Portfolio | Rates, **options: object) -> Fit:
+        model = make_model("beta-regression", {}, options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DiagnosticsWarning)  # the table warns, by its finding
+            return fit(model, data, engine=engine, seed=seed, progress=progress)
+
     if reference is not None:
-        history = read(reference).pooled()
-        regression = fit(BetaRegression(formula, macro), history, **settings)
+        history = reference.pooled()
+        regression = regress(history, formula=formula, macro=macro)
         results, notes = _surzhko(portfolio, regression, scenarios, weight)
     elif len(portfolio.grades) > 1 and weight == "fixed":
         history = portfolio
-        regression, results, notes = _joseph(portfolio, macro, scenarios, formula, used, settings)
+        regression, results, notes = _joseph(portfolio, macro, scenarios, formula, regress)
     else:
         raise InputError(
             "without a reference this is Joseph's method, which needs several grades and has no "
@@ -127,23 +158,30 @@ def stress(
     if scenario_weights:
         table = _with_weighted(table, scenario_weights)
     notes += extrapolations(macro.for_years(history.years), scenarios, labels, used)
-    table.attrs = {
-        "notes": list(dict.fromkeys([*portfolio.notes, *regression.notes, *notes])),
-        "ok": regression.diagnostics.ok,
-        "verdict": regression.diagnostics.verdict,
-        "formula": formula,
-        "priors": {} if engine == "mle" else regression.model.prior_texts(),
-        "fit": regression.rows,
-    }
-    return table
+    return annotated(
+        table,
+        [*portfolio.notes, *_remarks_on(regression), *notes],
+        ok=regression.diagnostics.ok,
+        verdict=regression.diagnostics.verdict,
+        formula=formula,
+        priors={} if engine == "mle" else regression.model.prior_texts(),
+        fit=regression.rows,
+    )
 
 
-def _of_fit(fitted: Fit, scenarios: Any, unused: list[str]) -> DataFrame:
-    if unused:
-        raise InputError(f"a fit holds its whole model, so {unused[0]} would go unused; omit it")
+def is_saved_fit(given: object) -> bool:
+    return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".nc")
+
+
+def _series(given: object) -> Columns:
+    """As on the command line, "book.xlsx#sheet" names a sheet."""
+    return read_columns(**companion(given, {})) if isinstance(given, str) else read_columns(given)
+
+
+def _of_fit(fitted: Fit, scenarios: Columns) -> DataFrame:
     table = forecast(fitted, scenarios=scenarios)
-    table.attrs = {
-        "notes": list(dict.fromkeys([*fitted.notes, *table.attrs["notes"]])),
+    table.attrs |= {
+        "notes": notes_in([*fitted.notes, *table.attrs["notes"]]),
         "ok": fitted.diagnostics.ok,
         "verdict": fitted.diagnostics.verdict,
         "formula": fitted.model.options["formula"],
@@ -151,6 +189,16 @@ def _of_fit(fitted: Fit, scenarios: Any, unused: list[str]) -> DataFrame:
         "fit": [row for row in fitted.rows if row["parameter"].startswith("macro_")],
     }
     return table
+
+
+def _remarks_on(regression: Fit) -> list[Remark]:
+    """A failure has a code of its own, so that a report's reader knows which fit has failed."""
+    remarks: list[Remark] = [x for x in regression.findings if x.code != "not-sound"]
+    if not regression.diagnostics.ok:
+        text = "The stress test's regression failed its checks."
+        advice = "Do not use the stress test; try fewer terms in --formula."
+        remarks.append(serious("stress-not-sound", text, advice))
+    return [*remarks, *plain_notes(regression.notes, regression.findings)]
 
 
 def _with_weighted(table: DataFrame, weights: dict[str, float]) -> DataFrame:
@@ -165,30 +213,35 @@ def _with_weighted(table: DataFrame, weights: dict[str, float]) -> DataFrame:
 
 
 def _shapes(regression: Fit, table: Columns) -> tuple[Array, Array]:
-    route = BetaRegressionRoute(regression.model, regression.portfolio)
-    if regression.engine == "mle":
-        draws = {
-            name: np.array(
-                [[row["estimate"] for row in regression.rows if row["parameter"] == name]]
-            )
-            for name in route.parameters
-        }
-    else:
-        draws = {name: draws_of(regression.trace, name) for name in route.parameters}
-    return route.shapes_at(draws, table)
+    """The regression's beta distribution at each row of `table`, shaped (draw, row)."""
+
+    def draws(name: str) -> Array:
+        if regression.engine != "mle":
+            return draws_of(regression.trace, name)
+        return np.array([[row["estimate"] for row in regression.rows if row["parameter"] == name]])
+
+    coefficients = {name: draws(name) for name in ("mean_coef", "precision_coef")}
+    model = cast("BetaRegression", regression.model)
+    return model.shapes_at(regression.portfolio, coefficients, table)
+
+
+def _long_run_weight(reference: Portfolio, obligors: int, defaults: int) -> float:
+    """The weight of the borrowed prior in the model closest-portfolio."""
+    model = make_model("closest-portfolio", {}, {"reference": reference})
+    fitted = fit(model, Portfolio([1], [obligors], [defaults]), engine="exact")
+    return next(row["mean"] for row in fitted.rows if row["parameter"] == "weight")
 
 
 def _surzhko(
     portfolio: Portfolio, regression: Fit, scenarios: Columns, weight: str | float
-) -> tuple[Array, list[str]]:
-    """Shaped (scenario, grade, mean q95 weight)."""
+) -> tuple[Array, list[Remark]]:
+    """The mean, the q95 and the weight, shaped (scenario, grade, 3), and a note on the method."""
     a, b = _shapes(regression, scenarios)
-    results, closest = [], ClosestPortfolio(regression.portfolio)
+    results = []
     for n, k in zip(*(table.sum(0) for table in portfolio.counts()), strict=True):
-        weights: Any = (a + b) / (a + b + n)
+        weights = (a + b) / (a + b + n)
         if weight == "fixed" and n:
-            long_run = route_for(closest, Portfolio([1], [n], [k])).exact().summaries["weight"]
-            weights = np.full_like(a, long_run[0, 0])
+            weights = np.full_like(a, _long_run_weight(regression.portfolio, n, k))
         elif weight != "free" and n:
             weights = np.full_like(a, weight)
         rows = zip(a.T, b.T, weights.T, strict=True)
@@ -205,10 +258,10 @@ def _joseph(
     macro: Columns,
     scenarios: Columns,
     formula: str,
-    used: list[str],
-    settings: dict[str, Any],
-) -> tuple[Fit, Array, list[str]]:
-    grades, (n, k) = portfolio.grades, portfolio.counts()
+    regress: Callable[..., Fit],
+) -> tuple[Fit, Array, list[Remark]]:
+    """The regression on each year's ordered PDs, then results and a note as from `_surzhko`."""
+    grades, used, (n, k) = portfolio.grades, series_in(formula), portfolio.counts()
     seen = np.subtract(portfolio.years, portfolio.calendar[0])
     calibrated = [solve_ordered(Uniform(0, 1), n[t], k[t], 500).summary()[:, 0] for t in seen]
 
@@ -224,7 +277,7 @@ def _joseph(
     )
     mean, precision = side_texts(formula)
     shared = f"`{_PD}` ~ `{_GRADE}` + {mean} | `{_GRADE}` + {precision}"
-    regression = fit(BetaRegression(shared), replace(rates, source=macro.source), **settings)
+    regression = regress(replace(rates, source=macro.source), formula=shared)
     a, b = _shapes(regression, Columns(by_grade(scenarios), scenarios.source))
     results = [(*stressed_pd(x, y, 1.0, 0, 0.95), np.nan) for x, y in zip(a.T, b.T, strict=True)]
     note = (

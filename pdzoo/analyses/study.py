@@ -11,6 +11,7 @@ from scipy.special import betaincinv, ndtr
 
 from pdzoo.analyses.calibrate.prudent import Dependence, bound
 from pdzoo.data import Portfolio, read
+from pdzoo.data.reader import read_with_reference
 from pdzoo.defaults import BACKTEST_RHO, BACKTEST_TAU, SEED, STUDY_RUNS
 from pdzoo.errors import (
     DiagnosticsWarning,
@@ -20,12 +21,13 @@ from pdzoo.errors import (
     require_within,
     unknown,
 )
+from pdzoo.findings import annotated
 from pdzoo.inference.engines import fit
 from pdzoo.maths import Array, beta
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
-from pdzoo.units import percent
+from pdzoo.units import GivenRate, fraction, percent
 
 QUICK = ("observed", "binomial", "pluto-tasche", "closest-portfolio")
 ESTIMATORS = (*QUICK, "vasicek", "ar1")
@@ -82,13 +84,14 @@ def _estimate(task: _Task) -> tuple[str, int, Array]:
 def study(
     portfolio: Any,
     *,
-    pd: float | None = None,
-    rho: float = BACKTEST_RHO,
-    tau: float = BACKTEST_TAU,
+    pd: GivenRate | None = None,
+    rho: GivenRate = BACKTEST_RHO,
+    tau: GivenRate = BACKTEST_TAU,
     cyclical: bool = False,
     reference: Any = None,
-    reference_pd: float | None = None,
-    estimators: Sequence[str] = (),
+    reference_grades: str | Sequence[str] | None = None,
+    reference_pd: GivenRate | None = None,
+    estimators: str | Sequence[str] = (),
     runs: int = STUDY_RUNS,
     seed: int = SEED,
     jobs: int = 1,
@@ -97,24 +100,29 @@ def study(
 ) -> DataFrame:
     """Simulate the portfolio's pools at a known PD, and score each estimator.
 
+    A PD or a correlation is a fraction, or a text such as "10bp" or "12%".
+
     Parameters
     ----------
     portfolio : Portfolio, or anything that `read` takes
         Gives the obligors of each year. Grades are pooled.
-    pd : float, optional
-        The true PD, as a fraction. By default (defaults + 1/2) / (obligors + 1).
-    rho : float, default 0.12
+    pd : float or str, optional
+        The true PD. By default (defaults + 1/2) / (obligors + 1).
+    rho : float or str, default 0.12
         The true asset correlation, up to 0.99; or up to 0.49 with `cyclical`.
-    tau : float, default 0.3
+    tau : float or str, default 0.3
         The true autocorrelation of the factor.
     cyclical : bool, default False
         Let a year's correlation be rho (1 + Phi(-factor)), which rises in bad years.
     reference : Portfolio, or anything that `read` takes, optional
         The portfolio of several years that "closest-portfolio" borrows from. It is simulated
         too, on the same factor.
-    reference_pd : float, optional
+    reference_grades : str or sequence of str, optional
+        Borrow from these grades of `reference`. Without one they are grades of `portfolio`, and
+        the grades better than them are studied.
+    reference_pd : float or str, optional
         The reference's true PD. By default from its counts, as for `pd`.
-    estimators : sequence of str, optional
+    estimators : str or sequence of str, optional
         By default "observed", "binomial", "pluto-tasche" and, with a reference,
         "closest-portfolio". "vasicek" and "ar1" run only if named, since each run is a whole fit.
     runs : int, default 2000
@@ -131,8 +139,8 @@ def study(
     Returns
     -------
     pandas.DataFrame
-        A row per `estimator`. Every score is a fraction. `attrs` holds the `notes`, and the `pd`,
-        `rho`, `tau` and `seed` that were used.
+        A row per `estimator`. Every score is a fraction. `attrs` holds the `notes`, the `findings`,
+        and the `pd`, `rho`, `tau` and `seed` that were used.
 
         - `relative_error`, `relative_error_se`: the mean of abs(estimate / truth - 1), and its
           standard error.
@@ -149,8 +157,15 @@ def study(
     >>> float(table.set_index("estimator").loc["pluto-tasche", "underestimated"])
     0.0
     """
-    portfolio = read(portfolio).pooled()
-    reference = None if reference is None else read(reference).pooled()
+    portfolio, reference = read(portfolio), None if reference is None else read(reference)
+    if reference_grades is not None:
+        portfolio, reference = read_with_reference(portfolio, reference, reference_grades, {})
+    portfolio, reference = portfolio.pooled(), reference and reference.pooled()
+    pd = None if pd is None else fraction(pd, "--pd")
+    reference_pd = None if reference_pd is None else fraction(reference_pd, "--reference-pd")
+    rho, tau = fraction(rho, "--rho"), fraction(tau, "--tau")
+    if isinstance(estimators, str):
+        estimators = [estimators]
     usual = [name for name in QUICK if reference or name != "closest-portfolio"]
     names = list(dict.fromkeys(estimators or usual))
     for name in names:
@@ -205,17 +220,10 @@ def study(
         f"{rising} and tau {tau:g}. Coverage is of a 90% interval, or "
         "of Pluto and Tasche's 90% bound. Bayesian estimators use the default priors."
     )
-    table.attrs = {
-        "notes": [*portfolio.notes, note],
-        "pd": truth,
-        "rho": rho,
-        "tau": tau,
-        "seed": seed,
-    }
-    return table
+    return annotated(table, [*portfolio.notes, note], pd=truth, rho=rho, tau=tau, seed=seed)
 
 
-def _score(results: Array, truth: float) -> dict[str, Any]:
+def _score(results: Array, truth: float) -> dict[str, float]:
     estimate, low, high = results
     sound = ~np.isnan(estimate)
     errors = np.abs(estimate[sound] / truth - 1)

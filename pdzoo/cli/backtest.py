@@ -4,12 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import (
-    Data,
-    Json,
-    Reading,
-    rate,
-)
+from pdzoo.cli.options import Data, Json, Reading
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
@@ -48,18 +43,15 @@ def backtest(
     from pdzoo.render.backtest import calibration_rows, ranking_findings, ranking_rows
     from pdzoo.render.tables import rows_of
 
-    def given(text: str | None, flag: str) -> float | None:
-        return None if text is None else rate(text, flag)
-
     table = backtest(
         read(data, **reading),
-        pd=given(pd, "--pd"),
+        pd=pd,
         rho=rho,
         tau=tau,
         alpha=alpha,
         development_year=development_year,
-        development_auc=given(development_auc, "--development-auc"),
-        development_concentration=given(development_concentration, "--development-concentration"),
+        development_auc=development_auc,
+        development_concentration=development_concentration,
     )
     below = []
     if ranked := ranking_rows(table):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, Tau, rate
+from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, Tau
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
@@ -45,11 +45,11 @@ def calibrate(
     table = calibrate(
         read(data, **reading),
         method or (),
-        confidence=[rate(level, "--confidence") for level in confidence or ()],
+        confidence=confidence or (),
         rho=rho,
         tau=tau,
         form=form,
-        target=target if target in (None, "observed") else rate(target, "--target"),
+        target=target,
         keep_zero=keep_zero,
     )
     if table.empty:

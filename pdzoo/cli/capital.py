@@ -6,7 +6,7 @@ from typer import Option
 
 from pdzoo import defaults
 from pdzoo.cli import options as flags
-from pdzoo.cli.options import SavedFit, rate
+from pdzoo.cli.options import SavedFit
 from pdzoo.cli.output import show_from_fit
 
 Margin = Annotated[
@@ -62,12 +62,12 @@ def capital(
     table = capital(
         fit,
         best_estimate=best_estimate,
-        moc_a=[rate(part, "--moc-a") for part in moc_a.split(",")],
-        moc_b=[rate(part, "--moc-b") for part in moc_b.split(",")],
-        quantile=rate(quantile, "--quantile"),
+        moc_a=moc_a,
+        moc_b=moc_b,
+        quantile=quantile,
         asset_class=asset_class,
-        floor=None if floor is None else rate(floor, "--floor"),
-        lgd=None if lgd is None else rate(lgd, "--lgd"),
+        floor=floor,
+        lgd=lgd,
         maturity=maturity,
     )
     show_from_fit(table, fit, as_json)

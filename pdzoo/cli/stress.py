@@ -1,6 +1,6 @@
 """pdzoo stress"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -13,7 +13,6 @@ from pdzoo.cli.options import (
     ReferenceGrades,
     Seed,
     listed,
-    rate,
 )
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
@@ -41,27 +40,27 @@ def stress(
     reading: Reading,
 ) -> None:
     """PDs under macro scenarios: from a fit of ttc, or by Surzhko's or Joseph's method."""
-    from pdzoo.analyses.stress import stress
+    from pdzoo.analyses.stress import is_saved_fit, stress
     from pdzoo.data.reader import companion, read_columns, read_with_reference
-    from pdzoo.inference.result import load
     from pdzoo.render.tables import rows_of
 
-    stressed: Any
-    borrowed: Any
-    if data.lower().endswith(".nc"):
+    stressed: object = data
+    borrowed: object = reference
+    if is_saved_fit(data):
         if unused := [name for name in reading if name not in ("encoding", "decimal")]:
             flag = unused[0].replace("_", "-")
             raise InputError(f"{data} is fitted already, so --{flag} would go unused; omit it")
-        stressed, borrowed = load(data), reference or reference_grades
     else:
         stressed, borrowed = read_with_reference(data, reference, listed(reference_grades), reading)
+        reference_grades = None  # they are chosen now, under the reading flags
     table = stress(
         stressed,
         macro=read_columns(**companion(macro, reading)) if macro else None,
         scenarios=read_columns(**companion(scenarios, reading)),
         reference=borrowed,
+        reference_grades=reference_grades,
         formula=formula,
-        weight=weight if weight in ("fixed", "free") else rate(weight, "--weight"),
+        weight=weight,
         engine=engine,
         seed=seed,
     )

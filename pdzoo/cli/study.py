@@ -6,7 +6,6 @@ from typer import Option
 
 from pdzoo import defaults
 from pdzoo.cli import options as flags
-from pdzoo.cli.options import rate
 from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
 
@@ -48,12 +47,12 @@ def study(
     own, borrowed = read_with_reference(data, reference, flags.listed(reference_grades), reading)
     table = study(
         own,
-        pd=None if pd is None else rate(pd, "--pd"),
+        pd=pd,
         rho=rho,
         tau=tau,
         cyclical=cyclical,
         reference=borrowed,
-        reference_pd=None if reference_pd is None else rate(reference_pd, "--reference-pd"),
+        reference_pd=reference_pd,
         estimators=estimator or (),
         runs=runs,
         seed=seed,

@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.findings import caution
+
 TERMS = np.arange(1.0, 21)  # the Poisson mean is at most 1, so the 21st term is below 1e-19
+
+INCONSISTENT = caution(
+    "inconsistent-estimator",
+    "convolution is not a consistent estimator: the same default rates in a larger portfolio give "
+    "lower PDs, which may lie far below the observed rates.",
+    "Take the PDs from another method.",
+)
 
 
 def increments(xp: Any, gammaln: Any, obligors: Any, rate: Any, keep_zero: bool) -> Any:

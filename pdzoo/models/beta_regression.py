@@ -1,11 +1,15 @@
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import expit
 
+from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError
+from pdzoo.maths import Array
 from pdzoo.models.base import Model, counts_of
 from pdzoo.models.checks import require_positive
 from pdzoo.models.formula import Design, numbers, parse_formula
@@ -124,6 +128,17 @@ class BetaRegression(Model):
         _, mean_terms, precision_terms = parse_formula(self.formula)
         return [Design(mean_terms, table), Design(precision_terms, table)]
 
+    def shapes_at(
+        self, portfolio: Portfolio | Rates, draws: Mapping[str, Array], table: Columns
+    ) -> tuple[Array, Array]:
+        """The beta's a and b at the covariates of `table`, shaped (draw, row).
+
+        `draws` holds the coefficients of a fit to `portfolio`, shaped (draw, term).
+        """
+        of_mean, of_precision = (each.matrix(table) for each in self.designs(portfolio))
+        predictors = draws["mean_coef"] @ of_mean.T, draws["precision_coef"] @ of_precision.T
+        return shapes(*mean_and_precision(*predictors))
+
     def coords(self, portfolio: Any) -> dict[str, list[Any]]:
         mean, precision = (list(each.columns(each.fitted)) for each in self.designs(portfolio))
         return {"year": portfolio.calendar, "mean_term": mean, "precision_term": precision}
@@ -166,6 +181,16 @@ class BetaRegression(Model):
                 "The formula names no macro series, so only intercepts are fitted; give --formula."
             )
         return cautions if self.response else cautions + super().cautions(portfolio)
+
+
+def mean_and_precision(logit_mean: Array, log_precision: Array) -> tuple[Array, Array]:
+    precision = np.exp(np.clip(log_precision, -30, MOST_LOG_PRECISION))
+    return expit(np.clip(logit_mean, -100, 30)), precision
+
+
+def shapes(mean: Array, precision: Array) -> tuple[Array, Array]:
+    a = mean * precision
+    return a + 1e-300, precision - a + 1e-300
 
 
 def _side(design: Design, intercept_mean: float, slope_sd: float) -> Side:

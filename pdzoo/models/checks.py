@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from dataclasses import Field
 from typing import Any
 
+import numpy as np
+
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, require_between
+from pdzoo.maths import Array
 from pdzoo.priors import Fixed, Prior, parse
 
 _RANGES = dict.fromkeys(("pd", "rho", "rate", "reference_pd", "dispersion"), (0, 1))
@@ -88,3 +91,14 @@ def require_range(name: str, field: str, prior: Prior) -> None:
 
 def require_positive(option: str, value: float) -> None:
     require_between(f"the option {option}", value, 0, 1e6)
+
+
+def assigned_pds(portfolio: Portfolio) -> Array:
+    """The column pd, shaped (calendar year, grade). A cell without obligors gets their mean."""
+    if portfolio.pd is None:
+        raise InputError(
+            f"{portfolio.source or 'the table'} has no assigned PDs; add a column pd, or give one "
+            "for all (backtest: --pd 0.01; the model shock: --prior 'pd=fixed(0.01)')"
+        )
+    table = portfolio.table(portfolio.pd)
+    return np.where(table > 0, table, np.mean(portfolio.pd))

@@ -2,15 +2,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pdzoo.data import Portfolio
-from pdzoo.maths.convolution import increments
+from pdzoo.maths.convolution import INCONSISTENT, increments
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
 from pdzoo.priors import Prior
-
-INCONSISTENT = (
-    "convolution is not a consistent estimator: the same default rates in a larger portfolio give "
-    "lower PDs, which may lie far below the observed rates."
-)
 
 
 @dataclass(frozen=True)
@@ -60,4 +55,4 @@ class Convolution(Model):
         return portfolio
 
     def cautions(self, portfolio: Portfolio) -> list[str]:
-        return [*super().cautions(portfolio), INCONSISTENT]
+        return [*super().cautions(portfolio), str(INCONSISTENT)]

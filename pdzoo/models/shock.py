@@ -1,28 +1,14 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-import numpy as np
-
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BACKTEST_RHO
 from pdzoo.errors import InputError
-from pdzoo.maths import Array
 from pdzoo.models.base import CELLS, Counts, Model
-from pdzoo.models.checks import require_years
+from pdzoo.models.checks import assigned_pds, require_years
 from pdzoo.priors import Fixed, Prior
 
 _RHO = Fixed(BACKTEST_RHO)
-
-
-def assigned_pds(portfolio: Portfolio) -> Array:
-    """Shaped (calendar year, grade); a cell with no row has no obligors, so any value serves."""
-    if portfolio.pd is None:
-        raise InputError(
-            f"{portfolio.source or 'the table'} has no assigned PDs; add a column pd, or give one "
-            "for all (backtest: --pd 0.01; the model shock: --prior 'pd=fixed(0.01)')"
-        )
-    table = portfolio.table(portfolio.pd)
-    return np.where(table > 0, table, np.mean(portfolio.pd))
 
 
 @dataclass(frozen=True)

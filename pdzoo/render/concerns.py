@@ -8,8 +8,8 @@ import numpy as np
 from pdzoo.analyses.average import history_notes
 from pdzoo.data import Portfolio
 from pdzoo.inference.result import Fit
+from pdzoo.maths.convolution import INCONSISTENT
 from pdzoo.models import ThroughTheCycle
-from pdzoo.models.convolution import INCONSISTENT
 from pdzoo.models.outside_findings import CONTRADICTS
 from pdzoo.models.table import is_ours
 from pdzoo.render.final_pd import Margins, has_yearly_rates, observed
@@ -34,7 +34,7 @@ _ADVICE = {
     "years drawn afresh": "Make pd the mean rate over good and bad years.",
     "closes that gap up": "",
     "piles up at 0": "",
-    INCONSISTENT: "Lead with another model.",
+    INCONSISTENT.text: "",
 }
 
 
@@ -153,5 +153,5 @@ def _thin_ground(fit: Fit) -> Iterator[str]:
         return
     if has_yearly_rates(portfolio):
         # The section on the average has each note in full.
-        for note in filter(_advice, history_notes(portfolio)):
+        for note in filter(_advice, map(str, history_notes(portfolio))):
             yield note.partition(". ")[0].removesuffix(".") + "."

@@ -35,7 +35,7 @@ def mean_rate(obligors, defaults):
 
 
 def notes(portfolio):
-    return " ".join(history_notes(portfolio))
+    return " ".join(map(str, history_notes(portfolio)))
 
 
 def test_the_averages_by_hand():

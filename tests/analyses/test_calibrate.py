@@ -9,8 +9,7 @@ from scipy import optimize, stats
 from scipy.special import expit, ndtr, ndtri
 
 import pdzoo
-from pdzoo.analyses.calibrate.power import accuracy_ratio
-from pdzoo.analyses.calibrate.scaling import scale_to
+from pdzoo.analyses.calibrate.curves import accuracy_ratio, scale_to
 from pdzoo.maths import count_cdf
 from pdzoo.maths.convolution import implied_pd
 from tests.reference import AWKWARD_SCALES, scale
@@ -219,7 +218,7 @@ def test_a_correlation_of_zero_counts_as_given():
     totals = scale([100, 400, 300], [0, 2, 1], totals=True)
     with pytest.raises(pdzoo.InputError, match=r"tau 0 with rho 0\.12 needs counts by year"):
         pdzoo.calibrate(totals, rho=0.12, tau=0)
-    with pytest.raises(pdzoo.InputError, match="tau is ''"):
+    with pytest.raises(pdzoo.InputError, match="tau has ''"):
         pdzoo.calibrate(SP_2016, tau="")
     for name in ("rho", "tau"):
         table = pdzoo.calibrate(SP_2016, "qmm", **{name: 0})

@@ -4,14 +4,16 @@ Arrays have an element per grade, or one for a pooled portfolio. It is NaN for a
 obligors in the years concerned.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy.special import gammainc
 
 from pdzoo.analyses.average import distribution
 from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
+from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array
 from pdzoo.units import counted, year_list
 
@@ -33,14 +35,29 @@ def yearly_average(portfolio: Portfolio) -> Array:
     return _average_over(portfolio, portfolio.years)
 
 
+def has_yearly_rates(portfolio: Portfolio) -> bool:
+    return not (portfolio.totals or is_transition_table(portfolio))
+
+
+def observed_rates(portfolio: Portfolio) -> Array:
+    """Each grade's average of the one-year rates, or its pooled rate where there are no years."""
+    return yearly_average(portfolio) if has_yearly_rates(portfolio) else pooled_rates(portfolio)
+
+
+def pooled_rates(portfolio: Portfolio) -> Array:
+    """Each grade's defaults over its obligor-years."""
+    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    return np.where(obligors > 0, defaults / np.maximum(obligors, 1), np.nan)
+
+
 def last_five_years(portfolio: Portfolio) -> Array:
-    """The same, over the five calendar years that end with the portfolio's latest."""
+    """The yearly average over the five calendar years that end with the portfolio's latest."""
     latest = portfolio.years[-1]
     return _average_over(portfolio, range(latest - 4, latest + 1))
 
 
 def reference_average(portfolio: Portfolio) -> Array:
-    """The same, over as much of 2008-2018 as the data cover."""
+    """The yearly average over as much of 2008-2018 as the data cover."""
     return _average_over(portfolio, _REFERENCE_YEARS)
 
 
@@ -64,7 +81,7 @@ def standard_deviations(portfolio: Portfolio, rho: float, tau: float) -> Array:
     )
 
 
-def history_notes(portfolio: Portfolio) -> list[str]:
+def history_notes(portfolio: Portfolio) -> list[Remark]:
     """What a supervisor would ask about the history behind the averages."""
     if portfolio.totals:
         return [f"There is no long-run average: {NO_YEARLY_RATES}."]
@@ -101,19 +118,22 @@ def _of_each_grade(limit: Callable[..., float], portfolio: Portfolio, *settings:
     )
 
 
-def _length_notes(portfolio: Portfolio) -> list[str]:
-    notes = []
+def _length_notes(portfolio: Portfolio) -> Iterator[Remark]:
     if len(portfolio.years) < _LEAST_YEARS:
-        notes.append(
+        yield caution(
+            "short-history",
             f"The history has only {counted(len(portfolio.years), 'year')}; a long-run average "
-            "needs at least five."
+            "needs at least five.",
+            "Add years or a longer reference, or else a margin A.",
         )
     if gaps := sorted(set(portfolio.calendar) - set(portfolio.years)):
-        notes.append(
+        yield caution(
+            "history-gaps",
             f"The history has gaps: there are no obligors in {year_list(gaps)}, which the averages "
-            "leave out. The ECB expects the five latest years without a break."
+            "leave out.",
+            "Add the missing years, or else a margin A.",
         )
-    return notes
+        yield "The ECB expects the five latest years without a break."
 
 
 def _bad_years(portfolio: Portfolio) -> list[int]:
@@ -126,18 +146,22 @@ def _bad_years(portfolio: Portfolio) -> list[int]:
     return [year for year, is_bad in zip(portfolio.calendar, bad, strict=True) if is_bad]
 
 
-def _bad_year_notes(portfolio: Portfolio) -> list[str]:
+def _bad_year_notes(portfolio: Portfolio) -> Iterator[Remark]:
     bad, years = _bad_years(portfolio), len(portfolio.years)
     wanted = max(years // _YEARS_PER_BAD_YEAR, 1)
     if len(bad) >= wanted:
-        return []
+        return
     found = f"only {year_list(bad)}" if bad else "none"
-    return [
+    yield caution(
+        "few-bad-years",
         f"The history shows too few bad years ({found} in {counted(years, 'year')}, where pdzoo "
-        f"looks for {wanted}), so the average may need an upward adjustment. A bad year has at "
-        f"least {_BAD_MULTIPLE:g} times the defaults that the whole history's rates imply, with a "
-        f"chance below {_BAD_BY_CHANCE:.0%}."
-    ]
+        f"looks for {wanted}), so the average may need an upward adjustment.",
+        "Add a reference with a longer history, or else a margin A.",
+    )
+    yield (
+        f"A bad year has at least {_BAD_MULTIPLE:g} times the defaults that the whole history's "
+        f"rates imply, with a chance below {_BAD_BY_CHANCE:.0%}."
+    )
 
 
 def _grade_notes(portfolio: Portfolio) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses.average import yearly_average
-from pdzoo.analyses.calibrate.scaling import scale_to
+from pdzoo.analyses.calibrate.curves import scale_to
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.posterior import pd_draws, pd_rows
 from pdzoo.inference.result import Fit

@@ -10,52 +10,61 @@ from scipy.special import ndtr
 
 from pdzoo.analyses.backtest import power
 from pdzoo.analyses.backtest.development import FIELDS, development
-from pdzoo.analyses.backtest.notes import order_notes, power_notes, ranking_notes
+from pdzoo.analyses.backtest.notes import (
+    development_findings,
+    order_findings,
+    power_notes,
+    ranking_notes,
+    rejections,
+)
 from pdzoo.analyses.backtest.ranking import ranking
 from pdzoo.data import read
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
+from pdzoo.findings import Remark, annotated
 from pdzoo.inference.exact.shock import shock_posterior
 from pdzoo.maths import Array, count_cdf
-from pdzoo.models.shock import assigned_pds
+from pdzoo.models.checks import assigned_pds
+from pdzoo.units import GivenRate, fraction
 
 
 def backtest(
     portfolio: Any,
     *,
-    pd: float | None = None,
-    rho: float = BACKTEST_RHO,
-    tau: float = BACKTEST_TAU,
-    alpha: float = BACKTEST_ALPHA,
+    pd: GivenRate | None = None,
+    rho: GivenRate = BACKTEST_RHO,
+    tau: GivenRate = BACKTEST_TAU,
+    alpha: GivenRate = BACKTEST_ALPHA,
     development_year: int | None = None,
-    development_auc: float | None = None,
-    development_concentration: float | None = None,
+    development_auc: GivenRate | None = None,
+    development_concentration: GivenRate | None = None,
 ) -> DataFrame:
     """Test assigned PDs against the defaults that followed.
 
     A small p-value says that the PD is too low, except `conservative_p`, which is the other tail
     of the correlated test. The verdict follows that test, one-sided at `alpha` each way. The rows
     for all grades also test the ranking and the concentration, which leave the verdict alone.
+    Every setting but the year is a fraction, or a text such as "10bp" or "5%".
 
     Parameters
     ----------
     portfolio : Portfolio, or anything that `read` takes
         The counts, with their assigned PDs unless `pd` is given.
-    pd : float, optional
-        One PD for every row, as a fraction, in place of the portfolio's own.
-    rho : float, default 0.12
+    pd : float or str, optional
+        One PD for every row, in place of the portfolio's own.
+    rho : float or str, default 0.12
         The asset correlation of the correlated test; a higher one is more lenient. It must be 0
         for counts that are totals over several years.
-    tau : float, default 0.3
+    tau : float or str, default 0.3
         The factor's autocorrelation, for the rows over all years.
-    alpha : float, default 0.05
+    alpha : float or str, default 0.05
         The level of each one-sided test, below 0.5.
     development_year : int, optional
         The year whose AUC and concentration stand for those at development. Only later years are
         then tested against them.
-    development_auc : float, optional
+    development_auc : float or str, optional
         The AUC at development, from 0.5 to 1. It wins over that of `development_year`.
-    development_concentration : float, optional
+    development_concentration : float or str, optional
         Likewise the concentration: the ECB's Herfindahl index from 0 to 1, as in the column
         `concentration`, and not the coefficient of variation.
 
@@ -63,7 +72,8 @@ def backtest(
     -------
     pandas.DataFrame
         A row per `year` and `grade`, then for all grades (`grade` missing) and all years (`year`
-        None), with notes in `attrs["notes"]`. Beside `obligors` and `defaults` it has:
+        None). `attrs` holds the `notes` and the `findings`. Beside `obligors` and `defaults`, a row
+        has:
 
         - `pd`: the assigned PD, averaged by obligors.
         - `jeffreys_p`: the ECB's Jeffreys test.
@@ -83,7 +93,7 @@ def backtest(
     Examples
     --------
     >>> import pdzoo
-    >>> table = pdzoo.backtest(pdzoo.read("moodys-ig", year=2008), pd=0.001)
+    >>> table = pdzoo.backtest(pdzoo.read("moodys-ig", year=2008), pd="10bp")
     >>> row = table.iloc[0]
     >>> int(row["defaults"]), round(float(row["correlated_p"]), 3), row["verdict"]
     (14, 0.03, 'too low')
@@ -93,7 +103,9 @@ def backtest(
     """
     portfolio = read(portfolio)
     if pd is not None:
-        portfolio = replace(portfolio, pd=[require_between("pd", pd, 0, 1)] * len(portfolio.year))
+        pd = require_between("pd", fraction(pd, "--pd"), 0, 1)
+        portfolio = replace(portfolio, pd=[pd] * len(portfolio.year))
+    rho, tau, alpha = fraction(rho, "--rho"), fraction(tau, "--tau"), fraction(alpha, "--alpha")
     if rho:
         require_between("rho", rho, 0, 1)
     require_between("tau", tau, -1, 1)
@@ -128,24 +140,25 @@ def backtest(
     table = DataFrame(rows)
     table["year"] = np.array([row["year"] for row in rows], dtype=object)
     over_years = f", tau {tau:g} over the years" if several_years else ""
-    notes = [
+    notes: list[Remark] = [
         f"Verdicts follow the correlated binomial test: rho {rho:g}{over_years}, one-sided at "
         f"{100 * alpha:g}% each way. A higher rho makes it more lenient."
     ]
     if len(rows) > 1:
         notes.append(f"Of {len(rows)} rows, chance alone may fail a few; they are not independent.")
-    notes += power_notes(rows)
+    notes += [*rejections(rows), *power_notes(rows)]
     if ranked:
-        notes += ranking_notes(ranked, len(portfolio.grades)) + order_notes(rows)
-    table.attrs = {
-        "alpha": alpha,
-        "power": BACKTEST_POWER,
-        "development_year": developed.year,
-        "development_auc": developed.auc,
-        "development_concentration": developed.concentration,
-        "notes": [*portfolio.notes, *notes, *developed.notes],
-    }
-    return table
+        notes += ranking_notes(ranked, len(portfolio.grades))
+        notes += [*order_findings(rows), *development_findings(ranked, developed, alpha)]
+    return annotated(
+        table,
+        [*portfolio.notes, *notes, *developed.notes],
+        alpha=alpha,
+        power=BACKTEST_POWER,
+        development_year=developed.year,
+        development_auc=developed.auc,
+        development_concentration=developed.concentration,
+    )
 
 
 def _tails(n: Array, k: int, pd: Array, rho: float, tau: float) -> tuple[float, float]:

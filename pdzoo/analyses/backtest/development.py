@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pdzoo.analyses.backtest.ranking import Ranking, ranking, variation
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, require_whole, require_within
-from pdzoo.units import counted, year_list
+from pdzoo.units import GivenRate, counted, fraction, year_list
 
 FIELDS = ("auc", "auc_se", "auc_p", "concentration", "concentration_p")
 
 
 @dataclass(frozen=True)
 class Development:
-    """NaN stands for a value that is not known."""
+    """The rating scale as it was at development. NaN stands for a value that is not known."""
 
     year: int | None
     auc: float
@@ -34,13 +34,15 @@ class Development:
 
 
 def development(
-    portfolio: Portfolio, year: int | None, auc: float | None, concentration: float | None
+    portfolio: Portfolio, year: int | None, auc: GivenRate | None, concentration: GivenRate | None
 ) -> Development:
-    """A value that is given wins over the year's."""
+    """The values at development. One that is given wins over the year's."""
     if auc is not None:
+        auc = fraction(auc, "--development-auc")
         # Below a half it is more likely an accuracy ratio than a scale that ranks backwards.
         require_within("the development AUC (not the accuracy ratio)", auc, 0.5, 1)
     if concentration is not None:
+        concentration = fraction(concentration, "--development-concentration")
         name = "the development concentration (the ECB's Herfindahl index, not the CV)"
         require_within(name, concentration, 0, 1)
     if year is not None:

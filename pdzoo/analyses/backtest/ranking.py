@@ -14,7 +14,7 @@ from pdzoo.maths import Array
 
 @dataclass(frozen=True)
 class Ranking:
-    """NaN stands for what the counts cannot give."""
+    """A scale's AUC and concentration. NaN stands for what the counts cannot give."""
 
     auc: float
     auc_se: float
@@ -37,7 +37,7 @@ class Ranking:
 
 
 def ranking(obligors: Array, defaults: Array) -> Ranking:
-    """Of two grades or more."""
+    """The AUC and the concentration of counts by grade. They need two grades or more."""
     return Ranking(*_auc(obligors - defaults, defaults), _herfindahl(obligors), len(obligors))
 
 

@@ -8,14 +8,14 @@ from pandas import DataFrame
 
 from pdzoo.analyses import average
 from pdzoo.analyses.calibrate import misfit, prudent
-from pdzoo.analyses.calibrate.applicable import NotApplicable
-from pdzoo.analyses.calibrate.layout import OF_AVERAGE, Rows, column_of
+from pdzoo.analyses.calibrate.curves import NotApplicable, scale_to
+from pdzoo.analyses.calibrate.layout import OF_AVERAGE, Rows
 from pdzoo.analyses.calibrate.methods import CURVES, Job
-from pdzoo.analyses.calibrate.scaling import scale_to
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
+from pdzoo.findings import annotated, notes_in
 from pdzoo.maths import Array
-from pdzoo.units import percent
+from pdzoo.units import GivenRate, fraction, fractions, percent
 
 _COLUMNS = ["grade", "method", "confidence", "pd", "observed_rate"]
 _BOUNDS = ("pluto-tasche", "bcr")
@@ -23,8 +23,7 @@ METHODS = [*CURVES, "average"]
 
 
 def _rows(method: str, confidence: float | None, portfolio: Portfolio, **columns: Array) -> Rows:
-    obligors, defaults = (table.sum(0) for table in portfolio.counts())
-    columns["observed_rate"] = np.where(obligors > 0, defaults / np.maximum(obligors, 1), np.nan)
+    columns["observed_rate"] = average.pooled_rates(portfolio)
     return [
         {"grade": grade, "method": method, "confidence": confidence}
         | {name: values[index] for name, values in columns.items()}
@@ -44,29 +43,9 @@ def _curve_rows(job: Job, method: str) -> Rows:
         if method in _BOUNDS and not portfolio.grades:  # one pool's bound is meant to lie above
             warning[warning == misfit.ABOVE] = None
         curve = _rows(method, confidence, portfolio, pd=pd, warning=warning)
-        job.warnings += _misfit_warnings(curve, scaled=bool(job.target))
+        job.misfits += misfit.findings(curve, bool(job.target), method in _BOUNDS)
         rows += curve
     return rows
-
-
-def _misfit_warnings(curve: Rows, scaled: bool) -> list[str]:
-    gaps = {}
-    for side in (misfit.BELOW, misfit.ABOVE):
-        if far := [row for row in curve if row["warning"] == side]:
-            worst = max(far, key=lambda row: abs(row["pd"] - row["observed_rate"]))
-            grades = ", ".join(row["grade"] or "the portfolio" for row in far)
-            which = f"{worst['grade']}: " if len(far) > 1 else ""
-            rates = f"{percent(worst['pd'])} against {percent(worst['observed_rate'])}"
-            gaps[side] = f"{side} for {grades} ({which}{rates})"
-    if not gaps:
-        return []
-    if scaled:
-        advice = "Check the target, and the method without it."
-    elif misfit.BELOW not in gaps and curve[0]["method"] in _BOUNDS:
-        advice = "Read it as a prudent bound, not as an estimate."
-    else:
-        advice = "Do not use it there unless you can explain the gap."
-    return [f"{column_of(curve[0])} is {', and '.join(gaps.values())}. {advice}"]
 
 
 def _average_rows(job: Job) -> Rows:
@@ -101,19 +80,20 @@ def _average_rows(job: Job) -> Rows:
 
 def calibrate(
     portfolio: Any,
-    methods: Sequence[str] = (),
+    methods: str | Sequence[str] = (),
     *,
-    confidence: Sequence[float] | float = (),
-    rho: float | None = None,
-    tau: float | None = None,
+    confidence: GivenRate | Sequence[GivenRate] = (),
+    rho: GivenRate | None = None,
+    tau: GivenRate | None = None,
     form: str | None = None,
-    target: float | str | None = None,
+    target: GivenRate | None = None,
     keep_zero: bool = False,
 ) -> DataFrame:
     """A PD for each grade by several methods, side by side.
 
     Every method is deterministic. The years are pooled, except where a method's note says
-    otherwise. A method that cannot apply is left out, and the others still run.
+    otherwise. A method that cannot apply is left out, and the others still run. A rate, a level or
+    a correlation is a fraction, or a text such as "2bp" or "90%".
 
     Parameters
     ----------
@@ -132,20 +112,20 @@ def calibrate(
         - "convolution": Iqbal and Ali's calculation.
         - "average": the supervisor's long-run average, the mean of the one-year default rates, by
           grade and for the portfolio. It may be zero, and need not be in order.
-    confidence : float or sequence of float, optional
+    confidence : float, str or a sequence of them, optional
         The levels of the bounds. By default 0.9 for "pluto-tasche", and 0.75 for "bcr".
         For "average" it is the level of the two-sided interval, by default 0.9.
-    rho : float, optional
+    rho : float or str, optional
         The asset correlation. By default 0 for "pluto-tasche", and 0.12 for "bcr" and "average".
-    tau : float, optional
+    tau : float or str, optional
         The factor's autocorrelation. By default 0 for "pluto-tasche", and 0.3 for "bcr" and
         "average".
     form : {"pooled", "yearly", "cohort"}, optional
         How "pluto-tasche" takes several years: all obligor-years as one period, each year's own
         pool, or the first year's obligors as a closed cohort. By default "yearly" if `tau` is
         given, and else "pooled".
-    target : float or "observed", optional
-        Scale each curve to this average PD, weighted by obligors: a fraction, or the observed
+    target : float, str or "observed", optional
+        Scale each curve to this average PD, weighted by obligors: a rate, or the observed
         default rate. A scaled bound is no longer a confidence bound. "average" is never scaled.
     keep_zero : bool, default False
         For "convolution", keep the severity's mass at zero, which Iqbal and Ali's tables drop.
@@ -156,15 +136,15 @@ def calibrate(
         A row per `grade`, `method` and `confidence` level, with the `pd` and the `observed_rate`
         as fractions. A row for the whole portfolio has no grade. Only "average" fills `lower`,
         `upper`, `sd`, `average_last_5` and `average_2008_2018`. `warning` says where a PD lies far
-        from its grade's observed rate. `attrs["notes"]` holds the notes, `attrs["warnings"]` those
-        of them that are about such PDs, and `attrs["skipped"]` the reason for each method that was
-        left out.
+        from its grade's observed rate. `attrs` holds the `notes`, the `findings` as records, the
+        `warnings`, which are the notes about such PDs, and under `skipped` the reason for each
+        method that was left out.
 
     Examples
     --------
     >>> import pdzoo
     >>> portfolio = pdzoo.read("sp-2016-2017", year=2017, grades=["BBB", "BB", "B"])
-    >>> table = pdzoo.calibrate(portfolio, "pluto-tasche", confidence=0.9)
+    >>> table = pdzoo.calibrate(portfolio, "pluto-tasche", confidence="90%")
     >>> {grade: round(float(pd), 4) for grade, pd in zip(table["grade"], table["pd"])}
     {'BBB': 0.0036, 'BB': 0.0052, 'B': 0.0074}
     """
@@ -172,7 +152,9 @@ def calibrate(
     if isinstance(methods, str):
         methods = [methods]
     methods = list(dict.fromkeys(methods or METHODS))
-    levels = list(dict.fromkeys(np.atleast_1d(confidence).tolist()))
+    levels = list(dict.fromkeys(fractions(confidence, "--confidence")))
+    rho = None if rho is None else fraction(rho, "--rho")
+    tau = None if tau is None else fraction(tau, "--tau")
     job = Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
     _check(job, methods)
     rows, skipped = [], {}
@@ -189,15 +171,16 @@ def calibrate(
             skipped[method] = str(reason)
             job.notes.append(f"{method} does not apply: {reason}.")
     table = DataFrame(rows, columns=[*_COLUMNS, *OF_AVERAGE, "warning"])
-    notes = list(dict.fromkeys([*job.notes, *job.warnings]))
-    table.attrs = {"notes": notes, "warnings": job.warnings, "skipped": skipped}
-    return table
+    remarks = [*job.notes, *job.misfits]
+    return annotated(table, remarks, warnings=notes_in(job.misfits), skipped=skipped)
 
 
-def _target(portfolio: Portfolio, target: float | str | None) -> float | None:
+def _target(portfolio: Portfolio, target: GivenRate | None) -> float | None:
     if target == "observed":
         target = sum(portfolio.defaults) / sum(portfolio.obligors)
-    return None if target is None else require_between("the target PD", target, 0, 1)
+    if target is None:
+        return None
+    return require_between("the target PD", fraction(target, "--target"), 0, 1)
 
 
 def _check(job: Job, methods: list[str]) -> None:

@@ -5,16 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdzoo.analyses.calibrate import power, prudent
-from pdzoo.analyses.calibrate.applicable import NotApplicable
-from pdzoo.analyses.calibrate.pairwise import pairwise
-from pdzoo.analyses.calibrate.scaling import scale_to
+from pdzoo.analyses.calibrate import prudent
+from pdzoo.analyses.calibrate.curves import NotApplicable, cap, pairwise, qmm, scale_to
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BCR_RHO, BCR_TAU
+from pdzoo.findings import Finding, Remark
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
-from pdzoo.maths.convolution import implied_pd
-from pdzoo.models.convolution import INCONSISTENT
+from pdzoo.maths.convolution import INCONSISTENT, implied_pd
 from pdzoo.priors import Uniform
 from pdzoo.units import counted, percent
 
@@ -23,6 +21,8 @@ Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and
 
 @dataclass
 class Job:
+    """What `calibrate` was asked for, and what its methods have remarked so far."""
+
     portfolio: Portfolio
     confidence: Sequence[float]
     rho: float | None
@@ -30,8 +30,8 @@ class Job:
     form: str | None
     target: float | None
     keep_zero: bool
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+    misfits: list[Finding] = field(default_factory=list)
 
     @property
     def totals(self) -> tuple[Array, Array]:
@@ -117,12 +117,12 @@ def _bcr(job: Job) -> Curves:
 
 
 def _cap(job: Job) -> Curves:
-    yield None, power.cap(*job.totals, job.target)
+    yield None, cap(*job.totals, job.target)
 
 
 def _qmm(job: Job) -> Curves:
     obligors, defaults = job.totals
-    pd = power.qmm(obligors, defaults, job.target)
+    pd = qmm(obligors, defaults, job.target)
     ranked = np.flatnonzero(obligors > defaults)
     grades = job.portfolio.grades
     if beyond := [*grades[: ranked[0]], *grades[ranked[-1] + 1 :]]:

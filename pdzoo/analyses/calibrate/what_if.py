@@ -7,8 +7,9 @@ from pandas import DataFrame
 
 from pdzoo.data import read
 from pdzoo.errors import InputError
-from pdzoo.maths.convolution import implied_pd
-from pdzoo.models.convolution import INCONSISTENT
+from pdzoo.findings import annotated
+from pdzoo.maths import Array
+from pdzoo.maths.convolution import INCONSISTENT, implied_pd
 
 
 def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
@@ -26,7 +27,7 @@ def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
     pandas.DataFrame
         A row per `scenario` and `grade`: the `obligors`, the `defaults` (never more than the
         obligors) and the `pd` as a fraction. The scenario "actual" comes first, then the nine
-        others. Notes are in `attrs["notes"]`.
+        others. `attrs` holds the `notes` and the `findings`.
 
     Examples
     --------
@@ -43,7 +44,7 @@ def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
     obligors, defaults = (table.sum(0) for table in portfolio.counts())
     parts = dict(zip(("upper", "middle", "lower"), np.array_split(range(grades), 3), strict=True))
     doubled = {name: np.where(np.isin(range(grades), part), 2, 1) for name, part in parts.items()}
-    scenarios: dict[str, tuple[Any, Any]] = {
+    scenarios: dict[str, tuple[Array | int, Array | int]] = {
         "actual": (1, 1),
         "obligors doubled": (2, 1),
         "defaults doubled": (1, 2),
@@ -58,5 +59,4 @@ def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
         pd = implied_pd(n, k / np.maximum(n, 1), keep_zero)
         rows += [(name, *cells) for cells in zip(portfolio.grades, n, k, pd, strict=True)]
     table = DataFrame(rows, columns=["scenario", "grade", "obligors", "defaults", "pd"])
-    table.attrs["notes"] = [*portfolio.notes, INCONSISTENT]
-    return table
+    return annotated(table, [*portfolio.notes, INCONSISTENT])

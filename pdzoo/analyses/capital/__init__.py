@@ -1,7 +1,6 @@
 """From the best estimate to a final PD and an IRB risk weight."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -9,16 +8,19 @@ from scipy.special import ndtri
 
 from pdzoo.analyses.average import NO_YEARLY_RATES
 from pdzoo.analyses.capital.asset_classes import class_note, terms_of
-from pdzoo.analyses.capital.from_average import from_average, shortfall_notes
+from pdzoo.analyses.capital.findings import below_observed, raised_for_order, shortfall_notes
+from pdzoo.analyses.capital.from_average import from_average
 from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
 from pdzoo.errors import InputError, require_between, require_within, unknown
-from pdzoo.inference.posterior import pd_draws, pd_rows
-from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route, route_for
+from pdzoo.files import PathLike
+from pdzoo.findings import Remark, annotated
+from pdzoo.inference.posterior import Posterior, pd_draws, pd_rows
+from pdzoo.inference.result import Fit, as_fit
 from pdzoo.inference.trace import dims_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
-from pdzoo.units import percent
+from pdzoo.models.table import is_ours
+from pdzoo.units import GivenRate, fraction, fractions, percent
 
 # The maturity adjustment has a pole at a PD of 2.93e-6, and turns the weight upwards well before
 # it. Below this PD the adjustment is held, so the weight falls steadily to 0.
@@ -27,7 +29,7 @@ _BEST_ESTIMATES = ("mean", "average")
 
 
 def risk_weight(
-    pd: Any, lgd: float = LGD, maturity: float = MATURITY, multiplier: float = 1.0
+    pd: Array | float, lgd: float = LGD, maturity: float = MATURITY, multiplier: float = 1.0
 ) -> Array:
     """Basel II's corporate formula, as a fraction of the exposure. `multiplier` scales its R."""
     share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
@@ -37,48 +39,50 @@ def risk_weight(
     return 12.5 * lgd * np.maximum(unexpected, 0) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
 
 
-def _margin(name: str, given: Any, grades: int) -> Array:
-    values = list(given) if np.ndim(given) else [given]
+def _margin(name: str, values: list[float], grades: int) -> Array:
     if len(values) not in (1, grades):
         raise InputError(f"{name} has {len(values)} values for {grades} grades; give 1 or {grades}")
     return np.broadcast_to([require_within(name, value, 0, 1) for value in values], grades)
 
 
 def capital(
-    fit: Fit,
+    fit: Fit | PathLike,
     *,
     best_estimate: str = BEST_ESTIMATE,
-    moc_a: float | Sequence[float] = 0.0,
-    moc_b: float | Sequence[float] = 0.0,
-    quantile: float = MARGIN_QUANTILE,
+    moc_a: GivenRate | Sequence[GivenRate] = 0.0,
+    moc_b: GivenRate | Sequence[GivenRate] = 0.0,
+    quantile: GivenRate = MARGIN_QUANTILE,
     asset_class: str | None = None,
-    floor: float | None = None,
-    lgd: float | None = None,
+    floor: GivenRate | None = None,
+    lgd: GivenRate | None = None,
     maturity: float = MATURITY,
 ) -> DataFrame:
     """From the best estimate to a final PD and an IRB risk weight.
 
+    A rate is a fraction, or a text such as "2bp" or "90%".
+
     Parameters
     ----------
-    fit : Fit
-        A fit with a posterior of `pd`, of our models or your own.
+    fit : Fit, str or Path
+        A fit with a posterior of `pd`, of our models or your own; or the path of a saved one.
     best_estimate : {"mean", "average"}
         The posterior mean, or the supervisor's long-run average: the mean of the one-year default
         rates. Under "average", a grade without defaults takes its posterior mean, capped by the
         average of the nearest worse grade that has defaults.
-    moc_a : float or sequence of float
-        The margin for data and method, added to the PD: one value, or one per grade.
-    moc_b : float or sequence of float
+    moc_a : float, str or a sequence of them
+        The margin for data and method, added to the PD: one value, or one per grade, as a sequence
+        or as a text such as "1bp,2bp".
+    moc_b : float, str or a sequence of them
         The margin for change, likewise.
-    quantile : float
+    quantile : float or str
         Margin C is the distance from the posterior mean to this quantile. Under "average" it is
         the distance to the average's upper confidence limit at this level.
     asset_class : {"corporate", "financial", "large-financial", "sovereign"}, optional
         Sets the defaults of `floor` and `lgd`. "large-financial", for large or unregulated
         financial sector entities, also multiplies the correlation by 1.25 (CRR Art. 153(2)).
-    floor : float, optional
+    floor : float or str, optional
         The least PD. By default 0.0005, or 0 for "sovereign" (CRR Art. 160).
-    lgd : float, optional
+    lgd : float or str, optional
         The loss given default. By default 0.45, or 0.40 for "corporate" (CRR Art. 161).
     maturity : float
         In years, from 1 to 5.
@@ -86,25 +90,26 @@ def capital(
     Returns
     -------
     DataFrame
-        A row per grade, with the settings in force in `attrs`. Under "average",
-        `best_estimate_source` says where each best estimate came from, and `attrs` also holds the
-        `rho` and `tau` of margin C.
+        A row per grade. `attrs` holds the settings in force, the `notes`, and the `findings` as
+        records, with those of the fit. Under "average", `best_estimate_source` says where each
+        best estimate came from, and `attrs` also holds the `rho` and `tau` of margin C.
 
     Examples
     --------
     >>> import pdzoo
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
-    >>> round(float(pdzoo.capital(fit, moc_a=0.0002)["moc_a"][0]), 4)
+    >>> round(float(pdzoo.capital(fit, moc_a="2bp")["moc_a"][0]), 4)
     0.0002
     >>> pdzoo.capital(fit, asset_class="corporate").attrs["lgd"]
     0.4
     """
+    fit = as_fit(fit)
     if best_estimate not in _BEST_ESTIMATES:
         raise unknown("best estimate", best_estimate, _BEST_ESTIMATES)
     of_class = terms_of(asset_class)
-    floor = of_class.floor if floor is None else floor
-    lgd = of_class.lgd if lgd is None else lgd
-    require_between("the quantile", quantile, 0.5, 1)
+    floor = of_class.floor if floor is None else fraction(floor, "--floor")
+    lgd = of_class.lgd if lgd is None else fraction(lgd, "--lgd")
+    quantile = require_between("the quantile", fraction(quantile, "--quantile"), 0.5, 1)
     for name, value, low, high in (
         ("the floor", floor, 0, 1),
         ("lgd", lgd, 0, 1),
@@ -113,11 +118,10 @@ def capital(
         require_within(name, value, low, high)
     draws, grades = pd_draws(fit), fit.portfolio.labels
     mean = np.array([row["mean"] for row in pd_rows(fit)])
-    a, b = _margin("margin A", moc_a, len(mean)), _margin("margin B", moc_b, len(mean))
-    exact = (
-        route_for(fit.model, fit.portfolio).exact().pd_quantile if fit.engine == "exact" else None
-    )
-    posterior_margin = (exact(quantile) if exact else np.quantile(draws, quantile, axis=0)) - mean
+    a = _margin("margin A", fractions(moc_a, "--moc-a"), len(mean))
+    b = _margin("margin B", fractions(moc_b, "--moc-b"), len(mean))
+    exact = Posterior(fit).pd_quantile(quantile)
+    posterior_margin = (np.quantile(draws, quantile, axis=0) if exact is None else exact) - mean
     if best_estimate == "average":
         if fit.portfolio.totals:
             raise InputError(
@@ -156,6 +160,7 @@ def capital(
     )
     settings = {"best_estimate": best_estimate, "quantile": quantile, "floor": floor}
     settings |= {"lgd": lgd, "maturity": maturity, "asset_class": asset_class}
+    notes: list[Remark]
     if averaged:
         table.insert(2, "best_estimate_source", averaged.sources)
         settings |= {"rho": averaged.rho, "tau": averaged.tau}
@@ -164,7 +169,6 @@ def capital(
             f"rates, and margin C reaches its one-sided {100 * quantile:g}% upper confidence "
             f"limit. {terms}",
             *averaged.notes,
-            *_order_notes(grades, summed),
         ]
     else:
         notes = [
@@ -172,11 +176,11 @@ def capital(
             f"{100 * quantile:g}% quantile. {terms}",
             *shortfall_notes(fit.portfolio, best),
         ]
-        if not exact:
+        if exact is None:
             notes.append(_noise_note(fit, draws, quantile, final))
-    if not has_fast_route(fit.model):
-        notes += fit.notes  # they say what is in doubt about its pd and its margin
-    elif not averaged and dims_of(fit.trace, "factor") is None:
+    notes += below_observed(fit.portfolio, table, floor)
+    notes += raised_for_order(fit.portfolio.grades, summed, floor)
+    if is_ours(fit.model) and not averaged and dims_of(fit.trace, "factor") is None:
         notes.append(
             f"{fit.model.name} takes defaults as independent, so margin C may be too small."
         )
@@ -190,8 +194,7 @@ def capital(
         notes.append(
             "Above a PD of about 30% the formula's weight falls, as the loss becomes expected."
         )
-    table.attrs = {"notes": notes, **settings}
-    return table
+    return annotated(table, [*notes, *fit.findings, *fit.notes], **settings)
 
 
 def _require_margins(
@@ -220,17 +223,3 @@ def _noise_note(fit: Fit, draws: Array, quantile: float, final: Array) -> str:
         "The quantile comes from draws: simulation noise may move a final PD by "
         f"{noise:.1%} of itself."
     )
-
-
-def _order_notes(grades: Sequence[str | None], summed: Array) -> list[str]:
-    """Averages need not be in order, so one thin grade can set the final PD of many."""
-    raised: dict[str | None, list[str]] = {}
-    for index, grade in enumerate(grades):
-        highest = int(summed[: index + 1].argmax())
-        if summed[highest] > summed[index] * (1 + 1e-9):  # by more than rounding
-            raised.setdefault(grades[highest], []).append(str(grade))
-    return [
-        f"To keep the order, the final PD of {', '.join(worse)} is raised to that of {better}. If "
-        f"{better} has few obligors, consider merging it with a neighbour."
-        for better, worse in raised.items()
-    ]

@@ -8,11 +8,11 @@ import numpy as np
 from pdzoo.analyses import average
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BCR_RHO, BCR_TAU
+from pdzoo.findings import Remark
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.models.table import is_ours
-from pdzoo.units import percent
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Estimates:
     sources: list[str]  # of each best estimate
     rho: float
     tau: float
-    notes: list[str]
+    notes: list[Remark]
 
 
 def from_average(fit: Fit, mean: Array, posterior_margin: Array, quantile: float) -> Estimates:
@@ -46,34 +46,12 @@ def from_average(fit: Fit, mean: Array, posterior_margin: Array, quantile: float
         limit = np.fmin.reduce(limits[grade : nearest + 1])
         least = posterior_margin[grade] * best[grade] / mean[grade]
         margin[grade] = np.fmax(limit - best[grade], least)
-    notes = [
+    notes: list[Remark] = [
         *dependence_notes,
         *_rule_notes(portfolio, observed),
         *average.history_notes(portfolio),
     ]
     return Estimates(best, margin, sources, rho, tau, notes)
-
-
-def shortfall_notes(portfolio: Portfolio, best: Array) -> list[str]:
-    """The comparison that EBA/GL/2017/16 asks for when an estimate is below the average."""
-    if portfolio.totals:
-        return []
-    observed = average.yearly_average(portfolio)
-    recent = average.last_five_years(portfolio)
-    below = []
-    for name, estimate, whole, last in zip(_names(portfolio), best, observed, recent, strict=True):
-        if estimate < whole:
-            higher = f"{percent(whole)} (the average)"
-            if last > whole:
-                higher = f"{percent(last)} (the last five years'; the average is {percent(whole)})"
-            below.append(f"{name} {percent(estimate)} against {higher}")
-    if not below:
-        return []
-    return [
-        "Where the best estimate lies below the observed average of the one-year rates, the EBA "
-        "asks for a comparison with the higher of that average and the last five years': "
-        f"{'; '.join(below)}."
-    ]
 
 
 def _dependence(fit: Fit) -> tuple[float, float, list[str]]:
@@ -120,7 +98,7 @@ def _setting(name: str, draws: Array | None, default: float) -> tuple[float, str
 
 def _rule_notes(portfolio: Portfolio, observed: Array) -> list[str]:
     def named(chosen: Array) -> str:
-        return ", ".join(compress(_names(portfolio), chosen))
+        return ", ".join(compress(portfolio.grades or ["the portfolio"], chosen))
 
     notes = []
     if not (observed > 0).any():
@@ -139,7 +117,3 @@ def _rule_notes(portfolio: Portfolio, observed: Array) -> list[str]:
     if certain := named(observed == 1):
         notes.append(f"The average of {certain} is 100%, which leaves no room for a margin.")
     return notes
-
-
-def _names(portfolio: Portfolio) -> list[str]:
-    return list(portfolio.grades) or ["the portfolio"]

@@ -3,9 +3,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, expit
+from scipy.special import betaln
 
-from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.sampler import Draws
@@ -14,7 +13,7 @@ from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.maths.beta import log_beta_binomial
-from pdzoo.models.beta_regression import MOST_LOG_PRECISION
+from pdzoo.models.beta_regression import MOST_LOG_PRECISION, mean_and_precision, shapes
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ class BetaRegressionRoute(FastRoute):
 
     def _log_likelihood(self, points: Array) -> Array:
         """Of standardised coefficients shaped (coefficient, point)."""
-        return self._log_density(*_shapes(*_mean_and_precision(*self._predictors(points.T)))).sum(1)
+        return self._log_density(*shapes(*mean_and_precision(*self._predictors(points.T)))).sum(1)
 
     def _laplace(self) -> tuple[Array, Array]:
         mean, sd = self._prior
@@ -106,7 +105,7 @@ class BetaRegressionRoute(FastRoute):
         prior_mean, prior_sd = self._prior
         standard = rng.normal(prior_mean, prior_sd, (size, len(prior_sd)))
         of_mean, of_precision = self._split(standard)
-        mean, precision = _mean_and_precision(*self._predictors(standard))
+        mean, precision = mean_and_precision(*self._predictors(standard))
         return {
             "mean_coef": of_mean @ self.data.mean.to_user_units.T,
             "precision_coef": of_precision @ self.data.precision.to_user_units.T,
@@ -115,18 +114,12 @@ class BetaRegressionRoute(FastRoute):
         }
 
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
-        rate = rng.beta(*_shapes(draws["default_rate"], draws["precision"]))[:, self.seen]
+        rate = rng.beta(*shapes(draws["default_rate"], draws["precision"]))[:, self.seen]
         return rate if self.model.response else rng.binomial(self.observations()[0], rate)
-
-    def shapes_at(self, draws: Draws, table: Columns) -> tuple[Array, Array]:
-        """The beta's a and b, shaped (draw, row), for any covariates."""
-        of_mean, of_precision = (each.matrix(table) for each in self.model.designs(self.portfolio))
-        predictors = draws["mean_coef"] @ of_mean.T, draws["precision_coef"] @ of_precision.T
-        return _shapes(*_mean_and_precision(*predictors))
 
     def pointwise(self, draws: Draws) -> Array:
         own_covariates = self.model.designs(self.portfolio)[0].fitted
-        return self._log_density(*self.shapes_at(draws, own_covariates))
+        return self._log_density(*self.model.shapes_at(self.portfolio, draws, own_covariates))
 
     def without(self, year: int) -> Any:
         if not self.model.response:
@@ -177,13 +170,3 @@ class BetaRegressionRoute(FastRoute):
             lambda points: errors[:, None] * points,
             vet,
         )
-
-
-def _mean_and_precision(logit_mean: Array, log_precision: Array) -> tuple[Array, Array]:
-    precision = np.exp(np.clip(log_precision, -30, MOST_LOG_PRECISION))
-    return expit(np.clip(logit_mean, -100, 30)), precision
-
-
-def _shapes(mean: Array, precision: Array) -> tuple[Array, Array]:
-    a = mean * precision
-    return a + 1e-300, precision - a + 1e-300

@@ -1,12 +1,53 @@
-"""Curves from the scale's discriminatory power: Van der Burgt's CAP and Tasche's QMM."""
+"""PD curves from counts by grade, best first, and their scaling to a target average.
+
+They are Joseph's pairwise algorithm, Van der Burgt's CAP curve and Tasche's quasi moment matching.
+"""
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit, ndtri
+from scipy.special import expit, logit, ndtri
 
-from pdzoo.analyses.calibrate.applicable import NotApplicable
-from pdzoo.analyses.calibrate.scaling import scale_to
+from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
+from pdzoo.priors import Uniform
+
+_MOST_STEPS = 3000
+
+
+class NotApplicable(Exception):
+    """A method cannot be used on these data; the message says why."""
+
+
+def scale_to(pd: Array, weights: Array, target: float) -> Array:
+    """In proportion; or, where that would reach 1, in odds. Both keep the order."""
+    if target >= (weights[pd > 0].sum() / weights.sum()):
+        raise NotApplicable("too many of its PDs are zero for any scaling to reach the target")
+    proportional = pd * target / np.average(pd, weights=weights)
+    if proportional.max() < 1:
+        return proportional
+    log_odds = logit(np.minimum(pd, 1 - 1e-9))
+    shift = brentq(lambda x: np.average(expit(log_odds + x), weights=weights) - target, -800, 800)
+    return np.minimum(expit(log_odds + shift), 1 - 1e-15)
+
+
+def pairwise(obligors: Array, defaults: Array) -> tuple[Array, int]:
+    """The means, and the number of forward sweeps after which they were first in order.
+
+    Each step conditions two neighbours on their order and refits a beta to each by its moments.
+    This is Joseph's section 3.2, with quadrature in place of his simulation.
+    """
+    a, b = defaults + 1.0, obligors - defaults + 1.0
+    most_sweeps = _MOST_STEPS // len(a)
+    for sweep in range(1, most_sweeps + 1):
+        for grade in range(len(a) - 1):
+            pair = slice(grade, grade + 2)
+            rates = solve_ordered(Uniform(0, 1), a[pair] + b[pair] - 2, a[pair] - 1, nodes=500)
+            mean, sd = rates.summary().T[:2]
+            size = mean * (1 - mean) / sd**2 - 1
+            a[pair], b[pair] = mean * size, (1 - mean) * size
+        if (np.diff(a / (a + b)) >= 0).all():
+            return a / (a + b), sweep
+    raise NotApplicable(f"the means are still out of order after {most_sweeps} sweeps")
 
 
 def _share_worse(shares: Array) -> Array:
