@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.findings import Finding, caution, serious
 from pdzoo.maths import Array
 
 _LETTERS = ("AAA", "AA", "A", "BBB BAA", "BB BA", "B", "CCC CAA", "CC CA", "C", "SD RD", "D")
@@ -140,12 +141,11 @@ def without_notch(label: str) -> str:
     return label[:-1].rstrip() if match and match[3] else label
 
 
-def order_warnings(grades: Sequence[str], obligors: Array, defaults: Array) -> list[str]:
+def order_findings(grades: Sequence[str], obligors: Array, defaults: Array) -> list[Finding]:
     """Where totals by grade plainly contradict the order."""
     if len(grades) > 1 and _plain(grades[-1]) in _UNRATED:
-        return [
-            f"{grades[-1]} is no rank, yet counts as the worst grade; leave it out with --grades."
-        ]
+        text = f"{grades[-1]} is no rank, yet counts as the worst grade."
+        return [serious("unrated-grade", text, "Leave it out with --grades.", grades[-1:])]
     rate = defaults.sum() / obligors.sum()
     held = np.flatnonzero(obligors)
     if len(held) < 2 or rate in (0, 1):
@@ -155,8 +155,12 @@ def order_warnings(grades: Sequence[str], obligors: Array, defaults: Array) -> l
     # The Cochran-Armitage test for a trend.
     if k @ score < -2 * np.sqrt(rate * (1 - rate) * (n @ score**2)):
         return [
-            f"Default rates fall from {grades[0]} to {grades[-1]}, against the order of the "
-            "grades. If the order is wrong, so is every PD: give --grade-order, best first."
+            serious(
+                "order-reversed",
+                f"Default rates fall from {grades[0]} to {grades[-1]}, against the order of the "
+                "grades.",
+                "If the order is wrong, so is every PD: give --grade-order, best first.",
+            )
         ]
     pair_rate = (k[:, None] + k) / (n[:, None] + n)
     error = np.sqrt(pair_rate * (1 - pair_rate) * (1 / n[:, None] + 1 / n))
@@ -165,6 +169,11 @@ def order_warnings(grades: Sequence[str], obligors: Array, defaults: Array) -> l
         return []
     better, worse = (grades[int(held[i])] for i in np.unravel_index(excess.argmax(), excess.shape))
     return [
-        f"{better} defaulted clearly more often than the worse grade {worse} "
-        f"({excess.max():.1f} standard errors), against the order of the grades."
+        caution(
+            "grades-out-of-order",
+            f"{better} defaulted clearly more often than the worse grade {worse} "
+            f"({excess.max():.1f} standard errors), against the order of the grades.",
+            "Review those ratings, or merge the grades.",
+            (better, worse),
+        )
     ]

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdzoo.data.grades import order_of_rows, order_warnings, recognised_order, without_notch
+from pdzoo.data.grades import order_findings, order_of_rows, recognised_order, without_notch
 from pdzoo.data.moves import Moves
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
 from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
+from pdzoo.findings import Finding
 from pdzoo.maths import Array
 from pdzoo.units import counted, percent, year_list
 
@@ -230,8 +231,13 @@ class Portfolio:
         """
         return self.table(self.obligors), self.table(self.defaults)
 
+    def order_findings(self) -> list[Finding]:
+        """Where the defaults plainly contradict the order of the grades."""
+        return order_findings(self.grades, *(table.sum(0) for table in self.counts()))
+
     def order_warnings(self) -> list[str]:
-        return order_warnings(self.grades, *(table.sum(0) for table in self.counts()))
+        """The same as `order_findings`, as text."""
+        return [str(finding) for finding in self.order_findings()]
 
     def rows(self) -> list[dict[str, Any]]:
         names = _COLUMNS if self.pd else _COLUMNS[:-1]

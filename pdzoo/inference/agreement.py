@@ -7,6 +7,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtri
 
+from pdzoo.findings import serious
 from pdzoo.inference.diagnostics import error_of_mean
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.importance import sampler
@@ -53,13 +54,17 @@ def cross_check(sampled: Fit) -> tuple[Fit, SecondComputation | None]:
     if checked.diagnostics.ok and not second.agrees:
         remedy = "Use the exact engine" if second.method == EXACT else "Take more draws"
         errors = second.table.filter(like="gap_in_mcse").abs().max(axis=None)
-        verdict = (
-            f"NOT SOUND: a figure lies {errors:.1f} Monte Carlo errors from that of "
-            f"{second.method} (good: up to {second.most_errors:.2g}). Do not use these numbers. "
-            f"{remedy}."
+        reason = (
+            f"a figure lies {errors:.1f} Monte Carlo errors from that of {second.method} (good: up "
+            f"to {second.most_errors:.2g})."
         )
-        diagnostics = replace(checked.diagnostics, ok=False, verdict=verdict)
-        checked = replace(checked, diagnostics=diagnostics)
+        advice = f"Do not use these numbers. {remedy}."
+        diagnostics = replace(
+            checked.diagnostics, ok=False, verdict=f"NOT SOUND: {reason} {advice}"
+        )
+        text = f"The fit of {second.model} is NOT SOUND: {reason}"
+        findings = [serious("computations-disagree", text, advice), *checked.findings]
+        checked = replace(checked, diagnostics=diagnostics, findings=findings)
     return checked, second
 
 

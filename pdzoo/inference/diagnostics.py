@@ -1,11 +1,13 @@
 """Whether a fit can be relied on."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from pdzoo.findings import Finding, serious
+from pdzoo.inference.exact import TOLERANCE
 from pdzoo.maths import Array
 from pdzoo.units import counted
 
@@ -25,6 +27,44 @@ class Diagnostics:
     min_ess_tail: float | None = None
     divergences: int | None = None
     error: float | None = None  # the exact engine's estimate of its relative error
+
+    @property
+    def failure(self) -> str:
+        """Which of its figures are out of bounds; empty if none is."""
+        if self.error is not None and not self.ok:
+            return (
+                f"the quadrature missed its tolerance of {TOLERANCE:g}; its estimated relative "
+                f"error is {self.error:.1e}"
+            )
+        rhat, bulk, tail = self.max_rhat, self.min_ess_bulk, self.min_ess_tail
+        if rhat is None or bulk is None or tail is None:
+            return "" if self.ok else "the search did not reach a maximum"
+        checks = {
+            f"R-hat is {rhat:.3f} (good: up to {MOST_RHAT})": rhat <= MOST_RHAT,
+            f"bulk ESS is {bulk:,.0f} (good: from {LEAST_ESS})": bulk >= LEAST_ESS,
+            f"tail ESS is {tail:,.0f} (good: from {LEAST_ESS})": tail >= LEAST_ESS,
+            f"{counted(self.divergences or 0, 'divergence')} (good: none)": not self.divergences,
+        }
+        return "; ".join(text for text, passed in checks.items() if not passed)
+
+
+_REMEDIES = {
+    "nuts": "Take more draws, use the exact engine where the model has it, or tighten the priors.",
+    "exact": "Use the engine nuts, or priors with less mass at the ends of their ranges.",
+    "mle": "Use the engine nuts, or fewer terms.",
+}
+
+
+def not_sound(name: str, engine: str, diagnostics: Diagnostics) -> Finding:
+    """The finding on a fit that failed its checks."""
+    reason = diagnostics.failure or "a second computation disagrees"
+    advice = f"Do not use these numbers. {_REMEDIES[engine]}"
+    return serious("not-sound", f"The fit of {name} is NOT SOUND: {reason}.", advice)
+
+
+def _unsound(engine: str, diagnostics: Diagnostics) -> Diagnostics:
+    verdict = f"NOT SOUND: {diagnostics.failure}. Do not use these numbers. {_REMEDIES[engine]}"
+    return replace(diagnostics, verdict=verdict)
 
 
 def chain_statistics(draws: Array) -> dict[str, Any]:
@@ -83,32 +123,23 @@ def judge_chains(sampled: list[Array], divergences: int) -> Diagnostics:
     # NaN, from a chain that never moved, must fail every check.
     rhat = float(np.nan_to_num(found["rhat"], nan=99, posinf=99).max())
     bulk, tail = (float(np.nan_to_num(found[name]).min()) for name in ("ess_bulk", "ess_tail"))
-    checks = {
-        f"R-hat is {rhat:.3f} (good: up to {MOST_RHAT})": rhat <= MOST_RHAT,
-        f"bulk ESS is {bulk:,.0f} (good: from {LEAST_ESS})": bulk >= LEAST_ESS,
-        f"tail ESS is {tail:,.0f} (good: from {LEAST_ESS})": tail >= LEAST_ESS,
-        f"{counted(divergences, 'divergence')} (good: none)": divergences == 0,
-    }
-    failed = [text for text, passed in checks.items() if not passed]
-    if failed:
-        verdict = (
-            f"NOT SOUND: {'; '.join(failed)}. Do not use these numbers. "
-            "Take more draws, use the exact engine where the model has it, or tighten the priors."
-        )
-    else:
-        verdict = (
-            f"Sound: R-hat {rhat:.3f}, bulk ESS {bulk:,.0f}, tail ESS {tail:,.0f}, no divergences."
-        )
-    return Diagnostics(not failed, verdict, rhat, bulk, tail, divergences)
+    figures = Diagnostics(False, "", rhat, bulk, tail, divergences)
+    if figures.failure:
+        return _unsound("nuts", figures)
+    verdict = (
+        f"Sound: R-hat {rhat:.3f}, bulk ESS {bulk:,.0f}, tail ESS {tail:,.0f}, no divergences."
+    )
+    return replace(figures, ok=True, verdict=verdict)
 
 
 def judge_quadrature(error: float, tolerance: float) -> Diagnostics:
-    if error <= tolerance:
-        verdict = f"Sound: the estimated relative error is {error:.1e} (tolerance {tolerance:g})."
-    else:
-        verdict = (
-            f"NOT SOUND: the quadrature missed its tolerance of {tolerance:g}; its estimated "
-            f"relative error is {error:.1e}. Do not use these numbers. Use the engine nuts, or "
-            "priors with less mass at the ends of their ranges."
-        )
-    return Diagnostics(bool(error <= tolerance), verdict, error=float(error))
+    if not error <= tolerance:
+        return _unsound("exact", Diagnostics(False, "", error=float(error)))
+    verdict = f"Sound: the estimated relative error is {error:.1e} (tolerance {tolerance:g})."
+    return Diagnostics(True, verdict, error=float(error))
+
+
+def judge_search(converged: bool) -> Diagnostics:
+    if not converged:
+        return _unsound("mle", Diagnostics(False, ""))
+    return Diagnostics(True, "Sound: the search converged.")

@@ -1,8 +1,8 @@
 """`fit`: a model, data and an engine in; a Fit out."""
 
 import platform
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -13,8 +13,9 @@ from pdzoo import __version__
 from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
+from pdzoo.findings import Remark, findings_in, notes_in, warn_of_serious
 from pdzoo.inference import mle
-from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature
+from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature, judge_search, not_sound
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.nuts.sampler import CHAINS
@@ -37,7 +38,7 @@ class _Found:
     rows: list[dict[str, Any]]
     diagnostics: Diagnostics
     make_trace: Callable[[], Any]
-    notes: list[str] = field(default_factory=list)
+    remarks: Sequence[Remark] = ()
     log_evidence: float | None = None
     log_likelihood: float | None = None
 
@@ -122,7 +123,12 @@ def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) 
         found = _by_nuts(route, seed, draws, progress)
     else:
         found = _by_quadrature(route, seed, draws)
-    result = Fit(
+    remarks = [*route.portfolio.notes, *route.cautions(), *found.remarks]
+    findings = findings_in(remarks)
+    if not found.diagnostics.ok:
+        findings.insert(0, not_sound(route.model.name, found.engine, found.diagnostics))
+    warn_of_serious(findings, stacklevel=4)
+    return Fit(
         route.model,
         route.portfolio,
         found.engine,
@@ -132,11 +138,10 @@ def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) 
         found.make_trace,
         found.log_evidence,
         found.log_likelihood,
-        notes=[*route.portfolio.notes, *route.cautions(), *found.notes],
+        notes=notes_in(remarks),
         versions=dict(_versions(found.engine)),
+        findings=findings,
     )
-    result.warn_if_unsound()
-    return result
 
 
 def check_settings(model: Model, engine: str, seed: int, draws: int) -> None:
@@ -190,10 +195,14 @@ def _by_nuts(route: Route, seed: int, draws: int, progress: bool) -> _Found:
     if any("term" in row for row in rows):  # so that its column comes before the figures
         rows = [{"parameter": None, "grade": None, "term": None} | row for row in rows]
 
+    remarks = list(found.remarks)
+    if found.diagnostics.ok:
+        remarks += route.remarks_on(found.posterior, seed)
+
     def make_trace() -> Any:
         return build_trace(route, seed, found.posterior, found.stats, progress=progress)
 
-    return _Found("nuts", rows, found.diagnostics, make_trace, found.notes)
+    return _Found("nuts", rows, found.diagnostics, make_trace, remarks)
 
 
 def _by_quadrature(route: Route, seed: int, draws: int) -> _Found:
@@ -216,11 +225,7 @@ def _by_maximum_likelihood(route: Route) -> _Found:
     if likelihood.vet:
         likelihood.vet(maximum.point)
     rows, notes = mle.estimates(likelihood, maximum)
-    if maximum.converged:
-        diagnostics = Diagnostics(True, "Sound: the search converged.")
-    else:
-        verdict = "NOT SOUND: the search did not reach a maximum. Do not use these numbers."
-        diagnostics = Diagnostics(False, verdict)
+    diagnostics = judge_search(maximum.converged)
     return _Found(
         "mle", rows, diagnostics, lambda: build_trace(route, 0), notes, log_likelihood=maximum.value
     )

@@ -14,10 +14,11 @@ from pdzoo.data import Portfolio
 from pdzoo.data.columns import Rates
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike, replacing
-from pdzoo.findings import Finding
-from pdzoo.inference.diagnostics import Diagnostics
+from pdzoo.findings import Finding, as_records, findings_in, from_records, warn_of_serious
+from pdzoo.inference.diagnostics import Diagnostics, not_sound
 from pdzoo.inference.netcdf import write_netcdf
-from pdzoo.inference.trace import for_arviz
+from pdzoo.inference.routes import route_for
+from pdzoo.inference.trace import all_draws, for_arviz
 from pdzoo.models import Migration, Model
 from pdzoo.models.own import OwnModel
 from pdzoo.models.table import describe_model, is_ours, make_model
@@ -84,7 +85,7 @@ class Fit:
     versions: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 
-    def _shown(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+    def _shown(self) -> tuple[str, list[str], list[list[str]], list[str], list[Finding]]:
         cells = [parameter_texts(row) for row in self.rows]
         header = list(dict.fromkeys(name for row in cells for name in row))
         # A label that only later rows have still goes before the figures.
@@ -94,6 +95,7 @@ class Fit:
             [f"Data: {self.portfolio.describe()}", f"Priors: {prior_list(self.priors)}"],
             [header, *([row.get(name, "") for name in header] for row in cells)],
             self.notes,
+            self.findings,
         )
 
     def __repr__(self) -> str:
@@ -149,6 +151,7 @@ class Fit:
         facts |= {
             "data": data.to_dict(),
             "diagnostics": asdict(self.diagnostics),
+            "findings": as_records(self.findings),
         } | {name: getattr(self, name) for name in _PLAIN_FIELDS}
         tree = self.trace.copy()
         tree.attrs = {"pdzoo": json.dumps(facts)}
@@ -167,10 +170,26 @@ def _saved_model(facts: dict[str, Any]) -> Model:
     return make_model(**facts["model"])
 
 
+def _found_afresh(fit: Fit) -> list[Finding]:
+    """Versions up to 0.2.0 saved no findings, but most follow from the model, data and draws."""
+    if is_ours(fit.model):
+        route = route_for(fit.model, fit.portfolio)
+        remarks = route.cautions()
+        if fit.diagnostics.ok and fit.engine == "nuts":
+            remarks += route.remarks_on(all_draws(fit.trace), fit.seed)
+    else:
+        remarks = fit.model.cautions(fit.portfolio)
+    if not fit.diagnostics.ok:
+        remarks.insert(0, not_sound(fit.model.name, fit.engine, fit.diagnostics))
+    return findings_in(remarks)
+
+
 def as_fit(given: "Fit | PathLike") -> Fit:
     """A fit, or the one that is saved at a path."""
     if isinstance(given, str | os.PathLike):
-        return load(given)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DiagnosticsWarning)  # the analysis repeats them
+            return load(given)
     if not isinstance(given, Fit):
         raise InputError(
             f"the fit is a {type(given).__name__}; give what pdzoo.fit returns, or the path of a "
@@ -222,6 +241,8 @@ def load(path: PathLike) -> Fit:
             make_trace=lambda: tree,
             **{name: facts[name] for name in _PLAIN_FIELDS},
         )
+        saved = facts.get("findings")
+        fit = replace(fit, findings=_found_afresh(fit) if saved is None else from_records(saved))
     except InputError as error:
         raise InputError(f"{path}: {error.with_flags}") from error
     except (KeyError, TypeError, ValueError) as error:
@@ -229,5 +250,5 @@ def load(path: PathLike) -> Fit:
             f"{path} is not a pdzoo fit ({error!r} in its attributes); "
             "give a .nc file from pdzoo fit --out"
         ) from error
-    fit.warn_if_unsound()
+    warn_of_serious(fit.findings)
     return fit

@@ -77,6 +77,11 @@ def draws_of(trace: "DataTree", name: str, group: str = "posterior") -> Array:
     return values.reshape(-1, *values.shape[2:])
 
 
+def all_draws(trace: "DataTree") -> Draws:
+    """Every variable of the posterior."""
+    return {str(name): draws_of(trace, str(name)) for name in trace["posterior"].data_vars}
+
+
 def dims_of(trace: "DataTree", name: str) -> tuple[Any, ...] | None:
     """A posterior variable's own dimensions, or None if there is no such variable."""
     variables = trace["posterior"].data_vars

@@ -2,6 +2,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pdzoo.data import Portfolio
+from pdzoo.findings import Remark
 from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO, DEFAULT_TAU, Counts, Model
 from pdzoo.models.checks import require_survivors
 from pdzoo.priors import Prior
@@ -75,7 +76,7 @@ class AR1(Model):
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
         return "theta" if field == "pd" and self.unit_innovation else field
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
         cautions = super().cautions(portfolio)
         if self.unit_innovation:
             cautions.append(

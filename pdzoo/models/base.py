@@ -8,6 +8,7 @@ from pdzoo import display
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
+from pdzoo.findings import Remark, caution
 from pdzoo.models.checks import checked_field, holds_prior, require_years
 from pdzoo.priors import Beta, Jeffreys, Prior, Uniform
 from pdzoo.units import prior_list, year_list
@@ -119,21 +120,30 @@ class Model:
         """What `define` is given."""
         return Counts(*counts_of(portfolio))
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
         """What a reader of this model's results on these data must know."""
-        cautions = []
+        remarks: list[Remark] = []
         if not any(portfolio.defaults):
-            cautions.append("There are no defaults, so the PD rests largely on the priors.")
+            text = "There are no defaults, so the PD rests largely on the priors."
+            advice = "Justify them, or add a reference."
+            if self.options.get("reference") is not None:
+                advice = "These come from the reference, so justify that choice."
+            remarks.append(caution("no-defaults", text, advice))
         if missing := sorted(set(portfolio.calendar) - set(portfolio.years)):
-            cautions.append(f"Years without obligors count as unobserved: {year_list(missing)}.")
-        if portfolio.grades:
-            cautions += portfolio.order_warnings()
-            held = zip(portfolio.grades, portfolio.counts()[0].sum(0), strict=True)
-            if empty := ", ".join(grade for grade, obligors in held if not obligors):
-                cautions.append(
-                    f"Without obligors, the PD of {empty} rests on the prior and the other grades."
+            remarks.append(f"Years without obligors count as unobserved: {year_list(missing)}.")
+        remarks += portfolio.order_findings()
+        held = zip(portfolio.grades, portfolio.counts()[0].sum(0), strict=False)
+        if empty := [grade for grade, obligors in held if not obligors]:
+            remarks.append(
+                caution(
+                    "empty-grade",
+                    f"Without obligors, the PD of {', '.join(empty)} rests on the prior and the "
+                    "other grades.",
+                    "Justify that PD from outside the data, or merge the grade with a neighbour.",
+                    empty,
                 )
-        return cautions
+            )
+        return remarks
 
     @property
     def borrows(self) -> tuple[str, ...]:

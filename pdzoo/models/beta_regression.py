@@ -9,6 +9,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError
+from pdzoo.findings import Remark
 from pdzoo.maths import Array
 from pdzoo.models.base import Model, counts_of
 from pdzoo.models.checks import require_positive
@@ -171,8 +172,8 @@ class BetaRegression(Model):
             "precision slopes": f"normal(0,{self.precision_sd:g}) per sd",
         }
 
-    def cautions(self, portfolio: Any) -> list[str]:
-        coords, cautions = self.coords(portfolio), []
+    def cautions(self, portfolio: Any) -> list[Remark]:
+        coords, cautions = self.coords(portfolio), list[Remark]()
         rows, size = len(portfolio.years), len(coords["mean_term"] + coords["precision_term"])
         if rows < 2 * size:
             cautions.append(f"{size} coefficients rest on only {rows} observations.")

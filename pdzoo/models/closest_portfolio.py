@@ -5,6 +5,7 @@ import numpy as np
 
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
+from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, beta
 from pdzoo.models.base import DEFAULT_PD, Counts, Model, counts_of, observe_constant_rate
 from pdzoo.priors import Fixed, Prior, ProbitNormal
@@ -129,12 +130,18 @@ class ClosestPortfolio(Model):
     def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
         return super().coords(portfolio) | {"reference_year": self.reference.calendar}
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
-        cautions = [f"The prior is borrowed from {self.reference.describe()}; weight is its share."]
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
+        cautions: list[Remark] = [
+            f"The prior is borrowed from {self.reference.describe()}; weight is its share."
+        ]
         if 2 * np.count_nonzero(self._rates) < len(self._rates):
             cautions.append(
-                "Most years of the reference have no default, so the borrowed prior piles up at 0 "
-                "and lends little. Choose a reference with more defaults."
+                caution(
+                    "sparse-reference",
+                    "Most years of the reference have no default, so the borrowed prior piles up "
+                    "at 0 and lends little.",
+                    "Choose a reference with more defaults.",
+                )
             )
         if self.form != "full" and (raised := int((self._rates < self.floor).sum())):
             cautions.append(

@@ -2,6 +2,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pdzoo.data import Portfolio
+from pdzoo.findings import Remark
 from pdzoo.maths.convolution import INCONSISTENT, increments
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
@@ -54,5 +55,5 @@ class Convolution(Model):
         require_survivors(self.rate, portfolio, portfolio.grades)
         return portfolio
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
-        return [*super().cautions(portfolio), str(INCONSISTENT)]
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
+        return [*super().cautions(portfolio), INCONSISTENT]

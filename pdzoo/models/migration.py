@@ -7,6 +7,7 @@ from scipy.special import ndtri
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import transitions, with_end_grades
 from pdzoo.errors import InputError, require_within
+from pdzoo.findings import Remark
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.migration_notes import migration_notes
@@ -145,7 +146,7 @@ class Migration(Model):
             )
         return whole
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
         return [*super().cautions(portfolio), *migration_notes(portfolio)]
 
     def variable_of(self, field: str, portfolio: Portfolio) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data import Portfolio
+from pdzoo.findings import Finding, caution
 from pdzoo.maths import Array
 from pdzoo.models.economy import terms_of
 from pdzoo.models.reference import members_of
@@ -20,7 +21,7 @@ _ADVICE = (
 )
 
 
-def contradictions(model: Any, portfolio: Portfolio, draws: Mapping[str, Array]) -> list[str]:
+def contradictions(model: Any, portfolio: Portfolio, draws: Mapping[str, Array]) -> list[Finding]:
     if model.reference is None:
         return []
     found = []
@@ -40,7 +41,11 @@ def contradictions(model: Any, portfolio: Portfolio, draws: Mapping[str, Array])
     correlation = np.median(draws["cycle_correlation"])
     if correlation < _LEAST_CORRELATION:
         found.append(f"the two have other good and bad years (correlation {correlation:.2f})")
-    return [f"{CONTRADICTS}: {'; '.join(found)}. {_ADVICE}"] if found else []
+    return (
+        [caution("reference-contradicted", f"{CONTRADICTS}: {'; '.join(found)}.", _ADVICE)]
+        if found
+        else []
+    )
 
 
 def _clear_ratio(ratios: Array, chance: float) -> str | None:

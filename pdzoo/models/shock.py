@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BACKTEST_RHO
 from pdzoo.errors import InputError
+from pdzoo.findings import Remark
 from pdzoo.models.base import CELLS, Counts, Model
 from pdzoo.models.checks import assigned_pds, require_years
 from pdzoo.priors import Fixed, Prior
@@ -74,5 +75,5 @@ class Shock(Model):
         require_years(self.name, portfolio)
         return replace(portfolio, grade=portfolio.grade or ["all"] * rows)
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
         return []

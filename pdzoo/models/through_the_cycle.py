@@ -5,6 +5,7 @@ from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError, require_within
+from pdzoo.findings import Remark
 from pdzoo.maths import Tensor
 from pdzoo.models.base import DEFAULT_PD, Model, counts_of
 from pdzoo.models.checks import require_survivors, require_years
@@ -207,8 +208,8 @@ class ThroughTheCycle(Model):
         self.data(portfolio)  # refuses years and terms that the tables cannot support
         return portfolio
 
-    def cautions(self, portfolio: Portfolio) -> list[str]:
-        return super().cautions(portfolio) + outside_cautions(self, portfolio)
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
+        return [*super().cautions(portfolio), *outside_cautions(self, portfolio)]
 
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
         if field == "pd" and self.matches(portfolio):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.findings import Remark
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
 from pdzoo.maths import Array
 from pdzoo.progress import say
@@ -21,7 +22,7 @@ class Sample:
     posterior: Draws
     stats: Draws
     diagnostics: Diagnostics
-    notes: list[str]
+    remarks: list[Remark]
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,12 @@ class Sampler:
         first = self._attempt(seed, draws, progress)
         if first.diagnostics.ok:
             return first
-        reason = first.diagnostics.verdict.removeprefix("NOT SOUND: ").partition(". Do not")[0]
+        reason = first.diagnostics.failure
         if progress:
             say(f"{self.name}: the checks failed ({reason}); trying again with safer settings.")
         safer = replace(self, tune=1500, target_accept=0.995)
         note = f"A first run failed its checks: {reason}. This is a second, with safer settings."
-        return replace(safer._attempt(seed, 2 * draws, progress), notes=[note])
+        return replace(safer._attempt(seed, 2 * draws, progress), remarks=[note])
 
     def _attempt(self, seed: int, draws: int, progress: bool) -> Sample:
         trace = self.run_chains(seed, draws, progress)

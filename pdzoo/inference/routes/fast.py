@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logsumexp, xlog1py, xlogy
 
 from pdzoo.data import Portfolio
+from pdzoo.findings import Remark, caution
 from pdzoo.inference.nuts.compiler import compile_blueprint
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates import Coordinates
@@ -39,6 +40,22 @@ class FastRoute(Route):
     @abstractmethod
     def pointwise(self, draws: Draws) -> Array:
         """log p(year | other years, parameters), shaped (draw, calendar year)."""
+
+    def cautions(self) -> list[Remark]:
+        cautions, rho = super().cautions(), self.model.priors.get("rho")
+        if self.model.gives_pd and rho in (None, Fixed(0)):
+            remedy = (
+                "Do not fix rho at 0" if rho else "Fit ttc to counts by year, on the engine nuts"
+            )
+            cautions.append(
+                caution(
+                    "independent-defaults",
+                    f"{self.model.name} takes defaults as independent here, so its intervals and "
+                    "margins may be too small.",
+                    f"{remedy}, or add a margin A.",
+                )
+            )
+        return cautions
 
     def not_fixed(self, *names: str) -> list[str]:
         priors = priors_by_variable(self.model, self.portfolio)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtri
 
+from pdzoo.findings import Remark
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
@@ -14,7 +15,7 @@ from pdzoo.inference.nuts.coordinates.through_the_cycle import (
     ThroughTheCycleCoordinates,
     fit_coordinates,
 )
-from pdzoo.inference.nuts.sampler import Draws, Sample
+from pdzoo.inference.nuts.sampler import Draws
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
 from pdzoo.inference.routes.through_the_cycle import draw_curve
@@ -82,14 +83,9 @@ class InformedRoute(FastRoute):
             return 0.88 if own >= 100 else 0.95
         return 0.85 if sum(reference.defaults) >= max(100, 4 * own) else 0.95
 
-    def sample(self, seed: int, draws: int, progress: bool) -> Sample:
-        found = super().sample(seed, draws, progress)
-        if not found.diagnostics.ok:
-            return found
-        facts = self.model, self.portfolio, found.posterior
-        return replace(
-            found, notes=[*found.notes, *contradictions(*facts), *macro_findings(*facts)]
-        )
+    def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
+        facts = self.model, self.portfolio, posterior
+        return [*contradictions(*facts), *macro_findings(*facts)]
 
     def pointwise(self, draws: Draws) -> Array:
         """The part of the factor that is the portfolio's own is integrated out."""

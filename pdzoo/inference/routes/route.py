@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pdzoo.data import Portfolio
+from pdzoo.findings import Remark
 from pdzoo.inference.nuts.sampler import Draws, Sample, Sampler
 from pdzoo.inference.profile import Likelihood
 from pdzoo.maths import Array
@@ -90,8 +91,12 @@ class Route(ABC):
         obligors, defaults = counts_of(self.portfolio)
         return obligors[held], defaults[held]
 
-    def cautions(self) -> list[str]:
-        return self.model.cautions(self.portfolio)
+    def cautions(self) -> list[Remark]:
+        return list(self.model.cautions(self.portfolio))
+
+    def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
+        """What a reader must know of a sound posterior."""
+        return []
 
     @abstractmethod
     def sampler(self, progress: bool) -> Sampler: ...

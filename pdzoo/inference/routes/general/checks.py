@@ -9,6 +9,7 @@ from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
+from pdzoo.findings import Remark, serious
 from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values, pools_of
 from pdzoo.maths import Array
 from pdzoo.models.base import CELLS, counts_of
@@ -138,7 +139,7 @@ def require_a_start(name: str, plain: pm.Model, start: dict[str, Array]) -> None
             )
 
 
-def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array) -> list[str]:
+def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array) -> list[Remark]:
     """From draws of `pd`, and the total defaults of a history simulated under each."""
     pd, defaults = (x.reshape(len(x), -1).T for x in (pd, defaults))
     grades = zip(portfolio.labels, portfolio.counts()[0].sum(0), pd, defaults, strict=True)
@@ -149,8 +150,14 @@ def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array)
         if abs(excess.mean()) > max(5 * error, 0.1 * obligors * stated.mean()):
             which = f"pd of {grade}" if grade else "pd"
             return [
-                f"In {name}, {which} is {percent(stated.mean())}, but years drawn afresh from the "
-                f"model default at {percent(counts.mean() / obligors)} on average. If pd is a "
-                "median year's rate, it is not the long-run PD, and margins must not start from it."
+                serious(
+                    "own-pd-not-long-run",
+                    f"In {name}, {which} is {percent(stated.mean())}, but years drawn afresh from "
+                    f"the model default at {percent(counts.mean() / obligors)} on average. If pd "
+                    "is a median year's rate, it is not the long-run PD, and margins must not "
+                    "start from it.",
+                    "Make pd the mean rate over good and bad years.",
+                    [grade] if grade else [],
+                )
             ]
     return []

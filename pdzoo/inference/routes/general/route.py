@@ -12,9 +12,10 @@ from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
+from pdzoo.findings import Remark, caution, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
-from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sample, Sampler
+from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sampler
 from pdzoo.inference.routes.general.checks import long_run_doubts, require_a_start, require_model_of
 from pdzoo.inference.routes.general.forward import draw_from_prior, simulate
 from pdzoo.inference.routes.general.priors import prior_texts
@@ -124,23 +125,33 @@ class GeneralRoute(Route):
             return [*self._free, "pd"]
         return list(self._free)
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Remark]:
         name, cautions = self.model.name, super().cautions()
         if not isinstance(self.model, OwnModel) and not is_ours(self.model):
             cautions.append(f"{name} declares {prior_list(prior_texts(self.plain))}.")
             if options := option_texts(self.model):
                 cautions.append(f"The options of {name} are {prior_list(options)}.")
         if "pd" in self.parameters and "pd" not in self.sampled and not self.plain.potentials:
-            cautions.append(f"In {name}, pd has no bearing on the defaults.")
+            text = f"In {name}, pd has no bearing on the defaults."
+            advice = "Give that name to the PD that the defaults depend on."
+            cautions.append(serious("own-pd-unused", text, advice))
         if not self._latent_series:
             cautions.append(
-                f"pdzoo finds no latent value by year in {name}. Unless it allows for bad years in "
-                "another way, its intervals and margin C may be too small."
+                caution(
+                    "own-no-cycle",
+                    f"pdzoo finds no latent value by year in {name}. Unless it allows for bad "
+                    "years in another way, its intervals and margin C may be too small.",
+                    "Compare its PD with that of ttc.",
+                )
             )
         elif (np.diff(sorted(self.coords["year"])) > 1).any():
             cautions.append(
-                f"{name} leaves the missing years out of its dimension year. If one year depends "
-                "on the one before, it closes that gap up: label the years by portfolio.calendar."
+                caution(
+                    "own-years-closed-up",
+                    f"{name} leaves the missing years out of its dimension year. If one year "
+                    "depends on the one before, it closes that gap up.",
+                    "Label the years by portfolio.calendar.",
+                )
             )
         return cautions
 
@@ -187,11 +198,7 @@ class GeneralRoute(Route):
             low_rank=True,
         )
 
-    def sample(self, seed: int, draws: int, progress: bool) -> Sample:
-        found = super().sample(seed, draws, progress)
-        return replace(found, notes=[*found.notes, *self._doubts_about_pd(found.posterior, seed)])
-
-    def _doubts_about_pd(self, posterior: Draws, seed: int) -> list[str]:
+    def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
         """Whether `pd` is the mean default rate of years drawn afresh from the fitted model."""
         if self.dims.get("pd") != self.dims["defaults"][1:]:
             return []
