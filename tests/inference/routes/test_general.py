@@ -217,9 +217,10 @@ def test_a_median_years_rate_is_not_taken_for_the_long_run_pd():
         return pm.math.invlogit(pm.math.logit(pd) + pm.Normal("shock", dims="year"))
 
     route = route_for(as_model(sketch(rate=logit_normal)), TABLE_1)
-    (note,) = route._doubts_about_pd({"pd": np.full(100, 0.001)}, seed=1)
+    (finding,) = route.remarks_on({"pd": np.full(100, 0.001)}, seed=1)
     # The mean of this lognormal is exp(1/2) times its median.
-    assert "pd is 0.100%" in note and "default at 0.16" in note
+    assert "pd is 0.100%" in finding.text and "default at 0.16" in finding.text
+    assert (finding.code, finding.severity) == ("own-pd-not-long-run", "serious")
 
 
 def test_a_function_cannot_pass_for_a_model_of_ours():
@@ -234,7 +235,7 @@ def test_a_function_cannot_pass_for_a_model_of_ours():
 
 def test_short_histories_and_gaps_keep_their_cautions():
     def cautions(function, portfolio):
-        return " ".join(route_for(as_model(function), portfolio).cautions())
+        return " ".join(map(str, route_for(as_model(function), portfolio).cautions()))
 
     assert "no latent value" in cautions(independent, TABLE_1.select(years=[2000, 2001]))
     with_a_gap = TABLE_1.select(years=[2000, 2001, 2010])
