@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from pdzoo.analyses.stress import stress as stress
     from pdzoo.analyses.study import study as study
     from pdzoo.data import Portfolio as Portfolio
-    from pdzoo.data import read as read
     from pdzoo.errors import DiagnosticsWarning as DiagnosticsWarning
     from pdzoo.errors import InputError as InputError
     from pdzoo.findings import Finding as Finding
-    from pdzoo.inference.engines import fit as fit
     from pdzoo.inference.result import Fit as Fit
     from pdzoo.inference.result import load as load
+    from pdzoo.pipeline.fit import fit as fit
+    from pdzoo.pipeline.read import read as read
 
 # Loaded on first use, so that `pdzoo --help` imports no numerical library.
 _HOMES = {
@@ -43,9 +43,9 @@ _HOMES = {
     "calibrate": "analyses.calibrate",
     "compare": "analyses.compare",
     "elicit": "analyses.elicit",
-    "fit": "inference.engines",
+    "fit": "pipeline.fit",
     "load": "inference.result",
-    "read": "data",
+    "read": "pipeline.read",
     "what_if": "analyses.calibrate.what_if",
 }
 _MODULES = ("distributions", "models", "plots", "priors")

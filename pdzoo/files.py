@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePath
+from typing import Any
 
 from pdzoo.errors import InputError
 
@@ -102,8 +103,23 @@ def require_writable(path: PathLike) -> None:
         raise cannot_write(path, error) from error
 
 
-def require_not_an_input(path: PathLike, inputs: Iterable[str | None]) -> None:
-    if any(name and _same_file(path, name) for name in inputs):
+def file_and_sheet(given: Any) -> tuple[Any, str | None]:
+    """The two parts of "book.xlsx#Banks". Anything else, or a file of that name, has no sheet."""
+    if isinstance(given, str | os.PathLike) and not os.path.lexists(given):
+        file, _, sheet = os.fspath(given).rpartition("#")
+        if os.path.lexists(file):
+            return file, sheet
+    return given, None
+
+
+def is_an_input(path: PathLike, inputs: Iterable[object]) -> bool:
+    """Inputs that are not files, such as a DataFrame, are passed over."""
+    files = (file_and_sheet(x)[0] for x in inputs if isinstance(x, str | os.PathLike))
+    return any(_same_file(path, file) for file in files)
+
+
+def require_not_an_input(path: PathLike, inputs: Iterable[object]) -> None:
+    if is_an_input(path, inputs):
         raise InputError(
             f"{path} is an input of this run, and would be replaced; choose another --out"
         )

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from pdzoo.errors import DiagnosticsWarning
+from pdzoo.keywords import with_keywords
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -116,5 +117,5 @@ def warn_of_serious(findings: Iterable[Finding], stacklevel: int = 2) -> None:
     """`stacklevel` counts from the caller, as it would in `warnings.warn`."""
     for finding in findings:
         if finding.severity == "serious":
-            message = f"[{finding.code}] {finding}"
+            message = with_keywords(f"[{finding.code}] {finding}")
             warnings.warn(message, DiagnosticsWarning, stacklevel=stacklevel + 1)

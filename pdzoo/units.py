@@ -99,11 +99,6 @@ def grade_list(grades: Sequence[str], most: int = 6) -> str:
     return ", ".join(grades) or "the portfolio"
 
 
-def segment_list(names: Sequence[str]) -> str:
-    """The names of a few segments, or the count of many."""
-    return ", ".join(names) if len(names) < 4 else f"{len(names)} segments"
-
-
 def year_list(years: list[int]) -> str:
     """Sorted years, with runs joined: "2001, 2004-2006"."""
     starts = [year for year in years if year - 1 not in years]

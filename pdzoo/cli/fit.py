@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -27,11 +27,12 @@ from pdzoo.cli.options import (
 )
 from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
-from pdzoo.cli.segments import require_by, show_segments
+from pdzoo.cli.segments import show_segments
 from pdzoo.defaults import DRAWS, SEED
-from pdzoo.errors import InputError
-from pdzoo.files import require_not_an_input, require_writable
 from pdzoo.units import prior_list
+
+if TYPE_CHECKING:
+    from pdzoo.inference.result import Fit
 
 
 @reads_data
@@ -64,71 +65,42 @@ def fit(
     reading: Reading,
 ) -> None:
     """Fit one model."""
-    from pdzoo.data.reader import (
-        companion,
-        on_the_same_scale,
-        read_columns,
-        read_reference,
-        read_with_reference,
-    )
-    from pdzoo.inference.engines import check_settings, fit
     from pdzoo.models.script import names_code, read_script
-    from pdzoo.models.table import as_model, describe_model, make_model
+    from pdzoo.pipeline.fit import fit
+    from pdzoo.pipeline.segments.fits import SegmentFits
 
-    options, portfolio = options_from(option), None
-    require_by(by, jobs, scheduler)
-    if by and reference:
-        borrowed = read_reference(reference, reading)
-        options["reference"] = on_the_same_scale(borrowed, listed(reference_grades), reading)
-    elif by and reference_grades:
-        raise InputError("with --by, all segments borrow from one file; give --reference too")
-    elif reference or reference_grades:
-        grades = listed(reference_grades)
-        portfolio, options["reference"] = read_with_reference(data, reference, grades, reading)
-    if macro:
-        options["macro"] = read_columns(**companion(macro, reading))
-    if formula:
-        options["formula"] = formula
-    if names_code(model) and (prior or options):
-        raise InputError(
-            f"{model} sets its priors and options in its code, so those given here would go "
-            "unused; omit them, and edit the function"
-        )
-    script = read_script(model) if names_code(model) else None
-    chosen = as_model(script) if script else make_model(model, priors_from(prior), options)
-    if by:
-        from pdzoo.data.segments import read_segments
-        from pdzoo.pipeline.segments import fit_job, run_segments
-        from pdzoo.pipeline.segments.folder import BookFolder
-        from pdzoo.pipeline.segments.records import priors_by_model
+    found = fit(
+        read_script(model) if names_code(model) else model,
+        data,
+        priors=priors_from(prior),
+        options=options_from(option),
+        reference=reference or None,
+        reference_grades=listed(reference_grades or None),
+        macro=macro or None,
+        formula=formula or None,
+        engine=engine,
+        seed=seed,
+        draws=draws,
+        out=out,
+        by=by or None,
+        jobs=jobs,
+        scheduler=scheduler,
+        summaries_only=summaries_only,
+        **reading,
+    )
+    if isinstance(found, SegmentFits):
+        show_segments(found.records, found.kept, found.notes, out, as_json, priors=found.priors)
+    else:
+        _show_fit(found, out, as_json)
 
-        check_settings(chosen, engine, seed, draws)
-        book = BookFolder(out, inputs=[data, reference, macro]) if out else None
-        segments, notes, _ = read_segments(data, by, reading)
-        settings = {
-            "model": script or describe_model(chosen),
-            "engine": engine,
-            "draws": draws,
-            "save": bool(out) and not summaries_only,
-        }
-        records, kept = run_segments(
-            fit_job, segments, settings, seed=seed, out=book, jobs=jobs, scheduler=scheduler
-        )
-        priors = priors_by_model(records).get(chosen.name) or chosen.prior_texts()
-        return show_segments(records, kept, notes, out, as_json, priors=priors)
-    portfolio = portfolio or chosen.read(data, **reading)
-    if out:
-        require_writable(out)
-        require_not_an_input(out, [data, reference, macro])
-    found = fit(chosen, portfolio, engine=engine, seed=seed, draws=draws)
-    if out:
-        found.save(out)
+
+def _show_fit(found: "Fit", out: Path | None, as_json: bool) -> None:
     figures = {"Log evidence": found.log_evidence, "Log-likelihood": found.log_likelihood}
     show(
         found.rows,
         as_json,
         above=[
-            f"{chosen.name} by {found.engine} on {found.portfolio.describe()}",
+            f"{found.model.name} by {found.engine} on {found.portfolio.describe()}",
             f"Priors: {prior_list(found.priors)}",
         ],
         below=[
@@ -137,8 +109,9 @@ def fit(
             *([f"Saved: {out}"] if out else []),
         ],
         notes=found.notes,
+        findings=found.findings,
         ok=found.diagnostics.ok,
-        model=chosen.name,
+        model=found.model.name,
         engine=found.engine,
         seed=found.seed,
         priors=found.priors,

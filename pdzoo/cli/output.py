@@ -3,17 +3,24 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import typer
 
 from pdzoo.display import aligned, printable, remark_lines
-from pdzoo.findings import SEVERITIES, Finding, as_records
+from pdzoo.findings import (
+    SEVERITIES,
+    Finding,
+    Remark,
+    as_records,
+    findings_in,
+    from_records,
+    notes_in,
+)
 from pdzoo.progress import say
 from pdzoo.render.tables import Rows, layout, rows_of
-from pdzoo.units import prior_list, segment_list
+from pdzoo.units import prior_list
 
 CHECKS_FAILED = 3
 
@@ -48,17 +55,20 @@ def show(
     findings: Iterable[Finding | Mapping[str, Any]] = (),
     ok: bool = True,
     shown: Rows | None = None,
+    remarks: Sequence[Remark] | None = None,
     **fields: Any,
 ) -> None:
     """Print a result, with its serious findings before it and its other remarks after it.
 
-    `above`, `below` and `shown` (in place of `rows`) are for people; `fields` are for JSON.
-    A finding may be given as its record, which then may have a field `segment`.
+    `above`, `below`, `shown` (in place of `rows`) and `remarks` (in place of the notes and the
+    findings) are for people; `fields` are for JSON. A finding may be given as its record.
     """
     notes, below = list(notes), list(below)
     records = [as_records([x])[0] if isinstance(x, Finding) else dict(x) for x in findings]
     records.sort(key=lambda record: SEVERITIES.index(record["severity"]))
-    serious, cautions, rest = remark_lines(notes, _with_their_segments(records))
+    if remarks is None:
+        remarks = [*from_records(records), *notes]
+    serious, cautions, rest = remark_lines(notes_in(remarks), findings_in(remarks))
     for line in serious:
         say(printable(line))
     if as_json:
@@ -78,18 +88,6 @@ def show(
     if not ok:
         say("warning: the checks failed; do not rely on these numbers.")
         raise typer.Exit(CHECKS_FAILED)
-
-
-def _with_their_segments(records: Rows) -> list[Finding]:
-    """Each finding once, with the segments that share it named before its text."""
-    holders: dict[Finding, list[str]] = {}
-    for record in map(dict, records):
-        segment = record.pop("segment", None)
-        holders.setdefault(Finding(**record), []).extend([] if segment is None else [segment])
-    return [
-        replace(finding, text=f"{segment_list(names)}: {finding.text}") if names else finding
-        for finding, names in holders.items()
-    ]
 
 
 def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from pdzoo.cli import options as flags
 from pdzoo.cli.output import show, table_lines
 from pdzoo.cli.reading import reads_data
-from pdzoo.cli.segments import require_by, show_segments
+from pdzoo.cli.segments import show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError
 from pdzoo.folders import mend, require_unblocked
@@ -53,6 +53,7 @@ def report(
     """Fit the models that suit the data, check and compare them, write a report."""
     from pdzoo.models.script import names_code, read_script
     from pdzoo.pipeline.config import FILES, Config, load_config, require_replaceable
+    from pdzoo.pipeline.segments import require_by
 
     mend(out)  # first, since the config may be among the files to put back
     options = flags.options_from(option) | ({"formula": formula} if formula else {})

@@ -7,19 +7,20 @@ import typer
 
 from pdzoo.cli.output import show
 from pdzoo.display import printable
-from pdzoo.errors import InputError
+from pdzoo.pipeline.remarks import in_brief, records_by_segment
 from pdzoo.progress import say
-
-
-def require_by(by: str | None, jobs: int, scheduler: str | None) -> None:
-    if not by and (jobs != 1 or scheduler):
-        raise InputError("--jobs and --scheduler share out segments; give --by COLUMN too")
 
 
 def show_segments(
     records: list[Any], kept: int, notes: list[str], out: Path | None, as_json: bool, **fields: Any
 ) -> None:
-    from pdzoo.pipeline.segments.records import prior_lines, segment_notes, summary_rows
+    from pdzoo.pipeline.segments.records import (
+        prior_lines,
+        segment_findings,
+        segment_notes,
+        segment_remarks,
+        summary_rows,
+    )
 
     rows = summary_rows(records, with_folder=out is not None)
     failed = [record for record in records if "error" in record]
@@ -35,6 +36,8 @@ def show_segments(
         shown=[{key: row[key] for key in row if key not in ("message", "folder")} for row in rows],
         below=[f"Written to: {out}"] if out else [],
         notes=[*notes, *resumed, *segment_notes(records, notes)],
+        findings=records_by_segment(segment_findings(records)),
+        remarks=[*notes, *resumed, *in_brief(segment_remarks(records, notes))],
         ok=ok,
         kept=kept,
         **fields,

@@ -19,6 +19,8 @@ from pdzoo.units import counted, percent, year_list
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from pdzoo.data.windows import Windows
+
 _MOST_ROWS_SHOWN = 20
 
 
@@ -60,6 +62,12 @@ class Portfolio:
     places : sequence of str, optional
         What errors call each row; by default "row 1" and so on. It is not kept.
 
+    Attributes
+    ----------
+    windows : optional
+        From `pdzoo.read(data, windows=True)`: the one-year default `rates` of each quarter's cohort
+        and their `averages`, as lists of rows, and `notes`. No fit or changed portfolio keeps them.
+
     Raises
     ------
     InputError
@@ -91,6 +99,7 @@ class Portfolio:
     sha256: str = field(default="", compare=False)  # of the file that it was read from
     reconciliation: Reconciliation | None = field(default=None, compare=False)
     moves: Moves | None = field(default=None, compare=False)
+    windows: "Windows | None" = field(default=None, compare=False, init=False)
     places: InitVar[Sequence[str] | None] = None  # what errors call each row
 
     def __post_init__(self, places: Sequence[str] | None) -> None:
@@ -246,7 +255,9 @@ class Portfolio:
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
-        names = (x.name for x in fields(self) if x.name not in ("reconciliation", "moves"))
+        names = (
+            x.name for x in fields(self) if x.name not in ("reconciliation", "moves", "windows")
+        )
         facts = {name: getattr(self, name) for name in names}
         return facts if self.moves is None else facts | {"moves": self.moves.to_dict()}
 

@@ -12,7 +12,7 @@ from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import series
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.portfolios import from_source
-from pdzoo.data.reading.settings import settings_from
+from pdzoo.data.reading.settings import with_settings
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import open_source
 from pdzoo.errors import InputError
@@ -29,103 +29,13 @@ def read(
     pool: bool = False,
     **settings: Any,
 ) -> Portfolio:
-    """Read a portfolio from a file, a DataFrame or a bundled set.
-
-    The table may hold counts (long or wide), a row per obligor and year with a default flag, a
-    history of rating actions, snapshots or validity intervals, or a square table of transitions.
-    The keywords are the flags of `pdzoo data`. Those from `sheet` on are passed as `**settings`,
-    and all of these but `grade_order` need a file or a DataFrame. Those from `cohort_date` on are
-    only for histories, though a table of transitions takes the labels and `withdrawals`.
-
-    Parameters
-    ----------
-    data : str, path, pandas.DataFrame or Portfolio
-        A file of delimited text, a workbook, Parquet or SAS; "-" for standard input; or a bundled
-        name such as "moodys-ig", "sp-2016-2017" or "simulated-bank".
-    grades : sequence of str, optional
-        Use only these grades; with `merge_notches`, name the merged ones.
-    year : int, optional
-        Use only this year.
-    years : sequence of int or str, optional
-        Use only these years, or those in a range such as "2000-2024".
-    merge_notches : bool, default False
-        Add BBB+, BBB and BBB- up as BBB, and so on.
-    pool : bool, default False
-        Add the chosen grades up as one portfolio.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by number from 1; or "one,two" for a sheet of obligors and
-        one of defaults. By default the sheet that holds a table.
-    columns : mapping of str to str, optional
-        The column for a role, such as `{"obligors": "Pool"}`. The roles are year, grade,
-        obligors, defaults, rate, pd, id, date, end and flag. By default their names tell.
-    where : mapping of str to a value or a list of values, optional
-        Use only the rows that have such a value in each of these columns, as `{"agency": "One"}`.
-    encoding : str, optional
-        Such as "cp1250". By default it is detected, or guessed with a note.
-    delimiter : str, optional
-        One character, "tab" or "space". By default it is detected.
-    decimal : {".", ","}, optional
-        The decimal mark, where the figures do not show it.
-    rate_unit : {"fraction", "percent", "bp"}, optional
-        Of PDs and rates written without a unit. By default the header's unit, or else fractions.
-    date_order : {"dmy", "mdy"}, optional
-        Of a rating history's dates, where the column as a whole does not show it.
-    grade_order : sequence of str, optional
-        Every grade, best first. By default a recognised scale, or else the file's order.
-    cohort_date : str, default "12-31"
-        The month and day at whose end cohorts form.
-    default_labels : sequence of str, optional
-        The ratings that mark a default, besides D, SD, RD, DEF, DEFAULT and DEFAULTED. One of
-        those is a grade if `grade_order` then names it, and D is if the scale runs past it.
-    withdrawn_labels : sequence of str, optional
-        The ratings that mark a withdrawal, besides NR, WR, WD, WITHDRAWN and NOT RATED.
-    withdrawals : {"keep", "drop"}, default "keep"
-        "drop" removes from a cohort those withdrawn during its year that did not default.
-    same_day : {"worst", "first", "last"}, default "worst"
-        Which of an obligor's actions on one day counts: the worst, or by their order in the file.
-    re_entry : {"allow", "never"}, default "allow"
-        "never" keeps a defaulted obligor out of later cohorts.
-    observed_until : str, optional
-        The history's last day, as "2024-12-31"; by default that of the last action. Only cohorts
-        followed for a whole year count.
-    layout : {"actions", "snapshots", "records"}, optional
-        What a row of an obligor is, where the rows do not show it: a change of rating, its state on
-        a date on which all obligors are listed, or a year ahead with a default flag.
-    **settings
-        The keywords from `sheet` on.
-
-    Returns
-    -------
-    Portfolio
-        Its `notes` list each decision made in reading, and its `reconciliation` accounts for every
-        row.
-
-    Raises
-    ------
-    InputError
-        If the table is invalid or ambiguous. The message names the flag that settles it.
-
-    Examples
-    --------
-    >>> import pdzoo
-    >>> portfolio = pdzoo.read("sp-2016-2017", grades=["BB", "B"], year=2016)
-    >>> portfolio.describe()
-    '1 year (2016), 2 grades, 2,695 obligor-years, 85 defaults'
-    >>> portfolio.notes
-    ('Grades used: only BB, B.', 'Years used: only 2016.')
-
-    A table with names of its own:
-
-    >>> frame = portfolio.to_frame().rename(columns={"defaults": "Bad"})
-    >>> pdzoo.read(frame, columns={"defaults": "Bad"}).defaults
-    (60, 25)
-    """
-    given = settings_from(settings)
-    if isinstance(data, str) and data in BUNDLED and not Path(data).is_file():
+    """One portfolio. The public `pdzoo.read` describes the keywords, and adds three."""
+    data, given = with_settings(data, settings)
+    if is_bundled(data):
         data = BUNDLED[data]
     if not isinstance(data, Portfolio):
         data = from_source(open_source(data, given), given)
-    elif unused := sorted(set(settings) - {"grade_order"}):
+    elif unused := [k for k, v in settings.items() if v is not None and k != "grade_order"]:
         raise InputError(
             f"{data.source or 'this'} is not a file, so {flag_of(unused[0])} has no use; omit it"
         )
@@ -143,6 +53,10 @@ def read(
         reconciliation = portfolio.reconciliation.without_defaults(unchosen)
         portfolio = replace(portfolio, reconciliation=reconciliation)
     return portfolio.pooled() if pool else portfolio
+
+
+def is_bundled(data: object) -> bool:
+    return isinstance(data, str) and data in BUNDLED and not Path(data).is_file()
 
 
 def _as_spelt(labels: Sequence[Any], portfolio: Portfolio) -> list[str]:
@@ -172,7 +86,7 @@ def read_columns(data: Any, **settings: Any) -> Columns:
     """A table of macro series, scenarios or rates. A column of years is named "year"."""
     if isinstance(data, Columns):
         return data
-    given = settings_from(settings)
+    data, given = with_settings(data, settings)
     source = open_source(data, given)
     source.sheets = [series.with_years_down(sheet) for sheet in source.sheets]
     sheet = one_sheet(source, [s for s in source.sheets if series.series_header(s) is not None])
@@ -184,13 +98,10 @@ def read_columns(data: Any, **settings: Any) -> Columns:
 
 
 def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments for reading another file of a run: "book.xlsx#sheet" names a sheet."""
-    shared = {name: value for name, value in reading.items() if name in ("encoding", "decimal")}
-    if isinstance(data, str) and "#" in data and not Path(data).exists():
-        data, _, shared["sheet"] = data.rpartition("#")
-    if isinstance(data, Portfolio) or data in BUNDLED:
+    """Arguments for reading another file of a run, which has the portfolio's encoding."""
+    if isinstance(data, Portfolio) or is_bundled(data):
         return {"data": data}
-    return {"data": data} | shared
+    return {"data": data} | {k: v for k, v in reading.items() if k in ("encoding", "decimal")}
 
 
 def read_reference(reference: Any, reading: Mapping[str, Any]) -> Portfolio:
@@ -219,6 +130,12 @@ def on_the_same_scale(
     return chosen.without_notches() if reading.get("merge_notches") and chosen.grades else chosen
 
 
+def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, str | Path) and isinstance(other, str | Path):
+        return str(one) == str(other)
+    return one is other
+
+
 def read_with_reference(
     data: Any, reference: Any, reference_grades: Sequence[str] | None, reading: Mapping[str, Any]
 ) -> tuple[Portfolio, Portfolio | None]:
@@ -227,14 +144,14 @@ def read_with_reference(
         return read(data, **reading), None
     whole = read(data, **{k: v for k, v in reading.items() if k not in ("grades", "pool")})
     source = whole
-    if reference is not None and reference != data:
+    if reference is not None and not _is_same(reference, data):
         source = read_reference(reference, reading)
     borrowed, own = read(source, grades=reference_grades), read(whole, grades=reading.get("grades"))
     if source != whole:
         borrowed = on_the_same_scale(source, reference_grades, reading)
     else:
         better = whole.grades[: whole.grades.index(borrowed.grades[0])] if whole.grades else ()
-        if better and "grades" not in reading:
+        if better and reading.get("grades") is None:
             own = whole.select(grades=better)
         if not whole.grades or set(own.grades) & set(borrowed.grades):
             raise InputError(

@@ -1,21 +1,21 @@
 """Many portfolios in one table, told apart by a column."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pdzoo.data.portfolio import Portfolio
-from pdzoo.data.reader import read
+from pdzoo.data.reader import is_bundled, read
 from pdzoo.data.reading import portfolios, where
 from pdzoo.data.reading.description import TOTAL
 from pdzoo.data.reading.obligors import action_class, history
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.leftovers import splits_histories
 from pdzoo.data.reading.obligors.records import Records
-from pdzoo.data.reading.settings import Settings, settings_from
+from pdzoo.data.reading.settings import OF_THE_FILE, Settings, with_settings
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Source, open_source
 from pdzoo.errors import InputError
@@ -28,9 +28,12 @@ def read_segments(
     data: Any, by: str, reading: Mapping[str, Any]
 ) -> tuple[dict[str, Portfolio | InputError], list[str], str]:
     """Each segment, or why it cannot be read; notes on the whole; and the file's SHA-256."""
-    of_file = {spec.name for spec in fields(Settings)}
-    settings = settings_from({k: v for k, v in reading.items() if k in of_file})
-    choices = {k: v for k, v in reading.items() if k not in of_file or k == "grade_order"}
+    if not isinstance(by, str):
+        raise InputError(f"--by is {by!r}; give the name of one column")
+    if isinstance(data, Portfolio) or is_bundled(data):
+        raise InputError("the data are one portfolio, with no column of segments; omit --by")
+    data, settings = with_settings(data, {k: v for k, v in reading.items() if k in OF_THE_FILE})
+    choices = {k: v for k, v in reading.items() if k not in OF_THE_FILE or k == "grade_order"}
     source = open_source(data, settings)
     if settings.where:
         source.notes.append(where.where_note(settings.where))

@@ -19,7 +19,9 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class Windows:
-    rates: Rows  # by cohort date and grade; the grade of the whole portfolio is None
+    """Each list of rows makes a DataFrame. The grade of the whole portfolio is None."""
+
+    rates: Rows  # by cohort date and grade
     averages: Rows  # by grade
     notes: list[str]
 
@@ -49,7 +51,7 @@ def _rates(portfolio: Portfolio, cohort_date: date) -> Rows:
     ]
 
 
-def windows(data: Any, yearly: Portfolio, reading: Mapping[str, Any]) -> Windows:
+def windows_of(data: Any, yearly: Portfolio, reading: Mapping[str, Any]) -> Windows:
     """`yearly` is what `read(data, **reading)` gives."""
     cohort_date = month_and_day(Settings(cohort_date=reading.get("cohort_date")))
     others, problems, grades = [], {}, dict.fromkeys(yearly.grades)

@@ -4,6 +4,8 @@ import csv
 import io
 from typing import Any
 
+from pdzoo.data.portfolio import Portfolio
+from pdzoo.data.transitions import is_transition_table, transitions
 from pdzoo.files import PathLike, write_text
 
 
@@ -12,6 +14,15 @@ def _inert(cell: Any) -> Any:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell
+
+
+def clean_rows(portfolio: Portfolio) -> list[dict[str, Any]]:
+    """A table of transitions stays one, with the sizes that show its entries to be counts."""
+    moves = portfolio.moves
+    if moves is None or moves.obstacle or not is_transition_table(portfolio):
+        return portfolio.rows()
+    rows = transitions(portfolio).rows(with_withdrawn=moves.withdrawals == "keep")
+    return [row | {"obligors": n} for row, n in zip(rows, portfolio.obligors, strict=True)]
 
 
 def write_csv(rows: list[dict[str, Any]], path: PathLike) -> None:

@@ -30,9 +30,7 @@ def is_whole(folder: Path) -> bool:
     return checksums.unchanged(folder) == list(listed)
 
 
-def require_unblocked(
-    folder: Path, names: Sequence[str], inputs: Sequence[str | None] = ()
-) -> None:
+def require_unblocked(folder: Path, names: Sequence[str], inputs: Sequence[object] = ()) -> None:
     """Fail now, before a long run, if these files or those of the last run cannot be replaced."""
     for name in dict.fromkeys([*names, *checksums.listed(folder), checksums.FILE_NAME]):
         require_writable(folder / name)

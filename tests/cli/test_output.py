@@ -43,13 +43,5 @@ def test_json_has_records_and_keeps_every_note(capsys):
     assert printed == {"rows": [], "findings": as_records(FINDINGS[::-1]), "notes": NOTES}
 
 
-def test_a_finding_that_segments_share_is_printed_once(capsys):
-    records = [as_records(FINDINGS)[1] | {"segment": name} for name in "ab"]
-    show([], True, notes=["a, b: Odd. Weigh it."], findings=records)
-    out, err = capsys.readouterr()
-    assert json.loads(out)["findings"] == records
-    assert err == "caution [odd]: a, b: Odd. Weigh it.\n"
-
-
 def test_a_command_without_findings_has_an_empty_list(cli):
     assert cli("elicit", "expert-low", "--json").json["findings"] == []

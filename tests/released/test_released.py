@@ -46,7 +46,8 @@ def test_names_and_argument_positions(release, name):
     # A keyword that is now optional can still be given.
     made_optional = (x.replace("KEYWORD_ONLY None", "KEYWORD_ONLY required") for x in now)
     assert set(released) <= {*now, *made_optional}
-    assert not [argument for argument in set(now) - set(released) if argument.endswith("required")]
+    added = set(now) - set(released)
+    assert not [x for x in added if x.endswith("required") and "VAR_KEYWORD" not in x]
 
 
 @pytest.mark.parametrize(("release", "command"), each("flags"))

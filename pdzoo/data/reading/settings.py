@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pdzoo.errors import InputError, unknown
+from pdzoo.files import file_and_sheet
 
 MOST_BYTES = 2 * 10**9
 MOST_RECORDS = 20_000_000
@@ -61,8 +62,9 @@ class Settings:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name.replace("_", " "), getattr(self, name), choices)
-        if not isinstance(self.where, Mapping):
-            raise InputError(f"where is {self.where!r}; give a mapping like {{'agency': 'One'}}")
+        for name, example in (("where", "agency=One"), ("columns", "obligors=Pool")):
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise InputError(f"{name} is {given!r}; give a mapping like --{name} '{example}'")
         for role in self.columns:
             if role not in ROLES:
                 raise unknown("role in --columns:", role, ROLES)
@@ -76,12 +78,20 @@ class Settings:
             raise InputError(f"unknown encoding {self.encoding!r}; give one like cp1250") from error
 
 
-def settings_from(given: Mapping[str, Any]) -> Settings:
-    names = [spec.name for spec in fields(Settings)]
+OF_THE_FILE = tuple(spec.name for spec in fields(Settings))
+KEYWORDS = ("grades", "year", "years", "merge_notches", "pool", *OF_THE_FILE)
+
+
+def with_settings(data: Any, given: Mapping[str, Any]) -> tuple[Any, Settings]:
+    """The data and how to read them. A path like "book.xlsx#Banks" names a sheet too."""
     for name in given:
-        if name not in names:
-            raise unknown("setting of the reader:", name, names)
-    return Settings(**{name: value for name, value in given.items() if value is not None})
+        if name not in OF_THE_FILE:
+            raise unknown("setting of the reader:", name, OF_THE_FILE)
+    given = {name: value for name, value in given.items() if value is not None}
+    file, sheet = file_and_sheet(data)
+    if sheet is not None and given.setdefault("sheet", sheet) != sheet:
+        raise InputError(f"{data} names its sheet already; omit --sheet")
+    return file, Settings(**given)
 
 
 def too_many(source: str, found: int, most: int, what: str, remedy: str) -> None:

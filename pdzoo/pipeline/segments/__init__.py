@@ -11,17 +11,20 @@ from typing import Any
 from pdzoo import __version__
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
-from pdzoo.folders.names import fit_file
-from pdzoo.inference.engines import fit
-from pdzoo.models.script import Script
-from pdzoo.models.table import as_model, make_model
 from pdzoo.parallel import WorkersLost, run_tasks
 from pdzoo.pipeline.segments.folder import BookFolder
 from pdzoo.pipeline.segments.records import Record, digest
 from pdzoo.progress import track
 
-# Takes a segment, its seed, the settings and a folder. Returns rows, ok, verdict, notes, priors.
+_RECORD_FORMAT = 2  # earlier records lack the findings, so their segments are done afresh
+
+# Takes a segment, its seed, the settings and a folder for its files.
 Job = Callable[[Portfolio, int, Mapping[str, Any], Path], Record]
+
+
+def require_by(by: str | None, jobs: int, scheduler: str | None) -> None:
+    if not by and (jobs != 1 or scheduler):
+        raise InputError("--jobs and --scheduler share out segments; give --by COLUMN too")
 
 
 def segment_seed(seed: int, name: str) -> int:
@@ -64,10 +67,11 @@ def run_segments(
     out: BookFolder | None,
     jobs: int = 1,
     scheduler: str | None = None,
+    progress: bool = True,
 ) -> tuple[list[Record], int]:
     """A record per segment, sorted by name; and how many were kept from an earlier run in `out`."""
     records, tasks, kept = {}, [], 0
-    shared = digest(__version__, job.__name__, settings)
+    shared = digest(__version__, _RECORD_FORMAT, job.__name__, settings)
     for name, portfolio in segments.items():
         if isinstance(portfolio, InputError):
             records[name] = {"segment": name, "error": portfolio.with_flags}
@@ -89,7 +93,7 @@ def run_segments(
     )
     try:
         with closing(results):
-            for record, files in track(results, len(tasks), "Segments"):
+            for record, files in track(results, len(tasks), "Segments", progress):
                 records[record["segment"]] = record
                 if out and "error" not in record:
                     out.keep(record, files)
@@ -105,19 +109,3 @@ def run_segments(
     if out:
         out.finish(ordered)
     return ordered, kept
-
-
-def fit_job(portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder: Path) -> Record:
-    given, engine, draws = settings["model"], settings["engine"], settings["draws"]
-    model = as_model(given) if isinstance(given, Script) else make_model(**given)
-    found = fit(model, portfolio, engine=engine, seed=seed, draws=draws, progress=False)
-    if settings["save"]:
-        found.save(folder / fit_file(model.name))
-    verdict = found.diagnostics
-    return {
-        "rows": found.rows,
-        "ok": verdict.ok,
-        "verdict": verdict.verdict,
-        "notes": found.notes,
-        "priors": {model.name: found.priors},
-    }

@@ -25,7 +25,7 @@ class BookFolder:
     """Segments arrive one by one, so from the first to the last it says that it is unfinished."""
 
     def __init__(
-        self, path: Path, write_index: WriteIndex | None = None, inputs: Sequence[str | None] = ()
+        self, path: Path, write_index: WriteIndex | None = None, inputs: Sequence[object] = ()
     ) -> None:
         mend(path)
         require_unblocked(path, [SUMMARY], inputs)

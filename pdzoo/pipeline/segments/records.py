@@ -5,6 +5,8 @@ import json
 import re
 from typing import Any
 
+from pdzoo.findings import Finding, Remark, from_records, notes_in, plain_notes
+from pdzoo.pipeline.remarks import in_full
 from pdzoo.units import prior_list
 
 Record = dict[str, Any]
@@ -51,17 +53,21 @@ def prior_lines(records: list[Record]) -> list[str]:
     ]
 
 
+def segment_findings(records: list[Record]) -> dict[str, list[Finding]]:
+    return {record["segment"]: from_records(record.get("findings", [])) for record in records}
+
+
+def segment_remarks(records: list[Record], said: list[str]) -> dict[str, list[Remark]]:
+    """Each segment's findings, and its other notes that are not `said` of the whole book."""
+    remarks: dict[str, list[Remark]] = {}
+    for record, findings in zip(records, segment_findings(records).values(), strict=True):
+        notes = plain_notes(record.get("notes", []), findings)
+        if not record.get("ok", True) and not any(x.severity == "serious" for x in findings):
+            notes.append(record["verdict"])
+        remarks[record["segment"]] = [*findings, *(note for note in notes if note not in said)]
+    return remarks
+
+
 def segment_notes(records: list[Record], said: list[str]) -> list[str]:
-    """Each note that is not `said` of the whole book, once, with the segments that it is about."""
-    holders: dict[str, list[str]] = {}
-    for record in records:
-        for note in record.get("notes", []):
-            holders.setdefault(note, []).append(record["segment"])
-        if not record.get("ok", True):
-            holders.setdefault(record["verdict"], []).append(record["segment"])
-    lines = []
-    for note, names in holders.items():
-        if note not in said:
-            which = ", ".join(names) if len(names) < 4 else f"{len(names)} segments"
-            lines.append(f"{which}: {note}")
-    return lines
+    """Each of those remarks once, after the segments that it is about."""
+    return notes_in(in_full(segment_remarks(records, said)))
