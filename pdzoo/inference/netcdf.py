@@ -5,12 +5,18 @@ and imports Dask if that is installed. A report saves several fits, so h5py writ
 """
 
 import io
+import zlib
+from collections.abc import Hashable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pdzoo.maths import Array
+
 if TYPE_CHECKING:
+    from h5py import Dataset as Stored
+    from h5py import Group
     from xarray import Dataset, DataTree
 
 
@@ -21,7 +27,7 @@ def write_netcdf(tree: "DataTree", path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def _write_tree(tree: "DataTree", content: Any) -> None:
+def _write_tree(tree: "DataTree", content: io.BytesIO) -> None:
     """With a checksum on the data, so that a damaged file is refused."""
     import h5py
 
@@ -32,7 +38,8 @@ def _write_tree(tree: "DataTree", content: Any) -> None:
         }
         tree.to_netcdf(content, engine="h5netcdf", encoding=checked)
         return
-    with h5py.File(content, "w", track_order=True) as file:
+    # From HDF5 1.10's format on, the index of the chunks has a checksum too.
+    with h5py.File(content, "w", track_order=True, libver=("v110", "v110")) as file:
         file.attrs.update(tree.attrs)
         for name, node in tree.children.items():
             _write_group(file.create_group(name, track_order=True), node.to_dataset())
@@ -54,7 +61,7 @@ def _is_usual(tree: "DataTree") -> bool:
     return True
 
 
-def _write_group(group: Any, dataset: "Dataset") -> None:
+def _write_group(group: "Group", dataset: "Dataset") -> None:
     import h5py
 
     scales = {}
@@ -67,9 +74,27 @@ def _write_group(group: Any, dataset: "Dataset") -> None:
     for name, variable in dataset.data_vars.items():
         values = variable.to_numpy()
         is_bool = values.dtype == bool
-        stored = values.astype(np.int8) if is_bool else values
-        written = group.create_dataset(name, data=stored, fletcher32=True)
+        written = _write_compressed(group, name, values.astype(np.int8) if is_bool else values)
         if is_bool:
             written.attrs["dtype"] = "bool"  # netCDF has no such type
         for axis, dim in zip(written.dims, variable.dims, strict=True):
             axis.attach_scale(scales[dim])
+
+
+def _write_compressed(group: "Group", name: Hashable, values: Array) -> "Stored":
+    """As netCDF's standard filters, shuffle and deflate, read it. Deflate has its own checksum.
+
+    HDF5 would search each chunk for repeated strings, which draws do not have. Coding only runs
+    of equal bytes takes a third of the time, and gives a smaller file.
+    """
+    # A chunk for each grade, whose values are of one size and may be the same in every year.
+    shape = (*values.shape[:-1], 1) if values.ndim > 3 else values.shape
+    stored = group.create_dataset(
+        name, values.shape, values.dtype, chunks=shape, shuffle=True, compression="gzip"
+    )
+    for place in stored.iter_chunks():
+        shuffled = values[place].ravel().view(np.uint8).reshape(-1, values.itemsize).T.ravel()
+        coder = zlib.compressobj(strategy=zlib.Z_RLE)
+        chunk = coder.compress(shuffled.data) + coder.flush()
+        stored.id.write_direct_chunk([axis.start for axis in place], chunk)
+    return stored

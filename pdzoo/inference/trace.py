@@ -9,6 +9,8 @@ from pdzoo.errors import DiagnosticsWarning
 from pdzoo.inference.nuts.sampler import CHAINS, Draws
 from pdzoo.inference.routes.route import Route
 from pdzoo.maths import Array
+from pdzoo.models.base import CELLS
+from pdzoo.models.table import is_ours
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
@@ -33,6 +35,8 @@ def build_trace(
 
     def with_predictions(name: str, draws: Draws, chains: int) -> dict[str, "Dataset"]:
         variables = {x: (dims, draws[x]) for x, dims in route.dims.items() if x in draws}
+        if route.dims.get("default_rate") == CELLS and is_ours(route.model):
+            variables["default_rate"] = CELLS, _to_six_digits(draws["default_rate"])
         found = {name: _group(variables, route.coords, chains)}
         if (predicted := route.predict(draws, rng)) is not None:
             found[f"{name}_predictive"] = _group({outcome: (cells, predicted)}, seen, chains)
@@ -55,6 +59,15 @@ def build_trace(
     if exact_loo is not None:
         groups["exact_loo"] = _group({"elpd": (("year",), exact_loo)}, seen)
     return DataTree.from_dict(groups)
+
+
+def _to_six_digits(rates: Array) -> Array:
+    """Rounded to 21 bits, so that a file's largest variable compresses to a third.
+
+    The type and its range stay, so no rate becomes 0. A high rate is kept whole, for its odds.
+    """
+    scaled = rates * (2**32 + 1)  # Veltkamp's splitting
+    return np.where(rates < 0.9, scaled - (scaled - rates), rates)
 
 
 def _group(variables: dict[str, Any], labels: dict[str, list[Any]], chains: int = 0) -> "Dataset":
