@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from pdzoo.findings import Finding as Finding
     from pdzoo.inference.result import Fit as Fit
     from pdzoo.inference.result import load as load
-    from pdzoo.pipeline.fit import fit as fit
-    from pdzoo.pipeline.read import read as read
+    from pdzoo.reporting import Report as Report
+    from pdzoo.reporting import report as report
 
 # Loaded on first use, so that `pdzoo --help` imports no numerical library.
 _HOMES = {
@@ -34,6 +34,7 @@ _HOMES = {
     "Fit": "inference.result",
     "InputError": "errors",
     "Portfolio": "data",
+    "Report": "reporting",
     "backtest": "analyses.backtest",
     "forecast": "analyses.forecast",
     "stress": "analyses.stress",
@@ -45,7 +46,8 @@ _HOMES = {
     "elicit": "analyses.elicit",
     "fit": "pipeline.fit",
     "load": "inference.result",
-    "read": "pipeline.read",
+    "read": "data",
+    "report": "reporting",
     "what_if": "analyses.calibrate.what_if",
 }
 _MODULES = ("distributions", "models", "plots", "priors")

@@ -40,7 +40,7 @@ def backtest(
     """Test assigned PDs (a pd column) against the outcomes, with each test's power."""
     from pdzoo.analyses.backtest import backtest
     from pdzoo.data import read
-    from pdzoo.render.backtest import calibration_rows, ranking_findings, ranking_rows
+    from pdzoo.render.backtest import calibration_rows, ranking_rows, ranking_verdicts
     from pdzoo.render.tables import rows_of
 
     table = backtest(
@@ -55,6 +55,6 @@ def backtest(
     )
     below = []
     if ranked := ranking_rows(table):
-        below = [*table_lines(ranked), *ranking_findings(ranked, alpha)]
+        below = [*table_lines(ranked), *ranking_verdicts(ranked, alpha)]
     shown = calibration_rows(table)
     show(rows_of(table), as_json, shown=shown, below=below, rho=rho, tau=tau, **table.attrs)

@@ -39,7 +39,7 @@ def calibrate(
     from pdzoo.analyses.calibrate import calibrate
     from pdzoo.analyses.calibrate.layout import average_in_full
     from pdzoo.data import read
-    from pdzoo.render.methods_table import for_reading
+    from pdzoo.render.calibration import for_reading
     from pdzoo.render.tables import rows_of
 
     table = calibrate(

@@ -12,8 +12,15 @@ from pdzoo.progress import say
 
 
 def show_segments(
-    records: list[Any], kept: int, notes: list[str], out: Path | None, as_json: bool, **fields: Any
+    records: list[Any],
+    kept: int,
+    notes: list[str],
+    out: Path | None,
+    as_json: bool,
+    shown: list[Any] | None = None,
+    **fields: Any,
 ) -> None:
+    """`shown` are rows for people, in place of the summary."""
     from pdzoo.pipeline.segments.records import (
         prior_lines,
         segment_findings,
@@ -33,7 +40,7 @@ def show_segments(
         rows,
         as_json,
         above=prior_lines(records),
-        shown=[{key: row[key] for key in row if key not in ("message", "folder")} for row in rows],
+        shown=[{k: row[k] for k in row if k not in ("message", "folder")} for row in shown or rows],
         below=[f"Written to: {out}"] if out else [],
         notes=[*notes, *resumed, *segment_notes(records, notes)],
         findings=records_by_segment(segment_findings(records)),

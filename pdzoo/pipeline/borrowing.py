@@ -1,41 +1,46 @@
-"""Handing a report's reference and macro series to the models that can use them."""
+"""A report's reference and macro series: which models get them, and what they add to the answer."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from pandas import DataFrame
+
+from pdzoo.analyses.borrowing import harshness_of_window, reference_pds, with_and_without
+from pdzoo.analyses.compare import clearly_worse, compare
+from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.forecast.point_in_time import scenario_paths
 from pdzoo.analyses.forecast.scenarios import every_series
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
-from pdzoo.models import ClosestPortfolio, ThroughTheCycle
+from pdzoo.findings import Finding, caution, plain_notes
+from pdzoo.inference.diagnostics import Diagnostics
+from pdzoo.inference.result import Fit
 from pdzoo.models.base import with_data
 from pdzoo.models.formula import side_texts
-from pdzoo.models.script import Script
-from pdzoo.pipeline.config import Config
-from pdzoo.pipeline.selection import Plan
+from pdzoo.pipeline.inputs import Inputs
+from pdzoo.pipeline.pending import with_findings
+from pdzoo.pipeline.selection import Plan, model_of
 
-_TTC, _CLOSEST = ThroughTheCycle.name, ClosestPortfolio.name
+_TTC, _CLOSEST = "ttc", "closest-portfolio"
 
 
-def with_outside_information(
-    config: Config,
-    scripts: Sequence[Script],
-    portfolio: Portfolio,
-    reference: Portfolio | None,
-    series: Mapping[str, Columns],
-) -> tuple[Plan, list[str]]:
-    """The plan, and a warning for what `ttc` cannot take but another part of the report does."""
-    plan, warnings, stressed = config.plan(scripts), [], "scenarios" in series
+def plan_with_borrowing(inputs: Inputs, portfolio: Portfolio) -> tuple[Plan, list[Finding]]:
+    """The plan, and a finding for what `ttc` cannot take but another part of the report does."""
+    config, reference, series = inputs.config, inputs.reference, inputs.series
+    plan, findings, stressed = config.plan(inputs.own_models), [], "scenarios" in series
     if reference is not None:
         borrowed = len(portfolio.grades) < 2 and _CLOSEST in plan.models
         if borrowed:
             plan = _given(plan, _CLOSEST, {"reference": reference})
-        if refusal := _refusal(config, plan, portfolio, {"reference": reference}):
+        if refusal := _refusal(inputs, plan, portfolio, {"reference": reference}):
             if not (borrowed or stressed) or "mapping" in plan.options:
                 raise InputError(f"the reference would go unused: {refusal}")
-            warnings.append(f"The reference does not bear on the PD of ttc: {refusal}.")
+            text = f"The reference does not bear on the PD of ttc: {refusal}."
+            advice = "Mend that, or read the PD as the portfolio's alone."
+            findings.append(caution("reference-unused", text, advice))
         else:
             plan = _given(plan, _TTC, {"reference": reference})
     if "macro" in series:
@@ -45,13 +50,15 @@ def with_outside_information(
             formula = formula or config.section("stress").get("formula")
             formula = side_texts(formula or every_series(series["scenarios"], series["macro"]))[0]
         options = {"macro": series["macro"], "formula": formula}
-        if refusal := _refusal(config, plan, portfolio, options, series.get("scenarios")):
+        if refusal := _refusal(inputs, plan, portfolio, options, series.get("scenarios")):
             if not stressed or not papers_stress(portfolio, reference):
                 raise InputError(f"the macro series would go unused: {refusal}")
-            warnings.append(f"The macro series do not bear on the PD of ttc: {refusal}.")
+            text = f"The macro series do not bear on the PD of ttc: {refusal}."
+            advice = "Mend that, or read the PD as one without them."
+            findings.append(caution("macro-unused", text, advice))
         else:
             plan = _given(plan, _TTC, options)
-    return plan, warnings if _TTC in plan.models else []
+    return plan, findings if _TTC in plan.models else []
 
 
 def papers_stress(portfolio: Portfolio, reference: Portfolio | None) -> bool:
@@ -65,7 +72,7 @@ def _given(plan: Plan, model: str, options: Mapping[str, Any]) -> Plan:
 
 
 def _refusal(
-    config: Config,
+    inputs: Inputs,
     plan: Plan,
     portfolio: Portfolio,
     options: Mapping[str, Any],
@@ -74,18 +81,87 @@ def _refusal(
     """Why `ttc` cannot take these options besides those that it has."""
     if _TTC not in plan.models:
         return "ttc is not among the models; it needs counts by year and the engine nuts"
-    if config.format < 3:
-        return f"in a config of format {config.format} ttc stands alone; set format = 3"
+    if inputs.config.format < 3:
+        return f"in a config of format {inputs.config.format} ttc stands alone; set format = 3"
     if plan.engine != "nuts":
         return "for that, ttc needs the engine nuts"
-    settings = {**plan.defaults.get(_TTC, {}), **options}
-    settings |= {key: value for key, value in plan.priors.items() if key == "pd"}
-    if "reference" in settings:
-        settings["mapping"] = plan.options.get("mapping")
+    plan = _given(plan, _TTC, options)
+    # Any other setting is refused later and in its own name, if it is bad.
+    priors = {key: value for key, value in plan.priors.items() if key == "pd"}
+    mapping = {"mapping": plan.options.get("mapping")} if "reference" in plan.defaults[_TTC] else {}
+    plan = replace(plan, priors=priors, options=mapping)
     try:
-        model, prepared = with_data(ThroughTheCycle(**settings), portfolio)
+        model, prepared = with_data(model_of(_TTC, plan), portfolio)
         if scenarios is not None:
             scenario_paths(model, prepared, scenarios)
     except InputError as error:
         return error.with_flags
     return None
+
+
+@dataclass(frozen=True)
+class Without:
+    """All that a report keeps of the fit without one source."""
+
+    diagnostics: Diagnostics
+    rows: list[dict[str, Any]]  # its PDs beside those of the answer; none if it is not sound
+    notes: list[str]  # the answer's plain notes that come from this source
+
+
+@dataclass(frozen=True)
+class ReferenceEffect:
+    without: Without
+    harshness: list[float]  # of the portfolio's years: the 5%, 50% and 95% quantiles
+    matches: list[tuple[str | None, float | None]]  # the reference's grade and PD, for each of ours
+
+
+@dataclass(frozen=True)
+class MacroEffect:
+    without: Without
+    gain: str  # what the series do for the prediction of held-out years, if that is known
+    point_in_time: DataFrame | None  # the forecast under the scenarios
+
+
+def reference_effect(fit: Fit, without: Mapping[str, Fit]) -> ReferenceEffect | None:
+    """`without` holds the fit without each source that `fit` borrows from."""
+    if "reference" not in without:
+        return None
+    kept = _kept(fit, without["reference"])
+    if "macro" in without:  # a note that needs both goes with the macro series
+        kept = replace(kept, notes=[x for x in kept.notes if x in without["macro"].notes])
+    matches = fit.model.matches(fit.portfolio) or []
+    pds = reference_pds(fit) if matches else {}
+    return ReferenceEffect(
+        kept,
+        np.quantile(harshness_of_window(fit), [0.05, 0.5, 0.95]).tolist(),
+        [(grade, pds[grade] if grade else None) for grade in matches],
+    )
+
+
+def macro_effect(
+    fit: Fit, without: Mapping[str, Fit], scenarios: Columns | None, progress: bool
+) -> MacroEffect | None:
+    if (alone := without.get("macro")) is None:
+        return None
+    gain = ""
+    if alone.diagnostics.ok:
+        gain = _gain(compare({"with": fit, "without": alone}, progress=progress))
+    ahead = None if scenarios is None else with_findings(forecast(fit, scenarios=scenarios), "x")
+    return MacroEffect(_kept(fit, alone), gain, ahead)
+
+
+def _kept(fit: Fit, without: Fit) -> Without:
+    rows = with_and_without(fit, without) if without.diagnostics.ok else []
+    notes = [note for note in plain_notes(fit.notes, fit.findings) if note not in without.notes]
+    return Without(without.diagnostics, rows, notes)
+
+
+def _gain(comparison: DataFrame) -> str:
+    if not comparison["ok"].all():
+        return "The two cannot be ranked, because a refit failed its checks."
+    best, other = comparison.to_dict("records")
+    return (
+        f"Held-out years are predicted {'clearly' if clearly_worse(other) else 'a little'} better "
+        f"{best['model']} the series (by {other['elpd_diff']:.1f} in the held-out score, standard "
+        f"error {other['diff_se']:.1f})."
+    )

@@ -17,9 +17,9 @@ from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
 from pdzoo.files import on_windows
 from pdzoo.folders.names import CONFIG, CONFIG_HEADER
-from pdzoo.models.script import Script, names_code
-from pdzoo.models.table import MODELS
-from pdzoo.pipeline.selection import CANDIDATES, Plan
+from pdzoo.models.script import names_code
+from pdzoo.models.table import MODELS, by_field
+from pdzoo.pipeline.selection import CANDIDATES, OwnCode, Plan
 from pdzoo.units import fraction
 
 # Format 1 did not record its models, and chose them among these.
@@ -29,6 +29,8 @@ _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered"
 # The flags that may change which models suit.
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}
 FILES = ("data", "reference", "macro", "scenarios")
+# Stands for the file of a table or of a model that was given as a Python object.
+IN_PYTHON = "<python>"
 SECTION_KEYS = {
     "backtest": (
         "pd",
@@ -101,16 +103,23 @@ class Config:
         """The models among which pdzoo chooses, if the config names none."""
         return _FORMAT_1_MODELS if self.format == 1 else CANDIDATES
 
-    def plan(self, scripts: Sequence[Script]) -> Plan:
-        """The code that `models` names is only a record. What runs is `scripts`."""
+    def plan(self, own_models: Sequence[OwnCode]) -> Plan:
+        """The code that `models` names is only a record. What runs is `own_models`."""
         names = [name for name in self.models if not names_code(name)]
         settings = self.engine, self.seed, self.draws
-        return Plan(names, self.priors, self.options, *settings, scripts, self.defaults)
+        return Plan(names, self.priors, self.options, *settings, own_models, self.defaults)
 
     def model_flags(self) -> str:
         words = [word for name in self.models for word in ("--model", name)]
         # The command prompt of Windows does not take single quotes.
         return subprocess.list2cmdline(words) if on_windows() else shlex.join(words)
+
+    @property
+    def given_in_python(self) -> list[str]:
+        """The keys whose values the config only marks, and so cannot supply to another run."""
+        keys = [key for key in FILES if getattr(self, key) == IN_PYTHON]
+        objects = any(name.rpartition(":")[0] == IN_PYTHON for name in self.models)
+        return [*keys, "models"] if objects else keys
 
     def recorded(self, name: str) -> dict[str, Any]:
         """A section's recorded defaults. Those of one asset class do not hold for another."""
@@ -133,10 +142,14 @@ class Config:
         settings = self.recorded(name) | (getattr(self, name) or {})
         return {key: number(key, value) for key, value in settings.items()}
 
-    def overridden(self, flags: Mapping[str, Any]) -> "Config":
-        """Flags win over the file; tables are merged key by key."""
-        given = {name: value for name, value in flags.items() if value not in (None, [], {})}
-        tables = {k: getattr(self, k) | v for k, v in given.items() if isinstance(v, dict)}
+    def overridden(self, settings: Mapping[str, Any]) -> "Config":
+        """Flags and keywords win over the file; tables are merged key by key."""
+        given = {k: v for k, v in settings.items() if v not in ([], {}) or k in SECTION_KEYS}
+        tables: dict[str, Any] = {
+            k: (getattr(self, k) or {}) | v for k, v in given.items() if isinstance(v, dict)
+        }
+        for name, table in given.get("defaults", {}).items():
+            tables["defaults"][name] = self.defaults.get(name, {}) | table
         config = replace(self, **given | tables)
         if "models" in given:
             return replace(config, suitable_only=False)
@@ -144,14 +157,15 @@ class Config:
             return replace(config, models=list(dict.fromkeys([*self.models, *self.candidates])))
         return config
 
-    def _with_paths(self, move: Callable[[str], str]) -> "Config":
-        names = {"-", *BUNDLED, *EXAMPLES}
+    def with_paths(self, move: Callable[[str], str]) -> "Config":
+        names = {"-", IN_PYTHON, *BUNDLED, *EXAMPLES}
         paths = {key: getattr(self, key) for key in FILES}
         moved: dict[str, Any] = {k: move(v) for k, v in paths.items() if v and v not in names}
         moved["models"] = []
         for name in self.models:
             path, colon, function = name.rpartition(":")
-            moved["models"].append(f"{move(path)}:{function}" if colon else name)
+            in_a_file = colon and path != IN_PYTHON
+            moved["models"].append(f"{move(path)}:{function}" if in_a_file else name)
         return replace(self, **moved)
 
     def to_toml(self, folder: Path) -> str:
@@ -164,7 +178,7 @@ class Config:
             except ValueError:  # on Windows, no relative path leads to another drive
                 return target.as_posix()
 
-        facts = asdict(self._with_paths(relative))
+        facts = asdict(self.with_paths(relative))
         kept = {
             k: v
             for k, v in facts.items()
@@ -172,6 +186,9 @@ class Config:
         }
         header = f"{CONFIG_HEADER} {__version__}. Paths are relative to this file."
         return f"{header}\n{tomli_w.dumps(kept)}"
+
+
+KEYS = [spec.name for spec in fields(Config)]
 
 
 def load_config(path: Path) -> Config:
@@ -183,21 +200,29 @@ def load_config(path: Path) -> Config:
             f"cannot read {path}: {getattr(error, 'strerror', error)}; give a TOML file"
         ) from error
 
+    if isinstance(facts.get("format"), int) and facts["format"] > FORMAT:
+        raise InputError(f"{path} has format {facts['format']}, from a newer pdzoo; upgrade pdzoo")
+    if content.startswith(CONFIG_HEADER) or "sha256" in facts:
+        facts.setdefault("format", 1)
+    return Config(**checked(facts, str(path))).with_paths(lambda name: str(path.parent / name))
+
+
+def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
+    """A config's keys, if each is known and of its kind; with any prior on level under pd."""
+
     def check(place: str, value: Any, kind: Any) -> None:
         if not isinstance(value, kind):
             raise InputError(
-                f"{path}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
+                f"{origin}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
             )
 
-    if isinstance(facts.get("format"), int) and facts["format"] > FORMAT:
-        raise InputError(f"{path} has format {facts['format']}, from a newer pdzoo; upgrade pdzoo")
     for key, value in facts.items():
-        if key not in (names := [spec.name for spec in fields(Config)]):
-            raise unknown(f"key in {path}:", key, names)
+        if key not in KEYS:
+            raise unknown(f"key in {origin}:", key, KEYS)
         check(key, value, _KINDS.get(key, str))
         for inner in value if key in SECTION_KEYS else ():
             if inner not in SECTION_KEYS[key]:
-                raise unknown(f"key in {path}, [{key}]:", inner, SECTION_KEYS[key])
+                raise unknown(f"key in {origin}, [{key}]:", inner, SECTION_KEYS[key])
     for key, value in facts.get("read", {}).items():
         check(f"[read] {key}", value, _READ_KINDS.get(key, str))
     texts = [*facts.get("models", []), *facts.get("read", {}).get("columns", {}).values()]
@@ -205,19 +230,20 @@ def load_config(path: Path) -> Config:
         check("a name or formula", text, str)
     for name, settings in facts.get("defaults", {}).items():
         if name not in (*MODELS, *_WITH_DEFAULTS):
-            raise unknown(f"model in {path}, [defaults]:", name, MODELS)
+            raise unknown(f"model in {origin}, [defaults]:", name, MODELS)
         check(f"[defaults] {name}", settings, dict)
         for key in settings if name in _WITH_DEFAULTS else ():
             if key not in SECTION_KEYS[name]:
-                raise unknown(f"key in {path}, [defaults.{name}]:", key, SECTION_KEYS[name])
-    if content.startswith(CONFIG_HEADER) or "sha256" in facts:
-        facts.setdefault("format", 1)
-    return Config(**facts)._with_paths(lambda name: str(path.parent / name))
+                raise unknown(f"key in {origin}, [defaults.{name}]:", key, SECTION_KEYS[name])
+    return facts | {"priors": by_field(facts.get("priors", {}))}
 
 
 def repeat_command(toml: str) -> str:
     """To be run in the config's folder."""
-    config = Config(models=tomllib.loads(toml).get("models", []))
+    config = Config(**tomllib.loads(toml))
+    if keys := config.given_in_python:
+        again = ", ".join(f"{key}=..." for key in keys)
+        return f'pdzoo.report(config="{CONFIG}", {again})'
     command = f"pdzoo report --config {CONFIG}"
     return f"{command} {config.model_flags()}" if any(map(names_code, config.models)) else command
 

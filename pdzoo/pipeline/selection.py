@@ -1,6 +1,6 @@
 """Fit the models that suit the data, check them, compare them and choose one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,16 +11,16 @@ from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
+from pdzoo.findings import Finding, caution
 from pdzoo.inference.agreement import SecondComputation, cross_check
-from pdzoo.inference.engines import check_settings, fit_route, require_engine
-from pdzoo.inference.posterior import require_pd, require_pd_variable
+from pdzoo.inference.engines import PreparedFit, prepare_fit
+from pdzoo.inference.posterior import require_pd
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import route_for
-from pdzoo.inference.routes.route import Route
-from pdzoo.models import BetaRegression, Migration, Model, Shock, ThroughTheCycle
-from pdzoo.models.script import Script
+from pdzoo.models.base import Model
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
+
+OwnCode = Model | Callable[[Portfolio], Any]  # a model that no config can describe
 
 _NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
 _LEADS = (
@@ -40,23 +40,50 @@ class Plan:
     engine: str = "nuts"
     seed: int = SEED
     draws: int = DRAWS
-    scripts: Sequence[Script] = ()  # the user's own models
+    own_models: Sequence[OwnCode] = ()
     # By model, the priors and options that stand in for pdzoo's defaults.
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Findings:
+class Selection:
+    """The models that were fitted, and the one among them that gives the answer."""
+
     fits: dict[str, Fit]  # the user's own, then from the simplest model to the most general
     comparison: DataFrame
     agreements: dict[str, SecondComputation]
     chosen: Fit
     reason: str
-    warnings: list[str]
+    doubts: Sequence[Finding] = ()  # about that choice
 
     @property
     def ok(self) -> bool:
         return bool(self.comparison["ok"].all())
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """By model, what is wrong with each whose fit or refits failed their checks."""
+        verdicts = {}
+        for name in self.comparison["model"][~self.comparison["ok"]]:
+            found = self.fits[name].diagnostics
+            verdict = "its refits failed, so it cannot be ranked." if found.ok else found.verdict
+            verdicts[name] = f"{name}: {verdict}"
+        return verdicts
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Of another model, all that bears on the answer is that it failed."""
+        unranked = [
+            caution(
+                "model-not-ranked",
+                f"The {'refits' if self.fits[name].diagnostics.ok else 'fit'} of {name} failed "
+                f"the checks, so {name} cannot be ranked.",
+                "Repeat the report with more --draws, since another choice may be better.",
+            )
+            for name in self.failures
+            if self.chosen.diagnostics.ok or name != self.chosen.model.name
+        ]
+        return [*unranked, *self.doubts]
 
 
 def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> list[str]:
@@ -76,7 +103,7 @@ def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> l
 
 def _suits_migration(portfolio: Portfolio) -> bool:
     try:
-        Migration().prepare(portfolio)
+        as_model("migration").prepare(portfolio)
     except InputError:
         return False
     return True
@@ -97,7 +124,7 @@ def _models(plan: Plan) -> list[Model]:
     settings = {name: settings_of(name) for name in plan.models}
     known_priors = [key for priors, _ in settings.values() for key in priors]
     known_options = [key for _, options in settings.values() for key in options]
-    models = [as_model(script) for script in plan.scripts]
+    models = [as_model(code) for code in plan.own_models]
     owners = ", ".join([*(model.name for model in models), *settings])
     for kind, given, known in (
         ("parameter", plan.priors, known_priors),
@@ -113,80 +140,85 @@ def _models(plan: Plan) -> list[Model]:
     return models
 
 
-def routes_for(portfolio: Portfolio, plan: Plan) -> list[Route]:
+def _prepared(portfolio: Portfolio, plan: Plan) -> list[PreparedFit]:
     """Every model of the plan, checked against the data before any time is spent."""
     if plan.engine == "mle":
         raise InputError("a report needs posteriors, which mle does not give; use nuts or exact")
-    routes = []
+    prepared = []
     for model in _models(plan):
-        if isinstance(model, Shock | BetaRegression):
+        if not model.gives_pd:
             raise InputError(
                 f"{model.name} gives no long-run PD to report on; use pdzoo fit for it"
             )
-        check_settings(model, plan.engine, plan.seed, plan.draws)
-        route = route_for(model, portfolio)
-        require_engine(route, plan.engine)
-        require_pd_variable(model.name, route.dims.get("pd"), route.portfolio)
-        routes.append(route)
-    if len({route.portfolio.grades for route in routes}) > 1:
-        if all(route.portfolio.grades for route in routes):
+        prepared.append(prepare_fit(model, portfolio, plan.engine, plan.seed, plan.draws))
+        prepared[-1].require_pd()
+    if len({each.portfolio.grades for each in prepared}) > 1:
+        if all(each.portfolio.grades for each in prepared):
             raise InputError(
                 "migration has a grade that obligors reached but none started a year in, which the "
                 "other models lack; omit --model migration, and it still gets its own section"
             )
         raise InputError(
-            f"of {', '.join(route.model.name for route in routes)}, some pool the grades and some "
-            "do not, so they cannot be compared; report on each kind apart"
+            f"of {', '.join(each.model.name for each in prepared)}, some pool the grades and "
+            "some do not, so they cannot be compared; report on each kind apart"
         )
-    return routes
+    return prepared
 
 
-def investigate(portfolio: Portfolio, plan: Plan, progress: bool = True) -> Findings:
+def select(portfolio: Portfolio, plan: Plan, progress: bool) -> Selection:
     fits, agreements = {}, {}
-    for route in routes_for(portfolio, plan):
+    for prepared in _prepared(portfolio, plan):
         if progress:
-            say(f"Fitting {route.model.name}.")
-        found = fit_route(route, plan.engine, plan.seed, plan.draws, progress)
+            say(f"Fitting {prepared.model.name}.")
+        found = prepared.run(progress)
         require_pd(found)
         if found.engine == "nuts":
             found, second = cross_check(found)
             if second is not None:
-                agreements[route.model.name] = second
-        fits[route.model.name] = found
+                agreements[prepared.model.name] = second
+        fits[prepared.model.name] = found
     comparison = compare(fits, progress=progress)
-    lead = fits.get(ThroughTheCycle.name)
+    lead = fits.get("ttc")
     if lead is None or not lead.diagnostics.ok or len(fits) == 1:
-        return Findings(fits, comparison, agreements, *_choose(fits, comparison), [])
+        return Selection(fits, comparison, agreements, *_choose(fits, comparison))
     outdone, reason = _outdone(lead.model.name, comparison), _LEADS
     if not comparison["ok"].all():
         reason += f" {_NOT_ALL_PASSED}"
     elif not outdone:
         reason += " No other model here was found to be clearly better."
-    warnings = [*outdone, *_not_reached(lead.model.name, plan)]
-    return Findings(fits, comparison, agreements, lead, reason, warnings)
+    doubts = [*outdone, *_not_reached(lead.model.name, plan)]
+    return Selection(fits, comparison, agreements, lead, reason, doubts)
 
 
-def _not_reached(name: str, plan: Plan) -> list[str]:
+def _not_reached(name: str, plan: Plan) -> list[Finding]:
     priors, options = settings_of(name)
     others = [key for key in plan.priors if key not in priors]
     others += [key for key in plan.options if key not in options]
     if not others:
         return []
     return [
-        f"{name} has no {' or '.join(others)}, so that bears on other models and not on the "
-        "answer; to lead with a model that has it, name it alone with --model."
+        caution(
+            "setting-unused",
+            f"{name} has no {' or '.join(others)}, so that bears on other models and not on the "
+            "answer.",
+            "To lead with a model that has it, name it alone with --model.",
+        )
     ]
 
 
-def _outdone(name: str, comparison: DataFrame) -> list[str]:
-    """A warning, if a sound model predicts clearly better than this one."""
+def _outdone(name: str, comparison: DataFrame) -> list[Finding]:
+    """A finding, if a sound model predicts clearly better than this one."""
     best, own = comparison.iloc[0], comparison.set_index("model").loc[name]
     if not (best["ok"] and own["ok"] and clearly_worse(own)):
         return []
     return [
-        f"{best['model']} predicts held-out years clearly better than {name} (by "
-        f"{own['elpd_diff']:.1f}, standard error {own['diff_se']:.1f}). Compare their PDs before "
-        f"you use {name}'s; a report with --model {best['model']} alone leads with that model."
+        caution(
+            "better-model",
+            f"{best['model']} predicts held-out years clearly better than {name} (by "
+            f"{own['elpd_diff']:.1f}, standard error {own['diff_se']:.1f}).",
+            f"Compare their PDs before you use {name}'s; a report with --model {best['model']} "
+            "alone leads with that model.",
+        )
     ]
 
 

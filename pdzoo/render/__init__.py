@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page, from what the analyses return."""
+"""A report as text, JSON, a page and a workbook. Nothing here fits or analyses."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pdzoo.render.blocks import Block, Section, Table, Text
+from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.tables import Rows, is_missing, rows_of, with_totals_named
 from pdzoo.units import counted
 
@@ -67,7 +67,7 @@ def backtest_section(fit: "Fit", table: "DataFrame") -> Section:
             f"On all the data, the grades have {auc} and a concentration of "
             f"{whole['concentration']:.3f}."
         )
-        blocks.append(Text(" ".join([summary, *ranking_findings(ranked, table.attrs["alpha"])])))
+        blocks.append(Text(" ".join([summary, *ranking_verdicts(ranked, table.attrs["alpha"])])))
         blocks.append(
             Table(
                 "Ranking and concentration",
@@ -77,13 +77,13 @@ def backtest_section(fit: "Fit", table: "DataFrame") -> Section:
             )
         )
     blocks.append(Table("Every back-test", rows, folded=True))
-    blocks += [Text(note, "note") for note in table.attrs["notes"] if note not in fit.notes]
+    blocks += note_blocks(table.attrs["notes"], but=fit.notes)
     return Section("Back-test of the assigned PDs", blocks)
 
 
-def ranking_findings(rows: Rows, alpha: float) -> list[str]:
+def ranking_verdicts(rows: Rows, alpha: float) -> list[str]:
     """What the tests against development found, from `ranking_rows`."""
-    findings = []
+    verdicts = []
     for key, change in (
         ("auc_p", "a lower AUC"),
         ("concentration_p", "a higher concentration"),
@@ -91,12 +91,12 @@ def ranking_findings(rows: Rows, alpha: float) -> list[str]:
         tested = [row for row in rows if not is_missing(row[key])]
         failed = [_period(row["year"]) for row in tested if row[key] < alpha]
         if tested:
-            findings.append(
+            verdicts.append(
                 f"At the {100 * alpha:g}% level, {len(failed)} of {counted(len(tested), 'test')} "
                 f"found {change} than at development"
                 + (f": {', '.join(failed)}." if failed else ".")
             )
-    return findings
+    return verdicts
 
 
 def _period(year: int | str) -> str:

@@ -1,7 +1,9 @@
 """What a report is made of. All text in a block is plain; the template escapes it."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+from pdzoo.findings import Finding
 from pdzoo.render.tables import Rows
 
 
@@ -41,7 +43,7 @@ class Links:
     targets: dict[str, str]  # from a label to a relative path of our own making
 
 
-Block = Text | Table | Equations | Picture | Links
+Block = Text | Table | Equations | Picture | Links | Finding
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,12 @@ class Section:
     title: str
     blocks: list[Block]
     style: str = "plain"  # or sheet, which is printed on a page of its own, or sheet full
+
+
+def note_blocks(notes: Iterable[str], but: Collection[str] = ()) -> list[Block]:
+    """`but` holds those that another section shows."""
+    return [Text(note, "note") for note in notes if note not in but]
+
+
+def left_out(title: str, reason: str) -> Section:
+    return Section(title, [Text(f"There is none, because {reason}.", "note")])

@@ -1,17 +1,23 @@
 """The first page, which stands alone on one sheet of A4."""
 
 import math
-from collections.abc import Sequence
 
-from pdzoo.pipeline.selection import Findings
+from pandas import DataFrame
+
+from pdzoo.analyses.average import has_yearly_rates
+from pdzoo.analyses.calibrate.layout import PORTFOLIO
+from pdzoo.findings import Finding
+from pdzoo.pipeline.result import Details, ReportData, details_of
 from pdzoo.plots.answer import answer_curve
 from pdzoo.plots.canvas import png
-from pdzoo.render import sections
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
-from pdzoo.render.final_pd import Margins, answer_rows, has_yearly_rates, legend
+from pdzoo.render.fits import headline
+from pdzoo.render.tables import Rows, rows_of
+from pdzoo.units import percent
 
 _MORE = "Further findings"
 _MOST_FINDINGS = 5
+_STYLES = {"failed": "bad", "confirmed": "good", "open": "note"}
 # The sheet in lines of its text, in the widest common font. A browser test holds it to that.
 _LINES, _CHARACTERS, _LINES_PER_INCH = 66, 108, 5.8
 _ROOMY = 48  # a sheet of up to this many lines has room for type of the usual size
@@ -19,33 +25,30 @@ _CURVE_INCHES = (1.9, 3.2)  # the least and the most, for a figure 8.5 inches wi
 _NAME_CHARACTERS = 16  # a longer name of a grade wraps
 
 
-def first_page(
-    findings: Findings, verdict: Text, margins: Margins, concerns: Sequence[str]
-) -> list[Section]:
+def first_page(report: ReportData) -> list[Section]:
     """The page, and after it a section for the findings that it has no room for."""
-    fit = findings.chosen
-    table = _table(findings, margins)
+    details, findings = details_of(report), report.findings
+    fit, table = details.selection.chosen, _table(report)
     opening = [
         Text(f"The data: {fit.portfolio.describe()}.", "small"),
-        Text(sections.headline(findings), "lead"),
-        verdict,
+        Text(headline(fit), "lead"),
+        Text(report.verdict, _STYLES[details.standing]),
     ]
-    under_table = [Text(text, "small") for text in [legend(fit.portfolio, margins)] if text]
+    under_table = [Text(text, "small") for text in [_legend(details)] if text]
     room = _LINES - sum(map(_lines, [*opening, *under_table]))
     room -= sum(math.ceil(len(row["grade"]) / _NAME_CHARACTERS) for row in table.rows)
     has_curve = fit.diagnostics.ok and bool(fit.portfolio.grades)
     kept = _CURVE_INCHES[0] * _LINES_PER_INCH if has_curve else 0
-    warnings = [Text(text, "warning") for text in concerns]
-    count = min(len(warnings), _MOST_FINDINGS)
-    while count > 1 and sum(map(_lines, warnings[:count])) > room - kept:
+    count = min(len(findings), _MOST_FINDINGS)
+    while count > 1 and sum(map(_lines, findings[:count])) > room - kept:
         count -= 1
-    shown, further = warnings[:count], warnings[count:]
+    shown, further = findings[:count], findings[count:]
 
     blocks: list[Block] = [*opening, table, *under_table]
     if has_curve:
         spare = (room - sum(map(_lines, shown))) / _LINES_PER_INCH
         inches = min(max(spare, _CURVE_INCHES[0]), _CURVE_INCHES[1])
-        blocks.append(_curve(findings, margins, inches))
+        blocks.append(_curve(report, inches))
     if shown:
         blocks += [Text("Findings, and what to do", "heading"), *shown]
     if further:
@@ -55,19 +58,22 @@ def first_page(
     return [page, Section(_MORE, [*further])] if further else [page]
 
 
-def _lines(text: Text) -> float:
-    larger = 1.35 if text.style in ("lead", "bad") else 1
-    return larger * math.ceil(larger * len(text.text) / _CHARACTERS) + 0.7
+def _lines(block: Text | Finding) -> float:
+    if isinstance(block, Finding):
+        block = Text(f"{block.severity} [{block.code}] {block}")
+    larger = 1.35 if block.style in ("lead", "bad") else 1
+    return larger * math.ceil(larger * len(block.text) / _CHARACTERS) + 0.7
 
 
-def _table(findings: Findings, margins: Margins) -> Table:
-    fit = findings.chosen
-    rows, idle = answer_rows(fit, margins), set()
-    if margins.table is not None:
-        if margins.table.attrs["best_estimate"] == "mean":
-            idle.add("best_estimate")
-        if margins.table["floored_pd"].equals(margins.table["final_pd"]):
-            idle.add("floored_pd")
+def shown_answer(rows: Rows) -> Rows:
+    """The answer's rows, without the columns that only repeat another."""
+    twins = {"best_estimate": "mean", "floored_pd": "final_pd"}
+    idle = [key for key, twin in twins.items() if all(row[key] == row[twin] for row in rows)]
+    return [{key: value for key, value in row.items() if key not in idle} for row in rows]
+
+
+def _table(report: ReportData) -> Table:
+    fit, margins = report.fits[report.model], details_of(report).margins
     headings = {
         "obligor_years": "Obligor-years",
         "average": "Observed average" if has_yearly_rates(fit.portfolio) else "Observed rate",
@@ -78,15 +84,51 @@ def _table(findings: Findings, margins: Margins) -> Table:
     caption = "What was observed"
     if fit.diagnostics.ok:
         caption = f"From the defaults to the {'PD' if margins.table is None else 'final PD'}"
-    shown = [{key: value for key, value in row.items() if key not in idle} for row in rows]
+    rows = rows_of(report.answer)
+    shown = shown_answer(rows)
     return Table(caption, rows, sheet="Answer", headings=headings, shown=shown, style="answer")
 
 
-def _curve(findings: Findings, margins: Margins, inches: float) -> Picture:
-    others = [x for x in findings.fits.values() if x is not findings.chosen and x.diagnostics.ok]
-    rows = answer_rows(findings.chosen, margins)[:-1]
+def _curve(report: ReportData, inches: float) -> Picture:
+    selection, margins = details_of(report).selection, details_of(report).margins
+    others = [x for x in selection.fits.values() if x is not selection.chosen and x.diagnostics.ok]
+    rows = rows_of(report.answer)[:-1]
     floor = None if margins.table is None else margins.table.attrs["floor"]
     caption = "The PD curve, on a log scale."
     if others:
         caption += " The thin lines are the other models' mean PDs."
     return Picture(caption, png(answer_curve(rows, others, floor, inches)))
+
+
+def _legend(details: Details) -> str:
+    """What a reader needs to follow the table without the rest of the report."""
+    portfolio, margins, sentences = details.selection.chosen.portfolio, details.margins, []
+    if has_yearly_rates(portfolio):
+        sentences.append("The observed average is that of the one-year default rates.")
+    if margins.table is not None:
+        sentences.append(_how_final(margins.table, details.inputs.config.capital is not None))
+    if margins.refusal:
+        sentences.append("There is no final PD, and a finding says why.")
+    if portfolio.grades and margins.table is not None:
+        sentences.append(f"The row {PORTFOLIO} weights the PDs by obligor-years.")
+    return " ".join(sentences)
+
+
+def _how_final(table: DataFrame, configured: bool) -> str:
+    level = f"{100 * table.attrs['quantile']:g}%"
+    if table.attrs["best_estimate"] == "mean":
+        start, reach = "PD", f"the PD's {level} quantile"
+    else:
+        start, reach = "best estimate", f"the average's {level} upper limit"
+    margin = f"that reaches {reach} (margin C)"
+    if table[["moc_a", "moc_b"]].any(axis=None):
+        margin += " and adds margins A and B, for data and change"
+    else:
+        margin += ", with no margin A or B, for data or change"
+    if (table["order_raise"] > 0).any():
+        margin += ", raised where the order needs it"
+    origin = "the config's [capital]" if configured else "pdzoo's defaults, as no [capital] is set"
+    return (
+        f"The final PD is the {start} plus a margin {margin}. The floor is "
+        f"{percent(table.attrs['floor'])}. These settings are {origin}."
+    )

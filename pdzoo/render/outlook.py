@@ -3,24 +3,25 @@
 from pandas import DataFrame
 
 from pdzoo import plots
+from pdzoo.findings import Finding, findings_of
 from pdzoo.inference.result import Fit
+from pdzoo.pipeline.answer import Margins
 from pdzoo.plots.canvas import png
-from pdzoo.render.blocks import Block, Picture, Section, Table, Text
-from pdzoo.render.final_pd import Margins
+from pdzoo.render.blocks import Block, Picture, Section, Table, Text, left_out, note_blocks
 from pdzoo.render.tables import grades_across, rows_of
 from pdzoo.units import prior_list
 
 
-def notes_of(table: DataFrame, fit: Fit) -> list[Block]:
-    """Those that the report has not shown already."""
-    return [Text(note, "note") for note in table.attrs["notes"] if note not in fit.notes]
+def remarks_of(table: DataFrame, fit: Fit) -> list[Block]:
+    """The findings and then the notes that an analysis adds to those of its fit."""
+    findings = findings_of(table)
+    notes = note_blocks(table.attrs["notes"], but={*fit.notes, *map(str, findings)})
+    return [*(finding for finding in findings if finding not in fit.findings), *notes]
 
 
-def left_out(title: str, reason: str) -> Section:
-    return Section(title, [Text(f"There is none, because {reason}", "note")])
-
-
-def forecast(fit: Fit, table: DataFrame) -> Section:
+def forecast(fit: Fit, table: DataFrame | str) -> Section:
+    if isinstance(table, str):
+        return left_out("Forecast", table)
     rows = rows_of(table)
     return Section(
         "Forecast",
@@ -29,14 +30,17 @@ def forecast(fit: Fit, table: DataFrame) -> Section:
                 f"The default rate ahead, under {fit.model.name}.", png(plots.fan_chart(fit, table))
             ),
             Table("Default rates and cumulative PDs", rows, folded=len(rows) > 12),
-            *notes_of(table, fit),
+            *remarks_of(table, fit),
         ],
     )
 
 
-def sensitivity(fit: Fit, table: DataFrame) -> Section:
+def sensitivity(fit: Fit, table: DataFrame | str) -> Section:
+    if isinstance(table, str):
+        return left_out("Sensitivity", table)
     rows, caption = rows_of(table), "The PD under one change at a time"
-    blocks: list[Block] = [Text(warning, "warning") for warning in table.attrs["warnings"]]
+    remarks = remarks_of(table, fit)
+    blocks: list[Block] = [remark for remark in remarks if isinstance(remark, Finding)]
     if not blocks and fit.model.priors:
         blocks = [
             Text("Among the changes below, no prior conflicts with the data or decides the answer.")
@@ -57,7 +61,7 @@ def sensitivity(fit: Fit, table: DataFrame) -> Section:
         )
     else:
         blocks.append(Table(caption, rows))
-    return Section("Sensitivity", [*blocks, *notes_of(table, fit)])
+    return Section("Sensitivity", [*blocks, *(x for x in remarks if isinstance(x, Text))])
 
 
 def stress(fit: Fit, table: DataFrame) -> Section:
@@ -68,7 +72,7 @@ def stress(fit: Fit, table: DataFrame) -> Section:
         [
             Text(f"The regression: {facts['verdict']}", "good" if facts["ok"] else "bad"),
             Table("PDs under each scenario", rows_of(table), folded=len(table) > 40),
-            *notes_of(table, fit),
+            *remarks_of(table, fit),
             Text(f"Formula: {facts['formula']}. Priors: {priors}."),
             Table("Regression coefficients", facts["fit"]),
         ],
@@ -78,7 +82,7 @@ def stress(fit: Fit, table: DataFrame) -> Section:
 def capital(fit: Fit, margins: Margins) -> Section:
     title, table = "Margins and capital", margins.table
     if table is None:
-        return left_out(title, f"{margins.refusal}.")
+        return left_out(title, margins.refusal)
     return Section(
-        title, [Table("Final PDs and risk weights", rows_of(table)), *notes_of(table, fit)]
+        title, [Table("Final PDs and risk weights", rows_of(table)), *remarks_of(table, fit)]
     )

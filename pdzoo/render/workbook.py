@@ -8,19 +8,21 @@ from typing import Any
 
 import xlsxwriter
 
+from pdzoo.findings import Finding
 from pdzoo.render.blocks import Equations, Section, Table, Text
 from pdzoo.render.tables import is_missing, is_rate, layout
 
 
-def workbook(sections: Sequence[Section]) -> bytes:
+def workbook(sections: Sequence[Section], more: Sequence[Table] = ()) -> bytes:
+    """`more` are tables that no section holds. They come last, with a column a heading."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         bold, rate = book.add_format({"bold": True}), book.add_format({"num_format": "0.0000%"})
-        for sheet_name, table in _sheets(sections).items():
+        for sheet_name, table in (_sheets(sections) | {x.sheet: x for x in more}).items():
             sheet = book.add_worksheet(sheet_name)
             sheet.write_string(0, 0, table.caption, bold)
             sheet.freeze_panes(2, 0)
-            header, _, _ = layout(table.rows)
+            header = list(table.headings) if table in more else layout(table.rows)[0]
             for column, name in enumerate(header):
                 sheet.write_string(1, column, name, bold)
                 for line, row in enumerate(table.rows, 2):
@@ -39,6 +41,8 @@ def _sheets(sections: Sequence[Section]) -> dict[str, Table]:
                 tables.append(block)
             elif isinstance(block, Text):
                 words.append({"section": section.title, "text": block.text})
+            elif isinstance(block, Finding):
+                words.append({"section": section.title, "text": str(block)})
             elif isinstance(block, Equations):
                 lines = (block.meaning, *block.formulas)
                 words += [{"section": section.title, "text": line} for line in lines]

@@ -1,7 +1,7 @@
 import pytest
 
 import pdzoo
-from pdzoo.pipeline.selection import Plan, investigate
+from pdzoo.pipeline.selection import Plan, select
 from tests.reference import (
     history,
     row_of,
@@ -28,26 +28,28 @@ def test_which_models_a_report_fits(cli):
 
 
 def test_ttc_leads_and_the_report_says_when_another_model_is_clearly_better():
-    def findings(portfolio):
-        return investigate(portfolio, Plan(["binomial", "ttc"], engine="exact", draws=100), False)
+    def selection(portfolio):
+        return select(portfolio, Plan(["binomial", "ttc"], engine="exact", draws=100), False)
 
-    usual = findings(pdzoo.read("moodys-ig"))
-    assert usual.chosen.model.name == "ttc" and not usual.warnings
+    usual = selection(pdzoo.read("moodys-ig"))
+    assert usual.chosen.model.name == "ttc" and not usual.findings
     # The same count in every year leaves no room for the cycle that ttc expects.
-    steady = findings(history(100_000, [1000] * 12))
+    steady = selection(history(100_000, [1000] * 12))
     assert steady.chosen.model.name == "ttc" and "clearly better" not in steady.reason
-    assert steady.warnings[0].startswith("binomial predicts held-out years clearly better than ttc")
+    (finding,) = steady.findings
+    assert finding.text.startswith("binomial predicts held-out years clearly better than ttc")
 
 
 def test_an_option_that_misses_the_answer_is_said_to():
     plan = Plan(["ar1", "ttc"], {"tau": "fixed(0.3)"}, {"unit_innovation": True}, "exact", draws=50)
-    (warning,) = investigate(pdzoo.read("moodys-ig"), plan, False).warnings
-    assert warning.startswith("ttc has no unit_innovation, so")
+    (finding,) = select(pdzoo.read("moodys-ig"), plan, False).findings
+    assert finding.text.startswith("ttc has no unit_innovation, so")
 
 
 @pytest.mark.stack
 def test_a_ttc_that_fails_its_checks_does_not_lead():
     plan = Plan(["binomial", "ttc"], draws=10)
     with pytest.warns(pdzoo.DiagnosticsWarning):
-        found = investigate(pdzoo.read("moodys-ig"), plan, False)
+        found = select(pdzoo.read("moodys-ig"), plan, False)
     assert not found.ok and "most accurate" not in found.reason
+    assert {x.code for x in found.findings} == {"model-not-ranked"} and len(found.findings) == 1

@@ -9,7 +9,7 @@ from pdzoo.analyses.sensitivity.changes import changes_for
 from pdzoo.analyses.sensitivity.reweighting import reweighted
 from pdzoo.inference.diagnostics import LEAST_ESS
 from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
-from pdzoo.render.final_pd import Margins, floor_of
+from pdzoo.pipeline.answer import Margins, floor_of
 from tests.reference import graded_fit, history, pds, scale
 
 

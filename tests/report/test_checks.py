@@ -1,19 +1,28 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import pdzoo
 from benchmarks.checks import GRADED, POOL, quick_fit
+from pdzoo.analyses.checks import run_checks
+from pdzoo.analyses.checks.findings import results_of
 from pdzoo.analyses.checks.outcome import Outcome
 from pdzoo.analyses.checks.split import check_split
 from pdzoo.models import ClosestPortfolio
 from pdzoo.models.own import OwnModel
 from pdzoo.render.blocks import Picture, Table
-from pdzoo.render.checks import checks
+from pdzoo.render.checks import checks_section
 from pdzoo.render.page import render
 
 PASSED, FAILED, INCONCLUSIVE, NOT_MADE = Outcome
+
+
+def checks(fit):
+    results = results_of(fit, run_checks(fit))
+    findings = [result.finding for result in results if result.finding]
+    return SimpleNamespace(results=results, findings=findings, section=checks_section(fit, results))
 
 
 def checked(model, book):
@@ -21,13 +30,13 @@ def checked(model, book):
 
 
 def outcomes(found):
-    return [verdict.outcome for verdict in found.verdicts]
+    return [result.outcome for result in found.results]
 
 
 def test_a_pool_that_fits():
     found = checks(quick_fit("ttc", pdzoo.read("moodys-ig"), 0))
-    assert outcomes(found) == [PASSED, NOT_MADE, INCONCLUSIVE] and not found.warnings
-    assert "one pool" in found.verdicts[1].phrase
+    assert outcomes(found) == [PASSED, NOT_MADE, INCONCLUSIVE] and not found.findings
+    assert "one pool" in str(found.results[1])
     coverage, forward = (x.rows for x in found.section.blocks if isinstance(x, Table))
     assert "2002" in coverage[0]["Years above"]
     assert [row["Defaults"] for row in forward] == [2, 1, 1, 1, 2]
@@ -38,20 +47,23 @@ def test_a_pool_that_fits():
 def test_each_failure_warns_and_says_what_to_do():
     found = checked("ordered", replace(GRADED, own_factor=True))
     assert outcomes(found)[:2] == [FAILED, FAILED]
-    years, grades, *_ = found.warnings
-    assert years.endswith("such as ttc.")
-    assert grades.startswith("Grade 4 ") and grades.endswith("compare the PDs.")
+    years, grades, *_ = found.findings
+    assert years.advice.endswith("such as ttc.")
+    assert (grades.code, grades.grades[0]) == ("grades-move-apart", "4")
+    assert grades.text.startswith("Grade 4 ") and grades.advice.endswith("compare the PDs.")
     assert sum(isinstance(block, Picture) for block in found.section.blocks) == 1
 
 
 def test_a_recent_rise_calls_for_a_margin():
-    warning = checked("ttc", replace(POOL, recent_multiple=10)).warnings[-1]
-    assert "2015-2019 ran above" in warning and warning.endswith("margin of conservatism.")
+    finding = checked("ttc", replace(POOL, recent_multiple=10)).findings[-1]
+    assert "2015-2019 ran above" in finding.text and finding.advice.endswith(
+        "margin of conservatism."
+    )
 
 
 def test_a_crisis_is_named():
-    (warning, *_) = checked("vasicek", replace(POOL, crisis=-6)).warnings
-    assert warning.startswith("The year 2010 had") and "far more" in warning
+    (finding, *_) = checked("vasicek", replace(POOL, crisis=-6)).findings
+    assert finding.text.startswith("The year 2010 had") and "far more" in finding.text
 
 
 def test_no_defaults_is_no_pass():
@@ -66,7 +78,7 @@ def test_no_defaults_is_no_pass():
 def test_few_defaults_can_still_fail():
     portfolio = pdzoo.Portfolio(range(2001, 2007), [300] * 6, [0, 1, 0, 9, 0, 0])
     found = checks(pdzoo.fit(ClosestPortfolio(reference="moodys-ig"), portfolio, engine="exact"))
-    assert found.warnings[0].startswith("The year 2004 had 9 defaults")
+    assert found.findings[0].text.startswith("The year 2004 had 9 defaults")
 
 
 @pytest.mark.parametrize(
@@ -79,12 +91,12 @@ def test_few_defaults_can_still_fail():
 def test_data_that_allow_no_check(portfolio, reason):
     found = checks(pdzoo.fit("binomial", portfolio, engine="exact"))
     assert outcomes(found) == [NOT_MADE] * 3
-    assert all(reason in verdict.phrase for verdict in found.verdicts)
+    assert all(reason in str(result) for result in found.results)
 
 
 def test_fits_that_allow_fewer_checks():
     fit = pdzoo.fit("ordered", "sp-2016-2017", engine="exact")
-    assert "fewer than three years" in checks(fit).verdicts[2].phrase
+    assert "fewer than three years" in str(checks(fit).results[2])
     own = checks(replace(fit, model=OwnModel("mine", {})))
     assert outcomes(own) == [NOT_MADE, FAILED, NOT_MADE]
     unsound = replace(fit, diagnostics=replace(fit.diagnostics, ok=False))

@@ -53,7 +53,12 @@ def test_a_report_repeats_from_its_own_config(cli):
         assert f"<h2>{title}" in page
     # A table may be split on the page, but not in the workbook.
     captions = re.findall(r'<table aria-label="(.*?)(?:: rates|: other par.*| \(part .*)?">', page)
-    assert {rows[0][0] for rows in tables.values()} == {"Text", *map(html.unescape, captions)}
+    assert {rows[0][0] for rows in tables.values()} == {
+        "Text",
+        "Findings",
+        "Checks",
+        *map(html.unescape, captions),
+    }
     written = tomllib.loads(Path("study/first/analysis.toml").read_text())
     assert (
         written["sha256"]["data"] == hashlib.sha256(Path("study/bank.csv").read_bytes()).hexdigest()

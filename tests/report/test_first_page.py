@@ -1,6 +1,5 @@
 import html
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,18 +7,19 @@ import pytest
 from pandas import DataFrame
 
 import pdzoo
+from pdzoo.findings import annotated, caution
 from pdzoo.inference.posterior import pd_rows
-from pdzoo.models.outside_findings import CONTRADICTS
+from pdzoo.pipeline import run
+from pdzoo.pipeline.answer import against_the_floor, margins_of
 from pdzoo.pipeline.config import Config
-from pdzoo.render import contents, folder
-from pdzoo.render.blocks import Text
-from pdzoo.render.concerns import concerns
-from pdzoo.render.final_pd import margins_of
 from tests.report.browsing import visit
 from tests.report.test_config import sheets
 
 QUICK = "--engine", "exact", "--draws", 200
-WARNINGS = [f"Finding {n} is as long as a real one.{' It says what to do.' * 9}" for n in range(7)]
+ADVICE = " ".join(["It says what to do."] * 9)
+FINDINGS = [
+    caution("a-long-code", f"Finding {n} is as long as a real one.", ADVICE) for n in range(7)
+]
 
 
 def book(grades, name="{}"):
@@ -33,17 +33,16 @@ def book(grades, name="{}"):
 
 @pytest.fixture
 def crowded(monkeypatch):
-    """Many warnings and a long verdict, without the time that refits take."""
+    """Many findings and a long verdict, without the time that refits take."""
 
     def sensitivity(fit, *_, **__):
         table = DataFrame(pd_rows(fit))[["grade", "mean", "q95"]].assign(
             change="one more default in 2019"
         )
-        table.attrs = {"notes": [], "warnings": WARNINGS}
-        return table
+        return annotated(table, FINDINGS)
 
-    monkeypatch.setattr(contents, "sensitivity_above", sensitivity)
-    monkeypatch.setattr(contents, "soundness", lambda *_: Text("It was checked. " * 30, "good"))
+    monkeypatch.setattr(run, "sensitivity_above", sensitivity)
+    monkeypatch.setattr(run, "verdict_on", lambda *_: ("It was checked. " * 30, "confirmed"))
 
 
 @pytest.mark.slow
@@ -66,9 +65,9 @@ def test_it_fits_one_sheet_and_no_finding_is_lost(cli, browser, crowded, grades,
     sheet = page.locator(".sheet")
     assert sheet.locator("tbody tr").count() == grades + (grades > 1)
     assert sheet.locator("img").count() == (grades > 1)
-    assert 2 <= sheet.locator(".warning").count() <= 5
+    assert 2 <= sheet.locator(".finding").count() <= 5
     opening = " ".join(page.locator("section").all_inner_texts()[:2])
-    assert [warning for warning in WARNINGS if warning not in opening] == []
+    assert [finding for finding in FINDINGS if str(finding) not in opening] == []
     assert not re.search(r"\de[-+]\d+%", page.inner_text("body"))
     codes = r"_|q\d\d|elpd|pareto|moc|mcse|\bp$|\bse\b|\bsd\b"
     assert [x for x in page.locator("th").all_inner_texts() if re.search(codes, x, re.I)] == []
@@ -154,44 +153,53 @@ def test_rates_and_other_parameters_do_not_share_a_table(cli, browser):
     assert "rho" in others.inner_text() and "%" not in others.locator("tbody").inner_text()
 
 
-def fitted(obligors, defaults, **settings):
-    portfolio = pdzoo.Portfolio([1] * 3, obligors, defaults, "ABC")
-    fit = pdzoo.fit("ordered", portfolio, engine="exact", draws=50)
-    return fit, margins_of(fit, Config(capital=settings))
+def findings(portfolio, model="ordered", **settings):
+    """The report's, by code."""
+    report = pdzoo.report(portfolio, model=model, engine="exact", draws=50, **settings)
+    return {finding.code: finding for finding in report.findings}
+
+
+def one_year(defaults):
+    return pdzoo.Portfolio([1] * 3, [100_000, 100_000, 1000], defaults, "ABC")
 
 
 @pytest.mark.parametrize(("floor", "stays"), [(0.0005, True), (0.0003, False), (0.0001, False)])
-def test_a_finding_says_when_the_floor_makes_it_moot(floor, stays):
+def test_a_finding_that_the_floor_makes_moot_is_a_note(floor, stays):
     # A's own rate is 0.03%, and in order A and B get about 0.02%.
-    fit, margins = fitted([100_000, 100_000, 1000], [30, 2, 90], floor=floor)
-    found = concerns(fit, ["Another."], margins)
-    for words in ("A defaulted clearly more often", "below the observed average for A"):
-        (finding,) = (text for text in found if words in text)
-        assert ("under the floor either way" in finding) == stays
-    assert found[0].startswith("Another." if stays else "A defaulted")
+    found = findings(one_year([30, 2, 90]), capital={"floor": floor})
+    for code in ("grades-out-of-order", "below-observed"):
+        assert found[code].severity == ("note" if stays else "caution")
+        assert ("under the floor either way" in found[code].advice) == stays
+    assert (list(found).index("grades-out-of-order") > list(found).index("short-history")) == stays
 
 
 def test_a_contradiction_names_the_grades_under_the_floor_with_and_without_the_reference():
-    fit, margins = fitted([100_000, 100_000, 1000], [1, 9, 90])
-    _, without = fitted([100_000, 100_000, 1000], [1, 90, 90])
-    assert "the final PD of A stays under" in concerns(fit, [CONTRADICTS], margins, without)[0]
+    fits = [pdzoo.fit("ordered", one_year([1, b, 90]), engine="exact", draws=50) for b in (9, 90)]
+    finding = caution("reference-contradicted", "They differ.", "Check it.")
+    judged = against_the_floor(finding, fits[0].portfolio, *(margins_of(x, Config()) for x in fits))
+    assert "the final PD of A stays under" in judged.advice and judged.severity == "caution"
 
 
+@pytest.mark.filterwarnings("ignore::pdzoo.DiagnosticsWarning")
 def test_a_grade_that_lifts_the_others_is_a_finding():
     portfolio = pdzoo.Portfolio([1, 1, 2, 2], [10, 5000] * 2, [1, 5, 0, 5], "ABAB")
-    fit = pdzoo.fit("ordered", portfolio, engine="exact", draws=50)
     for best, lifts in (("average", True), ("mean", False)):
-        found = concerns(fit, [], margins_of(fit, Config(capital={"best_estimate": best})))
-        assert any("final PD of B is raised" in text for text in found) == lifts
+        found = findings(portfolio, capital={"best_estimate": best})
+        assert ("raised-for-order" in found) == lifts
 
 
-def test_warnings_from_elsewhere_get_their_advice():
-    portfolio = pdzoo.Portfolio([2001, 2003], [90, 90], [0, 0])
-    fit = pdzoo.fit("binomial", portfolio, engine="exact", draws=50)
-    config = Config(data="book.csv", sha256={"data": "old"})
-    _, changed = folder.with_hashes(config, {"data": "new"}, [])
-    found = " ".join(concerns(fit, changed, margins_of(fit, config)))
-    for advice in ("new file", "Justify them", "Add years", "Add the missing", "longer history"):
-        assert advice in found
-    failed = replace(fit, diagnostics=replace(fit.diagnostics, ok=False))
-    assert concerns(failed, [], margins_of(failed, config)) == []
+def test_findings_come_from_the_inputs_the_fit_and_the_history(cli):
+    Path("book.csv").write_text("year,n,d\n2001,90,0\n2003,90,0")
+    found = findings("book.csv", "binomial", sha256={"data": "old"})
+    of_history = {"short-history", "history-gaps", "few-bad-years"}
+    assert set(found) >= {"input-changed", "no-defaults", "independent-defaults", *of_history}
+    assert found["input-changed"].text.startswith("book.csv has changed")
+
+
+@pytest.mark.slow
+@pytest.mark.stack
+def test_nothing_is_derived_from_a_fit_that_failed():
+    with pytest.warns(pdzoo.DiagnosticsWarning) as caught:
+        report = pdzoo.report("sp-2016-2017", model="ar1", draws=10, progress=False)
+    assert [x.code for x in report.findings] == ["not-sound"] and len(caught) == 1
+    assert not report.ok and report.answer[["mean", "final_pd"]].isna().all(axis=None)

@@ -39,7 +39,7 @@ _AS_THEY_ARE = ("engine", "log_evidence", "log_likelihood", "versions")
 
 
 @dataclass(frozen=True)
-class _Packed:
+class Packed:
     """A model that can go to a worker, even if it is a lambda or was defined in a notebook."""
 
     model: Model
@@ -60,12 +60,12 @@ class _Packed:
             ) from error
 
 
-def _unpacked(content: bytes) -> _Packed:
-    return _Packed(pickle.loads(content))
+def _unpacked(content: bytes) -> Packed:
+    return Packed(pickle.loads(content))
 
 
 def job_settings(model: Model, engine: str, draws: int, save: bool) -> dict[str, Any]:
-    return {"packed": _Packed(model), "engine": engine, "draws": int(draws), "save": save}
+    return {"packed": Packed(model), "engine": engine, "draws": int(draws), "save": save}
 
 
 def _prepared(portfolio: Portfolio, seed: int, settings: Mapping[str, Any]) -> PreparedFit:

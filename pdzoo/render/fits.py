@@ -5,21 +5,19 @@ from typing import Any
 from pdzoo import plots
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
-from pdzoo.folders.names import CONFIG
+from pdzoo.inference.agreement import EXACT, SecondComputation
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
-from pdzoo.inference.posterior import pd_rows
+from pdzoo.inference.posterior import Posterior, pd_rows
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of
 from pdzoo.models.base import priors_by_variable
-from pdzoo.pipeline.config import repeat_command
-from pdzoo.pipeline.selection import Findings
+from pdzoo.models.table import is_ours
+from pdzoo.pipeline.selection import Selection
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
-from pdzoo.render.blocks import Block, Picture, Section, Table, Text
+from pdzoo.render.blocks import Block, Picture, Section, Table, Text, note_blocks
 from pdzoo.render.tables import Rows, own_column, rows_of
-from pdzoo.render.verdict import second_computations
-from pdzoo.units import percent, prior_list
+from pdzoo.units import percent
 
 _MOST_OPEN_ROWS = 30
 
@@ -29,8 +27,9 @@ def _name_of_pd(fit: Fit) -> str:
     return "one-year PD" if is_transition_table(fit.portfolio) else "long-run PD"
 
 
-def headline(findings: Findings) -> str:
-    fit, rows = findings.chosen, pd_rows(findings.chosen)
+def headline(fit: Fit) -> str:
+    """The answer in one sentence."""
+    rows = pd_rows(fit)
     if not fit.diagnostics.ok:
         return f"There is no reliable PD: the model {fit.model.name} failed its checks."
     row, name = rows[0], _name_of_pd(fit)
@@ -52,28 +51,27 @@ def headline(findings: Findings) -> str:
     )
 
 
-def each_model(findings: Findings, notes: list[str]) -> Section:
-    chosen = findings.chosen
+def each_model(selection: Selection, notes: list[str]) -> Section:
+    chosen = selection.chosen
     by_model = [
         {"model": name}
         | {k: v for k, v in row.items() if k != "parameter"}
         | {"sound": fit.diagnostics.ok}
-        for name, fit in sorted(findings.fits.items(), key=lambda item: item[1] is not chosen)
+        for name, fit in sorted(selection.fits.items(), key=lambda item: item[1] is not chosen)
         for row in pd_rows(fit)
     ]
     caption = f"The {_name_of_pd(chosen)} under each model"
     return Section(
         "The choice of model",
         [
-            Text(f"Why {chosen.model.name}? {findings.reason}"),
+            Text(f"Why {chosen.model.name}? {selection.reason}"),
             Table(caption, by_model, folded=len(by_model) > _MOST_OPEN_ROWS),
-            *(Text(note, "note") for note in notes),
+            *note_blocks(notes),
         ],
     )
 
 
-def data(findings: Findings) -> Section:
-    portfolio = findings.chosen.portfolio
+def data(portfolio: Portfolio) -> Section:
     rows = [
         row | {"observed_rate": row["defaults"] / row["obligors"] if row["obligors"] else None}
         for row in portfolio.rows()
@@ -89,7 +87,7 @@ def data(findings: Findings) -> Section:
                 f"the mean of the yearly rates is {percent(yearly.mean())}."
             ),
             *([Text(f"SHA-256 of the file: {portfolio.sha256}")] if portfolio.sha256 else []),
-            *(Text(note, "note") for note in portfolio.notes),
+            *note_blocks(portfolio.notes),
             *_reconciliation(portfolio),
             _counts(portfolio, rows),
         ],
@@ -119,8 +117,8 @@ def _reconciliation(portfolio: Portfolio) -> list[Block]:
     return [Table("What became of the file's rows", portfolio.reconciliation.table())]
 
 
-def posteriors(findings: Findings) -> Section:
-    fits = list(findings.fits.values())
+def posteriors(selection: Selection) -> Section:
+    fits = list(selection.fits.values())
     rows = [
         {"model": fit.model.name} | row | {"prior": _prior_text(fit, row["parameter"])}
         for fit in fits
@@ -131,36 +129,37 @@ def posteriors(findings: Findings) -> Section:
         caption = "Where a posterior looks like its prior, the data say little about it."
         if len(fits) > 1:
             caption += " A prior that differs from the shaded one is dotted."
-        if {"ttc", "ordered-ar1"} <= set(findings.fits):
+        if {"ttc", "ordered-ar1"} <= set(selection.fits):
             caption += " The level of ttc averages the PDs, and that of ordered-ar1 their probits."
         blocks.insert(0, Picture(caption, png(plots.prior_and_posterior(fits))))
     return Section("Prior against posterior", blocks)
 
 
 def _prior_text(fit: Fit, parameter: str) -> str:
-    if not has_fast_route(fit.model):
+    if not is_ours(fit.model):
         return fit.priors.get(parameter, "")
     return str(priors_by_variable(fit.model, fit.portfolio).get(parameter, ""))
 
 
-def factor(findings: Findings) -> list[Section]:
-    fits = [*findings.fits.values(), findings.chosen]
+def factor(selection: Selection) -> list[Section]:
+    fits = [*selection.fits.values(), selection.chosen]
     with_factor = [fit for fit in fits if dims_of(fit.trace, "factor") == ("year",)]
-    if not with_factor or is_transition_table(findings.chosen.portfolio):
+    if not with_factor or is_transition_table(selection.chosen.portfolio):
         return []
     caption = f"The systematic factor under {with_factor[-1].model.name}."
     picture = Picture(caption, png(plots.factor_by_year(with_factor[-1])))
     return [Section("The factor by year", [picture])]
 
 
-def fit_of_own_models(findings: Findings) -> list[Section]:
-    """A user's model cannot be asked for a year that it has not seen."""
+def fit_of_own_models(selection: Selection) -> list[Section]:
+    """In place of the checks, for a model that cannot be asked for a year that it has not seen."""
     fits = [
         fit
-        for fit in findings.fits.values()
-        if not has_fast_route(fit.model) and "posterior_predictive" in fit.trace.children
+        for fit in selection.fits.values()
+        if not (fit.model.migrates or Posterior(fit).knows_the_years)
+        and "posterior_predictive" in fit.trace.children
     ]
-    if not fits or is_transition_table(findings.chosen.portfolio):
+    if not fits or is_transition_table(selection.chosen.portfolio):
         return []
     caption = (
         "Posterior predictive intervals, all grades together. A model with a factor uses each "
@@ -170,8 +169,9 @@ def fit_of_own_models(findings: Findings) -> list[Section]:
     return [Section("Observed against fitted defaults", [picture])]
 
 
-def comparison(findings: Findings) -> Section:
-    table = findings.comparison
+def comparison(selection: Selection) -> Section:
+    table = selection.comparison
+    of_fits = {note for fit in selection.fits.values() for note in fit.notes}
     headings = {"weight": "Stacking weight"}
     legend = (
         "The held-out score is the log probability of each year given the others, summed, with the "
@@ -187,36 +187,39 @@ def comparison(findings: Findings) -> Section:
             Text(table.attrs["verdict"]),
             Table("Leave-one-year-out comparison", rows_of(table), headings=headings),
             Text(legend),
-            *(Text(note, "note") for note in table.attrs["notes"]),
+            *note_blocks(table.attrs["notes"], but=of_fits),
         ],
     )
 
 
-def diagnostics(findings: Findings) -> Section:
+def diagnostics(selection: Selection) -> Section:
     blocks: list[Block] = []
-    for name, fit in findings.fits.items():
+    for name, fit in selection.fits.items():
         style = "good" if fit.diagnostics.ok else "bad"
         blocks.append(Text(f"{name}, by {fit.engine}. {fit.diagnostics.verdict}", style))
-        worth_a_look = fit is findings.chosen or not fit.diagnostics.ok
+        worth_a_look = fit is selection.chosen or not fit.diagnostics.ok
         if worth_a_look and fit.engine == "nuts" and fit.diagnostics.min_ess_bulk:
             caption = f"{name}: the four chains should overlap, and look like noise."
             blocks.append(Picture(caption, png(plots.traces(fit))))
-    if any(fit.engine == "nuts" for fit in findings.fits.values()):
+    if any(fit.engine == "nuts" for fit in selection.fits.values()):
         rule = f"R-hat up to {MOST_RHAT}, bulk and tail ESS from {LEAST_ESS}, and no divergences"
         blocks.insert(0, Text(f"A sound NUTS fit has {rule}, over every sampled variable."))
-    return Section("Diagnostics", [*blocks, *second_computations(findings)])
+    return Section("Diagnostics", [*blocks, *_second_computations(selection)])
 
 
-def repeat(findings: Findings, toml: str) -> Section:
-    """`toml` is empty for a segment, whose config is that of the whole run."""
-    fits = findings.fits.values()
-    versions = {name: number for fit in fits for name, number in fit.versions.items()}
-    return Section(
-        "To repeat this run",
-        [
-            Text(repeat_command(toml) if toml else f"pdzoo report --config ../{CONFIG}", "code"),
-            *([Text(toml, "code")] if toml else []),
-            *(Text(f"{f.model.name}: {prior_list(f.priors)}; seed {f.seed}.") for f in fits),
-            Text(", ".join(f"{name} {number}" for name, number in versions.items()) + "."),
-        ],
-    )
+def _second_computations(selection: Selection) -> list[Block]:
+    """NUTS against each second computation, in a table for each method."""
+    by_method: dict[str, list[SecondComputation]] = {}
+    for second in selection.agreements.values():
+        if second.table is not None:
+            by_method.setdefault(second.method, []).append(second)
+    tables: list[Block] = []
+    for method, made in by_method.items():
+        rows = [row for second in made for row in rows_of(second.table)]
+        most = max(second.most_errors for second in made)
+        caption = f"NUTS against {method} (a gap of up to {most:.2g} errors is allowed)"
+        if method == EXACT:
+            tables.append(Table(caption, rows))
+        else:
+            tables.append(Table(caption, rows, folded=len(rows) > 30, sheet="Importance sampling"))
+    return tables

@@ -8,8 +8,9 @@ import pytest
 import pdzoo
 from pdzoo.analyses.average.bridge import STEPS
 from pdzoo.data.reader import read_columns, read_with_reference
-from pdzoo.pipeline.borrowing import with_outside_information
+from pdzoo.pipeline.borrowing import plan_with_borrowing
 from pdzoo.pipeline.config import Config
+from pdzoo.pipeline.inputs import Inputs
 from pdzoo.units import percent
 
 WEIGHTED = "scenario,year,gdp_growth,weight\nbase,2025,2,60%\nbase,2026,2,60%\n"
@@ -47,27 +48,28 @@ def test_a_report_with_everything(cli):
 
 def handed_over(portfolio, reference, series, **settings):
     config = Config(models=["ttc"], **settings)
-    plan, warnings = with_outside_information(config, [], portfolio, reference, series)
-    return plan.defaults.get("ttc", {}), warnings
+    inputs = Inputs(config, reference=reference, series=series)
+    plan, findings = plan_with_borrowing(inputs, portfolio)
+    return plan.defaults.get("ttc", {}), findings
 
 
-def test_what_ttc_cannot_take_is_a_warning_only_if_something_else_uses_it():
+def test_what_ttc_cannot_take_is_a_finding_only_if_something_else_uses_it():
     best, rest = BANK.select(grades=["AA", "A"]), BANK.select(grades=["BB", "B"])
-    options, (warning,) = handed_over(best, rest, SERIES)
-    assert set(options) == {"macro", "formula"} and "no grade AA" in warning
+    options, (finding,) = handed_over(best, rest, SERIES)
+    assert set(options) == {"macro", "formula"} and "no grade AA" in finding.text
     with pytest.raises(pdzoo.InputError, match=r"reference would go unused.*no grade AA"):
         handed_over(best, rest, {})
     formula = {"formula": "gdp_growth | unemployment"}
     assert handed_over(BANK, None, SERIES, options=formula)[0]["formula"] == "gdp_growth"
-    options, (warning,) = handed_over(BANK, None, SERIES, options=formula, engine="exact")
-    assert not options and "nuts" in warning
+    options, (finding,) = handed_over(BANK, None, SERIES, options=formula, engine="exact")
+    assert not options and "nuts" in finding.text
     with pytest.raises(pdzoo.InputError, match=r"macro series would go unused.*1995-2004"):
         handed_over(BANK, AGENCY, {"macro": SERIES["macro"]})
 
 
 def test_in_an_older_config_ttc_stands_alone():
-    options, warnings = handed_over(BANK, AGENCY, SERIES, format=2)
-    assert not options and len(warnings) == 2
+    options, findings = handed_over(BANK, AGENCY, SERIES, format=2)
+    assert not options and [x.code for x in findings] == ["reference-unused", "macro-unused"]
 
 
 def test_the_reference_is_put_on_the_portfolios_scale(cli):

@@ -1,0 +1,181 @@
+"""What a report runs on: its config, its tables read, and the user's own models."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pandas import DataFrame, read_parquet
+
+from pdzoo.data import Portfolio
+from pdzoo.data.columns import Columns
+from pdzoo.data.reader import (
+    companion,
+    on_the_same_scale,
+    read_columns,
+    read_reference,
+    read_with_reference,
+)
+from pdzoo.data.reading.sources import content_of
+from pdzoo.data.segments import read_segments
+from pdzoo.errors import InputError
+from pdzoo.findings import Finding, caution
+from pdzoo.folders.names import STANDARD_INPUT
+from pdzoo.models.script import Script
+from pdzoo.pipeline.config import FILES, IN_PYTHON, Config
+from pdzoo.pipeline.in_force import with_defaults
+from pdzoo.pipeline.selection import OwnCode
+
+InMemory: TypeAlias = DataFrame | Portfolio | Columns
+
+# A folder keeps a copy of each input that cannot be read again, so that its config repeats the run.
+COPIES = {f"copy-of-{key}.{kind}" for key in FILES for kind in ("json", "parquet")}
+COPIES |= {STANDARD_INPUT}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All but the portfolio. The fields from `reference` on are filled in when that is read."""
+
+    config: Config
+    own_models: Sequence[OwnCode] = ()
+    in_memory: Mapping[str, InMemory] = field(default_factory=dict)  # by the config's key
+    reference: Portfolio | None = None
+    series: dict[str, Columns] = field(default_factory=dict)  # the macro series and the scenarios
+    changes: Sequence[Finding] = ()  # one for each input that is not what the config recorded
+
+
+def read_whole(inputs: Inputs) -> tuple[Portfolio, Inputs]:
+    config, given = inputs.config, _given(inputs)
+    portfolio, reference = read_with_reference(
+        given["data"], given.get("reference"), config.reference_grades, config.read
+    )
+    return portfolio, _completed(inputs, given, portfolio.sha256, reference)
+
+
+def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], list[str], Inputs]:
+    """Each segment or why it cannot be read, notes on the whole book, and what they all share."""
+    config, given = inputs.config, _given(inputs)
+    whole = {key: value for key, value in config.read.items() if key not in ("grades", "pool")}
+    segments, notes, sha256 = read_segments(given["data"], config.by or "", whole)
+    reference = read_reference(given["reference"], config.read) if "reference" in given else None
+    readable = [segment for segment in segments.values() if isinstance(segment, Portfolio)]
+    inputs = replace(inputs, config=with_defaults(config, readable))
+    return segments, notes, _completed(inputs, given, sha256, reference)
+
+
+def for_segment(segment: Portfolio, shared: Inputs) -> tuple[Portfolio, Inputs]:
+    """The grades that the config chooses, of the segment and of its reference."""
+    config = shared.config
+    chosen = {key: value for key, value in config.read.items() if key in ("grades", "pool")}
+    own, reference = read_with_reference(segment, shared.reference, config.reference_grades, chosen)
+    if reference is not None and shared.reference is not None:
+        reference = on_the_same_scale(reference, None, config.read)
+    return own, replace(shared, reference=reference)
+
+
+def _given(inputs: Inputs) -> dict[str, Any]:
+    """By key, each input that there is, in a form that the reader takes."""
+    config = inputs.config
+    if (config.scenarios or config.stress) and not (config.macro and config.scenarios):
+        raise InputError("a stress test needs both macro and scenarios; give both, or neither")
+    names = {key: name for key in FILES if (name := getattr(config, key))}
+    saved = {key: _saved_object(name) for key, name in names.items() if _is_saved_object(name)}
+    return {**names, **saved, **inputs.in_memory}
+
+
+def _completed(
+    inputs: Inputs, given: Mapping[str, Any], sha256: str, reference: Portfolio | None
+) -> Inputs:
+    """With the series, and the checksum of each input. `sha256` is that of the data."""
+    config = inputs.config
+    series = {
+        key: read_columns(**companion(given[key], config.read))
+        for key in ("macro", "scenarios")
+        if key in given
+    }
+    hashes = {"data": sha256, "reference": reference.sha256 if reference else ""}
+    hashes |= {key: table.sha256 for key, table in series.items()}
+    files = {
+        key: (f"The {key} given in Python" if key in inputs.in_memory else name, value)
+        for key, value in hashes.items()
+        if value and (name := getattr(config, key))
+    }
+    for script in inputs.own_models:
+        if isinstance(script, Script):
+            files[f"model {script.function}"] = script.path, script.sha256
+    changes = [
+        caution(
+            "input-changed",
+            f"{name} has changed since this config was written.",
+            "Check that you meant to use the new file.",
+        )
+        for key, (name, value) in files.items()
+        if config.sha256.get(key, value) != value
+    ]
+    config = replace(config, sha256={key: value for key, (_, value) in files.items()})
+    # The report may be saved after a change of directory.
+    config = config.with_paths(lambda path: str(Path(path).absolute()))
+    return replace(inputs, config=config, reference=reference, series=series, changes=changes)
+
+
+def with_copies(inputs: Inputs, folder: Path) -> tuple[Config, dict[str, bytes]]:
+    """The config to write in `folder`, and by name the copies of inputs that must lie beside it.
+
+    An input of which no true copy can be made stays marked as given in Python.
+    """
+    config, copies = inputs.config, {}
+    for key in FILES:
+        name = getattr(config, key)
+        if name == "-":
+            file, content = STANDARD_INPUT, content_of(name)[1]
+        elif name == IN_PYTHON:
+            kind, content = _as_file(inputs.in_memory[key])
+            if not content:
+                continue
+            file = f"copy-of-{key}.{kind}"
+            sha256 = config.sha256 | {key: hashlib.sha256(content).hexdigest()}
+            config = replace(config, sha256=sha256)
+        elif name and is_copy(name, folder):  # an earlier run's, which this one replaces
+            file, content = Path(name).name, Path(name).read_bytes()
+        else:
+            continue
+        moved: dict[str, Any] = {key: str(folder / file)}
+        config, copies[file] = replace(config, **moved), content
+    return config, copies
+
+
+def is_copy(path: str, folder: Path) -> bool:
+    return Path(path).name in COPIES and Path(path).parent.resolve() == folder.resolve()
+
+
+def _as_file(table: InMemory) -> tuple[str, bytes]:
+    """The file's ending and content. CSV would lose a portfolio's moves, or a column's type."""
+    if not isinstance(table, DataFrame):
+        return "json", json.dumps(table.to_dict()).encode()
+    try:
+        content = table.to_parquet()
+        copy = read_parquet(io.BytesIO(content))
+    except (ValueError, TypeError, NotImplementedError):  # as for text among a column's numbers
+        return "parquet", b""
+    # Parquet keeps the cells of any column that it takes, but not every kind of label.
+    same = copy.columns.equals(table.columns) and copy.index.equals(table.index)
+    return "parquet", content if same else b""
+
+
+def _is_saved_object(name: str) -> bool:
+    return Path(name).name in COPIES and name.endswith(".json")
+
+
+def _saved_object(name: str) -> Portfolio | Columns:
+    content = content_of(name)[1]
+    try:
+        facts = json.loads(content) | {"sha256": hashlib.sha256(content).hexdigest()}
+        return Columns(**facts) if "columns" in facts else Portfolio(**facts)
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"{name} is not the copy that pdzoo wrote; restore it, or give the data again"
+        ) from error

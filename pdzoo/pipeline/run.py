@@ -1,0 +1,169 @@
+"""The analyses that a report runs, and the findings that it gathers from them."""
+
+from dataclasses import replace
+from typing import Any
+
+from pandas import DataFrame
+
+from pdzoo.analyses.average import has_yearly_rates, history_notes
+from pdzoo.analyses.average.bridge import bridge
+from pdzoo.analyses.backtest import backtest
+from pdzoo.analyses.borrowing import fits_without
+from pdzoo.analyses.calibrate import METHODS, calibrate
+from pdzoo.analyses.checks import run_checks
+from pdzoo.analyses.checks.findings import results_of
+from pdzoo.analyses.forecast import forecast
+from pdzoo.analyses.sensitivity import sensitivity_above
+from pdzoo.analyses.stress import stress
+from pdzoo.data import Portfolio
+from pdzoo.findings import Finding, Remark, findings_in, findings_of, notes_in, plain_notes
+from pdzoo.inference.posterior import Posterior
+from pdzoo.inference.result import Fit
+from pdzoo.pipeline.answer import (
+    Margins,
+    against_the_floor,
+    answer_table,
+    floor_of,
+    margins_of,
+)
+from pdzoo.pipeline.borrowing import (
+    macro_effect,
+    papers_stress,
+    plan_with_borrowing,
+    reference_effect,
+)
+from pdzoo.pipeline.config import Config
+from pdzoo.pipeline.in_force import for_portfolio
+from pdzoo.pipeline.inputs import Inputs
+from pdzoo.pipeline.migration import migrations_of
+from pdzoo.pipeline.pending import with_findings
+from pdzoo.pipeline.result import Derived, Details, ReportData, checks_table, verdict_on
+from pdzoo.pipeline.selection import select
+
+
+def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportData:
+    """Compute all that the report says. It writes no file and draws no figure."""
+    config = for_portfolio(inputs.config, portfolio, inputs.reference is not None)
+    inputs = replace(inputs, config=config)
+    plan, unused = plan_with_borrowing(inputs, portfolio)
+    # These two come first, so that their bad settings cost no fit.
+    tested, stressed = _backtest(portfolio, config), _stress_test(portfolio, inputs, progress)
+    selection = select(portfolio, plan, progress)
+    fit = selection.chosen
+    checks, margins = results_of(fit, run_checks(fit, progress)), margins_of(fit, config)
+    derived = _derive(fit, margins, inputs, progress)
+    migrations = migrations_of(portfolio, selection, plan, config.section("forecast"), progress)
+    verdict, standing = verdict_on(selection, checks)
+    details = Details(
+        inputs,
+        portfolio,
+        selection,
+        standing,
+        checks,
+        margins,
+        derived,
+        _other_methods(fit.portfolio),
+        migrations,
+        tested,
+        stressed,
+    )
+    findings, fits = _findings(details, unused), dict(selection.fits)
+    if migrations and migrations.fit:
+        fits["migration"] = migrations.fit
+    ok = selection.ok and all(each.diagnostics.ok for each in fits.values())
+    return ReportData(
+        answer=answer_table(fit, margins),
+        findings=findings,
+        checks=checks_table(checks),
+        fits=fits,
+        model=fit.model.name,
+        ok=ok and (stressed is None or bool(stressed.attrs["ok"])),
+        verdict=verdict,
+        notes=notes_in([*plain_notes(fit.notes, fit.findings), *findings]),
+        _details=details,
+    )
+
+
+def _backtest(portfolio: Portfolio, config: Config) -> DataFrame | None:
+    if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
+        return backtest(portfolio, **config.section("backtest"))
+    return None
+
+
+def _stress_test(portfolio: Portfolio, inputs: Inputs, progress: bool) -> DataFrame | None:
+    """Surzhko's or Joseph's, where one applies."""
+    config, reference = inputs.config, inputs.reference
+    if "scenarios" not in inputs.series or not papers_stress(portfolio, reference):
+        return None
+    options: dict[str, Any] = {"engine": "mle" if config.engine == "exact" else "nuts"}
+    options |= {"formula": config.options.get("formula")} | config.section("stress") | inputs.series
+    return stress(portfolio, reference=reference, seed=config.seed, progress=progress, **options)
+
+
+def _other_methods(portfolio: Portfolio) -> DataFrame | None:
+    if not portfolio.grades:
+        return None
+    return calibrate(portfolio, [name for name in METHODS if name != "average"])
+
+
+def _derive(fit: Fit, margins: Margins, inputs: Inputs, progress: bool) -> Derived:
+    if not fit.diagnostics.ok:
+        return Derived()
+    without = fits_without(fit, inputs.config.draws, progress)
+    alone, averages, steps = without.get("reference"), None, None
+    if not fit.portfolio.totals:
+        averages = calibrate(fit.portfolio, "average")
+        steps = bridge(fit, alone if alone and alone.diagnostics.ok else None)
+    return Derived(
+        averages,
+        steps,
+        reference_effect(fit, without),
+        macro_effect(fit, without, inputs.series.get("scenarios"), progress),
+        margins_of(alone, inputs.config) if alone else Margins(),
+        _sensitivity(fit, margins, progress),
+        _forecast(fit, inputs.config),
+    )
+
+
+def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> DataFrame | str:
+    if getattr(fit.model, "pools_grades", False):  # only a user's function can
+        return f"{fit.model.name} pools the grades itself; to get one, add --pool"
+    return with_findings(sensitivity_above(fit, floor_of(margins), progress), "prior-decides")
+
+
+def _forecast(fit: Fit, config: Config) -> DataFrame | str | None:
+    if fit.model.migrates:
+        return None  # its own section has the term structure
+    if not Posterior(fit).knows_the_years:
+        return f"the graph of {fit.model.name} does not say how it goes on past the last year"
+    return with_findings(forecast(fit, **config.section("forecast")), "x")
+
+
+def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
+    """Each once, weightiest first. How the other methods and models fit is not among them."""
+    fit, derived = details.selection.chosen, details.derived
+    in_time = derived.macro.point_in_time if derived.macro else None
+    tables = derived.sensitivity, derived.forecast, in_time, details.backtest, details.stress
+    remarks: list[Remark] = [*fit.findings, *details.inputs.changes, *unused]
+    remarks += details.selection.findings
+    remarks += [check.finding for check in details.checks if check.finding]
+    remarks += details.margins.findings
+    remarks += [x for table in tables if isinstance(table, DataFrame) for x in findings_of(table)]
+    remarks += details.migrations.findings if details.migrations else []
+    remarks += _on_the_history(fit)
+    return findings_in(
+        against_the_floor(finding, fit.portfolio, details.margins, derived.unborrowed)
+        for finding in findings_in(remarks)
+    )
+
+
+def _on_the_history(fit: Fit) -> list[Remark]:
+    """Nothing if a reference's other years make up for a short or a kind history."""
+    portfolio = fit.portfolio
+    if not fit.diagnostics.ok or not has_yearly_rates(portfolio):
+        return []
+    if "reference" in fit.model.borrows and (
+        set(fit.model.options["reference"].years) - set(portfolio.years)
+    ):
+        return []
+    return list(history_notes(portfolio))
