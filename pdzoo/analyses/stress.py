@@ -20,7 +20,7 @@ from pdzoo.analyses.forecast.scenarios import (
 )
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns, Rates
-from pdzoo.data.reader import companion, read_columns, read_with_reference
+from pdzoo.data.reader import read_columns, read_with_reference
 from pdzoo.defaults import SEED
 from pdzoo.errors import DiagnosticsWarning, InputError, require_between
 from pdzoo.findings import Remark, annotated, notes_in, plain_notes, serious
@@ -101,7 +101,7 @@ def stress(
     >>> sorted(set(table["scenario"]))
     ['adverse', 'baseline']
     """
-    scenarios = _series(scenarios)
+    scenarios = read_columns(scenarios)
     if isinstance(portfolio, Fit) or is_saved_fit(portfolio):
         given = {
             "--macro": macro is not None,
@@ -117,7 +117,7 @@ def stress(
         return _of_fit(as_fit(portfolio), scenarios)
     if macro is None:
         raise InputError("there are no macro series; give --macro, or a fit of ttc that has them")
-    portfolio, macro = read(portfolio), _series(macro)
+    portfolio, macro = read(portfolio), read_columns(macro)
     reference = None if reference is None else read(reference)
     if reference_grades is not None:
         portfolio, reference = read_with_reference(portfolio, reference, reference_grades, {})
@@ -160,7 +160,7 @@ def stress(
     notes += extrapolations(macro.for_years(history.years), scenarios, labels, used)
     return annotated(
         table,
-        [*portfolio.notes, *_remarks_on(regression), *notes],
+        [*portfolio.notes, *portfolio.order_findings(), *_remarks_on(regression), *notes],
         ok=regression.diagnostics.ok,
         verdict=regression.diagnostics.verdict,
         formula=formula,
@@ -171,11 +171,6 @@ def stress(
 
 def is_saved_fit(given: object) -> bool:
     return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".nc")
-
-
-def _series(given: object) -> Columns:
-    """As on the command line, "book.xlsx#sheet" names a sheet."""
-    return read_columns(**companion(given, {})) if isinstance(given, str) else read_columns(given)
 
 
 def _of_fit(fitted: Fit, scenarios: Columns) -> DataFrame:

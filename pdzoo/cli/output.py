@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -17,10 +17,16 @@ from pdzoo.findings import (
     findings_in,
     from_records,
     notes_in,
+    plain_notes,
 )
 from pdzoo.progress import say
 from pdzoo.render.tables import Rows, layout, rows_of
 from pdzoo.units import prior_list
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from pdzoo.inference.result import Fit
 
 CHECKS_FAILED = 3
 
@@ -90,8 +96,9 @@ def show(
         raise typer.Exit(CHECKS_FAILED)
 
 
-def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
-    fields = table.attrs | {"notes": dict.fromkeys([*fit.notes, *table.attrs["notes"]])}
+def show_from_fit(table: "DataFrame", fit: "Fit", as_json: bool) -> None:
+    """Print an analysis's table under the model, the priors and the verdict of its fit."""
+    notes = notes_in([*plain_notes(fit.notes, fit.findings), *table.attrs["notes"]])
     show(
         rows_of(table),
         as_json,
@@ -102,5 +109,5 @@ def show_from_fit(table: Any, fit: Any, as_json: bool) -> None:
         ok=fit.diagnostics.ok,
         model=fit.model.name,
         priors=fit.priors,
-        **fields,
+        **table.attrs | {"notes": notes},
     )

@@ -5,8 +5,8 @@ import pdzoo
 if __name__ == "__main__":
     print("The data, macro series and scenarios are simulated.")
     table = pdzoo.stress(
-        pdzoo.read("simulated-bank", grades=["AA"]),
-        reference=pdzoo.read("simulated-bank", grades=["A", "BBB", "BB", "B"]),
+        "simulated-bank",
+        reference_grades=["A", "BBB", "BB", "B"],
         macro="simulated-macro",
         scenarios="simulated-scenarios",
         formula="gdp_growth + unemployment",

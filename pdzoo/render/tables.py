@@ -1,9 +1,12 @@
 """Rows of numbers as text, the same in the terminal and on the page."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdzoo.units import describes_a_rate, figure, percent
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Rows = list[dict[str, Any]]
 
@@ -45,7 +48,7 @@ def as_rates(rows: Rows) -> Rows:
     return [{k: Rate(v) if isinstance(v, float) else v for k, v in row.items()} for row in rows]
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
@@ -104,7 +107,7 @@ def own_column(name: str) -> str:
     return f"{name} "
 
 
-def grades_across(table: Any, key: str, value: str) -> Rows:
+def grades_across(table: "DataFrame", key: str, value: str) -> Rows:
     """A row for each `key`, and a column of rates for each grade."""
     return [
         {key: name}
@@ -113,5 +116,5 @@ def grades_across(table: Any, key: str, value: str) -> Rows:
     ]
 
 
-def rows_of(frame: Any) -> Rows:
+def rows_of(frame: "DataFrame") -> Rows:
     return frame.to_dict("records")

@@ -158,7 +158,7 @@ def calibrate(
     job = Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
     _check(job, methods)
     rows, skipped = [], {}
-    job.notes += [*portfolio.notes, *portfolio.order_warnings()]
+    job.notes += [*portfolio.notes, *portfolio.order_findings()]
     has_curves = methods != ["average"]
     if has_curves and len(portfolio.years) > 1:
         job.notes.append("The years are pooled, except where a method says otherwise.")

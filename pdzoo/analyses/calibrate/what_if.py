@@ -59,4 +59,4 @@ def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
         pd = implied_pd(n, k / np.maximum(n, 1), keep_zero)
         rows += [(name, *cells) for cells in zip(portfolio.grades, n, k, pd, strict=True)]
     table = DataFrame(rows, columns=["scenario", "grade", "obligors", "defaults", "pd"])
-    return annotated(table, [*portfolio.notes, INCONSISTENT])
+    return annotated(table, [*portfolio.notes, *portfolio.order_findings(), INCONSISTENT])

@@ -13,13 +13,11 @@ from pdzoo.analyses.capital.from_average import from_average
 from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
 from pdzoo.errors import InputError, require_between, require_within, unknown
 from pdzoo.files import PathLike
-from pdzoo.findings import Remark, annotated
+from pdzoo.findings import Remark, annotated, plain_notes
 from pdzoo.inference.posterior import Posterior, pd_draws, pd_rows
 from pdzoo.inference.result import Fit, as_fit
-from pdzoo.inference.trace import dims_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
-from pdzoo.models.table import is_ours
 from pdzoo.units import GivenRate, fraction, fractions, percent
 
 # The maturity adjustment has a pole at a PD of 2.93e-6, and turns the weight upwards well before
@@ -180,10 +178,6 @@ def capital(
             notes.append(_noise_note(fit, draws, quantile, final))
     notes += below_observed(fit.portfolio, table, floor)
     notes += raised_for_order(fit.portfolio.grades, summed, floor)
-    if is_ours(fit.model) and not averaged and dims_of(fit.trace, "factor") is None:
-        notes.append(
-            f"{fit.model.name} takes defaults as independent, so margin C may be too small."
-        )
     notes.append(class_note(asset_class, lgd, floor))
     if floored.min() < _LEAST_FOR_MATURITY:
         notes.append(
@@ -194,7 +188,9 @@ def capital(
         notes.append(
             "Above a PD of about 30% the formula's weight falls, as the loss becomes expected."
         )
-    return annotated(table, [*notes, *fit.findings, *fit.notes], **settings)
+    # The average's margin allows for good and bad years, even if the fit does not.
+    notes += [x for x in fit.findings if not (averaged and x.code == "independent-defaults")]
+    return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **settings)
 
 
 def _require_margins(
