@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from pdzoo.findings import Finding as Finding
     from pdzoo.inference.result import Fit as Fit
     from pdzoo.inference.result import load as load
+    from pdzoo.pipeline.fit import fit as fit
+    from pdzoo.pipeline.read import read as read
     from pdzoo.reporting import Report as Report
     from pdzoo.reporting import report as report
 
@@ -46,7 +48,7 @@ _HOMES = {
     "elicit": "analyses.elicit",
     "fit": "pipeline.fit",
     "load": "inference.result",
-    "read": "data",
+    "read": "pipeline.read",
     "report": "reporting",
     "what_if": "analyses.calibrate.what_if",
 }

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 
 _SWITCHES = {"cyclical", "keep-zero", "merge-notches", "pool", "summaries-only", "windows"}
 _LISTS = {
@@ -41,26 +42,26 @@ _COMMANDS = "backtest|calibrate|capital|compare|data|elicit|fit|forecast|report|
 _NUMBER = r"-?\d+(?:\.\d+)?"
 # In quotes, a figure, or a placeholder in capitals.
 _ANY_VALUE = r"""'[^']*'|"[^"]*"|-?\d+(?:[.-]\d+)*(?:%|bp)?|[A-Z]+(?:[-,][A-Z]+)*"""
-
-
-def _flag_pattern(name: str) -> str:
-    """The flag with any value, or values to choose from. A path is no flag, however it begins."""
-    flag = rf"--{name}(?![\w/\\=-]|\.\w|, line )"
-    if name in _SWITCHES:
-        return flag
-    return rf"{flag}(?: {_value_pattern(name)}(?: or {_value_pattern(name)})*)?"
+_END = r"(?![\w/\\=-]|\.\w|, line )"  # or it is the start of a file's name
 
 
 def _value_pattern(name: str) -> str:
-    return rf"(?:{_ANY_VALUE}|{_BARE_VALUES.get(name, _ANY_VALUE)})(?![\w-])"
+    bare = f"|{_BARE_VALUES[name]}" if name in _BARE_VALUES else ""
+    return rf"(?:{_ANY_VALUE}{bare})(?![\w-])"
 
 
-# The first two kinds of part hold a user's own text, and are matched only to be passed over.
-_PART = re.compile(
-    r"""(?<!\w)(?P<quote>['"`])(?:\\.|[^\\])*?(?P=quote)(?!\w)|choose from: .*"""
-    rf"|(?<!\ba )\bpdzoo (?P<command>{_COMMANDS})\b(?P<its_flag> --[a-z-]+)?"
-    rf"|(?<![^\s(])(?P<flag>{'|'.join(map(_flag_pattern, sorted(FLAGS)))})"
-)
+@cache
+def _parts() -> re.Pattern[str]:
+    """A command, or a flag with its values. A user's own text is matched to be passed over."""
+    flags = [f"(?:{'|'.join(_SWITCHES)}){_END}"]
+    for names in (*_BARE_VALUES, "|".join(FLAGS)):
+        value = _value_pattern(names)
+        flags.append(f"(?:{names}){_END}(?: {value}(?: or {value})*)?")
+    return re.compile(
+        r"""(?<!\w)(?P<quote>['"`])(?:\\.|[^\\])*?(?P=quote)(?!\w)|choose from: .*"""
+        rf"|(?<!\ba )\bpdzoo (?P<command>{_COMMANDS})\b(?P<its_flag> --[a-z-]+)?"
+        rf"|(?<![^\s(])(?P<flag>--(?:{'|'.join(flags)}))"
+    )
 
 
 def flag_of(keyword: str) -> str:
@@ -76,12 +77,12 @@ def keyword_of(flag: str) -> str:
 
 def flags_in(message: str) -> list[str]:
     """The flags that a message names, without their values."""
-    return [part["flag"].split()[0] for part in _PART.finditer(message) if part["flag"]]
+    return [part["flag"].split()[0] for part in _parts().finditer(message) if part["flag"]]
 
 
 def with_keywords(message: str) -> str:
     """`give --layout records` becomes `give layout="records"`, and `pdzoo fit` `pdzoo.fit`."""
-    return _PART.sub(_respelt, message)
+    return _parts().sub(_respelt, message)
 
 
 def _respelt(part: re.Match[str]) -> str:

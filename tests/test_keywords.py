@@ -138,6 +138,23 @@ def test_the_shell_is_told_of_flags(cli):
     cli("data", "moodys-ig", "--rate-unit", "bp").refuses("--rate-unit has no use")
     with pytest.raises(InputError, match="rate_unit has no use"):
         pdzoo.read("moodys-ig", rate_unit="bp")
+    cli("calibrate", "iqbal-ali", "--method", "qmm", "--keep-zero").refuses("--keep-zero applies")
+    with pytest.raises(InputError, match="keep_zero=True applies"):
+        pdzoo.calibrate("iqbal-ali", ["qmm"], keep_zero=True)
+
+
+def test_no_error_names_a_keyword_that_has_a_flag():
+    keywords = re.compile("|".join(rf"\b{keyword_of(name)}\b" for name in FLAGS if "-" in name))
+    found = [
+        f"{path}: {text}"
+        for path, tree in TREES.items()
+        for call in ast.walk(tree)
+        if isinstance(call, ast.Call)
+        and re.match("InputError|require_|fraction", getattr(call.func, "id", ""))
+        for text in texts_in(call)
+        if keywords.search(text)
+    ]
+    assert found == []
 
 
 def test_a_wrapped_error_keeps_its_flags_in_the_shell(cli):

@@ -89,7 +89,7 @@ def fit(
         **reading,
     )
     if isinstance(found, SegmentFits):
-        show_segments(found.records, found.kept, found.notes, out, as_json, priors=found.priors)
+        show_segments(found, out, as_json, priors=found.priors)
     else:
         _show_fit(found, out, as_json)
 

@@ -69,9 +69,7 @@ def report(
     )
     if not isinstance(found, reporting.Report):
         show_segments(
-            found.records,
-            found.kept,
-            found.notes,
+            found,
             out,
             as_json,
             shown=summary.shown_answer(summary.segment_answers(found.records)),

@@ -1,55 +1,45 @@
 """Printing the results of many segments."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from pdzoo.cli.output import show
 from pdzoo.display import printable
-from pdzoo.pipeline.remarks import in_brief, records_by_segment
+from pdzoo.findings import notes_in
+from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.progress import say
+from pdzoo.render.tables import Rows
+
+if TYPE_CHECKING:
+    from pdzoo.pipeline.segments.records import SegmentRun
 
 
 def show_segments(
-    records: list[Any],
-    kept: int,
-    notes: list[str],
-    out: Path | None,
-    as_json: bool,
-    shown: list[Any] | None = None,
-    **fields: Any,
+    run: "SegmentRun", out: Path | None, as_json: bool, shown: Rows | None = None, **fields: Any
 ) -> None:
     """`shown` are rows for people, in place of the summary."""
-    from pdzoo.pipeline.segments.records import (
-        prior_lines,
-        segment_findings,
-        segment_notes,
-        segment_remarks,
-        summary_rows,
-    )
+    from pdzoo.pipeline.segments.records import prior_lines, segment_remarks, summary_rows
 
+    records, errors = run.records, run.errors
     rows = summary_rows(records, with_folder=out is not None)
-    failed = [record for record in records if "error" in record]
-    resumed = []
-    if kept:
-        resumed.append(f"{kept} of {len(records)} segments were finished already, and are kept.")
-    # A segment's error outranks failed checks, and has its own exit code below.
-    ok = bool(failed) or all(record["ok"] for record in records)
+    resumed = f"{run.kept} of {len(records)} segments were finished already, and are kept."
+    of_the_book = [*run.notes, resumed] if run.kept else run.notes
     show(
         rows,
         as_json,
         above=prior_lines(records),
         shown=[{k: row[k] for k in row if k not in ("message", "folder")} for row in shown or rows],
         below=[f"Written to: {out}"] if out else [],
-        notes=[*notes, *resumed, *segment_notes(records, notes)],
-        findings=records_by_segment(segment_findings(records)),
-        remarks=[*notes, *resumed, *in_brief(segment_remarks(records, notes))],
-        ok=ok,
-        kept=kept,
+        notes=notes_in([*of_the_book, *in_full(segment_remarks(records, run.notes))]),
+        findings=records_by_segment(run.findings),
+        remarks=[*of_the_book, *run.remarks()],
+        ok=run.ok or bool(errors),  # an error outranks failed checks, and has its own exit code
+        kept=run.kept,
         **fields,
     )
-    for record in failed:
-        say(printable(f"error: segment {record['segment']}: {record['error']}"))
-    if failed:
+    for name, error in errors.items():
+        say(printable(f"error: segment {name}: {error.with_flags}"))
+    if errors:
         raise typer.Exit(2)

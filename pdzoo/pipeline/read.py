@@ -119,23 +119,23 @@ def read(
     Examples
     --------
     >>> import pdzoo
-    >>> portfolio = pdzoo.read("sp-2016-2017", grades=["BB", "B"], year=2016)
+    >>> portfolio = pdzoo.read("sp-2016-2017", grades=["B", "CCC"], year=2016)
     >>> portfolio.describe()
-    '1 year (2016), 2 grades, 2,695 obligor-years, 85 defaults'
+    '1 year (2016), 2 grades, 1,554 obligor-years, 63 defaults'
     >>> portfolio.notes
-    ('Grades used: only BB, B.', 'Years used: only 2016.')
+    ('Grades used: only B, CCC.', 'Years used: only 2016.')
 
     A table with names of its own:
 
     >>> frame = portfolio.to_frame().rename(columns={"defaults": "Bad"})
     >>> pdzoo.read(frame, columns={"defaults": "Bad"}).defaults
-    (60, 25)
+    (25, 38)
 
     A table of several portfolios:
 
     >>> desks = pdzoo.read(portfolio.to_frame().assign(desk=["East", "West"]), by="desk")
     >>> desks["West"].defaults
-    (25,)
+    (38,)
     """
     reading: dict[str, Any] = settings | {"grades": grades, "year": year, "years": years}
     reading |= {"merge_notches": merge_notches, "pool": pool}

@@ -12,8 +12,7 @@ from pdzoo.pipeline.config import FILES, Config, repeat_command, require_replace
 from pdzoo.pipeline.inputs import Inputs, is_copy, with_copies
 from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.pipeline.result import CHECK_COLUMNS, ReportData, details_of
-from pdzoo.pipeline.segments.earlier import segment_files, unlisted_files
-from pdzoo.pipeline.segments.folder import UNFINISHED_TEXT
+from pdzoo.pipeline.segments.folder import UNFINISHED_TEXT, segment_files, unlisted_files
 from pdzoo.pipeline.segments.records import (
     Record,
     folder_name,

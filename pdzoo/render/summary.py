@@ -6,7 +6,7 @@ from typing import Any
 from pdzoo.display import aligned
 from pdzoo.pipeline.answer import ANSWER_COLUMNS
 from pdzoo.pipeline.result import ReportData, details_of
-from pdzoo.pipeline.segments.records import Record, priors_by_model
+from pdzoo.pipeline.segments.records import Record, priors_by_model, status_of
 from pdzoo.render.calibration import bridge_summary
 from pdzoo.render.first_page import shown_answer
 from pdzoo.render.fits import headline
@@ -60,10 +60,9 @@ def segment_answers(records: list[Record]) -> Rows:
     """Each segment's rows of the answer. One that could not be run has a single empty row."""
     rows = []
     for record in records:
-        status = "error" if "error" in record else "ok" if record["ok"] else "not sound"
         first = {"segment": record["segment"], "model": record.get("model")}
         answer = record.get("answer", [dict.fromkeys(ANSWER_COLUMNS)])
-        rows += [first | row | {"status": status} for row in answer]
+        rows += [first | row | {"status": status_of(record)} for row in answer]
     return rows
 
 

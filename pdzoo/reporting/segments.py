@@ -1,6 +1,5 @@
 """A report for each segment of a book: the job, and what a caller gets of its records."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -8,36 +7,34 @@ from typing import Any
 
 from pandas import DataFrame
 
-from pdzoo import display
 from pdzoo.data import Portfolio
-from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike
-from pdzoo.findings import Finding, Remark, as_records, findings_in, notes_in, warn_of_serious
+from pdzoo.findings import Finding, as_records, findings_in
 from pdzoo.inference.posterior import pd_rows
 from pdzoo.models.table import as_model
 from pdzoo.pipeline.answer import ANSWER_COLUMNS
 from pdzoo.pipeline.config import FILES, Config
 from pdzoo.pipeline.inputs import Inputs, for_segment, read_by_segment
-from pdzoo.pipeline.remarks import in_brief, segment_list
 from pdzoo.pipeline.result import CHECK_COLUMNS
 from pdzoo.pipeline.run import run_report
 from pdzoo.pipeline.segments import run_segments
 from pdzoo.pipeline.segments.fits import Packed
 from pdzoo.pipeline.segments.folder import BookFolder
-from pdzoo.pipeline.segments.records import Record, segment_findings, segment_remarks
+from pdzoo.pipeline.segments.records import (
+    Record,
+    Rows,
+    SegmentRun,
+    segment_findings,
+)
 from pdzoo.render.folder import require_free, write_index, write_segment
 from pdzoo.render.summary import segment_answers, segment_checks, segments_at_a_glance
 from pdzoo.render.tables import rows_of
-from pdzoo.units import counted
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class SegmentReports:
+@dataclass(eq=False, repr=False)
+class SegmentReports(SegmentRun):
     """Each segment's final PDs, checks and findings. Its fits are only in its folder."""
 
-    records: list[Record]
-    kept: int  # how many segments an earlier run in the folder had finished
-    notes: list[str]  # on the whole book
     _run: Callable[[Path | None], tuple[list[Record], int]]
 
     @property
@@ -50,49 +47,12 @@ class SegmentReports:
     def checks(self) -> DataFrame:
         return DataFrame(segment_checks(self.records), columns=["segment", *CHECK_COLUMNS])
 
-    @property
-    def findings(self) -> dict[str, list[Finding]]:
-        return segment_findings([record for record in self.records if "error" not in record])
-
-    @property
-    def errors(self) -> dict[str, InputError]:
-        """By segment, why it could not be run."""
-        return {x["segment"]: InputError(x["error"]) for x in self.records if "error" in x}
-
-    @property
-    def ok(self) -> bool:
-        return all(record.get("ok", False) for record in self.records)
-
     def save(self, folder: PathLike) -> None:
         """Run the segments again into a folder, since their fits were not held in memory."""
         self._run(Path(folder))
 
-    def warn(self) -> None:
-        """Of the serious findings and the failures, at the line that called `pdzoo.report`."""
-        warn_of_serious(findings_in(self._remarks()), stacklevel=3)
-        for failure in self._failures():
-            warnings.warn(failure, DiagnosticsWarning, stacklevel=3)
-
-    def _remarks(self) -> list[Remark]:
-        return [*self.notes, *in_brief(segment_remarks(self.records, self.notes))]
-
-    def _failures(self) -> list[str]:
-        if not (errors := self.errors):
-            return []
-        name, names = next(iter(errors)), segment_list(list(errors))
-        return [f"There is no report for {names}; see `errors`. Segment {name}: {errors[name]}"]
-
-    def _shown(self) -> tuple[str, list[str], list[list[str]], list[str], list[Finding]]:
-        done, remarks = len(self.records) - len(self.errors), self._remarks()
-        title = f"<Reports: {done:,} of {counted(len(self.records), 'segment')}>"
-        table = segments_at_a_glance(self.records)
-        return title, self._failures(), table, notes_in(remarks), findings_in(remarks)
-
-    def __repr__(self) -> str:
-        return display.as_text(*self._shown())
-
-    def _repr_html_(self) -> str:
-        return display.as_html(*self._shown())
+    def _at_a_glance(self) -> tuple[str, list[list[str]]]:
+        return "Reports", segments_at_a_glance(self.records)
 
 
 def report_by_segment(
@@ -173,5 +133,5 @@ def report_job(segment: Portfolio, seed: int, settings: Mapping[str, Any], folde
     }
 
 
-def _for_json(table: DataFrame) -> list[Record]:
+def _for_json(table: DataFrame) -> Rows:
     return rows_of(table.astype(object).where(table.notna(), None))

@@ -159,8 +159,12 @@ def test_capital_takes_a_path_and_texts(tmp_path):
 
 def test_calibrate_takes_texts():
     assert_same(
-        pdzoo.calibrate("zero-default", "pluto-tasche", confidence="75%,90%", rho="5%", target="2bp"),
-        pdzoo.calibrate("zero-default", ["pluto-tasche"], confidence=[0.75, 0.9], rho=0.05, target=2e-4),
+        pdzoo.calibrate(
+            "zero-default", "pluto-tasche", confidence="75%,90%", rho="5%", target="2bp"
+        ),
+        pdzoo.calibrate(
+            "zero-default", ["pluto-tasche"], confidence=[0.75, 0.9], rho=0.05, target=2e-4
+        ),
     )
 
 

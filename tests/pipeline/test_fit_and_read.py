@@ -166,7 +166,7 @@ def test_a_fit_never_takes_the_draws_of_a_later_run(cli):
 
 
 def test_a_failed_segment_is_not_lost():
-    with pytest.warns(DiagnosticsWarning, match="no fit for two.*999 defaults") as caught:
+    with pytest.warns(DiagnosticsWarning, match="no result for two.*999 defaults") as caught:
         fits = pdzoo.fit("binomial", SPOILT, by="desk", **QUICK)
     assert {warning.filename for warning in caught} == {__file__}
     assert (list(fits), list(fits.errors), "two" in fits) == (["none"], ["two"], False)

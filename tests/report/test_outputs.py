@@ -113,11 +113,11 @@ def test_without_findings_their_sheet_still_has_its_columns(cli):
 @pytest.mark.slow
 def test_by_segment_too(cli):
     Path("book.csv").write_text("desk,year,n,d\na,2020,900,9\nb,2020,100,0\nc,2020,1,2")
-    with pytest.warns(pdzoo.DiagnosticsWarning, match="no report for c"):
+    with pytest.warns(pdzoo.DiagnosticsWarning, match="no result for c"):
         reports = pdzoo.report("book.csv", by="desk", model="binomial", **QUICK)
     assert not Path("report").exists() and not reports.ok and list(reports.errors) == ["c"]
     assert reports.answer["status"].tolist() == ["ok", "ok", "error"]
-    assert "no report for c" in repr(reports) and "no-defaults" in reports._repr_html_()
+    assert "no result for c" in repr(reports) and "no-defaults" in reports._repr_html_()
     finals = reports.answer["final_pd"].tolist()[:2]
     findings = {(name, x.code) for name, found in reports.findings.items() for x in found}
     assert ("b", "no-defaults") in findings and ("a", "no-defaults") not in findings

@@ -14,6 +14,7 @@ from pdzoo.analyses.calibrate.methods import CURVES, Job
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import annotated, notes_in
+from pdzoo.keywords import flag_of
 from pdzoo.maths import Array
 from pdzoo.units import GivenRate, fraction, fractions, percent
 
@@ -212,12 +213,12 @@ def _check_unused(job: Job, methods: list[str]) -> None:
     for name, wanted in users.items():
         if set(wanted) & set(methods):
             continue
-        value, rule = getattr(job, name), f"{name} applies only to {', '.join(wanted)}"
+        value, rule = getattr(job, name), f"applies only to {', '.join(wanted)}"
         if name in ("rho", "tau") and value == 0:
             # The other methods assume no correlation, so their answer is the one asked for.
-            job.notes.append(f"{rule}, so {name} 0 changes nothing here.")
+            job.notes.append(f"{name} {rule}, so {name} 0 changes nothing here.")
         elif value:
-            raise InputError(f"{rule}; omit it")
+            raise InputError(f"{flag_of(name)} {rule}; omit it")
 
 
 def _check_totals(job: Job, methods: list[str]) -> None:

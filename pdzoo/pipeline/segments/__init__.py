@@ -43,7 +43,7 @@ class _Task:
 
 def _run(task: _Task) -> tuple[Record, dict[str, bytes]]:
     """Files travel back as bytes, since a cluster's workers need not share a disk."""
-    record = {"segment": task.name, "seed": task.seed, "fingerprint": task.fingerprint}
+    record: Record = {"segment": task.name, "seed": task.seed, "fingerprint": task.fingerprint}
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", DiagnosticsWarning)
         try:
@@ -70,7 +70,8 @@ def run_segments(
     progress: bool = True,
 ) -> tuple[list[Record], int]:
     """A record per segment, sorted by name; and how many were kept from an earlier run in `out`."""
-    records, tasks, kept = {}, [], 0
+    records: dict[str, Record] = {}
+    tasks, kept = [], 0
     shared = digest(__version__, _RECORD_FORMAT, job.__name__, settings)
     for name, portfolio in segments.items():
         if isinstance(portfolio, InputError):

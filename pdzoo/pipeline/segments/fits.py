@@ -9,26 +9,24 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdzoo import display
 from pdzoo.data import Portfolio
 from pdzoo.errors import DiagnosticsWarning, InputError
-from pdzoo.findings import Remark, as_records, findings_in, from_records, notes_in, warn_of_serious
+from pdzoo.findings import as_records, from_records
 from pdzoo.folders.names import fit_file
 from pdzoo.inference.diagnostics import Diagnostics
 from pdzoo.inference.engines import PreparedFit, prepare_fit
 from pdzoo.inference.result import Fit, load
 from pdzoo.models import Model
 from pdzoo.models.table import describe_model, is_ours
-from pdzoo.pipeline.remarks import in_brief, segment_list
 from pdzoo.pipeline.segments.folder import BookFolder
 from pdzoo.pipeline.segments.records import (
     Record,
+    SegmentRun,
     folder_name,
     priors_by_model,
-    segment_remarks,
     summary_rows,
 )
-from pdzoo.units import counted, parameter_texts
+from pdzoo.units import parameter_texts
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -84,12 +82,12 @@ def fit_job(portfolio: Portfolio, seed: int, settings: Mapping[str, Any], folder
         "notes": found.notes,
         "findings": as_records(found.findings),
         "priors": {found.model.name: found.priors},
-        "diagnostics": asdict(found.diagnostics),
-        "fit": {name: getattr(found, name) for name in _AS_THEY_ARE},
+        "fit": {name: getattr(found, name) for name in _AS_THEY_ARE}
+        | {"diagnostics": asdict(found.diagnostics)},
     }
 
 
-class SegmentFits(Mapping[str, Fit]):
+class SegmentFits(SegmentRun, Mapping[str, Fit]):
     """Each segment's Fit by its name. One that could not be fitted is in `errors` instead.
 
     Only summaries are held, so that a thousand segments take little memory. A fit's draws are read
@@ -105,8 +103,7 @@ class SegmentFits(Mapping[str, Fit]):
         settings: Mapping[str, Any],
         book: BookFolder | None,
     ) -> None:
-        self.records, self.kept, self.notes = records, kept, notes
-        self.errors = {x["segment"]: InputError(x["error"]) for x in records if "error" in x}
+        super().__init__(records, kept, notes)
         self._done = {x["segment"]: x for x in records if "error" not in x}
         self._segments, self._settings = segments, settings
         self._folder = book.path.absolute() if book and settings["save"] else None
@@ -138,44 +135,17 @@ class SegmentFits(Mapping[str, Fit]):
 
         return DataFrame(summary_rows(self.records, with_folder=False)).drop(columns="folder")
 
-    def warn(self) -> None:
-        """Of the serious findings and the failures, at the line that called `pdzoo.fit`."""
-        warn_of_serious(findings_in(self._remarks()), stacklevel=3)
-        if self.errors:
-            warnings.warn(self._failures(), DiagnosticsWarning, stacklevel=3)
-
-    def _remarks(self) -> list[Remark]:
-        return [*self.notes, *in_brief(segment_remarks(self.records, self.notes))]
-
-    def _failures(self) -> str:
-        name, error = next(iter(self.errors.items()))
-        names = segment_list(list(self.errors))
-        return f"There is no fit for {names}; see `errors`. Segment {name}: {error}"
-
-    def _shown(self) -> tuple[Any, ...]:
+    def _at_a_glance(self) -> tuple[str, list[list[str]]]:
         rows = summary_rows(self.records, with_folder=False)
         cells = [parameter_texts(row | {"message": None}) for row in rows[:_MOST_ROWS_SHOWN]]
         header = [name for name in rows[0] if any(name in row for row in cells)]
         table = [header, *([row.get(name, "") for name in header] for row in cells)]
         if len(rows) > len(cells):
             table.append(["..."] * len(header))
-        model, remarks = self._settings["packed"].model, self._remarks()
-        return (
-            f"<Fits of {model.name}: {len(self):,} of {counted(len(self.records), 'segment')}>",
-            [self._failures()] if self.errors else [],
-            table,
-            notes_in(remarks),
-            findings_in(remarks),
-        )
-
-    def __repr__(self) -> str:
-        return display.as_text(*self._shown())
-
-    def _repr_html_(self) -> str:
-        return display.as_html(*self._shown())
+        return f"Fits of {self._settings['packed'].model.name}", table
 
     def _fit(self, name: str) -> Fit:
-        if name in self.errors:
+        if name not in self._done:
             raise InputError(f"segment {name}: {self.errors[name].with_flags}")
         record, portfolio = self._done[name], self._segments[name]
         assert isinstance(portfolio, Portfolio)
@@ -185,11 +155,11 @@ class SegmentFits(Mapping[str, Fit]):
             portfolio=prepared.portfolio,
             seed=record["seed"],
             rows=record["rows"],
-            diagnostics=Diagnostics(**record["diagnostics"]),
             make_trace=lambda: self._trace(record, prepared),
             notes=record["notes"],
             findings=from_records(record["findings"]),
-            **record["fit"],
+            diagnostics=Diagnostics(**record["fit"]["diagnostics"]),
+            **{field: record["fit"][field] for field in _AS_THEY_ARE},
         )
 
     def _trace(self, record: Record, prepared: PreparedFit) -> "DataTree":

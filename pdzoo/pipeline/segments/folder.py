@@ -1,15 +1,24 @@
-"""The folder of a run by segment: a subfolder for each, and a summary of them all."""
+"""The folder of a run by segment, and the files that earlier runs have left in a folder."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pdzoo.data.writer import write_csv
 from pdzoo.errors import InputError
 from pdzoo.files import write_text
-from pdzoo.folders import is_whole, mend, replacing_files, require_unblocked
-from pdzoo.folders.names import SEGMENT_RECORD, SUMMARY, UNFINISHED
-from pdzoo.pipeline.segments.earlier import segment_files, segment_record, unlisted_files
+from pdzoo.folders import checksums, is_whole, mend, replacing_files, require_unblocked
+from pdzoo.folders.names import (
+    CONFIG,
+    CONFIG_HEADER,
+    PAGE,
+    SEGMENT_RECORD,
+    SUMMARY,
+    UNFINISHED,
+    WORKBOOK,
+)
+from pdzoo.models.table import MODELS
 from pdzoo.pipeline.segments.records import Record, folder_name, summary_rows
 
 UNFINISHED_TEXT = (
@@ -35,7 +44,7 @@ class BookFolder:
         """The record of an earlier run of the same task, if its files are whole."""
         folder = self.path / folder_name(segment)
         mend(folder)
-        record = segment_record(folder)
+        record = _segment_record(folder)
         if record and record.get("fingerprint") == fingerprint and is_whole(folder):
             return record
         return None
@@ -78,3 +87,53 @@ class BookFolder:
             write_csv(summary_rows(records, with_folder=True), new / SUMMARY)
             if self._write_index:
                 self._write_index(records, new)
+
+
+def _segment_record(folder: Path) -> Record | None:
+    """None unless pdzoo made this folder for a segment."""
+    try:
+        record = json.loads((folder / SEGMENT_RECORD).read_text("utf-8"))
+        return record if folder_name(record["segment"]) == folder.name else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _segment_folders(folder: Path) -> list[Path]:
+    named = folder.glob("*-" + "[0-9a-f]" * 10)
+    return sorted(path for path in named if path.is_dir() and not path.is_symlink())
+
+
+def _existing(folder: Path, names: Collection[str]) -> list[Path]:
+    return sorted(path for path in folder.glob("*") if path.name in names and path.is_file())
+
+
+def segment_files(folder: Path, but: Collection[str] = ()) -> list[Path]:
+    """pdzoo's files in the folders of all segments `but` those named."""
+    current, files = {folder_name(name) for name in but}, []
+    for segment in _segment_folders(folder):
+        if segment.name not in current:
+            mend(segment)
+            if _segment_record(segment):
+                listed = [*checksums.listed(segment), checksums.FILE_NAME]
+                files += [*_existing(segment, listed), *unlisted_files(segment)]
+    return files
+
+
+def unlisted_files(folder: Path) -> list[Path]:
+    """Version 0.1.0 kept no list, so its files are known by their names alone."""
+    mend(folder)
+    if checksums.listed(folder):
+        return []
+    fits = [f"{name}.nc" for name in MODELS]
+    if record := _segment_record(folder):
+        return _existing(folder, [SEGMENT_RECORD, *record.get("files", ()), *fits])
+    names = [SUMMARY] if any(map(_segment_record, _segment_folders(folder))) else []
+    try:
+        config = (folder / CONFIG).read_text("utf-8", "replace")
+    except OSError:
+        config = ""
+    if config.startswith(CONFIG_HEADER):
+        functions = re.findall(r'\.py:(\w+)"', config)
+        own_fits = [f"{prefix}{name}.nc" for name in functions for prefix in ("", "own-")]
+        names += [PAGE, WORKBOOK, CONFIG, *fits, *own_fits]
+    return _existing(folder, names)
