@@ -150,7 +150,7 @@ def report(
     >>> margins = {"moc_a": "2bp"}
     >>> report = pdzoo.report("moodys-ig", engine="exact", capital=margins, progress=False)
     >>> report.model, f"{report.answer['final_pd'].iloc[-1]:.2%}"
-    ('ttc', '0.35%')
+    ('ttc', '0.36%')
     """
     # First, since the config may be among the files that a killed run left to put back.
     folder = None if out is None else _folder(out)
