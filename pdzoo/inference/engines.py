@@ -22,12 +22,12 @@ from pdzoo.inference.nuts.sampler import CHAINS
 from pdzoo.inference.posterior import require_pd_variable
 from pdzoo.inference.profile import maximise
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import engines_of, has_fast_route, route_for
+from pdzoo.inference.routes import engines_of, route_for
 from pdzoo.inference.routes.route import Route
 from pdzoo.inference.trace import build_trace
 from pdzoo.maths import Array
 from pdzoo.models import Model
-from pdzoo.models.table import as_model
+from pdzoo.models.table import as_model, is_ours
 
 ENGINES = ("nuts", "exact", "mle")
 
@@ -148,7 +148,7 @@ def check_settings(model: Model, engine: str, seed: int, draws: int) -> None:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     if engine not in (engines := engines_of(model)):
-        why = "" if has_fast_route(model) else ", which is written for our own equations"
+        why = "" if is_ours(model) else ", which is written for our own equations"
         raise InputError(f"{model.name} has no engine {engine}{why}; use {' or '.join(engines)}")
     require_whole("the seed", seed, 0, 2**63 - 1)
     require_whole("the number of draws", draws, 10, 100_000)

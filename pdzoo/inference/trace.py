@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdzoo.errors import DiagnosticsWarning
-from pdzoo.inference.nuts.sampler import CHAINS, Draws
+from pdzoo.inference.nuts.sampler import CHAINS
+from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.route import Route
 from pdzoo.maths import Array
 from pdzoo.models.base import CELLS

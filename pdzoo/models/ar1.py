@@ -3,9 +3,40 @@ from typing import ClassVar
 
 from pdzoo.data import Portfolio
 from pdzoo.findings import Remark
-from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO, DEFAULT_TAU, Counts, Model
+from pdzoo.models.base import DEFAULT_PD, Counts, Model
 from pdzoo.models.checks import require_survivors
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.parts.curve import OnePD
+import numpy as np
+from pdzoo.maths import Array
+from pdzoo.models.parts import Draws
 from pdzoo.priors import Prior
+
+
+@dataclass(frozen=True)
+class UnitInnovations(AR1Cycle):
+    """Jacobs and Kiefer's cycle. The trace's factor has the variance 1 / (1 - tau^2)."""
+
+    def _sd(self, draws: Draws) -> Array:
+        return np.maximum(1 - draws["tau"] ** 2, 1e-16) ** -0.5
+
+    def loading(self, draws: Draws) -> Array:
+        return super().loading(draws) * self._sd(draws)
+
+    def factor(self, draws: Draws) -> Array:
+        return super().factor(draws) / self._sd(draws)
+
+    def describe(self) -> Description:
+        scaling = Equations(
+            "In Jacobs and Kiefer's form the factor is scaled up until its innovations have unit "
+            "variance, so their theta is not the long-run PD.",
+            [
+                "factor[t] = unit_factor[t] / sqrt(1 - tau**2)",
+                "pd = Phi(Phi_inverse(theta) / sqrt(1 - rho + rho / (1 - tau**2)))",
+            ],
+        )
+        return Description([persisting_factor("unit_factor"), scaling]) + self.describe_priors()
 
 
 @dataclass(frozen=True)
@@ -36,9 +67,10 @@ class AR1(Model):
     """
 
     name: ClassVar[str] = "ar1"
+    origin: ClassVar[str] = "Kruger's model, and Jacobs and Kiefer's Model III"
     pd: Prior = DEFAULT_PD
-    rho: Prior = DEFAULT_RHO
-    tau: Prior = DEFAULT_TAU
+    rho: Prior = PAPERS_RHO
+    tau: Prior = PAPERS_TAU
     unit_innovation: bool = False
 
     def define(self, data: Counts) -> None:
@@ -83,3 +115,15 @@ class AR1(Model):
                 "With unit innovations the prior for pd applies to theta; pd is the long-run PD."
             )
         return cautions
+
+    def cycle_of(self, portfolio: Portfolio) -> AR1Cycle:
+        return (UnitInnovations if self.unit_innovation else AR1Cycle)(self.rho, self.tau)
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        limit = (
+            "With tau near 1 the whole history may be one long good spell, so the PD has a long "
+            "upper tail, and its mean lies well above its median."
+        )
+        defaults = describe_defaults(graded=False, pd=self.variable_of("pd", portfolio))
+        parts = OnePD(self.pd).describe() + self.cycle_of(portfolio).describe()
+        return defaults + parts + Description(limits=[limit])

@@ -9,14 +9,17 @@ from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
+from pdzoo.maths import Array, Tensor
 from pdzoo.models.checks import checked_field, holds_prior, require_years
+from pdzoo.models.description import Description, Variation, other_priors
+from pdzoo.models.parts.cycle import Cycle
 from pdzoo.priors import Beta, Jeffreys, Prior, Uniform
 from pdzoo.units import prior_list, year_list
 
 if TYPE_CHECKING:
     import pymc as pm
 
-DEFAULT_PD, DEFAULT_RHO, DEFAULT_TAU = Jeffreys(), Beta(12.6, 50.4), Uniform(0, 1)
+DEFAULT_PD = Jeffreys()
 CELLS = ("year", "grade")
 
 
@@ -24,8 +27,8 @@ CELLS = ("year", "grade")
 class Counts:
     """By calendar year, and by grade too for a graded model. A missing year has no obligors."""
 
-    obligors: Any
-    defaults: Any
+    obligors: Array
+    defaults: Array
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class Model:
     >>> from dataclasses import dataclass
     >>> import pymc as pm
     >>> from pdzoo.models import Model
-    >>> from pdzoo.priors import Beta, Prior
+    >>> from pdzoo.models.description import Description, Variation, other_priors
+from pdzoo.models.parts.cycle import Cycle
+from pdzoo.priors import Beta, Prior
     >>> @dataclass(frozen=True)
     ... class Independent(Model):
     ...     pd: Prior = Beta(1, 400)
@@ -52,6 +57,7 @@ class Model:
     """
 
     name: ClassVar[str] = "model"
+    origin: ClassVar[str] = "pdzoo's own"  # for the report: "The model NAME is ..."
     by_grade: ClassVar[bool] = False
     takes_totals: ClassVar[bool] = False  # whether counts summed over several years will do
     gives_pd: ClassVar[bool] = True  # whether it estimates a long-run PD
@@ -145,6 +151,18 @@ class Model:
             )
         return remarks
 
+    def cycle_of(self, portfolio: Portfolio) -> Cycle | None:
+        """How its years differ and go on; None if it does not predict a history of defaults."""
+        return None
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        """Its method, for the report."""
+        return Description()
+
+    def variations(self, portfolio: Portfolio) -> list[Variation]:
+        """What sensitivity tries, one at a time."""
+        return [x for field, prior in self.priors.items() for x in other_priors(field, prior)]
+
     @property
     def borrows(self) -> tuple[str, ...]:
         """The options, of reference and macro, from which its curve or its cycle learns."""
@@ -224,13 +242,13 @@ def option_texts(model: Model) -> dict[str, str]:
     }
 
 
-def counts_of(portfolio: Portfolio) -> tuple[Any, Any]:
+def counts_of(portfolio: Portfolio) -> tuple[Array, Array]:
     """Obligors and defaults by calendar year; with grades, by year and grade."""
     obligors, defaults = portfolio.counts()
     return (obligors, defaults) if portfolio.grades else (obligors[:, 0], defaults[:, 0])
 
 
-def observe_constant_rate(rate: Any, data: Any, dims: Any) -> None:
+def observe_constant_rate(rate: Tensor, data: Counts, dims: str | tuple[str, ...]) -> None:
     """defaults ~ Binomial(obligors, rate), with the same rate in every year."""
     import pymc as pm
 

@@ -4,6 +4,9 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_survivors
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.parts.curve import OnePD
 from pdzoo.priors import Prior
 
 
@@ -27,6 +30,7 @@ class Binomial(Model):
     """
 
     name: ClassVar[str] = "binomial"
+    origin: ClassVar[str] = "Jacobs and Kiefer's Model I"
     takes_totals: ClassVar[bool] = True
     pd: Prior = DEFAULT_PD
 
@@ -36,3 +40,9 @@ class Binomial(Model):
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         require_survivors(self.pd, portfolio, [None])
         return super().prepare(portfolio)
+
+    def cycle_of(self, portfolio: Portfolio) -> NoCycle:
+        return NoCycle()
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        return NoCycle().describe_defaults(graded=False) + OnePD(self.pd).describe()

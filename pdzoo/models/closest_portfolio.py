@@ -8,11 +8,17 @@ from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, beta
 from pdzoo.models.base import DEFAULT_PD, Counts, Model, counts_of, observe_constant_rate
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
 from pdzoo.priors import Fixed, Prior, ProbitNormal
 
 # The dispersion is a default correlation; this puts 90% between 0.0001 and 0.04.
 _DISPERSION = ProbitNormal(0.003, 0.6)
 _FITS = {"ml": beta.fit_maximum_likelihood, "moments": beta.fit_moments}
+_LIKENESS = Description(
+    assumptions=["The portfolio is as like the reference as the reference's years are alike."],
+    limits=["With few defaults of its own, the PD is mostly the reference's."],
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,7 @@ class ClosestPortfolio(Model):
     """
 
     name: ClassVar[str] = "closest-portfolio"
+    origin: ClassVar[str] = "Surzhko's method"
     takes_totals: ClassVar[bool] = True
     reference: Any = None
     reference_pd: Prior = DEFAULT_PD
@@ -151,3 +158,35 @@ class ClosestPortfolio(Model):
         if sum(portfolio.defaults) / sum(portfolio.obligors) > self._rates.mean():
             cautions.append("The reference is the safer portfolio, so borrowing lowers the PD.")
         return super().cautions(portfolio) + cautions
+
+    def cycle_of(self, portfolio: Portfolio) -> NoCycle:
+        return NoCycle()
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        return NoCycle().describe_defaults(graded=False) + self._describe_prior() + _LIKENESS
+
+    def _describe_prior(self) -> Description:
+        borrowed = "The PD is one more draw from the distribution of the reference's yearly rates."
+        if self.form != "full":
+            how = "maximum likelihood" if self.form == "ml" else "moments"
+            borrowed += (
+                f" Its a and b are fitted to those rates by {how}, after raising them to the option "
+                "floor, and are taken as known."
+            )
+            source = "Surzhko's plug-in, fitted to the reference's yearly rates."
+            return Description(
+                [Equations(borrowed, ["pd ~ Beta(a, b)"])],
+                sources={"floor": f"{OURS} It reproduces Surzhko's simulation."},
+                built_in=[BuiltInPrior("pd", self.prior_texts()["pd"], source)],
+            )
+        formulas = [
+            "a = reference_pd * (1 / dispersion - 1)",
+            "b = (1 - reference_pd) * (1 / dispersion - 1)",
+            "reference_defaults[t] ~ BetaBinomial(reference_obligors[t], a, b)",
+        ]
+        learnt = Equations("That distribution is learnt from its counts.", formulas)
+        vague = f"{OURS} It is a default correlation, and is left vague."
+        return Description(
+            [Equations(borrowed, ["pd ~ Beta(a, b)"]), learnt],
+            sources={"reference_pd": JEFFREYS, "dispersion": vague},
+        )

@@ -6,6 +6,8 @@ from pdzoo.findings import Remark
 from pdzoo.maths.convolution import INCONSISTENT, increments
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
 from pdzoo.priors import Prior
 
 
@@ -32,6 +34,7 @@ class Convolution(Model):
     """
 
     name: ClassVar[str] = "convolution"
+    origin: ClassVar[str] = "Iqbal and Ali's calculation, with priors on the default rates"
     by_grade: ClassVar[bool] = True
     takes_totals: ClassVar[bool] = True
     rate: Prior = DEFAULT_PD
@@ -57,3 +60,20 @@ class Convolution(Model):
 
     def cautions(self, portfolio: Portfolio) -> list[Remark]:
         return [*super().cautions(portfolio), INCONSISTENT]
+
+    def cycle_of(self, portfolio: Portfolio) -> NoCycle:
+        return NoCycle("rate")
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        at_zero = "" if self.keep_zero else ", with its mass at 0 set to zero"
+        calculation = Equations(
+            "Each PD adds an increment to that of the grade before. A grade expects d of all the D "
+            "defaults at these rates. Its increment is the mass at d of a sum of Poisson(rate) "
+            f"terms, each of them Binomial(D, d / D){at_zero}.",
+            ["pd[g] = pd[g - 1] + increment[g]"],
+        )
+        return self.cycle_of(portfolio).describe_defaults(graded=True) + Description(
+            [calculation],
+            sources={"rate": JEFFREYS},
+            limits=["The PDs are not estimates of the grades' default rates."],
+        )

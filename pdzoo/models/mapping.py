@@ -92,3 +92,28 @@ def grade_of_pool(
         return dict(mapping) if mapping else None
     alone = Portfolio([1], [1], [0], [grade])
     return {WHOLE_POOL: (matched_grades(alone, reference, mapping) or [None])[0]}
+
+
+def mapping_notes(
+    portfolio: Portfolio, reference: Portfolio, mapping: Mapping[str, str | None] | None
+) -> list[str]:
+    """Which grade stands for which, in words."""
+    matches = matched_grades(portfolio, reference, mapping)
+    if matches is None:
+        remedy = ""
+        if reference.grades and not portfolio.grades:
+            remedy = " If the pool stands for one of its grades, add --option mapping=GRADE."
+        return [f"No grade is matched, so the reference informs the cycle and not the PD.{remedy}"]
+    if not portfolio.grades:
+        return [f"The pool stands for the reference's grade {matches[0]}."]
+    pairs = list(zip(portfolio.grades, matches, strict=True))
+    notes = ["Each grade stands for the reference's grade of the same name."]
+    if list(portfolio.grades) != matches:
+        listed = ", ".join(f"{own} for {other}" for own, other in pairs if other)
+        notes = [f"The grades stand for the reference's: {listed}."]
+    if unmatched := ", ".join(own for own, other in pairs if not other):
+        notes.append(f"Without a counterpart, {unmatched} must follow the curve of the others.")
+    held = [WHOLE_POOL, *map(label_key, portfolio.grades)]
+    if absent := ", ".join(own for own in mapping or () if label_key(own) not in held):
+        notes.append(f"The mapping names {absent}, which the data do not have.")
+    return notes

@@ -10,7 +10,10 @@ from pdzoo.errors import InputError, require_within
 from pdzoo.findings import Remark
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
-from pdzoo.models.migration_notes import migration_notes
+from pdzoo.models.migration_notes import describe_migration, migration_notes
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples, other_priors
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.parts.learnt_curve import EVEN_DISTANCE, gap_formulas, gaps_about, level_and_gaps
 from pdzoo.priors import Beta, Prior, ProbitNormal
 from pdzoo.priors.base import in_double_precision
 
@@ -149,6 +152,21 @@ class Migration(Model):
     def cautions(self, portfolio: Portfolio) -> list[Remark]:
         return [*super().cautions(portfolio), *migration_notes(portfolio)]
 
+    def cycle_of(self, portfolio: Portfolio) -> NoCycle:
+        return NoCycle()
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        return NoCycle().describe_defaults(graded=True) + describe_migration(
+            self.usual_slope, self.spread, self.departure
+        )
+
+    def variations(self, portfolio: Portfolio) -> list[Variation]:
+        return [
+            *other_priors("pd", self.pd, only_proper=True),
+            *multiples("usual_slope", self.usual_slope, 2 / 3, 4 / 3),
+            *multiples("departure", self.departure, 2),
+        ]
+
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
         return "level" if field == "pd" else field
 
@@ -170,9 +188,7 @@ def declare_pds(model: Migration, data: MoveCounts) -> Any:
     level = model.pd.variable("level")
     median, spread = map(in_double_precision, (model.usual_slope, model.spread))
     slope = pm.LogNormal("slope", pt.log(median), spread)
-    variance = pt.log1p(model.departure**2 / data.distance)
-    centre = pt.log(slope * data.distance) - variance / 2
-    gap = pm.LogNormal("gap", centre, variance**0.5, dims="step")
+    gap = gaps_about(pt, slope, model.departure, data.distance).variable("gap", "step")
     pd = pm.Deterministic("pd", pt.sigmoid(ordered_logits(pt, level, gap, data)), dims="grade")
     observe_constant_rate(pd, data, CELLS)
     return pd

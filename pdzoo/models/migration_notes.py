@@ -1,9 +1,11 @@
-"""What a reader of a migration fit must know."""
+"""The model `migration` in words: its method, and what a reader of a fit must know."""
 
 from itertools import pairwise
 
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import transitions, whole_moves
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.learnt_curve import EVEN_DISTANCE, gap_formulas, level_and_gaps
 from pdzoo.units import counted, percent
 
 MARKOV = (
@@ -11,6 +13,44 @@ MARKOV = (
     "past. So the intervals hold only the sampling error of that matrix, and no good or bad years."
 )
 _MOST_PAIRS = 3
+_SOURCES = {
+    "pd": JEFFREYS,
+    "upgrade": f"{OURS} A move of one grade is rarer than staying.",
+    "downgrade": f"{OURS} The two sides are learnt apart, from the same prior.",
+    "decay": f"{OURS} A move twice as far has about a third of the weight.",
+    "dispersion": f"{OURS} The weights count for about 50 obligors in a row.",
+    "usual_slope": f"{OURS} It suits a scale with an accuracy ratio near 65%.",
+    "spread": f"{OURS} The slope may then lie from a third to three times the usual one.",
+    "departure": f"{OURS} A gap may well be half or twice what the slope gives.",
+}
+
+
+def describe_migration(usual_slope: float, spread: float, departure: float) -> Description:
+    gaps = Equations(
+        f"A gap is about the slope times a distance. {EVEN_DISTANCE}.",
+        [*gap_formulas(departure), f"slope ~ LogNormal(ln({usual_slope}), {spread})"],
+    )
+    moves = Equations(
+        "Those who survive and are still rated move from grade g to grade h. Staying has the "
+        "weight 1. For any other move, side is the parameter upgrade or downgrade, and steps is "
+        "the number of grades moved.",
+        [
+            "weight[g, h] = side[g, h] * decay**log2(steps[g, h])",
+            "alpha[g, h] = (1 / dispersion - 1) * (weight[g, h] / sum(k, weight[g, k]))",
+            "move[g] ~ Dirichlet(alpha[g])",
+            "moves[g] ~ Multinomial(rated[g], move[g])",
+            "transition[g, h] = (1 - pd[g]) * move[g, h]",
+        ],
+    )
+    return Description(
+        [level_and_gaps(), gaps, moves],
+        _SOURCES,
+        assumptions=["An obligor's next grade depends on its present one, and not on its past."],
+        limits=[
+            "A table of one year gives that year's PDs, and no long-run average.",
+            "A grade without defaults gets its PD from the curve.",
+        ],
+    )
 
 
 def migration_notes(portfolio: Portfolio) -> list[str]:

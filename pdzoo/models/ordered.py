@@ -4,6 +4,8 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import CELLS, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
 from pdzoo.priors import Prior, Uniform
 
 FLAT = Uniform(0, 1)
@@ -31,6 +33,7 @@ class Ordered(Model):
     """
 
     name: ClassVar[str] = "ordered"
+    origin: ClassVar[str] = "Joseph's equation 8"
     by_grade: ClassVar[bool] = True
     takes_totals: ClassVar[bool] = True
     pd: Prior = FLAT
@@ -47,3 +50,17 @@ class Ordered(Model):
         portfolio = super().prepare(portfolio)
         require_survivors(self.pd, portfolio, portfolio.grades[-1:])
         return portfolio
+
+    def cycle_of(self, portfolio: Portfolio) -> NoCycle:
+        return NoCycle()
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        order = "The PDs are independent draws from their prior, sorted."
+        return NoCycle().describe_defaults(graded=True) + Description(
+            [Equations(order, ["pd[g] <= pd[g + 1]"])],
+            sources={"pd": "Joseph's flat prior, for each grade."},
+            limits=[
+                "Each grade's prior pushes the worse grades up, which matters with many grades and "
+                "few defaults."
+            ],
+        )

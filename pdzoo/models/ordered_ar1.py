@@ -1,27 +1,16 @@
-from dataclasses import dataclass
-from typing import Any, ClassVar
-
-import numpy as np
-from scipy.special import ndtri
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from pdzoo.data import Portfolio
-from pdzoo.errors import InputError
-from pdzoo.models.base import CELLS, DEFAULT_RHO, DEFAULT_TAU, Counts, Model
 from pdzoo.models.checks import require_positive
-from pdzoo.priors import Prior, ProbitNormal
-
-# On the probit scale Jeffreys's prior is centred on a PD of 50%, and would pull every grade up.
-DEFAULT_LEVEL = ProbitNormal(0.005, 1)
-
-
-@dataclass(frozen=True)
-class RankedCounts(Counts):
-    distance: Any  # between each two neighbouring grades' normal scores
-    offsets: Any  # takes the gaps to each grade's distance from the obligor-weighted mean
+from pdzoo.models.curve_and_cycle import CurveAndCycle, History
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle
+from pdzoo.models.parts.probit_curve import CENTRE, SLOPE, ProbitCurve, probit_curve
+from pdzoo.priors import Prior
 
 
 @dataclass(frozen=True)
-class OrderedAR1(Model):
+class OrderedAR1(CurveAndCycle):
     """Ordered long-run PDs on one shared AR(1) factor.
 
     gap[g] = Phi^-1(pd[g + 1]) - Phi^-1(pd[g]) ~ Gamma(shape d[g], mean slope d[g])
@@ -50,53 +39,23 @@ class OrderedAR1(Model):
     """
 
     name: ClassVar[str] = "ordered-ar1"
-    by_grade: ClassVar[bool] = True
-    pd: Prior = DEFAULT_LEVEL
-    rho: Prior = DEFAULT_RHO
-    tau: Prior = DEFAULT_TAU
-    slope: float = 0.3
+    pd: Prior = CENTRE
+    rho: Prior = PAPERS_RHO
+    tau: Prior = PAPERS_TAU
+    slope: float = SLOPE
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive("slope", self.slope)
 
-    def define(self, data: RankedCounts) -> None:
-        import pymc as pm
+    def curve_of(self, portfolio: Portfolio) -> ProbitCurve:
+        return probit_curve(portfolio, self.pd, self.slope)
 
-        from pdzoo.distributions import StationaryAR1, conditional_pd
-        from pdzoo.maths import normal
+    def cycle_of(self, portfolio: Portfolio) -> AR1Cycle:
+        return AR1Cycle(self.rho, self.tau)
 
-        rho, tau = self.rho.variable("rho"), self.tau.variable("tau")
-        gap = pm.Gamma("gap", alpha=data.distance, beta=1 / self.slope, dims="step")
-        level = self.pd.variable("level")
-        threshold = normal.quantile(level) + data.offsets @ gap
-        pd = pm.Deterministic("pd", normal.cdf(threshold), dims="grade")
-        factor = StationaryAR1("factor", tau, dims="year")
-        rate = pm.Deterministic(
-            "default_rate", conditional_pd(pd, rho, factor[:, None]), dims=CELLS
-        )
-        pm.Binomial("defaults", data.obligors, rate, observed=data.defaults, dims=CELLS)
-
-    def data(self, portfolio: Portfolio) -> RankedCounts:
-        obligors, defaults = portfolio.counts()
-        shares = obligors.sum(0) / obligors.sum()
-        # The limits keep a tiny or empty grade from being tied to its neighbour, or far from it.
-        scores = ndtri(np.clip(shares.cumsum() - shares / 2, 0.001, 0.999))
-        distance = np.maximum(np.diff(scores), 1 / 3)
-        gaps_below = np.tri(len(shares), len(shares) - 1, -1)
-        return RankedCounts(obligors, defaults, distance, gaps_below - shares @ gaps_below)
-
-    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
-        """A step is named after the grade that it leads to."""
-        return super().coords(portfolio) | {"step": list(portfolio.grades[1:])}
-
-    def prepare(self, portfolio: Portfolio) -> Portfolio:
-        if not self.pd.proper:
-            raise InputError(f"{self.name} needs a proper prior, not {self.pd}; omit it")
-        return super().prepare(portfolio)
-
-    def variable_of(self, field: str, portfolio: Portfolio) -> str:
-        return "level" if field == "pd" else field
+    def data(self, portfolio: Portfolio) -> History:
+        return replace(super().data(portfolio), cycle_first=True)  # so that released seeds repeat
 
     def prior_texts(self) -> dict[str, str]:
         texts = {"level": str(self.pd), "rho": str(self.rho), "tau": str(self.tau)}

@@ -96,7 +96,8 @@ def is_ours(model: Model) -> bool:
     kind = type(model)
     if MODELS.get(model.name) is not kind:
         return False
-    patched = getattr(kind.define, "__globals__", {}).get("__name__") != kind.__module__
+    home = getattr(kind.define, "__globals__", {}).get("__name__")
+    patched = home not in [base.__module__ for base in kind.__mro__]
     known = [getattr(families, name) for name in families.__all__]
     return not patched and all(type(prior) in known for prior in model.priors.values())
 

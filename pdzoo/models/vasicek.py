@@ -2,8 +2,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pdzoo.data import Portfolio
-from pdzoo.models.base import DEFAULT_PD, DEFAULT_RHO, Counts, Model
+from pdzoo.models.base import DEFAULT_PD, Counts, Model
 from pdzoo.models.checks import require_survivors
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
+from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.parts.curve import OnePD
+from pdzoo.priors import Fixed
 from pdzoo.priors import Prior
 
 
@@ -30,8 +34,9 @@ class Vasicek(Model):
     """
 
     name: ClassVar[str] = "vasicek"
+    origin: ClassVar[str] = "Jacobs and Kiefer's Model II, the one-factor model behind the IRB formula"
     pd: Prior = DEFAULT_PD
-    rho: Prior = DEFAULT_RHO
+    rho: Prior = PAPERS_RHO
 
     def define(self, data: Counts) -> None:
         import pymc as pm
@@ -46,3 +51,11 @@ class Vasicek(Model):
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         require_survivors(self.pd, portfolio, [None])
         return super().prepare(portfolio)
+
+    def cycle_of(self, portfolio: Portfolio) -> AR1Cycle:
+        return AR1Cycle(self.rho, Fixed(0))
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        years = Equations("Each year has a factor of its own.", ["factor[t] ~ Normal(0, 1)"])
+        priors = OnePD(self.pd).describe() + self.cycle_of(portfolio).describe_priors()
+        return describe_defaults(graded=False) + Description([years]) + priors

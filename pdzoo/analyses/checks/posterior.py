@@ -8,7 +8,7 @@ from scipy.special import ndtri, softmax
 from pdzoo.inference.diagnostics import HIGH_PARETO_K
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.chain import Panel
-from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.models.parts import Draws
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.inference.routes.route import Route

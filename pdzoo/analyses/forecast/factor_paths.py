@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import simulate_factor

@@ -16,7 +16,7 @@ from pdzoo.analyses.forecast.scenarios import (
 )
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
-from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.maths import Array
 from pdzoo.models.economy import standardised

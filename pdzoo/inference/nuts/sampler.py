@@ -9,12 +9,12 @@ import numpy as np
 from pdzoo.findings import Remark
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
 from pdzoo.maths import Array
+from pdzoo.models.parts import Draws
 from pdzoo.progress import say
 
 CHAINS = 4
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size")
 
-Draws = dict[str, Array]  # each shaped (draw, *dims), with the chains run together
 
 
 @dataclass(frozen=True)

@@ -1,31 +1,32 @@
-"""How a model is computed: on the general route, or on a fast one made for its exact class."""
+"""How a model is computed: on a fast route made for its exact class or parts, or on the general."""
 
 from typing import Any
 
 from pdzoo import models
 from pdzoo.data import Portfolio
+from pdzoo.inference.nuts.coordinates.history import has_coordinates
 from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.routes.closest_portfolio import ClosestPortfolioRoute
 from pdzoo.inference.routes.convolution import ConvolutionRoute
 from pdzoo.inference.routes.fast import FastRoute
-from pdzoo.inference.routes.informed import InformedRoute
 from pdzoo.inference.routes.migration import MigrationRoute
 from pdzoo.inference.routes.ordered import OrderedRoute
-from pdzoo.inference.routes.ordered_ar1 import OrderedAR1Route
+from pdzoo.inference.routes.parts import PartsRoute
 from pdzoo.inference.routes.pooled import PooledRoute
 from pdzoo.inference.routes.route import Route
 from pdzoo.inference.routes.shock import ShockRoute
-from pdzoo.inference.routes.through_the_cycle import ThroughTheCycleRoute
 from pdzoo.models.base import with_data
+from pdzoo.models.curve_and_cycle import CurveAndCycle
+from pdzoo.models.parts.curve import OnePD
+from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.table import is_ours
 
+# For the models that are not made of parts.
 FAST_ROUTES: dict[type[models.Model], type[FastRoute]] = {
     models.Binomial: PooledRoute,
     models.Vasicek: PooledRoute,
     models.AR1: PooledRoute,
     models.Ordered: OrderedRoute,
-    models.OrderedAR1: OrderedAR1Route,
-    models.ThroughTheCycle: ThroughTheCycleRoute,
     models.Migration: MigrationRoute,
     models.Convolution: ConvolutionRoute,
     models.Shock: ShockRoute,
@@ -34,29 +35,35 @@ FAST_ROUTES: dict[type[models.Model], type[FastRoute]] = {
 }
 
 
-def has_fast_route(model: models.Model) -> bool:
-    """Never inherited: a fast route repeats the model's equations, which a subclass changes."""
-    return type(model) in FAST_ROUTES and is_ours(model)
-
-
-def _fast_route(model: models.Model, portfolio: Portfolio | None) -> type[FastRoute]:
-    if isinstance(model, models.ThroughTheCycle) and model.informed:
-        return InformedRoute
-    if isinstance(model, models.ThroughTheCycle) and (portfolio is None or not portfolio.grades):
+def fast_route(model: models.Model, portfolio: Portfolio) -> type[FastRoute] | None:
+    """Never inherited: a fast route relies on the model's equations, which a subclass changes."""
+    if not is_ours(model):
+        return None
+    if not isinstance(model, CurveAndCycle):
+        return FAST_ROUTES.get(type(model))
+    history, priors = model.data(portfolio), model.priors
+    is_ar1 = list(priors) == ["pd", "rho", "tau"] and type(history.cycle) is AR1Cycle
+    if is_ar1 and history.parts == [OnePD(priors["pd"]), AR1Cycle(priors["rho"], priors["tau"])]:
         return PooledRoute
-    return FAST_ROUTES[type(model)]
+    return PartsRoute if has_coordinates(history) else None
 
 
 def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple[str, ...]:
-    """On a portfolio as the model prepared it; without one, on any data."""
-    return _fast_route(model, portfolio).engines if has_fast_route(model) else Route.engines
+    """On a portfolio as the model prepared it; without one, those that some data may allow."""
+    if portfolio is not None:
+        return (fast_route(model, portfolio) or Route).engines
+    if not is_ours(model):
+        return Route.engines
+    if isinstance(model, CurveAndCycle) and model.takes_one_pool and not model.borrows:
+        return PooledRoute.engines
+    return FAST_ROUTES.get(type(model), Route).engines
 
 
 def route_for(model: models.Model, portfolio: Any) -> Route:
     """`portfolio` is anything that the model reads."""
     model, portfolio = with_data(model, portfolio)
-    if has_fast_route(model):
-        return _fast_route(model, portfolio)(model, portfolio)
+    if fast := fast_route(model, portfolio):
+        return fast(model, portfolio)
     from pdzoo.inference.routes.general.route import GeneralRoute
 
     return GeneralRoute(model, portfolio)

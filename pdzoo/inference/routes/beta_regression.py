@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from scipy.special import betaln
 
 from pdzoo.errors import InputError
 from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.models.parts import Draws
 from pdzoo.inference.profile import Likelihood, laplace
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
@@ -121,12 +122,13 @@ class BetaRegressionRoute(FastRoute):
         own_covariates = self.model.designs(self.portfolio)[0].fitted
         return self._log_density(*self.model.shapes_at(self.portfolio, draws, own_covariates))
 
-    def without(self, year: int) -> Any:
+    def without(self, years: Sequence[int]) -> FastRoute:
         if not self.model.response:
-            return super().without(year)
+            return super().without(years)
         rates: Any = self.portfolio
-        kept = {name: cells[: year - 1] + cells[year:] for name, cells in rates.columns.items()}
-        return replace(rates, columns=kept)
+        rows = [row for row, year in enumerate(rates.years) if year not in years]
+        kept = {name: [cells[row] for row in rows] for name, cells in rates.columns.items()}
+        return BetaRegressionRoute(self.model, replace(rates, columns=kept))
 
     def likelihood(self) -> Likelihood:
         from scipy.linalg import block_diag

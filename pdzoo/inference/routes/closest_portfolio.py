@@ -7,8 +7,8 @@ import numpy as np
 from pdzoo.inference.exact.closest_portfolio import Borrowing
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline, fit_spline
-from pdzoo.inference.nuts.sampler import Draws
-from pdzoo.inference.routes.fast import FastRoute, binomial_terms, in_every_year
+from pdzoo.models.parts import Draws
+from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array, Tensor, beta
 from pdzoo.maths.vasicek import log_choose, log_normal_density
@@ -88,9 +88,6 @@ class ClosestPortfolioRoute(FastRoute):
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         """Given the reference: that is what the low-default counts update."""
         return self._draws(replace(self._problem, own=(0, 0)), size, rng)
-
-    def pointwise(self, draws: Draws) -> Array:
-        return binomial_terms(self.portfolio, draws["pd"][:, None])
 
     def exact(self) -> Exact:
         problem, n, k = self._problem, self.data.obligors, self.data.defaults

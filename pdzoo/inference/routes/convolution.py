@@ -6,8 +6,8 @@ import numpy as np
 from pdzoo.inference.exact.axis import Axis
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.inference.nuts.sampler import Draws
-from pdzoo.inference.routes.fast import FastRoute, binomial_terms, in_every_year
+from pdzoo.models.parts import Draws
+from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import implied_pd
@@ -60,6 +60,3 @@ class ConvolutionRoute(FastRoute):
         rate = self.model.rate.quantile(rng.random((size, len(self.portfolio.grades))))
         pd = implied_pd(self.data.obligors.sum(0), rate, self.model.keep_zero)
         return {"pd": pd, "rate": rate, "default_rate": in_every_year(self.portfolio, rate)}
-
-    def pointwise(self, draws: Draws) -> Array:
-        return binomial_terms(self.portfolio, draws["rate"])

@@ -1,6 +1,7 @@
-"""What the fast routes share. Each repeats its model in NumPy, and tunes NUTS's coordinates."""
+"""What the fast routes share. Each draws from its prior in NumPy, and tunes NUTS's coordinates."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -13,8 +14,9 @@ from pdzoo.findings import Remark, caution
 from pdzoo.inference.nuts.compiler import compile_blueprint
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates import Coordinates
-from pdzoo.inference.nuts.sampler import Draws, Sampler
-from pdzoo.inference.routes.route import Refits, Route, YearScores
+from pdzoo.inference.nuts.sampler import Sample, Sampler
+from pdzoo.models.parts import Draws
+from pdzoo.inference.routes.route import REFIT_DRAWS, Refits, Route, YearScores
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.base import priors_by_variable
@@ -22,8 +24,6 @@ from pdzoo.priors import Fixed
 
 
 class FastRoute(Route):
-    warm_up: ClassVar[int] = Sampler.tune
-
     @cached_property
     def data(self) -> Any:
         return self.model.data(self.portfolio)
@@ -37,25 +37,8 @@ class FastRoute(Route):
     @abstractmethod
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws: ...
 
-    @abstractmethod
-    def pointwise(self, draws: Draws) -> Array:
-        """log p(year | other years, parameters), shaped (draw, calendar year)."""
-
-    def cautions(self) -> list[Remark]:
-        cautions, rho = super().cautions(), self.model.priors.get("rho")
-        if self.model.gives_pd and rho in (None, Fixed(0)):
-            remedy = (
-                "Do not fix rho at 0" if rho else "Fit ttc to counts by year, on the engine nuts"
-            )
-            cautions.append(
-                caution(
-                    "independent-defaults",
-                    f"{self.model.name} takes defaults as independent here, so its intervals and "
-                    "margins may be too small.",
-                    f"{remedy}, or add a margin A.",
-                )
-            )
-        return cautions
+    def warm_up(self) -> int:
+        return Sampler.tune
 
     def not_fixed(self, *names: str) -> list[str]:
         priors = priors_by_variable(self.model, self.portfolio)
@@ -69,7 +52,7 @@ class FastRoute(Route):
     def sampler(self, progress: bool) -> Sampler:
         blueprint = self.blueprint()
         compiled, outputs = compile_blueprint(blueprint, progress), list(blueprint.outputs)
-        settings = self.target_accept(), self.warm_up
+        settings = self.target_accept(), self.warm_up()
         return Sampler(self.model.name, compiled, outputs, self.sampled, *settings)
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
@@ -82,37 +65,29 @@ class FastRoute(Route):
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
         return YearScores(self.pointwise(posterior)[:, self.seen])
 
-    def without(self, year: int) -> Any:
-        return without_year(self.portfolio, year)
+    def without(self, years: Sequence[int]) -> "FastRoute":
+        """The same model, with these years unobserved."""
+        return type(self)(self.model, without_years(self.portfolio, years))
+
+    def sample_without(self, years: Array, seed: int, progress: bool) -> Sample:
+        rest = self.without([self.portfolio.calendar[position] for position in years])
+        return rest.sample(seed, REFIT_DRAWS, progress)
 
     def refit(self, years: Array, seed: int, progress: bool) -> Refits:
         sound = np.ones(len(years), bool)
         if "exact" in self.engines:
             return Refits(self.exact().loo(years), sound)
-        elpd = np.empty(len(years))
-        for index, position in enumerate(years):
-            if len(self.portfolio.years) > 1:
-                rest = type(self)(self.model, self.without(self.portfolio.calendar[position]))
-                found = rest.sample(seed, 1000, progress)
-                draws, sound[index] = found.posterior, found.diagnostics.ok
-            else:
-                draws = self.prior_draws(40_000, np.random.default_rng(seed))
-            terms = self.pointwise(draws)[:, position]
-            elpd[index] = logsumexp(terms) - np.log(len(terms))
-        return Refits(elpd, sound)
+        if len(self.portfolio.years) > 1:
+            return super().refit(years, seed, progress)
+        terms = self.pointwise(self.prior_draws(40_000, np.random.default_rng(seed)))[:, years]
+        return Refits(logsumexp(terms, axis=0) - np.log(len(terms)), sound)
 
 
-def without_year(portfolio: Portfolio, year: int) -> Portfolio:
-    """With that year unobserved."""
-    kept = np.not_equal(portfolio.year, year)
+def without_years(portfolio: Portfolio, years: Sequence[int]) -> Portfolio:
+    """The portfolio with these years unobserved."""
+    kept = ~np.isin(portfolio.year, years)
     obligors, defaults = ((kept * x).tolist() for x in (portfolio.obligors, portfolio.defaults))
     return replace(portfolio, obligors=obligors, defaults=defaults)
-
-
-def binomial_terms(portfolio: Portfolio, rate: Array) -> Array:
-    """Each year's log-likelihood, for rates shaped (draw, grade) that hold in every year."""
-    (n, k), rate = portfolio.counts(), rate[:, None]
-    return (log_choose(n, k) + xlogy(k, rate) + xlog1py(n - k, -rate)).sum(-1)
 
 
 def in_every_year(portfolio: Portfolio, rate: Array) -> Array:

@@ -16,8 +16,9 @@ from pdzoo.inference.nuts.coordinates.migration import Logit, fit_gaps, fit_logi
 from pdzoo.inference.nuts.coordinates.one_factor import run_pilot
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline
 from pdzoo.inference.nuts.coordinates.tree import LogTree
-from pdzoo.inference.nuts.sampler import Draws, Sample
-from pdzoo.inference.routes.fast import FastRoute, binomial_terms, in_every_year
+from pdzoo.inference.nuts.sampler import Sample
+from pdzoo.models.parts import Draws
+from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.models.base import CELLS
@@ -30,6 +31,7 @@ from pdzoo.models.migration import (
     dirichlet_weights,
     ordered_logits,
 )
+from pdzoo.models.parts.learnt_curve import gaps_about
 from pdzoo.priors import Fixed
 
 
@@ -116,7 +118,7 @@ class MigrationRoute(FastRoute):
         return MigrationCoordinates(run_pilot(pooled).pd, fit_gaps(model, data, typical), *logits)
 
     def blueprint(self) -> Blueprint:
-        whole: Any = super().blueprint()
+        whole = super().blueprint()
         outputs = {name: whole.outputs[name] for name in (*self.parameters, "gap")}
         return replace(whole, model=Collapsed(self.model), outputs=outputs)
 
@@ -145,12 +147,7 @@ class MigrationRoute(FastRoute):
             for field, prior in model.priors.items()
         }
         slope = rng.lognormal(np.log(model.usual_slope), model.spread, size)
-        variance = np.log1p(model.departure**2 / data.distance)
-        departure = rng.lognormal(-variance / 2, np.sqrt(variance), (size, len(variance)))
-        gap = slope[:, None] * data.distance * departure
+        gaps = gaps_about(np, slope[:, None], model.departure, data.distance)
+        gap = gaps.sample((size, len(data.distance)), rng)
         pd = expit(ordered_logits(np, draws["level"], gap.T, data)).T
         return self._complete(draws | {"slope": slope, "gap": gap, "pd": pd}, 0, rng)
-
-    def pointwise(self, draws: Draws) -> Array:
-        """Of the defaults alone, as in every model. The moves have no bearing on the PDs."""
-        return binomial_terms(self.portfolio, draws["pd"])

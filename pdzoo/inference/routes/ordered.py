@@ -6,8 +6,8 @@ import numpy as np
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.tree import ClosedTree, fit_closed_tree
-from pdzoo.inference.nuts.sampler import Draws
-from pdzoo.inference.routes.fast import FastRoute, binomial_terms, in_every_year
+from pdzoo.models.parts import Draws
+from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose
@@ -49,9 +49,6 @@ class OrderedRoute(FastRoute):
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         uniforms = rng.random((size, len(self.portfolio.grades)))
         return self._complete(np.sort(self.model.pd.quantile(uniforms)))
-
-    def pointwise(self, draws: Draws) -> Array:
-        return binomial_terms(self.portfolio, draws["pd"])
 
     def exact(self) -> Exact:
         prior, (n, k) = self.model.pd, self.portfolio.counts()

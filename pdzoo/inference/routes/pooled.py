@@ -1,6 +1,6 @@
 """`binomial`, `vasicek` and `ar1`: each is the next with a parameter held at 0.
 
-`ttc` on one pool is `ar1` under other priors.
+One PD on an AR(1) cycle, as `ttc` has on one pool, is `ar1` under other priors.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
-from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.models.parts import Draws
 from pdzoo.inference.profile import Likelihood
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact

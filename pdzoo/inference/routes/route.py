@@ -7,16 +7,24 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import logsumexp, ndtri
 
 from pdzoo.data import Portfolio
-from pdzoo.findings import Remark
-from pdzoo.inference.nuts.sampler import Draws, Sample, Sampler
+from pdzoo.findings import Remark, caution
+from pdzoo.inference.nuts.sampler import Sample, Sampler
+from pdzoo.models.parts import Draws
 from pdzoo.inference.profile import Likelihood
 from pdzoo.maths import Array
 from pdzoo.models import Model
+from pdzoo.inference.exact import filter
+from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.exact.series import with_series
 from pdzoo.models.base import counts_of
+from pdzoo.models.parts.cycle import Cycle
+from pdzoo.models.table import is_ours
 
 Dims = dict[str, tuple[str, ...]]
+REFIT_DRAWS = 1000  # in each chain
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,17 @@ class YearScores:
 
     terms: Array  # (draw, year): the log-likelihood, with any latent value integrated out
     refits: Refits | None = None
+
+
+def panel_of(cycle: Cycle, portfolio: Portfolio, draws: Draws) -> Panel:
+    """The counts, with a point for each draw. Its factor is the part that is not known."""
+    loading, tau = cycle.loading(draws), cycle.persistence(draws)
+    threshold = np.clip(ndtri(np.atleast_2d(cycle.mean_rate(draws).T)), -38, 8.3)
+    intercept = threshold * np.hypot(1, loading)
+    if (known := cycle.known(draws)) is None:
+        return Panel(*portfolio.counts(), intercept, loading, tau)
+    explained, rest_sd = known
+    return Panel(*portfolio.counts(), intercept, loading * rest_sd, tau, -loading * explained)
 
 
 class Route(ABC):
@@ -77,6 +96,11 @@ class Route(ABC):
         return "defaults"
 
     @cached_property
+    def cycle(self) -> Cycle | None:
+        """None unless it is known how the model's years differ and go on."""
+        return self.model.cycle_of(self.portfolio) if is_ours(self.model) else None
+
+    @cached_property
     def coords(self) -> dict[str, list[Any]]:
         return self.model.coords(self.portfolio)
 
@@ -92,7 +116,17 @@ class Route(ABC):
         return obligors[held], defaults[held]
 
     def cautions(self) -> list[Remark]:
-        return list(self.model.cautions(self.portfolio))
+        cautions = list(self.model.cautions(self.portfolio))
+        if self.cycle is not None and not self.cycle.has_bad_years:
+            remedy = "Fit ttc to counts by year, on the engine nuts"
+            if "rho" in self.dims:
+                remedy = "Do not fix rho at 0"
+            text = (
+                f"{self.model.name} takes defaults as independent here, so its intervals and "
+                "margins may be too small."
+            )
+            cautions.append(caution("independent-defaults", text, f"{remedy}, or add a margin A."))
+        return cautions
 
     def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
         """What a reader must know of a sound posterior."""
@@ -115,9 +149,24 @@ class Route(ABC):
     @abstractmethod
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores: ...
 
+    def pointwise(self, draws: Draws) -> Array:
+        """log p(year | other years, parameters), shaped (draw, calendar year)."""
+        assert self.cycle is not None
+        panel = with_series(panel_of(self.cycle, self.portfolio, draws))
+        return filter.log_likelihood_by_year(panel, fineness=0.75).T
+
+    @abstractmethod
+    def sample_without(self, years: Array, seed: int, progress: bool) -> Sample:
+        """The posterior that has not seen these positions along the dimension year."""
+
     def refit(self, years: Array, seed: int, progress: bool) -> Refits:
-        """For these positions along the dimension year, where `score_years` made no refits."""
-        raise NotImplementedError
+        """Each of these positions along the dimension year, from a posterior without it."""
+        elpd, sound = np.empty(len(years)), np.ones(len(years), bool)
+        for index, position in enumerate(years):
+            found = self.sample_without(years[[index]], seed, progress)
+            terms = self.pointwise(found.posterior)[:, position]
+            elpd[index], sound[index] = logsumexp(terms) - np.log(len(terms)), found.diagnostics.ok
+        return Refits(elpd, sound)
 
     def exact(self) -> Exact:
         """For routes whose `engines` include "exact"."""

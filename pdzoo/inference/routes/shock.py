@@ -5,7 +5,7 @@ import numpy as np
 
 from pdzoo.inference.exact.shock import ShockPosterior, shock_posterior
 from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.inference.nuts.sampler import Draws
+from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array

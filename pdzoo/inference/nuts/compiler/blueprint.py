@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,10 +19,18 @@ from pdzoo.data.columns import Columns
 from pdzoo.inference.nuts.coordinates import Coordinates
 from pdzoo.inference.nuts.density import Density, in_coordinates
 from pdzoo.maths import Array, Tensor
-from pdzoo.models import Model
 from pdzoo.priors import Beta, Jeffreys, Prior
 
 _HIDDEN_TABLE = object()
+
+
+class Definition(Protocol):
+    """A model, or a dataclass that declares the same graph from less."""
+
+    @property
+    def name(self) -> str: ...
+
+    def define(self, data: Any) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Graph:
 
 @dataclass(frozen=True)
 class Blueprint:
-    model: Model
+    model: Definition
     data: Any
     coordinates: Coordinates
     lengths: dict[str, int]  # of each dimension
@@ -102,7 +110,9 @@ def _convert(
     converted = copy.copy(value)
     for spec in fields(value):
         part, place = getattr(value, spec.name), f"{path}.{spec.name}"
-        if isinstance(value, Prior) and spec.name not in value.arguments():
+        if not spec.metadata.get("in_graph", True):
+            object.__setattr__(converted, spec.name, _HIDDEN_TABLE)
+        elif isinstance(value, Prior) and spec.name not in value.arguments():
             structure.append(f"{place} = {part!r}")
         else:
             object.__setattr__(converted, spec.name, _convert(part, place, convert, structure))

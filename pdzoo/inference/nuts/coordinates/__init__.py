@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pdzoo.maths import Tensor
+from pdzoo.models.parts.variables import Given
 
 Free = Mapping[str, Tensor]  # for each variable that is sampled, coordinates of the same shape
 
@@ -25,3 +26,23 @@ class Coordinates(Protocol):
     """Of a whole model. It is a dataclass of numbers, so that one compilation serves any."""
 
     def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]: ...
+
+
+class Placement(Given):
+    """The variables of a model made of parts, as their coordinates place them one by one."""
+
+    def __init__(self, free: Free) -> None:
+        super().__init__()
+        self.free = free
+        self.placed: dict[str, Placed] = {}
+
+    def put(self, name: str, placed: Placed) -> Tensor:
+        self.placed[name], self.values[name] = placed, placed.value
+        return placed.value
+
+    def threshold(self, whose: str) -> Tensor:
+        """Phi^-1 of each grade's PD, once its curve has been declared."""
+        return self.xp.atleast_1d(self.normal_quantile(self[f"{whose}pd"]))
+
+
+Explained = tuple[Tensor, Tensor]  # the part of a factor that other data give, and the sd of the rest

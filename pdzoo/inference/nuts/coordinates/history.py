@@ -1,72 +1,135 @@
-"""Coordinates for one history under `ttc`: its own learnt curve, and its factor."""
+"""The coordinates of a model made of parts, put together from those that are registered by part."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
+
+import numpy as np
 
 from pdzoo.inference.exact.one_factor import OneFactor
-from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.inference.nuts.coordinates.curve import (
-    CurveCoordinates,
-    fit_curve,
-    place_log_slope,
-    rough_curve,
-)
+from pdzoo.inference.nuts.coordinates import Explained, Free, Placed, Placement
+from pdzoo.inference.nuts.coordinates.learnt_curve import fit_learnt
+from pdzoo.inference.nuts.coordinates.matched_curve import fit_matched
 from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
+from pdzoo.inference.nuts.coordinates.probit_curve import fit_probit
+from pdzoo.inference.nuts.coordinates.spline import Known, Spline
 from pdzoo.inference.nuts.coordinates.whitening import Whitening
 from pdzoo.maths import Tensor
-from pdzoo.maths.curve import logits_with_mean
-from pdzoo.maths.vasicek import intercept_and_loading
-from pdzoo.models.curve import LongRun, ScaledCounts
-from pdzoo.priors import Prior
+from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
+from pdzoo.models.base import Counts
+from pdzoo.models.curve_and_cycle import History
+from pdzoo.models.parts.curve import OnePD
+from pdzoo.models.parts.cycle import AR1Cycle
+from pdzoo.models.parts.learnt_curve import LearntCurve
+from pdzoo.models.parts.macro_cycle import MacroCycle
+from pdzoo.models.parts.matched_curve import MatchedCurve
+from pdzoo.models.parts.probit_curve import ProbitCurve
+from pdzoo.models.parts.reference import CYCLE_CORRELATION, FollowingCycle
+
+_WEIGHT_SD = 0.3  # about that of a macro weight's posterior
+
+
+class CurveCoordinates(Protocol):
+    def place(self, placement: Placement, curve: Any, explained: Explained | None) -> Tensor:
+        """Places and declares the curve's variables, and returns Phi^-1 of each grade's PD."""
+
+
+@dataclass(frozen=True)
+class OnePDCoordinates:
+    pd: Spline | Known
+
+    def place(self, placement: Placement, curve: OnePD, explained: Explained | None) -> Tensor:
+        placement.put(f"{curve.whose}pd", self.pd.place(placement.free, f"{curve.whose}pd"))
+        return placement.threshold(curve.whose)
+
+
+def _fit_one_pd(
+    curve: OnePD, cycle: AR1Cycle, counts: Counts
+) -> tuple[OnePDCoordinates, OneFactorPilot]:
+    priors = [curve.pd, cycle.rho, cycle.tau]
+    pilot = run_pilot(OneFactor(counts.obligors[:, None], counts.defaults[:, None], priors))
+    return OnePDCoordinates(pilot.pd), pilot
+
+
+def _place_ar1(placement: Placement, cycle: AR1Cycle) -> tuple[str, None]:
+    return f"{cycle.whose}factor", None
+
+
+def _place_macro(placement: Placement, cycle: MacroCycle) -> tuple[str, Explained]:
+    weight, mean = _WEIGHT_SD * placement.free["macro_weight"], placement.free["macro_mean"]
+    placement.put("macro_weight", Placed(weight, np.log(_WEIGHT_SD) * weight.shape[0]))
+    placement.put("macro_mean", Placed(mean, 0.0))
+    return "remainder", cycle.split(cycle.series, weight, mean)
+
+
+def _place_following(placement: Placement, cycle: FollowingCycle) -> tuple[str, Explained]:
+    """The correlation lies at its prior's quantile Phi(x), which is a power of it."""
+    from pdzoo.maths import normal
+
+    x, power = placement.free["cycle_correlation"], 1 / CYCLE_CORRELATION.a
+    log_probability = normal.log_tails(x)[0]
+    log_jacobian = np.log(power) + (power - 1) * log_probability + log_normal_density(x)
+    placed = Placed(placement.xp.exp(power * log_probability), log_jacobian)
+    correlation = placement.put("cycle_correlation", placed)
+    return "own_factor", cycle.split(correlation, placement["reference_factor"])
+
+
+# Each fits a curve's coordinates to the counts, and runs a pilot for rho, tau and the factor.
+_CURVES: dict[type, Callable[[Any, AR1Cycle, Counts], tuple[CurveCoordinates, OneFactorPilot]]] = {
+    OnePD: _fit_one_pd,
+    LearntCurve: fit_learnt,
+    ProbitCurve: fit_probit,
+}
+# Each places a cycle's variables but for its AR(1) series, and returns that series' name.
+_CYCLES: dict[type, Callable[[Placement, Any], tuple[str, Explained | None]]] = {
+    AR1Cycle: _place_ar1,
+    MacroCycle: _place_macro,
+    FollowingCycle: _place_following,
+}
 
 
 @dataclass(frozen=True)
 class HistoryCoordinates:
-    pilot: OneFactorPilot
-    curve: CurveCoordinates | None  # None for one pool
+    curve: CurveCoordinates
+    factor: Whitening
+    # rho and tau are placed by the reference if there is one, or else from the history's pilot.
+    correlations: "HistoryCoordinates | OneFactorPilot"
 
-    def place_curve(
-        self, free: Free, model: Any, scale: Any, rho: Tensor, prefix: str = ""
-    ) -> tuple[dict[str, Placed], LongRun]:
-        import pytensor.tensor as pt
+    def place(self, free: Free, model: object, data: History) -> dict[str, Placed]:
+        placement = Placement(free)
+        self._place(placement, data)
+        return placement.placed
 
-        if self.curve is None:
-            pd = self.pilot.pd.place(free, f"{prefix}pd")
-            return {f"{prefix}pd": pd}, LongRun(pd.value)
-        level = self.pilot.pd.place(free, f"{prefix}level")
-        gap = self.curve.place_gaps(free[f"{prefix}gap"], level.value, rho, model)
-        x = free[f"{prefix}log_slope"]
-        log_slope = place_log_slope(x, level.value, gap.value, model, scale)
-        logits = logits_with_mean(pt, level.value, scale.steps_to_worst @ gap.value, scale.share)
-        placed = {f"{prefix}level": level, f"{prefix}log_slope": log_slope, f"{prefix}gap": gap}
-        return placed, LongRun(pt.sigmoid(logits), gap.value, pt.exp(log_slope.value))
-
-
-def place_factor(
-    whitening: Whitening,
-    x: Tensor,
-    pd: Tensor,
-    rho: Tensor,
-    tau: Tensor,
-    known: tuple[Tensor, Tensor] | None = None,
-) -> Placed:
-    """With `known`, a part of the factor and the sd of the rest, it places that rest."""
-    import pytensor.tensor as pt
-
-    from pdzoo.maths import normal
-
-    probit, loading = intercept_and_loading(pt.atleast_1d(normal.quantile(pd)), rho)
-    if known is None:
-        return whitening.place(x, probit, loading, tau)
-    return whitening.place(x, probit, loading * known[1], tau, -loading * known[0])
+    def _place(self, placement: Placement, history: History) -> None:
+        if isinstance(self.correlations, HistoryCoordinates):
+            assert history.reference is not None
+            self.correlations._place(placement, history.reference)
+        else:
+            placement.put("rho", self.correlations.rho.place(placement.free, "rho"))
+            placement.put("tau", self.correlations.tau.place(placement.free, "tau"))
+        series, explained = _CYCLES[type(history.cycle)](placement, history.cycle)
+        threshold = self.curve.place(placement, history.curve, explained)
+        intercept, loading = intercept_and_loading(threshold, placement["rho"])
+        offset = None
+        if explained is not None:
+            loading, offset = loading * explained[1], -loading * explained[0]
+        x, tau = placement.free[series], placement["tau"]
+        placement.put(series, self.factor.place(x, intercept, loading, tau, offset))
+        history.cycle.declare(placement)
 
 
-def fit_history(model: Any, level_prior: Prior, counts: ScaledCounts) -> HistoryCoordinates:
-    priors = [level_prior, model.rho, model.tau]
-    if counts.scale is None:
-        problem = OneFactor(counts.obligors[:, None], counts.defaults[:, None], priors)
-        return HistoryCoordinates(run_pilot(problem), None)
-    curve = fit_curve(rough_curve(model, level_prior, counts), model)
-    offsets = curve.probit_offsets[:, None]
-    problem = OneFactor(counts.obligors, counts.defaults, priors, offsets=offsets)
-    return HistoryCoordinates(run_pilot(problem), curve)
+def has_coordinates(history: History) -> bool:
+    """Whether every part has tuned coordinates. A subclass has none: its equations may differ."""
+    return all(type(part) in (*_CURVES, MatchedCurve, *_CYCLES) for part in history.parts)
+
+
+def fit_coordinates(history: History) -> HistoryCoordinates:
+    reference = history.reference
+    cycle = (reference or history).cycle
+    assert isinstance(cycle, AR1Cycle)
+    if reference is not None and isinstance(history.curve, MatchedCurve):
+        assert isinstance(reference.curve, LearntCurve)
+        matched, factor = fit_matched(history.curve, reference.curve, cycle, history)
+        return HistoryCoordinates(matched, factor, fit_coordinates(reference))
+    curve, pilot = _CURVES[type(history.curve)](history.curve, cycle, history)
+    return HistoryCoordinates(curve, pilot.factor, fit_coordinates(reference) if reference else pilot)

@@ -15,7 +15,8 @@ from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
-from pdzoo.inference.nuts.sampler import CHAINS, Draws, Sampler
+from pdzoo.inference.nuts.sampler import CHAINS, Sampler
+from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.general.checks import long_run_doubts, require_a_start, require_model_of
 from pdzoo.inference.routes.general.forward import draw_from_prior, simulate
 from pdzoo.inference.routes.general.priors import prior_texts

@@ -5,15 +5,15 @@ One fixed basis makes both diagonal, so the directions that the data pin down ca
 the others left non-centred.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.inference.exact.chain import Panel
-from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.inference.nuts.coordinates.curve import (
+from pdzoo.inference.nuts.coordinates import Explained, Free, Placed, Placement
+from pdzoo.inference.nuts.coordinates.learnt_curve import (
     RoughCurve,
     log_gaps_at,
     probit_offsets,
@@ -23,8 +23,10 @@ from pdzoo.inference.nuts.coordinates.whitening import Whitening, fit_whitening
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
-from pdzoo.models.curve import LongRun
-from pdzoo.models.reference import LOG_DIFFERENCE, STRETCH_DISTANCE, shifted
+from pdzoo.models.base import Counts
+from pdzoo.models.parts.cycle import AR1Cycle
+from pdzoo.models.parts.learnt_curve import LearntCurve
+from pdzoo.models.parts.matched_curve import MatchedCurve, LOG_DIFFERENCE, STRETCH_DISTANCE, shifted
 
 _SHIFT_VARIANCE = 0.5  # of a normal that stands in for the prior
 _TAIL = 0.3  # how fast the shift's coordinate stretches, to meet the prior's wide part
@@ -72,25 +74,19 @@ class MatchedCoordinates:
     counting_variance: float
     cycle_variance: float
     shape: ShapeCoordinates | None  # None for one pool
-    factor: Whitening
 
-    def place_curve(
-        self, free: Free, data: Any, reference: LongRun, rho: Tensor, known: tuple[Tensor, Tensor]
-    ) -> tuple[dict[str, Placed], LongRun]:
-        """`known` is the part of the factor that the reference gives, and the sd of the rest."""
-        import pytensor.tensor as pt
-
-        match, scale = data.reference.match, data.scale
-        unshifted = (match.reference_share * reference.pd).sum()
-        shift = self._place_shift(free["level_shift"], unshifted, rho, *known)
-        level = shifted(pt, unshifted, shift.value)
-        if self.shape is None:
-            return {"level_shift": shift}, LongRun(level)
-        expected = pt.log(match.spans @ reference.gap + match.beyond * reference.slope)
-        placed = self.shape.place(free, expected, level, rho, scale.distance)
-        below_worst = scale.steps_to_worst @ placed["gap"].value
-        logits = logits_with_mean(pt, level, below_worst, match.share)
-        return placed | {"level_shift": shift}, LongRun(pt.sigmoid(logits))
+    def place(self, placement: Placement, curve: MatchedCurve, explained: Explained | None) -> Tensor:
+        assert explained is not None, "a reference always gives part of the factor away"
+        xp, free, rho = placement.xp, placement.free, placement["rho"]
+        unshifted = curve.unshifted_level(placement)
+        shift = self._place_shift(free["level_shift"], unshifted, rho, *explained)
+        level = shifted(xp, unshifted, placement.put("level_shift", shift))
+        if self.shape and curve.scale:
+            expected = xp.log(curve.matched_gaps(placement))
+            for name, placed in self.shape.place(free, expected, level, rho, curve.scale.distance).items():
+                placement.put(name, placed)
+        curve.declare(placement)
+        return placement.threshold("")
 
     def _place_shift(
         self, x: Tensor, unshifted: Tensor, rho: Tensor, shared: Tensor, own_sd: Tensor
@@ -108,30 +104,32 @@ class MatchedCoordinates:
         return Placed(value, pt.log(sd * (up + down) / 2))
 
 
-def fit_matched(model: Any, data: Any) -> MatchedCoordinates:
-    obligors, defaults = (x.reshape(len(x), -1) for x in (data.obligors, data.defaults))
-    rho, tau = model.rho.quantile([0.5]), model.tau.quantile([0.5])
+def fit_matched(
+    curve: MatchedCurve, reference: LearntCurve, cycle: AR1Cycle, counts: Counts
+) -> tuple[MatchedCoordinates, Whitening]:
+    obligors, defaults = (x.reshape(len(x), -1) for x in (counts.obligors, counts.defaults))
+    rho, tau = cycle.rho.quantile([0.5]), cycle.tau.quantile([0.5])
     pd, shape = np.array([(defaults.sum() + 0.5) / (obligors.sum() + 1)]), None
-    if data.scale is not None:
-        rough = rough_curve(model, model.pd, data)
-        pd, shape = rough.pd, _fit_shape(rough, model, data)
+    if curve.scale is not None:
+        rough = rough_curve(replace(reference, scale=curve.scale), counts)
+        pd, shape = rough.pd, _fit_shape(rough, cycle, curve.scale.distance)
     intercept, loading = intercept_and_loading(ndtri(pd)[:, None], rho)
     found, held = defaults.sum() + 0.5, obligors.sum(0)
     hazard = np.average(np.exp(log_normal_density(ndtri(pd))) / pd, weights=held * pd)
     years = np.count_nonzero(obligors.sum(1))
-    return MatchedCoordinates(
+    coordinates = MatchedCoordinates(
         observed_rate=found / (held.sum() + 1),
         year_shares=obligors.sum(1) / held.sum(),
         hazard=hazard,
         counting_variance=1 / found,
         cycle_variance=(hazard * loading[0]) ** 2 * min(2 / years, 1.0),
         shape=shape,
-        factor=fit_whitening(Panel(obligors, defaults, intercept, loading, tau)),
     )
+    return coordinates, fit_whitening(Panel(obligors, defaults, intercept, loading, tau))
 
 
-def _fit_shape(rough: RoughCurve, model: Any, data: Any) -> ShapeCoordinates:
-    root = np.linalg.cholesky(np.diag(1 / data.scale.distance) + 1 / STRETCH_DISTANCE)
+def _fit_shape(rough: RoughCurve, cycle: AR1Cycle, distance: Array) -> ShapeCoordinates:
+    root = np.linalg.cholesky(np.diag(1 / distance) + 1 / STRETCH_DISTANCE)
     precisions, rotation = np.linalg.eigh(root.T @ rough.data_precision @ root)
     basis = root @ rotation
     return ShapeCoordinates(
@@ -140,5 +138,5 @@ def _fit_shape(rough: RoughCurve, model: Any, data: Any) -> ShapeCoordinates:
         data_precisions=np.maximum(precisions, 0),
         data_gain=basis.T @ rough.data_precision,
         data_slope=basis.T @ rough.data_slope,
-        probit_offsets=probit_offsets(rough, model),
+        probit_offsets=probit_offsets(rough, cycle),
     )

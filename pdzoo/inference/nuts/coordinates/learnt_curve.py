@@ -1,4 +1,4 @@
-"""Coordinates for the slope and the gaps of `ttc`, from a normal approximation to the curve.
+"""Coordinates for the learnt curve, from a normal approximation to it.
 
 A gap moves with the level for two reasons. Its prior steepens as the level rises. And the data
 determine differences of probits given the factor, which make other logit gaps at another level or
@@ -15,8 +15,13 @@ from pdzoo.inference.nuts.coordinates import Placed
 from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.models.curve import Scale, usual_log_slope
-from pdzoo.priors import Prior
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.nuts.coordinates import Explained, Placement
+from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
+from pdzoo.inference.nuts.coordinates.spline import Known, Spline
+from pdzoo.models.base import Counts
+from pdzoo.models.parts.cycle import AR1Cycle
+from pdzoo.models.parts.learnt_curve import LearntCurve
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,8 @@ class RoughCurve:
 
 
 @dataclass(frozen=True)
-class CurveCoordinates:
+class LearntCoordinates:
+    level: Spline | Known
     tree: LogTree
     data_gain: Array
     # Of the rough curve:
@@ -42,11 +48,21 @@ class CurveCoordinates:
     usual_log_slope: float
     probit_offsets: Array  # of each grade from the level, given the factor
 
-    def place_gaps(self, x: Tensor, level: Tensor, rho: Tensor, model: Any) -> Placed:
+    def place(self, placement: Placement, curve: LearntCurve, explained: Explained | None) -> Tensor:
+        free, whose = placement.free, curve.whose
+        level = placement.put(f"{whose}level", self.level.place(free, f"{whose}level"))
+        gaps = self._place_gaps(free[f"{whose}gap"], level, placement["rho"], curve)
+        log_slope = _place_log_slope(free[f"{whose}log_slope"], level, gaps.value, curve)
+        placement.put(f"{whose}log_slope", log_slope)
+        placement.put(f"{whose}gap", gaps)
+        curve.declare(placement)
+        return placement.threshold(whose)
+
+    def _place_gaps(self, x: Tensor, level: Tensor, rho: Tensor, curve: LearntCurve) -> Placed:
         import pytensor.tensor as pt
 
         by_data = log_gaps_at(level, rho, self.probit_offsets) - self.log_gaps
-        by_prior = usual_log_slope(pt, model, level) - self.usual_log_slope
+        by_prior = curve.usual_log_slope(pt, level) - self.usual_log_slope
         placed = self.tree.place_logs(x)
         log_gaps = placed.value + by_prior + self.data_gain @ (by_data - by_prior)
         return Placed(pt.exp(log_gaps), placed.log_jacobian + log_gaps.sum())
@@ -64,38 +80,38 @@ def log_gaps_at(level: Tensor, rho: Tensor, probit_offsets: Array) -> Tensor:
     return pt.log(pt.maximum(logits[1:] - logits[:-1], 1e-300))
 
 
-def place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, model: Any, scale: Scale) -> Placed:
+def _place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, curve: LearntCurve) -> Placed:
     """About its mean given the gaps, which is all that bears on it besides its prior."""
     import pytensor.tensor as pt
 
-    offsets, variances = _gap_prior(pt, model, scale)
-    usual = usual_log_slope(pt, model, level)
+    offsets, variances = _gap_prior(pt, curve)
+    usual = curve.usual_log_slope(pt, level)
     precision = (1 / variances).sum()
     surprise = ((pt.log(gaps) - offsets) / variances).sum() / precision - usual
-    variance = 1 / (precision + 1 / _slope_variance(model, surprise))
+    variance = 1 / (precision + 1 / _slope_variance(curve, surprise))
     value = usual + variance * precision * surprise + pt.sqrt(variance) * x
     return Placed(value, pt.log(variance) / 2)
 
 
-def _gap_prior(xp: Any, model: Any, scale: Scale) -> tuple[Any, Any]:
+def _gap_prior(xp: Any, curve: LearntCurve) -> tuple[Any, Any]:
     """The log gaps' means less the log slope, and their variances."""
-    variances = xp.log1p(model.departure**2 / scale.distance)
-    return xp.log(scale.distance) - variances / 2, variances
+    variances = xp.log1p(curve.departure**2 / curve.scale.distance)
+    return xp.log(curve.scale.distance) - variances / 2, variances
 
 
-def _slope_variance(model: Any, surprise: Any) -> Any:
+def _slope_variance(curve: LearntCurve, surprise: Tensor) -> Tensor:
     """The log slope's prior acts as a normal one that widens with the distance from its centre."""
-    return model.spread**2 + surprise**2 / 4
+    return curve.spread**2 + surprise**2 / 4
 
 
-def rough_curve(model: Any, level_prior: Prior, counts: Any) -> RoughCurve:
+def rough_curve(curve: LearntCurve, counts: Counts) -> RoughCurve:
     from scipy.optimize import least_squares
 
-    obligors, defaults, scale = counts.obligors.sum(0), counts.defaults.sum(0), counts.scale
+    obligors, defaults, scale = counts.obligors.sum(0), counts.defaults.sum(0), curve.scale
     observed = (defaults.sum() + 0.5) / (obligors.sum() + 1)
-    offsets, variances = _gap_prior(np, model, scale)
-    likely_level = np.clip(observed, *level_prior.quantile([0.01, 0.99]))
-    usual = usual_log_slope(np, model, likely_level)
+    offsets, variances = _gap_prior(np, curve)
+    likely_level = np.clip(observed, *curve.level.quantile([0.01, 0.99]))
+    usual = curve.usual_log_slope(np, likely_level)
 
     def logits_at(point: Array) -> Array:
         """A point is the level's logit, the log slope, and the log gaps."""
@@ -108,7 +124,7 @@ def rough_curve(model: Any, level_prior: Prior, counts: Any) -> RoughCurve:
         deviance = 2 * (kl_div(defaults, expected) + kl_div(obligors - defaults, surviving))
         of_data = np.sign(defaults - expected) * np.sqrt(np.maximum(deviance, 0))
         of_gaps = (point[2:] - point[1] - offsets) / np.sqrt(variances)
-        of_slope = 2 * np.arcsinh(surprise / (2 * model.spread))
+        of_slope = 2 * np.arcsinh(surprise / (2 * curve.spread))
         return np.concatenate([of_data, of_gaps, [of_slope, point[0] - logit(observed)]])
 
     start = np.concatenate([[logit(observed), usual], usual + offsets])
@@ -131,11 +147,17 @@ def rough_curve(model: Any, level_prior: Prior, counts: Any) -> RoughCurve:
     )
 
 
-def probit_offsets(rough: RoughCurve, model: Any) -> Array:
+def probit_offsets(rough: RoughCurve, cycle: AR1Cycle) -> Array:
     # The rough curve has no factor, and its pooled rates are long-run PDs at the usual rho.
-    return (ndtri(rough.pd) - ndtri(rough.level)) / np.sqrt(1 - model.rho.quantile(0.5))
+    return (ndtri(rough.pd) - ndtri(rough.level)) / np.sqrt(1 - cycle.rho.quantile(0.5))
 
 
-def fit_curve(rough: RoughCurve, model: Any) -> CurveCoordinates:
-    usual, offsets = usual_log_slope(np, model, rough.level), probit_offsets(rough, model)
-    return CurveCoordinates(rough.tree, rough.data_gain, rough.log_gaps, usual, offsets)
+def fit_learnt(
+    curve: LearntCurve, cycle: AR1Cycle, counts: Counts
+) -> tuple[LearntCoordinates, OneFactorPilot]:
+    rough = rough_curve(curve, counts)
+    usual, offsets = curve.usual_log_slope(np, rough.level), probit_offsets(rough, cycle)
+    priors = [curve.level, cycle.rho, cycle.tau]
+    pilot = run_pilot(OneFactor(counts.obligors, counts.defaults, priors, offsets=offsets[:, None]))
+    gaps = rough.tree, rough.data_gain, rough.log_gaps
+    return LearntCoordinates(pilot.pd, *gaps, usual, offsets), pilot

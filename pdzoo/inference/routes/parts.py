@@ -1,0 +1,92 @@
+"""Any model that is made of parts, all of which have tuned coordinates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pdzoo.findings import Remark
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint
+from pdzoo.inference.nuts.coordinates.history import HistoryCoordinates, fit_coordinates
+from pdzoo.inference.routes.fast import FastRoute
+from pdzoo.inference.routes.route import Dims
+from pdzoo.models.curve_and_cycle import History
+from pdzoo.models.parts import Draws
+from pdzoo.models.parts.probit_curve import ProbitCurve
+from pdzoo.models.parts.variables import Graph, PriorDraws
+
+_KEPT_OF_A_REFERENCE = ("reference_pd", "reference_factor")
+_LISTED_FIRST = ("pd", "level", "slope", "rho", "tau")
+
+
+@dataclass(frozen=True)
+class _OfParts:
+    """The parts hold all that the graph needs, so one compilation serves any formula or mapping."""
+
+    name: str
+
+    def define(self, data: History) -> None:
+        data.declare(Graph())
+
+
+class PartsRoute(FastRoute):
+    data: History
+
+    def _from_prior(self, size: int, rng: np.random.Generator) -> PriorDraws:
+        variables = PriorDraws(self.coords, size, rng)
+        self.data.declare(variables)
+        return variables
+
+    @cached_property
+    def dims(self) -> Dims:
+        unsaved = [name for part in self.data.parts for name in part.unsaved]
+        with np.errstate(all="ignore"):
+            declared = self._from_prior(1, np.random.default_rng(0)).dims
+        return {
+            name: dims
+            for name, dims in declared.items()
+            if name not in unsaved
+            if name in _KEPT_OF_A_REFERENCE or not name.startswith("reference_")
+        }
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        listed = [*_LISTED_FIRST, *(name for part in self.data.parts for name in part.listed)]
+        return tuple(name for name in dict.fromkeys(listed) if name in self.dims)
+
+    @property
+    def sampled(self) -> list[str]:
+        return self.not_fixed(*(x for x in self.dims if x not in ("default_rate", "defaults")))
+
+    def coordinates(self) -> HistoryCoordinates:
+        return fit_coordinates(self.data)
+
+    def blueprint(self) -> Blueprint:
+        return replace(super().blueprint(), model=_OfParts(self.model.name))
+
+    @property
+    def _on_probits(self) -> bool:
+        """The probit curve's coordinates are rougher than those of the others."""
+        return isinstance(self.data.curve, ProbitCurve)
+
+    def warm_up(self) -> int:
+        return super().warm_up() if self._on_probits else 150
+
+    def target_accept(self) -> float:
+        """The coordinates suit a history with many defaults, and a follower with far fewer."""
+        defaults, reference = self.data.defaults.sum(), self.data.reference
+        if self._on_probits:
+            return 0.9 if defaults >= 100 else 0.96
+        if reference is not None:
+            return 0.85 if reference.defaults.sum() >= max(100, 4 * defaults) else 0.95
+        if self.data.cycle.macro is not None:
+            return 0.88 if defaults >= 100 else 0.95
+        return 0.85 if defaults >= 100 else 0.92
+
+    def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
+        return [remark for part in self.data.parts for remark in part.remarks_on(posterior)]
+
+    def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
+        """Before a reference's counts too."""
+        values = self._from_prior(size, rng).values
+        return {name: np.moveaxis(x, -1, 0) for name, x in values.items() if name in self.dims}

@@ -1,0 +1,144 @@
+"""A model that is made of parts: a curve of long-run PDs, and a cycle."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from pdzoo.data import Portfolio
+from pdzoo.errors import InputError
+from pdzoo.findings import Remark
+from pdzoo.models.base import Counts, Model, counts_of
+from pdzoo.models.checks import require_survivors, require_years
+from pdzoo.models.description import Description, Variation
+from pdzoo.models.parts import Part
+from pdzoo.models.parts.curve import Curve
+from pdzoo.models.parts.cycle import AR1Cycle, Cycle, describe_defaults
+from pdzoo.models.parts.macro_cycle import checked_macro
+from pdzoo.models.parts.reference import checked_reference
+from pdzoo.models.parts.variables import Graph, Variables
+
+# The options that a model may borrow from, each with the one that says how.
+_GOES_WITH = {"reference": "mapping", "macro": "formula"}
+
+
+@dataclass(frozen=True)
+class History(Counts):
+    """Counts, with the curve and the cycle that explain them."""
+
+    curve: Curve
+    cycle: Cycle
+    reference: "History | None" = None  # another history, on whose parts these may build
+    whose: str = ""  # "reference_" for a reference's variables
+    cycle_first: bool = False  # the order of the variables decides which draws a seed gives
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.curve, self.cycle, *(self.reference.parts if self.reference else [])]
+
+    def declare(self, variables: Variables) -> None:
+        """Every variable but the defaults, which follow from `default_rate`."""
+        if self.reference:
+            self.reference.declare(variables)
+        if self.cycle_first and isinstance(self.cycle, AR1Cycle):
+            self.cycle.declare_correlations(variables)
+        self.curve.declare(variables)
+        self.cycle.declare(variables)
+        whose = self.whose
+        pd, factor, dims = variables[f"{whose}pd"], variables[f"{whose}factor"], [f"{whose}year"]
+        if self.obligors.ndim == 2:
+            factor, dims = factor[:, None], [*dims, f"{whose}grade"]
+        rate = variables.conditional_pd(pd, variables["rho"], factor)
+        variables.derived(f"{whose}default_rate", rate, *dims)
+        variables.observe(f"{whose}defaults", self.obligors, rate, self.defaults, *dims)
+
+    def describe(self) -> Description:
+        own = describe_defaults(self.obligors.ndim == 2, self.whose)
+        own += self.curve.describe() + self.cycle.describe()
+        return own + self.reference.describe() if self.reference else own
+
+
+@dataclass(frozen=True)
+class CurveAndCycle(Model):
+    """The base of such models. A subclass needs its fields, `curve_of` and `cycle_of`.
+
+    A field has the name that its part gives it, such as `pd`, `rho`, `tau` and `steepness`. Fields
+    named `reference`, or `macro` and `formula`, are read and checked here.
+    """
+
+    by_grade: ClassVar[bool] = True
+    takes_one_pool: ClassVar[bool] = False  # whether its curve can do without grades
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        options = self.options
+        for source, how in _GOES_WITH.items():
+            if options.get(how) is not None and options.get(source) is None:
+                raise InputError(f"the {how} would go unused; give --{source} too, or omit it")
+        if "reference" in self.borrows:
+            object.__setattr__(self, "reference", checked_reference(options["reference"]))
+        if "macro" in self.borrows:
+            table, formula = checked_macro(options["macro"], options.get("formula"), self.name)
+            object.__setattr__(self, "macro", table)
+            object.__setattr__(self, "formula", formula)
+
+    def curve_of(self, portfolio: Portfolio) -> Curve:
+        raise NotImplementedError
+
+    def cycle_of(self, portfolio: Portfolio) -> Cycle:
+        raise NotImplementedError
+
+    def data(self, portfolio: Portfolio) -> History:
+        return History(*counts_of(portfolio), self.curve_of(portfolio), self.cycle_of(portfolio))
+
+    def define(self, data: History) -> None:
+        data.declare(Graph())
+
+    @property
+    def borrows(self) -> tuple[str, ...]:
+        return tuple(source for source in _GOES_WITH if self.options.get(source) is not None)
+
+    def without(self, source: str) -> "CurveAndCycle":
+        dropped: dict[str, Any] = dict.fromkeys({source, _GOES_WITH[source]} & set(self.options))
+        return replace(self, **dropped)
+
+    def prepare(self, portfolio: Portfolio) -> Portfolio:
+        if self.takes_one_pool and len(portfolio.grades) < 2:
+            require_years(self.name, portfolio)
+            portfolio = portfolio.pooled()
+        else:
+            portfolio = super().prepare(portfolio)
+        for prior in self.priors.values():
+            if not prior.proper and (portfolio.grades or self.borrows):
+                raise InputError(
+                    f"with grades, a reference or macro series, {self.name} needs a proper prior, "
+                    f"not {prior}; omit it"
+                )
+            require_survivors(prior, portfolio, [None])
+        self.data(portfolio)  # refuses years and terms that the tables cannot support
+        return portfolio
+
+    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+        """A step is named after the grade that it leads to."""
+        coords = super().coords(portfolio)
+        for part in self.data(portfolio).parts:
+            coords |= part.coords()
+        return coords
+
+    def cautions(self, portfolio: Portfolio) -> list[Remark]:
+        of_parts = [remark for part in self.data(portfolio).parts for remark in part.cautions()]
+        return [*super().cautions(portfolio), *of_parts]
+
+    def variable_of(self, field: str, portfolio: Portfolio) -> str:
+        return "level" if field == "pd" and portfolio.grades else field
+
+    def priors_on(self, portfolio: Portfolio) -> dict[str, str]:
+        texts = {self.variable_of(field, portfolio): str(x) for field, x in self.priors.items()}
+        for part in self.data(portfolio).parts:
+            texts |= part.prior_texts()
+        return texts
+
+    def describe(self, portfolio: Portfolio) -> Description:
+        return self.data(portfolio).describe()
+
+    def variations(self, portfolio: Portfolio) -> list[Variation]:
+        tried = [variation for part in self.data(portfolio).parts for variation in part.variations()]
+        return [x for field in vars(self) for x in dict.fromkeys(tried) if x.field == field]
