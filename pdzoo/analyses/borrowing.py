@@ -1,7 +1,6 @@
 """What a reference and macro series add to a fit of `ttc`."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,21 @@ from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import yearly_rates
 
-_GOES_WITH = {"reference": "mapping", "macro": "formula"}
-
 
 def fits_without(fit: Fit, draws: int, progress: bool) -> dict[str, Fit]:
     """For the reference and for the macro series, if the model has them, the fit without."""
-    found = {}
-    for source, setting in _GOES_WITH.items():
-        if fit.model.name == "ttc" and fit.model.options[source] is not None:
-            dropped: dict[str, Any] = {source: None, setting: None}
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DiagnosticsWarning)  # callers read the verdict
-                model = replace(fit.model, **dropped)
-                found[source] = run(
-                    model, fit.portfolio, seed=fit.seed, draws=draws, progress=progress
-                )
-    return found
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DiagnosticsWarning)  # callers read the verdict
+        return {
+            source: run(
+                fit.model.without(source),
+                fit.portfolio,
+                seed=fit.seed,
+                draws=draws,
+                progress=progress,
+            )
+            for source in fit.model.borrows
+        }
 
 
 def with_and_without(fit: Fit, without: Fit) -> list[dict[str, Any]]:

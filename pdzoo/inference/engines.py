@@ -19,14 +19,15 @@ from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature, judge_sea
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.nuts.sampler import CHAINS
-from pdzoo.inference.posterior import require_pd_variable
 from pdzoo.inference.profile import maximise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, route_for
+from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Route
 from pdzoo.inference.trace import build_trace
 from pdzoo.maths import Array
 from pdzoo.models import Model
+from pdzoo.models.checks import require_pd_variable
 from pdzoo.models.table import as_model, is_ours
 
 ENGINES = ("nuts", "exact", "mle")
@@ -141,6 +142,7 @@ def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) 
         notes=notes_in(remarks),
         versions=dict(_versions(found.engine)),
         findings=findings,
+        _general_route=None if isinstance(route, FastRoute) else route,
     )
 
 

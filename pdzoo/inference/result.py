@@ -18,9 +18,12 @@ from pdzoo.findings import Finding, as_records, findings_in, from_records, warn_
 from pdzoo.inference.diagnostics import Diagnostics, not_sound
 from pdzoo.inference.netcdf import write_netcdf
 from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.route import Route
 from pdzoo.inference.trace import all_draws, for_arviz
-from pdzoo.models import Migration, Model
+from pdzoo.models import Model
 from pdzoo.models.own import OwnModel
+from pdzoo.models.own_curve import OwnCycle
+from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import describe_model, is_ours, make_model
 from pdzoo.units import parameter_texts, prior_list
 
@@ -84,6 +87,8 @@ class Fit:
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    # Kept because a user's model takes long to compile. A saved fit has none.
+    _general_route: Route | None = None
 
     def _shown(self) -> tuple[str, list[str], list[list[str]], list[str], list[Finding]]:
         cells = [parameter_texts(row) for row in self.rows]
@@ -143,10 +148,12 @@ class Fit:
         if is_ours(self.model):
             facts = {"format": 1, "model": describe_model(self.model)}
         else:
-            own = {"label": self.model.name, "texts": self.model.prior_texts()}
+            own: dict[str, Any] = {"label": self.model.name, "texts": self.model.prior_texts()}
+            if cycle_of(self):
+                own["one_factor"] = True
             facts = {"format": 2, "own_model": own}
         data = self.portfolio
-        if isinstance(data, Portfolio) and not isinstance(self.model, Migration):
+        if isinstance(data, Portfolio) and not self.model.migrates:
             data = replace(data, moves=None)  # unused, and 0.1.0 could not open them
         facts |= {
             "data": data.to_dict(),
@@ -159,6 +166,15 @@ class Fit:
             write_netcdf(tree, scratch)
 
 
+def cycle_of(fit: Fit) -> Cycle | None:
+    """None unless it is known how the model's years differ and go on."""
+    if is_ours(fit.model):
+        return fit.model.cycle_of(fit.portfolio)
+    if fit._general_route is not None:
+        return fit._general_route.cycle
+    return OwnCycle() if isinstance(fit.model, OwnModel) and fit.model.on_one_factor else None
+
+
 def require_draws(name: str, fit: Fit) -> None:
     if fit.engine == "mle":
         raise InputError(f"{name} is from the engine mle and has no draws; use nuts or exact")
@@ -166,7 +182,9 @@ def require_draws(name: str, fit: Fit) -> None:
 
 def _saved_model(facts: dict[str, Any]) -> Model:
     if "own_model" in facts:
-        return OwnModel(str(facts["own_model"]["label"]), dict(facts["own_model"]["texts"]))
+        own = facts["own_model"]
+        on_one_factor = own.get("one_factor") is True
+        return OwnModel(str(own["label"]), dict(own["texts"]), on_one_factor=on_one_factor)
     return make_model(**facts["model"])
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from pdzoo.errors import DiagnosticsWarning
 from pdzoo.inference.nuts.sampler import CHAINS
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.route import Route
 from pdzoo.maths import Array
 from pdzoo.models.base import CELLS
+from pdzoo.models.parts import Draws
 from pdzoo.models.table import is_ours
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ from pdzoo.models.convolution import Convolution
 from pdzoo.models.migration import Migration
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
+from pdzoo.models.own_curve import one_factor
 from pdzoo.models.shock import Shock
 from pdzoo.models.through_the_cycle import ThroughTheCycle
 from pdzoo.models.vasicek import Vasicek
@@ -26,4 +27,5 @@ __all__ = [
     "Shock",
     "ThroughTheCycle",
     "Vasicek",
+    "one_factor",
 ]

@@ -1,16 +1,26 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from pdzoo.data import Portfolio
 from pdzoo.findings import Remark
+from pdzoo.maths import Array
 from pdzoo.models.base import DEFAULT_PD, Counts, Model
 from pdzoo.models.checks import require_survivors
-from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
-from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
-from pdzoo.models.parts.curve import OnePD
-import numpy as np
-from pdzoo.maths import Array
+from pdzoo.models.description import (
+    Description,
+    Equations,
+)
 from pdzoo.models.parts import Draws
+from pdzoo.models.parts.curve import OnePD
+from pdzoo.models.parts.cycle import (
+    PAPERS_RHO,
+    PAPERS_TAU,
+    AR1Cycle,
+    describe_defaults,
+    persisting_factor,
+)
 from pdzoo.priors import Prior
 
 

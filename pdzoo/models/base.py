@@ -12,8 +12,9 @@ from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, Tensor
 from pdzoo.models.checks import checked_field, holds_prior, require_years
 from pdzoo.models.description import Description, Variation, other_priors
+from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
-from pdzoo.priors import Beta, Jeffreys, Prior, Uniform
+from pdzoo.priors import Jeffreys, Prior
 from pdzoo.units import prior_list, year_list
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ CELLS = ("year", "grade")
 
 @dataclass(frozen=True)
 class Counts:
-    """By calendar year, and by grade too for a graded model. A missing year has no obligors."""
+    """Counts by calendar year, and by grade for a graded model. A missing year has none."""
 
     obligors: Array
     defaults: Array
@@ -43,9 +44,7 @@ class Model:
     >>> from dataclasses import dataclass
     >>> import pymc as pm
     >>> from pdzoo.models import Model
-    >>> from pdzoo.models.description import Description, Variation, other_priors
-from pdzoo.models.parts.cycle import Cycle
-from pdzoo.priors import Beta, Prior
+    >>> from pdzoo.priors import Beta, Prior
     >>> @dataclass(frozen=True)
     ... class Independent(Model):
     ...     pd: Prior = Beta(1, 400)
@@ -151,9 +150,17 @@ from pdzoo.priors import Beta, Prior
             )
         return remarks
 
+    def remarks_on(self, portfolio: Portfolio, posterior: Draws) -> list[Remark]:
+        """What a reader must know of a sound posterior."""
+        return []
+
     def cycle_of(self, portfolio: Portfolio) -> Cycle | None:
         """How its years differ and go on; None if it does not predict a history of defaults."""
         return None
+
+    def portfolio_prior(self, portfolio: Portfolio) -> Prior | None:
+        """The prior on the whole portfolio's PD, if one prior alone is on it."""
+        return None if self.by_grade else self.priors.get("pd")
 
     def describe(self, portfolio: Portfolio) -> Description:
         """Its method, for the report."""

@@ -25,7 +25,7 @@ def holds_prior(spec: Field[Any]) -> bool:
 def checked_field(spec: Field[Any], value: Any) -> Any:
     if holds_prior(spec):
         left_out = value is None and spec.default is None
-        return None if left_out else _checked_prior(spec.name, value)
+        return None if left_out else checked_prior(spec.name, value)
     if isinstance(spec.default, bool) and not isinstance(value, bool):
         raise InputError(f"the option {spec.name} is {value!r}; give true or false")
     if isinstance(spec.default, float):
@@ -33,7 +33,7 @@ def checked_field(spec: Field[Any], value: Any) -> Any:
     return value
 
 
-def _checked_prior(name: str, prior: Any) -> Prior:
+def checked_prior(name: str, prior: Any) -> Prior:
     prior = parse(prior) if isinstance(prior, str) else prior
     if not isinstance(prior, Prior):
         raise InputError(f"{name} is {prior!r}; give a prior such as Beta(1, 400) or Fixed(0.2)")
@@ -102,3 +102,15 @@ def assigned_pds(portfolio: Portfolio) -> Array:
         )
     table = portfolio.table(portfolio.pd)
     return np.where(table > 0, table, np.mean(portfolio.pd))
+
+
+def require_pd_variable(name: str, dims: tuple[object, ...] | None, portfolio: Portfolio) -> None:
+    """`dims` are those of the model's variable pd, or None if it has none."""
+    wanted = ("grade",) if portfolio.grades else ()
+    if dims != wanted:
+        found = "has no variable pd" if dims is None else f"has a pd with dims {dims}"
+        argument = ', dims="grade"' if wanted else ""
+        raise InputError(
+            f"{name} {found}, so it gives no long-run PD to report on; add "
+            f'pm.Deterministic("pd", ...{argument}) for the mean rate over good and bad years'
+        )

@@ -8,8 +8,16 @@ from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, beta
 from pdzoo.models.base import DEFAULT_PD, Counts, Model, counts_of, observe_constant_rate
-from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
-from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.description import (
+    JEFFREYS,
+    OURS,
+    BuiltInPrior,
+    Description,
+    Equations,
+)
+from pdzoo.models.parts.cycle import (
+    NoCycle,
+)
 from pdzoo.priors import Fixed, Prior, ProbitNormal
 
 # The dispersion is a default correlation; this puts 90% between 0.0001 and 0.04.
@@ -170,8 +178,8 @@ class ClosestPortfolio(Model):
         if self.form != "full":
             how = "maximum likelihood" if self.form == "ml" else "moments"
             borrowed += (
-                f" Its a and b are fitted to those rates by {how}, after raising them to the option "
-                "floor, and are taken as known."
+                f" Its a and b are fitted to those rates by {how}, after raising them to the "
+                "option floor, and are taken as known."
             )
             source = "Surzhko's plug-in, fitted to the reference's yearly rates."
             return Description(

@@ -6,8 +6,14 @@ from pdzoo.findings import Remark
 from pdzoo.maths.convolution import INCONSISTENT, increments
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
-from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
-from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.description import (
+    JEFFREYS,
+    Description,
+    Equations,
+)
+from pdzoo.models.parts.cycle import (
+    NoCycle,
+)
 from pdzoo.priors import Prior
 
 

@@ -9,12 +9,13 @@ from pdzoo.findings import Remark
 from pdzoo.models.base import Counts, Model, counts_of
 from pdzoo.models.checks import require_survivors, require_years
 from pdzoo.models.description import Description, Variation
-from pdzoo.models.parts import Part
+from pdzoo.models.parts import Draws, Part
 from pdzoo.models.parts.curve import Curve
 from pdzoo.models.parts.cycle import AR1Cycle, Cycle, describe_defaults
 from pdzoo.models.parts.macro_cycle import checked_macro
 from pdzoo.models.parts.reference import checked_reference
 from pdzoo.models.parts.variables import Graph, Variables
+from pdzoo.priors import Prior
 
 # The options that a model may borrow from, each with the one that says how.
 _GOES_WITH = {"reference": "mapping", "macro": "formula"}
@@ -35,25 +36,28 @@ class History(Counts):
         return [self.curve, self.cycle, *(self.reference.parts if self.reference else [])]
 
     def declare(self, variables: Variables) -> None:
-        """Every variable but the defaults, which follow from `default_rate`."""
         if self.reference:
             self.reference.declare(variables)
         if self.cycle_first and isinstance(self.cycle, AR1Cycle):
             self.cycle.declare_correlations(variables)
         self.curve.declare(variables)
         self.cycle.declare(variables)
-        whose = self.whose
-        pd, factor, dims = variables[f"{whose}pd"], variables[f"{whose}factor"], [f"{whose}year"]
-        if self.obligors.ndim == 2:
-            factor, dims = factor[:, None], [*dims, f"{whose}grade"]
-        rate = variables.conditional_pd(pd, variables["rho"], factor)
-        variables.derived(f"{whose}default_rate", rate, *dims)
-        variables.observe(f"{whose}defaults", self.obligors, rate, self.defaults, *dims)
+        declare_defaults(variables, self, self.whose)
 
     def describe(self) -> Description:
         own = describe_defaults(self.obligors.ndim == 2, self.whose)
         own += self.curve.describe() + self.cycle.describe()
         return own + self.reference.describe() if self.reference else own
+
+
+def declare_defaults(variables: Variables, counts: Counts, whose: str = "") -> None:
+    """Each year's default rate from `pd`, `rho` and `factor`, and the defaults at that rate."""
+    pd, factor, dims = variables[f"{whose}pd"], variables[f"{whose}factor"], [f"{whose}year"]
+    if counts.obligors.ndim == 2:
+        factor, dims = factor[:, None], [*dims, f"{whose}grade"]
+    rate = variables.conditional_pd(pd, variables["rho"], factor)
+    rate = variables.derived(f"{whose}default_rate", rate, *dims)
+    variables.observe(f"{whose}defaults", counts.obligors, rate, counts.defaults, *dims)
 
 
 @dataclass(frozen=True)
@@ -127,6 +131,9 @@ class CurveAndCycle(Model):
         of_parts = [remark for part in self.data(portfolio).parts for remark in part.cautions()]
         return [*super().cautions(portfolio), *of_parts]
 
+    def remarks_on(self, portfolio: Portfolio, posterior: Draws) -> list[Remark]:
+        return [x for part in self.data(portfolio).parts for x in part.remarks_on(posterior)]
+
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
         return "level" if field == "pd" and portfolio.grades else field
 
@@ -136,9 +143,14 @@ class CurveAndCycle(Model):
             texts |= part.prior_texts()
         return texts
 
+    def portfolio_prior(self, portfolio: Portfolio) -> Prior | None:
+        return None if "reference" in self.borrows else self.curve_of(portfolio).portfolio_prior
+
     def describe(self, portfolio: Portfolio) -> Description:
         return self.data(portfolio).describe()
 
     def variations(self, portfolio: Portfolio) -> list[Variation]:
-        tried = [variation for part in self.data(portfolio).parts for variation in part.variations()]
+        tried = [
+            variation for part in self.data(portfolio).parts for variation in part.variations()
+        ]
         return [x for field in vars(self) for x in dict.fromkeys(tried) if x.field == field]

@@ -10,10 +10,17 @@ from pdzoo.errors import InputError, require_within
 from pdzoo.findings import Remark
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
+from pdzoo.models.description import (
+    Description,
+    Variation,
+    multiples,
+    other_priors,
+)
 from pdzoo.models.migration_notes import describe_migration, migration_notes
-from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples, other_priors
-from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
-from pdzoo.models.parts.learnt_curve import EVEN_DISTANCE, gap_formulas, gaps_about, level_and_gaps
+from pdzoo.models.parts.cycle import (
+    NoCycle,
+)
+from pdzoo.models.parts.learnt_curve import gaps_about
 from pdzoo.priors import Beta, Prior, ProbitNormal
 from pdzoo.priors.base import in_double_precision
 

@@ -4,8 +4,13 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import CELLS, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
-from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
-from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.description import (
+    Description,
+    Equations,
+)
+from pdzoo.models.parts.cycle import (
+    NoCycle,
+)
 from pdzoo.priors import Prior, Uniform
 
 FLAT = Uniform(0, 1)

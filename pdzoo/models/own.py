@@ -20,6 +20,7 @@ class OwnModel(Model):
     texts: Mapping[str, str] = field(default_factory=dict)  # known once its graph is built
     function: Callable[[Portfolio], "pm.Model"] | None = field(default=None, compare=False)
     pools_grades: bool = False  # it was given grades, and observes only their sum
+    on_one_factor: bool = False  # its saved fit says that pdzoo can rely on its `one_factor`
 
     @property
     def name(self) -> str:  # type: ignore[override]

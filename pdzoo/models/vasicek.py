@@ -4,11 +4,17 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import DEFAULT_PD, Counts, Model
 from pdzoo.models.checks import require_survivors
-from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations, Variation, multiples
-from pdzoo.models.parts.cycle import PAPERS_RHO, PAPERS_TAU, AR1Cycle, Cycle, NoCycle, describe_defaults, persisting_factor
+from pdzoo.models.description import (
+    Description,
+    Equations,
+)
 from pdzoo.models.parts.curve import OnePD
-from pdzoo.priors import Fixed
-from pdzoo.priors import Prior
+from pdzoo.models.parts.cycle import (
+    PAPERS_RHO,
+    AR1Cycle,
+    describe_defaults,
+)
+from pdzoo.priors import Fixed, Prior
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,9 @@ class Vasicek(Model):
     """
 
     name: ClassVar[str] = "vasicek"
-    origin: ClassVar[str] = "Jacobs and Kiefer's Model II, the one-factor model behind the IRB formula"
+    origin: ClassVar[str] = (
+        "Jacobs and Kiefer's Model II, the one-factor model behind the IRB formula"
+    )
     pd: Prior = DEFAULT_PD
     rho: Prior = PAPERS_RHO
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.inference.posterior import pd_rows, require_pd
-from pdzoo.inference.result import Fit, require_draws
-from pdzoo.inference.routes import has_fast_route
+from pdzoo.inference.result import Fit, cycle_of, require_draws
 from pdzoo.inference.trace import dims_of, draws_of, outcome_of
 from pdzoo.maths import Array
+from pdzoo.models.table import is_ours
 from pdzoo.plots.canvas import (
     BLUE,
     COLOURS,
@@ -145,7 +145,7 @@ def factor_by_year(fit: Fit) -> Figure:
     axis.axhline(0, color=GREY, linewidth=0.8)
     _band(axis, fit.trace["posterior"]["year"].to_numpy(), draws_of(fit.trace, "factor"), "median")
     # The sign of a user's own factor is theirs to choose.
-    label = "factor (below 0 is a bad year)" if has_fast_route(fit.model) else "factor"
+    label = "factor (below 0 is a bad year)" if cycle_of(fit) or is_ours(fit.model) else "factor"
     axis.set(xlabel="year", ylabel=label)
     figure.legend(loc="upper center", ncols=3)
     return figure

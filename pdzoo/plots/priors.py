@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from pdzoo.errors import InputError
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.models.base import priors_by_variable
+from pdzoo.models.table import is_ours
 from pdzoo.plots.canvas import (
     Room,
     in_percent,
@@ -71,7 +71,7 @@ def prior_densities(priors: Prior | str | Mapping[str, Prior | str]) -> Figure:
 def scalars(fit: Fit) -> dict[str, bool]:
     """The single parameters that vary and have a prior to show, and whether each is a rate."""
     single = {name: rate for name, rate in varying(fit).items() if not dims_of(fit.trace, name)}
-    if has_fast_route(fit.model):
+    if is_ours(fit.model):
         return {
             name: rate
             for name, rate in single.items()
@@ -82,7 +82,7 @@ def scalars(fit: Fit) -> dict[str, bool]:
 
 def _prior_draws(fit: Fit, name: str) -> Array | None:
     """Even quantiles where the prior is known in closed form; None if it is improper."""
-    if has_fast_route(fit.model):
+    if is_ours(fit.model):
         prior = priors_by_variable(fit.model, fit.portfolio)[name]
         return prior.quantile((np.arange(20_000) + 0.5) / 20_000) if prior.proper else None
     return draws_of(fit.trace, name, "prior") if "prior" in fit.trace.children else None

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from pdzoo.findings import Finding
+from pdzoo.models.description import Equations
 from pdzoo.render.tables import Rows
 
 
@@ -24,12 +25,6 @@ class Table:
     shown: Rows | None = None  # on the page, in place of the workbook's `rows`
     shown_as: str = ""  # the caption of `shown`, if it needs its own
     style: str = "plain"  # or answer or words, whose rows a phone shows one below the other
-
-
-@dataclass(frozen=True)
-class Equations:
-    meaning: str
-    formulas: list[str]  # of our own making, as `mathml` reads them
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pdzoo.render.backtest import backtest_section
 from pdzoo.render.blocks import Section, Text
 from pdzoo.render.checks import checks_section
 from pdzoo.render.first_page import first_page
-from pdzoo.render.method.section import method
+from pdzoo.render.method import method
 from pdzoo.render.migration import migration_section
 
 

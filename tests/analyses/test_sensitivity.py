@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pdzoo.analyses.sensitivity.changes import changes_for
+from pdzoo.analyses.sensitivity.reweighting import reweighted
 
 import pdzoo
 from pdzoo.analyses.sensitivity import sensitivity_above
-from pdzoo.analyses.sensitivity.changes import changes_for
-from pdzoo.analyses.sensitivity.reweighting import reweighted
 from pdzoo.inference.diagnostics import LEAST_ESS
 from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
 from pdzoo.pipeline.answer import Margins, floor_of

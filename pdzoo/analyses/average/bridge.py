@@ -10,9 +10,8 @@ from pdzoo.analyses.calibrate.curves import scale_to
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.posterior import pd_draws, pd_rows
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.maths import Array
-from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
+from pdzoo.models.table import is_ours, make_model
 
 STEPS = {
     "year_weights": "weighting each year by its obligors, which gives the pooled default rate",
@@ -46,7 +45,7 @@ def bridge(fit: Fit, unborrowed: Fit | None = None) -> DataFrame:
         stages |= {"priors": _at_rate(median, share, independent), "cycle": median}
     else:
         stages["priors"] = median
-        if not has_fast_route(fit.model) or "rho" in fit.model.priors:
+        if not is_ours(fit.model) or "rho" in fit.model.priors:
             notes.append(
                 f"Under {fit.model.name}, the step for the priors holds all of them, and any "
                 "effect of the cycle too."
@@ -76,11 +75,11 @@ def _figures(fit: Fit, name: str) -> Array:
 
 def _median_without_a_cycle(fit: Fit) -> float | None:
     """Of the portfolio's PD under its own prior, if the model has such a prior and a factor."""
-    if not has_fast_route(fit.model) or not isinstance(fit.model, Vasicek | AR1 | ThroughTheCycle):
+    prior = fit.model.portfolio_prior(fit.portfolio) if is_ours(fit.model) else None
+    if prior is None or "rho" not in fit.model.priors:
         return None
-    if fit.model.options.get("reference") is not None:
-        return None
-    return run(Binomial(fit.model.pd), fit.portfolio, engine="exact").rows[0]["q50"]
+    independent = make_model("binomial", {"pd": prior}, {})
+    return run(independent, fit.portfolio, engine="exact").rows[0]["q50"]
 
 
 def _at_rate(curve: Array, share: Array, rate: float) -> Array:

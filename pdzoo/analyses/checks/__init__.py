@@ -6,10 +6,9 @@ from pdzoo.analyses.checks.forward import Forward, run_forward
 from pdzoo.analyses.checks.left_out import LeftOut, leave_each_year_out
 from pdzoo.analyses.checks.outcome import NotMade
 from pdzoo.analyses.checks.split import Split, check_split
+from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit, require_draws
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import outcome_of
-from pdzoo.models import BetaRegression, Migration, Shock
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ def run_checks(fit: Fit, progress: bool = False) -> Checks:
     require_draws(fit.model.name, fit)
     if obstacle := _obstacle(fit):
         return Checks(obstacle, obstacle, obstacle)
-    if not has_fast_route(fit.model):
+    if not Posterior(fit).knows_the_years:
         unknown = NotMade("pdzoo cannot tell how your own model carries one year over to another")
         return Checks(unknown, check_split(fit), unknown)
     return Checks(leave_each_year_out(fit, progress), check_split(fit), run_forward(fit, progress))
@@ -33,9 +32,9 @@ def _obstacle(fit: Fit) -> NotMade | None:
     """What stands in the way of all three."""
     if not fit.diagnostics.ok:
         return NotMade("the fit is not sound")
-    if isinstance(fit.model, Migration):
+    if fit.model.migrates:
         return NotMade("migration is a model of one matrix, and not of how years differ")
-    if isinstance(fit.model, Shock | BetaRegression) or outcome_of(fit.trace) != "defaults":
+    if not fit.model.gives_pd or outcome_of(fit.trace) != "defaults":
         return NotMade(f"{fit.model.name} does not predict a history of defaults")
     if fit.portfolio.totals:
         return NotMade("the counts are totals, with no years to tell apart")

@@ -6,18 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.analyses.checks.factor import given_earlier_years
-from pdzoo.analyses.checks.outcome import NotMade, Outcome, judge, mid_rank, two_sided
-from pdzoo.analyses.checks.posterior import (
-    fitted_panel,
-    importance_weights,
-    refitted_panel,
-    thinned,
-)
+from pdzoo.analyses.checks.outcome import NotMade, Outcome, judge, mid_rank, no_refit, two_sided
 from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
+from pdzoo.analyses.checks.weights import importance_weights, thinned
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import route_for
-from pdzoo.inference.routes.route import Route
 
 _POINTS = 2000
 # Grades bring more parameters, and the draws cannot be reweighted as far back.
@@ -44,21 +38,21 @@ def run_forward(fit: Fit, progress: bool = False) -> Forward | NotMade:
     most = _YEARS_WITH_GRADES if portfolio.grades else _YEARS_OF_A_POOL
     if not (count := min(most, len(portfolio.years) // 3)):
         return NotMade("the data have fewer than three years")
-    route, rng = route_for(fit.model, portfolio), np.random.default_rng([fit.seed, 3])
-    last, refits = set(route.seen[-count:].tolist()), []
-    years = _reweighted(route, fitted_panel(fit, route), len(portfolio.calendar), last, rng)
+    posterior, rng = Posterior(fit), np.random.default_rng([fit.seed, 3])
+    last, refits = set(posterior.seen[-count:].tolist()), []
+    years = _reweighted(posterior, posterior.panel(), len(portfolio.calendar), last, rng)
     while wanted := last - set(years):
         cut = min(wanted)
         refits.append(portfolio.calendar[cut])
-        panel = refitted_panel(route, route.seen[route.seen >= cut], fit.seed, progress)
+        panel = posterior.without(posterior.seen[posterior.seen >= cut], progress)
         if panel is None:
-            return NotMade(f"there is no sound fit of the years before {refits[-1]}")
-        years |= _reweighted(route, panel, cut, wanted, rng)
+            return no_refit(posterior, f"of the years before {refits[-1]}")
+        years |= _reweighted(posterior, panel, cut, wanted, rng)
     return Forward(tabulate(portfolio, years), _joint_rank(list(years.values())), refits)
 
 
 def _reweighted(
-    route: Route, panel: Panel, cut: int, wanted: set[int], rng: np.random.Generator
+    posterior: Posterior, panel: Panel, cut: int, wanted: set[int], rng: np.random.Generator
 ) -> dict[int, Year]:
     """Those of the wanted years that points fitted to the years before `cut` can predict."""
     years: dict[int, Year] = {}
@@ -67,7 +61,7 @@ def _reweighted(
         factor, terms = given_earlier_years(points)
         for year in sorted(wanted - set(years)):
             log_ratios = terms[cut:year].sum(0) - terms[year:cut].sum(0)
-            if (weights := importance_weights(log_ratios, route)) is not None:
+            if (weights := importance_weights(log_ratios, posterior.refits_are_cheap)) is not None:
                 years[year] = predict_year(points, factor, weights, year, rng)
         if len(years) == len(wanted):
             break

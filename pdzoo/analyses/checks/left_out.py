@@ -5,19 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdzoo.analyses.checks.factor import given_other_years
-from pdzoo.analyses.checks.outcome import SIZE, NotMade, Outcome, judge, two_sided
-from pdzoo.analyses.checks.posterior import (
-    fitted_panel,
-    importance_weights,
-    refits_are_cheap,
-    refitted_panel,
-    resample,
-    thinned,
-)
+from pdzoo.analyses.checks.outcome import SIZE, NotMade, Outcome, judge, no_refit, two_sided
 from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
+from pdzoo.analyses.checks.weights import importance_weights, resample, thinned
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.units import year_list
@@ -72,21 +65,21 @@ class LeftOut:
 
 
 def leave_each_year_out(fit: Fit, progress: bool = False) -> LeftOut | NotMade:
-    route, rng = route_for(fit.model, fit.portfolio), np.random.default_rng([fit.seed, 2])
+    posterior, rng = Posterior(fit), np.random.default_rng([fit.seed, 2])
     terms = draws_of(fit.trace, "defaults", "log_likelihood").T
     weights = {}
-    for year, term in zip(route.seen.tolist(), terms, strict=True):
-        if (trusted := importance_weights(-term, route)) is not None:
+    for year, term in zip(posterior.seen.tolist(), terms, strict=True):
+        if (trusted := importance_weights(-term, posterior.refits_are_cheap)) is not None:
             weights[year] = trusted
-    years = _by_reweighting(fitted_panel(fit, route), weights, rng) if weights else {}
+    years = _by_reweighting(posterior.panel(), weights, rng) if weights else {}
 
-    doubtful, refits = np.setdiff1d(route.seen, list(weights)), []
-    folds = len(doubtful) if refits_are_cheap(route) else min(len(doubtful), _MOST_NUTS_REFITS)
+    doubtful, refits = np.setdiff1d(posterior.seen, list(weights)), []
+    folds = len(doubtful) if posterior.refits_are_cheap else min(len(doubtful), _MOST_NUTS_REFITS)
     for first in range(folds):
         fold = doubtful[first::folds]
         refits.append([fit.portfolio.calendar[year] for year in fold])
-        if (panel := refitted_panel(route, fold, fit.seed, progress)) is None:
-            return NotMade(f"there is no sound fit without {year_list(refits[-1])}")
+        if (panel := posterior.without(fold, progress)) is None:
+            return no_refit(posterior, f"without {year_list(refits[-1])}")
         panel = thinned(panel, _POINTS)
         factor, equal = given_other_years(panel), np.ones(len(panel.tau))
         years |= {year: predict_year(panel, factor, equal, year, rng) for year in fold.tolist()}

@@ -5,6 +5,7 @@ from enum import Enum
 
 import numpy as np
 
+from pdzoo.inference.posterior import Posterior
 from pdzoo.maths import Array
 
 SIZE = 0.05  # how often each check is meant to fail a model that is right
@@ -22,6 +23,13 @@ class Outcome(Enum):
 class NotMade:
     reason: str  # a clause that can follow "because"
     outcome = Outcome.NOT_MADE
+
+
+def no_refit(posterior: Posterior, which: str) -> NotMade:
+    """`which` follows "a fit", as "without 2008" does."""
+    if posterior.can_refit:
+        return NotMade(f"there is no sound fit {which}")
+    return NotMade(f"it needs a fit {which}, and a saved fit holds no code to make one")
 
 
 def judge(p_value: float, defaults: float) -> Outcome:

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from pdzoo.analyses.checks.factor import Factor
 from pdzoo.analyses.checks.outcome import mid_rank, two_sided
-from pdzoo.analyses.checks.posterior import resample
+from pdzoo.analyses.checks.weights import resample
 from pdzoo.data import Portfolio
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.maths import Array

@@ -1,37 +1,34 @@
 """Future default rates and counts, with the uncertainty of the parameters carried through."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
-from pdzoo.analyses.forecast.factor_paths import FACTOR_INPUTS, factor_ahead, notes_on_years_ahead
 from pdzoo.analyses.forecast.point_in_time import MOST_YEARS, by_scenario
 from pdzoo.analyses.forecast.rates_ahead import Book
 from pdzoo.analyses.forecast.term_structure import term_structure
-from pdzoo.data.reader import read_columns
+from pdzoo.data import Portfolio
+from pdzoo.data.reader import companion, read_columns
 from pdzoo.errors import InputError, require_between, require_whole
-from pdzoo.inference.posterior import pd_draws
-from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
-from pdzoo.inference.routes.informed import InformedRoute
-from pdzoo.inference.trace import dims_of, draws_of
+from pdzoo.files import PathLike
+from pdzoo.findings import Remark, annotated
+from pdzoo.inference.posterior import Paths, Posterior, pd_draws
+from pdzoo.inference.result import Fit, as_fit
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import simulate_factor
-from pdzoo.models import Migration, ThroughTheCycle
-from pdzoo.units import percent
+from pdzoo.units import fraction, percent
 
 _PATHS = 120_000
 
 
 def forecast(
-    fit: Fit,
+    fit: Fit | PathLike,
     years: int = 1,
     *,
     obligors: int | Sequence[int] | None = None,
-    last_rate: float | None = None,
+    last_rate: float | str | None = None,
     scenarios: Any = None,
 ) -> DataFrame:
     """The default rate in each of the next years, and the cumulative PD to its end.
@@ -41,13 +38,13 @@ def forecast(
 
     Parameters
     ----------
-    fit : Fit
-        A fit of one of our models with a PD, by the engine nuts or exact.
+    fit : Fit, or the path of a saved one
+        By the engine nuts or exact, of one of our models with a PD, or of your own on `one_factor`.
     years : int
         How many years ahead.
     obligors : int or sequence of int, optional
         A pool size for every year, or one per grade. It adds default counts.
-    last_rate : float, optional
+    last_rate : float or str, optional
         Replaces the fitted last factor by the one that gives this portfolio-wide rate.
     scenarios : DataFrame, file or bundled name, optional
         For `ttc` with macro series: their values by scenario and year. Each scenario runs to its
@@ -65,75 +62,50 @@ def forecast(
     >>> [int(year) for year in pdzoo.forecast(fit, years=2)["year"]]
     [2015, 2016]
     """
+    fit = as_fit(fit)
     require_whole("the number of years", years, 1, MOST_YEARS)
-    informed = isinstance(fit.model, ThroughTheCycle) and fit.model.informed
-    if scenarios is not None and fit.model.options.get("macro") is None:
+    posterior, name, portfolio = Posterior(fit), fit.model.name, fit.portfolio
+    if scenarios is not None and "macro" not in fit.model.borrows:
         raise InputError(
-            f"this fit of {fit.model.name} has no macro series, so a scenario cannot move it; fit "
-            "ttc with --macro"
+            f"this fit of {name} has no macro series, so a scenario cannot move it; fit ttc with "
+            "--macro"
         )
-    if not has_fast_route(fit.model):
+    if fit.model.gives_pd and not posterior.knows_the_years:
         raise InputError(
-            f"there is no forecast under {fit.model.name}, since its graph does not say how it "
-            "goes on past the last year; use pm.sample_posterior_predictive, or a model such as ar1"
+            f"there is no forecast under {name}, since its graph does not say how it goes on past "
+            "the last year; build it on pdzoo.models.one_factor, and let nothing else use that "
+            "factor or the defaults"
         )
-    if isinstance(fit.model, Migration):
+    if fit.model.migrates:
         return term_structure(fit, years, obligors, last_rate)
     pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
-    grades, pools = fit.portfolio.labels, _pools(obligors, pd.shape[1])
-    paths_per_draw = max(_PATHS // pd.size, 1)
-    picked = np.tile(np.arange(len(pd)), paths_per_draw)
+    paths = posterior.paths(copies=max(_PATHS // pd.size, 1))
+    book = Book(portfolio.labels, paths.intercept, paths.loading, _pools(obligors, pd.shape[1]))
 
-    def draws(name: str) -> Array:
-        if dims_of(fit.trace, name) is None:
-            return np.zeros(len(picked))
-        return draws_of(fit.trace, name)[picked]
-
-    rho, tau = draws("rho"), draws("tau")
-    factor_sd = (1 - tau**2) ** -0.5 if fit.model.options.get("unit_innovation") else 1
-    loading = (np.sqrt(rho / (1 - rho)) * factor_sd)[:, None]
-    intercept = ndtri(pd[picked]) * np.hypot(1, loading)
-    factor, notes = draws("factor").reshape(len(picked), -1)[:, -1] / factor_sd, []
+    remarks: list[Remark] = []
     if last_rate is not None:
-        if not (tau.any() and rho.all()):
+        if not paths.remember:
             raise InputError(
-                f"under this fit of {fit.model.name} the years are independent, so the last rate "
-                "does not matter; omit it, or fit ar1"
+                f"under this fit of {name} the years are independent, so the last rate does not "
+                "matter; omit it, or fit ar1"
             )
-        factor = _factor_behind(
-            fit, intercept, loading, require_between("the last rate", last_rate, 0, 1)
-        )
-        notes.append(f"The last year's default rate is taken to be exactly {percent(last_rate)}.")
-    elif not rho.any():
-        notes.append(f"{fit.model.name} has no factor, so this shows no good or bad years.")
+        rate = require_between("the last rate", fraction(last_rate, "--last-rate"), 0, 1)
+        paths.factor[-1] = _factor_behind(portfolio, paths, rate)
+        remarks.append(f"The last year's default rate is taken to be exactly {percent(rate)}.")
+    elif not paths.loading.any():
+        remarks.append(f"{name} has no factor, so this shows no good or bad years.")
 
-    book, last_year = Book(grades, intercept, loading, pools), fit.portfolio.calendar[-1]
-    ahead = range(last_year + 1, last_year + years + 1)
-    if not informed:
-        rows = book.rows(zip(ahead, _going_on(factor, tau, years, rng), strict=True), rng)
+    if scenarios is None:
+        ahead = range(portfolio.calendar[-1] + 1, portfolio.calendar[-1] + years + 1)
+        rows = book.rows(zip(ahead, paths.ahead(years, {}, rng), strict=True), rng)
+        remarks += posterior.cycle.notes_ahead()
     else:
-        route = InformedRoute(fit.model, fit.portfolio)
-        posterior = {name: draws(name) for name in FACTOR_INPUTS if name in route.dims}
-        posterior["factor"][:, -1] = factor
-        if scenarios is None:
-            factors = factor_ahead(route, posterior, years, {}, rng)
-            rows = book.rows(zip(ahead, factors, strict=True), rng)
-            notes += notes_on_years_ahead(route)
-        else:
-            scenarios = read_columns(scenarios)
-            rows, on_scenarios = by_scenario(route, posterior, book, scenarios, years, fit.seed)
-            notes += on_scenarios
-    if fit.portfolio.grades and len({row["year"] for row in rows}) > 1:
-        notes.append("The cumulative PD holds each obligor in its grade: there is no migration.")
-    table = DataFrame(rows)
-    table.attrs["notes"] = notes
-    return table
-
-
-def _going_on(factor: Array, tau: Array, years: int, rng: np.random.Generator) -> Iterator[Array]:
-    for _ in range(years):
-        factor = simulate_factor(tau, 1, rng, last=factor)[:, 0]
-        yield factor
+        table = read_columns(**companion(scenarios, {}))
+        rows, on_scenarios = by_scenario(fit, paths, book, table, years)
+        remarks += on_scenarios
+    if portfolio.grades and len({row["year"] for row in rows}) > 1:
+        remarks.append("The cumulative PD holds each obligor in its grade: there is no migration.")
+    return annotated(DataFrame(rows), [*fit.findings, *remarks])
 
 
 def _pools(obligors: Any, grades: int) -> Array | None:
@@ -149,9 +121,10 @@ def _pools(obligors: Any, grades: int) -> Array | None:
     return np.broadcast_to(sizes, grades)
 
 
-def _factor_behind(fit: Fit, intercept: Array, loading: Array, rate: float) -> Array:
+def _factor_behind(portfolio: Portfolio, paths: Paths, rate: float) -> Array:
     """Jacobs and Kiefer's equation 14; with grades, for the last year's mix of them."""
-    weights = fit.portfolio.counts()[0][fit.portfolio.years[-1] - fit.portfolio.calendar[0]]
+    intercept, loading = paths.intercept, paths.loading
+    weights = portfolio.counts()[0][portfolio.years[-1] - portfolio.calendar[0]]
     low, high = (
         (end - ndtri(rate)) / loading[:, 0] for end in (intercept.min(1), intercept.max(1))
     )

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.analyses.forecast.factor_paths import factor_ahead
 from pdzoo.analyses.forecast.rates_ahead import Book
 from pdzoo.analyses.forecast.scenarios import (
     WEIGHTED,
@@ -14,24 +13,35 @@ from pdzoo.analyses.forecast.scenarios import (
     unused_series,
     weights_of,
 )
+from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
-from pdzoo.models.parts import Draws
-from pdzoo.inference.routes.informed import InformedRoute
+from pdzoo.findings import Remark
+from pdzoo.inference.posterior import Paths
+from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
-from pdzoo.models.economy import standardised
+from pdzoo.models import Model
+from pdzoo.models.parts.macro_cycle import MacroCycle
 from pdzoo.units import year_list
 
 MOST_YEARS = 100
 _MEANS = ("mean", "cumulative_pd", "defaults_mean")
-Paths = dict[str, dict[int, Array]]  # by scenario and year, the standardised macro terms
+Terms = dict[str, dict[int, Array]]  # by scenario and year, the standardised macro terms
 
 
-def scenario_paths(model: Any, portfolio: Any, scenarios: Columns) -> tuple[Paths, list[str]]:
-    """With the notes on them. It needs no fit, so scenarios can be refused before one is made."""
-    design, labels = model.design(portfolio), labels_of(scenarios)
-    last = design.fitted.complete("year")[-1]
-    terms = standardised(model.data(portfolio).economy, design, scenarios)
+def _macro_of(model: Model, portfolio: Portfolio) -> MacroCycle:
+    cycle = model.cycle_of(portfolio)
+    assert cycle is not None and cycle.macro is not None
+    return cycle.macro
+
+
+def scenario_paths(
+    model: Model, portfolio: Portfolio, scenarios: Columns
+) -> tuple[Terms, list[Remark]]:
+    """Each scenario's terms, and remarks. It needs no fit, so it can refuse before one is made."""
+    macro, labels = _macro_of(model, portfolio), labels_of(scenarios)
+    last = macro.design.fitted.complete("year")[-1]
+    terms = macro.standardised(scenarios)
     years, notes = [label.get("year", last + 1) for label in labels], []
     if last > portfolio.calendar[-1]:
         notes.append(f"The reference runs to {last}, so the scenarios start after that.")
@@ -44,7 +54,7 @@ def scenario_paths(model: Any, portfolio: Any, scenarios: Columns) -> tuple[Path
             f"{last}; give years from {last + 1} to {last + MOST_YEARS}, or end the data earlier "
             "with --years"
         )
-    paths: Paths = {}
+    paths: Terms = {}
     for label, year, row in zip(labels, years, terms, strict=True):
         paths.setdefault(label["scenario"], {})[year] = row
     for name, path in paths.items():
@@ -58,23 +68,25 @@ def scenario_paths(model: Any, portfolio: Any, scenarios: Columns) -> tuple[Path
             f"Neither the data nor a scenario covers {year_list(unknown)}, which is left to "
             "chance. The cumulative PD starts with a scenario's first year."
         )
-    used = series_in(model.formula)
-    if unused := unused_series(scenarios, model.macro, used):
+    used = series_in(macro.formula)
+    if unused := unused_series(scenarios, macro.table, used):
         notes.append(f"The formula has no {', '.join(unused)}, so that does not move the PD.")
-    return paths, [*notes, *extrapolations(design.fitted, scenarios, labels, used)]
+    return paths, [*notes, *extrapolations(macro.design.fitted, scenarios, labels, used)]
 
 
 def by_scenario(
-    route: InformedRoute, draws: Draws, book: Book, scenarios: Columns, years: int, seed: int
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """The rows and the notes. Each scenario runs for at least `years`."""
-    paths, notes = scenario_paths(route.model, route.portfolio, scenarios)
-    weights, last = weights_of(scenarios, route.model.macro), route.portfolio.calendar[-1]
+    fit: Fit, simulated: Paths, book: Book, scenarios: Columns, years: int
+) -> tuple[list[dict[str, Any]], list[Remark]]:
+    """A forecast's rows and remarks. Each scenario runs for at least `years`."""
+    paths, notes = scenario_paths(fit.model, fit.portfolio, scenarios)
+    weights = weights_of(scenarios, _macro_of(fit.model, fit.portfolio).table)
+    last = fit.portfolio.calendar[-1]
     factors, tables = {}, {}
     for name, path in paths.items():
-        rng, first = np.random.default_rng([seed, 2]), min(path)
+        rng, first = np.random.default_rng([fit.seed, 2]), min(path)
         shown = range(first, max(max(path) + 1, first + years))
-        factors[name] = factor_ahead(route, draws, shown[-1] - last, path, rng)[first - last - 1 :]
+        by_step = {year - last: terms for year, terms in path.items()}
+        factors[name] = list(simulated.ahead(shown[-1] - last, by_step, rng))[first - last - 1 :]
         tables[name] = book.rows(zip(shown, factors[name], strict=True), rng)
     if any(years > len(path) for path in paths.values()):
         notes.append("After a scenario's last year, the economy drifts back to its average.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
+from pdzoo.findings import Finding, caution
 from pdzoo.maths import Array
 from pdzoo.models.formula import parse_formula
 
@@ -92,8 +93,9 @@ def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
 
 def extrapolations(
     history: Columns, scenarios: Columns, labels: list[dict[str, Any]], used: list[str]
-) -> list[str]:
-    warnings = []
+) -> list[Finding]:
+    """Where the scenarios leave what the `history` of the series that are `used` has shown."""
+    findings = []
     numeric = [name for name in used if not isinstance(history.complete(name)[0], str)]
     if not numeric:
         return []
@@ -116,7 +118,8 @@ def extrapolations(
                     f"{scenarios.source}: {name} has a unit such as %, which makes it {sizes}; "
                     f"write it as {history.source} does"
                 )
-            warnings.append(f"In the scenarios, {name} is {sizes}. Check that the units agree.")
+            text = f"In the scenarios, {name} is {sizes}."
+            findings.append(caution("scenario-units", text, "Check that the units agree."))
     for label, row in zip(labels, future, strict=True):
         beyond = [
             f"{name} is {value:g}, against {a:g} to {b:g} in the data"
@@ -127,7 +130,7 @@ def extrapolations(
             beyond = ["no year had such a combination of values"]
         if beyond:
             name = " ".join(map(str, label.values()))
-            warnings.append(
-                f"{name} lies outside the data, so its PD is extrapolated: {'; '.join(beyond)}."
-            )
-    return warnings
+            text = f"{name} lies outside the data, so its PD is extrapolated: {'; '.join(beyond)}."
+            advice = "Judge that PD from outside the data too."
+            findings.append(caution("scenario-extrapolated", text, advice))
+    return findings

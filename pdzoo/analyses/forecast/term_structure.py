@@ -1,13 +1,13 @@
 """PDs over several years, from the powers of a migration fit's matrix."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
+from pdzoo.findings import Finding, annotated, caution
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.posterior import require_pd
 from pdzoo.inference.result import Fit
@@ -18,7 +18,7 @@ _CUMULATIVE = {"cumulative_pd": 0, "cumulative_q05": 2, "cumulative_q95": 4}  # 
 
 
 def term_structure(
-    fit: Fit, years: int, obligors: Any = None, last_rate: float | None = None
+    fit: Fit, years: int, obligors: object = None, last_rate: object = None
 ) -> DataFrame:
     """The table of `forecast`. `attrs["warnings"]` repeats the notes on PDs that cross."""
     if last_rate is not None:
@@ -50,12 +50,12 @@ def term_structure(
     ]
     if is_transition_table(fit.portfolio):
         notes.append("The table names no year, so the years count from 1.")
-    warnings = _crossings(table)
-    table.attrs = {"notes": [*notes, *warnings], "warnings": warnings}
-    return table
+    crossings = _crossings(table)
+    warnings = [str(finding) for finding in crossings]
+    return annotated(table, [*fit.findings, *notes, *crossings], warnings=warnings)
 
 
-def _crossings(table: DataFrame) -> list[str]:
+def _crossings(table: DataFrame) -> list[Finding]:
     """Only the one-year PDs are in order by construction."""
     first: dict[tuple[str, str], str] = {}
     for ahead, (_, rows) in enumerate(table.groupby("year"), 1):
@@ -67,6 +67,11 @@ def _crossings(table: DataFrame) -> list[str]:
     if not first:
         return []
     return [
-        f"The cumulative PDs cross: {'; '.join(first.values())}. The better grade's obligors were "
-        "downgraded more often or further. Check those moves, or merge the grades."
+        caution(
+            "cumulative-pds-cross",
+            f"The cumulative PDs cross: {'; '.join(first.values())}. The better grade's obligors "
+            "were downgraded more often or further.",
+            "Check those moves, or merge the grades.",
+            dict.fromkeys(grade for pair in first for grade in pair),
+        )
     ]

@@ -1,14 +1,11 @@
 """How much of the PD is the priors', and whether they conflict with the data."""
 
-import warnings
 from collections import Counter
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-import numpy as np
 from pandas import DataFrame, concat
 
-from pdzoo.analyses.sensitivity.changes import Change, changes_for
 from pdzoo.analyses.sensitivity.findings import (
     BySetting,
     Floor,
@@ -17,23 +14,30 @@ from pdzoo.analyses.sensitivity.findings import (
     pd_figures,
     untested,
 )
-from pdzoo.analyses.sensitivity.quadrature import solved
-from pdzoo.analyses.sensitivity.reweighting import Rows, importance_sampled, reweighted
-from pdzoo.errors import DiagnosticsWarning, InputError
-from pdzoo.inference.engines import fit as run
-from pdzoo.inference.posterior import pd_rows, require_pd
-from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import engines_of, has_fast_route
-from pdzoo.models import ThroughTheCycle
-from pdzoo.models.base import with_data
+from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table
+from pdzoo.errors import InputError
+from pdzoo.files import PathLike
+from pdzoo.findings import Remark, annotated
+from pdzoo.inference.changes import Rows, refit, summary_under
+from pdzoo.inference.posterior import Posterior, pd_rows, require_pd
+from pdzoo.inference.result import Fit, as_fit
+from pdzoo.models import Model
+from pdzoo.models.description import FLAT, Variation
 from pdzoo.models.own import OwnModel
-from pdzoo.priors import Fixed
+from pdzoo.models.table import is_ours
+from pdzoo.priors import Fixed, Prior
 from pdzoo.progress import track
 
-_DRAWS = 750
+
+@dataclass(frozen=True)
+class Change:
+    label: str
+    variation: Variation | None  # None if the portfolio is what changes
+    portfolio: Portfolio
 
 
-def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
+def sensitivity(fit: Fit | PathLike, *, progress: bool = True) -> DataFrame:
     """The PD under one change at a time: other priors, and one more default.
 
     The other priors include those of the curve, in `ttc`, `ordered-ar1` and `migration`. The exact
@@ -42,7 +46,7 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, or the path of a saved one
         A fit with a posterior of `pd`. The priors inside a function of your own are not varied.
     progress : bool
         Whether to show progress on standard error.
@@ -50,8 +54,8 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     Returns
     -------
     DataFrame
-        A row per change and grade; `ratio` is its mean over the fit's own. `attrs["warnings"]`
-        says where a prior conflicts with the data or decides the answer, and if a grade stays under
+        A row per change and grade; `ratio` is its mean over the fit's own. `attrs["findings"]`
+        say where a prior conflicts with the data or decides the answer, and if a grade stays under
         the floor of 0.05% either way.
 
     Examples
@@ -61,35 +65,41 @@ def sensitivity(fit: Fit, *, progress: bool = True) -> DataFrame:
     >>> list(table["change"])
     ['as fitted', 'pd=flat', 'pd=conservative', 'one more default in 2010']
     """
-    return sensitivity_above(fit, Floor(), progress)
+    return sensitivity_above(as_fit(fit), Floor(), progress)
 
 
 def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
+    """The same, with findings that allow for this floor and these margins."""
     require_pd(fit)
-    if isinstance(fit.model, OwnModel):
-        fit.model.require_refittable()
-    model: Any = fit.model
-    base = fit if _engine(fit) == fit.engine else run(model, fit.portfolio, engine="exact")
-    if not has_fast_route(model):
-        _require_unchanged(fit, _refit(fit, replace(model), fit.portfolio))
+    model, posterior = fit.model, Posterior(fit)
+    if not is_ours(model) and (model.priors or not posterior.knows_the_years):
+        _require_unchanged(fit)
+    base = fit
+    if fit.engine == "nuts" and posterior.refits_are_cheap:
+        base = refit(model, fit.portfolio, fit.seed)
+
     summaries, notes, changes = {"as fitted": base.rows}, _not_varied(model), changes_for(fit)
     by_setting: BySetting = {}
     methods: Counter[str] = Counter()
     failed = []
     for change in track(changes, len(changes), "Sensitivity", progress):
+        variation = change.variation
         try:
-            rows, method = _summary_under(change, fit)
-        except InputError as error:  # as for a prior that this model or these data cannot take
-            reason = error.with_flags.partition(";")[0]  # the remedy is for a user's prior
-            notes.append(f"The fit with {change.label} is left out: {reason}.")
+            settings = {variation.field: variation.value} if variation else {}
+            rows, method = summary_under(fit, replace(model, **settings), change.portfolio)
+        except InputError:
+            notes.append(
+                f"The fit with {change.label} is left out: {model.name} cannot take it here."
+            )
             continue
         if rows is None:
             notes.append(f"The fit with {change.label} failed its checks and is left out.")
-            if any(not isinstance(value, Fixed) for value in change.settings.values()):
+            if variation and not isinstance(variation.value, Fixed):
                 failed.append(untested(change.label))
             continue
         summaries[change.label] = rows
-        by_setting |= dict.fromkeys(change.settings.items(), rows)
+        if variation:
+            by_setting[variation] = rows
         methods[method] += 1
     if methods and base.engine == "nuts":
         counts = ", ".join(f"{count} by {method}" for method, count in methods.items())
@@ -97,49 +107,47 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
             f"The changes were computed as follows: {counts}. A mean's Monte Carlo error is up to "
             "5% of its posterior standard deviation, which in a long tail is much of the mean."
         )
-    table = _table(base, summaries)
+
     found = [*conflicts(base, by_setting), *deciders(base, by_setting, floor), *failed]
-    table.attrs = {"notes": notes, "warnings": found}
-    return table
+    remarks = [*fit.findings, *found, *notes]
+    return annotated(_table(base, summaries), remarks, warnings=[str(x) for x in found])
 
 
-def _not_varied(model: Any) -> list[str]:
+def changes_for(fit: Fit) -> list[Change]:
+    model, portfolio, changes = fit.model, fit.portfolio, []
+    for variation in model.variations(portfolio):
+        field, value = variation
+        if isinstance(value, Prior):
+            label = f"{model.variable_of(field, portfolio)}={'flat' if value == FLAT else value}"
+        else:
+            label = f"curve: {field}={value:g}"
+        changes.append(Change(label, variation, portfolio))
+    return [*changes, *_one_more_default(portfolio)]
+
+
+def _one_more_default(portfolio: Portfolio) -> Iterator[Change]:
+    """In the smallest year (Kruger's suggestion), and there in the best grade with room."""
+    sizes = dict(zip(portfolio.calendar, portfolio.counts()[0].sum(1), strict=True))
+    rows = [(i, r) for i, r in enumerate(portfolio.rows()) if r["defaults"] < r["obligors"]]
+    if rows:
+        index, row = min(rows, key=lambda item: sizes[item[1]["year"]])
+        defaults = list(portfolio.defaults)
+        defaults[index] += 1
+        place = f"grade {row['grade']}" if row["grade"] else ""
+        if not (place and is_transition_table(portfolio)):  # which names no year
+            place = f"{row['year']}, {place}" if place else row["year"]
+        yield Change(f"one more default in {place}", None, replace(portfolio, defaults=defaults))
+
+
+def _not_varied(model: Model) -> list[Remark]:
     if not model.priors:
         return [f"The priors of {model.name} are in its code, so they were not varied."]
-    if isinstance(model, ThroughTheCycle) and model.informed:
+    if model.borrows:
         return [
             "The priors that tie the portfolio to its reference or macro series are part of the "
             "model, and were not varied. To see their effect, compare the fit without those."
         ]
     return []
-
-
-def _summary_under(change: Change, fit: Fit) -> tuple[Rows | None, str]:
-    """The summary, or None if a refit failed its checks; and the method that gave it."""
-    model, portfolio = with_data(replace(fit.model, **change.settings), change.portfolio)
-    if rows := solved(model, portfolio):
-        return rows, "quadrature"
-    if _engine(fit) == "nuts" and has_fast_route(model):
-        if rows := reweighted(fit, model, portfolio):
-            return rows, "reweighting the fit's draws"
-        if rows := importance_sampled(fit, model, portfolio, np.random.default_rng(fit.seed)):
-            return rows, "importance sampling"
-    refit = _refit(fit, model, portfolio)
-    return refit.rows if refit.diagnostics.ok else None, "a new fit"
-
-
-def _engine(fit: Fit) -> str:
-    return "exact" if "exact" in engines_of(fit.model, fit.portfolio) else "nuts"
-
-
-def _refit(fit: Fit, model: Any, portfolio: Any) -> Fit:
-    # With many grades a short run fails its checks, and the retry is far slower.
-    draws = max(_DRAWS, 80 * len(portfolio.grades))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiagnosticsWarning)
-        return run(
-            model, portfolio, engine=_engine(fit), seed=fit.seed, draws=draws, progress=False
-        )
 
 
 def _table(base: Fit, summaries: dict[str, Rows]) -> DataFrame:
@@ -158,8 +166,11 @@ def _table(base: Fit, summaries: dict[str, Rows]) -> DataFrame:
     return concat(tables, ignore_index=True)
 
 
-def _require_unchanged(fit: Fit, again: Fit) -> None:
+def _require_unchanged(fit: Fit) -> None:
     """A user's code may read settings that have changed since the fit."""
+    if isinstance(fit.model, OwnModel):
+        fit.model.require_refittable()
+    again = refit(replace(fit.model), fit.portfolio, fit.seed)
     variance_in_sds = sum(1 / max(x.diagnostics.min_ess_bulk or 0, 1) for x in (fit, again))
     gaps = abs(pd_figures(again.rows) - pd_figures(fit.rows))
     if (gaps > 5 * pd_figures(fit.rows, "sd") * variance_in_sds**0.5).any():

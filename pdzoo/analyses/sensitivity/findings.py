@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pdzoo.analyses.sensitivity.changes import FLAT, OTHER_PRIORS
 from pdzoo.analyses.sensitivity.level_likelihood import maximum_likelihood
-from pdzoo.analyses.sensitivity.reweighting import Rows
 from pdzoo.defaults import PD_FLOOR
+from pdzoo.findings import Finding, caution, note
+from pdzoo.inference.changes import Rows
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.maths import Array
+from pdzoo.models.description import FLAT, OTHER_PRIORS, Variation
+from pdzoo.models.table import is_ours
 from pdzoo.priors import Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.units import percent, quantity
 
@@ -20,7 +20,7 @@ DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide 
 _VAGUE = {Jeffreys(), FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 _YEARS_FOR_A_CYCLE = 5  # with fewer, an estimate of rho or tau is too biased to contradict a prior
 
-BySetting = dict[tuple[str, Any], Rows]  # the summary under each other value of a model's field
+BySetting = dict[Variation, Rows]  # the summary under each other value of a model's field
 
 
 @dataclass(frozen=True)
@@ -35,21 +35,22 @@ def pd_figures(rows: Rows, figure: str = "mean") -> Array:
     return np.array([row[figure] for row in rows if row["parameter"] == "pd"])
 
 
-def conflicts(base: Fit, by_setting: BySetting) -> Iterator[str]:
+def conflicts(base: Fit, by_setting: BySetting) -> Iterator[Finding]:
     portfolio = base.portfolio
     shows_a_cycle = len(portfolio.years) >= _YEARS_FOR_A_CYCLE and any(portfolio.defaults)
     for field, prior in base.model.priors.items():
         if prior in _VAGUE or (field in ("rho", "tau") and not shows_a_cycle):
             continue
         # A flat prior on rho is far from neutral, so maximum likelihood judges it where it can.
-        usual_factor = has_fast_route(base.model) and not base.model.options.get("unit_innovation")
+        usual_factor = is_ours(base.model) and not base.model.options.get("unit_innovation")
         if field == "rho" and usual_factor:
             conflict = _rho_conflict(base, prior)
         else:
             conflict = _posterior_conflict(base, field, by_setting)
         # A posterior's interval leaves out the ends of tau's range even if the data say nothing.
         if conflict and (field != "tau" or _likelihood_rejects_tau(base, prior)):
-            yield f"{conflict} Justify that prior, or give --prior {field} one nearer the data."
+            advice = f"Justify that prior, or give --prior {field} one nearer the data."
+            yield caution("prior-conflict", conflict, advice)
 
 
 def _holds(lower: float, upper: float, value: float) -> bool:
@@ -81,10 +82,12 @@ def _likelihood_rejects_tau(base: Fit, prior: Prior) -> bool:
 
 
 def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | None:
-    """Against the posterior under a vague prior."""
-    vague = OTHER_PRIORS[field][0] if field in OTHER_PRIORS else None
+    """How the prior lies far from the posterior under a vague one, if it does."""
+    if field not in OTHER_PRIORS:
+        return None
+    vague = Variation(field, OTHER_PRIORS[field][0])
     prior, name = base.model.priors[field], base.model.variable_of(field, base.portfolio)
-    for row in (x for x in by_setting.get((field, vague), []) if x["parameter"] == name):
+    for row in (x for x in by_setting.get(vague, []) if x["parameter"] == name):
         low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
         if row["q05"] <= middle <= row["q95"] or low <= row["q50"] <= high:
             continue
@@ -100,7 +103,7 @@ def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | N
     return None
 
 
-def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[str]:
+def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[Finding]:
     tried: dict[str, list[Rows]] = {}
     for (field, value), rows in by_setting.items():
         if field not in base.model.priors:
@@ -120,30 +123,31 @@ def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[str]:
         worst = max(decided, key=lambda g: (not mean_under[g], not final_under[g], spread[g]))
         grade = base.portfolio.labels[worst]
         which = f"the mean PD of {grade}" if grade else "the mean PD"
-        yield (
+        text = (
             f"The prior on {name} decides the answer: {which} runs from {percent(lowest[worst])} "
-            f"to {percent(highest[worst])} over the priors tried. "
-            + _on_deciding(mean_under[worst], final_under[worst], floor.level)
+            f"to {percent(highest[worst])} over the priors tried."
         )
+        grades = [base.portfolio.grades[g] for g in decided if grade]
+        if mean_under[worst] and final_under[worst]:
+            advice = (
+                "It stays under the floor either way, margins included, so nothing need be done if "
+                f"the floor of {percent(floor.level)} applies."
+            )
+            yield note("prior-decides", text, advice, grades)
+            continue
+        if mean_under[worst]:
+            text += (
+                f" Either way that is under the floor of {percent(floor.level)}, but its margins "
+                "may lift it above."
+            )
+        advice = "Justify the prior from outside the data, or cover that range with a margin."
+        yield caution("prior-decides", text, advice, grades)
 
 
-def _on_deciding(mean_under: bool, final_under: bool, floor: float) -> str:
-    remedy = "Justify the prior from outside the data, or cover that range with a margin."
-    if not mean_under:
-        return remedy
-    if not final_under:
-        return (
-            f"Either way that is under the floor of {percent(floor)}, but its margins may lift it "
-            f"above. {remedy}"
-        )
-    return (
-        f"It stays under the floor either way, margins included, so nothing need be done if the "
-        f"floor of {percent(floor)} applies."
-    )
-
-
-def untested(label: str) -> str:
-    return (
+def untested(label: str) -> Finding:
+    return caution(
+        "prior-untested",
         f"The PD could not be computed reliably under the prior {label}, so that prior's effect is "
-        "unknown, and may be large. Justify the prior in force from outside the data."
+        "unknown, and may be large.",
+        "Justify the prior in force from outside the data.",
     )

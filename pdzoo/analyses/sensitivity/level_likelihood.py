@@ -9,8 +9,8 @@ from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.posterior import pd_rows
 from pdzoo.inference.profile import Likelihood, Maximum, maximise, with_interval
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.maths import Array
+from pdzoo.models.table import is_ours
 from pdzoo.priors import Fixed, Prior, Uniform
 
 _NAMES = ["pd", "rho", "tau"]
@@ -34,7 +34,7 @@ def maximum_likelihood(fit: Fit, tau: Prior | None = None) -> DataAlone | None:
     `tau` gives the range to search, in place of the fit's own prior.
     """
     priors, (obligors, defaults) = fit.model.priors, fit.portfolio.counts()
-    if not has_fast_route(fit.model) or "rho" not in priors:
+    if not is_ours(fit.model) or "rho" not in priors:
         return None
     pd = np.array([row["q50"] for row in pd_rows(fit)])
     fitted_rho = next(row["q50"] for row in fit.rows if row["parameter"] == "rho")

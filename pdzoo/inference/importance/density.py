@@ -4,19 +4,23 @@ It is written from the models' equations a second time, and must import nothing 
 graphs or from the sampler: a fault in either then shows as a difference between the two.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, log_ndtr, ndtr, xlogy
+from scipy.special import gammaln, log_ndtr, ndtr, ndtri, xlogy
 
 from pdzoo.data import Portfolio
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
 from pdzoo.maths import Array
-from pdzoo.models import OrderedAR1
-from pdzoo.models.curve import ANY_LOG_SLOPE, BEST_PD, USUAL_SHARE
+from pdzoo.models.curve_and_cycle import History
+from pdzoo.models.parts import Draws
+from pdzoo.models.parts.cycle import AR1Cycle
+from pdzoo.models.parts.learnt_curve import ANY_LOG_SLOPE, BEST_PD, USUAL_SHARE, LearntCurve
+from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.priors import Fixed, Prior
 
 _FINENESS = 0.75
@@ -46,21 +50,63 @@ def log_likelihood(portfolio: Portfolio, points: Points) -> Array:
     return filter.log_likelihood(with_series(panel), _FINENESS)
 
 
-def log_prior(model: Any, portfolio: Portfolio, points: Points) -> Array:
-    """Of the thresholds, and of rho and tau unless they are fixed."""
-    of_curve = _ranked_gaps if isinstance(model, OrderedAR1) else _learnt_curve
+def holds(history: History) -> bool:
+    """Whether this module has the equations of these parts."""
+    if type(history.curve) not in _CURVES or type(history.cycle) is not AR1Cycle:
+        return False
+    return not isinstance(_level_prior(history.curve), Fixed)
+
+
+def correlation_priors(history: History) -> tuple[Prior, Prior]:
+    """The priors on rho and tau."""
+    assert isinstance(history.cycle, AR1Cycle)
+    return history.cycle.rho, history.cycle.tau
+
+
+def log_prior(history: History, points: Points) -> Array:
+    """The density of the thresholds, and of rho and tau unless they are fixed."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        total = of_curve(model, model.data(portfolio), points.threshold)
-        for prior, values in ((model.rho, points.rho), (model.tau, points.tau)):
+        total = _CURVES[type(history.curve)](history.curve, _shares(history), points.threshold)
+        for prior, values in zip(
+            correlation_priors(history), (points.rho, points.tau), strict=True
+        ):
             if not isinstance(prior, Fixed):
                 total += _log_pdf(prior, values)
     return np.where(np.isfinite(total), total, -np.inf)
 
 
-def level_of(model: Any, portfolio: Portfolio, points: Points) -> Array:
-    obligors = portfolio.counts()[0].sum(0)
-    share = obligors / obligors.sum()
-    return ndtr(share @ points.threshold) if isinstance(model, OrderedAR1) else share @ points.pd
+def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
+    """At each draw, between two priors on the curve; None if this module does not hold them."""
+    if (
+        new.reference
+        or type(new.curve) not in _CURVES
+        or isinstance(_level_prior(new.curve), Fixed)
+    ):
+        return None
+    threshold, of_curve = threshold_of(draws["pd"]), _CURVES[type(new.curve)]
+    return of_curve(new.curve, _shares(new), threshold) - of_curve(
+        old.curve, _shares(old), threshold
+    )
+
+
+def threshold_of(pd: Array) -> Array:
+    """From draws shaped (draw, grade), to thresholds shaped (grade, point)."""
+    return ndtri(np.clip(pd.T, 1e-300, 1 - 1e-16))
+
+
+def level_of(history: History, points: Points) -> Array:
+    """The variable that the trace calls level."""
+    if isinstance(history.curve, ProbitCurve):
+        return ndtr(_shares(history) @ points.threshold)
+    return _shares(history) @ points.pd
+
+
+def _level_prior(curve: Any) -> Prior:
+    return curve.centre if isinstance(curve, ProbitCurve) else curve.level
+
+
+def _shares(history: History) -> Array:
+    return history.obligors.sum(0) / history.obligors.sum()
 
 
 def _log_pdf(prior: Prior, x: Array) -> Array:
@@ -71,32 +117,38 @@ def _log_normal(x: Array, mean: Any = 0.0, variance: Any = 1.0) -> Array:
     return -0.5 * ((x - mean) ** 2 / variance + np.log(2 * np.pi * variance))
 
 
-def _ranked_gaps(model: Any, data: Any, threshold: Array) -> Array:
-    """Of `ordered-ar1`. The mean threshold and the gaps have a Jacobian of 1."""
-    centre = data.obligors.sum(0) @ threshold / data.obligors.sum()
-    gap, shape = np.diff(threshold, axis=0), data.distance[:, None]
-    gamma = xlogy(shape - 1, gap) - gap / model.slope - shape * np.log(model.slope) - gammaln(shape)
-    return _log_pdf(model.pd, ndtr(centre)) + _log_normal(centre) + gamma.sum(0)
+def _probit_curve(curve: ProbitCurve, share: Array, threshold: Array) -> Array:
+    """The mean threshold and the gaps have a Jacobian of 1."""
+    centre = share @ threshold
+    gap, shape = np.diff(threshold, axis=0), curve.distance[:, None]
+    gamma = xlogy(shape - 1, gap) - gap / curve.slope - shape * np.log(curve.slope) - gammaln(shape)
+    return _log_pdf(curve.centre, ndtr(centre)) + _log_normal(centre) + gamma.sum(0)
 
 
-def _learnt_curve(model: Any, data: Any, threshold: Array) -> Array:
-    """Of `ttc`, with the slope integrated out."""
-    share, distance = data.scale.share, data.scale.distance[:, None]
+def _learnt_curve(curve: LearntCurve, share: Array, threshold: Array) -> Array:
+    """The slope is integrated out."""
+    distance = curve.scale.distance[:, None]
     log_pd, log_survival = log_ndtr(threshold), log_ndtr(-threshold)
     level, log_gap = share @ np.exp(log_pd), np.log(np.diff(log_pd - log_survival, axis=0))
     # Each gap measures the log slope, with this variance.
-    variance = np.log(1 + model.departure**2 / distance)
+    variance = np.log(1 + curve.departure**2 / distance)
     measured = log_gap - np.log(distance) + variance / 2
     mean_variance = 1 / (1 / variance).sum()
     mean = mean_variance * (measured / variance).sum(0)
     scatter = _log_normal(measured, mean, variance).sum(0) - _log_normal(mean, mean, mean_variance)
-    usual = np.log(model.steepness * np.log(2 + level / BEST_PD))
+    usual = np.log(curve.steepness * np.log(2 + level / BEST_PD))
     other, other_sd = ANY_LOG_SLOPE
     of_mean = np.logaddexp(
-        np.log(USUAL_SHARE) + _log_normal(mean, usual, model.spread**2 + mean_variance),
+        np.log(USUAL_SHARE) + _log_normal(mean, usual, curve.spread**2 + mean_variance),
         np.log(1 - USUAL_SHARE) + _log_normal(mean, other, other_sd**2 + mean_variance),
     )
     # From the level and the log gaps to the logits, and from those to the thresholds.
     to_logits = np.log(share @ np.exp(log_pd + log_survival)) - log_gap.sum(0)
     to_thresholds = (_log_normal(threshold) - log_pd - log_survival).sum(0)
-    return _log_pdf(model.pd, level) + scatter + of_mean + to_logits + to_thresholds
+    return _log_pdf(curve.level, level) + scatter + of_mean + to_logits + to_thresholds
+
+
+_CURVES: dict[type, Callable[[Any, Array, Array], Array]] = {
+    ProbitCurve: _probit_curve,
+    LearntCurve: _learnt_curve,
+}

@@ -1,22 +1,27 @@
 """Adaptive importance sampling of a graded posterior, from the draws of one that is near it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, ndtri, softmax
+from scipy.special import logsumexp, softmax
 
 from pdzoo.data import Portfolio
 from pdzoo.inference.importance.coordinates import to_coordinates, to_points
-from pdzoo.inference.importance.density import Points, log_likelihood, log_prior
+from pdzoo.inference.importance.density import (
+    Points,
+    holds,
+    log_likelihood,
+    log_prior,
+    threshold_of,
+)
 from pdzoo.inference.importance.proposal import adapted, fit_proposal, propose
 from pdzoo.inference.importance.weights import effective_size, relative_error, reliable
 from pdzoo.inference.result import Fit
-from pdzoo.inference.routes import has_fast_route
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
-from pdzoo.models import OrderedAR1, ThroughTheCycle
-from pdzoo.priors import Fixed
+from pdzoo.models import Model
+from pdzoo.models.curve_and_cycle import CurveAndCycle
+from pdzoo.models.table import is_ours
 
 _TRIAL_SIZE, _MOST_TRIALS = 500, 6
 _GOOD_SHARE = 0.35  # of a trial's draws that are effective; with it, adapting stops
@@ -32,21 +37,20 @@ class Weighted:
     log_evidence: float
 
 
-def can_sample(model: Any, portfolio: Portfolio) -> bool:
+def can_sample(model: Model, portfolio: Portfolio) -> bool:
     """Whether `density` holds this model."""
-    if not has_fast_route(model) or not isinstance(model, OrderedAR1 | ThroughTheCycle):
+    if not is_ours(model) or not isinstance(model, CurveAndCycle):
         return False
-    informed = isinstance(model, ThroughTheCycle) and model.informed
-    return len(portfolio.grades) > 1 and not informed and not isinstance(model.pd, Fixed)
+    return holds(model.data(portfolio))
 
 
 def points_of(fit: Fit) -> Points:
     pd, rho, tau = (draws_of(fit.trace, name) for name in ("pd", "rho", "tau"))
-    return Points(ndtri(np.clip(pd.T, 1e-300, 1 - 1e-16)), rho, tau)
+    return Points(threshold_of(pd), rho, tau)
 
 
 def sample(
-    model: Any,
+    model: Model,
     portfolio: Portfolio,
     near: Points,
     rng: np.random.Generator,
@@ -59,17 +63,18 @@ def sample(
     `observed` takes the portfolio's place in the likelihood, but not in the prior on the curve.
     Sampling goes on, as far as its budget allows, until each mean PD has the relative error `aim`.
     """
+    history = model.data(portfolio)
 
     def weigh(values: Array, log_density: Array) -> Array:
-        points, log_jacobian = to_points(model, portfolio, values)
-        log_weights = log_prior(model, portfolio, points) + log_jacobian - log_density
+        points, log_jacobian = to_points(history, values)
+        log_weights = log_prior(history, points) + log_jacobian - log_density
         usable = np.isfinite(log_weights) & (points.rho < _HIGHEST_RHO)
         usable &= np.abs(points.threshold).max(0) < _FARTHEST_THRESHOLD
         with np.errstate(all="ignore"):
             log_weights[usable] += log_likelihood(observed or portfolio, points.at(usable))
         return np.where(usable & np.isfinite(log_weights), log_weights, -np.inf)
 
-    proposal = fit_proposal(to_coordinates(model, portfolio, near, rng))
+    proposal = fit_proposal(to_coordinates(history, near, rng))
     trial_size = max(_TRIAL_SIZE, 2 * len(proposal.centre) ** 2)  # for a quadratic's terms
     for _ in range(_MOST_TRIALS):
         trial = propose(proposal, trial_size, rng)
@@ -84,7 +89,7 @@ def sample(
         batch = propose(proposal, size, rng)
         values = np.hstack([values, batch.values])
         log_weights = np.append(log_weights, weigh(batch.values, batch.log_density))
-        points, weights = to_points(model, portfolio, values)[0], softmax(log_weights)
+        points, weights = to_points(history, values)[0], softmax(log_weights)
         if relative_error(points.pd, weights) <= aim and reliable(points.pd, weights):
             break
         if len(weights) > 5 * _BATCH and effective_size(weights) < _HOPELESS_SHARE * len(weights):

@@ -8,13 +8,11 @@ import numpy as np
 
 from pdzoo.findings import Remark
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
-from pdzoo.maths import Array
 from pdzoo.models.parts import Draws
 from pdzoo.progress import say
 
 CHAINS = 4
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size")
-
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from scipy.special import betaln
 
 from pdzoo.errors import InputError
 from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.models.parts import Draws
 from pdzoo.inference.profile import Likelihood, laplace
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.maths.beta import log_beta_binomial
 from pdzoo.models.beta_regression import MOST_LOG_PRECISION, mean_and_precision, shapes
+from pdzoo.models.parts import Draws
 
 
 @dataclass(frozen=True)

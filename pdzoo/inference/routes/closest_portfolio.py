@@ -7,11 +7,11 @@ import numpy as np
 from pdzoo.inference.exact.closest_portfolio import Borrowing
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline, fit_spline
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array, Tensor, beta
 from pdzoo.maths.vasicek import log_choose, log_normal_density
+from pdzoo.models.parts import Draws
 from pdzoo.priors import Fixed
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from pdzoo.inference.exact.axis import Axis
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import implied_pd
 from pdzoo.maths.vasicek import log_normal_density
 from pdzoo.models.base import CELLS
+from pdzoo.models.parts import Draws
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,20 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, xlog1py, xlogy
+from scipy.special import logsumexp
 
 from pdzoo.data import Portfolio
-from pdzoo.findings import Remark, caution
 from pdzoo.inference.nuts.compiler import compile_blueprint
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates import Coordinates
 from pdzoo.inference.nuts.sampler import Sample, Sampler
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.route import REFIT_DRAWS, Refits, Route, YearScores
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.base import priors_by_variable
+from pdzoo.models.parts import Draws
 from pdzoo.priors import Fixed
 
 

@@ -17,7 +17,6 @@ from pdzoo.inference.nuts.coordinates.one_factor import run_pilot
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline
 from pdzoo.inference.nuts.coordinates.tree import LogTree
 from pdzoo.inference.nuts.sampler import Sample
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
@@ -31,6 +30,7 @@ from pdzoo.models.migration import (
     dirichlet_weights,
     ordered_logits,
 )
+from pdzoo.models.parts import Draws
 from pdzoo.models.parts.learnt_curve import gaps_about
 from pdzoo.priors import Fixed
 

@@ -6,12 +6,12 @@ import numpy as np
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.tree import ClosedTree, fit_closed_tree
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.base import CELLS
+from pdzoo.models.parts import Draws
 
 
 @dataclass(frozen=True)

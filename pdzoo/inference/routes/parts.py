@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pdzoo.findings import Remark
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates.history import HistoryCoordinates, fit_coordinates
 from pdzoo.inference.routes.fast import FastRoute
@@ -82,9 +81,6 @@ class PartsRoute(FastRoute):
         if self.data.cycle.macro is not None:
             return 0.88 if defaults >= 100 else 0.95
         return 0.85 if defaults >= 100 else 0.92
-
-    def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
-        return [remark for part in self.data.parts for remark in part.remarks_on(posterior)]
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         """Before a reference's counts too."""

@@ -17,13 +17,13 @@ from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
-from pdzoo.models.parts import Draws
 from pdzoo.inference.profile import Likelihood
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import intercept_and_loading, simulate_factor
 from pdzoo.models.base import priors_by_variable
+from pdzoo.models.parts import Draws
 from pdzoo.priors import Fixed
 
 _NAMES = ("pd", "rho", "tau")

@@ -11,15 +11,15 @@ from scipy.special import logsumexp, ndtri
 
 from pdzoo.data import Portfolio
 from pdzoo.findings import Remark, caution
-from pdzoo.inference.nuts.sampler import Sample, Sampler
-from pdzoo.models.parts import Draws
-from pdzoo.inference.profile import Likelihood
-from pdzoo.maths import Array
-from pdzoo.models import Model
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
+from pdzoo.inference.nuts.sampler import Sample, Sampler
+from pdzoo.inference.profile import Likelihood
+from pdzoo.maths import Array
+from pdzoo.models import Model
 from pdzoo.models.base import counts_of
+from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import is_ours
 
@@ -130,7 +130,7 @@ class Route(ABC):
 
     def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
         """What a reader must know of a sound posterior."""
-        return []
+        return self.model.remarks_on(self.portfolio, posterior) if is_ours(self.model) else []
 
     @abstractmethod
     def sampler(self, progress: bool) -> Sampler: ...

@@ -5,12 +5,12 @@ import numpy as np
 
 from pdzoo.inference.exact.shock import ShockPosterior, shock_posterior
 from pdzoo.inference.nuts.coordinates import Free, Placed
-from pdzoo.models.parts import Draws
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models.base import CELLS
+from pdzoo.models.parts import Draws
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,11 @@ SCORES = "the normal scores of two neighbouring grades in the ranking of obligor
 class Curve(Part):
     """The long-run PD of each grade."""
 
+    @property
+    def portfolio_prior(self) -> Prior | None:
+        """The prior on the obligor-weighted mean of the PDs, if it has one."""
+        return None
+
 
 @dataclass(frozen=True)
 class OnePD(Curve):
@@ -29,6 +34,10 @@ class OnePD(Curve):
 
     pd: Prior
     whose: str = ""  # "reference_" for a reference's variables
+
+    @property
+    def portfolio_prior(self) -> Prior:
+        return self.pd
 
     def declare(self, variables: Variables) -> None:
         variables.random(f"{self.whose}pd", self.pd)
@@ -45,4 +54,6 @@ def describe_level(prior: Prior, whose: str, name: str) -> Description:
     if not whose:
         return Description(sources={"pd": JEFFREYS if prior == Jeffreys() else OURS})
     source = "Part of the model. It is the reference prior for a rate."
-    return Description(built_in=[BuiltInPrior(f"{whose}{name}", with_its_range(prior, True), source)])
+    return Description(
+        built_in=[BuiltInPrior(f"{whose}{name}", with_its_range(prior, True), source)]
+    )

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdzoo.data.columns import Columns
 from pdzoo.findings import Remark
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import simulate_factor

@@ -73,12 +73,18 @@ class LearntCurve(Curve):
     scale: Scale
     whose: str = ""  # "reference_" for a reference's variables
 
+    @property
+    def portfolio_prior(self) -> Prior:
+        return self.level
+
     def declare(self, variables: Variables) -> None:
         xp, whose, scale = variables.xp, self.whose, self.scale
         level = variables.random(f"{whose}level", self.level)
         usual = self.usual_log_slope(xp, level), self.spread
         law = TwoNormals(USUAL_SHARE, usual, ANY_LOG_SLOPE)
-        slope = variables.derived(f"{whose}slope", xp.exp(variables.random(f"{whose}log_slope", law)))
+        slope = variables.derived(
+            f"{whose}slope", xp.exp(variables.random(f"{whose}log_slope", law))
+        )
         gaps = gaps_about(xp, slope, self.departure, variables.constant(scale.distance))
         gap = variables.random(f"{whose}gap", gaps, f"{whose}step")
         share = variables.constant(scale.share)

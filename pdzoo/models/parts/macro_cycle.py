@@ -89,7 +89,9 @@ class MacroCycle(AR1Cycle):
         }
         economy_sd = np.sqrt(1 - remainder_sd**2)
         economy = list(going_on(explained[start:], economy_sd, persistence, years, fixed, rng))
-        remainder = going_on((factor - explained)[start:], remainder_sd, draws["tau"], years, {}, rng)
+        remainder = going_on(
+            (factor - explained)[start:], remainder_sd, draws["tau"], years, {}, rng
+        )
         return map(np.add, economy, list(remainder))
 
     def notes_ahead(self) -> list[Remark]:

@@ -81,7 +81,8 @@ class MatchedCurve(Curve):
                 for name, text in self.prior_texts().items()
             ],
             limits=[
-                "With few defaults the PDs follow the reference's, and a wrong mapping seldom shows."
+                "With few defaults the PDs follow the reference's, and a wrong mapping seldom "
+                "shows."
             ],
         )
 

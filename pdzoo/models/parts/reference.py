@@ -113,7 +113,9 @@ class FollowingCycle(Cycle):
         correlation = np.median(posterior["cycle_correlation"])
         if correlation >= _LEAST_CORRELATION:
             return []
-        text = f"{CONTRADICTS}: the two have other good and bad years (correlation {correlation:.2f})."
+        text = (
+            f"{CONTRADICTS}: the two have other good and bad years (correlation {correlation:.2f})."
+        )
         return [caution("reference-contradicted", text, IF_CONTRADICTED)]
 
 
@@ -167,7 +169,9 @@ def reference_cautions(portfolio: Portfolio, reference: Portfolio) -> list[Remar
     ]
     for finding in reference.order_findings():
         advice = "Correct its file, for the PDs follow the order that its grades have there."
-        cautions.append(caution("reference-out-of-order", f"In the reference: {finding.text}", advice))
+        cautions.append(
+            caution("reference-out-of-order", f"In the reference: {finding.text}", advice)
+        )
     if reference.source and reference.source == portfolio.source:
         cautions.append(
             "The reference has the same source as the data. Any obligor in both counts twice."

@@ -132,4 +132,6 @@ def fit_coordinates(history: History) -> HistoryCoordinates:
         matched, factor = fit_matched(history.curve, reference.curve, cycle, history)
         return HistoryCoordinates(matched, factor, fit_coordinates(reference))
     curve, pilot = _CURVES[type(history.curve)](history.curve, cycle, history)
-    return HistoryCoordinates(curve, pilot.factor, fit_coordinates(reference) if reference else pilot)
+    return HistoryCoordinates(
+        curve, pilot.factor, fit_coordinates(reference) if reference else pilot
+    )

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, kl_div, logit, ndtri
 
-from pdzoo.inference.nuts.coordinates import Placed
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.nuts.coordinates import Explained, Placed, Placement
+from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
+from pdzoo.inference.nuts.coordinates.spline import Known, Spline
 from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.inference.exact.one_factor import OneFactor
-from pdzoo.inference.nuts.coordinates import Explained, Placement
-from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
-from pdzoo.inference.nuts.coordinates.spline import Known, Spline
 from pdzoo.models.base import Counts
 from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.parts.learnt_curve import LearntCurve
@@ -48,7 +47,9 @@ class LearntCoordinates:
     usual_log_slope: float
     probit_offsets: Array  # of each grade from the level, given the factor
 
-    def place(self, placement: Placement, curve: LearntCurve, explained: Explained | None) -> Tensor:
+    def place(
+        self, placement: Placement, curve: LearntCurve, explained: Explained | None
+    ) -> Tensor:
         free, whose = placement.free, curve.whose
         level = placement.put(f"{whose}level", self.level.place(free, f"{whose}level"))
         gaps = self._place_gaps(free[f"{whose}gap"], level, placement["rho"], curve)

@@ -6,7 +6,6 @@ the others left non-centred.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,12 +20,11 @@ from pdzoo.inference.nuts.coordinates.learnt_curve import (
 )
 from pdzoo.inference.nuts.coordinates.whitening import Whitening, fit_whitening
 from pdzoo.maths import Array, Tensor
-from pdzoo.maths.curve import logits_with_mean
 from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 from pdzoo.models.base import Counts
 from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.parts.learnt_curve import LearntCurve
-from pdzoo.models.parts.matched_curve import MatchedCurve, LOG_DIFFERENCE, STRETCH_DISTANCE, shifted
+from pdzoo.models.parts.matched_curve import LOG_DIFFERENCE, STRETCH_DISTANCE, MatchedCurve, shifted
 
 _SHIFT_VARIANCE = 0.5  # of a normal that stands in for the prior
 _TAIL = 0.3  # how fast the shift's coordinate stretches, to meet the prior's wide part
@@ -75,7 +73,9 @@ class MatchedCoordinates:
     cycle_variance: float
     shape: ShapeCoordinates | None  # None for one pool
 
-    def place(self, placement: Placement, curve: MatchedCurve, explained: Explained | None) -> Tensor:
+    def place(
+        self, placement: Placement, curve: MatchedCurve, explained: Explained | None
+    ) -> Tensor:
         assert explained is not None, "a reference always gives part of the factor away"
         xp, free, rho = placement.xp, placement.free, placement["rho"]
         unshifted = curve.unshifted_level(placement)
@@ -83,7 +83,9 @@ class MatchedCoordinates:
         level = shifted(xp, unshifted, placement.put("level_shift", shift))
         if self.shape and curve.scale:
             expected = xp.log(curve.matched_gaps(placement))
-            for name, placed in self.shape.place(free, expected, level, rho, curve.scale.distance).items():
+            for name, placed in self.shape.place(
+                free, expected, level, rho, curve.scale.distance
+            ).items():
                 placement.put(name, placed)
         curve.declare(placement)
         return placement.threshold("")

@@ -27,7 +27,9 @@ class ProbitCoordinates:
     # This takes the gaps to that mean's distance from the centre.
     default_weighted_offset: Array
 
-    def place(self, placement: Placement, curve: ProbitCurve, explained: Explained | None) -> Tensor:
+    def place(
+        self, placement: Placement, curve: ProbitCurve, explained: Explained | None
+    ) -> Tensor:
         free, unit = placement.free, (1 - placement["rho"]) ** 0.5
         gap = placement.put("gap", self.tree.place(free["gap"], unit))
         shift = (self.default_weighted_offset * (self.typical_gaps - gap)).sum()

@@ -1,5 +1,6 @@
 """Whether a PyMC model is a model of this portfolio's defaults; if not, what to add."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.findings import Remark, serious
+from pdzoo.findings import Finding, Remark, caution, note, serious
 from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values, pools_of
 from pdzoo.maths import Array
-from pdzoo.models.base import CELLS, counts_of
+from pdzoo.models.base import CELLS, Model, counts_of
 from pdzoo.units import percent, year_list
 
 _POOLED_RECIPE = (
@@ -161,3 +162,52 @@ def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array)
                 )
             ]
     return []
+
+
+def one_factor_obstacle(model: Model, plain: pm.Model, portfolio: Portfolio) -> Finding | None:
+    """The filter needs the defaults to be the factor's only evidence, and to be used only once."""
+    lost = "It is refitted for every year, and gets no forecast and one check of the three."
+    own = {plain["factor"], plain["defaults"]}
+    for term in (*plain.basic_RVs, *plain.potentials):
+        if term not in own and own & set(ancestors([term])):
+            return note(
+                "own-factor-shared",
+                f"In {model.name}, {term.name} depends on the factor or the defaults of "
+                f"one_factor, so pdzoo cannot integrate the factor out. {lost}",
+                f"To get those, remove {term.name}.",
+            )
+    if _reads_the_defaults(model, plain, portfolio):
+        return caution(
+            "own-defaults-used-twice",
+            f"{model.name} changes with the defaults outside one_factor too, so it may count them "
+            f"twice: its intervals may be too narrow, and its LOO too good. {lost}",
+            "Take its priors from other data than these defaults.",
+        )
+    return None
+
+
+def _reads_the_defaults(model: Model, plain: pm.Model, portfolio: Portfolio) -> bool:
+    """Whether anything but their likelihood differs, at one point, when each cell has one more."""
+    more = np.minimum(np.add(portfolio.defaults, 1), portfolio.obligors).tolist()
+    rng = np.random.default_rng(0)
+    point = {k: x + rng.normal(0, 0.1, x.shape) for k, x in plain.initial_point(0).items()}
+
+    def all_else(graph: pm.Model) -> Array:
+        terms = [x for x in (*graph.basic_RVs, *graph.potentials) if x is not graph["defaults"]]
+        outputs = graph.replace_rvs_by_values([graph[name] for name in ("pd", "rho", "tau")])
+        function = compile_with_checks(
+            graph.value_vars,
+            [*graph.logp(terms, sum=False), *outputs],
+            mode=UNCOMPILED,
+            on_unused_input="ignore",
+        )
+        with np.errstate(all="ignore"):
+            return np.concatenate([np.ravel(x) for x in function(**point)])
+
+    found = all_else(plain)
+    try:
+        with pm.Model(model=None):
+            again = all_else(model.build(replace(portfolio, defaults=more)))
+    except Exception:  # the user's code may raise anything, and only the defaults have changed
+        return True
+    return not np.array_equal(found, again, equal_nan=True)

@@ -5,8 +5,8 @@ import pymc as pm
 from pymc.logprob.utils import replace_rvs_by_values
 from pymc.pytensorf import compile as compile_with_draws
 
-from pdzoo.models.parts import Draws
 from pdzoo.maths import Array, Tensor
+from pdzoo.models.parts import Draws
 
 UNCOMPILED = "FAST_COMPILE"  # for a few thousand calls, Python is quicker than any compiler
 

@@ -12,21 +12,28 @@ from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
-from pdzoo.findings import Remark, caution, serious
+from pdzoo.findings import Finding, Remark, caution, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
-from pdzoo.inference.nuts.sampler import CHAINS, Sampler
-from pdzoo.models.parts import Draws
-from pdzoo.inference.routes.general.checks import long_run_doubts, require_a_start, require_model_of
+from pdzoo.inference.nuts.sampler import CHAINS, Sample, Sampler
+from pdzoo.inference.routes.general.checks import (
+    long_run_doubts,
+    one_factor_obstacle,
+    require_a_start,
+    require_model_of,
+)
 from pdzoo.inference.routes.general.forward import draw_from_prior, simulate
 from pdzoo.inference.routes.general.priors import prior_texts
 from pdzoo.inference.routes.general.refits import Tempered, log_predictive
-from pdzoo.inference.routes.route import Dims, Refits, Route, YearScores
+from pdzoo.inference.routes.route import REFIT_DRAWS, Dims, Refits, Route, YearScores
 from pdzoo.maths import Array, Tensor
 from pdzoo.models import Model
 from pdzoo.models.base import option_texts
 from pdzoo.models.checks import require_years
 from pdzoo.models.own import OwnModel
+from pdzoo.models.own_curve import OwnCycle, uses_one_factor
+from pdzoo.models.parts import Draws
+from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import is_ours
 from pdzoo.progress import say, track
 from pdzoo.units import counted, prior_list
@@ -48,6 +55,20 @@ class GeneralRoute(Route):
                 model, texts=prior_texts(self.plain), pools_grades=seen is not portfolio
             )
         super().__init__(model, seen)
+        self._as_given = portfolio
+
+    @cached_property
+    def _obstacle(self) -> Finding | None:
+        """What the user has added to `one_factor` that keeps pdzoo from relying on it."""
+        if not uses_one_factor(self.plain):
+            return None
+        return one_factor_obstacle(self.model, self.plain, self._as_given)
+
+    @cached_property
+    def cycle(self) -> Cycle | None:
+        if uses_one_factor(self.plain) and self._obstacle is None:
+            return OwnCycle()
+        return super().cycle
 
     def _labelled(self, variable: Tensor) -> tuple[str | None, ...]:
         return tuple(self.plain.named_vars_to_dims.get(variable.name, [None] * variable.ndim))
@@ -128,6 +149,8 @@ class GeneralRoute(Route):
 
     def cautions(self) -> list[Remark]:
         name, cautions = self.model.name, super().cautions()
+        if self._obstacle:
+            cautions.append(self._obstacle)
         if not isinstance(self.model, OwnModel) and not is_ours(self.model):
             cautions.append(f"{name} declares {prior_list(prior_texts(self.plain))}.")
             if options := option_texts(self.model):
@@ -201,6 +224,8 @@ class GeneralRoute(Route):
 
     def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:
         """Whether `pd` is the mean default rate of years drawn afresh from the fitted model."""
+        if self.cycle is not None:  # under which it is so by construction
+            return super().remarks_on(posterior, seed)
         if self.dims.get("pd") != self.dims["defaults"][1:]:
             return []
         lasting = [rv for rv in self.plain.free_RVs if rv not in self._latent_series]
@@ -224,6 +249,8 @@ class GeneralRoute(Route):
 
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
         """Refits are made now, since a saved fit has no code to make them with."""
+        if self.cycle is not None:
+            return self._score_by_the_filter(posterior, seed, progress)
         terms = posterior[_TERMS][:, self.seen]
         if self.may_have_yearly_latent:
             doubtful = np.ones(len(self.seen), bool)
@@ -241,10 +268,26 @@ class GeneralRoute(Route):
             terms = np.tile(elpd, (len(terms), 1))
         return YearScores(terms, Refits(elpd, sound))
 
+    def _score_by_the_filter(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
+        """With the factor integrated out, reweighting serves all but the most unusual years."""
+        terms = self.pointwise(posterior)[:, self.seen]
+        doubtful = needs_refit(terms, importance_sampled(terms)[1], refits_are_cheap=False)
+        elpd, sound = np.full(len(self.seen), np.nan), np.ones(len(self.seen), bool)
+        refits = self.refit(self.seen[doubtful], seed, progress)
+        elpd[doubtful], sound[doubtful] = refits.elpd, refits.sound
+        return YearScores(terms, Refits(elpd, sound))
+
+    def sample_without(self, years: Array, seed: int, progress: bool) -> Sample:
+        return self._weighted(years, 0.0).sample(seed, REFIT_DRAWS, progress)
+
     def _tempered(self, position: int, seed: int, draws: int, weight: float) -> Tempered:
-        weights = np.ones(len(self.coords["year"]))
-        weights[position] = weight
-        compiled = self._sampler.compiled.with_data(**{_WEIGHTS: weights})
         own_seed = int(np.random.default_rng([seed, position, int(weight * 2**40)]).integers(2**62))
-        found = replace(self._sampler, compiled=compiled).sample(own_seed, draws, False)
+        found = self._weighted(np.array([position]), weight).sample(own_seed, draws, False)
         return Tempered(weight, found.posterior[_TERMS][:, position], found.diagnostics.ok)
+
+    def _weighted(self, years: Array, weight: float) -> Sampler:
+        """The sampler in which the likelihood of these years has this weight."""
+        weights = np.ones(len(self.coords["year"]))
+        weights[years] = weight
+        compiled = self._sampler.compiled.with_data(**{_WEIGHTS: weights})
+        return replace(self._sampler, compiled=compiled)

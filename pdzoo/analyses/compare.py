@@ -1,5 +1,6 @@
 """Ranking fits by how well they predict a year that they have not seen."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,14 +9,14 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
-from pdzoo.analyses.compare.refits import refit_without
 from pdzoo.errors import InputError
+from pdzoo.files import PathLike
+from pdzoo.findings import Remark, annotated, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
-from pdzoo.inference.result import Fit, require_draws
-from pdzoo.inference.routes import engines_of
+from pdzoo.inference.posterior import Posterior
+from pdzoo.inference.result import Fit, as_fit, require_draws
 from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
-from pdzoo.models import ThroughTheCycle
 from pdzoo.units import year_list
 
 # Below this, a difference in elpd is small whatever its standard error.
@@ -32,7 +33,9 @@ class _LeftOut:
     spared: list[int] = field(default_factory=list)  # those that call for a refit and got none
 
 
-def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -> DataFrame:
+def compare(
+    fits: Iterable[Fit | PathLike] | Mapping[str, Fit | PathLike], *, progress: bool = True
+) -> DataFrame:
     """Rank fits of the same data by leave-one-year-out cross-validation, best first.
 
     The pointwise term is a whole year, with the factor integrated out.
@@ -40,7 +43,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
     Parameters
     ----------
     fits : iterable of Fit, or a mapping from name to Fit
-        Fits by the engine nuts or exact, of our models or your own.
+        Fits by the engine nuts or exact, of our models or your own. A path stands for the fit
+        that is saved there.
     progress : bool
         Whether to show progress on standard error.
 
@@ -57,15 +61,15 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
     >>> list(pdzoo.compare(fits)["model"])
     ['vasicek', 'binomial']
     """
-    named = dict(fits) if isinstance(fits, Mapping) else _label(list(fits))
+    named = by_name(fits)
     _require_comparable(named)
-    rows, terms, notes = [], [], []
+    rows, terms, notes = [], [], list[Remark]()
     scores = _leave_one_out_of_each(named, progress)
     for name, fit in named.items():
         left_out = scores[name]
         elpd = left_out.elpd
         notes += _refit_notes(name, fit, left_out)
-        if isinstance(fit.model, ThroughTheCycle) and fit.model.informed:
+        if fit.model.borrows:
             notes.append(
                 f"{name} predicts a held-out year knowing that year's reference or macro series, "
                 "which gives it a lead over a model that has neither."
@@ -98,8 +102,9 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, progress: bool = True) -
     factors = np.exp(evidence - evidence.max()) if evidence.count() > 1 else np.nan
     table.insert(10, "bayes_factor", factors)
     table = table.sort_values("elpd_loo", ascending=False, kind="stable", ignore_index=True)
-    table.attrs = {"verdict": _verdict(table, next(iter(named.values()))), "notes": notes}
-    return table
+    # Of the fits' own findings, only the serious ones bear on a ranking.
+    notes += [x for fit in named.values() for x in fit.findings if x.severity == "serious"]
+    return annotated(table, notes, verdict=_verdict(table, next(iter(named.values()))))
 
 
 def clearly_worse(row: Any) -> bool:
@@ -107,12 +112,18 @@ def clearly_worse(row: Any) -> bool:
     return bool(row["elpd_diff"] > _SMALL and row["elpd_diff"] > 2 * row["diff_se"])
 
 
-def _label(fits: list[Fit]) -> dict[str, Fit]:
-    names = [fit.model.name for fit in fits]
-    return {
-        name if names.count(name) == 1 else f"{name} #{index + 1}": fit
-        for index, (name, fit) in enumerate(zip(names, fits, strict=True))
-    }
+def by_name(fits: Iterable[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> dict[str, Fit]:
+    """Fits of one model are told apart by their files, or else by their places."""
+    if isinstance(fits, Mapping):
+        return {name: as_fit(given) for name, given in fits.items()}
+    listed = [fits] if isinstance(fits, str | os.PathLike | Fit) else list(fits)
+    opened = [as_fit(given) for given in listed]
+    names, named = [fit.model.name for fit in opened], {}
+    for place, (given, fit, name) in enumerate(zip(listed, opened, names, strict=True), 1):
+        if names.count(name) > 1:
+            name += f" #{place}" if given is fit else f" ({given})"
+        named[name] = fit
+    return named
 
 
 def _require_comparable(named: dict[str, Fit]) -> None:
@@ -184,9 +195,7 @@ def _leave_one_out(fit: Fit, hopeless: bool, progress: bool) -> _LeftOut:
     else:
         efficiency = min(1.0, (fit.diagnostics.min_ess_bulk or 1) / len(terms))
         elpd, pareto_k = importance_sampled(terms, efficiency)
-        doubtful = needs_refit(
-            terms, pareto_k, refits_are_cheap="exact" in engines_of(fit.model, fit.portfolio)
-        )
+        doubtful = needs_refit(terms, pareto_k, Posterior(fit).refits_are_cheap)
     sound = np.ones(len(years), bool)
     if "refit_loo" in fit.trace.children:  # made with the trace, on the general route
         saved = fit.trace["refit_loo"]
@@ -196,13 +205,13 @@ def _leave_one_out(fit: Fit, hopeless: bool, progress: bool) -> _LeftOut:
     elif hopeless:
         return _LeftOut(elpd, float(pareto_k.max()), [], [], years[doubtful].tolist())
     elif doubtful.any():
-        refits = refit_without(fit, years[doubtful].tolist(), progress)
+        refits = Posterior(fit).scores_by_refits(years[doubtful].tolist(), progress)
         elpd[doubtful], sound[doubtful] = refits.elpd, refits.sound
     return _LeftOut(elpd, float(pareto_k.max()), years[doubtful].tolist(), years[~sound].tolist())
 
 
-def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[str]:
-    notes = []
+def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[Remark]:
+    notes: list[Remark] = []
     if _by_refits_alone(fit):
         notes.append(
             f"{name} was refitted without each year in turn, since a year may have a latent value "
@@ -220,8 +229,12 @@ def _refit_notes(name: str, fit: Fit, left_out: _LeftOut) -> list[str]:
         )
     if left_out.unsound:
         notes.append(
-            f"The refits of {name} without {year_list(left_out.unsound)} failed their checks, so "
-            "its elpd_loo must not be relied on. Fit it with more draws."
+            serious(
+                "refits-not-sound",
+                f"The refits of {name} without {year_list(left_out.unsound)} failed their checks, "
+                "so its elpd_loo must not be relied on.",
+                "Fit it with more draws.",
+            )
         )
     return notes
 

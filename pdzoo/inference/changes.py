@@ -1,0 +1,152 @@
+"""A fit's posterior under a change to its model or its counts, by the quickest sound means."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from pdzoo.data import Portfolio
+from pdzoo.errors import DiagnosticsWarning
+from pdzoo.inference.engines import fit as run
+from pdzoo.inference.exact.axis import SUMMARY
+from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.importance import sampler
+from pdzoo.inference.importance.density import level_of, log_prior_ratio
+from pdzoo.inference.importance.weights import relative_error, reliable, summarise
+from pdzoo.inference.posterior import pd_draws
+from pdzoo.inference.result import Fit, cycle_of
+from pdzoo.inference.routes import engines_of, fast_route
+from pdzoo.inference.routes.pooled import PooledRoute
+from pdzoo.inference.trace import all_draws, dims_of, draws_of
+from pdzoo.maths import Array
+from pdzoo.models import Model
+from pdzoo.models.base import with_data
+from pdzoo.models.curve_and_cycle import CurveAndCycle
+from pdzoo.models.table import is_ours
+from pdzoo.priors import Fixed, Prior
+
+Rows = list[dict[str, Any]]  # as in a fit's summary
+
+_AIM = 0.05  # for the relative error of each mean PD
+# Without defaults, a flat prior on rho would take a minute at the exact engine's own tolerance.
+_TOLERANCE = 0.01
+_DRAWS = 750
+
+
+def summary_under(fit: Fit, model: Model, portfolio: Portfolio) -> tuple[Rows | None, str]:
+    """The summary, or None if a refit failed its checks; and the method that gave it."""
+    model, portfolio = with_data(model, portfolio)
+    if rows := solved(model, portfolio):
+        return rows, "quadrature"
+    if "exact" not in engines_of(model, portfolio):
+        if rows := reweighted(fit, model, portfolio):
+            return rows, "reweighting the fit's draws"
+        if rows := importance_sampled(fit, model, portfolio, np.random.default_rng(fit.seed)):
+            return rows, "importance sampling"
+    found = refit(model, portfolio, fit.seed)
+    return found.rows if found.diagnostics.ok else None, "a new fit"
+
+
+def refit(model: Model, portfolio: Portfolio, seed: int) -> Fit:
+    """A short fit, by the exact engine if the model has it. The caller reads its verdict."""
+    engine = "exact" if "exact" in engines_of(model, portfolio) else "nuts"
+    # With many grades a short run fails its checks, and the retry is far slower.
+    draws = max(_DRAWS, 80 * len(portfolio.grades))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DiagnosticsWarning)
+        return run(model, portfolio, engine=engine, seed=seed, draws=draws, progress=False)
+
+
+def solved(model: Model, portfolio: Portfolio) -> Rows | None:
+    """One pool's posterior by a rough quadrature; None for another model, or if it is too rough."""
+    if fast_route(model, portfolio) is not PooledRoute or model.options.get("unit_innovation"):
+        return None
+    names = ("pd", "rho", "tau")
+    priors = [model.priors.get(name, Fixed(0)) for name in names]
+    solution = OneFactor(*portfolio.counts(), priors).solve(_TOLERANCE)
+    if not solution.error <= _TOLERANCE:
+        return None
+    return [
+        {"parameter": name, "grade": None} | dict(zip(SUMMARY, x.summary().tolist(), strict=True))
+        for name, x in zip(names, solution.grid.marginals, strict=True)
+    ]
+
+
+def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
+    """From the fit's own draws; None where their weights cannot be trusted."""
+    with np.errstate(all="ignore"):
+        log_ratio = _log_ratio(fit, model, portfolio)
+        if log_ratio is None:
+            return None
+        pd, weights = pd_draws(fit).T, softmax(log_ratio)
+    efficiency = min(1.0, (fit.diagnostics.min_ess_bulk or 0) / len(weights))
+    if not reliable(pd, weights, efficiency):
+        return None
+    if sampler.can_sample(model, portfolio) and relative_error(pd, weights, efficiency) > _AIM:
+        return None
+    names = (model.variable_of(field, portfolio) for field in model.priors)
+    scalars = {name: draws_of(fit.trace, name) for name in names if dims_of(fit.trace, name) == ()}
+    return _rows(portfolio, pd, scalars, weights)
+
+
+def importance_sampled(
+    fit: Fit, model: Model, portfolio: Portfolio, rng: np.random.Generator
+) -> Rows | None:
+    """From new points near the fit's draws, which can reach what those cannot: a fixed rho."""
+    if not sampler.can_sample(model, portfolio):
+        return None
+    found = sampler.sample(model, portfolio, sampler.points_of(fit), rng, least_size=1500, aim=_AIM)
+    if found is None:
+        return None
+    points = found.points
+    scalars = {
+        "level": level_of(model.data(portfolio), points),
+        "rho": points.rho,
+        "tau": points.tau,
+    }
+    return _rows(portfolio, points.pd, scalars, found.weights)
+
+
+def _rows(portfolio: Portfolio, pd: Array, scalars: dict[str, Array], weights: Array) -> Rows:
+    quantities = [("pd", grade, x) for grade, x in zip(portfolio.labels, pd, strict=True)]
+    quantities += [(name, None, x) for name, x in scalars.items() if name != "pd"]
+    return [
+        {"parameter": name, "grade": grade}
+        | dict(zip(SUMMARY, summarise(values, weights).tolist(), strict=True))
+        for name, grade, values in quantities
+    ]
+
+
+def _log_ratio(fit: Fit, model: Model, portfolio: Portfolio) -> Array | None:
+    """Of the new posterior density over the fit's, at each draw."""
+    if portfolio != fit.portfolio:
+        # Only with a factor is the likelihood known to be all that the defaults bear on.
+        return (
+            _of_counts(fit, portfolio) if cycle_of(fit) and dims_of(fit.trace, "factor") else None
+        )
+    if not is_ours(model):
+        return None
+    for field, prior in model.priors.items():
+        if prior != fit.model.priors[field]:
+            return _of_priors(fit, field, prior)
+    if not isinstance(model, CurveAndCycle):
+        return None
+    return log_prior_ratio(model.data(portfolio), fit.model.data(portfolio), all_draws(fit.trace))
+
+
+def _of_priors(fit: Fit, field: str, new: Prior) -> Array | None:
+    old, name = fit.model.priors[field], fit.model.variable_of(field, fit.portfolio)
+    (low, high), (old_low, old_high) = new.support, old.support
+    # The draws say nothing of what the old prior ruled out.
+    if not old_low <= low < high <= old_high or dims_of(fit.trace, name) != ():
+        return None
+    values = draws_of(fit.trace, name)
+    return np.log(new.pdf(values) / old.pdf(values))
+
+
+def _of_counts(fit: Fit, portfolio: Portfolio) -> Array:
+    """Each survivor that defaults instead multiplies the likelihood by the odds of its cell."""
+    added = portfolio.counts()[1] - fit.portfolio.counts()[1]
+    rates = draws_of(fit.trace, "default_rate").reshape(-1, *added.shape)[:, added > 0]
+    return np.log(rates / (1 - rates)) @ added[added > 0]

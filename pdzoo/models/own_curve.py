@@ -1,0 +1,158 @@
+"""pdzoo's cycle and defaults, for a user's own curve."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdzoo.data import Portfolio
+from pdzoo.errors import InputError
+from pdzoo.maths import Tensor
+from pdzoo.models.base import Counts, counts_of
+from pdzoo.models.checks import checked_prior, require_years
+from pdzoo.models.curve_and_cycle import declare_defaults
+from pdzoo.models.parts.cycle import Cycle
+from pdzoo.models.parts.variables import AR1Series, Graph
+from pdzoo.priors import Fixed, Prior
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_MARK = "_pdzoo_one_factor"  # an attribute of the PyMC model, which its copies do not have
+_BY_HAND = "for more, build the model from StationaryAR1 and conditional_pd"
+
+
+@dataclass(frozen=True)
+class OwnCycle(Cycle):
+    """The AR(1) factor of `one_factor`. Its priors are the user's."""
+
+
+def one_factor(portfolio: Portfolio | Counts, pd: Any, rho: Any, tau: Any) -> Tensor:
+    """Inside your PyMC model, declare the AR(1) factor and the observed defaults.
+
+    The model then gets the forecast, the checks, and LOO with few refits or none. This adds the
+    dimensions `year` and `grade`, and the variables `factor`, `default_rate` and `defaults`. It
+    gives your three arguments the names `pd`, `rho` and `tau`, if they have others or none.
+
+    Parameters
+    ----------
+    portfolio : Portfolio
+        The one that your function is given, or its `pooled()`. In a class, the `data` of `define`.
+    pd : tensor
+        The long-run PD: one for each grade, best first, or one number for a single pool.
+    rho : tensor, Prior, str or float
+        The asset correlation: one variable, or a prior for it, or its fixed value.
+    tau : tensor, Prior, str or float
+        The factor's autocorrelation, likewise.
+
+    Returns
+    -------
+    tensor
+        The observed variable `defaults`.
+
+    Examples
+    --------
+    >>> import pdzoo
+    >>> import pymc as pm
+    >>> portfolio = pdzoo.read("moodys-ig")
+    >>> with pm.Model() as model:
+    ...     pd = pm.Beta("pd", 1, 400)
+    ...     defaults = pdzoo.models.one_factor(portfolio, pd, "beta(3,24)", "beta(2,3)")
+    >>> [variable.name for variable in model.free_RVs]
+    ['pd', 'rho', 'tau', 'factor']
+    """
+    import pymc as pm
+
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise InputError(
+            "one_factor declares variables; call it inside `with pm.Model() as model:`"
+        )
+    if taken := [x for x in ("factor", "default_rate", "defaults") if x in model.named_vars]:
+        raise InputError(
+            f"the model has a variable {taken[0]} already, which one_factor declares itself; "
+            "remove or rename yours, and call one_factor once"
+        )
+    counts = portfolio if isinstance(portfolio, Counts) else _with_dimensions(model, portfolio, pd)
+    variables = Graph()
+    variables.values["pd"] = _named(model, "pd", pd, counts.obligors.shape[1:])
+    variables.values["rho"] = _named(model, "rho", rho, ())
+    factor = variables.random("factor", AR1Series(_named(model, "tau", tau, ())), "year")
+    declare_defaults(variables, counts)
+    setattr(model.root, _MARK, (factor, model.rvs_to_transforms[factor], model["defaults"]))
+    return model["defaults"]
+
+
+def uses_one_factor(model: "pm.Model") -> bool:
+    """Whether its factor and its defaults are still as `one_factor` declared them."""
+    factor, transform, defaults = getattr(model, _MARK, (None, None, None))
+    unchanged = model.named_vars.get("factor") is factor and model["defaults"] is defaults
+    return unchanged and factor in model.free_RVs and model.rvs_to_transforms[factor] is transform
+
+
+def _with_dimensions(model: "pm.Model", portfolio: Portfolio, pd: Any) -> Counts:
+    if not isinstance(portfolio, Portfolio):
+        raise InputError(
+            f"one_factor is given a {type(portfolio).__name__} first; write "
+            "one_factor(portfolio, pd, rho, tau), with the portfolio that your function gets"
+        )
+    require_years("one_factor", portfolio)
+    if len(portfolio.grades) == 1 and not getattr(pd, "ndim", 0):
+        portfolio = portfolio.pooled()
+    wanted = {"year": ("calendar", portfolio.calendar), "grade": ("grades", list(portfolio.grades))}
+    for dim, (attribute, labels) in wanted.items():
+        if labels and dim not in model.coords:
+            model.add_coord(dim, labels)
+        elif labels and list(model.coords[dim] or ()) != labels:
+            raise InputError(
+                f"one_factor needs the dimension {dim} to be labelled {labels}; use "
+                f"portfolio.{attribute}, or leave that dimension out of pm.Model's coords"
+            )
+    return Counts(*counts_of(portfolio))
+
+
+def _named(model: "pm.Model", name: str, given: Any, shape: tuple[int, ...]) -> Tensor:
+    """The argument as a variable of the model, under the name by which the analyses find it."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    existing, dims = model.named_vars.get(name), ("grade",) if shape else None
+    if existing is not None and (
+        existing is not given or existing not in [*model.free_RVs, *model.deterministics]
+    ):
+        raise InputError(
+            f"the model has a variable {name}, but one_factor is given something else as {name}, "
+            f"or data; rename that variable, since pdzoo reads {name} from the draws"
+        )
+    if isinstance(given, Real):
+        given = Fixed(float(given))
+    if isinstance(given, Prior | str):
+        _require_shape(model, name, pt.as_tensor(0.0), shape)
+        return checked_prior(name, given).variable(name)
+    value = pt.as_tensor(given)
+    _require_shape(model, name, value, shape)
+    if existing is None:
+        return pm.Deterministic(name, value, dims=dims)
+    if dims:
+        model.named_vars_to_dims[name] = dims
+    return value
+
+
+def _require_shape(model: "pm.Model", name: str, value: Tensor, shape: tuple[int, ...]) -> None:
+    found = shape if value.ndim == len(shape) else None
+    with suppress(NotImplementedError):  # a shape that only a draw from an improper prior shows
+        found = (
+            tuple(np.array(value.shape.eval(mode="FAST_COMPILE")).tolist()) if value.ndim else ()
+        )
+    dims = tuple(model.named_vars_to_dims.get(value.name, ()))
+    if found == shape and "year" not in dims:
+        return
+    wanted = "one number"
+    if shape:
+        wanted = f"one PD for each of the {shape[0]} grades (or give it portfolio.pooled())"
+    raise InputError(
+        f"one_factor is given a {name} shaped {dims or found}, and needs {wanted}, the same in "
+        f"every year; {_BY_HAND}"
+    )

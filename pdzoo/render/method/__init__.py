@@ -1,1 +1,0 @@
-"""The section on the leading model: its equations, priors, assumptions and limits."""
