@@ -21,7 +21,7 @@ def main():
         "obligors": portfolio.obligors,
         "defaults": portfolio.defaults,
         "share": portfolio.counts()[0].sum(0) / sum(portfolio.obligors),
-        "shape": model.data(portfolio).distance,
+        "shape": model.curve_of(portfolio).distance,
         "rate": 1 / model.slope,
     }
     gibbs, ours = samplers.jags("ordered_ar1.bug", data, 10_000), samplers.ours(model, portfolio)

@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 import pdzoo
-from benchmarks.accuracy import outside, robustness
+from benchmarks.accuracy import borrowing, robustness
 from benchmarks.accuracy.books import draw_books
 from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, WITH_REFERENCE, estimate_all
 from benchmarks.accuracy.robustness import split
@@ -119,13 +119,13 @@ def print_references(histories, count, seed):
 
 
 def print_wrong_references(count, seed):
-    books = outside.books_of_another_agency(2 * count, seed)
+    books = borrowing.books_of_another_agency(2 * count, seed)
     print_reference_trial("Simulated: another agency as the reference", books)
     header = "reference", "books", "warned", "PD within 30%", "least", "median", "most"
     start_table("Simulated: a book with 50 defaults, over its fit without the reference", *header)
     for times, years in ((3, 10), (3, 26), (1, 10), (1, 26)):
         tasks = ((times, years, seed + number) for number in range(count))
-        warned, ratios = np.array(list(run_tasks(outside.under_a_reference, tasks, cores()))).T
+        warned, ratios = np.array(list(run_tasks(borrowing.under_a_reference, tasks, cores()))).T
         print_row(
             *(f"{years} years, PDs divided by {times}", str(count), (warned.mean(), ".0%")),
             (np.mean(abs(ratios - 1) <= 0.3), ".0%"),
@@ -141,7 +141,7 @@ def print_noise(histories, seed):
         sets[f"books of {history.source}"] = [x.portfolio for x in draw_books(history, 10, seed)]
     for what, portfolios in sets.items():
         tasks = ((portfolio, seed + number) for number, portfolio in enumerate(portfolios))
-        changes = list(run_tasks(outside.change_by_noise, tasks, cores()))
+        changes = list(run_tasks(borrowing.change_by_noise, tasks, cores()))
         detail = f"the largest of {len(changes)}; median {np.median(changes):.3f}"
         state(f"change of a grade's mean PD on {what}", max(changes), most=0.1, detail=detail)
 

@@ -11,8 +11,8 @@ import pdzoo
 from pdzoo import models
 from pdzoo.data.moves import Moves
 from pdzoo.inference.routes import route_for
-from pdzoo.inference.routes.informed import yearly_rates
 from pdzoo.inference.trace import draws_of
+from pdzoo.maths.vasicek import yearly_rates
 from pdzoo.parallel import run_tasks
 
 LEVEL = 0.001  # of each test; a full run makes about fifty

@@ -21,7 +21,6 @@ from pdzoo.inference.result import Fit
 from pdzoo.models.base import with_data
 from pdzoo.models.formula import side_texts
 from pdzoo.pipeline.inputs import Inputs
-from pdzoo.pipeline.pending import with_findings
 from pdzoo.pipeline.selection import Plan, model_of
 
 _TTC, _CLOSEST = "ttc", "closest-portfolio"
@@ -146,7 +145,7 @@ def macro_effect(
     gain = ""
     if alone.diagnostics.ok:
         gain = _gain(compare({"with": fit, "without": alone}, progress=progress))
-    ahead = None if scenarios is None else with_findings(forecast(fit, scenarios=scenarios), "x")
+    ahead = None if scenarios is None else forecast(fit, scenarios=scenarios)
     return MacroEffect(_kept(fit, alone), gain, ahead)
 
 

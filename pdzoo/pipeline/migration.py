@@ -14,7 +14,6 @@ from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution, findings_of
 from pdzoo.inference.engines import prepare_fit
 from pdzoo.inference.result import Fit
-from pdzoo.pipeline.pending import with_findings
 from pdzoo.pipeline.selection import Plan, Selection, model_of
 from pdzoo.progress import say
 
@@ -60,9 +59,7 @@ def migrations_of(
     settings = {**(ahead if fit is selection.chosen else {}), "years": ahead["years"]}
     if isinstance(settings["years"], int):
         settings["years"] = max(settings["years"], _YEARS)
-    return replace(
-        found, fit=fit, term_structure=with_findings(forecast(fit, **settings), "pds-cross")
-    )
+    return replace(found, fit=fit, term_structure=forecast(fit, **settings))
 
 
 def _fit(portfolio: Portfolio, plan: Plan, progress: bool) -> Fit:

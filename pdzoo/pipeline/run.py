@@ -36,7 +36,6 @@ from pdzoo.pipeline.config import Config
 from pdzoo.pipeline.in_force import for_portfolio
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import migrations_of
-from pdzoo.pipeline.pending import with_findings
 from pdzoo.pipeline.result import Derived, Details, ReportData, checks_table, verdict_on
 from pdzoo.pipeline.selection import select
 
@@ -128,7 +127,7 @@ def _derive(fit: Fit, margins: Margins, inputs: Inputs, progress: bool) -> Deriv
 def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> DataFrame | str:
     if getattr(fit.model, "pools_grades", False):  # only a user's function can
         return f"{fit.model.name} pools the grades itself; to get one, add --pool"
-    return with_findings(sensitivity_above(fit, floor_of(margins), progress), "prior-decides")
+    return sensitivity_above(fit, floor_of(margins), progress)
 
 
 def _forecast(fit: Fit, config: Config) -> DataFrame | str | None:
@@ -136,7 +135,7 @@ def _forecast(fit: Fit, config: Config) -> DataFrame | str | None:
         return None  # its own section has the term structure
     if not Posterior(fit).knows_the_years:
         return f"the graph of {fit.model.name} does not say how it goes on past the last year"
-    return with_findings(forecast(fit, **config.section("forecast")), "x")
+    return forecast(fit, **config.section("forecast"))
 
 
 def _findings(details: Details, unused: list[Finding]) -> list[Finding]:

@@ -11,12 +11,14 @@ from pdzoo.analyses.checks.factor import given_earlier_years, given_other_years
 from pdzoo.analyses.checks.forward import run_forward
 from pdzoo.analyses.checks.left_out import leave_each_year_out
 from pdzoo.analyses.checks.outcome import SIZE, Outcome
-from pdzoo.analyses.checks.posterior import importance_weights, panel_of
 from pdzoo.analyses.checks.prediction import predict_year
 from pdzoo.analyses.checks.split import check_split
+from pdzoo.analyses.checks.weights import importance_weights
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.route import panel_of
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.models import AR1, Binomial, ThroughTheCycle
 
@@ -112,26 +114,26 @@ def test_grades_agree_with_true_refits(graded):
 
 
 @pytest.mark.stack
-def test_pareto_k_decides_on_a_refit(graded):
-    route, rng = route_for(graded.model, graded.portfolio), np.random.default_rng(0)
+def test_pareto_k_decides_on_a_refit():
+    rng = np.random.default_rng(0)
     # The ratios exp(k E) have a Pareto tail of shape k.
     light, heavy = 0.4 * rng.exponential(size=4000), 1.2 * rng.exponential(size=4000)
-    assert np.corrcoef(importance_weights(light, route), np.exp(light))[0, 1] > 0.9
-    assert importance_weights(heavy, route) is None
+    assert np.corrcoef(importance_weights(light, False), np.exp(light))[0, 1] > 0.9
+    assert importance_weights(heavy, False) is None
 
 
 def test_nuts_is_not_run_for_every_doubtful_year(graded, monkeypatch):
     asked = []
 
-    def refit(route, years, seed, progress):
+    def refit(posterior, years, progress):
         asked.append(years.tolist())
-        return left_out.fitted_panel(graded, route)
+        return posterior.panel()
 
     monkeypatch.setattr(left_out, "importance_weights", lambda *_: None)
-    monkeypatch.setattr(left_out, "refitted_panel", refit)
+    monkeypatch.setattr(Posterior, "without", refit)
     assert leave_each_year_out(graded).predictions.years == list(range(2000, 2012))
     assert asked == [[0, 3, 6, 9], [1, 4, 7, 10], [2, 5, 8, 11]]
-    monkeypatch.setattr(left_out, "refitted_panel", lambda *_: None)
+    monkeypatch.setattr(Posterior, "without", lambda *_: None)
     assert "no sound fit without 2000, 2003" in leave_each_year_out(graded).reason
 
 
@@ -147,7 +149,7 @@ def test_nuts_is_not_run_for_every_doubtful_year(graded, monkeypatch):
 def test_the_panel_is_the_model(model, data):
     route, rng = route_for(model, data), np.random.default_rng(0)
     draws = route.prior_draws(4000, rng)
-    panel = panel_of(route, draws)
+    panel = panel_of(route.cycle, route.portfolio, draws)
     terms = filter.log_likelihood_by_year(panel.at(slice(20)), 0.75).T
     assert terms == pytest.approx(route.pointwise({k: x[:20] for k, x in draws.items()}), rel=1e-3)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pdzoo
-from pdzoo.analyses.compare import refits
+from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from tests.reference import TABLE_1, fitted, graded_fit, history, table_1
@@ -84,7 +84,7 @@ def test_a_hopeless_model_is_spared_its_refits():
 @pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
 def test_a_year_left_out_by_importance_sampling_agrees_with_a_refit(model):
     fit = graded_fit(model)
-    (found,) = refits._by_evidence(fit, [2003])
+    (found,) = Posterior(fit)._scores_by_evidence([2003])
     (refitted,) = route_for(fit.model, fit.portfolio).refit(np.array([2]), 1, False).elpd
     # Three averages, each of at least 400 effective draws of about unit relative sd.
     assert found == pytest.approx(refitted, abs=4 * (3 / 400) ** 0.5)

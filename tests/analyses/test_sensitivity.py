@@ -2,11 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pdzoo.analyses.sensitivity.changes import changes_for
-from pdzoo.analyses.sensitivity.reweighting import reweighted
 
 import pdzoo
-from pdzoo.analyses.sensitivity import sensitivity_above
+from pdzoo.analyses.sensitivity import changes_for, sensitivity_above
+from pdzoo.inference.changes import reweighted
 from pdzoo.inference.diagnostics import LEAST_ESS
 from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
 from pdzoo.pipeline.answer import Margins, floor_of
@@ -15,6 +14,10 @@ from tests.reference import graded_fit, history, pds, scale
 
 def sensitivity(model, data):
     return pdzoo.sensitivity(pdzoo.fit(model, data, engine="exact"))
+
+
+def changed(model, change):
+    return replace(model, **dict([change.variation])) if change.variation else model
 
 
 def test_sensitivity_in_closed_form():
@@ -73,7 +76,7 @@ def test_reweighting_agrees_with_refits(model):
     changes = [change for change in changes_for(fit) if change.label != "level=conservative"]
     assert len(changes) == table.ngroups - 1 > 10
     for change in changes:
-        refit = pdzoo.fit(replace(fit.model, **change.settings), change.portfolio, seed=2)
+        refit = pdzoo.fit(changed(fit.model, change), change.portfolio, seed=2)
         found = table.get_group(change.label)
         # The least effective size that reweighting accepts, and the refit's own.
         error = np.sqrt(1 / LEAST_ESS + 1 / refit.diagnostics.min_ess_bulk)
@@ -128,7 +131,7 @@ def test_the_quick_quadrature_is_within_its_tolerance():
     fit = pdzoo.fit("ttc", "moodys-ig", engine="exact")
     table = pdzoo.sensitivity(fit).set_index("change")
     for change in changes_for(fit):
-        full = pdzoo.fit(replace(fit.model, **change.settings), change.portfolio, engine="exact")
+        full = pdzoo.fit(changed(fit.model, change), change.portfolio, engine="exact")
         for figure in ("mean", "q95"):
             assert table[figure][change.label] == pytest.approx(full.rows[0][figure], rel=0.01)
 
@@ -143,6 +146,6 @@ def test_a_long_swing_conflicts_with_independent_years():
 def test_a_prior_that_could_not_be_tested_is_a_warning(monkeypatch):
     fit = pdzoo.fit("binomial", "moodys-ig", engine="exact")
     monkeypatch.setattr("pdzoo.inference.engines.TOLERANCE", 0)
-    monkeypatch.setattr("pdzoo.analyses.sensitivity.solved", lambda *_: None)
+    monkeypatch.setattr("pdzoo.inference.changes.solved", lambda *_: None)
     first, *_ = pdzoo.sensitivity(fit).attrs["warnings"]
     assert "could not be computed reliably under the prior pd=flat" in first

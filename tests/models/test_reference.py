@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import pdzoo
-from benchmarks.accuracy import outside
+from benchmarks.accuracy import borrowing
 from benchmarks.accuracy.books import portfolio_of
 from benchmarks.measure import simulated
 from pdzoo.analyses.borrowing import harshness_of_window
@@ -16,7 +16,6 @@ from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import ThroughTheCycle
-from pdzoo.models.outside_findings import CONTRADICTS
 from tests.reference import assert_within_monte_carlo_error, curve_at_level, pds
 
 PD = np.array([0.001, 0.006, 0.04])
@@ -39,12 +38,12 @@ AGENCY = graded(LETTERS, 2000, 9, years=8)
 
 def match_of(grades, mapping=None):
     route = route_for(ThroughTheCycle(reference=AGENCY, mapping=mapping), graded(grades))
-    return route.data.reference.match
+    return route.data.curve
 
 
 def contradicted(fit):
     assert fit.diagnostics.ok
-    return " ".join(note for note in fit.notes if note.startswith(CONTRADICTS))
+    return " ".join(x.text for x in fit.findings if x.code == "reference-contradicted")
 
 
 def test_grades_match_by_name_whatever_their_case():
@@ -106,10 +105,11 @@ def test_refusals(data, settings, words):
 def test_a_single_grade_keeps_its_match_and_a_pool_has_none():
     model, book = ThroughTheCycle(reference=AGENCY), graded(LETTERS)
     route = route_for(model, book.select(grades=["BBB"]))
-    assert route.data.reference.match.reference_share.tolist() == [0, 1, 0]
+    assert route.data.curve.reference_share.tolist() == [0, 1, 0]
     assert route_for(route.model, route.portfolio).model.matches(route.portfolio) == ["BBB"]
     pool = route_for(model, book.pooled())
-    assert pool.data.reference.match is None and "the cycle and not the PD" in pool.cautions()[-1]
+    assert pool.model.matches(pool.portfolio) is None
+    assert "the cycle and not the PD" in pool.cautions()[-1]
     with pytest.raises(pdzoo.InputError, match="no grade B "):
         route_for(model, graded(["BB", "B"]).select(grades=["B"]))
 
@@ -126,7 +126,7 @@ def test_against_importance_sampling_from_the_manuals_equations():
         draws_of(alone.trace, x) for x in ("pd", "rho", "tau", "factor")
     )
     rng, size, share = np.random.default_rng(1), len(rho), n[0] / n[0].sum()
-    distance = route_for(ThroughTheCycle(), book).data.scale.distance
+    distance = route_for(ThroughTheCycle(), book).data.curve.scale.distance
     shift = rng.normal(0, np.where(rng.random(size) < 0.6, 0.3, 1.2))
     level = expit(logit(its_pd @ share) + shift)
     difference = 0.2 * np.exp(rng.normal(0, 0.5, (size, 1)))
@@ -165,9 +165,9 @@ def test_the_references_other_years_show_that_the_window_was_kind():
 @pytest.mark.slow
 @pytest.mark.stack
 def test_a_reference_three_times_too_low_is_contradicted_and_overruled():
-    warned, ratio = outside.under_a_reference((3, 10, 1))
+    warned, ratio = borrowing.under_a_reference((3, 10, 1))
     assert warned and abs(ratio - 1) < 0.3
-    assert not outside.under_a_reference((1, 10, 1))[0]
+    assert not borrowing.under_a_reference((1, 10, 1))[0]
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def test_the_curve_is_moved_to_the_level(level, grades):
 @given(st.lists(st.integers(0, 10**6), min_size=2, max_size=25).filter(any))
 def test_any_scale_has_positive_distances_and_ordered_prior_draws(obligors):
     route = route_for(ThroughTheCycle(), scale(obligors, [0] * len(obligors)))
-    assert (route.data.scale.distance > 0).all()
+    assert (route.data.curve.scale.distance > 0).all()
     pd = route.prior_draws(200, np.random.default_rng(1))["pd"]
     assert (np.diff(pd, prepend=0, append=1) >= 0).all()
 

@@ -17,9 +17,7 @@ from pdzoo.models.base import with_data
 from pdzoo.models.table import MODELS
 from pdzoo.render.blocks import Section
 from pdzoo.render.mathml import mathml, sides
-from pdzoo.render.method.caveats import assumptions
-from pdzoo.render.method.equations import equations
-from pdzoo.render.method.sources import prior_rows
+from pdzoo.render.method import assumptions, prior_rows
 from pdzoo.render.page import render
 from tests.report.browsing import visit
 
@@ -51,6 +49,10 @@ CASES = {
         BANK,
     ),
 }
+
+
+def equations(model, portfolio):
+    return list(model.describe(portfolio).equations)
 
 
 def formulas(model, portfolio):
@@ -108,14 +110,16 @@ def constants_of(model, portfolio, point):
             found[f"{whose}obligors"] = counts.obligors
         if counts is not None and counts.obligors.ndim == 2:
             found[f"{whose}share"] = counts.obligors.sum(0) / counts.obligors.sum()
-            found[f"{whose}d"] = getattr(getattr(counts, "scale", counts), "distance", None)
+            curve = getattr(counts, "curve", counts)
+            found[f"{whose}d"] = getattr(getattr(curve, "scale", curve), "distance", None)
     if isinstance(model, TTC) and (matches := model.matches(portfolio)):
         places = np.array([model.reference.grades.index(grade) for grade in matches])
         found["m"] = places if portfolio.grades else places[0]
         if portfolio.grades:
             found |= {"w": found["share"], "matched_gap": point["reference_gap"][places[:-1]]}
-    if economy := getattr(data, "economy", None):
-        found |= {"z": economy.series, "S": economy.covariance, "L": economy.mean_root}
+    if "macro" in model.borrows:
+        macro = data.cycle.macro
+        found |= {"z": macro.series, "S": macro.covariance, "L": macro.mean_root}
     if isinstance(model, models.Migration):
         down = data.grades_down
         side = np.select([down < 0, down > 0], [point["upgrade"], point["downgrade"]], 1)

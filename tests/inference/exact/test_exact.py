@@ -263,10 +263,8 @@ def test_a_very_long_lower_tail(prior):
     assert [fit.rows[0][name] for name in FIGURES] == pytest.approx(expected, rel=1e-3, abs=0)
 
 
-@pytest.mark.slow
-@settings(max_examples=150)
-@given(st.floats(0.002, 0.05), st.floats(1e-6, 1e-3), st.floats(1e-5, 0.01), st.integers(0, 60))
-def test_a_spike_in_the_prior_is_not_missed(start, width, tail, defaults):
+def fit_under_a_spike(start, width, tail, defaults):
+    """The fit, and its mean and sd in closed form."""
     prior = pdzoo.priors.MaxEntropy((0, tail, 1 - tail, 1), (0, start, start + width, 0.3))
     heights, (a, b) = (
         np.diff(prior.probabilities) / np.diff(prior.values),
@@ -279,10 +277,17 @@ def test_a_spike_in_the_prior_is_not_missed(start, width, tail, defaults):
     pieces = np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(above))
     total, first, second = pieces @ heights * [1, a / (a + b), a * (a + 1) / (a + b) / (a + b + 1)]
     fit = exact(Binomial(prior), history([3000], [defaults]))
-    expected = first / total, (second / total - (first / total) ** 2) ** 0.5
-    assert not fit.diagnostics.ok or (fit.rows[0]["mean"], fit.rows[0]["sd"]) == pytest.approx(
-        expected, rel=1e-3
-    )
+    return fit, (first / total, (second / total - (first / total) ** 2) ** 0.5)
+
+
+@pytest.mark.slow
+def test_a_spike_in_the_prior_is_not_missed():
+    rng = np.random.default_rng(0)
+    spikes = np.exp(rng.uniform(*np.log([[0.002, 1e-6, 1e-5], [0.05, 1e-3, 0.01]]), (150, 3)))
+    for spike, defaults in zip(spikes.tolist(), rng.integers(61, size=150).tolist(), strict=True):
+        fit, expected = fit_under_a_spike(*spike, defaults)
+        assert fit.diagnostics.ok, (spike, defaults)
+        assert (fit.rows[0]["mean"], fit.rows[0]["sd"]) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.slow

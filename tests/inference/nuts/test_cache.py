@@ -9,7 +9,7 @@ from scipy import stats
 
 import pdzoo
 from pdzoo.inference.nuts.compiler import cache, native, sources
-from pdzoo.inference.routes import has_fast_route, route_for
+from pdzoo.inference.routes import fast_route, route_for
 from pdzoo.models import AR1, Binomial, ClosestPortfolio, OrderedAR1, Vasicek
 from pdzoo.priors import Beta
 from tests.reference import POOLED, TABLE_1, assert_within_monte_carlo_error, fitted
@@ -182,11 +182,11 @@ def test_only_our_own_code_is_compiled_and_kept(monkeypatch):
     class OwnPrior(Beta):
         pass
 
-    assert has_fast_route(Binomial())
-    assert not has_fast_route(Renamed())
-    assert not has_fast_route(Binomial(OwnPrior(1, 1)))
+    assert fast_route(Binomial(), TABLE_1)
+    assert not fast_route(Renamed(), TABLE_1)
+    assert not fast_route(Binomial(OwnPrior(1, 1)), TABLE_1)
     monkeypatch.setattr(Binomial, "define", lambda self, data: None)
-    assert not has_fast_route(Binomial())
+    assert not fast_route(Binomial(), TABLE_1)
 
 
 def test_an_option_is_either_in_the_key_or_a_number_read_at_run_time():

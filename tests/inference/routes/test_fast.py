@@ -15,8 +15,9 @@ from pdzoo.inference.diagnostics import error_of_mean
 from pdzoo.inference.engines import fit_route
 from pdzoo.inference.nuts.compiler import cache, native
 from pdzoo.inference.nuts.compiler.program import pack
-from pdzoo.inference.routes import FAST_ROUTES, route_for
+from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
+from pdzoo.models.table import MODELS
 from tests.reference import TABLE_1, history
 
 # Simulated. Each has a missing year, and the graded one an empty cell.
@@ -41,13 +42,14 @@ MOVED = pdzoo.read(
 # Dirichlet weights large enough for NUTS on the plain graph.
 MIGRATION = models.Migration("beta(1,30)", "beta(4,12)", "beta(4,12)", "beta(6,6)", "beta(8,400)")
 SMOOTHED = "expert-low(smooth=0.002)"
+TTC_ON_GRADES = (models.ThroughTheCycle("beta(1,30)"), GRADED)
 EACH_MODEL = [
     (models.Binomial(), POOLED),
     (models.Vasicek("beta(1,400)"), POOLED),
     (models.AR1("beta(1,400)", tau="beta(2,3)"), POOLED),
     (models.Ordered("beta(1,30)"), GRADED),
     (models.OrderedAR1(tau="beta(2,3)", slope=0.6), GRADED),
-    (models.ThroughTheCycle("beta(1,30)"), GRADED),
+    TTC_ON_GRADES,
     (models.ThroughTheCycle(reference=AGENCY, macro=MACRO), GRADED),
     (MIGRATION, MOVED),
     (models.Convolution("beta(2,30)"), GRADED),
@@ -79,7 +81,7 @@ def named(value):
 
 
 def test_every_fast_route_is_tested():
-    assert {type(model) for model, _ in EACH_MODEL} == set(FAST_ROUTES)
+    assert {type(model) for model, _ in EACH_MODEL} == set(MODELS.values())
 
 
 def machine_code_density(blueprint, point):
@@ -108,9 +110,16 @@ def without_the_moves(plain, density, moves):
     return collapsed
 
 
-@pytest.mark.slow
+def slow_but_for_ttc(cases):
+    """The default model on grades stays among the quick tests."""
+    return [
+        pytest.param(*case, marks=() if case is TTC_ON_GRADES else pytest.mark.slow)
+        for case in cases
+    ]
+
+
 @pytest.mark.stack
-@pytest.mark.parametrize(("model", "data"), EACH_MODEL + VARIANTS, ids=named)
+@pytest.mark.parametrize(("model", "data"), slow_but_for_ttc(EACH_MODEL + VARIANTS), ids=named)
 def test_the_tuned_density_is_the_plain_one_plus_the_jacobian(model, data):
     """The Jacobian is taken by finite differences, so it shares nothing with the route's own."""
     import pytensor

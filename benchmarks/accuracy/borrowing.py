@@ -10,7 +10,6 @@ from pdzoo.data.columns import Columns
 from pdzoo.inference.posterior import pd_rows
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.models import ThroughTheCycle
-from pdzoo.models.outside_findings import CONTRADICTS
 
 _PD = np.array([0.0003, 0.0015, 0.006, 0.03, 0.18])
 _SHARES = np.array([0.2, 0.3, 0.25, 0.2, 0.05])
@@ -52,7 +51,7 @@ def under_a_reference(task):
     book, reference = book_and_reference(*task)
     fits = [quiet_fit(ThroughTheCycle(reference=given), book) for given in (reference, None)]
     found, alone = (next(r["mean"] for r in x.rows if r["parameter"] == "level") for x in fits)
-    return any(note.startswith(CONTRADICTS) for note in fits[0].notes), found / alone
+    return any(x.code == "reference-contradicted" for x in fits[0].findings), found / alone
 
 
 def change_by_noise(task):

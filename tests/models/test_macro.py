@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import pdzoo
-from benchmarks.accuracy import outside
+from benchmarks.accuracy import borrowing
 from benchmarks.accuracy.books import portfolio_of
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
@@ -71,7 +71,7 @@ def test_the_factor_has_mean_0_and_variance_1_over_the_years(seed, terms):
 def test_the_units_of_a_series_do_not_matter():
     book = pdzoo.Portfolio(YEARS, [100] * 30, [1] * 30)
     percent, ratio = (
-        route_for(ThroughTheCycle(macro=macro), book).data.economy
+        route_for(ThroughTheCycle(macro=macro), book).cycle
         for macro in (MACRO, MACRO.assign(gdp=1 + MACRO["gdp"] / 100))
     )
     assert ratio.series == pytest.approx(percent.series)
@@ -87,7 +87,7 @@ def test_a_scenario_against_its_closed_form():
         draws_of(fit.trace, name)
         for name in ("pd", "rho", "tau", "factor", "macro_coef", "macro_share", "macro_mean")
     )
-    root = route_for(fit.model, fit.portfolio).data.economy.mean_root[0, 0]
+    root = route_for(fit.model, fit.portfolio).cycle.mean_root[0, 0]
     usual = MACRO["gdp"].mean() + MACRO["gdp"].std(ddof=0) * root * mean[:, 0]
     remainder = factor[:, -1] - coef[:, 0] * (MACRO["gdp"].iloc[-1] - usual)
     centre, variance = coef[:, 0] * (-1 - usual) + tau * remainder, (1 - share) * (1 - tau**2)
@@ -108,7 +108,7 @@ def test_the_terms_of_the_comparison_against_a_grid():
     pd, rho, tau = 0.01, 0.15, 0.5
     draws = {"pd": [pd], "rho": [rho], "tau": [tau], "macro_weight": [[0.9]], "macro_mean": [[0.4]]}
     draws = {name: np.array(value) for name, value in draws.items()}
-    explained, sd = route.explained(draws, route.data.economy.series)
+    explained, sd = route.cycle.known(draws)
     grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 61)] * 3), -1).reshape(-1, 3)
     prior = stats.multivariate_normal(cov=tau ** abs(np.subtract.outer(range(3), range(3))))
     likelihood = stats.binom.pmf(k, n, default_rate(pd, rho, explained.T + sd * grid))
@@ -197,4 +197,4 @@ def test_scenarios_need_a_fit_with_macro_series():
 @pytest.mark.slow
 @pytest.mark.stack
 def test_noise_leaves_the_pds_alone():
-    assert outside.change_by_noise((pdzoo.read("simulated-bank"), 1)) < 0.1
+    assert borrowing.change_by_noise((pdzoo.read("simulated-bank"), 1)) < 0.1
