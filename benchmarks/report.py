@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.books import draw_books
 from benchmarks.measure import PDZOO, gigabytes, run, seconds, simulated, state
 
 
@@ -25,6 +26,21 @@ def _graded(folder: Path, grades: int, years: int, obligors: int) -> tuple[list,
     return [PDZOO, "report", file, "--out", folder], [PDZOO, "fit", file, "--model", "ordered-ar1"]
 
 
+def _with_a_reference(folder: Path) -> tuple[list, list]:
+    """The same, for a book of 7 grades by 10 years and a reference of 7 by 26."""
+    book, _ = draw_books(simulated(26, 600, 1, pd=np.geomspace(1e-4, 0.25, 7)), 2, seed=1)
+    book.portfolio.to_frame().to_csv(folder / "book.csv", index=False)
+    book.reference.to_frame().to_csv(folder / "reference.csv", index=False)
+    data = [folder / "book.csv", "--reference", folder / "reference.csv"]
+    return [PDZOO, "report", *data, "--out", folder], [PDZOO, "fit", *data, "--model", "ttc"]
+
+
+def _megabytes(folder: Path) -> float:
+    report, _ = _graded(folder, 7, 24, 700)
+    run(*report[:-1], folder / "alone")
+    return sum(file.stat().st_size for file in (folder / "alone").rglob("*")) / 1e6
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -35,6 +51,12 @@ def main() -> None:
         report, fit = _graded(folder, 7, 26, 700)
         run(*report)  # fills the cache
         _in_turn("report over one fit, 7 grades by 26 years", report, fit, most=3, repeats=5)
+
+        state("MB in a report's folder", _megabytes(folder), most=25, detail="7 grades by 24 years")
+
+        report, fit = _with_a_reference(folder)
+        run(*report)
+        _in_turn("report over one fit, with a reference", report, fit, most=3.5, repeats=5)
 
         report, fit = _graded(folder, 25, 40, 500)
         memory = gigabytes(*report)

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -35,10 +35,15 @@ from pdzoo.models.table import make_model
 from pdzoo.priors import Uniform
 from pdzoo.units import GivenRate, fraction
 
-if TYPE_CHECKING:
-    from pdzoo.models import BetaRegression
-
 _GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have
+
+
+class _BetaShapes(Protocol):
+    """What the papers' stress tests ask of their regression."""
+
+    def shapes_at(
+        self, portfolio: Portfolio | Rates, draws: dict[str, Array], table: Columns
+    ) -> tuple[Array, Array]: ...
 
 
 def stress(
@@ -216,7 +221,7 @@ def _shapes(regression: Fit, table: Columns) -> tuple[Array, Array]:
         return np.array([[row["estimate"] for row in regression.rows if row["parameter"] == name]])
 
     coefficients = {name: draws(name) for name in ("mean_coef", "precision_coef")}
-    model = cast("BetaRegression", regression.model)
+    model = cast(_BetaShapes, regression.model)
     return model.shapes_at(regression.portfolio, coefficients, table)
 
 

@@ -4,11 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import (
-    Json,
-    SavedFit,
-    rate,
-)
+from pdzoo.cli.options import Json, SavedFit
 from pdzoo.cli.output import show_from_fit
 
 
@@ -28,10 +24,10 @@ def forecast(
 ) -> None:
     """Future default rates and counts."""
     from pdzoo.analyses.forecast import forecast
-    from pdzoo.data.reader import companion, read_columns
     from pdzoo.inference.result import load
 
-    fit, start = load(file), None if last_rate is None else rate(last_rate, "--last-rate")
-    paths = read_columns(**companion(scenarios, {})) if scenarios else None
-    table = forecast(fit, years, obligors=obligors or None, last_rate=start, scenarios=paths)
+    fit = load(file)
+    table = forecast(
+        fit, years, obligors=obligors or None, last_rate=last_rate, scenarios=scenarios or None
+    )
     show_from_fit(table, fit, as_json)

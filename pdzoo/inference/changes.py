@@ -19,6 +19,7 @@ from pdzoo.inference.result import Fit, cycle_of
 from pdzoo.inference.routes import engines_of, fast_route
 from pdzoo.inference.routes.pooled import PooledRoute
 from pdzoo.inference.trace import all_draws, dims_of, draws_of
+from pdzoo.inference.transport import Transport, can_move
 from pdzoo.maths import Array
 from pdzoo.models import Model
 from pdzoo.models.base import with_data
@@ -32,20 +33,51 @@ _AIM = 0.05  # for the relative error of each mean PD
 # Without defaults, a flat prior on rho would take a minute at the exact engine's own tolerance.
 _TOLERANCE = 0.01
 _DRAWS = 750
+_MOVED_AT_FIRST = 2000
 
 
-def summary_under(fit: Fit, model: Model, portfolio: Portfolio) -> tuple[Rows | None, str]:
-    """The summary, or None if a refit failed its checks; and the method that gave it."""
-    model, portfolio = with_data(model, portfolio)
-    if rows := solved(model, portfolio):
-        return rows, "quadrature"
-    if "exact" not in engines_of(model, portfolio):
-        if rows := reweighted(fit, model, portfolio):
-            return rows, "reweighting the fit's draws"
-        if rows := importance_sampled(fit, model, portfolio, np.random.default_rng(fit.seed)):
-            return rows, "importance sampling"
-    found = refit(model, portfolio, fit.seed)
-    return found.rows if found.diagnostics.ok else None, "a new fit"
+class Changes:
+    """Of one fit."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._transports: dict[int, Transport] = {}  # by the step between the draws that it takes
+
+    def summary_under(self, model: Model, portfolio: Portfolio) -> tuple[Rows | None, str]:
+        """The summary, or None if a refit failed its checks; and the method that gave it."""
+        fit, (model, portfolio) = self._fit, with_data(model, portfolio)
+        if rows := solved(model, portfolio):
+            return rows, "quadrature"
+        if "exact" not in engines_of(model, portfolio):
+            if rows := reweighted(fit, model, portfolio):
+                return rows, "reweighting the fit's draws"
+            rng = np.random.default_rng(fit.seed)
+            if rows := importance_sampled(fit, model, portfolio, rng) or self._moved(model, rng):
+                return rows, "importance sampling"
+        found = refit(model, portfolio, fit.seed)
+        return found.rows if found.diagnostics.ok else None, "a new fit"
+
+    def _moved(self, model: Model, rng: np.random.Generator) -> Rows | None:
+        """From the draws of a fit with a reference, moved to suit another prior on rho or tau."""
+        fit, portfolio = self._fit, self._fit.portfolio
+        if not is_ours(model) or not isinstance(model, CurveAndCycle):
+            return None
+        old, new = fit.model.data(portfolio), model.data(portfolio)
+        if not can_move(old, new):
+            return None
+        draws = all_draws(fit.trace)
+        # A thinned set mostly will do, and all the draws still cost less than a refit.
+        for step in dict.fromkeys([-(-len(draws["pd"]) // _MOVED_AT_FIRST), 1]):
+            with np.errstate(all="ignore"):
+                if step not in self._transports:
+                    thinned = {name: x[::step] for name, x in draws.items()}
+                    self._transports[step] = Transport(thinned, old, portfolio)
+                moved, log_weights = self._transports[step].to(new, rng)
+                weights = softmax(log_weights)
+            pd = moved["pd"].reshape(len(weights), -1).T
+            if reliable(pd, weights, _efficiency(fit, len(weights))):
+                return _rows(portfolio, pd, {x: moved[x] for x in ("rho", "tau")}, weights)
+        return None
 
 
 def refit(model: Model, portfolio: Portfolio, seed: int) -> Fit:
@@ -80,7 +112,7 @@ def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
         if log_ratio is None:
             return None
         pd, weights = pd_draws(fit).T, softmax(log_ratio)
-    efficiency = min(1.0, (fit.diagnostics.min_ess_bulk or 0) / len(weights))
+    efficiency = _efficiency(fit, len(weights))
     if not reliable(pd, weights, efficiency):
         return None
     if sampler.can_sample(model, portfolio) and relative_error(pd, weights, efficiency) > _AIM:
@@ -106,6 +138,10 @@ def importance_sampled(
         "tau": points.tau,
     }
     return _rows(portfolio, points.pd, scalars, found.weights)
+
+
+def _efficiency(fit: Fit, draws: int) -> float:
+    return min(1.0, (fit.diagnostics.min_ess_bulk or 0) / draws)
 
 
 def _rows(portfolio: Portfolio, pd: Array, scalars: dict[str, Array], weights: Array) -> Rows:

@@ -20,7 +20,6 @@ from pdzoo.priors import Fixed, Prior
 if TYPE_CHECKING:
     import pymc as pm
 
-_MARK = "_pdzoo_one_factor"  # an attribute of the PyMC model, which its copies do not have
 _BY_HAND = "for more, build the model from StationaryAR1 and conditional_pd"
 
 
@@ -81,15 +80,18 @@ def one_factor(portfolio: Portfolio | Counts, pd: Any, rho: Any, tau: Any) -> Te
     variables.values["rho"] = _named(model, "rho", rho, ())
     factor = variables.random("factor", AR1Series(_named(model, "tau", tau, ())), "year")
     declare_defaults(variables, counts)
-    setattr(model.root, _MARK, (factor, model.rvs_to_transforms[factor], model["defaults"]))
+    factor.tag.one_factor = model.rvs_to_transforms[factor], model["defaults"]
     return model["defaults"]
 
 
 def uses_one_factor(model: "pm.Model") -> bool:
     """Whether its factor and its defaults are still as `one_factor` declared them."""
-    factor, transform, defaults = getattr(model, _MARK, (None, None, None))
-    unchanged = model.named_vars.get("factor") is factor and model["defaults"] is defaults
-    return unchanged and factor in model.free_RVs and model.rvs_to_transforms[factor] is transform
+    factor = model.named_vars.get("factor")
+    if factor not in model.free_RVs:
+        return False
+    # A copy of the model, as from pm.do, keeps the tag but has another variable for the defaults.
+    transform, defaults = getattr(factor.tag, "one_factor", (None, None))
+    return model["defaults"] is defaults and model.rvs_to_transforms[factor] is transform
 
 
 def _with_dimensions(model: "pm.Model", portfolio: Portfolio, pd: Any) -> Counts:

@@ -20,7 +20,7 @@ from pdzoo.errors import InputError, unknown
 from pdzoo.files import PathLike, require_not_an_input, require_writable
 from pdzoo.inference.engines import check_settings, prepare_fit
 from pdzoo.inference.result import Fit
-from pdzoo.models import Model
+from pdzoo.models.base import Model
 from pdzoo.models.table import as_model, by_field, make_model
 from pdzoo.pipeline.segments import require_by, run_segments
 from pdzoo.pipeline.segments.fits import SegmentFits, fit_job, job_settings

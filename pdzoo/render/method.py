@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from pdzoo.data import Portfolio
 from pdzoo.inference.result import Fit
-from pdzoo.models import Model
+from pdzoo.models.base import Model
 from pdzoo.models.description import with_its_range
 from pdzoo.models.table import defaults_of, is_ours
 from pdzoo.priors import Fixed, Prior

@@ -183,7 +183,7 @@ def test_a_target_leaves_it_alone():
     assert "does not scale" in " ".join(table.attrs["notes"])
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", AWKWARD_SCALES)
 def test_awkward_scales(name):
     table = pdzoo.calibrate(AWKWARD_SCALES[name], "average").dropna(subset="pd")

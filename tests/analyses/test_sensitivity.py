@@ -2,11 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pdzoo
 from pdzoo.analyses.sensitivity import changes_for, sensitivity_above
-from pdzoo.inference.changes import reweighted
+from pdzoo.inference.changes import Changes, reweighted
 from pdzoo.inference.diagnostics import LEAST_ESS
+from pdzoo.inference.posterior import pd_draws
+from pdzoo.inference.routes import route_for
+from pdzoo.inference.routes.fast import without_years
+from pdzoo.inference.transport import Transport
+from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
 from pdzoo.pipeline.answer import Margins, floor_of
 from tests.reference import graded_fit, history, pds, scale
@@ -149,3 +155,65 @@ def test_a_prior_that_could_not_be_tested_is_a_warning(monkeypatch):
     monkeypatch.setattr("pdzoo.inference.changes.solved", lambda *_: None)
     first, *_ = pdzoo.sensitivity(fit).attrs["warnings"]
     assert "could not be computed reliably under the prior pd=flat" in first
+
+
+def agency(pool=False):
+    """Simulated, with as many defaults as a rating agency has."""
+    rng = np.random.default_rng(3)
+    factor = simulate_factor(np.array(0.4), 20, rng)
+    rates = default_rate(np.array([0.0005, 0.002, 0.01, 0.05]), 0.12, factor[:, None])
+    years, defaults = np.repeat(range(1992, 2012), 4), rng.binomial(1000, rates).ravel()
+    history = pdzoo.Portfolio(years, [1000] * 80, defaults, [*"ABCD"] * 20)
+    return history.pooled() if pool else history
+
+
+def small_book(defaults):
+    counts = np.zeros((8, 4), int)
+    counts[2, 3] = defaults
+    return pdzoo.Portfolio(np.repeat(range(2001, 2009), 4), [20] * 32, counts.ravel(), "ABCD" * 8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "book", "tried"),
+    [
+        (
+            ThroughTheCycle(reference=agency()),
+            small_book(2),
+            [{"rho": "fixed(0.24)"}, {"steepness": 0.2}],
+        ),
+        (ThroughTheCycle(reference=agency(pool=True)), small_book(0), [{"tau": "fixed(0.8)"}]),
+    ],
+    ids=["matched grades", "the cycle alone"],
+)
+def test_with_a_reference_a_change_needs_no_refit_and_agrees_with_one(model, book, tried):
+    changes = Changes(pdzoo.fit(model, book, progress=False))
+    for other in (replace(model, **settings) for settings in tried):
+        rows, method = changes.summary_under(other, book)
+        assert method != "a new fit"
+        refit = pdzoo.fit(other, book, seed=2, progress=False)
+        found = [row for row in rows if row["parameter"] == "pd"]
+        error = np.sqrt(1 / LEAST_ESS + 1 / refit.diagnostics.min_ess_bulk)
+        gaps = abs([row["mean"] for row in found] - pds(refit))
+        assert (gaps < 4 * error * pds(refit, "sd")).all()
+        below = (pd_draws(refit) < [row["q95"] for row in found]).mean(0)
+        assert (abs(below - 0.95) < 4 * error * np.sqrt(0.95 * 0.05)).all()
+
+
+def test_moved_draws_of_a_prior_are_draws_of_the_new_prior():
+    """Without a likelihood, their weights must add up to the ratio of two constants, which is 1."""
+    empty = without_years(small_book(0), range(2002, 2009))
+    old, new = (
+        ThroughTheCycle(rho=rho, tau=tau, reference=small_book(1).pooled())
+        for rho, tau in (("beta(3,24)", "beta(2,3)"), ("beta(6,40)", "beta(6,6)"))
+    )
+    route, rng = route_for(old, empty), np.random.default_rng(0)
+    draws = route.prior_draws(6000, rng)
+    draws["pd"] *= 0  # so that the one year that is left has the likelihood 1
+    with np.errstate(all="ignore"):
+        moved, log_weights = Transport(draws, route.data, empty).to(new.data(empty), rng)
+    weights = np.exp(np.nan_to_num(log_weights, nan=-np.inf))
+    expected = {"rho": 6 / 46, "tau": 0.5, "reference_pd": 0.5}
+    figures = [(1, 1), (moved["reference_factor"][:, 0] ** 2, 1)]
+    for values, mean in [*figures, *((moved[name], x) for name, x in expected.items())]:
+        assert abs(np.mean(weights * values) - mean) < 4 * stats.sem(weights * values)

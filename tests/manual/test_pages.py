@@ -91,5 +91,6 @@ def test_links(page):
 
 
 def test_the_api_reference_has_every_model():
-    listed = re.findall(r"autoclass:: (\w+)", (ROOT / "docs" / "api.rst").read_text("utf-8"))
+    page = (ROOT / "docs" / "api.rst").read_text("utf-8")
+    listed = re.findall(r"auto(?:class|function):: (\w+)", page)
     assert sorted(listed) == sorted(pdzoo.models.__all__)

@@ -173,7 +173,7 @@ def test_refused_scenarios(table, words):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"formula": "gdp"}, "--macro"),
+        ({"formula": "gdp"}, "macro="),
         ({"macro": MACRO, "formula": "gdp | gdp"}, "without ~ or"),
         ({"macro": MACRO, "formula": "oil"}, "oil"),
         ({"macro": MACRO[2:]}, "no row for 1991-1992"),
@@ -190,7 +190,7 @@ def test_scenarios_need_a_fit_with_macro_series():
     plain = pdzoo.fit("ttc", history(400, [0, 1, 2]), engine="exact", draws=50)
     with pytest.raises(pdzoo.InputError, match="no macro series"):
         pdzoo.stress(plain, scenarios=scenarios())
-    with pytest.raises(pdzoo.InputError, match="formula would go unused"):
+    with pytest.raises(pdzoo.InputError, match="formula= would go unused"):
         pdzoo.stress(plain, scenarios=scenarios(), formula="gdp")
 
 

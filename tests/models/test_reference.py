@@ -94,7 +94,7 @@ def test_any_mapping_in_order_gives_pds_in_order(places, unmatched):
         (graded(LETTERS), {"reference": "zero-default"}, "give one with defaults"),
         (graded(LETTERS), {"reference": "jacobs-kiefer-mid"}, "counted by year"),
         (graded(LETTERS), {"reference": "moodys-ig", "mapping": "A=A"}, "fewer than two grades"),
-        (graded(LETTERS), {"reference": None, "mapping": "A=A"}, "--reference"),
+        (graded(LETTERS), {"reference": None, "mapping": "A=A"}, "reference="),
     ],
 )
 def test_refusals(data, settings, words):

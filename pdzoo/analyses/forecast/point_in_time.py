@@ -20,7 +20,7 @@ from pdzoo.findings import Remark
 from pdzoo.inference.posterior import Paths
 from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
-from pdzoo.models import Model
+from pdzoo.models.base import Model
 from pdzoo.models.parts.macro_cycle import MacroCycle
 from pdzoo.units import year_list
 

@@ -19,10 +19,10 @@ from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated
-from pdzoo.inference.changes import Rows, refit, summary_under
+from pdzoo.inference.changes import Changes, Rows, refit
 from pdzoo.inference.posterior import Posterior, pd_rows, require_pd
 from pdzoo.inference.result import Fit, as_fit
-from pdzoo.models import Model
+from pdzoo.models.base import Model
 from pdzoo.models.description import FLAT, Variation
 from pdzoo.models.own import OwnModel
 from pdzoo.models.table import is_ours
@@ -81,12 +81,12 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     summaries, notes, changes = {"as fitted": base.rows}, _not_varied(model), changes_for(fit)
     by_setting: BySetting = {}
     methods: Counter[str] = Counter()
-    failed = []
+    failed, changed = [], Changes(fit)
     for change in track(changes, len(changes), "Sensitivity", progress):
         variation = change.variation
         try:
             settings = {variation.field: variation.value} if variation else {}
-            rows, method = summary_under(fit, replace(model, **settings), change.portfolio)
+            rows, method = changed.summary_under(replace(model, **settings), change.portfolio)
         except InputError:
             notes.append(
                 f"The fit with {change.label} is left out: {model.name} cannot take it here."

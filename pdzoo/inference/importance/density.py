@@ -18,8 +18,10 @@ from pdzoo.inference.exact.series import with_series
 from pdzoo.maths import Array
 from pdzoo.models.curve_and_cycle import History
 from pdzoo.models.parts import Draws
+from pdzoo.models.parts.curve import OnePD
 from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.parts.learnt_curve import ANY_LOG_SLOPE, BEST_PD, USUAL_SHARE, LearntCurve
+from pdzoo.models.parts.matched_curve import MatchedCurve
 from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.priors import Fixed, Prior
 
@@ -66,7 +68,7 @@ def correlation_priors(history: History) -> tuple[Prior, Prior]:
 def log_prior(history: History, points: Points) -> Array:
     """The density of the thresholds, and of rho and tau unless they are fixed."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        total = _CURVES[type(history.curve)](history.curve, _shares(history), points.threshold)
+        total = log_curve_prior(history, points.threshold)
         for prior, values in zip(
             correlation_priors(history), (points.rho, points.tau), strict=True
         ):
@@ -75,18 +77,28 @@ def log_prior(history: History, points: Points) -> Array:
     return np.where(np.isfinite(total), total, -np.inf)
 
 
+def log_curve_prior(history: History, threshold: Array) -> Array:
+    """The density of the thresholds."""
+    if isinstance(history.curve, OnePD):
+        return _log_pdf(history.curve.pd, ndtr(threshold[0])) + _log_normal(threshold[0])
+    return _CURVES[type(history.curve)](history.curve, _shares(history), threshold)
+
+
 def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
-    """At each draw, between two priors on the curve; None if this module does not hold them."""
-    if (
-        new.reference
-        or type(new.curve) not in _CURVES
-        or isinstance(_level_prior(new.curve), Fixed)
-    ):
+    """At each draw, between two priors on the curves; None if this module does not hold them."""
+    of_reference = np.zeros(len(draws["pd"]))
+    if new.reference and old.reference and not isinstance(new.reference.curve, OnePD):
+        threshold = threshold_of(draws["reference_pd"])
+        of_reference += log_curve_prior(new.reference, threshold)
+        of_reference -= log_curve_prior(old.reference, threshold)
+    if isinstance(new.curve, MatchedCurve):  # its own prior has no option
+        return None if new.curve.beyond.any() else of_reference  # which follows the slope too
+    if isinstance(new.curve, OnePD):
+        return of_reference
+    if type(new.curve) not in _CURVES or isinstance(_level_prior(new.curve), Fixed):
         return None
-    threshold, of_curve = threshold_of(draws["pd"]), _CURVES[type(new.curve)]
-    return of_curve(new.curve, _shares(new), threshold) - of_curve(
-        old.curve, _shares(old), threshold
-    )
+    threshold = threshold_of(draws["pd"])
+    return of_reference + log_curve_prior(new, threshold) - log_curve_prior(old, threshold)
 
 
 def threshold_of(pd: Array) -> Array:

@@ -16,7 +16,7 @@ from pdzoo.folders.names import fit_file
 from pdzoo.inference.diagnostics import Diagnostics
 from pdzoo.inference.engines import PreparedFit, prepare_fit
 from pdzoo.inference.result import Fit, load
-from pdzoo.models import Model
+from pdzoo.models.base import Model
 from pdzoo.models.table import describe_model, is_ours
 from pdzoo.pipeline.segments.folder import BookFolder
 from pdzoo.pipeline.segments.records import (

@@ -192,7 +192,7 @@ def test_only_our_own_code_is_compiled_and_kept(monkeypatch):
 def test_an_option_is_either_in_the_key_or_a_number_read_at_run_time():
     gentle, steep = (blueprint(OrderedAR1(slope=slope), "sp-2016-2017") for slope in (0.3, 0.9))
     assert cache._key(gentle) == cache._key(steep)
-    assert (gentle.numbers["model.slope"], steep.numbers["model.slope"]) == (0.3, 0.9)
+    assert (gentle.numbers["data.curve.slope"], steep.numbers["data.curve.slope"]) == (0.3, 0.9)
     forms = [blueprint(ClosestPortfolio(TABLE_1, form=form)) for form in ("ml", "moments")]
     assert cache._key(forms[0]) != cache._key(forms[1])
 
