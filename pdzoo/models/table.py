@@ -13,6 +13,7 @@ from pdzoo.models.beta_regression import BetaRegression
 from pdzoo.models.binomial import Binomial
 from pdzoo.models.closest_portfolio import ClosestPortfolio
 from pdzoo.models.convolution import Convolution
+from pdzoo.models.curve_and_cycle import CurveAndCycle
 from pdzoo.models.migration import Migration
 from pdzoo.models.ordered import Ordered
 from pdzoo.models.ordered_ar1 import OrderedAR1
@@ -45,6 +46,12 @@ def settings_of(name: str) -> tuple[list[str], list[str]]:
         raise unknown("model", name, MODELS)
     specs, priors = fields(MODELS[name]), MODELS[name].prior_fields()
     return priors, [spec.name for spec in specs if spec.name not in priors]
+
+
+def can_borrow(name: str) -> bool:
+    """Whether its curve or its cycle can learn from a reference or from macro series."""
+    takes_one = not {"reference", "macro"}.isdisjoint(settings_of(name)[1])
+    return takes_one and issubclass(MODELS[name], CurveAndCycle)
 
 
 def defaults_of(name: str) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from pdzoo.inference.diagnostics import Diagnostics
 from pdzoo.inference.result import Fit
 from pdzoo.models.base import with_data
 from pdzoo.models.formula import side_texts
+from pdzoo.models.table import can_borrow
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.selection import Plan, model_of
 
@@ -27,21 +28,22 @@ _TTC, _CLOSEST = "ttc", "closest-portfolio"
 
 
 def plan_with_borrowing(inputs: Inputs, portfolio: Portfolio) -> tuple[Plan, list[Finding]]:
-    """The plan, and a finding for what `ttc` cannot take but another part of the report does."""
+    """The plan, and a finding for what the borrower cannot take but another analysis does."""
     config, reference, series = inputs.config, inputs.reference, inputs.series
     plan, findings, stressed = config.plan(inputs.own_models), [], "scenarios" in series
+    borrower = next((name for name in (_TTC, *plan.models) if _borrows(name, plan)), _TTC)
     if reference is not None:
         borrowed = len(portfolio.grades) < 2 and _CLOSEST in plan.models
         if borrowed:
             plan = _given(plan, _CLOSEST, {"reference": reference})
-        if refusal := _refusal(inputs, plan, portfolio, {"reference": reference}):
+        if refusal := _refusal(borrower, inputs, plan, portfolio, {"reference": reference}):
             if not (borrowed or stressed) or "mapping" in plan.options:
                 raise InputError(f"the reference would go unused: {refusal}")
-            text = f"The reference does not bear on the PD of ttc: {refusal}."
+            text = f"The reference does not bear on the PD of {borrower}: {refusal}."
             advice = "Mend that, or read the PD as the portfolio's alone."
             findings.append(caution("reference-unused", text, advice))
         else:
-            plan = _given(plan, _TTC, {"reference": reference})
+            plan = _given(plan, borrower, {"reference": reference})
     if "macro" in series:
         others = dict(plan.options)
         formula, plan = others.pop("formula", None), replace(plan, options=others)
@@ -49,15 +51,19 @@ def plan_with_borrowing(inputs: Inputs, portfolio: Portfolio) -> tuple[Plan, lis
             formula = formula or config.section("stress").get("formula")
             formula = side_texts(formula or every_series(series["scenarios"], series["macro"]))[0]
         options = {"macro": series["macro"], "formula": formula}
-        if refusal := _refusal(inputs, plan, portfolio, options, series.get("scenarios")):
+        if refusal := _refusal(borrower, inputs, plan, portfolio, options, series.get("scenarios")):
             if not stressed or not papers_stress(portfolio, reference):
                 raise InputError(f"the macro series would go unused: {refusal}")
-            text = f"The macro series do not bear on the PD of ttc: {refusal}."
+            text = f"The macro series do not bear on the PD of {borrower}: {refusal}."
             advice = "Mend that, or read the PD as one without them."
             findings.append(caution("macro-unused", text, advice))
         else:
-            plan = _given(plan, _TTC, options)
-    return plan, findings if _TTC in plan.models else []
+            plan = _given(plan, borrower, options)
+    return plan, findings if borrower in plan.models else []
+
+
+def _borrows(name: str, plan: Plan) -> bool:
+    return name in plan.models and can_borrow(name)
 
 
 def papers_stress(portfolio: Portfolio, reference: Portfolio | None) -> bool:
@@ -71,26 +77,27 @@ def _given(plan: Plan, model: str, options: Mapping[str, Any]) -> Plan:
 
 
 def _refusal(
+    name: str,
     inputs: Inputs,
     plan: Plan,
     portfolio: Portfolio,
     options: Mapping[str, Any],
     scenarios: Columns | None = None,
 ) -> str | None:
-    """Why `ttc` cannot take these options besides those that it has."""
-    if _TTC not in plan.models:
-        return "ttc is not among the models; it needs counts by year and the engine nuts"
+    """Why this model cannot take these options besides those that it has."""
+    if name not in plan.models:
+        return f"{name} is not among the models; it needs counts by year and the engine nuts"
     if inputs.config.format < 3:
         return f"in a config of format {inputs.config.format} ttc stands alone; set format = 3"
     if plan.engine != "nuts":
-        return "for that, ttc needs the engine nuts"
-    plan = _given(plan, _TTC, options)
+        return f"for that, {name} needs the engine nuts"
+    plan = _given(plan, name, options)
     # Any other setting is refused later and in its own name, if it is bad.
     priors = {key: value for key, value in plan.priors.items() if key == "pd"}
-    mapping = {"mapping": plan.options.get("mapping")} if "reference" in plan.defaults[_TTC] else {}
+    mapping = {"mapping": plan.options.get("mapping")} if "reference" in plan.defaults[name] else {}
     plan = replace(plan, priors=priors, options=mapping)
     try:
-        model, prepared = with_data(model_of(_TTC, plan), portfolio)
+        model, prepared = with_data(model_of(name, plan), portfolio)
         if scenarios is not None:
             scenario_paths(model, prepared, scenarios)
     except InputError as error:
