@@ -7,7 +7,7 @@ import xarray
 
 import pdzoo
 from pdzoo.inference.trace import draws_of
-from tests.reference import TABLE_1, row_of, table_1
+from tests.reference import TABLE_1, row_of, scale, table_1
 
 FORMAT_1 = Path(__file__).parents[1] / "released" / "0.1.0" / "format-1.nc"
 
@@ -33,6 +33,22 @@ def test_format_1_opens_whole():
     assert len(fit.trace.children) == 8
     assert draws_of(fit.trace, "pd").mean() == pytest.approx(row_of(fit, "pd")["mean"])
     assert np.isfinite(pdzoo.compare([fit])["elpd_loo"][0])
+
+
+def test_a_saved_fit_keeps_its_findings_and_warns_again(tmp_path):
+    reversed_scale = scale([1000] * 3, [40, 10, 0])
+    with pytest.warns(pdzoo.DiagnosticsWarning, match="order-reversed"):
+        fit = pdzoo.fit("ordered", reversed_scale, engine="exact", draws=50)
+    fit.save(tmp_path / "fit.nc")
+    with pytest.warns(pdzoo.DiagnosticsWarning, match="order-reversed"):
+        assert pdzoo.load(tmp_path / "fit.nc").findings == fit.findings
+    assert [x.severity for x in fit.findings] == ["serious", "caution"]
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_fit_that_was_saved_without_findings_gets_them(release):
+    fit = pdzoo.load(FORMAT_1.parents[1] / release / "ordered.nc")
+    assert "independent-defaults" in [finding.code for finding in fit.findings]
 
 
 def test_bad_files(cli):

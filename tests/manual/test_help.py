@@ -28,7 +28,8 @@ def test_docstring(name, cli):
     text = inspect.cleandoc(found.__doc__)
     if not (inspect.isclass(found) and issubclass(found, Exception)):
         documented = re.findall(r"^\**(\w+)(?: : .*)?$", text.partition("Parameters\n")[2], re.M)
-        assert set(inspect.signature(found).parameters) - {"self"} <= set(documented)
+        public = {x for x in inspect.signature(found).parameters if not x.startswith("_")}
+        assert public - {"self"} <= set(documented)
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
     assert "Examples\n--------" in text and example.examples
     assert doctest.DocTestRunner().run(example).failed == 0

@@ -72,7 +72,9 @@ def test_capital_without_an_asset_class_has_the_released_floor_and_lgd(cli):
 def test_json_fields(cli, release):
     Path("desks.csv").write_text(survey.DESKS)
     for line, fields in INTERFACE[release]["json_fields"].items():
-        assert set(fields) <= survey.json_fields(survey.run(line)), line
+        printed = survey.run(line)
+        assert set(fields) <= survey.json_fields(printed), line
+        assert isinstance(printed["findings"], list), line
 
 
 @pytest.mark.slow
