@@ -12,6 +12,10 @@ from pdzoo.errors import InputError
 # A rate as a caller may give it: a fraction, or a text such as "2bp" or "90%".
 GivenRate = float | str
 
+# A row of a table or of a summary, by column. A cell is a label, a number or None.
+Row = dict[str, Any]
+Rows = list[Row]
+PORTFOLIO = "(all)"  # the grade in a row for the whole portfolio
 RATES = ("pd", "theta", "level", "reference_pd", "rate", "default_rate")
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(%|bps?|)", re.ASCII)
 _EXPONENTS = {"": 0, "%": -2, "bp": -4, "bps": -4}

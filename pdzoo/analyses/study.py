@@ -9,7 +9,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import betaincinv, ndtr
 
-from pdzoo.analyses.calibrate.prudent import Dependence, bound
+from pdzoo.analyses.calibrate.curves import Dependence, bound
 from pdzoo.data import Portfolio, read
 from pdzoo.data.reader import read_with_reference
 from pdzoo.defaults import BACKTEST_RHO, BACKTEST_TAU, SEED, STUDY_RUNS

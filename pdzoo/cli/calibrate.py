@@ -37,9 +37,8 @@ def calibrate(
 ) -> None:
     """A PD per grade by several methods, side by side."""
     from pdzoo.analyses.calibrate import calibrate
-    from pdzoo.analyses.calibrate.layout import average_in_full
     from pdzoo.data import read
-    from pdzoo.render.calibration import for_reading
+    from pdzoo.render.calibration import average_in_full, for_reading
     from pdzoo.render.tables import rows_of
 
     table = calibrate(

@@ -11,6 +11,7 @@ from pdzoo.cli.reading import reads_data
 from pdzoo.findings import Remark, notes_in
 from pdzoo.pipeline.remarks import in_brief, records_by_segment
 from pdzoo.render.tables import as_rates
+from pdzoo.units import PORTFOLIO
 
 if TYPE_CHECKING:
     from pdzoo.data import Portfolio
@@ -64,7 +65,7 @@ def _show_portfolio(portfolio: "Portfolio", as_json: bool) -> None:
         fields |= {"windows": quarterly.rates, "window_averages": quarterly.averages}
         notes += quarterly.notes
         whole = [row for row in quarterly.rates if row["grade"] is None]
-        averages = [row | {"grade": row["grade"] or "(all)"} for row in quarterly.averages]
+        averages = [row | {"grade": row["grade"] or PORTFOLIO} for row in quarterly.averages]
         below += ["", *table_lines(whole), "", *table_lines(as_rates(averages))]
     above = [portfolio.source, portfolio.describe()]
     show(

@@ -25,9 +25,8 @@ from pdzoo.cli.options import (
     options_from,
     priors_from,
 )
-from pdzoo.cli.output import show
+from pdzoo.cli.output import show, show_segments
 from pdzoo.cli.reading import reads_data
-from pdzoo.cli.segments import show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.units import prior_list
 

@@ -72,9 +72,3 @@ def options_from(texts: list[str] | None) -> dict[str, Any]:
 
     given = assignments("--option", texts, "unit_innovation=true")
     return {name.replace("-", "_"): typed(value) for name, value in given.items()}
-
-
-def rate(text: Any, flag: str) -> float:
-    from pdzoo.units import fraction
-
-    return fraction(text, flag)

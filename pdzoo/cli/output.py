@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -19,6 +20,7 @@ from pdzoo.findings import (
     notes_in,
     plain_notes,
 )
+from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.progress import say
 from pdzoo.render.tables import Rows, layout, rows_of
 from pdzoo.units import prior_list
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from pdzoo.inference.result import Fit
+    from pdzoo.pipeline.segments.records import SegmentRun
 
 CHECKS_FAILED = 3
 
@@ -111,3 +114,32 @@ def show_from_fit(table: "DataFrame", fit: "Fit", as_json: bool) -> None:
         priors=fit.priors,
         **table.attrs | {"notes": notes},
     )
+
+
+def show_segments(
+    run: "SegmentRun", out: Path | None, as_json: bool, shown: Rows | None = None, **fields: Any
+) -> None:
+    """`shown` are rows for people, in place of the summary."""
+    from pdzoo.pipeline.segments.records import prior_lines, segment_remarks, summary_rows
+
+    records, errors = run.records, run.errors
+    rows = summary_rows(records, with_folder=out is not None)
+    resumed = f"{run.kept} of {len(records)} segments were finished already, and are kept."
+    of_the_book = [*run.notes, resumed] if run.kept else run.notes
+    show(
+        rows,
+        as_json,
+        above=prior_lines(records),
+        shown=[{k: row[k] for k in row if k not in ("message", "folder")} for row in shown or rows],
+        below=[f"Written to: {out}"] if out else [],
+        notes=notes_in([*of_the_book, *in_full(segment_remarks(records, run.notes))]),
+        findings=records_by_segment(run.findings),
+        remarks=[*of_the_book, *run.remarks()],
+        ok=run.ok or bool(errors),  # an error outranks failed checks, and has its own exit code
+        kept=run.kept,
+        **fields,
+    )
+    for name, error in errors.items():
+        say(printable(f"error: segment {name}: {error.with_flags}"))
+    if errors:
+        raise typer.Exit(2)

@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pdzoo.cli import options as flags
-from pdzoo.cli.output import show
+from pdzoo.cli.output import show, show_segments
 from pdzoo.cli.reading import reads_data
-from pdzoo.cli.segments import show_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.folders.names import PAGE
 

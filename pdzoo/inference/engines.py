@@ -14,12 +14,11 @@ from pdzoo.data import Portfolio
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
 from pdzoo.findings import Remark, findings_in, notes_in, warn_of_serious
-from pdzoo.inference import mle
 from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature, judge_search, not_sound
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.nuts.sampler import CHAINS
-from pdzoo.inference.profile import maximise
+from pdzoo.inference.profile import estimates, maximise
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of, route_for
 from pdzoo.inference.routes.fast import FastRoute
@@ -53,36 +52,7 @@ def fit(
     draws: int = DRAWS,
     progress: bool = True,
 ) -> Fit:
-    """Fit a model to a portfolio.
-
-    Parameters
-    ----------
-    model : Model, str or function
-        A model such as `AR1()`, or its name; or your own function, which takes the Portfolio and
-        returns a `pm.Model` that observes `defaults` by `year`, or by `year` and `grade`.
-    portfolio : Portfolio, or anything that `read` takes
-        The data.
-    engine : {"nuts", "exact", "mle"}
-        Sampling, quadrature or maximum likelihood. Every model has "nuts".
-    seed : int
-        Fixes every draw.
-    draws : int
-        In each of four chains.
-    progress : bool
-        Whether to show progress on standard error.
-
-    Returns
-    -------
-    Fit
-        One that fails its checks is returned too, with `diagnostics.ok` false and a warning.
-
-    Examples
-    --------
-    >>> import pdzoo
-    >>> fit = pdzoo.fit("ar1", "moodys-ig", engine="exact")
-    >>> fit.diagnostics.ok, list(fit.summary()["parameter"])
-    (True, ['pd', 'rho', 'tau'])
-    """
+    """One fit, as the analyses make it. The public `pdzoo.fit` describes the arguments."""
     return prepare_fit(as_model(model), portfolio, engine, seed, draws).run(progress)
 
 
@@ -226,7 +196,7 @@ def _by_maximum_likelihood(route: Route) -> _Found:
     maximum = maximise(likelihood)
     if likelihood.vet:
         likelihood.vet(maximum.point)
-    rows, notes = mle.estimates(likelihood, maximum)
+    rows, notes = estimates(likelihood, maximum)
     diagnostics = judge_search(maximum.converged)
     return _Found(
         "mle", rows, diagnostics, lambda: build_trace(route, 0), notes, log_likelihood=maximum.value

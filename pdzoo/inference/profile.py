@@ -1,7 +1,8 @@
-"""Maximum likelihood with profile-likelihood intervals."""
+"""The engine mle: maximum likelihood with profile-likelihood intervals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -104,3 +105,34 @@ def _interval_end(likelihood: Likelihood, maximum: Maximum, index: int, side: in
             return float(brentq(excess, inside, outside, xtol=1e-6))
         inside, step = outside, 2.5 * step
     return float(limit)
+
+
+def estimates(likelihood: Likelihood, maximum: Maximum) -> tuple[list[dict[str, Any]], list[str]]:
+    """A summary's row for each parameter, and notes on those that the data do not pin down."""
+    rows = []
+    notes = [
+        "Maximum likelihood takes from each prior only its range. "
+        "lower and upper bound a 90% profile-likelihood interval."
+    ]
+    for index, label in enumerate(likelihood.labels):
+        name = " ".join(label.values())
+        points = with_interval(likelihood, maximum, index)
+        # Rounding drops the last bits that the change of coordinates leaves at a bound.
+        estimate, lower, upper = map(float, likelihood.natural(points)[index].round(14) + 0.0)
+        figures = {"estimate": estimate, "lower": lower, "upper": upper}
+        rows.append({"parameter": name, "grade": None} | label | figures)
+        low, high = likelihood.bounds[index]
+        if likelihood.vet:
+            ends = zip(("lower", "upper"), (low, high), points[index, 1:], strict=True)
+            for end, limit, at in ends:
+                if at == limit:
+                    rows[-1][end] = None
+                    notes.append(f"The data give {name} no {end} limit.")
+        elif low < high and tuple(points[index, 1:]) == (low, high):
+            notes.append(f"The data do not determine {name}: its interval is its whole range.")
+        elif low < high and min(points[index, 0] - low, high - points[index, 0]) < 1e-6:
+            notes.append(
+                f"The estimate of {name}, {estimate:.4g}, lies on the boundary of its range, "
+                "so the intervals are only approximate."
+            )
+    return rows, notes

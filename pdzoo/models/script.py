@@ -3,7 +3,6 @@
 import hashlib
 import sys
 import traceback
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
@@ -35,10 +34,6 @@ class Script:
     @property
     def sha256(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
-
-    def to_dict(self) -> dict[str, str]:
-        """For a fingerprint. Code can read anything, so no earlier result counts as its own."""
-        return {"run": uuid.uuid4().hex}
 
     def __call__(self, portfolio: Any) -> Any:
         function = _load(self)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from pandas import DataFrame
 
 from pdzoo.analyses.average import observed_rates
-from pdzoo.analyses.calibrate.layout import PORTFOLIO
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.capital.findings import under_the_floor
 from pdzoo.analyses.sensitivity.findings import Floor
@@ -18,7 +17,7 @@ from pdzoo.findings import Finding, findings_of, serious
 from pdzoo.inference.posterior import pd_draws, pd_rows
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.config import Config
-from pdzoo.units import grade_list
+from pdzoo.units import PORTFOLIO, grade_list
 
 ANSWER_COLUMNS = (
     *("grade", "obligor_years", "defaults", "average", "mean", "q05", "q95"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from pandas import DataFrame
 
-from pdzoo.analyses.backtest.bandwidth import bandwidth
+from pdzoo.analyses.backtest.ranking import bandwidth
 from pdzoo.analyses.forecast import forecast
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import Transitions, transitions

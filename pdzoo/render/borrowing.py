@@ -4,13 +4,13 @@ from typing import Any
 
 from pandas import DataFrame
 
-from pdzoo.analyses.calibrate.layout import PORTFOLIO
 from pdzoo.findings import Finding
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect, Without
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.outlook import remarks_of
 from pdzoo.render.tables import Rate, Rows, own_column, rows_of
+from pdzoo.units import PORTFOLIO
 
 _DIFFERENCES = ("level_shift", "shape_difference", "cycle_correlation")
 

@@ -1,14 +1,16 @@
 """The supervisor's average with the bridge from it to the answer, and the other methods' PDs."""
 
+from typing import Any
+
 from pandas import DataFrame
 
 from pdzoo.analyses.average.bridge import STEPS
-from pdzoo.analyses.calibrate.layout import PORTFOLIO, average_in_full, column_of, side_by_side
-from pdzoo.analyses.calibrate.misfit import CHANCE, MATERIAL
+from pdzoo.analyses.calibrate import OF_AVERAGE
+from pdzoo.analyses.calibrate.methods import CHANCE, MATERIAL, column_of
 from pdzoo.inference.result import Fit
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.tables import Marked, Rows, as_rates, is_missing, rows_of
-from pdzoo.units import percent
+from pdzoo.units import PORTFOLIO, percent
 
 
 def bridge_summary(bridge: DataFrame) -> str:
@@ -79,3 +81,26 @@ def for_reading(table: DataFrame) -> tuple[Rows, list[str]]:
         if set(whole) == {"grade", "observed_rate"}:
             rows.remove(whole)
     return rows, lines
+
+
+def side_by_side(table: DataFrame) -> Rows:
+    """A row per grade and a column per curve, for reading."""
+    rows: dict[str, dict[str, Any]] = {}
+    for row in table.to_dict("records"):
+        grade = _label(row["grade"])
+        cells = rows.setdefault(grade, {"grade": grade, "observed_rate": row["observed_rate"]})
+        cells[column_of(row)] = row["pd"]
+    return sorted(rows.values(), key=lambda cells: cells["grade"] == PORTFOLIO)
+
+
+def average_in_full(table: DataFrame) -> Rows:
+    """The method average with its interval and comparisons, for reading; empty if it is absent."""
+    return [
+        {"grade": _label(row["grade"]), "average": row["pd"], "confidence": row["confidence"]}
+        | {name: row[name] for name in OF_AVERAGE}
+        for row in table[table["method"] == "average"].to_dict("records")
+    ]
+
+
+def _label(grade: Any) -> str:
+    return grade if isinstance(grade, str) else PORTFOLIO

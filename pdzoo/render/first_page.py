@@ -5,7 +5,6 @@ import math
 from pandas import DataFrame
 
 from pdzoo.analyses.average import has_yearly_rates
-from pdzoo.analyses.calibrate.layout import PORTFOLIO
 from pdzoo.findings import Finding
 from pdzoo.pipeline.result import Details, ReportData, details_of
 from pdzoo.plots.answer import answer_curve
@@ -13,7 +12,7 @@ from pdzoo.plots.canvas import png
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
 from pdzoo.render.fits import headline
 from pdzoo.render.tables import Rows, rows_of
-from pdzoo.units import percent
+from pdzoo.units import PORTFOLIO, percent
 
 _MORE = "Further findings"
 _MOST_FINDINGS = 5

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pdzoo
 from pdzoo.analyses.average import distribution, history_notes, yearly_average
-from pdzoo.analyses.calibrate.layout import side_by_side
+from pdzoo.render.calibration import side_by_side
 from tests.reference import AWKWARD_SCALES, history, scale
 
 # B has no obligors in 2017, C has none at all, and 2018 is missing.

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from pandas import DataFrame
 
 import pdzoo
-from pdzoo.analyses.backtest.bandwidth import bandwidth
+from pdzoo.analyses.backtest.ranking import bandwidth
 from tests.data.reading import true_histories as true
 
 

@@ -11,9 +11,8 @@ from pdzoo.analyses.checks.factor import given_earlier_years, given_other_years
 from pdzoo.analyses.checks.forward import run_forward
 from pdzoo.analyses.checks.left_out import leave_each_year_out
 from pdzoo.analyses.checks.outcome import SIZE, Outcome
-from pdzoo.analyses.checks.prediction import predict_year
+from pdzoo.analyses.checks.prediction import importance_weights, predict_year
 from pdzoo.analyses.checks.split import check_split
-from pdzoo.analyses.checks.weights import importance_weights
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.posterior import Posterior

@@ -143,7 +143,7 @@ def test_by_segment_too(cli):
 
 def test_render_imports_nothing_that_fits_or_analyses():
     """It may import the analyses' classes and constants, and these ways to lay out a result."""
-    layouts = {"average_in_full", "column_of", "side_by_side", "has_yearly_rates", "has_factor"}
+    layouts = {"column_of", "has_yearly_rates", "has_factor"}
     layouts |= {"coverage_text", "interval_text", "p_text"}
     computing = ("pdzoo.analyses", "pdzoo.inference.engines", "pdzoo.pipeline.run")
     imported = {

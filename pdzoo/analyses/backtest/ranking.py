@@ -1,14 +1,17 @@
-"""The ECB's tests of a rating scale: how well it ranks, and how crowded its grades are.
+"""The ECB's measures of a rating scale: its ranking, its concentration and its migration bandwidth.
 
 They follow its instructions for reporting validation results (2019). Counts run best to worst.
 """
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
+from pdzoo.data import Portfolio
+from pdzoo.data.transitions import is_transition_table, whole_moves
 from pdzoo.maths import Array
 
 
@@ -68,3 +71,39 @@ def _auc(survivors: Array, defaulters: Array) -> tuple[float, float]:
         for scores, counts in ((of_defaulter, defaulters), (of_survivor, survivors))
     )
     return auc, math.sqrt(variance)
+
+
+def bandwidth(portfolio: Portfolio) -> list[dict[str, Any]]:
+    """The matrix weighted bandwidth: how far obligors move, of those who change grade.
+
+    There is a row for each year, and one for all years, whose year is None.
+    """
+    moves, years = whole_moves(portfolio), portfolio.years
+    rank = {grade: index for index, grade in enumerate(moves.scale)}
+    tables = {year: np.zeros((len(rank), len(rank)), int) for year in years}
+    for year, start, end, obligors in moves.counts:
+        if end is not None and obligors:
+            tables[year][rank[start], rank[end]] += obligors
+    whole = _bandwidth_row(None, np.sum(list(tables.values()), axis=0))
+    if is_transition_table(portfolio):
+        return [whole]
+    return [*(_bandwidth_row(year, table) for year, table in tables.items()), whole]
+
+
+def _bandwidth_row(year: int | None, moves: Array) -> dict[str, Any]:
+    """Grades run best to worst, so the part above the diagonal holds the downgrades."""
+    rank = np.arange(len(moves))
+    distance, farthest = abs(rank - rank[:, None]), np.maximum(rank, rank[::-1])
+
+    def of(side: Array) -> float | None:
+        return float((distance * side).sum() / (farthest @ side.sum(1))) if side.any() else None
+
+    down, up = np.triu(moves, 1), np.tril(moves, -1)
+    return {
+        "year": year,
+        "rated_at_both_ends": int(moves.sum()),
+        "downgrades": int(down.sum()),
+        "upper_bandwidth": of(down),
+        "upgrades": int(up.sum()),
+        "lower_bandwidth": of(up),
+    }

@@ -7,18 +7,17 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses import average
-from pdzoo.analyses.calibrate import misfit, prudent
-from pdzoo.analyses.calibrate.curves import NotApplicable, scale_to
-from pdzoo.analyses.calibrate.layout import OF_AVERAGE, Rows
-from pdzoo.analyses.calibrate.methods import CURVES, Job
+from pdzoo.analyses.calibrate.curves import FORMS, NotApplicable, scale_to
+from pdzoo.analyses.calibrate.methods import ABOVE, CURVES, Job, misfit, misfit_findings
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import annotated, notes_in
 from pdzoo.keywords import flag_of
 from pdzoo.maths import Array
-from pdzoo.units import GivenRate, fraction, fractions, percent
+from pdzoo.units import GivenRate, Rows, fraction, fractions, percent
 
 _COLUMNS = ["grade", "method", "confidence", "pd", "observed_rate"]
+OF_AVERAGE = ["lower", "upper", "sd", "average_last_5", "average_2008_2018"]
 _BOUNDS = ("pluto-tasche", "bcr")
 METHODS = [*CURVES, "average"]
 
@@ -40,11 +39,11 @@ def _curve_rows(job: Job, method: str) -> Rows:
         if job.target:
             pd = scale_to(pd, portfolio.counts()[0].sum(0), job.target)
         obligors, defaults = (table.sum(0).tolist() for table in portfolio.counts())
-        warning = np.array(list(map(misfit.misfit, pd, obligors, defaults)), dtype=object)
+        warning = np.array(list(map(misfit, pd, obligors, defaults)), dtype=object)
         if method in _BOUNDS and not portfolio.grades:  # one pool's bound is meant to lie above
-            warning[warning == misfit.ABOVE] = None
+            warning[warning == ABOVE] = None
         curve = _rows(method, confidence, portfolio, pd=pd, warning=warning)
-        job.misfits += misfit.findings(curve, bool(job.target), method in _BOUNDS)
+        job.misfits += misfit_findings(curve, bool(job.target), method in _BOUNDS)
         rows += curve
     return rows
 
@@ -188,8 +187,8 @@ def _check(job: Job, methods: list[str]) -> None:
     for method in methods:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
-    if job.form is not None and job.form not in prudent.FORMS:
-        raise unknown("form", job.form, prudent.FORMS)
+    if job.form is not None and job.form not in FORMS:
+        raise unknown("form", job.form, FORMS)
     for level in job.confidence:
         require_between("the confidence", level, 0.00001, 0.99999)
     if job.rho not in (None, 0):

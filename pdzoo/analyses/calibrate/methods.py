@@ -1,22 +1,36 @@
-"""Each method of `calibrate` that gives a curve, with its notes and when it does not apply."""
+"""The methods of `calibrate` that give a curve, and the remarks that a reader needs on each."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy.special import bdtr, bdtrc
 
-from pdzoo.analyses.calibrate import prudent
-from pdzoo.analyses.calibrate.curves import NotApplicable, cap, pairwise, qmm, scale_to
+from pdzoo.analyses.calibrate.curves import (
+    FORMS,
+    Dependence,
+    NotApplicable,
+    bound,
+    cap,
+    pairwise,
+    pluto_tasche,
+    qmm,
+    scale_to,
+)
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BCR_RHO, BCR_TAU
-from pdzoo.findings import Finding, Remark
+from pdzoo.findings import Finding, Remark, caution, note
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import INCONSISTENT, implied_pd
 from pdzoo.priors import Uniform
-from pdzoo.units import counted, percent
+from pdzoo.units import Rows, counted, percent
 
 Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and the PDs
+BELOW, ABOVE = "far below the observed rate", "far above the observed rate"
+MATERIAL = 1.5  # the factor between two rates from which their difference matters
+CHANCE = 0.01
 
 
 @dataclass
@@ -68,7 +82,7 @@ def _pairwise(job: Job) -> Curves:
 def _pluto_tasche(job: Job) -> Curves:
     obligors, defaults = job.portfolio.counts()
     form = job.form or ("pooled" if job.tau is None or job.portfolio.totals else "yearly")
-    how = prudent.Dependence(form, job.rho or 0.0, job.tau or 0.0)
+    how = Dependence(form, job.rho or 0.0, job.tau or 0.0)
     if form == "cohort":
         survivors = (obligors - defaults)[:-1]
         grows = (obligors > obligors[0]).any() or (defaults.sum(0) > obligors[0]).any()
@@ -78,9 +92,9 @@ def _pluto_tasche(job: Job) -> Curves:
                 "missing, so the cohort is not closed; use the form yearly"
             )
     tau = "" if form == "pooled" else f", tau {how.tau:g}"
-    job.notes.append(f"pluto-tasche: {prudent.FORMS[form]} ({form} form), rho {how.rho:g}{tau}.")
+    job.notes.append(f"pluto-tasche: {FORMS[form]} ({form} form), rho {how.rho:g}{tau}.")
     for confidence in job.confidence or [0.9]:
-        bounds = prudent.pluto_tasche(obligors, defaults, confidence, how)
+        bounds = pluto_tasche(obligors, defaults, confidence, how)
         yield confidence, job.in_order(bounds, f"pluto-tasche at {100 * confidence:g}%")
 
 
@@ -93,9 +107,9 @@ def _bcr(job: Job) -> Curves:
     if years > 1 and defaults.sum() >= cohort:
         raise NotApplicable(f"{defaults.sum():,} defaults do not fit in a cohort of {cohort:,}")
     rho, tau = job.bcr_correlations
-    how = prudent.Dependence("cohort", rho, tau)
+    how = Dependence("cohort", rho, tau)
     for confidence in job.confidence or [0.75]:
-        lookup = prudent.bound(np.full(years, cohort), int(defaults.sum()), confidence, how)
+        lookup = bound(np.full(years, cohort), int(defaults.sum()), confidence, how)
         job.notes.append(
             f"bcr at {100 * confidence:g}%: the look-up PD is {percent(lookup, 4)} for "
             f"{cohort:,} obligors over {counted(years, 'year')}, rho {rho:g}, tau {tau:g}."
@@ -154,3 +168,45 @@ CURVES: dict[str, Callable[[Job], Curves]] = {
     "qmm": _qmm,
     "convolution": _convolution,
 }
+
+
+def misfit(pd: float, obligors: int, defaults: int) -> str | None:
+    """A gap counts only if it is both material and beyond chance."""
+    expected = pd * obligors
+    if defaults and defaults >= MATERIAL * expected and bdtrc(defaults - 1, obligors, pd) < CHANCE:
+        return BELOW
+    if expected >= MATERIAL * defaults and obligors and bdtr(defaults, obligors, pd) < CHANCE:
+        return ABOVE
+    return None
+
+
+def misfit_findings(curve: Rows, is_scaled: bool, is_bound: bool) -> list[Finding]:
+    """One finding for a method's rows at one confidence, if any of them has a warning."""
+    gaps = {}
+    for side in (BELOW, ABOVE):
+        if far := [row for row in curve if row["warning"] == side]:
+            worst = max(far, key=lambda row: abs(row["pd"] - row["observed_rate"]))
+            names = ", ".join(row["grade"] or "the portfolio" for row in far)
+            which = f"{worst['grade']}: " if len(far) > 1 else ""
+            rates = f"{percent(worst['pd'])} against {percent(worst['observed_rate'])}"
+            gaps[side] = f"{side} for {names} ({which}{rates})"
+    if not gaps:
+        return []
+    text = f"{column_of(curve[0])} is {', and '.join(gaps.values())}."
+    grades = [row["grade"] for row in curve if row["warning"] and row["grade"]]
+    if is_scaled:
+        advice = "Check the target, and the method without it."
+    elif is_bound and BELOW not in gaps:
+        advice = "Read it as a prudent bound, not as an estimate."
+        return [note("method-misfit", text, advice, grades)]
+    else:
+        advice = "Do not use it there unless you can explain the gap."
+    return [caution("method-misfit", text, advice, grades)]
+
+
+def column_of(row: dict[str, Any]) -> str:
+    """The name of a row's curve."""
+    # The average is the same at every confidence, which is only that of its interval.
+    if row["method"] != "average" and (row["confidence"] or 0) > 0:
+        return f"{row['method']} {100 * row['confidence']:g}%"
+    return row["method"]

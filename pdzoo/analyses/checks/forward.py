@@ -7,8 +7,14 @@ from scipy.special import ndtri
 
 from pdzoo.analyses.checks.factor import given_earlier_years
 from pdzoo.analyses.checks.outcome import NotMade, Outcome, judge, mid_rank, no_refit, two_sided
-from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
-from pdzoo.analyses.checks.weights import importance_weights, thinned
+from pdzoo.analyses.checks.prediction import (
+    Predictions,
+    Year,
+    importance_weights,
+    predict_year,
+    tabulate,
+    thinned,
+)
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit

@@ -6,8 +6,15 @@ import numpy as np
 
 from pdzoo.analyses.checks.factor import given_other_years
 from pdzoo.analyses.checks.outcome import SIZE, NotMade, Outcome, judge, no_refit, two_sided
-from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
-from pdzoo.analyses.checks.weights import importance_weights, resample, thinned
+from pdzoo.analyses.checks.prediction import (
+    Predictions,
+    Year,
+    importance_weights,
+    predict_year,
+    resample,
+    tabulate,
+    thinned,
+)
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit

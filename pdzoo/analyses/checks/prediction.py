@@ -1,19 +1,20 @@
-"""A year's defaults as a model predicts them, beside those observed."""
+"""A year's defaults as a model predicts them, from draws reweighted as if it were unseen."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, softmax
 
 from pdzoo.analyses.checks.factor import Factor
 from pdzoo.analyses.checks.outcome import mid_rank, two_sided
-from pdzoo.analyses.checks.weights import resample
 from pdzoo.data import Portfolio
+from pdzoo.inference.diagnostics import HIGH_PARETO_K
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.maths import Array
 
 _SIMULATIONS = 4000
 _FAR_OUT = 0.01  # a year with a p-value below this gets ten times as many
+_LEAST_DRAWS = 200  # effective ones, where no Pareto k vouches for the weights
 
 
 @dataclass(frozen=True)
@@ -105,3 +106,29 @@ def tabulate(portfolio: Portfolio, years: dict[int, Year]) -> Predictions:
         chance_outside=np.array([row.chance_outside for row in rows]),
         rank=np.array([row.rank for row in rows]),
     )
+
+
+def importance_weights(log_ratios: Array, refits_are_cheap: bool) -> Array | None:
+    """Weights that sum to 1, or None where a refit is called for."""
+    weights = softmax(log_ratios)
+    effective = 1 / (weights @ weights)
+    if refits_are_cheap:  # cheaper even than importing ArviZ
+        return weights if effective >= max(_LEAST_DRAWS, len(weights) / 10) else None
+    if effective > 0.9 * len(weights):  # there is no tail to fit
+        return weights
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        smoothed, pareto_k = array_stats.psislw(-log_ratios)  # it takes log-likelihoods
+    return np.exp(smoothed) if pareto_k <= HIGH_PARETO_K else None
+
+
+def thinned(panel: Panel, most: int) -> Panel:
+    """The panel with at most so many points, taken at even steps."""
+    return panel.at(slice(None, None, -(-len(panel.tau) // most)))
+
+
+def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling: indices, each as often as its weight says to within one."""
+    cumulative = weights.cumsum()
+    return cumulative.searchsorted((np.arange(size) + rng.random()) * (cumulative[-1] / size))

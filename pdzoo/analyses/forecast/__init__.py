@@ -7,8 +7,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
-from pdzoo.analyses.forecast.point_in_time import MOST_YEARS, by_scenario
-from pdzoo.analyses.forecast.rates_ahead import Book
+from pdzoo.analyses.forecast.point_in_time import MOST_YEARS, Book, by_scenario
 from pdzoo.analyses.forecast.term_structure import term_structure
 from pdzoo.data import Portfolio
 from pdzoo.data.reader import companion, read_columns

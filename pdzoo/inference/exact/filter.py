@@ -7,7 +7,7 @@ units the chain's transition is diagonal in Hermite polynomials, with eigenvalue
 and neither a million obligors nor tau = 1 needs a finer grid.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -19,13 +19,17 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from pdzoo.inference.exact.chain import WINDOW, Chain, Panel, envelope
-from pdzoo.inference.exact.tilted import draw_tilted_normal
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose, log_normal_density, observed_probit
 
 _DEGREES = np.array([16, 26, 40, 64, 110, 200, 400, 900, 2400])
 _NUMBERS_PER_BATCH = 3_000_000
 _POINTS_FOR_TWO_THREADS = 2000  # on fewer, NumPy holds the interpreter's lock most of the time
+_TRIES = (1, 3, 8)  # candidates in each round of rejection
+_HEADROOM = 0.15  # how far a log weight may rise above 0, between the nodes that found its peak
+_CELLS = 64
+
+LogTilt = Callable[[Array, Array], Array]  # of values shaped (candidate, column), and the columns
 
 
 @cache
@@ -246,7 +250,7 @@ def draw_factor(panel: Panel, rng: np.random.Generator) -> Array:
             message = np.maximum(before[year] / batch.basis[:, :1], 1e-30)
             log_peak = peaks[year] + np.log((message * residuals[year]).max(0))
             log_tilt = partial(_log_tilt, batch, year, np.log(message) - log_peak)
-            x = draw_tilted_normal(link * x, np.sqrt(1 - link**2), log_tilt, rng)
+            x = _draw_tilted_normal(link * x, np.sqrt(1 - link**2), log_tilt, rng)
             factor[year, batch.points] = chain.mean[year] + chain.sd[year] * x
             link = chain.link[year]
     return factor
@@ -258,3 +262,27 @@ def _log_tilt(batch: _Batch, year: int, log_message: Array, x: Array, columns: A
     below = np.minimum(place.astype(int), len(batch.nodes) - 2)
     low, high = log_message[below, columns], log_message[below + 1, columns]
     return low + (place - below) * (high - low) + batch.log_residual(year, x, columns)
+
+
+def _draw_tilted_normal(
+    centre: Array, spread: Array, log_tilt: LogTilt, rng: np.random.Generator
+) -> Array:
+    """A draw from each of many normal distributions, each times a weight of its own.
+
+    It uses rejection, and a grid where that fails. Each `log_tilt` peaks at about 0.
+    """
+    drawn, waiting = np.empty(len(centre)), np.arange(len(centre))
+    for tries in _TRIES:
+        shape = (tries, len(waiting))
+        candidates = centre[waiting] + spread[waiting] * rng.standard_normal(shape)
+        accepted = log_tilt(candidates, waiting) > _HEADROOM - rng.standard_exponential(shape)
+        drawn[waiting] = candidates[accepted.argmax(0), np.arange(len(waiting))]
+        waiting = waiting[~accepted.any(0)]
+    width = 2 * (WINDOW - 0.5) / _CELLS
+    grid = (np.arange(_CELLS)[:, None] - (_CELLS - 1) / 2) * width
+    log_weight = log_tilt(centre[waiting] + spread[waiting] * grid, waiting) - 0.5 * grid**2
+    cumulative = np.exp(log_weight - log_weight.max(0)).cumsum(0)
+    cell = (cumulative < rng.random(len(waiting)) * cumulative[-1]).sum(0)
+    score = grid[cell, 0] + width * (rng.random(len(waiting)) - 0.5)
+    drawn[waiting] = centre[waiting] + spread[waiting] * score
+    return drawn

@@ -45,6 +45,5 @@ class Placement(Given):
         return self.xp.atleast_1d(self.normal_quantile(self[f"{whose}pd"]))
 
 
-Explained = tuple[
-    Tensor, Tensor
-]  # the part of a factor that other data give, and the sd of the rest
+# The part of a factor that other data give, and the sd of the rest.
+Explained = tuple[Tensor, Tensor]

@@ -10,10 +10,9 @@ from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.nuts.coordinates import Explained, Free, Placed, Placement
 from pdzoo.inference.nuts.coordinates.learnt_curve import fit_learnt
 from pdzoo.inference.nuts.coordinates.matched_curve import fit_matched
-from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
+from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, Whitening, run_pilot
 from pdzoo.inference.nuts.coordinates.probit_curve import fit_probit
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline
-from pdzoo.inference.nuts.coordinates.whitening import Whitening
 from pdzoo.maths import Tensor
 from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 from pdzoo.models.base import Counts

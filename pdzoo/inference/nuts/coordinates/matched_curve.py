@@ -18,7 +18,7 @@ from pdzoo.inference.nuts.coordinates.learnt_curve import (
     probit_offsets,
     rough_curve,
 )
-from pdzoo.inference.nuts.coordinates.whitening import Whitening, fit_whitening
+from pdzoo.inference.nuts.coordinates.one_factor import Whitening, fit_whitening
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 from pdzoo.models.base import Counts
