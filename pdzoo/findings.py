@@ -96,7 +96,7 @@ def from_records(records: Iterable[Mapping[str, Any]]) -> list[Finding]:
     return [Finding(**record) for record in records]
 
 
-def annotated(table: "DataFrame", remarks: Iterable[Remark], **facts: Any) -> "DataFrame":
+def annotated(table: "DataFrame", remarks: Iterable[Remark], **facts: object) -> "DataFrame":
     """An analysis's table, with its `attrs` set. It warns of each serious finding.
 
     The findings are kept as records, because pandas writes `attrs` to Parquet as JSON.

@@ -70,13 +70,13 @@ def quantity(parameter: str, value: float) -> str:
     return "n/a" if math.isnan(value) else figure(value)
 
 
-def describes_a_rate(row: Mapping[str, Any]) -> bool:
+def describes_a_rate(row: Row) -> bool:
     """Of a summary's row. In a user's own model, a name such as level need not mean a rate."""
     ends = [row[end] for end in ("q05", "q95") if isinstance(row.get(end), float)]
     return row.get("parameter", "pd") in RATES and not any(end < 0 or end > 1 for end in ends)
 
 
-def parameter_texts(row: Mapping[str, Any]) -> dict[str, str]:
+def parameter_texts(row: Row) -> dict[str, str]:
     """The cells of a summary's row that are not empty."""
     texts = {}
     for name, value in row.items():

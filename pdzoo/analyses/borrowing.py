@@ -1,7 +1,6 @@
 """What a reference and macro series add to a fit of `ttc`."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import yearly_rates
+from pdzoo.units import Rows
 
 
 def fits_without(fit: Fit, draws: int, progress: bool) -> dict[str, Fit]:
@@ -30,7 +30,7 @@ def fits_without(fit: Fit, draws: int, progress: bool) -> dict[str, Fit]:
         }
 
 
-def with_and_without(fit: Fit, without: Fit) -> list[dict[str, Any]]:
+def with_and_without(fit: Fit, without: Fit) -> Rows:
     """A row per grade and then, with grades, the portfolio's: each fit's mean and interval."""
     rows = []
     for own, other in zip(_with_portfolio(fit), _with_portfolio(without), strict=True):
@@ -41,7 +41,7 @@ def with_and_without(fit: Fit, without: Fit) -> list[dict[str, Any]]:
     return rows
 
 
-def _with_portfolio(fit: Fit) -> list[dict[str, Any]]:
+def _with_portfolio(fit: Fit) -> Rows:
     return [*pd_rows(fit), *(row for row in fit.rows if row["parameter"] == "level")]
 
 

@@ -17,7 +17,7 @@ from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit, as_fit, require_draws
 from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
-from pdzoo.units import year_list
+from pdzoo.units import Row, year_list
 
 # Below this, a difference in elpd is small whatever its standard error.
 _SMALL = 4.0
@@ -107,7 +107,7 @@ def compare(
     return annotated(table, notes, verdict=_verdict(table, next(iter(named.values()))))
 
 
-def clearly_worse(row: Any) -> bool:
+def clearly_worse(row: Row) -> bool:
     """Whether a row of the comparison lies behind the best by more than chance allows."""
     return bool(row["elpd_diff"] > _SMALL and row["elpd_diff"] > 2 * row["diff_se"])
 

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeGuard, cast
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -20,9 +20,10 @@ from pdzoo.analyses.forecast.scenarios import (
 )
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns, Rates
-from pdzoo.data.reader import read_columns, read_with_reference
+from pdzoo.data.reader import Readable, SeriesTable, read_columns, read_with_reference
 from pdzoo.defaults import SEED
 from pdzoo.errors import DiagnosticsWarning, InputError, require_between
+from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, notes_in, plain_notes, serious
 from pdzoo.inference.engines import fit
 from pdzoo.inference.exact.ordered import solve_ordered
@@ -33,7 +34,7 @@ from pdzoo.maths.beta import stressed_pd
 from pdzoo.models.formula import parse_formula, side_texts
 from pdzoo.models.table import make_model
 from pdzoo.priors import Uniform
-from pdzoo.units import GivenRate, fraction
+from pdzoo.units import GivenRate, Rows, fraction
 
 _GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have
 
@@ -47,11 +48,11 @@ class _BetaShapes(Protocol):
 
 
 def stress(
-    portfolio: Any,
+    portfolio: Fit | Readable,
     *,
-    macro: Any = None,
-    scenarios: Any,
-    reference: Any = None,
+    macro: SeriesTable | None = None,
+    scenarios: SeriesTable,
+    reference: Readable | None = None,
     reference_grades: str | Sequence[str] | None = None,
     formula: str | None = None,
     weight: GivenRate = "fixed",
@@ -174,7 +175,7 @@ def stress(
     )
 
 
-def is_saved_fit(given: object) -> bool:
+def is_saved_fit(given: object) -> TypeGuard[PathLike]:
     return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".nc")
 
 
@@ -288,9 +289,7 @@ def _joseph(
     return regression, np.reshape(results, (len(scenarios), len(grades), 3)), [note]
 
 
-def _table(
-    labels: list[dict[str, Any]], portfolio: Portfolio, pds: Array, weights: Array
-) -> DataFrame:
+def _table(labels: Rows, portfolio: Portfolio, pds: Array, weights: Array) -> DataFrame:
     table = DataFrame(
         label | {"grade": grade, "mean": mean, "q95": q95, "weight": weight}
         for label, by_grade, shares in zip(labels, pds, weights, strict=True)

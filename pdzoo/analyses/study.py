@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -11,7 +10,7 @@ from scipy.special import betaincinv, ndtr
 
 from pdzoo.analyses.calibrate.curves import Dependence, bound
 from pdzoo.data import Portfolio, read
-from pdzoo.data.reader import read_with_reference
+from pdzoo.data.reader import Readable, read_with_reference
 from pdzoo.defaults import BACKTEST_RHO, BACKTEST_TAU, SEED, STUDY_RUNS
 from pdzoo.errors import (
     DiagnosticsWarning,
@@ -82,13 +81,13 @@ def _estimate(task: _Task) -> tuple[str, int, Array]:
 
 
 def study(
-    portfolio: Any,
+    portfolio: Readable,
     *,
     pd: GivenRate | None = None,
     rho: GivenRate = BACKTEST_RHO,
     tau: GivenRate = BACKTEST_TAU,
     cyclical: bool = False,
-    reference: Any = None,
+    reference: Readable | None = None,
     reference_grades: str | Sequence[str] | None = None,
     reference_pd: GivenRate | None = None,
     estimators: str | Sequence[str] = (),

@@ -63,8 +63,8 @@ def priors_from(texts: list[str] | None) -> dict[str, str]:
     return assignments("--prior", texts, "pd=beta(1,400)")
 
 
-def options_from(texts: list[str] | None) -> dict[str, Any]:
-    def typed(value: str) -> Any:
+def options_from(texts: list[str] | None) -> dict[str, object]:
+    def typed(value: str) -> object:
         try:
             return json.loads(value.lower())
         except ValueError:

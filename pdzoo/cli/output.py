@@ -3,9 +3,9 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -22,8 +22,8 @@ from pdzoo.findings import (
 )
 from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.progress import say
-from pdzoo.render.tables import Rows, layout, rows_of
-from pdzoo.units import prior_list
+from pdzoo.render.tables import layout, rows_of
+from pdzoo.units import Row, Rows, prior_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -39,7 +39,7 @@ def _write(line: str) -> None:
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -61,11 +61,11 @@ def show(
     above: Iterable[str] = (),
     below: Iterable[str] = (),
     notes: Iterable[str] = (),
-    findings: Iterable[Finding | Mapping[str, Any]] = (),
+    findings: Iterable[Finding | Row] = (),
     ok: bool = True,
     shown: Rows | None = None,
     remarks: Sequence[Remark] | None = None,
-    **fields: Any,
+    **fields: object,
 ) -> None:
     """Print a result, with its serious findings before it and its other remarks after it.
 
@@ -117,7 +117,7 @@ def show_from_fit(table: "DataFrame", fit: "Fit", as_json: bool) -> None:
 
 
 def show_segments(
-    run: "SegmentRun", out: Path | None, as_json: bool, shown: Rows | None = None, **fields: Any
+    run: "SegmentRun", out: Path | None, as_json: bool, shown: Rows | None = None, **fields: object
 ) -> None:
     """`shown` are rows for people, in place of the summary."""
     from pdzoo.pipeline.segments.records import prior_lines, segment_remarks, summary_rows

@@ -12,15 +12,15 @@ from pdzoo.cli.options import assignments, listed
 from pdzoo.errors import InputError
 
 
-def _text(metavar: str, help: str) -> tuple[Any, None]:
+def _text(metavar: str, help: str) -> tuple[object, None]:
     return Annotated[str | None, Option(metavar=metavar, help=help)], None
 
 
-def _texts(metavar: str, help: str) -> tuple[Any, None]:
+def _texts(metavar: str, help: str) -> tuple[object, None]:
     return Annotated[list[str] | None, Option(metavar=metavar, help=help)], None
 
 
-_FLAGS: dict[str, tuple[Any, Any]] = {
+_FLAGS: dict[str, tuple[object, object]] = {
     "grades": _text("A,BBB", "Use only these grades."),
     "year": (Annotated[int | None, Option(help="Use only this year.")], None),
     "years": _text("2000-2024", "Use only these years."),

@@ -41,11 +41,11 @@ def stress(
 ) -> None:
     """PDs under macro scenarios: from a fit of ttc, or by Surzhko's or Joseph's method."""
     from pdzoo.analyses.stress import is_saved_fit, stress
-    from pdzoo.data.reader import companion, read_columns, read_with_reference
+    from pdzoo.data.reader import Readable, companion, read_columns, read_with_reference
     from pdzoo.render.tables import rows_of
 
-    stressed: object = data
-    borrowed: object = reference
+    stressed: Readable = data
+    borrowed: Readable | None = reference
     if is_saved_fit(data):
         if unused := [name for name in reading if name not in ("encoding", "decimal")]:
             flag = unused[0].replace("_", "-")

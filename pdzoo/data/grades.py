@@ -2,13 +2,14 @@
 
 import re
 import string
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pdzoo.findings import Finding, caution, serious
 from pdzoo.maths import Array
+from pdzoo.units import Rows
 
 _LETTERS = ("AAA", "AA", "A", "BBB BAA", "BB BA", "B", "CCC CAA", "CC CA", "C", "SD RD", "D")
 _RANKS = {name: rank for rank, names in enumerate(_LETTERS) for name in names.split()}
@@ -117,7 +118,7 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
     return None
 
 
-def order_of_rows(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+def order_of_rows(rows: Rows) -> list[str]:
     """A grade that the first years lack goes where its own year has it, not to the end."""
     years: dict[int, list[str]] = {}
     for row in rows:

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdzoo.data.grades import order_findings, order_of_rows, recognised_order, without_notch
 from pdzoo.data.moves import Moves
@@ -14,7 +15,7 @@ from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
 from pdzoo.findings import Finding
 from pdzoo.maths import Array
-from pdzoo.units import counted, percent, year_list
+from pdzoo.units import Rows, counted, percent, year_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -125,7 +126,7 @@ class Portfolio:
             moves = Moves(**self.moves) if isinstance(self.moves, Mapping) else self.moves
             object.__setattr__(self, "moves", moves.in_order(order) if grades else None)
 
-    def _scale(self, rows: list[dict[str, Any]]) -> list[str]:
+    def _scale(self, rows: Rows) -> list[str]:
         found = list(dict.fromkeys(row["grade"] for row in rows if "grade" in row))
         if len(found) > MOST_GRADES:
             raise InputError(
@@ -209,7 +210,7 @@ class Portfolio:
         """Every year from the first to the last, missing ones included."""
         return list(range(self.year[0], self.year[-1] + 1))
 
-    def table(self, values: Any) -> Array:
+    def table(self, values: ArrayLike) -> Array:
         """A value per row, laid out (calendar year, grade); 0 where there is no row."""
         values = np.asarray(values)
         table = np.zeros((len(self.calendar), max(len(self.grades), 1)), dtype=values.dtype)
@@ -248,7 +249,7 @@ class Portfolio:
         """The same as `order_findings`, as text."""
         return [str(finding) for finding in self.order_findings()]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> Rows:
         names = _COLUMNS if self.pd else _COLUMNS[:-1]
         columns = (getattr(self, name) or [None] * len(self.year) for name in names)
         return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
@@ -382,12 +383,12 @@ class Portfolio:
     def _merged(
         self, into: Mapping[Any, str | None], notes: list[str], moves: Moves | None = None
     ) -> "Portfolio":
-        groups: dict[tuple[int, str | None], list[dict[str, Any]]] = {}
+        groups: dict[tuple[int, str | None], Rows] = {}
         for row in self.rows():
             groups.setdefault((row["year"], into.get(row["grade"])), []).append(row)
         grades = [grade for grade in dict.fromkeys(into.values()) if grade]
 
-        def average_pd(rows: list[dict[str, Any]]) -> float:
+        def average_pd(rows: Rows) -> float:
             weights = [row["obligors"] + 1e-300 for row in rows]
             return float(np.average([row["pd"] for row in rows], weights=weights))
 

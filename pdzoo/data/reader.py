@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
 from pdzoo.data.bundled import BUNDLED
 from pdzoo.data.columns import Columns
@@ -16,11 +16,19 @@ from pdzoo.data.reading.settings import with_settings
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import open_source
 from pdzoo.errors import InputError
+from pdzoo.files import PathLike
 from pdzoo.keywords import flag_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# What `read` takes, and what `read_columns` takes. A text may also name a bundled set.
+Readable = Union[Portfolio, "DataFrame", PathLike]
+SeriesTable = Union[Columns, "DataFrame", PathLike]
 
 
 def read(
-    data: Any,
+    data: Readable,
     *,
     grades: Sequence[str] | None = None,
     year: int | None = None,
@@ -59,7 +67,7 @@ def is_bundled(data: object) -> bool:
     return isinstance(data, str) and data in BUNDLED and not Path(data).is_file()
 
 
-def _as_spelt(labels: Sequence[Any], portfolio: Portfolio) -> list[str]:
+def _as_spelt(labels: Sequence[str], portfolio: Portfolio) -> list[str]:
     if not portfolio.grades:
         raise InputError(f"the data have no grades, so {list(labels)} cannot be used; omit them")
     scale = portfolio.moves.scale if portfolio.moves else ()
@@ -82,7 +90,7 @@ def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]
     return held
 
 
-def read_columns(data: Any, **settings: Any) -> Columns:
+def read_columns(data: SeriesTable, **settings: Any) -> Columns:
     """A table of macro series, scenarios or rates. A column of years is named "year"."""
     if isinstance(data, Columns):
         return data
@@ -97,14 +105,14 @@ def read_columns(data: Any, **settings: Any) -> Columns:
     return Columns(columns, source.name, source.notes, source.sha256, with_units)
 
 
-def companion(data: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
+def companion(data: Readable | SeriesTable, reading: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments for reading another file of a run, which has the portfolio's encoding."""
     if isinstance(data, Portfolio) or is_bundled(data):
         return {"data": data}
     return {"data": data} | {k: v for k, v in reading.items() if k in ("encoding", "decimal")}
 
 
-def read_reference(reference: Any, reading: Mapping[str, Any]) -> Portfolio:
+def read_reference(reference: Readable, reading: Mapping[str, Any]) -> Portfolio:
     """`reading` holds the portfolio's own settings, of which a few apply here too."""
     try:
         whole = read(**companion(reference, reading), years=reading.get("years"))
@@ -137,7 +145,10 @@ def _is_same(one: object, other: object) -> bool:
 
 
 def read_with_reference(
-    data: Any, reference: Any, reference_grades: Sequence[str] | None, reading: Mapping[str, Any]
+    data: Readable,
+    reference: Readable | None,
+    reference_grades: Sequence[str] | None,
+    reading: Mapping[str, Any],
 ) -> tuple[Portfolio, Portfolio | None]:
     """A portfolio and the one that it borrows from: another file, or other grades of the same."""
     if reference is None and reference_grades is None:

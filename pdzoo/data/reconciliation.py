@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pdzoo.units import Rows
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -47,7 +49,7 @@ class Reconciliation:
     def to_dict(self) -> dict[str, Any]:
         return {name: vars(tally) for name, tally in vars(self).items() if tally}
 
-    def table(self) -> list[dict[str, Any]]:
+    def table(self) -> Rows:
         """For people: a row for each figure."""
         rows = []
         for name, tally in self.to_dict().items():

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
 
 from pdzoo.errors import InputError
+from pdzoo.units import Row, Rows
 
 MOST_YEARS = 500
 MOST_GRADES = 200
 MOST_OBLIGORS = 10**9  # in one year
 
 
-def _whole(place: str, name: str, value: Any, most: int) -> int:
+def _whole(place: str, name: str, value: object, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{place}: {name} is {value!r}; give a whole number")
     number = float(value)
@@ -23,7 +23,7 @@ def _whole(place: str, name: str, value: Any, most: int) -> int:
     return int(number)
 
 
-def checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
+def checked_row(place: str, row: Row) -> Row:
     for name, most in (("year", 9999), ("obligors", MOST_OBLIGORS), ("defaults", MOST_OBLIGORS)):
         row[name] = _whole(place, name, row[name], most)
     if row["defaults"] > row["obligors"]:
@@ -46,7 +46,7 @@ def checked_row(place: str, row: dict[str, Any]) -> dict[str, Any]:
     return row
 
 
-def refuse_repeats(places: Sequence[str], rows: list[dict[str, Any]]) -> None:
+def refuse_repeats(places: Sequence[str], rows: Rows) -> None:
     seen: dict[tuple[int, str | None], str] = {}
     for place, row in zip(places, rows, strict=True):
         year, grade = row["year"], row.get("grade")
@@ -59,7 +59,7 @@ def refuse_repeats(places: Sequence[str], rows: list[dict[str, Any]]) -> None:
         seen[key] = place
 
 
-def check_extent(source: str, rows: list[dict[str, Any]]) -> None:
+def check_extent(source: str, rows: Rows) -> None:
     if not any(row["obligors"] for row in rows):
         raise InputError(f"{source} has no obligors; give at least one row with obligors above 0")
     first, last = min(row["year"] for row in rows), max(row["year"] for row in rows)

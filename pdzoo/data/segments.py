@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.portfolio import Portfolio
-from pdzoo.data.reader import is_bundled, read
+from pdzoo.data.reader import Readable, is_bundled, read
 from pdzoo.data.reading import portfolios, where
 from pdzoo.data.reading.description import TOTAL
 from pdzoo.data.reading.obligors import action_class, history
@@ -25,7 +25,7 @@ Readers = Iterator[tuple[str, Callable[[], Portfolio]]]  # each segment's name, 
 
 
 def read_segments(
-    data: Any, by: str, reading: Mapping[str, Any]
+    data: Readable, by: str, reading: Mapping[str, Any]
 ) -> tuple[dict[str, Portfolio | InputError], list[str], str]:
     """Each segment, or why it cannot be read; notes on the whole; and the file's SHA-256."""
     if not isinstance(by, str):

@@ -1,7 +1,6 @@
 """A portfolio's moves and defaults as a square table of counts."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from pdzoo.data.moves import UNDATED, Moves
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
+from pdzoo.units import Rows
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Transitions:
     defaults: Array
     withdrawn: Array
 
-    def rows(self, with_withdrawn: bool = True) -> list[dict[str, Any]]:
+    def rows(self, with_withdrawn: bool = True) -> Rows:
         """As the reader takes them. The space keeps a grade apart from a column of its name."""
         rows = []
         for index, grade in enumerate(self.grades):

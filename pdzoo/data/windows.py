@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.portfolio import Portfolio
-from pdzoo.data.reader import read
+from pdzoo.data.reader import Readable, read
 from pdzoo.data.reading.obligors.schedule import listed_year, month_and_day
 from pdzoo.data.reading.settings import Settings
 from pdzoo.errors import InputError
-
-Rows = list[dict[str, Any]]
+from pdzoo.units import Rows
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def _rates(portfolio: Portfolio, cohort_date: date) -> Rows:
     ]
 
 
-def windows_of(data: Any, yearly: Portfolio, reading: Mapping[str, Any]) -> Windows:
+def windows_of(data: Readable, yearly: Portfolio, reading: Mapping[str, Any]) -> Windows:
     """`yearly` is what `read(data, **reading)` gives."""
     cohort_date = month_and_day(Settings(cohort_date=reading.get("cohort_date")))
     others, problems, grades = [], {}, dict.fromkeys(yearly.grades)

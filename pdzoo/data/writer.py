@@ -2,21 +2,21 @@
 
 import csv
 import io
-from typing import Any
 
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.transitions import is_transition_table, transitions
 from pdzoo.files import PathLike, write_text
+from pdzoo.units import Rows
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     """An apostrophe keeps a spreadsheet from running text as a formula; the reader drops it."""
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell
 
 
-def clean_rows(portfolio: Portfolio) -> list[dict[str, Any]]:
+def clean_rows(portfolio: Portfolio) -> Rows:
     """A table of transitions stays one, with the sizes that show its entries to be counts."""
     moves = portfolio.moves
     if moves is None or moves.obstacle or not is_transition_table(portfolio):
@@ -25,7 +25,7 @@ def clean_rows(portfolio: Portfolio) -> list[dict[str, Any]]:
     return [row | {"obligors": n} for row, n in zip(rows, portfolio.obligors, strict=True)]
 
 
-def write_csv(rows: list[dict[str, Any]], path: PathLike) -> None:
+def write_csv(rows: Rows, path: PathLike) -> None:
     text = io.StringIO()
     # Quotes keep a semicolon in a label from starting a new cell where that is the delimiter.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)

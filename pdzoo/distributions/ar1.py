@@ -1,6 +1,6 @@
 """The systematic factor: a stationary AR(1) series of unit variance."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
@@ -26,7 +26,7 @@ def _from_innovations(innovations: Tensor, tau: Tensor) -> Tensor:
     return (decay * (innovations * _innovation_sds(tau, steps))[..., None, :]).sum(-1)
 
 
-def _tau(inputs: tuple[Any, ...]) -> Tensor:
+def _tau(inputs: tuple[Tensor, ...]) -> Tensor:
     """From a random variable's inputs, which hold its size, length and generator too."""
     (tau,) = (x for x in inputs if getattr(x, "dtype", "") == "float64")
     return tau
@@ -38,15 +38,15 @@ class _Innovations(Transform):
     name = "innovations"
     ndim_supp = 1
 
-    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         tau = _tau(inputs)
         surprises = pt.inc_subtensor(value[..., 1:], -tau * value[..., :-1])
         return surprises / _innovation_sds(tau, value.shape[-1])
 
-    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return _from_innovations(value, _tau(inputs))
 
-    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.log(_innovation_sds(_tau(inputs), value.shape[-1])).sum()
 
 
@@ -83,7 +83,7 @@ class StationaryAR1:
     ...     factor = StationaryAR1("factor", pm.Uniform("tau", 0, 1), dims="year")
     """
 
-    def __new__(cls, name: str, tau: Any, *, dims: Any) -> Any:
+    def __new__(cls, name: str, tau: Tensor, *, dims: str | Sequence[str] | None) -> Tensor:
         tau, dim = pt.as_tensor(tau, dtype="float64"), one_dimension(name, dims)
         model = pm.modelcontext(None)
         if tau.ndim:

@@ -1,3 +1,5 @@
+"""The argument `dims` of a distribution over one vector."""
+
 from typing import Any
 
 import pymc as pm

@@ -1,7 +1,6 @@
 """The maximum-entropy prior of Jacobs and Kiefer as a PyMC distribution."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -17,24 +16,24 @@ class _ThroughQuantiles(Transform):
 
     name = "score"
 
-    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return normal.quantile(maxent.cdf(pt, value, *_knots(inputs), None))
 
-    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return maxent.plain_quantile(pt, normal.cdf(value), *_knots(inputs))
 
-    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         height = maxent.density(pt, self.backward(value, *inputs), *_knots(inputs), None)
         return log_normal_density(value) - pt.log(height)
 
 
-def _knots(inputs: tuple[Any, ...]) -> tuple[Tensor, Tensor]:
+def _knots(inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
     """From a random variable's inputs, which hold its size and generators too."""
     probabilities, values, _ = (x for x in inputs if getattr(x, "dtype", "") == "float64")
     return probabilities, values
 
 
-def _bounds(*inputs: Any) -> tuple[Tensor, Tensor]:
+def _bounds(*inputs: Tensor) -> tuple[Tensor, Tensor]:
     values = _knots(inputs)[1]
     return values[0], values[-1]
 
@@ -46,7 +45,9 @@ def _random(probabilities: Tensor, values: Tensor, smooth: Tensor, size: Tensor)
     return high - pt.abs(high - low - pt.abs(plain + smooth * kernel - low))
 
 
-def _arguments(probabilities: Any, values: Any, smooth: Any) -> tuple[list[Tensor], dict[str, Any]]:
+def _arguments(
+    probabilities: Tensor, values: Tensor, smooth: Tensor
+) -> tuple[list[Tensor], dict[str, object]]:
     given = probabilities, values, smooth
     symbolic = [hasattr(part, "owner") for part in given]
     if not any(symbolic):
@@ -102,8 +103,13 @@ class MaxEntropy:
     """
 
     def __new__(
-        cls, name: str, probabilities: Any, values: Any, smooth: Any = 0.0, **kwargs: Any
-    ) -> Any:
+        cls,
+        name: str,
+        probabilities: Tensor,
+        values: Tensor,
+        smooth: Tensor = 0.0,
+        **kwargs: object,
+    ) -> Tensor:
         tensors, parts = _arguments(probabilities, values, smooth)
         if hasattr(smooth, "owner") or smooth > 0:
             transform = pm.distributions.transforms.Interval(bounds_fn=_bounds)
@@ -113,6 +119,8 @@ class MaxEntropy:
         return pm.CustomDist(name, *tensors, **parts, **kwargs)
 
     @staticmethod
-    def dist(probabilities: Any, values: Any, smooth: Any = 0.0, **kwargs: Any) -> Any:
+    def dist(
+        probabilities: Tensor, values: Tensor, smooth: Tensor = 0.0, **kwargs: object
+    ) -> Tensor:
         tensors, parts = _arguments(probabilities, values, smooth)
         return pm.CustomDist.dist(*tensors, **parts, **kwargs)

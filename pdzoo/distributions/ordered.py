@@ -1,7 +1,6 @@
 """Independent draws of a distribution, sorted."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -17,24 +16,28 @@ class _Rising(Transform):
     name = "rising"
     ndim_supp = 1
 
-    def __init__(self, low: Any, high: Any) -> None:
+    def __init__(self, low: Tensor, high: Tensor) -> None:
         self.low, self.width = low, high - low
 
-    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         log_room = pt.log1p(-(value - self.low) / self.width)
         log_kept = pt.inc_subtensor(log_room[..., 1:], -log_room[..., :-1])
         return pt.log(pt.expm1(-log_kept))
 
-    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self.low - self.width * pt.expm1(-pt.softplus(value).cumsum(-1))
 
-    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         log_room = -pt.softplus(value).cumsum(-1)
         return (pt.log(self.width) + log_room - pt.softplus(-value)).sum(-1)
 
 
 def sorted_draws(
-    name: str, family: Any, parameters: Sequence[Any], support: tuple[Any, Any], dims: Any
+    name: str,
+    family: type[pm.Distribution],
+    parameters: Sequence[Tensor],
+    support: tuple[Tensor, Tensor],
+    dims: str | Sequence[str] | None,
 ) -> Tensor:
     """One draw of `family(*parameters)` per label of `dims`, lowest first."""
     low, high = support

@@ -1,7 +1,5 @@
 """A mixture of two normal distributions."""
 
-from typing import Any
-
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -27,7 +25,9 @@ def _logp(
 class TwoNormals:
     """Normal(*first) with probability `weight`, and otherwise Normal(*other)."""
 
-    def __new__(cls, name: str, weight: float, first: Any, other: Any) -> Any:
+    def __new__(
+        cls, name: str, weight: float, first: tuple[Tensor, Tensor], other: tuple[Tensor, Tensor]
+    ) -> Tensor:
         return pm.CustomDist(
             name,
             *(pt.as_tensor(parameter, dtype="float64") for parameter in (weight, *first, *other)),

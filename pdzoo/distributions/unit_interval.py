@@ -1,6 +1,6 @@
 """The priors on (0, 1) that PyMC lacks. `pdzoo.priors` declares them."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
@@ -11,14 +11,14 @@ from pdzoo.maths import Tensor, normal
 
 
 class _OnUnitInterval:
-    parts: ClassVar[dict[str, Any]]  # the arguments of `pm.CustomDist`
+    parts: ClassVar[dict[str, object]]  # the arguments of `pm.CustomDist`
 
-    def __new__(cls, name: str, *parameters: Any, **kwargs: Any) -> Any:
+    def __new__(cls, name: str, *parameters: Tensor, **kwargs: object) -> Tensor:
         kwargs.setdefault("default_transform", pm.distributions.transforms.logodds)
         return pm.CustomDist(name, *parameters, class_name=cls.__name__, **cls.parts, **kwargs)
 
     @classmethod
-    def dist(cls, *parameters: Any, **kwargs: Any) -> Any:
+    def dist(cls, *parameters: Tensor, **kwargs: object) -> Tensor:
         return pm.CustomDist.dist(*parameters, class_name=cls.__name__, **cls.parts, **kwargs)
 
 
@@ -39,7 +39,7 @@ def _probit_normal_logp(value: Tensor, median: Tensor, sd: Tensor) -> Tensor:
 class ProbitNormal(_OnUnitInterval):
     """Phi^-1(x) ~ Normal(Phi^-1(median), sd)."""
 
-    parts: ClassVar[dict[str, Any]] = {
+    parts: ClassVar[dict[str, object]] = {
         "dist": _probit_normal_random,
         "logp": _probit_normal_logp,
         "support_point": lambda rv, size, median, sd: pt.full_like(rv, median),
@@ -49,7 +49,7 @@ class ProbitNormal(_OnUnitInterval):
 class Conservative(_OnUnitInterval):
     """The improper density 1 / (1 - x), which has no random draws."""
 
-    parts: ClassVar[dict[str, Any]] = {
+    parts: ClassVar[dict[str, object]] = {
         "logp": lambda value: _inside(value, -pt.log1p(-value)),
         "support_point": lambda rv, size: pt.full(
             () if rv_size_is_none(size) else size, 0.5, "float64"

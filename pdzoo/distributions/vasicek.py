@@ -1,7 +1,5 @@
 """A year's default rate in an infinitely large portfolio: given the factor, and over all years."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -11,7 +9,7 @@ from pdzoo.maths import Tensor, normal
 from pdzoo.maths.vasicek import intercept_and_loading
 
 
-def conditional_pd(pd: Any, rho: Any, factor: Any) -> Tensor:
+def conditional_pd(pd: Tensor, rho: Tensor, factor: Tensor) -> Tensor:
     """A year's default rate, Phi((Phi^-1(pd) - sqrt(rho) factor) / sqrt(1 - rho)).
 
     Parameters
@@ -75,7 +73,7 @@ _PARTS = {
 }
 
 
-def _doubles(*values: Any) -> list[Tensor]:
+def _doubles(*values: Tensor) -> list[Tensor]:
     return [pt.as_tensor(value).astype("float64") for value in values]
 
 
@@ -101,10 +99,10 @@ class Vasicek:
     ...     rate = Vasicek("rate", pd=0.01, rho=0.2, shape=10)
     """
 
-    def __new__(cls, name: str, pd: Any, rho: Any, **kwargs: Any) -> Any:
+    def __new__(cls, name: str, pd: Tensor, rho: Tensor, **kwargs: object) -> Tensor:
         kwargs.setdefault("default_transform", pm.distributions.transforms.logodds)
         return pm.CustomDist(name, *_doubles(pd, rho), **_PARTS, **kwargs)
 
     @staticmethod
-    def dist(pd: Any, rho: Any, **kwargs: Any) -> Any:
+    def dist(pd: Tensor, rho: Tensor, **kwargs: object) -> Tensor:
         return pm.CustomDist.dist(*_doubles(pd, rho), **_PARTS, **kwargs)

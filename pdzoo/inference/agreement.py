@@ -1,7 +1,6 @@
 """NUTS against a second computation of the same posterior."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -15,6 +14,7 @@ from pdzoo.inference.importance.weights import standard_errors
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of
 from pdzoo.maths import Array
+from pdzoo.units import Row
 
 EXACT, IMPORTANCE_SAMPLING = "the exact engine", "importance sampling"
 # With about ten means in a report, chance alone passes this in one report of a thousand.
@@ -68,8 +68,8 @@ def cross_check(sampled: Fit) -> tuple[Fit, SecondComputation | None]:
     return checked, second
 
 
-def _chains(fit: Fit, row: dict[str, Any]) -> Array:
-    draws = fit.trace["posterior"].dataset[row["parameter"]]
+def _chains(fit: Fit, row: Row) -> Array:
+    draws = fit.trace["posterior"].dataset[str(row["parameter"])]
     return draws.sel({dim: row[str(dim)] for dim in draws.dims[2:]}).to_numpy()
 
 
@@ -142,7 +142,7 @@ def _weighed_against(sampled: Fit, found: sampler.Weighted) -> SecondComputation
     return SecondComputation(sampled.model.name, IMPORTANCE_SAMPLING, DataFrame(rows), most)
 
 
-def _inside(row: dict[str, Any], values: Array) -> Array:
+def _inside(row: Row, values: Array) -> Array:
     return ((row["q05"] <= values) & (values <= row["q95"])).astype(float)
 
 

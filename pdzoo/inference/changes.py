@@ -1,7 +1,6 @@
 """A fit's posterior under a change to its model or its counts, by the quickest sound means."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -26,8 +25,7 @@ from pdzoo.models.base import with_data
 from pdzoo.models.curve_and_cycle import CurveAndCycle
 from pdzoo.models.table import is_ours
 from pdzoo.priors import Fixed, Prior
-
-Rows = list[dict[str, Any]]  # as in a fit's summary
+from pdzoo.units import Rows
 
 _AIM = 0.05  # for the relative error of each mean PD
 # Without defaults, a flat prior on rho would take a minute at the exact engine's own tolerance.

@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdzoo import __version__
 from pdzoo.data import Portfolio
+from pdzoo.data.reader import Readable
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
 from pdzoo.findings import Remark, findings_in, notes_in, warn_of_serious
@@ -27,7 +28,12 @@ from pdzoo.inference.trace import build_trace
 from pdzoo.maths import Array
 from pdzoo.models import Model
 from pdzoo.models.checks import require_pd_variable
-from pdzoo.models.table import as_model, is_ours
+from pdzoo.models.table import GivenModel, as_model, is_ours
+from pdzoo.units import Row, Rows
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
 
 ENGINES = ("nuts", "exact", "mle")
 
@@ -35,17 +41,17 @@ ENGINES = ("nuts", "exact", "mle")
 @dataclass(frozen=True)
 class _Found:
     engine: str
-    rows: list[dict[str, Any]]
+    rows: Rows
     diagnostics: Diagnostics
-    make_trace: Callable[[], Any]
+    make_trace: Callable[[], "DataTree"]
     remarks: Sequence[Remark] = ()
     log_evidence: float | None = None
     log_likelihood: float | None = None
 
 
 def fit(
-    model: Model | str | Callable[[Portfolio], Any],
-    portfolio: Any,
+    model: GivenModel,
+    portfolio: Readable,
     *,
     engine: str = "nuts",
     seed: int = SEED,
@@ -80,7 +86,9 @@ class PreparedFit:
         return fit_route(self.route, self.engine, self.seed, self.draws, progress)
 
 
-def prepare_fit(model: Model, portfolio: Any, engine: str, seed: int, draws: int) -> PreparedFit:
+def prepare_fit(
+    model: Model, portfolio: Readable, engine: str, seed: int, draws: int
+) -> PreparedFit:
     check_settings(model, engine, seed, draws)
     route = route_for(model, portfolio)
     require_engine(route, engine)
@@ -141,11 +149,11 @@ def _versions(engine: str) -> dict[str, str]:
     return {"pdzoo": __version__, "python": platform.python_version(), **found}
 
 
-def _rows(route: Route, name: str, summary: Array, shape: tuple[int, ...]) -> list[dict[str, Any]]:
+def _rows(route: Route, name: str, summary: Array, shape: tuple[int, ...]) -> Rows:
     """A row for each element. Dimensions other than year and grade share the field term."""
     rows = []
     for place, figures in zip(np.ndindex(*shape), summary, strict=True):
-        row: dict[str, Any] = {"parameter": name, "grade": None}
+        row: Row = {"parameter": name, "grade": None}
         terms = []
         for dim, index in zip(route.dims[name], place, strict=True):
             label = route.coords[dim][index] if dim in route.coords else index
@@ -171,7 +179,7 @@ def _by_nuts(route: Route, seed: int, draws: int, progress: bool) -> _Found:
     if found.diagnostics.ok:
         remarks += route.remarks_on(found.posterior, seed)
 
-    def make_trace() -> Any:
+    def make_trace() -> "DataTree":
         return build_trace(route, seed, found.posterior, found.stats, progress=progress)
 
     return _Found("nuts", rows, found.diagnostics, make_trace, remarks)
@@ -183,7 +191,7 @@ def _by_quadrature(route: Route, seed: int, draws: int) -> _Found:
         shape = tuple(len(route.coords[dim]) for dim in route.dims[name])
         rows += _rows(route, name, summary, shape)
 
-    def make_trace() -> Any:
+    def make_trace() -> "DataTree":
         posterior = found.draw(CHAINS * draws, np.random.default_rng(seed))
         return build_trace(route, seed, posterior, exact_loo=found.loo(route.seen))
 

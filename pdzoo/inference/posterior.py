@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,10 +22,10 @@ from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle, Scenario
 from pdzoo.models.table import is_ours
 from pdzoo.progress import say
-from pdzoo.units import year_list
+from pdzoo.units import Rows, year_list
 
 
-def pd_rows(fit: Fit) -> list[dict[str, Any]]:
+def pd_rows(fit: Fit) -> Rows:
     """The rows of the summary that hold the long-run PD."""
     return [row for row in fit.rows if row["parameter"] == "pd"]
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.maths import Array
+from pdzoo.units import Rows
 
 _STEP = 1e-4
 _ROOT_DROP = ndtri(0.95)  # a 90% interval ends where twice the fall is this number squared
@@ -107,7 +107,7 @@ def _interval_end(likelihood: Likelihood, maximum: Maximum, index: int, side: in
     return float(limit)
 
 
-def estimates(likelihood: Likelihood, maximum: Maximum) -> tuple[list[dict[str, Any]], list[str]]:
+def estimates(likelihood: Likelihood, maximum: Maximum) -> tuple[Rows, list[str]]:
     """A summary's row for each parameter, and notes on those that the data do not pin down."""
     rows = []
     notes = [

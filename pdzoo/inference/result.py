@@ -25,7 +25,7 @@ from pdzoo.models.own import OwnModel
 from pdzoo.models.own_curve import OwnCycle
 from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import describe_model, is_ours, make_model
-from pdzoo.units import parameter_texts, prior_list
+from pdzoo.units import Rows, parameter_texts, prior_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -79,7 +79,7 @@ class Fit:
     portfolio: Portfolio
     engine: str
     seed: int
-    rows: list[dict[str, Any]]
+    rows: Rows
     diagnostics: Diagnostics
     make_trace: Callable[[], "DataTree"]
     log_evidence: float | None = None

@@ -1,6 +1,7 @@
 """The one layout of a trace, whichever route and engine made the draws."""
 
 import warnings
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from pdzoo.errors import DiagnosticsWarning
 from pdzoo.inference.nuts.sampler import CHAINS
 from pdzoo.inference.routes.route import Route
 from pdzoo.maths import Array
-from pdzoo.models.base import CELLS
+from pdzoo.models.base import CELLS, Coords
 from pdzoo.models.parts import Draws
 from pdzoo.models.table import is_ours
 
@@ -71,7 +72,9 @@ def _to_six_digits(rates: Array) -> Array:
     return np.where(rates < 0.9, scaled - (scaled - rates), rates)
 
 
-def _group(variables: dict[str, Any], labels: dict[str, list[Any]], chains: int = 0) -> "Dataset":
+def _group(
+    variables: Mapping[str, tuple[tuple[str, ...], Array]], labels: Coords, chains: int = 0
+) -> "Dataset":
     """From each variable's dims and values. With `chains`, the first axis holds their draws."""
     from xarray import Dataset
 
@@ -96,7 +99,7 @@ def all_draws(trace: "DataTree") -> Draws:
     return {str(name): draws_of(trace, str(name)) for name in trace["posterior"].data_vars}
 
 
-def dims_of(trace: "DataTree", name: str) -> tuple[Any, ...] | None:
+def dims_of(trace: "DataTree", name: str) -> tuple[Hashable, ...] | None:
     """A posterior variable's own dimensions, or None if there is no such variable."""
     variables = trace["posterior"].data_vars
     return variables[name].dims[2:] if name in variables else None

@@ -6,3 +6,5 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Tensor = Any  # a PyTensor variable; named here so that annotations need not import PyTensor
+Value = Any  # for a formula that serves both: a tensor in a graph, and an array in draws
+Numbers = Array | float

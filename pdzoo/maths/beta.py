@@ -1,22 +1,20 @@
 """The beta distribution as Surzhko uses it: fitted to yearly rates, then updated by counts."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import betainc, betaln, digamma, ndtr, polygamma
 
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers, Value
 from pdzoo.maths.vasicek import log_choose
 
 
-def shapes(mean: Any, dispersion: Any) -> tuple[Any, Any]:
+def shapes(mean: Value, dispersion: Value) -> tuple[Value, Value]:
     """a and b, from a / (a + b) and 1 / (1 + a + b). Works on PyTensor variables too."""
     # The ceiling on a + b keeps differences of log-gammas accurate.
     precision = (1 - dispersion) / (dispersion + 1e-9)
     return mean * precision, (1 - mean) * precision
 
 
-def log_beta_binomial(obligors: Any, defaults: Any, a: Any, b: Any) -> Array:
+def log_beta_binomial(obligors: Numbers, defaults: Numbers, a: Numbers, b: Numbers) -> Array:
     return (
         log_choose(obligors, defaults)
         + betaln(a + defaults, b + (obligors - defaults))
@@ -64,7 +62,9 @@ def mixture_quantile(weights: Array, a: Array, b: Array, probability: float) -> 
     return 0.0 if excess(-37) > 0 else float(ndtr(brentq(excess, -37, 9, xtol=1e-9)))
 
 
-def stressed_pd(a: Array, b: Array, weight: Any, rate: float, level: float) -> tuple[float, float]:
+def stressed_pd(
+    a: Array, b: Array, weight: Numbers, rate: float, level: float
+) -> tuple[float, float]:
     """Surzhko's equations 21 and 22, averaged over draws of a and b.
 
     `rate` is the low-default portfolio's own, and `weight` the prior's: a number, or one per draw.

@@ -6,11 +6,13 @@ Binomial(k D, d / D), and setting its mass at 0 to zero, as their tables do, onl
 sum by exp(-rate f(0)). So no convolution need be carried out, and d need not be whole.
 """
 
-from typing import Any
+from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 
 from pdzoo.findings import caution
+from pdzoo.maths import Array, Value
 
 TERMS = np.arange(1.0, 21)  # the Poisson mean is at most 1, so the 21st term is below 1e-19
 
@@ -22,7 +24,9 @@ INCONSISTENT = caution(
 )
 
 
-def increments(xp: Any, gammaln: Any, obligors: Any, rate: Any, keep_zero: bool) -> Any:
+def increments(
+    xp: ModuleType, gammaln: Callable[[Value], Value], obligors: Value, rate: Value, keep_zero: bool
+) -> Value:
     """Along the last axis of `rate`; `xp` is `numpy` or `pytensor.tensor`."""
     own = obligors * rate
     total = own.sum(-1, keepdims=True)
@@ -36,7 +40,7 @@ def increments(xp: Any, gammaln: Any, obligors: Any, rate: Any, keep_zero: bool)
     return compound if keep_zero else compound * xp.exp(-rate * xp.exp(total * xp.log1p(-share)))
 
 
-def implied_pd(obligors: Any, rate: Any, keep_zero: bool = False) -> Any:
+def implied_pd(obligors: Array, rate: Array, keep_zero: bool = False) -> Array:
     from scipy.special import gammaln
 
     return np.minimum(increments(np, gammaln, obligors, rate, keep_zero).cumsum(-1), 1)

@@ -1,16 +1,18 @@
 """Moving a curve of PDs up or down until the portfolio has a given PD."""
 
-from typing import Any
+from types import ModuleType
 
 import numpy as np
+
+from pdzoo.maths import Value
 
 _NEWTON_STEPS = 5  # enough unless the worst grades' PDs are very near 1, where it falls short
 _DEEPEST = 300.0  # the sums below would underflow on a steeper curve
 
 
 def logits_with_mean(
-    xp: Any, level: Any, below_worst: Any, share: Any, steps: int = _NEWTON_STEPS
-) -> Any:
+    xp: ModuleType, level: Value, below_worst: Value, share: Value, steps: int = _NEWTON_STEPS
+) -> Value:
     """The logits that lie `below_worst` under the last, and whose PDs average `level` by `share`.
 
     `xp` is `numpy` or `pytensor.tensor`, and grades run along the first axis.
@@ -27,7 +29,9 @@ def logits_with_mean(
     return _newton_step(xp, worst, level, below_worst, share) - below_worst
 
 
-def _newton_step(xp: Any, worst: Any, level: Any, below_worst: Any, share: Any) -> Any:
+def _newton_step(
+    xp: ModuleType, worst: Value, level: Value, below_worst: Value, share: Value
+) -> Value:
     odds = xp.exp(worst - below_worst)
     survival = 1 / (1 + odds)
     defaulting, surviving = (share * odds * survival).sum(0), (share * survival).sum(0)

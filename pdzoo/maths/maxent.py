@@ -8,9 +8,10 @@ half-width `smooth` and reflects what spills over either end. `xp` is `numpy` or
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from types import ModuleType
 
 from pdzoo.errors import InputError
+from pdzoo.maths import Value
 
 
 def check(probabilities: Sequence[float], values: Sequence[float], smooth: float) -> None:
@@ -38,7 +39,7 @@ def check(probabilities: Sequence[float], values: Sequence[float], smooth: float
         )
 
 
-def density(xp: Any, x: Any, probabilities: Any, values: Any, smooth: Any) -> Any:
+def density(xp: ModuleType, x: Value, probabilities: Value, values: Value, smooth: Value) -> Value:
     """For x inside the range. `smooth` is None for the plain form."""
     heights = xp.diff(probabilities) / xp.diff(values)
     if smooth is None:
@@ -51,10 +52,10 @@ def density(xp: Any, x: Any, probabilities: Any, values: Any, smooth: Any) -> An
     return total
 
 
-def cdf(xp: Any, x: Any, probabilities: Any, values: Any, smooth: Any) -> Any:
+def cdf(xp: ModuleType, x: Value, probabilities: Value, values: Value, smooth: Value) -> Value:
     heights = xp.diff(probabilities) / xp.diff(values)
 
-    def unreflected(at: Any) -> Any:
+    def unreflected(at: Value) -> Value:
         ramp = xp.maximum(at[..., None] - values, 0)
         if smooth is not None:
             outside = 1 - xp.minimum(xp.abs(at[..., None] - values) / smooth, 1)
@@ -66,6 +67,8 @@ def cdf(xp: Any, x: Any, probabilities: Any, values: Any, smooth: Any) -> Any:
     return xp.where(x > values[0], xp.clip(total, 0, 1), 0)
 
 
-def plain_quantile(xp: Any, probability: Any, probabilities: Any, values: Any) -> Any:
+def plain_quantile(
+    xp: ModuleType, probability: Value, probabilities: Value, values: Value
+) -> Value:
     share = (probability[..., None] - probabilities[:-1]) / xp.diff(probabilities)
     return values[0] + (xp.clip(share, 0, 1) * xp.diff(values)).sum(-1)

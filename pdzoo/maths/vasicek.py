@@ -1,21 +1,19 @@
 """The one-factor model: a year's default rate is Phi(intercept - loading * factor)."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr, ndtri
 
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers, Value
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-def intercept_and_loading(threshold: Any, rho: Any) -> tuple[Any, Any]:
+def intercept_and_loading(threshold: Value, rho: Value) -> tuple[Value, Value]:
     """From threshold = Phi^-1(pd) and rho. Works on arrays and on PyTensor variables."""
     return threshold / (1 - rho) ** 0.5, (rho / (1 - rho)) ** 0.5
 
 
-def default_rate(pd: Any, rho: Any, factor: Any) -> Array:
+def default_rate(pd: Numbers, rho: Numbers, factor: Numbers) -> Array:
     intercept, loading = intercept_and_loading(ndtri(pd), rho)
     return ndtr(intercept - loading * factor)
 
@@ -27,7 +25,9 @@ def yearly_rates(pd: Array, rho: Array, factor: Array) -> Array:
     return default_rate(pd[:, None], rho[:, None, None], factor[:, :, None])
 
 
-def simulate_factor(tau: Array, years: int, rng: np.random.Generator, last: Any = None) -> Array:
+def simulate_factor(
+    tau: Array, years: int, rng: np.random.Generator, last: Numbers | None = None
+) -> Array:
     """Unit-variance AR(1) paths, shaped (*tau.shape, years); stationary, or on from `last`."""
     path = rng.standard_normal((years, *tau.shape))
     for year in range(years):
@@ -37,11 +37,11 @@ def simulate_factor(tau: Array, years: int, rng: np.random.Generator, last: Any 
     return np.moveaxis(path, 0, -1)
 
 
-def log_normal_density(x: Any) -> Any:
+def log_normal_density(x: Value) -> Value:
     return -0.5 * x * x - LOG_ROOT_TWO_PI
 
 
-def log_choose(obligors: Any, defaults: Any) -> Array:
+def log_choose(obligors: Numbers, defaults: Numbers) -> Array:
     return gammaln(obligors + 1) - gammaln(defaults + 1) - gammaln(obligors - defaults + 1)
 
 
@@ -57,13 +57,15 @@ def log_tails(probit: Array) -> tuple[Array, Array]:
     return np.where(below, small, large), np.where(below, large, small)
 
 
-def log_kernel(probit: Array, obligors: Any, defaults: Any) -> Array:
+def log_kernel(probit: Array, obligors: Numbers, defaults: Numbers) -> Array:
     """The binomial log-likelihood at the rate Phi(probit), without its coefficient."""
     log_rate, log_survival = log_tails(probit)
     return defaults * log_rate + (obligors - defaults) * log_survival
 
 
-def kernel_expansion(probit: Array, obligors: Any, defaults: Any) -> tuple[Array, Array, Array]:
+def kernel_expansion(
+    probit: Array, obligors: Numbers, defaults: Numbers
+) -> tuple[Array, Array, Array]:
     """`log_kernel`, its slope in the probit, and minus its second derivative."""
     log_rate, log_survival = log_tails(probit)
     log_density = log_normal_density(probit)
@@ -79,6 +81,6 @@ def kernel_expansion(probit: Array, obligors: Any, defaults: Any) -> tuple[Array
     )
 
 
-def observed_probit(obligors: Any, defaults: Any) -> Array:
+def observed_probit(obligors: Numbers, defaults: Numbers) -> Array:
     """The probit of the observed rate, kept finite where nobody or everybody defaulted."""
     return ndtri((defaults + 0.5) / (obligors + 1))

@@ -1,12 +1,14 @@
 """What every model is: frozen priors and options, and a `define` that declares it in PyMC."""
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pdzoo import display
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
+from pdzoo.data.reader import Readable
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, Tensor
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 DEFAULT_PD = Jeffreys()
 CELLS = ("year", "grade")
+Coords = dict[str, Sequence[str | float]]  # the labels of each dimension
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Model:
         """Declare the variables inside a PyMC model, and observe `defaults`."""
         raise InputError(f"{self.name} has no equations; give it a method define(self, data)")
 
-    def build(self, portfolio: Any) -> "pm.Model":
+    def build(self, portfolio: Readable) -> "pm.Model":
         """The plain PyMC model, to read, extend and sample as you like.
 
         Parameters
@@ -98,7 +101,7 @@ class Model:
             suited.define(suited.data(portfolio))
         return model
 
-    def read(self, data: Any, **reading: Any) -> Portfolio:
+    def read(self, data: Readable, **reading: Any) -> Portfolio:
         return read(data, **reading)
 
     def suited_to(self, portfolio: Portfolio) -> "Model":
@@ -116,7 +119,7 @@ class Model:
             require_years(self.name, portfolio)
         return portfolio if self.by_grade else portfolio.pooled()
 
-    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+    def coords(self, portfolio: Portfolio) -> Coords:
         if portfolio.grades:
             return {"year": portfolio.calendar, "grade": list(portfolio.grades)}
         return {"year": portfolio.calendar}
@@ -230,7 +233,7 @@ class Model:
         return display.as_html(*self._shown())
 
 
-def with_data(model: Model, data: Any) -> tuple[Model, Any]:
+def with_data(model: Model, data: Readable) -> tuple[Model, Portfolio]:
     """The model and the portfolio, as they are fitted. `data` is anything that the model reads."""
     portfolio = model.read(data)
     model = model.suited_to(portfolio)

@@ -10,8 +10,8 @@ from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark
-from pdzoo.maths import Array
-from pdzoo.models.base import Model, counts_of
+from pdzoo.maths import Array, Tensor
+from pdzoo.models.base import Coords, Model, counts_of
 from pdzoo.models.checks import require_positive
 from pdzoo.models.formula import Design, numbers, parse_formula
 
@@ -23,18 +23,18 @@ MOST_LOG_PRECISION = 20  # beyond it the beta-binomial is the binomial, and its 
 class Side:
     """The regression of the mean, or of the precision. Priors are on standardised covariates."""
 
-    design: Any  # (year, term), standardised
-    prior_mean: Any
-    prior_sd: Any
-    to_user_units: Any  # takes standardised coefficients to those of the user's covariates
+    design: Array  # (year, term), standardised
+    prior_mean: Array
+    prior_sd: Array
+    to_user_units: Array  # takes standardised coefficients to those of the user's covariates
 
 
 @dataclass(frozen=True)
 class RegressionData:
     mean: Side
     precision: Side
-    obligors: Any  # None when the outcome is a rate
-    outcome: Any
+    obligors: Array | None  # None when the outcome is a rate
+    outcome: Array
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class BetaRegression(Model):
         import pymc as pm
         import pytensor.tensor as pt
 
-        def predictor(name: str, side: Side) -> Any:
+        def predictor(name: str, side: Side) -> Tensor:
             dims = f"{name}_term"
             coef = pm.Normal(f"standardised_{name}", side.prior_mean, side.prior_sd, dims=dims)
             pm.Deterministic(f"{name}_coef", side.to_user_units @ coef, dims=dims)
@@ -140,7 +140,7 @@ class BetaRegression(Model):
         predictors = draws["mean_coef"] @ of_mean.T, draws["precision_coef"] @ of_precision.T
         return shapes(*mean_and_precision(*predictors))
 
-    def coords(self, portfolio: Any) -> dict[str, list[Any]]:
+    def coords(self, portfolio: Any) -> Coords:
         mean, precision = (list(each.columns(each.fitted)) for each in self.designs(portfolio))
         return {"year": portfolio.calendar, "mean_term": mean, "precision_term": precision}
 
@@ -174,7 +174,7 @@ class BetaRegression(Model):
 
     def cautions(self, portfolio: Any) -> list[Remark]:
         coords, cautions = self.coords(portfolio), list[Remark]()
-        rows, size = len(portfolio.years), len(coords["mean_term"] + coords["precision_term"])
+        rows, size = len(portfolio.years), len(coords["mean_term"]) + len(coords["precision_term"])
         if rows < 2 * size:
             cautions.append(f"{size} coefficients rest on only {rows} observations.")
         if self.macro is not None and size == 2:

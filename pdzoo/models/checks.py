@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import Field
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,13 @@ _RANGES = dict.fromkeys(("pd", "rho", "rate", "reference_pd", "dispersion"), (0,
 _RANGES["tau"] = (-1, 1)
 
 
-def holds_prior(spec: Field[Any]) -> bool:
+def holds_prior(spec: Field[object]) -> bool:
     # The annotations are texts in a module that postpones them.
     annotations = (Prior, Prior | None, "Prior", "Prior | None")
     return spec.type in annotations or isinstance(spec.default, Prior)
 
 
-def checked_field(spec: Field[Any], value: Any) -> Any:
+def checked_field(spec: Field[object], value: object) -> object:
     if holds_prior(spec):
         left_out = value is None and spec.default is None
         return None if left_out else checked_prior(spec.name, value)
@@ -33,7 +32,7 @@ def checked_field(spec: Field[Any], value: Any) -> Any:
     return value
 
 
-def checked_prior(name: str, prior: Any) -> Prior:
+def checked_prior(name: str, prior: object) -> Prior:
     prior = parse(prior) if isinstance(prior, str) else prior
     if not isinstance(prior, Prior):
         raise InputError(f"{name} is {prior!r}; give a prior such as Beta(1, 400) or Fixed(0.2)")

@@ -7,7 +7,7 @@ from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, beta
-from pdzoo.models.base import DEFAULT_PD, Counts, Model, counts_of, observe_constant_rate
+from pdzoo.models.base import DEFAULT_PD, Coords, Counts, Model, counts_of, observe_constant_rate
 from pdzoo.models.description import (
     JEFFREYS,
     OURS,
@@ -142,7 +142,7 @@ class ClosestPortfolio(Model):
         a, b = self._plug_in()
         return {"pd": f"beta({a:.6g},{b:.6g})"}
 
-    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+    def coords(self, portfolio: Portfolio) -> Coords:
         return super().coords(portfolio) | {"reference_year": self.reference.calendar}
 
     def cautions(self, portfolio: Portfolio) -> list[Remark]:

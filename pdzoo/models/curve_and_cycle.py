@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark
-from pdzoo.models.base import Counts, Model, counts_of
+from pdzoo.models.base import Coords, Counts, Model, counts_of
 from pdzoo.models.checks import require_survivors, require_years
 from pdzoo.models.description import Description, Variation
 from pdzoo.models.parts import Draws, Part
@@ -120,7 +120,7 @@ class CurveAndCycle(Model):
         self.data(portfolio)  # refuses years and terms that the tables cannot support
         return portfolio
 
-    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+    def coords(self, portfolio: Portfolio) -> Coords:
         """A step is named after the grade that it leads to."""
         coords = super().coords(portfolio)
         for part in self.data(portfolio).parts:

@@ -8,7 +8,6 @@ import math
 import re
 from dataclasses import dataclass
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
 
@@ -78,7 +77,7 @@ def numbers(table: Columns, name: str) -> Array:
     return np.array(cells, float)
 
 
-def _label(cell: Any) -> str:
+def _label(cell: object) -> str:
     return cell if isinstance(cell, str) else f"{cell:g}"
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
 
 from pdzoo.data import Portfolio
 from pdzoo.data.reading.labels import label_key
@@ -12,7 +11,9 @@ WHOLE_POOL = ""  # stands for a portfolio without grades
 _NO_COUNTERPART = "none"
 
 
-def checked_mapping(given: Any, reference: Portfolio) -> dict[str, str | None]:
+def checked_mapping(
+    given: Mapping[str, str | None] | str, reference: Portfolio
+) -> dict[str, str | None]:
     """From a mapping, or a text such as "1=A, 2=BBB", to grades as the reference spells them."""
     if not reference.grades:
         raise InputError(

@@ -1,5 +1,6 @@
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,8 +9,9 @@ from pdzoo.data import Portfolio
 from pdzoo.data.transitions import transitions, with_end_grades
 from pdzoo.errors import InputError, require_within
 from pdzoo.findings import Remark
+from pdzoo.maths import Array, Tensor, Value
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
+from pdzoo.models.base import CELLS, DEFAULT_PD, Coords, Counts, Model, observe_constant_rate
 from pdzoo.models.description import (
     Description,
     Variation,
@@ -37,11 +39,11 @@ _LEAST_DISPERSION = 1e-9  # far below it the density is rounding error, in which
 
 @dataclass(frozen=True)
 class MoveCounts(Counts):
-    share: Any  # each grade's share of the obligor-years
-    distance: Any  # from each grade to the next, in the ranking of obligors
-    steps_to_worst: Any  # (grade, step): 1 for each step between a grade and the worst one
-    moves: Any  # (grade, end grade), of those who survived and are still rated
-    grades_down: Any  # the same shape: how far each move goes, negative for an upgrade
+    share: Array  # each grade's share of the obligor-years
+    distance: Array  # from each grade to the next, in the ranking of obligors
+    steps_to_worst: Array  # (grade, step): 1 for each step between a grade and the worst one
+    moves: Array  # (grade, end grade), of those who survived and are still rated
+    grades_down: Array  # the same shape: how far each move goes, negative for an upgrade
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ class Migration(Model):
             grades_down=rank - rank[:, None],
         )
 
-    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+    def coords(self, portfolio: Portfolio) -> Coords:
         """A step is named after the grade that it leads to."""
         grades = list(portfolio.grades)
         ends = {"step": grades[1:], "end_grade": grades, "end": [*grades, "default"]}
@@ -187,7 +189,7 @@ class Migration(Model):
         return curve | texts
 
 
-def declare_pds(model: Migration, data: MoveCounts) -> Any:
+def declare_pds(model: Migration, data: MoveCounts) -> Tensor:
     """The PDs, with the defaults observed."""
     import pymc as pm
     import pytensor.tensor as pt
@@ -201,7 +203,7 @@ def declare_pds(model: Migration, data: MoveCounts) -> Any:
     return pd
 
 
-def ordered_logits(xp: Any, level: Any, gap: Any, data: MoveCounts) -> Any:
+def ordered_logits(xp: ModuleType, level: Value, gap: Value, data: MoveCounts) -> Value:
     """`xp` is `numpy` or `pytensor.tensor`. Draws, if any, run along the last axis."""
     below_worst = data.steps_to_worst @ xp.minimum(gap, _WIDEST_GAP)
     share = data.share if gap.ndim == 1 else data.share[:, None]
@@ -210,7 +212,7 @@ def ordered_logits(xp: Any, level: Any, gap: Any, data: MoveCounts) -> Any:
     )
 
 
-def declare_weights(model: Migration, data: MoveCounts) -> Any:
+def declare_weights(model: Migration, data: MoveCounts) -> Tensor:
     import pytensor.tensor as pt
 
     variables = (getattr(model, name).variable(name) for name in WEIGHT_PARAMETERS)
@@ -218,8 +220,13 @@ def declare_weights(model: Migration, data: MoveCounts) -> Any:
 
 
 def dirichlet_weights(
-    xp: Any, grades_down: Any, upgrade: Any, downgrade: Any, decay: Any, dispersion: Any
-) -> Any:
+    xp: ModuleType,
+    grades_down: Array,
+    upgrade: Value,
+    downgrade: Value,
+    decay: Value,
+    dispersion: Value,
+) -> Value:
     """`xp` is `numpy` or `pytensor.tensor`."""
     doublings = xp.log(xp.maximum(abs(grades_down), 1)) / np.log(2)
     side = xp.where(grades_down < 0, upgrade, xp.where(grades_down > 0, downgrade, 1))

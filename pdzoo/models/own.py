@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pdzoo.data import Portfolio
+from pdzoo.data.reader import Readable
 from pdzoo.errors import InputError
 from pdzoo.models.base import Model
 
@@ -27,7 +28,7 @@ class OwnModel(Model):
         return self.label
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         return {}
 
     def prior_texts(self) -> dict[str, str]:
@@ -37,7 +38,7 @@ class OwnModel(Model):
         """The function gets the portfolio as it was read."""
         return portfolio
 
-    def build(self, portfolio: Any) -> "pm.Model":
+    def build(self, portfolio: Readable) -> "pm.Model":
         return self._function()(self.read(portfolio))
 
     def require_refittable(self) -> None:

@@ -9,9 +9,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
+from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 def names_code(text: str) -> bool:
@@ -35,7 +39,7 @@ class Script:
     def sha256(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
 
-    def __call__(self, portfolio: Any) -> Any:
+    def __call__(self, portfolio: Portfolio) -> "pm.Model":
         function = _load(self)
         with _running(self.path):
             return function(portfolio)
@@ -54,7 +58,7 @@ def read_script(text: str) -> Script:
 
 
 @cache
-def _load(script: Script) -> Callable[[Any], Any]:
+def _load(script: Script) -> Callable[[Portfolio], "pm.Model"]:
     module = ModuleType(f"pdzoo_script_{script.sha256[:16]}")
     module.__file__ = script.path
     sys.modules[module.__name__] = module  # where dataclasses look for it

@@ -1,10 +1,11 @@
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BACKTEST_RHO
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark
+from pdzoo.maths import Array
 from pdzoo.models.base import CELLS, Counts, Model
 from pdzoo.models.checks import assigned_pds, require_years
 from pdzoo.priors import Fixed, Prior
@@ -14,7 +15,7 @@ _RHO = Fixed(BACKTEST_RHO)
 
 @dataclass(frozen=True)
 class AssignedCounts(Counts):
-    pd: Any  # by year and grade
+    pd: Array  # by year and grade
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """From a name to a model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdzoo import priors as families
+from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, unknown
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
@@ -21,6 +22,13 @@ from pdzoo.models.own import OwnModel
 from pdzoo.models.shock import Shock
 from pdzoo.models.through_the_cycle import ThroughTheCycle
 from pdzoo.models.vasicek import Vasicek
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+# A model, the name of one of ours, or a function from a portfolio to a PyMC model.
+GivenModel = Model | str | Callable[[Portfolio], "pm.Model"]
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -54,7 +62,7 @@ def can_borrow(name: str) -> bool:
     return takes_one and issubclass(MODELS[name], CurveAndCycle)
 
 
-def defaults_of(name: str) -> dict[str, Any]:
+def defaults_of(name: str) -> dict[str, object]:
     """A model's default priors, as texts, and its options that have a default."""
     defaults = {spec.name: spec.default for spec in fields(MODELS[name])}
     return {
@@ -82,7 +90,7 @@ def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any])
     return MODELS[name](**priors, **options)
 
 
-def as_model(given: Any) -> Model:
+def as_model(given: GivenModel) -> Model:
     """From a model, the name of one of ours, or a function of a portfolio."""
     if isinstance(given, Model):
         return given

@@ -1,12 +1,14 @@
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from pdzoo.data import Portfolio
+from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark
-from pdzoo.models.base import DEFAULT_PD, counts_of
+from pdzoo.models.base import DEFAULT_PD, Coords, counts_of
 from pdzoo.models.curve_and_cycle import CurveAndCycle, History
 from pdzoo.models.mapping import checked_mapping, grade_of_pool, mapping_notes, matched_grades
 from pdzoo.models.parts.curve import Curve
@@ -85,19 +87,19 @@ class ThroughTheCycle(CurveAndCycle):
     steepness: float = STEEPNESS
     spread: float = SPREAD
     departure: float = DEPARTURE
-    reference: Any = None
-    mapping: Any = None
-    macro: Any = None
-    formula: Any = None
+    reference: Portfolio | None = None
+    mapping: Mapping[str, str | None] | None = None
+    macro: Columns | None = None
+    formula: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_curve_options(self.steepness, self.spread, self.departure)
-        if self.mapping is not None:
+        if self.reference is not None and self.mapping is not None:
             object.__setattr__(self, "mapping", checked_mapping(self.mapping, self.reference))
 
     def curve_of(self, portfolio: Portfolio) -> Curve:
-        if matches := self.matches(portfolio):
+        if self.reference is not None and (matches := self.matches(portfolio)):
             return matched_curve(portfolio, self.reference, matches)
         return learnt_curve(portfolio, self.pd, self.steepness, self.spread, self.departure)
 
@@ -126,7 +128,7 @@ class ThroughTheCycle(CurveAndCycle):
             return None
         return matched_grades(portfolio, self.reference, self.mapping)
 
-    def coords(self, portfolio: Portfolio) -> dict[str, list[Any]]:
+    def coords(self, portfolio: Portfolio) -> Coords:
         coords = super().coords(portfolio)
         if self.reference is not None:
             coords["reference_year"] = years_of_both(portfolio, self.reference)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, NoReturn
 
 from pdzoo.errors import InputError, require_whole
 from pdzoo.parallel.cluster import Cluster, WorkersLost
-from pdzoo.parallel.local import LocalPool
+from pdzoo.parallel.local import LocalPool, Result, Task
 
 __all__ = ["WorkersLost", "run_tasks"]
 
@@ -18,23 +18,23 @@ _KILLED = "its worker died twice, the second time running nothing else; it may n
 
 
 @dataclass(frozen=True)
-class _Attempt:
-    task: Any
+class _Attempt(Generic[Task]):
+    task: Task
     worker: str
     alone: bool
 
 
-def _stop(task: Any, reason: str) -> Any:
+def _stop(task: object, reason: str) -> NoReturn:
     raise InputError(f"a task cannot be finished: {reason}")
 
 
 def run_tasks(
-    function: Callable[[Any], Any],
-    tasks: Iterable[Any],
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
     jobs: int = 1,
     scheduler: str | None = None,
-    if_fatal: Callable[[Any, str], Any] = _stop,
-) -> Generator[Any, None, None]:
+    if_fatal: Callable[[Task, str], Result] = _stop,
+) -> Generator[Result, None, None]:
     """The results, as they finish. `if_fatal` gives that of a task that kills its workers."""
     require_whole("the number of jobs", jobs, 1, 1024)
     if scheduler and jobs > 1:
@@ -52,17 +52,17 @@ def run_tasks(
 
 def _dispatch(
     workers: Cluster | LocalPool,
-    function: Callable[[Any], Any],
-    waiting: deque[Any],
-    if_fatal: Callable[[Any, str], Any],
-) -> Iterator[Any]:
+    function: Callable[[Task], Result],
+    waiting: deque[Task],
+    if_fatal: Callable[[Task, str], Result],
+) -> Iterator[Result]:
     """The tasks of a worker that dies are suspects. Each runs again at the end, by itself.
 
     Dask's own retries would let a fatal task kill four workers, and would fail the tasks queued
     behind it too. So each task is tied to one worker, and retried here.
     """
-    running: dict[Future[Any], _Attempt] = {}
-    suspects: list[Any] = []
+    running: dict[Future[Result], _Attempt[Task]] = {}
+    suspects: list[Task] = []
     while waiting or suspects or running:
         threads = workers.threads()
         for future, attempt in list(running.items()):
@@ -84,8 +84,8 @@ def _dispatch(
 
 
 def _assign(
-    threads: dict[str, int], load: Counter[str], waiting: deque[Any], suspects: list[Any]
-) -> Iterator[_Attempt]:
+    threads: dict[str, int], load: Counter[str], waiting: deque[Task], suspects: list[Task]
+) -> Iterator[_Attempt[Task]]:
     for depth in range(1, _TASKS_PER_THREAD + 1):
         for worker, count in threads.items():
             while waiting and load[worker] < depth * count:

@@ -10,6 +10,7 @@ from typing import Any
 
 from pdzoo import __version__
 from pdzoo.errors import InputError
+from pdzoo.parallel.local import Result, Task
 from pdzoo.progress import say
 
 # In seconds.
@@ -114,7 +115,7 @@ class Cluster:
                 "one with `dask worker`"
             )
 
-    def submit(self, worker: str, function: Callable[[Any], Any], task: Any) -> Future[Any]:
+    def submit(self, worker: str, function: Callable[[Task], Result], task: Task) -> Future[Result]:
         try:
             return self._client.get_executor(pure=False, workers=[worker]).submit(function, task)
         except Exception as error:  # Dask raises several kinds on a closed connection
@@ -122,7 +123,7 @@ class Cluster:
                 raise
             raise self._lost_scheduler() from error
 
-    def died(self, future: Future[Any]) -> bool:
+    def died(self, future: Future[Result]) -> bool:
         from distributed import KilledWorker
 
         if future.cancelled():

@@ -6,11 +6,14 @@ import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from typing import Any
+from typing import TypeVar
 
 from pdzoo.errors import InputError
 from pdzoo.files import on_windows
 from pdzoo.progress import say
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 
@@ -58,14 +61,14 @@ class LocalPool:
     def threads(self) -> dict[str, int]:
         return {"the pool": self._jobs}
 
-    def submit(self, worker: str, function: Callable[[Any], Any], task: Any) -> Future[Any]:
+    def submit(self, worker: str, function: Callable[[Task], Result], task: Task) -> Future[Result]:
         try:
             return self._working_pool().submit(function, task)
         except BrokenExecutor:
             self._shut_down()
             return self._working_pool().submit(function, task)
 
-    def died(self, future: Future[Any]) -> bool:
+    def died(self, future: Future[Result]) -> bool:
         return isinstance(future.exception(), BrokenExecutor)
 
     def close(self) -> None:

@@ -23,6 +23,7 @@ from pdzoo.models.formula import side_texts
 from pdzoo.models.table import can_borrow
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.selection import Plan, model_of
+from pdzoo.units import Rows
 
 _TTC, _CLOSEST = "ttc", "closest-portfolio"
 
@@ -110,7 +111,7 @@ class Without:
     """All that a report keeps of the fit without one source."""
 
     diagnostics: Diagnostics
-    rows: list[dict[str, Any]]  # its PDs beside those of the answer; none if it is not sound
+    rows: Rows  # its PDs beside those of the answer; none if it is not sound
     notes: list[str]  # the answer's plain notes that come from this source
 
 

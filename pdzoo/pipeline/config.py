@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 import tomli_w
@@ -59,7 +60,7 @@ _WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under
 _KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int, "draws": int}
 _KINDS |= {"format": int, "suitable_only": bool}
 _KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SECTION_KEYS), dict)
-_READ_KINDS: dict[str, Any] = dict.fromkeys(
+_READ_KINDS: dict[str, type | UnionType] = dict.fromkeys(
     ("grades", "grade_order", "default_labels", "withdrawn_labels"), list
 )
 _READ_KINDS |= {
@@ -129,7 +130,7 @@ class Config:
     def section(self, name: str) -> dict[str, Any]:
         """Its settings, with texts such as "0.5%" as numbers."""
 
-        def number(key: str, value: Any) -> Any:
+        def number(key: str, value: object) -> object:
             if isinstance(value, list):
                 return [number(key, item) for item in value]
             words = key in _WORDS or value in ("fixed", "free")
@@ -210,7 +211,7 @@ def load_config(path: Path) -> Config:
 def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
     """A config's keys, if each is known and of its kind; with any prior on level under pd."""
 
-    def check(place: str, value: Any, kind: Any) -> None:
+    def check(place: str, value: object, kind: type | UnionType) -> None:
         if not isinstance(value, kind):
             raise InputError(
                 f"{origin}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"

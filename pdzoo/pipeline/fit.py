@@ -1,12 +1,13 @@
 """`pdzoo.fit`: all that the command `pdzoo fit` does, but print."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
-from pdzoo.data import Portfolio
 from pdzoo.data.reader import (
+    Readable,
+    SeriesTable,
     companion,
     on_the_same_scale,
     read_columns,
@@ -21,24 +22,24 @@ from pdzoo.files import PathLike, require_not_an_input, require_writable
 from pdzoo.inference.engines import check_settings, prepare_fit
 from pdzoo.inference.result import Fit
 from pdzoo.models.base import Model
-from pdzoo.models.table import as_model, by_field, make_model
+from pdzoo.models.table import GivenModel, as_model, by_field, make_model
 from pdzoo.pipeline.segments import require_by, run_segments
 from pdzoo.pipeline.segments.fits import SegmentFits, fit_job, job_settings
 from pdzoo.pipeline.segments.folder import BookFolder
 from pdzoo.priors import Prior
 
-AnyModel = Model | str | Callable[[Portfolio], Any]
-
 
 @overload
-def fit(model: AnyModel, portfolio: Any, *, by: None = None, **keywords: Any) -> Fit: ...
+def fit(model: GivenModel, portfolio: Readable, *, by: None = None, **keywords: Any) -> Fit: ...
 @overload
-def fit(model: AnyModel, portfolio: Any, *, by: str, **keywords: Any) -> SegmentFits: ...
+def fit(model: GivenModel, portfolio: Readable, *, by: str, **keywords: Any) -> SegmentFits: ...
 @overload
-def fit(model: AnyModel, portfolio: Any, *, by: str | None, **keywords: Any) -> Any: ...
 def fit(
-    model: AnyModel,
-    portfolio: Any,
+    model: GivenModel, portfolio: Readable, *, by: str | None, **keywords: Any
+) -> Fit | SegmentFits: ...
+def fit(
+    model: GivenModel,
+    portfolio: Readable,
     *,
     engine: str = "nuts",
     seed: int = SEED,
@@ -46,9 +47,9 @@ def fit(
     progress: bool = True,
     priors: Mapping[str, Prior | str] | None = None,
     options: Mapping[str, Any] | None = None,
-    reference: Any = None,
+    reference: Readable | None = None,
     reference_grades: Sequence[str] | None = None,
-    macro: Any = None,
+    macro: SeriesTable | None = None,
     formula: str | None = None,
     out: PathLike | None = None,
     by: str | None = None,
@@ -171,7 +172,9 @@ def fit(
     return found
 
 
-def _with_settings(given: AnyModel, priors: Mapping[str, Any], options: dict[str, Any]) -> Model:
+def _with_settings(
+    given: GivenModel, priors: Mapping[str, Prior | str], options: dict[str, Any]
+) -> Model:
     if isinstance(given, str):
         return make_model(given, priors, options)
     model, priors = as_model(given), by_field(priors)

@@ -1,6 +1,7 @@
 """Writing every default into a config, so that no later default can change its run."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -55,7 +56,7 @@ def _capital_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[s
     return unset if asset_class is None else {"asset_class": asset_class} | unset
 
 
-def _arguments(analysis: Any) -> dict[str, Any]:
+def _arguments(analysis: Callable[..., object]) -> dict[str, Any]:
     """The defaults of those that a config can set. An engine follows the report's own."""
     parameters = inspect.signature(analysis).parameters
     defaults = {key: parameters[key].default for key in SECTION_KEYS[analysis.__name__]}

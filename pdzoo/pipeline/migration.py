@@ -16,6 +16,7 @@ from pdzoo.inference.engines import prepare_fit
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.selection import Plan, Selection, model_of
 from pdzoo.progress import say
+from pdzoo.units import Row
 
 _YEARS = 10  # or as many as the forecast has, if those are more
 
@@ -25,7 +26,7 @@ class Migrations:
     """Filled in from the first field on, as far as the data and the engine allow."""
 
     counts: Transitions | None = None
-    bandwidth: Sequence[dict[str, Any]] = ()
+    bandwidth: Sequence[Row] = ()
     scale_length: int = 0  # with the grades that obligors only reached
     fit: Fit | None = None
     term_structure: DataFrame | None = None  # if the fit is sound

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, overload
 
 from pdzoo.data import Portfolio, reader
+from pdzoo.data.reader import Readable
 from pdzoo.data.segments import read_segments
 from pdzoo.data.windows import windows_of
 from pdzoo.data.writer import clean_rows, write_csv
@@ -16,11 +17,11 @@ from pdzoo.pipeline.remarks import in_brief
 
 
 @overload
-def read(data: Any, *, by: None = None, **keywords: Any) -> Portfolio: ...
+def read(data: Readable, *, by: None = None, **keywords: Any) -> Portfolio: ...
 @overload
-def read(data: Any, *, by: str, **keywords: Any) -> dict[str, Portfolio]: ...
+def read(data: Readable, *, by: str, **keywords: Any) -> dict[str, Portfolio]: ...
 def read(
-    data: Any,
+    data: Readable,
     *,
     by: str | None = None,
     windows: bool = False,
@@ -159,7 +160,7 @@ def read(
     return portfolio
 
 
-def _segments(data: Any, by: str, reading: Mapping[str, Any]) -> dict[str, Portfolio]:
+def _segments(data: Readable, by: str, reading: Mapping[str, Any]) -> dict[str, Portfolio]:
     """Each with the notes on the whole file too, since it may be used apart from the others."""
     found, shared, _ = read_segments(data, by, reading)
     segments = {}

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from pdzoo.findings import Finding, Remark, as_records
+from pdzoo.units import Rows
 
 BySegment = Mapping[str, Sequence[Remark]]
 
@@ -18,7 +18,7 @@ def segment_list(names: Sequence[str]) -> str:
     return listed if len(names) <= _MOST_NAMED else f"{len(names):,} segments ({listed}, ...)"
 
 
-def records_by_segment(findings: Mapping[str, Sequence[Finding]]) -> list[dict[str, Any]]:
+def records_by_segment(findings: Mapping[str, Sequence[Finding]]) -> Rows:
     """For JSON: each finding of each segment."""
     return [{"segment": name} | x for name, found in findings.items() for x in as_records(found)]
 

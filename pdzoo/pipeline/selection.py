@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pandas import DataFrame
 
@@ -20,7 +20,11 @@ from pdzoo.models.base import Model
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
 
-OwnCode = Model | Callable[[Portfolio], Any]  # a model that no config can describe
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+OwnCode = Model | Callable[[Portfolio], "pm.Model"]  # a model that no config can describe
 
 _NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
 _LEADS = (

@@ -15,7 +15,7 @@ from pdzoo.data.reading.settings import KEYWORDS as READING
 from pdzoo.errors import InputError, unknown
 from pdzoo.models.base import Model
 from pdzoo.models.script import names_code, read_script
-from pdzoo.models.table import as_model, by_field, defaults_of, is_ours
+from pdzoo.models.table import GivenModel, as_model, by_field, defaults_of, is_ours
 from pdzoo.pipeline.config import FILES, IN_PYTHON, KEYS, Config, checked, load_config
 from pdzoo.pipeline.inputs import InMemory, Inputs
 from pdzoo.pipeline.selection import OwnCode
@@ -84,7 +84,7 @@ def _table(given: Mapping[str, Any], key: str) -> dict[str, Any]:
     return dict(table)
 
 
-def _as_list(value: Any) -> list[Any]:
+def _as_list(value: object) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
@@ -93,7 +93,7 @@ def _snapshot(table: InMemory) -> InMemory:
     return table.copy() if isinstance(table, DataFrame) else table
 
 
-def _plain(value: Any, place: str) -> Any:
+def _plain(value: object, place: str) -> Any:
     """As a config would hold it."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -142,7 +142,7 @@ def _take_settings(model: Model, given: dict[str, Any], is_alone: bool) -> None:
     given["defaults"] = _table(given, "defaults") | {model.name: own}
 
 
-def _name_of(model: Any) -> str:
+def _name_of(model: GivenModel) -> str:
     """What the config records of it."""
     if isinstance(model, str):
         return model
@@ -150,14 +150,14 @@ def _name_of(model: Any) -> str:
     return model.name if is_ours(model) else f"{IN_PYTHON}:{model.name}"
 
 
-def _own_models(models: list[Any]) -> list[OwnCode]:
+def _own_models(models: list[GivenModel]) -> list[OwnCode]:
     """Code runs only if the caller names it."""
     texts = dict.fromkeys(x for x in models if isinstance(x, str) and names_code(x))
     objects = [x for x in models if not isinstance(x, str) and not is_ours(as_model(x))]
     return [*map(read_script, texts), *objects]
 
 
-def _require_given_again(config: Config, path: Any, given: list[str]) -> None:
+def _require_given_again(config: Config, path: object, given: list[str]) -> None:
     """Refuse a config that lacks its data, or whose code or objects the caller has not named."""
     if not config.data:
         raise InputError('there are no data; give DATA, or data = "FILE" in the --config')

@@ -1,7 +1,6 @@
 """The figure on a report's first page."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,14 +20,13 @@ from pdzoo.plots.canvas import (
     room_for_grades,
     styled,
 )
+from pdzoo.units import Rows
 
 _DEEPEST = 100  # an interval shows down to the lowest PD over this
 
 
 @styled
-def answer_curve(
-    rows: Sequence[Mapping[str, Any]], others: Sequence[Fit], floor: float | None, height: float
-) -> Figure:
+def answer_curve(rows: Rows, others: Sequence[Fit], floor: float | None, height: float) -> Figure:
     """`rows` are those of the first page's table, so that the two cannot disagree."""
     grades, places = [row["grade"] for row in rows], np.arange(len(rows))
     mean, low, high, observed = (

@@ -10,6 +10,8 @@ from typing import Any, ParamSpec
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -113,7 +115,7 @@ def _spacing(room: Room, rows: int, columns: int, height: float) -> dict[str, fl
     }
 
 
-def in_percent(axis: Any, most: int = 6) -> None:
+def in_percent(axis: Axis, most: int = 6) -> None:
     """With up to about `most` ticks. Call it after any change of scale."""
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()
@@ -137,7 +139,7 @@ def _on_a_log_scale(low: float, high: float, most: int) -> Locator:
     return FixedLocator(ticks[:: -math.ceil(len(ticks) / most)][::-1].tolist())
 
 
-def in_plain_numbers(axis: Any, most: int) -> None:
+def in_plain_numbers(axis: Axis, most: int) -> None:
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
 
@@ -157,10 +159,10 @@ def room_for_grades(grades: Sequence[str], inches: float) -> float:
     return 0.15 + _CHARACTER * max(map(len, labels)) if upright else 0.28
 
 
-def grade_ticks(axis: Any, grades: Sequence[str], inches: float = 7.5) -> None:
+def grade_ticks(axis: Axes, grades: Sequence[str], inches: float = 7.5) -> None:
     labels, upright = _grade_labels(grades, inches)
     axis.set_xticks(range(len(labels)), labels, rotation=90 if upright else 0)
 
 
-def in_whole_numbers(axis: Any, most: int = 8) -> None:
+def in_whole_numbers(axis: Axis, most: int = 8) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdzoo.analyses.checks.prediction import Predictions
+from pdzoo.maths import Array
 from pdzoo.plots.canvas import BLUE, GREEN, GREY, INK, in_percent, in_whole_numbers, styled
 
 _RED = "#b0303f"
@@ -22,7 +24,7 @@ def predicted_years(left_out: Predictions, forward: Predictions | None) -> Figur
     height = below_rates + _RATES + _LEGEND
     figure = Figure(figsize=(_WIDTH, height))
 
-    def axis_at(bottom: float, tall: float) -> Any:
+    def axis_at(bottom: float, tall: float) -> Axes:
         wide = 1 - (_LEFT + _RIGHT) / _WIDTH
         axis = figure.add_axes((_LEFT / _WIDTH, bottom / height, wide, tall / height))
         axis.set_xlim(left_out.years[0] - 0.7, left_out.years[-1] + 0.7)
@@ -38,7 +40,7 @@ def predicted_years(left_out: Predictions, forward: Predictions | None) -> Figur
     return figure
 
 
-def _draw_rates(axis: Any, left_out: Predictions, forward: Predictions | None) -> None:
+def _draw_rates(axis: Axes, left_out: Predictions, forward: Predictions | None) -> None:
     years = np.array(left_out.years)
     width = float(np.clip(170 / (np.ptp(years) + 1), 1, 9))
     _draw_intervals(axis, left_out, 0, width, BLUE, "90% interval from the other years")
@@ -55,7 +57,7 @@ def _draw_rates(axis: Any, left_out: Predictions, forward: Predictions | None) -
 
 
 def _draw_intervals(
-    axis: Any, predictions: Predictions, shift: float, width: float, colour: str, label: str
+    axis: Axes, predictions: Predictions, shift: float, width: float, colour: str, label: str
 ) -> None:
     obligors = predictions.obligors[:, -1]
     low, high = predictions.low[:, -1] / obligors, predictions.high[:, -1] / obligors
@@ -63,17 +65,17 @@ def _draw_intervals(
     axis.vlines(years, low, high, colour, alpha=0.4, linewidth=width, label=label)
 
 
-def _draw_grades(axis: Any, left_out: Predictions) -> None:
+def _draw_grades(axis: Axes, left_out: Predictions) -> None:
     for cells, style in _marks(left_out):
         rows, grades = np.nonzero(cells[:, :-1])
-        faint = {"color": GREY, "markersize": 2} if style["marker"] == "o" else {}
+        faint: dict[str, Any] = {"color": GREY, "markersize": 2} if style["marker"] == "o" else {}
         axis.plot(np.array(left_out.years)[rows], grades, **(style | faint))
     labels = [grade if len(grade) < 15 else f"{grade[:12]}..." for grade in left_out.grades]
     axis.set_yticks(range(len(labels)), labels, fontsize=8)
     axis.set_ylim(len(labels) - 0.4, -0.6)
 
 
-def _marks(left_out: Predictions) -> list[tuple[Any, dict[str, Any]]]:
+def _marks(left_out: Predictions) -> list[tuple[Array, dict[str, Any]]]:
     inside = (left_out.obligors > 0) & ~left_out.outside
     marks = [
         (inside, "o", INK, 4, "observed, inside"),

@@ -1,10 +1,10 @@
 """Figures of fits."""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -107,7 +107,7 @@ def pd_curve(fits: Fit | Iterable[Fit]) -> Figure:
     return figure
 
 
-def _band(axis: Any, years: Any, draws: Any, label: str) -> None:
+def _band(axis: Axes, years: Array | Sequence[int], draws: Array, label: str) -> None:
     """The median and the 50% and 90% intervals of `draws`, shaped (draw, year)."""
     outer_low, low, median, high, outer_high = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], 0)
     width = float(np.clip(axis.get_position().width * 330 / len(years), 1, 9))
@@ -229,7 +229,7 @@ def traces(fit: Fit) -> Figure:
     return figure
 
 
-def _draw_chains(of_density: Any, of_chains: Any, draws: Array, is_rate: bool) -> None:
+def _draw_chains(of_density: Axes, of_chains: Axes, draws: Array, is_rate: bool) -> None:
     """`draws` are shaped (chain, draw, element). A single element has a colour for each chain."""
     _, length, elements = draws.shape
     # Grades' PDs differ by orders of magnitude, so they share a panel only on a log scale.
@@ -257,5 +257,5 @@ def _draw_chains(of_density: Any, of_chains: Any, draws: Array, is_rate: bool) -
         axis.update_datalim(np.concatenate(lines))
         axis.autoscale_view()
     in_whole_numbers(of_chains.xaxis, 3)
-    for axis, most in ((of_density.xaxis, 4), (of_chains.yaxis, 4)):
-        (in_percent if is_rate else in_plain_numbers)(axis, most)
+    for of_values in (of_density.xaxis, of_chains.yaxis):
+        (in_percent if is_rate else in_plain_numbers)(of_values, 4)

@@ -1,9 +1,9 @@
 """Figures of priors."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdzoo.errors import InputError
@@ -134,7 +134,7 @@ def prior_and_posterior(fits: Fit | Iterable[Fit]) -> Figure:
     return figure
 
 
-def _draw_parameter(axis: Any, name: str, fits: dict[str, Fit]) -> None:
+def _draw_parameter(axis: Axes, name: str, fits: dict[str, Fit]) -> None:
     draws = {colour: draws_of(fit.trace, name) for colour, fit in fits.items()}
     priors = {colour: _prior_draws(fit, name) for colour, fit in fits.items()}
     *_, shaded = priors.values()

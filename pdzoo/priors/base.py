@@ -6,18 +6,19 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdzoo.errors import InputError
-from pdzoo.maths import Array, Tensor
+from pdzoo.maths import Array, Tensor, Value
 
 
-def finite_number(owner: str, value: Any) -> float:
+def finite_number(owner: str, value: object) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{owner} has {value!r}; give a finite number")
     return float(value)
 
 
-def in_double_precision(value: Any) -> Any:
+def in_double_precision(value: Value) -> Value:
     """PyTensor would take a Python float such as 0.5 in single precision."""
     return value if hasattr(value, "owner") else np.asarray(value, float)
 
@@ -59,10 +60,10 @@ class Prior:
         """The parameters of its PyMC distribution, in order."""
         return dict(vars(self))
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> type:
         raise NotImplementedError
 
-    def variable(self, name: str, dims: Any = None, *, ordered: bool = False) -> Tensor:
+    def variable(self, name: str, dims: str | None = None, *, ordered: bool = False) -> Tensor:
         """Declare a variable with this prior, inside a PyMC model.
 
         Parameters
@@ -88,16 +89,16 @@ class Prior:
             return sorted_draws(name, self._distribution(), parameters, self.support, dims)
         return self._distribution()(name, *parameters, dims=dims)
 
-    def pdf(self, x: Any) -> Array:
+    def pdf(self, x: ArrayLike) -> Array:
         x, (low, high) = np.asarray(x, float), self.support
         inside = np.clip(x, low, high)
         with np.errstate(divide="ignore"):
             return np.where(x == inside, np.exp(self.log_density(inside, 1 - inside)), 0.0)
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         raise InputError(f"{self} is improper, so it has no probabilities; choose a proper prior")
 
-    def quantile(self, probability: Any) -> Array:
+    def quantile(self, probability: ArrayLike) -> Array:
         probability = np.asarray(probability, float)
         low, high = (np.full(probability.shape, end) for end in self.support)
         for _ in range(55):

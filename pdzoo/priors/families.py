@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betainc, betaincinv, betaln, ndtr, ndtri, xlogy
 
 from pdzoo.errors import InputError
@@ -46,7 +47,7 @@ class Beta(Prior):
     def __str__(self) -> str:
         return f"beta({_text(self.a)},{_text(self.b)})"
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> type:
         import pymc as pm
 
         return pm.Beta
@@ -54,10 +55,10 @@ class Beta(Prior):
     def log_density(self, x: Array, complement: Array) -> Array:
         return xlogy(self.a - 1, x) + xlogy(self.b - 1, complement) - betaln(self.a, self.b)
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return betainc(self.a, self.b, np.clip(x, 0, 1))
 
-    def quantile(self, probability: Any) -> Array:
+    def quantile(self, probability: ArrayLike) -> Array:
         return betaincinv(self.a, self.b, probability)
 
 
@@ -113,7 +114,7 @@ class ProbitNormal(Prior):
     def __str__(self) -> str:
         return f"probitnormal({_text(self.median)},{_text(self.sd)})"
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> type:
         from pdzoo.distributions import unit_interval
 
         return unit_interval.ProbitNormal
@@ -122,10 +123,10 @@ class ProbitNormal(Prior):
         z = np.where(x < 0.5, 1, -1) * ndtri(np.maximum(np.minimum(x, complement), 1e-308))
         return (z**2 - ((z - ndtri(self.median)) / self.sd) ** 2) / 2 - math.log(self.sd)
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return ndtr((ndtri(np.clip(x, 0, 1)) - ndtri(self.median)) / self.sd)
 
-    def quantile(self, probability: Any) -> Array:
+    def quantile(self, probability: ArrayLike) -> Array:
         return ndtr(ndtri(self.median) + self.sd * ndtri(probability))
 
 
@@ -158,7 +159,7 @@ class Uniform(Prior):
     def __str__(self) -> str:
         return f"uniform({_text(self.low)},{_text(self.high)})"
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> type:
         import pymc as pm
 
         return pm.Uniform
@@ -170,10 +171,10 @@ class Uniform(Prior):
     def log_density(self, x: Array, complement: Array) -> Array:
         return np.full(np.shape(x), -math.log(self.high - self.low))
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return np.clip((np.asarray(x) - self.low) / (self.high - self.low), 0, 1)
 
-    def quantile(self, probability: Any) -> Array:
+    def quantile(self, probability: ArrayLike) -> Array:
         return self.low + (self.high - self.low) * np.asarray(probability)
 
 
@@ -201,7 +202,7 @@ class Fixed(Prior):
     def __str__(self) -> str:
         return f"fixed({_text(self.value)})"
 
-    def variable(self, name: str, dims: Any = None, *, ordered: bool = False) -> Tensor:
+    def variable(self, name: str, dims: str | None = None, *, ordered: bool = False) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -219,10 +220,10 @@ class Fixed(Prior):
     def log_density(self, x: Array, complement: Array) -> Array:
         return np.full(np.shape(x), np.inf)
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return (np.asarray(x) >= self.value).astype(float)
 
-    def quantile(self, probability: Any) -> Array:
+    def quantile(self, probability: ArrayLike) -> Array:
         return np.full(np.shape(probability), self.value)
 
 
@@ -240,7 +241,7 @@ class Conservative(Prior):
     def __str__(self) -> str:
         return "conservative"
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> type:
         from pdzoo.distributions import unit_interval
 
         return unit_interval.Conservative
@@ -291,7 +292,7 @@ class MaxEntropy(Prior):
             parts.append(f"smooth={_text(self.smooth)}")
         return f"maxent({', '.join(parts)})"
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> type:
         from pdzoo import distributions
 
         return distributions.MaxEntropy
@@ -318,10 +319,10 @@ class MaxEntropy(Prior):
     def log_density(self, x: Array, complement: Array) -> Array:
         return np.log(maxent.density(np, np.asarray(x), *self._numbers()))
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         return maxent.cdf(np, np.asarray(x, float), *self._numbers())
 
-    def quantile(self, probability: Any) -> Array:
+    def quantile(self, probability: ArrayLike) -> Array:
         if self.smooth:
             return super().quantile(probability)
         return maxent.plain_quantile(np, np.asarray(probability, float), *self._numbers()[:2])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
-from pdzoo.render.tables import Rows, is_missing, rows_of, with_totals_named
-from pdzoo.units import counted
+from pdzoo.render.tables import is_missing, rows_of, with_totals_named
+from pdzoo.units import Rows, counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from pdzoo.findings import Finding
 from pdzoo.models.description import Equations
-from pdzoo.render.tables import Rows
+from pdzoo.units import Rows
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """The sections on a reference and on macro series."""
 
-from typing import Any
-
 from pandas import DataFrame
 
 from pdzoo.findings import Finding
@@ -9,8 +7,8 @@ from pdzoo.inference.result import Fit
 from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect, Without
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.outlook import remarks_of
-from pdzoo.render.tables import Rate, Rows, own_column, rows_of
-from pdzoo.units import PORTFOLIO
+from pdzoo.render.tables import Rate, own_column, rows_of
+from pdzoo.units import PORTFOLIO, Row, Rows
 
 _DIFFERENCES = ("level_shift", "shape_difference", "cycle_correlation")
 
@@ -97,7 +95,7 @@ def _scenarios(fit: Fit, table: DataFrame) -> Section:
 
 
 def _scenarios_across(table: DataFrame, figure: str) -> Rows:
-    rows: dict[tuple[int, str | None], dict[str, Any]] = {}
+    rows: dict[tuple[int, str | None], Row] = {}
     for row in rows_of(table.sort_values("year", kind="stable")):
         year, grade = row["year"], row["grade"]
         across = rows.setdefault((year, grade), {"year": year, "grade": grade})

@@ -1,7 +1,5 @@
 """The supervisor's average with the bridge from it to the answer, and the other methods' PDs."""
 
-from typing import Any
-
 from pandas import DataFrame
 
 from pdzoo.analyses.average.bridge import STEPS
@@ -9,8 +7,8 @@ from pdzoo.analyses.calibrate import OF_AVERAGE
 from pdzoo.analyses.calibrate.methods import CHANCE, MATERIAL, column_of
 from pdzoo.inference.result import Fit
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
-from pdzoo.render.tables import Marked, Rows, as_rates, is_missing, rows_of
-from pdzoo.units import PORTFOLIO, percent
+from pdzoo.render.tables import Marked, as_rates, is_missing, rows_of
+from pdzoo.units import PORTFOLIO, Row, Rows, percent
 
 
 def bridge_summary(bridge: DataFrame) -> str:
@@ -85,7 +83,7 @@ def for_reading(table: DataFrame) -> tuple[Rows, list[str]]:
 
 def side_by_side(table: DataFrame) -> Rows:
     """A row per grade and a column per curve, for reading."""
-    rows: dict[str, dict[str, Any]] = {}
+    rows: dict[str, Row] = {}
     for row in table.to_dict("records"):
         grade = _label(row["grade"])
         cells = rows.setdefault(grade, {"grade": grade, "observed_rate": row["observed_rate"]})
@@ -102,5 +100,5 @@ def average_in_full(table: DataFrame) -> Rows:
     ]
 
 
-def _label(grade: Any) -> str:
+def _label(grade: object) -> str:
     return grade if isinstance(grade, str) else PORTFOLIO

@@ -21,8 +21,7 @@ from pdzoo.maths import Array
 from pdzoo.plots.canvas import png
 from pdzoo.plots.checks import predicted_years
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
-from pdzoo.render.tables import Rows
-from pdzoo.units import counted, year_list
+from pdzoo.units import Rows, counted, year_list
 
 _STYLES = {Outcome.PASSED: "good", Outcome.FAILED: "warning"}
 

@@ -11,8 +11,8 @@ from pdzoo.plots.answer import answer_curve
 from pdzoo.plots.canvas import png
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
 from pdzoo.render.fits import headline
-from pdzoo.render.tables import Rows, rows_of
-from pdzoo.units import PORTFOLIO, percent
+from pdzoo.render.tables import rows_of
+from pdzoo.units import PORTFOLIO, Rows, percent
 
 _MORE = "Further findings"
 _MOST_FINDINGS = 5

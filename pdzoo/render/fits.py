@@ -1,7 +1,5 @@
 """The sections of a report that concern the fits themselves."""
 
-from typing import Any
-
 from pdzoo import plots
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
@@ -16,8 +14,8 @@ from pdzoo.pipeline.selection import Selection
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text, note_blocks
-from pdzoo.render.tables import Rows, own_column, rows_of
-from pdzoo.units import percent
+from pdzoo.render.tables import own_column, rows_of
+from pdzoo.units import Row, Rows, percent
 
 _MOST_OPEN_ROWS = 30
 
@@ -98,7 +96,7 @@ def _counts(portfolio: Portfolio, rows: Rows) -> Table:
     if len(rows) <= _MOST_OPEN_ROWS or len(portfolio.years) == 1 or not portfolio.grades:
         return Table("Obligors and defaults", rows, folded=len(rows) > _MOST_OPEN_ROWS)
     # A row for each cell would print on many pages.
-    by_year: dict[int, dict[str, Any]] = {
+    by_year: dict[int, Row] = {
         year: {"year": year} | {own_column(grade): "" for grade in portfolio.grades}
         for year in portfolio.years
     }

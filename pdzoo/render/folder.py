@@ -26,9 +26,9 @@ from pdzoo.render.contents import sections_of
 from pdzoo.render.first_page import shown_answer
 from pdzoo.render.page import render
 from pdzoo.render.summary import segment_answers, segment_checks
-from pdzoo.render.tables import Rows, rows_of
+from pdzoo.render.tables import rows_of
 from pdzoo.render.workbook import workbook
-from pdzoo.units import prior_list
+from pdzoo.units import Rows, prior_list
 
 _FINDING_COLUMNS = ("code", "severity", "grades", "text", "advice")
 

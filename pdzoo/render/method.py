@@ -10,8 +10,7 @@ from pdzoo.models.table import defaults_of, is_ours
 from pdzoo.priors import Fixed, Prior
 from pdzoo.priors.text import EXPERTS
 from pdzoo.render.blocks import Block, Section, Table, Text
-from pdzoo.render.tables import Rows
-from pdzoo.units import RATES, figure
+from pdzoo.units import RATES, Rows, figure
 
 _OF_EVERY_MODEL = (
     "An interval holds the doubt about the parameters, and none about the model itself."

@@ -1,7 +1,5 @@
 """The section on migration, for a rating history or a table of transitions."""
 
-from typing import Any
-
 import numpy as np
 from pandas import DataFrame
 
@@ -16,7 +14,7 @@ from pdzoo.plots.migration import heat_map
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text, left_out, note_blocks
 from pdzoo.render.outlook import remarks_of
 from pdzoo.render.tables import Rate, grades_across, own_column, rows_of
-from pdzoo.units import prior_list
+from pdzoo.units import Rows, prior_list
 
 _TITLE = "Migration"
 _WIDE = 12  # a table of more grades than this is folded
@@ -84,7 +82,7 @@ def _beside_the_answer(fit: Fit, selection: Selection) -> list[Block]:
     ]
 
 
-def _matrix_rows(fit: Fit) -> list[dict[str, Any]]:
+def _matrix_rows(fit: Fit) -> Rows:
     grades, matrix = fit.portfolio.grades, draws_of(fit.trace, "transition").mean(0)
     ends = [*map(own_column, grades), "default"]
     return [

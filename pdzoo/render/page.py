@@ -11,8 +11,8 @@ import jinja2
 from pdzoo.render.blocks import Section, Table
 from pdzoo.render.headings import heading
 from pdzoo.render.mathml import mathml
-from pdzoo.render.tables import Rows, layout
-from pdzoo.units import describes_a_rate
+from pdzoo.render.tables import layout
+from pdzoo.units import Rows, describes_a_rate
 
 # In digits of the widest common font, at the template's sizes.
 _PAGE, _PADDING, _PROSE, _LETTER = 104, 1.5, 16, 0.92

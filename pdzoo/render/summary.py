@@ -10,8 +10,8 @@ from pdzoo.pipeline.segments.records import Record, priors_by_model, status_of
 from pdzoo.render.calibration import bridge_summary
 from pdzoo.render.first_page import shown_answer
 from pdzoo.render.fits import headline
-from pdzoo.render.tables import Rows, layout, rows_of
-from pdzoo.units import prior_list
+from pdzoo.render.tables import layout, rows_of
+from pdzoo.units import Rows, prior_list
 
 _MOST_ROWS_SHOWN = 40
 

@@ -3,12 +3,11 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from pdzoo.units import describes_a_rate, figure, percent
+from pdzoo.units import Row, Rows, describes_a_rate, figure, percent
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Rows = list[dict[str, Any]]
 
 # Columns in the unit of the row's parameter; a rate where the row names none.
 _OF_PARAMETER = {"mean", "sd", "q05", "q50", "q95", "estimate", "lower", "upper"}
@@ -52,13 +51,13 @@ def is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def is_rate(column: str, row: dict[str, Any]) -> bool:
+def is_rate(column: str, row: Row) -> bool:
     if column in _OF_PARAMETER:
         return describes_a_rate(row)
     return column in _RATES | _SHARES | _WEIGHTS or isinstance(row.get(column), Rate)
 
 
-def _text(column: str, row: dict[str, Any]) -> str:
+def _text(column: str, row: Row) -> str:
     value: Any = row.get(column)
     if is_missing(value):
         return ""

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import xlsxwriter
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
 
 from pdzoo.findings import Finding
 from pdzoo.render.blocks import Equations, Section, Table, Text
@@ -53,7 +55,7 @@ def _sheets(sections: Sequence[Section]) -> dict[str, Table]:
     return sheets | {table.sheet: table for table in tables if table.sheet}
 
 
-def _write(sheet: Any, line: int, column: int, value: Any, style: Any) -> None:
+def _write(sheet: Worksheet, line: int, column: int, value: Any, style: Format | None) -> None:
     if is_missing(value):
         return
     if isinstance(value, bool):

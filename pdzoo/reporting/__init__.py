@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdzoo import display
+from pdzoo.data.reader import Readable
 from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.files import PathLike
 from pdzoo.findings import warn_of_serious
@@ -81,7 +82,7 @@ class Report(ReportData):
 
 
 def report(
-    data: Any = None,
+    data: Readable | None = None,
     out: PathLike | None = None,
     *,
     jobs: int = 1,

@@ -20,15 +20,11 @@ from pdzoo.pipeline.run import run_report
 from pdzoo.pipeline.segments import run_segments
 from pdzoo.pipeline.segments.fits import Packed
 from pdzoo.pipeline.segments.folder import BookFolder
-from pdzoo.pipeline.segments.records import (
-    Record,
-    Rows,
-    SegmentRun,
-    segment_findings,
-)
+from pdzoo.pipeline.segments.records import Record, SegmentRun, segment_findings
 from pdzoo.render.folder import require_free, write_index, write_segment
 from pdzoo.render.summary import segment_answers, segment_checks, segments_at_a_glance
 from pdzoo.render.tables import rows_of
+from pdzoo.units import Rows
 
 
 @dataclass(eq=False, repr=False)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -19,17 +18,18 @@ from pdzoo.analyses.backtest.notes import (
 )
 from pdzoo.analyses.backtest.ranking import ranking
 from pdzoo.data import read
+from pdzoo.data.reader import Readable
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
 from pdzoo.findings import Remark, annotated
 from pdzoo.inference.exact.shock import shock_posterior
 from pdzoo.maths import Array, count_cdf
 from pdzoo.models.checks import assigned_pds
-from pdzoo.units import GivenRate, fraction
+from pdzoo.units import GivenRate, Row, fraction
 
 
 def backtest(
-    portfolio: Any,
+    portfolio: Readable,
     *,
     pd: GivenRate | None = None,
     rho: GivenRate = BACKTEST_RHO,
@@ -172,7 +172,7 @@ def _tails(n: Array, k: int, pd: Array, rho: float, tau: float) -> tuple[float, 
     return 1 - fewer, at_most
 
 
-def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -> dict[str, Any]:
+def _test(n: Array, k: Array, pd: Array, rho: float, tau: float, alpha: float) -> Row:
     obligors, defaults, average = int(n.sum()), int(k.sum()), float(np.average(pd, weights=n))
     jeffreys = power.jeffreys_p(obligors, defaults, average)
     binomial = _tails(n, defaults, pd, 0, 0)[0]

@@ -3,14 +3,12 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from pdzoo.analyses.backtest.development import Development
 from pdzoo.defaults import BACKTEST_POWER
 from pdzoo.findings import Finding, caution, note
-from pdzoo.units import counted, grade_list, percent
+from pdzoo.units import Row, counted, grade_list, percent
 
-Row = dict[str, Any]
 _FEW_DEFAULTS = 10
 
 

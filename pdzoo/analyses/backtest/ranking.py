@@ -5,7 +5,6 @@ They follow its instructions for reporting validation results (2019). Counts run
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,6 +12,7 @@ from scipy.special import ndtr
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table, whole_moves
 from pdzoo.maths import Array
+from pdzoo.units import Row, Rows
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _auc(survivors: Array, defaulters: Array) -> tuple[float, float]:
     return auc, math.sqrt(variance)
 
 
-def bandwidth(portfolio: Portfolio) -> list[dict[str, Any]]:
+def bandwidth(portfolio: Portfolio) -> Rows:
     """The matrix weighted bandwidth: how far obligors move, of those who change grade.
 
     There is a row for each year, and one for all years, whose year is None.
@@ -90,7 +90,7 @@ def bandwidth(portfolio: Portfolio) -> list[dict[str, Any]]:
     return [*(_bandwidth_row(year, table) for year, table in tables.items()), whole]
 
 
-def _bandwidth_row(year: int | None, moves: Array) -> dict[str, Any]:
+def _bandwidth_row(year: int | None, moves: Array) -> Row:
     """Grades run best to worst, so the part above the diagonal holds the downgrades."""
     rank = np.arange(len(moves))
     distance, farthest = abs(rank - rank[:, None]), np.maximum(rank, rank[::-1])

@@ -1,7 +1,6 @@
 """A PD for each grade by several methods, side by side."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -10,6 +9,7 @@ from pdzoo.analyses import average
 from pdzoo.analyses.calibrate.curves import FORMS, NotApplicable, scale_to
 from pdzoo.analyses.calibrate.methods import ABOVE, CURVES, Job, misfit, misfit_findings
 from pdzoo.data import Portfolio, read
+from pdzoo.data.reader import Readable
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import annotated, notes_in
 from pdzoo.keywords import flag_of
@@ -79,7 +79,7 @@ def _average_rows(job: Job) -> Rows:
 
 
 def calibrate(
-    portfolio: Any,
+    portfolio: Readable,
     methods: str | Sequence[str] = (),
     *,
     confidence: GivenRate | Sequence[GivenRate] = (),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.special import bdtr, bdtrc
@@ -25,7 +24,7 @@ from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import INCONSISTENT, implied_pd
 from pdzoo.priors import Uniform
-from pdzoo.units import Rows, counted, percent
+from pdzoo.units import Row, Rows, counted, percent
 
 Curves = Iterator[tuple[float | None, Array]]  # a confidence level, if any, and the PDs
 BELOW, ABOVE = "far below the observed rate", "far above the observed rate"
@@ -204,7 +203,7 @@ def misfit_findings(curve: Rows, is_scaled: bool, is_bound: bool) -> list[Findin
     return [caution("method-misfit", text, advice, grades)]
 
 
-def column_of(row: dict[str, Any]) -> str:
+def column_of(row: Row) -> str:
     """The name of a row's curve."""
     # The average is the same at every confidence, which is only that of its interval.
     if row["method"] != "average" and (row["confidence"] or 0) > 0:

@@ -1,18 +1,17 @@
 """Iqbal and Ali's nine scenarios, on any portfolio."""
 
-from typing import Any
-
 import numpy as np
 from pandas import DataFrame
 
 from pdzoo.data import read
+from pdzoo.data.reader import Readable
 from pdzoo.errors import InputError
 from pdzoo.findings import annotated
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import INCONSISTENT, implied_pd
 
 
-def what_if(portfolio: Any, *, keep_zero: bool = False) -> DataFrame:
+def what_if(portfolio: Readable, *, keep_zero: bool = False) -> DataFrame:
     """The `convolution` PDs when obligors or defaults double, in all grades or in a third.
 
     Parameters

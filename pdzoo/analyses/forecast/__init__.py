@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from pdzoo.analyses.forecast.point_in_time import MOST_YEARS, Book, by_scenario
 from pdzoo.analyses.forecast.term_structure import term_structure
 from pdzoo.data import Portfolio
-from pdzoo.data.reader import companion, read_columns
+from pdzoo.data.reader import SeriesTable, companion, read_columns
 from pdzoo.errors import InputError, require_between, require_whole
 from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated
@@ -28,7 +28,7 @@ def forecast(
     *,
     obligors: int | Sequence[int] | None = None,
     last_rate: float | str | None = None,
-    scenarios: Any = None,
+    scenarios: SeriesTable | None = None,
 ) -> DataFrame:
     """The default rate in each of the next years, and the cumulative PD to its end.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -25,7 +24,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
 from pdzoo.models.base import Model
 from pdzoo.models.parts.macro_cycle import MacroCycle
-from pdzoo.units import year_list
+from pdzoo.units import Rows, year_list
 
 MOST_YEARS = 100
 _MEANS = ("mean", "cumulative_pd", "defaults_mean")
@@ -41,9 +40,7 @@ class Book:
     loading: Array  # (path, 1)
     pools: Array | None  # obligors by grade, if counts are wanted
 
-    def rows(
-        self, factors: Iterable[tuple[int, Array]], rng: np.random.Generator
-    ) -> list[dict[str, Any]]:
+    def rows(self, factors: Iterable[tuple[int, Array]], rng: np.random.Generator) -> Rows:
         """For each year and its factor, a row per grade."""
         rows = []
         survival = np.ones_like(self.intercept)
@@ -111,7 +108,7 @@ def scenario_paths(
 
 def by_scenario(
     fit: Fit, simulated: Paths, book: Book, scenarios: Columns, years: int
-) -> tuple[list[dict[str, Any]], list[Remark]]:
+) -> tuple[Rows, list[Remark]]:
     """A forecast's rows and remarks. Each scenario runs for at least `years`."""
     paths, notes = scenario_paths(fit.model, fit.portfolio, scenarios)
     weights = weights_of(scenarios, _macro_of(fit.model, fit.portfolio).table)

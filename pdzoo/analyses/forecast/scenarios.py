@@ -11,6 +11,7 @@ from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution
 from pdzoo.maths import Array
 from pdzoo.models.formula import parse_formula
+from pdzoo.units import Rows
 
 WEIGHTED = "weighted"  # the name of the rows that average the scenarios
 _LABELS = ("scenario", "year")
@@ -32,7 +33,7 @@ def series_in(formula: str) -> list[str]:
     return list(dict.fromkeys(name for terms in sides for term in terms for _, name, _ in term))
 
 
-def labels_of(scenarios: Columns) -> list[dict[str, Any]]:
+def labels_of(scenarios: Columns) -> Rows:
     years = scenarios.complete("year") if "year" in scenarios.columns else None
     names = ["scenario" if years else f"scenario {row + 1}" for row in range(len(scenarios))]
     if "scenario" in scenarios.columns:
@@ -60,7 +61,7 @@ def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
     if column is None:
         return {}
     given: dict[str, set[Any]] = {}
-    years: dict[str, set[Any]] = {}
+    years: dict[str, set[object]] = {}
     for label, cell in zip(labels_of(scenarios), scenarios.columns[column], strict=True):
         given.setdefault(label["scenario"], set()).update([] if cell is None else [cell])
         years.setdefault(label["scenario"], set()).add(label.get("year"))
@@ -92,7 +93,7 @@ def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
 
 
 def extrapolations(
-    history: Columns, scenarios: Columns, labels: list[dict[str, Any]], used: list[str]
+    history: Columns, scenarios: Columns, labels: Rows, used: list[str]
 ) -> list[Finding]:
     """Where the scenarios leave what the `history` of the series that are `used` has shown."""
     findings = []

@@ -19,7 +19,7 @@ from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated
-from pdzoo.inference.changes import Changes, Rows, refit
+from pdzoo.inference.changes import Changes, refit
 from pdzoo.inference.posterior import Posterior, pd_rows, require_pd
 from pdzoo.inference.result import Fit, as_fit
 from pdzoo.models.base import Model
@@ -28,6 +28,7 @@ from pdzoo.models.own import OwnModel
 from pdzoo.models.table import is_ours
 from pdzoo.priors import Fixed, Prior
 from pdzoo.progress import track
+from pdzoo.units import Rows
 
 
 @dataclass(frozen=True)

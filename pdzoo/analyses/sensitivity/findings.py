@@ -8,13 +8,12 @@ import numpy as np
 from pdzoo.analyses.sensitivity.level_likelihood import maximum_likelihood
 from pdzoo.defaults import PD_FLOOR
 from pdzoo.findings import Finding, caution, note
-from pdzoo.inference.changes import Rows
 from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
 from pdzoo.models.description import FLAT, OTHER_PRIORS, Variation
 from pdzoo.models.table import is_ours
 from pdzoo.priors import Conservative, Fixed, Jeffreys, Prior, Uniform
-from pdzoo.units import percent, quantity
+from pdzoo.units import Rows, percent, quantity
 
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _VAGUE = {Jeffreys(), FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}

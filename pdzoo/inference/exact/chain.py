@@ -16,7 +16,7 @@ from pdzoo.maths.vasicek import kernel_expansion, log_kernel, observed_probit
 WINDOW = 6.0
 
 
-def columns_of(array: Array, points: Any) -> Array:
+def columns_of(array: Array, points: Array | slice) -> Array:
     """Plain indexing would put the points first in memory, where they are slow to reach."""
     if isinstance(points, slice):
         return array[..., points]
@@ -34,7 +34,7 @@ class Panel:
     tau: Array  # (point,)
     offset: Array | None = None  # (year, point): added to every grade's probit
 
-    def at(self, points: Any) -> Self:
+    def at(self, points: Array | slice) -> Self:
         offset = None if self.offset is None else self.offset[:, points]
         intercept, loading, tau = self.intercept[:, points], self.loading[points], self.tau[points]
         return replace(self, intercept=intercept, loading=loading, tau=tau, offset=offset)
@@ -49,7 +49,7 @@ class Panel:
             return self.loading * factor
         return self.loading * factor - (self.offset if year is None else self.offset[year])
 
-    def _grades(self, factor: Array, year: int | None) -> Iterator[tuple[Array, Any, Any]]:
+    def _grades(self, factor: Array, year: int | None) -> Iterator[tuple[Array, Array, Array]]:
         shift = self.shift(factor, year)
         for grade, intercept in enumerate(self.intercept):
             cells: Any = (slice(None), grade, None) if year is None else (year, grade)
@@ -83,7 +83,7 @@ class Chain:
     curvature: Array
     log_mass: Array  # (point,): the log of what was normalised away
 
-    def at(self, points: Any) -> "Chain":
+    def at(self, points: Array | slice) -> "Chain":
         return Chain(*(array[..., points] for array in vars(self).values()))
 
 

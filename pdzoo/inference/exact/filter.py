@@ -13,7 +13,6 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.special import roots_hermitenorm
@@ -54,7 +53,7 @@ class _Batch:
     nodes: Array
     basis: Array
 
-    def log_residual(self, year: int, x: Array, columns: Any = slice(None)) -> Array:
+    def log_residual(self, year: int, x: Array, columns: Array | slice = slice(None)) -> Array:
         chain, cells = self.chain, (year, columns)
         exact = self.panel.at(columns).log_kernel(chain.mean[cells] + chain.sd[cells] * x, year)
         return exact - x * (chain.slope[cells] - 0.5 * chain.curvature[cells] * x)

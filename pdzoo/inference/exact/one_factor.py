@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,7 +13,7 @@ from pdzoo.inference.exact.axis import Axis, relative_change
 from pdzoo.inference.exact.chain import Panel, laplace
 from pdzoo.inference.exact.grid import Grid
 from pdzoo.inference.profile import Likelihood
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers
 from pdzoo.maths.vasicek import kernel_expansion, observed_probit
 from pdzoo.priors import Prior
 
@@ -25,7 +24,7 @@ class OneFactor:
     defaults: Array
     priors: list[Prior]
     unit_innovation: bool = False
-    offsets: Any = 0.0  # of each grade's probit from the common level, shaped (grade, 1)
+    offsets: Numbers = 0.0  # of each grade's probit from the common level, shaped (grade, 1)
 
     def panel(self, threshold: Array, rho_odds: Array, tau: Array) -> Panel:
         variance = 1 / np.maximum(1 - tau**2, 1e-16) if self.unit_innovation else 1

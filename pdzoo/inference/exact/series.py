@@ -7,7 +7,6 @@ grades.
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -38,7 +37,7 @@ class SeriesPanel(Panel):
     half_width: Array  # (point,)
     accurate: Array  # (point,)
 
-    def at(self, points: Any) -> "SeriesPanel":
+    def at(self, points: Array | slice) -> "SeriesPanel":
         return replace(
             super().at(points),
             coefficients=columns_of(self.coefficients, points),

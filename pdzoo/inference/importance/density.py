@@ -15,7 +15,7 @@ from pdzoo.data import Portfolio
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers
 from pdzoo.models.curve_and_cycle import History
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import OnePD
@@ -125,7 +125,7 @@ def _log_pdf(prior: Prior, x: Array) -> Array:
     return np.log(prior.pdf(x))
 
 
-def _log_normal(x: Array, mean: Any = 0.0, variance: Any = 1.0) -> Array:
+def _log_normal(x: Array, mean: Numbers = 0.0, variance: Numbers = 1.0) -> Array:
     return -0.5 * ((x - mean) ** 2 / variance + np.log(2 * np.pi * variance))
 
 

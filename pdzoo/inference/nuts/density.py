@@ -19,7 +19,7 @@ class Density:
 
 
 def in_coordinates(
-    plain: "pm.Model", coordinates: Coordinates, model: Any, data: Any, outputs: list[str]
+    plain: "pm.Model", coordinates: Coordinates, model: object, data: object, outputs: list[str]
 ) -> Density:
     """The log density of `plain`, with each value a function of `coordinates`, and the Jacobian."""
     from pymc.logprob.basic import conditional_logp

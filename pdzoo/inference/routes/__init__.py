@@ -1,9 +1,8 @@
 """How a model is computed: on a fast route made for its exact class or parts, or on the general."""
 
-from typing import Any
-
 from pdzoo import models
 from pdzoo.data import Portfolio
+from pdzoo.data.reader import Readable
 from pdzoo.inference.nuts.coordinates.history import has_coordinates
 from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.routes.closest_portfolio import ClosestPortfolioRoute
@@ -59,7 +58,7 @@ def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple
     return FAST_ROUTES.get(type(model), Route).engines
 
 
-def route_for(model: models.Model, portfolio: Any) -> Route:
+def route_for(model: models.Model, portfolio: Readable) -> Route:
     """`portfolio` is anything that the model reads."""
     model, portfolio = with_data(model, portfolio)
     if fast := fast_route(model, portfolio):

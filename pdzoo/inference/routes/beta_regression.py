@@ -13,7 +13,13 @@ from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.maths.beta import log_beta_binomial
-from pdzoo.models.beta_regression import MOST_LOG_PRECISION, mean_and_precision, shapes
+from pdzoo.models.beta_regression import (
+    MOST_LOG_PRECISION,
+    BetaRegression,
+    RegressionData,
+    mean_and_precision,
+    shapes,
+)
 from pdzoo.models.parts import Draws
 
 
@@ -28,7 +34,7 @@ class LaplaceCoordinates:
     precision_root: Array
     log_determinant: float  # of the whole root
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: object, data: object) -> dict[str, Placed]:
         x, y = free["standardised_mean"], free["standardised_precision"]
         mean = self.mean_mode + self.mean_root @ x
         precision = self.precision_mode + self.cross_root @ x + self.precision_root @ y
@@ -41,6 +47,8 @@ class LaplaceCoordinates:
 class BetaRegressionRoute(FastRoute):
     """`standard` holds standardised coefficients, the mean's and then the precision's."""
 
+    model: BetaRegression
+    data: RegressionData
     engines = ("nuts", "mle")
     parameters = ("mean_coef", "precision_coef")
 
@@ -57,7 +65,7 @@ class BetaRegressionRoute(FastRoute):
     def sampled(self) -> list[str]:
         return list(self.parameters)
 
-    def observations(self) -> tuple[Any, Array]:
+    def observations(self) -> tuple[Array | None, Array]:
         return (None, self.data.outcome) if self.model.response else super().observations()
 
     @cached_property
@@ -116,7 +124,7 @@ class BetaRegressionRoute(FastRoute):
 
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
         rate = rng.beta(*shapes(draws["default_rate"], draws["precision"]))[:, self.seen]
-        return rate if self.model.response else rng.binomial(self.observations()[0], rate)
+        return rate if self.model.response else rng.binomial(self.seen_counts().obligors, rate)
 
     def pointwise(self, draws: Draws) -> Array:
         own_covariates = self.model.designs(self.portfolio)[0].fitted
@@ -160,7 +168,7 @@ class BetaRegressionRoute(FastRoute):
                 )
 
         labels = [
-            {"parameter": name, "term": term}
+            {"parameter": name, "term": str(term)}
             for name in self.parameters
             for term in self.coords[self.dims[name][0]]
         ]

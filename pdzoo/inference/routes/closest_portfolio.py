@@ -1,6 +1,5 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array, Tensor, beta
 from pdzoo.maths.vasicek import log_choose, log_normal_density
+from pdzoo.models.base import Counts
+from pdzoo.models.closest_portfolio import BorrowedCounts
 from pdzoo.models.parts import Draws
 from pdzoo.priors import Fixed
 
@@ -34,7 +35,7 @@ class ConjugateCoordinates:
     reference_pd: Spline | Known
     dispersion: Spline | Known
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: object, data: Counts) -> dict[str, Placed]:
         mean = self.reference_pd.place(free, "reference_pd")
         dispersion = self.dispersion.place(free, "dispersion")
         a, b = beta.shapes(mean.value, dispersion.value)
@@ -44,6 +45,7 @@ class ConjugateCoordinates:
 
 
 class ClosestPortfolioRoute(FastRoute):
+    data: BorrowedCounts
     engines = ("nuts", "exact")
     parameters = ("pd", "weight", "reference_pd", "dispersion")
 

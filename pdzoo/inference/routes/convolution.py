@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from pdzoo.inference.routes.route import Dims
 from pdzoo.maths import Array
 from pdzoo.maths.convolution import implied_pd
 from pdzoo.maths.vasicek import log_normal_density
-from pdzoo.models.base import CELLS
+from pdzoo.models.base import CELLS, Counts
+from pdzoo.models.convolution import Convolution
 from pdzoo.models.parts import Draws
 
 
@@ -24,7 +24,7 @@ class ProbitCoordinates:
     low: float
     high: float
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: object, data: object) -> dict[str, Placed]:
         import pytensor.tensor as pt
 
         from pdzoo.maths import normal
@@ -35,6 +35,8 @@ class ProbitCoordinates:
 
 
 class ConvolutionRoute(FastRoute):
+    model: Convolution
+    data: Counts
     parameters = ("pd", "rate")
 
     @property

@@ -58,7 +58,7 @@ class FastRoute(Route):
         return self.prior_draws(size, rng) if proper else None
 
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
-        return rng.binomial(self.observations()[0], draws["default_rate"][:, self.seen])
+        return rng.binomial(self.seen_counts().obligors, draws["default_rate"][:, self.seen])
 
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
         return YearScores(self.pointwise(posterior)[:, self.seen])

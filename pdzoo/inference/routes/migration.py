@@ -3,8 +3,8 @@
 A move that was never seen has a Dirichlet weight far below 1, whose tail NUTS cannot follow.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, gammaln, softmax
@@ -19,7 +19,7 @@ from pdzoo.inference.nuts.coordinates.tree import LogTree
 from pdzoo.inference.nuts.sampler import Sample
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Tensor, Value
 from pdzoo.models.base import CELLS
 from pdzoo.models.migration import (
     WEIGHT_PARAMETERS,
@@ -35,7 +35,9 @@ from pdzoo.models.parts.learnt_curve import gaps_about
 from pdzoo.priors import Fixed
 
 
-def log_dirichlet_multinomial(log_gamma: Any, moves: Any, weights: Any) -> Any:
+def log_dirichlet_multinomial(
+    log_gamma: Callable[[Value], Value], moves: Value, weights: Value
+) -> Value:
     """By row, without the multinomial coefficient, which would cost a third of the time."""
     rated, total = moves.sum(-1), weights.sum(-1)
     cells = log_gamma(moves + weights) - log_gamma(weights)
@@ -56,7 +58,7 @@ class Collapsed:
         import pymc as pm
         import pytensor.tensor as pt
 
-        def logp(moves: Any, weights: Any) -> Any:
+        def logp(moves: Tensor, weights: Tensor) -> Tensor:
             return log_dirichlet_multinomial(pt.gammaln, moves, weights)
 
         declare_pds(self.whole, data)
@@ -75,7 +77,7 @@ class MigrationCoordinates:
     decay: Logit | Known
     dispersion: Logit | Known
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: Collapsed, data: MoveCounts) -> dict[str, Placed]:
         import pytensor.tensor as pt
 
         logs = self.gaps.place_logs(free["gap"])
@@ -90,6 +92,8 @@ class MigrationCoordinates:
 
 
 class MigrationRoute(FastRoute):
+    model: Migration
+    data: MoveCounts
     parameters = ("pd", "level", "slope", *WEIGHT_PARAMETERS)
 
     @property

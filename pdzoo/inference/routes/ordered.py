@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.base import CELLS
+from pdzoo.models.ordered import Ordered
 from pdzoo.models.parts import Draws
 
 
@@ -18,11 +18,12 @@ from pdzoo.models.parts import Draws
 class OrderedCoordinates:
     tree: ClosedTree
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: object, data: object) -> dict[str, Placed]:
         return {"pd": self.tree.place(free["pd"])}
 
 
 class OrderedRoute(FastRoute):
+    model: Ordered
     engines = ("nuts", "exact")
     parameters = ("pd",)
 

@@ -6,7 +6,6 @@ One PD on an AR(1) cycle, as `ttc` has on one pool, is `ar1` under other priors.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -22,7 +21,7 @@ from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import intercept_and_loading, simulate_factor
-from pdzoo.models.base import priors_by_variable
+from pdzoo.models.base import Model, priors_by_variable
 from pdzoo.models.parts import Draws
 from pdzoo.priors import Fixed
 
@@ -34,7 +33,7 @@ class PooledCoordinates:
     pilot: OneFactorPilot
     pd_name: str  # of the variable that has the prior for pd
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: Model, data: object) -> dict[str, Placed]:
         from pdzoo.maths import normal
 
         pd_name = self.pd_name
@@ -137,7 +136,7 @@ class PooledRoute(FastRoute):
 
         return Exact(
             {name: summaries[name] for name in self.parameters},
-            grid.log_evidence if self.model.pd.proper else None,
+            grid.log_evidence if self.model.priors["pd"].proper else None,
             error,
             draw,
             lambda years: problem.loo(solution, years),
@@ -151,7 +150,7 @@ class PooledRoute(FastRoute):
                 "omit the option"
             )
         obligors, defaults = sum(self.portfolio.obligors), sum(self.portfolio.defaults)
-        if defaults in (0, obligors) and not isinstance(self.model.pd, Fixed):
+        if defaults in (0, obligors) and not isinstance(self.model.priors["pd"], Fixed):
             raise InputError(
                 f"with {'all obligors in default' if defaults else 'no defaults'} "
                 "there is no maximum-likelihood estimate: the likelihood rises all the way to the "

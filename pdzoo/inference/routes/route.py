@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
@@ -18,7 +18,7 @@ from pdzoo.inference.nuts.sampler import Sample, Sampler
 from pdzoo.inference.profile import Likelihood
 from pdzoo.maths import Array
 from pdzoo.models import Model
-from pdzoo.models.base import counts_of
+from pdzoo.models.base import Coords, Counts, counts_of
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import is_ours
@@ -73,7 +73,7 @@ class Route(ABC):
 
     def __init__(self, model: Model, portfolio: Portfolio) -> None:
         """`portfolio` is as the model prepared it."""
-        self.model: Any = model
+        self.model = model
         self.portfolio = portfolio
 
     @property
@@ -101,7 +101,7 @@ class Route(ABC):
         return self.model.cycle_of(self.portfolio) if is_ours(self.model) else None
 
     @cached_property
-    def coords(self) -> dict[str, list[Any]]:
+    def coords(self) -> Coords:
         return self.model.coords(self.portfolio)
 
     @cached_property
@@ -109,11 +109,16 @@ class Route(ABC):
         """The positions, along the dimension year, of the years that have obligors."""
         return np.array([self.coords["year"].index(year) for year in self.portfolio.years])
 
-    def observations(self) -> tuple[Any, Array]:
-        """The obligors, if there are any, and the outcome, in the years that have obligors."""
+    def seen_counts(self) -> Counts:
+        """The counts of the years that have obligors."""
         held = np.isin(self.portfolio.calendar, self.portfolio.years)
         obligors, defaults = counts_of(self.portfolio)
-        return obligors[held], defaults[held]
+        return Counts(obligors[held], defaults[held])
+
+    def observations(self) -> tuple[Array | None, Array]:
+        """The obligors, if there are any, and the outcome, in the years that have obligors."""
+        counts = self.seen_counts()
+        return counts.obligors, counts.defaults
 
     def cautions(self) -> list[Remark]:
         cautions = list(self.model.cautions(self.portfolio))

@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models.base import CELLS
 from pdzoo.models.parts import Draws
+from pdzoo.models.shock import AssignedCounts, Shock
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,15 @@ class ShockCoordinates:
     mean: Array
     sd: Array
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: object, data: object) -> dict[str, Placed]:
         import pytensor.tensor as pt
 
         return {"factor": Placed(self.mean + self.sd * free["factor"], pt.log(self.sd).sum())}
 
 
 class ShockRoute(FastRoute):
+    model: Shock
+    data: AssignedCounts
     engines = ("nuts", "exact")
     parameters = ("factor",)
 
@@ -38,7 +40,7 @@ class ShockRoute(FastRoute):
 
     def _posteriors(self, nodes: int = 4001) -> list[ShockPosterior]:
         years = zip(self.data.obligors, self.data.defaults, self.data.pd, strict=True)
-        return [shock_posterior(n, k, pd, self.model.rho.value, nodes) for n, k, pd in years]
+        return [shock_posterior(n, k, pd, self.model.rho.support[0], nodes) for n, k, pd in years]
 
     def coordinates(self) -> ShockCoordinates:
         mean, sd, *_ = np.array([year.summary() for year in self._posteriors()]).T
@@ -48,7 +50,7 @@ class ShockRoute(FastRoute):
         return 0.95
 
     def _complete(self, factor: Array) -> Draws:
-        rate = default_rate(self.data.pd, self.model.rho.value, factor[:, :, None])
+        rate = default_rate(self.data.pd, self.model.rho.support[0], factor[:, :, None])
         return {"factor": factor, "default_rate": rate}
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:

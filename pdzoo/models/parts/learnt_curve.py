@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.data import Portfolio
 from pdzoo.errors import require_within
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Value
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.description import (
     OURS,
@@ -21,7 +21,7 @@ from pdzoo.models.description import (
 )
 from pdzoo.models.parts import NOT_IN_GRAPH
 from pdzoo.models.parts.curve import SCORES, Curve, OnePD, describe_level
-from pdzoo.models.parts.variables import LogNormal, TwoNormals, Value, Variables
+from pdzoo.models.parts.variables import LogNormal, TwoNormals, Variables
 from pdzoo.priors import Prior
 
 # docs/models/ttc.md gives the reason for each number.
@@ -91,7 +91,7 @@ class LearntCurve(Curve):
         logits = logits_with_mean(xp, level, scale.steps_to_worst @ gap, share)
         variables.derived(f"{whose}pd", variables.logistic(logits), f"{whose}grade")
 
-    def usual_log_slope(self, xp: Any, level: Value) -> Value:
+    def usual_log_slope(self, xp: ModuleType, level: Value) -> Value:
         """The log slope of a scale like an agency's, at this level."""
         return xp.log(self.steepness * xp.log(2 + level / BEST_PD))
 
@@ -155,7 +155,7 @@ def require_curve_options(steepness: float, spread: float, departure: float) -> 
     require_within("the option departure", departure, 0.01, 2)
 
 
-def gaps_about(xp: Any, slope: Value, departure: Value, distance: Value) -> LogNormal:
+def gaps_about(xp: ModuleType, slope: Value, departure: Value, distance: Value) -> LogNormal:
     """The law of gaps whose mean is the slope times their distance."""
     variance = xp.log1p(departure**2 / distance)
     return LogNormal(xp.log(slope * distance) - variance / 2, variance**0.5)

@@ -10,12 +10,12 @@ from pdzoo.data.columns import Columns
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution, note
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Value
 from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations
 from pdzoo.models.formula import Design, parse_formula
 from pdzoo.models.parts import NOT_IN_GRAPH, Draws
 from pdzoo.models.parts.cycle import AR1Cycle, Scenario, going_on, persisting
-from pdzoo.models.parts.variables import AR1Series, Normal, Value, Variables
+from pdzoo.models.parts.variables import AR1Series, Normal, Variables
 from pdzoo.priors import Prior
 from pdzoo.units import counted
 

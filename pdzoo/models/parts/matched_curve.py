@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from pdzoo.data import Portfolio
 from pdzoo.findings import Remark, caution
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Value
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations
 from pdzoo.models.parts import NOT_IN_GRAPH
 from pdzoo.models.parts.curve import Curve
 from pdzoo.models.parts.learnt_curve import DISTANCE, Scale, level_and_gaps, scale_of
 from pdzoo.models.parts.reference import CONTRADICTS, IF_CONTRADICTED
-from pdzoo.models.parts.variables import LogNormal, Normal, TwoNormals, Value, Variables
+from pdzoo.models.parts.variables import LogNormal, Normal, TwoNormals, Variables
 
 # docs/models/ttc-reference.md gives the reason for each number. Neither a fit nor a config
 # records them, so other values would make another model.
@@ -145,7 +145,7 @@ _ON_GRADES = [
 ]
 
 
-def shifted(xp: Any, pd: Value, shift: Value) -> Value:
+def shifted(xp: ModuleType, pd: Value, shift: Value) -> Value:
     """The PD with its odds multiplied by exp(shift)."""
     return pd / (pd + (1 - pd) * xp.exp(-shift))
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.data import Portfolio
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Value
 from pdzoo.models.description import (
     OURS,
     Description,
@@ -18,7 +18,7 @@ from pdzoo.models.description import (
 )
 from pdzoo.models.parts import NOT_IN_GRAPH
 from pdzoo.models.parts.curve import SCORES, Curve
-from pdzoo.models.parts.variables import Gamma, Value, Variables
+from pdzoo.models.parts.variables import Gamma, Variables
 from pdzoo.priors import Prior, ProbitNormal
 
 # On the probit scale Jeffreys's prior is centred on a PD of 50%, and would pull every grade up.

@@ -9,12 +9,12 @@ import numpy as np
 from pdzoo.data import Portfolio, read
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Value
 from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations, Variation
 from pdzoo.models.parts import NOT_IN_GRAPH, Draws
 from pdzoo.models.parts.cycle import AR1Cycle, Cycle, Scenario, going_on, persisting
 from pdzoo.models.parts.macro_cycle import MacroCycle
-from pdzoo.models.parts.variables import AR1Series, Value, Variables
+from pdzoo.models.parts.variables import AR1Series, Variables
 from pdzoo.priors import Beta
 from pdzoo.units import counted, year_list
 

@@ -7,16 +7,15 @@ In draws, every variable has the draws along its last axis.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from pdzoo.maths import Array, Tensor
+from pdzoo.maths import Array, Tensor, Value
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.priors import Prior
 
-Value = Any  # a tensor in a graph, and an array in draws
 Shape = tuple[int, ...]
 
 
@@ -101,7 +100,7 @@ Law = Prior | Normal | LogNormal | Gamma | TwoNormals | AR1Series
 class Variables(ABC):
     """The variables that the parts have declared so far, by name."""
 
-    xp: Any  # numpy or pytensor.tensor
+    xp: ModuleType  # numpy or pytensor.tensor
 
     def __init__(self) -> None:
         self.values: dict[str, Value] = {}

@@ -1,14 +1,14 @@
 """The papers' published numbers beside ours. A module per paper yields its checks."""
 
 from importlib import import_module
-from typing import Any
 
 from pdzoo.errors import unknown
+from pdzoo.units import Row, Rows
 
 PAPERS = ("kruger", "jacobs-kiefer", "joseph", "iqbal-ali", "surzhko")
 
 
-def reproduce(paper: str | None = None) -> list[dict[str, Any]]:
+def reproduce(paper: str | None = None) -> Rows:
     if paper is not None and paper not in PAPERS:
         raise unknown("paper", paper, PAPERS)
     names = [paper] if paper else list(PAPERS)
@@ -19,11 +19,11 @@ def reproduce(paper: str | None = None) -> list[dict[str, Any]]:
     return rows
 
 
-def for_reading(rows: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], list[str]]:
+def for_reading(rows: Rows) -> tuple[Rows, list[str]]:
     """The rows as text, each reason replaced by a number; and the numbered reasons."""
     reasons = list(dict.fromkeys(row["reason"] for row in rows if row["reason"]))
 
-    def text(row: dict[str, Any], name: str, digits: int) -> str:
+    def text(row: Row, name: str, digits: int) -> str:
         scale = 100 if row["unit"] == "%" else 1
         return "" if row[name] is None else f"{scale * row[name]:.{digits}g}{row['unit']}"
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from typing import Any
 
-Row = dict[str, Any]
+from pdzoo.units import Row
 
 
 def check(
@@ -37,7 +36,7 @@ def check(
 
 
 def column(
-    title: str, labels: Iterable[object], percents: str, computed: Iterable[Any], reason: str = ""
+    title: str, labels: Iterable[object], percents: str, computed: Iterable[float], reason: str = ""
 ) -> Iterator[Row]:
     for label, printed, value in zip(labels, percents.split(), computed, strict=True):
         yield check(f"{title}, {label}", f"{printed}%", value, reason)

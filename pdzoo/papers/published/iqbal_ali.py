@@ -5,7 +5,8 @@ import numpy as np
 from scipy import stats
 
 import pdzoo
-from pdzoo.papers.published.check import Row, check, column
+from pdzoo.papers.published.check import check, column
+from pdzoo.units import Row
 
 # The published PDs in per cent, from AAA to C, in the order of `pdzoo.what_if`.
 _PDS = (

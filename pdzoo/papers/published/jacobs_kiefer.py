@@ -6,8 +6,9 @@ from scipy.integrate import quad
 import pdzoo
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import Binomial
-from pdzoo.papers.published.check import Row, check
+from pdzoo.papers.published.check import check
 from pdzoo.priors import parse
+from pdzoo.units import Row
 
 _SMOOTHING = "They smooth the prior by a bandwidth that they do not report; ours is unsmoothed."
 _UNPUBLISHED = "Their yearly counts are not published."

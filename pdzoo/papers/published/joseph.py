@@ -1,7 +1,8 @@
 from collections.abc import Iterator
 
 import pdzoo
-from pdzoo.papers.published.check import Row, check, column
+from pdzoo.papers.published.check import check, column
+from pdzoo.units import Row
 
 _DRIFT = (
     "His algorithm drifts with each sweep and he gives no stopping rule; ours stops at the first "

@@ -5,8 +5,9 @@ from scipy import stats
 import pdzoo
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import AR1
-from pdzoo.papers.published.check import Row, check
+from pdzoo.papers.published.check import check
 from pdzoo.priors import Beta
+from pdzoo.units import Row
 
 _BOUND = "His bound on the shock is off: quadrature and NUTS agree on ours."
 

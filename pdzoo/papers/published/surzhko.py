@@ -6,8 +6,9 @@ from scipy.special import expit
 import pdzoo
 from pdzoo.maths.beta import stressed_pd
 from pdzoo.models import Binomial
-from pdzoo.papers.published.check import Row, check
+from pdzoo.papers.published.check import check
 from pdzoo.priors import Beta
+from pdzoo.units import Row
 
 _UNPUBLISHED = "His Moody's and macro data are not published."
 _QUANTILE = "Equation 22 on his own Figure 12 gives ours; his two quantiles do not follow from it."

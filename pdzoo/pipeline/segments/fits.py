@@ -46,7 +46,7 @@ class Packed:
         """For a fingerprint. Code can read anything, so no earlier result counts as its own."""
         return describe_model(self.model) if is_ours(self.model) else {"run": uuid.uuid4().hex}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         import cloudpickle
 
         try:

@@ -19,9 +19,7 @@ from pdzoo.findings import (
     warn_of_serious,
 )
 from pdzoo.pipeline.remarks import in_brief, segment_list
-from pdzoo.units import counted, prior_list
-
-Rows = list[dict[str, Any]]
+from pdzoo.units import Rows, counted, prior_list
 
 
 class Record(TypedDict, total=False):
@@ -100,7 +98,7 @@ class SegmentRun:
         return display.as_html(*self._shown())
 
 
-def digest(*facts: Any) -> str:
+def digest(*facts: object) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=_as_json).encode()).hexdigest()
 
 

@@ -43,7 +43,7 @@ class Graph:
 @dataclass(frozen=True)
 class Blueprint:
     model: Definition
-    data: Any
+    data: object
     coordinates: Coordinates
     lengths: dict[str, int]  # of each dimension
     outputs: dict[str, tuple[str, ...]]  # the variables to keep, with their dimensions

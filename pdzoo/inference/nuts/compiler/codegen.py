@@ -1,7 +1,6 @@
 """The two C functions that nutpie calls: the log density with its gradient, and the outputs."""
 
 import ctypes
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -15,6 +14,7 @@ from pdzoo.inference.nuts.compiler.native import entry_points, target_machine
 from pdzoo.inference.nuts.compiler.program import Program, pack
 from pdzoo.inference.nuts.compiler.scalars import DOUBLE, INTEGER
 from pdzoo.inference.nuts.compiler.tensors import ONE, ZERO, Emitter, Value, scalar
+from pdzoo.maths import Tensor
 
 _DOUBLES = DOUBLE.as_pointer()
 _DIVERGENCE = INTEGER(3)  # nutpie recovers from a positive status
@@ -37,7 +37,9 @@ def compile_program(blueprint: Blueprint) -> Program:
     return program
 
 
-def _emit(module: Any, name: str, graph: Any, shared: list[Any], free: list[list[int]]) -> None:
+def _emit(
+    module: ir.Module, name: str, graph: FunctionGraph, shared: list[Tensor], free: list[list[int]]
+) -> None:
     """log_density(size, point, gradient, logp, buffer); expand(size, count, point, out, buffer)"""
     is_density = name == "log_density"
     signature = [INTEGER, _DOUBLES if is_density else INTEGER, *[_DOUBLES] * 3]
@@ -68,7 +70,7 @@ def _emit(module: Any, name: str, graph: Any, shared: list[Any], free: list[list
 
 
 def _unpack(
-    emit: Emitter, point: Any, buffer: Any, shared: list[Any], free: list[list[int]]
+    emit: Emitter, point: ir.Value, buffer: ir.Value, shared: list[Tensor], free: list[list[int]]
 ) -> list[Value]:
     """The graph's inputs, from the layout of `program.pack` and from nutpie's flat point."""
     builder, values = emit.builder, []
@@ -86,7 +88,7 @@ def _unpack(
     return values
 
 
-def _machine_code(module: Any) -> bytes:
+def _machine_code(module: ir.Module) -> bytes:
     machine = target_machine()
     parsed = llvm.parse_assembly(str(module))
     parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
@@ -100,7 +102,7 @@ def _machine_code(module: Any) -> bytes:
 
 
 def _check(
-    program: Program, blueprint: Blueprint, coordinates: list[Any], results: list[Any]
+    program: Program, blueprint: Blueprint, coordinates: list[Tensor], results: list[Tensor]
 ) -> None:
     """Refuse machine code that does not give PyTensor's own numbers at a random point."""
     rng = np.random.default_rng(0)

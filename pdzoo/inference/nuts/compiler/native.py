@@ -18,7 +18,7 @@ _C_FUNCTIONS = ("malloc", "calloc", "free", "exp", "expm1", "log", "log1p", "pow
 _ADDED_BY_LLVM = ("trunc", "memcpy", "memmove", "memset", "bzero", "__chkstk")
 
 
-def target_machine() -> Any:
+def target_machine() -> llvm.TargetMachine:
     """For this architecture's baseline, so that the code runs the same on any processor of it."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

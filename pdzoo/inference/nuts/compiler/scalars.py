@@ -1,9 +1,13 @@
 """PyTensor's scalar operations in LLVM. Every value is a double: truth is 1, integers are exact."""
 
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING
 
 from llvmlite import ir
+
+if TYPE_CHECKING:
+    from pytensor.scalar import ScalarOp
+
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 _ARITHMETIC = {"Add": "fadd", "Sub": "fsub", "Mul": "fmul", "TrueDiv": "fdiv", "AND": "fmul"}
@@ -20,13 +24,15 @@ _FUNCTIONS = {
 }
 
 
-def call(builder: Any, name: str, returns: Any, *arguments: Any, **options: Any) -> Any:
+def call(
+    builder: ir.IRBuilder, name: str, returns: ir.Type, *arguments: ir.Value, **options: object
+) -> ir.Value:
     signature = ir.FunctionType(returns, [argument.type for argument in arguments])
     function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
     return builder.call(function, arguments, **options)
 
 
-def _digamma(builder: Any, x: Any) -> Any:
+def _digamma(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """For x above 0: seven steps of the recurrence, then the asymptotic series."""
     total = DOUBLE(0)
     for _ in range(7):
@@ -42,15 +48,15 @@ def _digamma(builder: Any, x: Any) -> Any:
     return builder.fadd(builder.fadd(leading, series), total)
 
 
-def apply_scalar(builder: Any, op: Any, x: list[Any]) -> Any:
+def apply_scalar(builder: ir.IRBuilder, op: "ScalarOp", x: list[ir.Value]) -> ir.Value:
     name = type(op).__name__.removeprefix("Scalar")
     zero, one = DOUBLE(0), DOUBLE(1)
 
-    def holds(relation: str, left: Any, right: Any) -> Any:
+    def holds(relation: str, left: ir.Value, right: ir.Value) -> ir.Value:
         compare = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
         return compare(relation, left, right)
 
-    def either(relation: str, left: Any, right: Any) -> Any:
+    def either(relation: str, left: ir.Value, right: ir.Value) -> ir.Value:
         return builder.select(holds(relation, left, right), left, right)
 
     if name in _ARITHMETIC:

@@ -9,8 +9,7 @@ import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from types import FunctionType
-from typing import Any
+from types import FunctionType, ModuleType
 
 from pdzoo import _IMPORTED_AT
 
@@ -54,7 +53,7 @@ def _patched() -> bool:
     return any(home.partition(".")[0] not in _LIBRARIES for home in homes)
 
 
-def _functions(module: Any) -> Iterator[FunctionType]:
+def _functions(module: ModuleType) -> Iterator[FunctionType]:
     for value in vars(module).values():
         is_our_class = isinstance(value, type) and value.__module__ == module.__name__
         members = vars(value).values() if is_our_class else [value]

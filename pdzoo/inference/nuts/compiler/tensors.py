@@ -1,19 +1,21 @@
 """PyTensor's tensor operations in LLVM, as loops over lengths known only at run time."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from pytensor.graph import Constant, FunctionGraph
+from numpy.typing import ArrayLike
+from pytensor.graph import Apply, Constant, FunctionGraph, Variable
+from pytensor.scalar import ScalarOp
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 from pdzoo.inference.nuts.compiler.scalars import DOUBLE, INTEGER, apply_scalar, call
 
+Index = list[ir.Value]  # a position along each axis, or each axis's length
 ZERO, ONE = INTEGER(0), INTEGER(1)
 _UNCHANGED = {"ViewOp", "DisconnectedGrad", "ScalarFromTensor", "TensorFromScalar", "SpecifyShape"}
 _UNCHANGED |= {"CheckParameterValue"}  # parameters are validated before they get here
@@ -23,36 +25,36 @@ _UNCHANGED |= {"CheckParameterValue"}  # parameters are validated before they ge
 class Value:
     """A tensor: its lengths, and a function that emits the code for one element."""
 
-    shape: list[Any]
-    at: Callable[[list[Any]], Any]
+    shape: Index
+    at: Callable[[Index], ir.Value]
 
 
-def scalar(value: Any, ndim: int = 0) -> Value:
+def scalar(value: ir.Value, ndim: int = 0) -> Value:
     return Value([ONE] * ndim, lambda _: value)
 
 
 class Emitter:
-    def __init__(self, builder: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder) -> None:
         self.builder = builder
-        self.allocations: list[Any] = []
+        self.allocations: list[ir.Value] = []
 
-    def whole(self, value: Any) -> Any:
+    def whole(self, value: ir.Value) -> ir.Value:
         return self.builder.fptosi(value, INTEGER)
 
-    def size(self, shape: list[Any]) -> Any:
+    def size(self, shape: Index) -> ir.Value:
         return reduce(self.builder.mul, shape, ONE)
 
-    def element(self, pointer: Any, shape: list[Any], index: list[Any]) -> Any:
+    def element(self, pointer: ir.Value, shape: Index, index: Index) -> ir.Value:
         offset = ZERO
         for length, position in zip(shape, index, strict=True):
             offset = self.builder.add(self.builder.mul(offset, length), position)
         return self.builder.gep(pointer, [offset])
 
-    def array(self, pointer: Any, shape: list[Any]) -> Value:
+    def array(self, pointer: ir.Value, shape: Index) -> Value:
         return Value(shape, lambda index: self.builder.load(self.element(pointer, shape, index)))
 
     @contextmanager
-    def _loop(self, length: Any) -> Iterator[Any]:
+    def _loop(self, length: ir.Value) -> Iterator[ir.Value]:
         builder, before = self.builder, self.builder.block
         test, body, after = (builder.append_basic_block() for _ in range(3))
         builder.branch(test)
@@ -67,15 +69,15 @@ class Emitter:
         builder.position_at_end(after)
 
     @contextmanager
-    def loops(self, shape: list[Any]) -> Iterator[list[Any]]:
+    def loops(self, shape: Index) -> Iterator[Index]:
         with ExitStack() as stack:
             yield [ZERO if n is ONE else stack.enter_context(self._loop(n)) for n in shape]
 
-    def write(self, value: Value, pointer: Any) -> None:
+    def write(self, value: Value, pointer: ir.Value) -> None:
         with self.loops(value.shape) as index:
             self.builder.store(value.at(index), self.element(pointer, value.shape, index))
 
-    def _new_array(self, value: Value) -> Any:
+    def _new_array(self, value: Value) -> ir.Value:
         if all(length is ONE for length in value.shape):
             with self.builder.goto_entry_block():
                 pointer = self.builder.alloca(DOUBLE)
@@ -104,7 +106,7 @@ class Emitter:
         nodes = graph.toposort()
         reads = Counter([*graph.outputs, *(x for node in nodes for x in _read_by(node))])
 
-        def value_of(variable: Any) -> Value:
+        def value_of(variable: Variable) -> Value:
             return (
                 self._constant(variable.data) if isinstance(variable, Constant) else known[variable]
             )
@@ -122,7 +124,7 @@ class Emitter:
             known[output] = value
         return [value_of(output) for output in graph.outputs]
 
-    def _constant(self, data: Any) -> Value:
+    def _constant(self, data: ArrayLike) -> Value:
         data = np.asarray(data, float)
         if data.size == 1:
             return scalar(DOUBLE(data.item()), data.ndim)
@@ -130,8 +132,8 @@ class Emitter:
             raise NotImplementedError("a constant matrix")
         return self._vector([DOUBLE(number) for number in data.tolist()])
 
-    def _vector(self, elements: list[Any]) -> Value:
-        def at(index: list[Any]) -> Any:
+    def _vector(self, elements: list[ir.Value]) -> Value:
+        def at(index: Index) -> ir.Value:
             chosen = DOUBLE(0)
             for position, element in enumerate(elements):
                 here = self.builder.icmp_signed("==", index[0], INTEGER(position))
@@ -140,7 +142,7 @@ class Emitter:
 
         return Value([ONE if len(elements) == 1 else INTEGER(len(elements))], at)
 
-    def _apply(self, node: Any, value_of: Callable[[Any], Value]) -> Value:
+    def _apply(self, node: Apply, value_of: Callable[[Variable], Value]) -> Value:
         op, name, builder = node.op, type(node.op).__name__, self.builder
         if name in _UNCHANGED:
             return value_of(node.inputs[0])
@@ -190,14 +192,14 @@ class Emitter:
                 return self.array(pointer, x[0].shape)
         raise NotImplementedError(f"the operation {name}")
 
-    def _elementwise(self, op: Any, x: list[Value]) -> Value:
+    def _elementwise(self, op: ScalarOp, x: list[Value]) -> Value:
         lengths = zip(*(value.shape for value in x), strict=True)
         shape = [next((n for n in axis if n is not ONE), ONE) for axis in lengths]
         if type(op).__name__ == "Second":
             return Value(shape, lambda index: _broadcast(x[1], index))
         return Value(shape, lambda i: apply_scalar(self.builder, op, [_broadcast(v, i) for v in x]))
 
-    def _reduce(self, value: Value, axes: Any, add: bool) -> Value:
+    def _reduce(self, value: Value, axes: Sequence[int] | None, add: bool) -> Value:
         builder = self.builder
         kept = [] if axes is None else [a for a in range(len(value.shape)) if a not in axes]
         shape = [value.shape[axis] for axis in kept]
@@ -211,7 +213,7 @@ class Emitter:
     def _matrix_product(self, left: Value, right: Value) -> Value:
         inner = right.shape[0] if left.shape[1] is ONE else left.shape[1]
 
-        def term(index: list[Any]) -> Any:
+        def term(index: Index) -> ir.Value:
             row, column, step = index
             return self.builder.fmul(
                 _broadcast(left, [row, step]), _broadcast(right, [step, column])
@@ -231,11 +233,16 @@ class Emitter:
             builder.store(builder.load(total), element)
         return self.array(pointer, vector.shape)
 
-    def _window(self, value: Value, indices: Any, value_of: Any) -> tuple[list[Any], Any]:
+    def _window(
+        self,
+        value: Value,
+        indices: Sequence[Variable | slice],
+        value_of: Callable[[Variable], Value],
+    ) -> tuple[Index, Callable[[Index], Index]]:
         """The shape of `value[indices]`, and the map from its indices to those of `value`."""
         builder, shape, starts, sliced = self.builder, [], [], []
 
-        def position(index: Any, length: Any) -> Any:
+        def position(index: Variable, length: ir.Value) -> ir.Value:
             number = self.whole(value_of(index).at([]))
             negative = builder.icmp_signed("<", number, ZERO)
             return builder.select(negative, builder.add(number, length), number)
@@ -252,7 +259,7 @@ class Emitter:
             stop = length if index.stop is None else position(index.stop, length)
             shape.append(stop if starts[-1] is ZERO else builder.sub(stop, starts[-1]))
 
-        def place(index: list[Any]) -> list[Any]:
+        def place(index: Index) -> Index:
             steps = iter(index)
             pairs = zip(starts, sliced, strict=True)
             return [builder.add(start, next(steps)) if moves else start for start, moves in pairs]
@@ -260,7 +267,7 @@ class Emitter:
         return shape, place
 
 
-def _reverses_a_vector(indices: Any, value: Value) -> bool:
+def _reverses_a_vector(indices: Sequence[Variable | slice], value: Value) -> bool:
     """Whether the indices are [::-1], as in the gradient of a running sum."""
     index = indices[0]
     if len(value.shape) != 1 or not isinstance(index, slice):
@@ -268,12 +275,12 @@ def _reverses_a_vector(indices: Any, value: Value) -> bool:
     return index.start is None and index.stop is None and getattr(index.step, "data", None) == -1
 
 
-def _broadcast(value: Value, index: list[Any]) -> Any:
+def _broadcast(value: Value, index: Index) -> ir.Value:
     trailing = index[len(index) - len(value.shape) :]
     return value.at([ZERO if n is ONE else i for n, i in zip(value.shape, trailing, strict=True)])
 
 
-def _read_by(node: Any) -> list[Any]:
+def _read_by(node: Apply) -> list[Variable]:
     """The inputs whose elements a node reads; of the others it wants only the shape."""
     if type(node.op).__name__ in ("Shape", "Shape_i"):
         return []
@@ -281,7 +288,7 @@ def _read_by(node: Any) -> list[Any]:
     return node.inputs[1:] if fills else node.inputs
 
 
-def _spreads(client: Any, variable: Any) -> bool:
+def _spreads(client: Apply, variable: Variable) -> bool:
     """Whether `client` may read an element of `variable` more than once."""
     name = type(client.op).__name__
     if variable not in _read_by(client) or name in ("Sum", "All", "Output"):

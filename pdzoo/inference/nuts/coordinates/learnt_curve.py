@@ -6,7 +6,7 @@ rho. The coordinates follow each reason as far as it decides that gap.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy.special import expit, kl_div, logit, ndtri
@@ -16,7 +16,7 @@ from pdzoo.inference.nuts.coordinates import Explained, Placed, Placement
 from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, run_pilot
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline
 from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
-from pdzoo.maths import Array, Tensor
+from pdzoo.maths import Array, Tensor, Value
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import Counts
 from pdzoo.models.parts.cycle import AR1Cycle
@@ -94,7 +94,7 @@ def _place_log_slope(x: Tensor, level: Tensor, gaps: Tensor, curve: LearntCurve)
     return Placed(value, pt.log(variance) / 2)
 
 
-def _gap_prior(xp: Any, curve: LearntCurve) -> tuple[Any, Any]:
+def _gap_prior(xp: ModuleType, curve: LearntCurve) -> tuple[Value, Value]:
     """The log gaps' means less the log slope, and their variances."""
     variances = xp.log1p(curve.departure**2 / curve.scale.distance)
     return xp.log(curve.scale.distance) - variances / 2, variances

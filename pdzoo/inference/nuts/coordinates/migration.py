@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -11,7 +10,7 @@ from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known
 from pdzoo.inference.nuts.coordinates.tree import LogTree, fit_log_tree
 from pdzoo.maths import Array, Tensor
-from pdzoo.models.migration import ordered_logits
+from pdzoo.models.migration import Migration, MoveCounts, ordered_logits
 from pdzoo.priors import Fixed, Prior
 
 _SCORING_STEPS = 200
@@ -72,7 +71,7 @@ def fit_logits(priors: list[Prior], log_likelihood: Callable[..., float]) -> lis
     ]
 
 
-def place_slope(x: Tensor, log_gaps: Tensor, model: Any, data: Any) -> Placed:
+def place_slope(x: Tensor, log_gaps: Tensor, model: Migration, data: MoveCounts) -> Placed:
     """Given the gaps, the slope's logarithm is exactly normal."""
     import pytensor.tensor as pt
 
@@ -84,7 +83,7 @@ def place_slope(x: Tensor, log_gaps: Tensor, model: Any, data: Any) -> Placed:
     return Placed(pt.exp(log_slope), log_slope - pt.log(precision) / 2)
 
 
-def fit_gaps(model: Any, data: Any, level: float) -> LogTree:
+def fit_gaps(model: Migration, data: MoveCounts, level: float) -> LogTree:
     """By Fisher's scoring on the log gaps, at a typical level and with the slope integrated out."""
     obligors, defaults = data.obligors.sum(0), data.defaults.sum(0)
     variance = np.log1p(model.departure**2 / data.distance)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -28,7 +27,7 @@ from pdzoo.inference.routes.general.refits import Tempered, log_predictive
 from pdzoo.inference.routes.route import REFIT_DRAWS, Dims, Refits, Route, YearScores
 from pdzoo.maths import Array, Tensor
 from pdzoo.models import Model
-from pdzoo.models.base import option_texts
+from pdzoo.models.base import Coords, option_texts
 from pdzoo.models.checks import require_years
 from pdzoo.models.own import OwnModel
 from pdzoo.models.own_curve import OwnCycle, uses_one_factor
@@ -121,7 +120,7 @@ class GeneralRoute(Route):
         }
 
     @cached_property
-    def coords(self) -> dict[str, list[Any]]:
+    def coords(self) -> Coords:
         coords = {}
         for dim, labels in self.plain.coords.items():
             if labels is not None:
