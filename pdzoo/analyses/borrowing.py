@@ -15,7 +15,7 @@ from pdzoo.units import Rows
 
 
 def fits_without(fit: Fit, draws: int, progress: bool) -> dict[str, Fit]:
-    """For the reference and for the macro series, if the model has them, the fit without."""
+    """A fit without the reference and one without the macro series, if the model has them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DiagnosticsWarning)  # callers read the verdict
         return {

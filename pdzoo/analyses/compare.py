@@ -152,7 +152,7 @@ def _standard_error(terms: Array) -> float:
 
 
 def _terms(fit: Fit) -> Array:
-    """Shaped (draw, year)."""
+    """The fit's log-likelihood, shaped (draw, year)."""
     return draws_of(fit.trace, outcome_of(fit.trace), "log_likelihood")
 
 

@@ -35,7 +35,7 @@ _MOVED_AT_FIRST = 2000
 
 
 class Changes:
-    """Of one fit."""
+    """The summaries that one fit would have under another model or other data."""
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
@@ -56,7 +56,7 @@ class Changes:
         return found.rows if found.diagnostics.ok else None, "a new fit"
 
     def _moved(self, model: Model, rng: np.random.Generator) -> Rows | None:
-        """From the draws of a fit with a reference, moved to suit another prior on rho or tau."""
+        """The summary of a fit with a reference, its draws moved to a new prior on rho or tau."""
         fit, portfolio = self._fit, self._fit.portfolio
         if not is_ours(model) or not isinstance(model, CurveAndCycle):
             return None
@@ -104,7 +104,7 @@ def solved(model: Model, portfolio: Portfolio) -> Rows | None:
 
 
 def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
-    """From the fit's own draws; None where their weights cannot be trusted."""
+    """The changed summary from the fit's own draws; None if their weights cannot be trusted."""
     with np.errstate(all="ignore"):
         log_ratio = _log_ratio(fit, model, portfolio)
         if log_ratio is None:
@@ -123,7 +123,7 @@ def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
 def importance_sampled(
     fit: Fit, model: Model, portfolio: Portfolio, rng: np.random.Generator
 ) -> Rows | None:
-    """From new points near the fit's draws, which can reach what those cannot: a fixed rho."""
+    """The changed summary from new points near the fit's draws, which can reach a fixed rho."""
     if not sampler.can_sample(model, portfolio):
         return None
     found = sampler.sample(model, portfolio, sampler.points_of(fit), rng, least_size=1500, aim=_AIM)
@@ -153,7 +153,7 @@ def _rows(portfolio: Portfolio, pd: Array, scalars: dict[str, Array], weights: A
 
 
 def _log_ratio(fit: Fit, model: Model, portfolio: Portfolio) -> Array | None:
-    """Of the new posterior density over the fit's, at each draw."""
+    """The log of the new posterior density over the fit's, at each draw."""
     if portfolio != fit.portfolio:
         # Only with a factor is the likelihood known to be all that the defaults bear on.
         return (

@@ -80,7 +80,7 @@ def chain_statistics(draws: Array) -> dict[str, Any]:
 
 
 def error_of_mean(draws: Array) -> Any:
-    """Its Monte Carlo standard error, for draws shaped (chain, draw, ...)."""
+    """The Monte Carlo standard error of the mean of draws shaped (chain, draw, ...)."""
     from arviz_stats.base import array_stats
 
     return array_stats.mcse(draws, chain_axis=0, draw_axis=1)

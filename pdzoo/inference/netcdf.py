@@ -28,7 +28,7 @@ def write_netcdf(tree: "DataTree", path: Path) -> None:
 
 
 def _write_tree(tree: "DataTree", content: io.BytesIO) -> None:
-    """With a checksum on the data, so that a damaged file is refused."""
+    """Write the tree with a checksum on the data, so that a damaged file is refused."""
     import h5py
 
     if not _is_usual(tree):
@@ -82,7 +82,7 @@ def _write_group(group: "Group", dataset: "Dataset") -> None:
 
 
 def _write_compressed(group: "Group", name: Hashable, values: Array) -> "Stored":
-    """As netCDF's standard filters, shuffle and deflate, read it. Deflate has its own checksum.
+    """Write an array as netCDF's filters shuffle and deflate read it. Deflate has a checksum.
 
     HDF5 would search each chunk for repeated strings, which draws do not have. Coding only runs
     of equal bytes takes a third of the time, and gives a smaller file.

@@ -85,7 +85,7 @@ class Posterior:
 
     @property
     def can_refit(self) -> bool:
-        """False for the saved fit of a user's model, which holds no code."""
+        """Whether it can be fitted again. The saved fit of a user's model holds no code."""
         return not isinstance(self.fit.model, OwnModel) or self.fit.model.function is not None
 
     @cached_property
@@ -93,7 +93,7 @@ class Posterior:
         return self.fit._general_route or route_for(self.fit.model, self.fit.portfolio)
 
     def pd_quantile(self, probability: float) -> Array | None:
-        """By grade and free of simulation noise, if the fit's engine can give that."""
+        """Each grade's quantile of the PD without simulation noise, if the engine can give it."""
         quantile = self._route.exact().pd_quantile if self.fit.engine == "exact" else None
         return quantile(probability) if quantile else None
 

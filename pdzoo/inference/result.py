@@ -167,7 +167,7 @@ class Fit:
 
 
 def cycle_of(fit: Fit) -> Cycle | None:
-    """None unless it is known how the model's years differ and go on."""
+    """How the model's years differ and go on, or None if that is not known."""
     if is_ours(fit.model):
         return fit.model.cycle_of(fit.portfolio)
     if fit._general_route is not None:

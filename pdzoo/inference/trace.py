@@ -75,7 +75,7 @@ def _to_six_digits(rates: Array) -> Array:
 def _group(
     variables: Mapping[str, tuple[tuple[str, ...], Array]], labels: Coords, chains: int = 0
 ) -> "Dataset":
-    """From each variable's dims and values. With `chains`, the first axis holds their draws."""
+    """A group from each variable's dims and values. With `chains`, the first axis has the draws."""
     from xarray import Dataset
 
     if chains:

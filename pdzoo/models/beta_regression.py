@@ -119,7 +119,7 @@ class BetaRegression(Model):
         return parse_formula(self.formula)[0]
 
     def designs(self, portfolio: Any) -> list[Design]:
-        """Of the mean and of the precision."""
+        """The designs of the mean and of the precision."""
         if self.response:
             table = portfolio
         elif self.macro is not None:

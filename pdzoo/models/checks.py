@@ -80,7 +80,7 @@ def require_survivors(prior: Prior, portfolio: Portfolio, grades: Iterable[str |
 
 
 def require_range(name: str, field: str, prior: Prior) -> None:
-    """For a prior that all grades share."""
+    """Refuse a fixed value as the prior that all grades share."""
     if isinstance(prior, Fixed):
         raise InputError(
             f"{field}={prior} would give every grade of {name} the same value; "

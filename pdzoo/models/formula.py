@@ -25,7 +25,7 @@ Term = tuple[Factor, ...]
 
 
 def _split(text: str, mark: str) -> list[str]:
-    """At each `mark` outside backticks and brackets."""
+    """Split the text at each `mark` outside backticks and brackets."""
     hidden = re.sub(r"`[^`]*`|\([^()]*\)", lambda match: "_" * len(match[0]), text)
     cuts = [-1, *(index for index, letter in enumerate(hidden) if letter == mark), len(text)]
     return [text[cuts[i] + 1 : cuts[i + 1]].strip() for i in range(len(cuts) - 1)]

@@ -14,7 +14,7 @@ _NO_COUNTERPART = "none"
 def checked_mapping(
     given: Mapping[str, str | None] | str, reference: Portfolio
 ) -> dict[str, str | None]:
-    """From a mapping, or a text such as "1=A, 2=BBB", to grades as the reference spells them."""
+    """A mapping, or a text such as "1=A, 2=BBB", with the grades as the reference spells them."""
     if not reference.grades:
         raise InputError(
             f"the mapping is {given!r}, but the reference has fewer than two grades; omit the "

@@ -42,7 +42,7 @@ class OwnModel(Model):
         return self._function()(self.read(portfolio))
 
     def require_refittable(self) -> None:
-        """On the portfolio that its fit holds."""
+        """Refuse a model that cannot be fitted again to the portfolio that its fit holds."""
         self._function()
         if self.pools_grades:
             raise InputError(

@@ -73,7 +73,7 @@ def defaults_of(name: str) -> dict[str, object]:
 
 
 def by_field(priors: Mapping[str, Any]) -> dict[str, Any]:
-    """With the prior that a fit with grades prints as level under the name of its field, pd."""
+    """The priors by field. The one that a fit with grades prints as level is the field pd."""
     if {"level", "pd"} <= set(priors):
         raise InputError(
             f"level={priors['level']} and pd={priors['pd']} set the same prior; keep one"
@@ -91,7 +91,7 @@ def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any])
 
 
 def as_model(given: GivenModel) -> Model:
-    """From a model, the name of one of ours, or a function of a portfolio."""
+    """The model that a name, a function of a portfolio or a model itself stands for."""
     if isinstance(given, Model):
         return given
     if isinstance(given, str):
@@ -118,7 +118,7 @@ def is_ours(model: Model) -> bool:
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    """For JSON; `make_model(**describe_model(model))` is the same model."""
+    """The model as JSON; `make_model(**describe_model(model))` is the same model."""
     priors = {name: str(prior) for name, prior in model.priors.items()}
     options = {k: v.to_dict() if hasattr(v, "to_dict") else v for k, v in model.options.items()}
     return {"name": model.name, "priors": priors, "options": options}

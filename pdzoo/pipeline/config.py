@@ -128,7 +128,7 @@ class Config:
         return recorded if recorded.get("asset_class") == given.get("asset_class") else {}
 
     def section(self, name: str) -> dict[str, Any]:
-        """Its settings, with texts such as "0.5%" as numbers."""
+        """A section's settings, with texts such as "0.5%" as numbers."""
 
         def number(key: str, value: object) -> object:
             if isinstance(value, list):
@@ -170,7 +170,7 @@ class Config:
         return replace(self, **moved)
 
     def to_toml(self, folder: Path) -> str:
-        """With paths as seen from `folder`."""
+        """The config's text, with paths as seen from `folder`."""
 
         def relative(path: str) -> str:
             target = Path(path).parent.resolve() / Path(path).name
@@ -240,7 +240,7 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
 
 
 def repeat_command(toml: str) -> str:
-    """To be run in the config's folder."""
+    """The command that repeats this config's run, from the config's folder."""
     config = Config(**tomllib.loads(toml))
     if keys := config.given_in_python:
         again = ", ".join(f"{key}=..." for key in keys)

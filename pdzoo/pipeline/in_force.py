@@ -18,7 +18,7 @@ _FORECAST_YEARS = 5
 
 
 def for_portfolio(config: Config, portfolio: Portfolio, has_reference: bool) -> Config:
-    """With the models that will be fitted, and all their settings."""
+    """The config with the models that will be fitted, and all their settings."""
     if config.suitable_only:
         suitable = suitable_models(portfolio, config.engine, has_reference)
         kept = [name for name in config.models if name in suitable or name not in CANDIDATES]
@@ -48,7 +48,7 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
 
 
 def _capital_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[str, Any]:
-    """With their class. In [capital] the LGD and the floor would override a later class."""
+    """Capital's defaults and class. In [capital] the LGD and floor would override a later class."""
     asset_class = given.get("asset_class")
     terms = terms_of(asset_class)
     settings = {"lgd": terms.lgd, "floor": terms.floor} | _arguments(capital) | recorded

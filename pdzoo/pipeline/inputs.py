@@ -78,7 +78,7 @@ def for_segment(segment: Portfolio, shared: Inputs) -> tuple[Portfolio, Inputs]:
 
 
 def _given(inputs: Inputs) -> dict[str, Any]:
-    """By key, each input that there is, in a form that the reader takes."""
+    """Each input that there is, by key, in a form that the reader takes."""
     config = inputs.config
     if (config.scenarios or config.stress) and not (config.macro and config.scenarios):
         raise InputError("a stress test needs both macro and scenarios; give both, or neither")
@@ -90,7 +90,7 @@ def _given(inputs: Inputs) -> dict[str, Any]:
 def _completed(
     inputs: Inputs, given: Mapping[str, Any], sha256: str, reference: Portfolio | None
 ) -> Inputs:
-    """With the series, and the checksum of each input. `sha256` is that of the data."""
+    """The inputs with their series and checksums. `sha256` is that of the data."""
     config = inputs.config
     series = {
         key: read_columns(**companion(given[key], config.read))

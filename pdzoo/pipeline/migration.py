@@ -34,7 +34,7 @@ class Migrations:
 
     @property
     def findings(self) -> list[Finding]:
-        """Those of the term structure. The fit's own bear on the answer only if it gives that."""
+        """The term structure's findings. The fit's own bear only on an answer that it gives."""
         if self.fit is None:
             return []
         if self.term_structure is None:
@@ -46,7 +46,7 @@ class Migrations:
 def migrations_of(
     portfolio: Portfolio, selection: Selection, plan: Plan, ahead: Mapping[str, Any], progress: bool
 ) -> Migrations | None:
-    """None for data without moves. `ahead` holds the settings of the report's forecast."""
+    """The migrations, if the data have moves. `ahead` holds the settings of the forecast."""
     if portfolio.moves is None or len(portfolio.moves.scale) < 2:
         return None
     found = Migrations()

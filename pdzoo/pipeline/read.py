@@ -161,7 +161,7 @@ def read(
 
 
 def _segments(data: Readable, by: str, reading: Mapping[str, Any]) -> dict[str, Portfolio]:
-    """Each with the notes on the whole file too, since it may be used apart from the others."""
+    """Each segment, with the whole file's notes too, since it may be used apart from the others."""
     found, shared, _ = read_segments(data, by, reading)
     segments = {}
     for name, segment in found.items():

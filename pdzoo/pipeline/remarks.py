@@ -19,7 +19,7 @@ def segment_list(names: Sequence[str]) -> str:
 
 
 def records_by_segment(findings: Mapping[str, Sequence[Finding]]) -> Rows:
-    """For JSON: each finding of each segment."""
+    """Each finding of each segment, as JSON has it."""
     return [{"segment": name} | x for name, found in findings.items() for x in as_records(found)]
 
 
@@ -29,7 +29,7 @@ def in_full(remarks: BySegment) -> list[Remark]:
 
 
 def in_brief(remarks: BySegment) -> list[Remark]:
-    """The same, but one finding stands for many of its code, and only the commonest notes stay."""
+    """The remarks, with one finding for many of its code, and only the commonest notes."""
     holders = _holders(remarks)
     kinds: dict[tuple[str, str], list[Finding]] = {}
     for finding in holders:

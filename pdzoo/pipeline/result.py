@@ -78,7 +78,7 @@ class ReportData:
 
 
 def details_of(report: ReportData) -> Details:
-    """For pdzoo's own renderers. Their layout is no part of the public interface."""
+    """What pdzoo's own renderers need. Its layout is no part of the public interface."""
     return report._details
 
 

@@ -139,7 +139,7 @@ def _forecast(fit: Fit, config: Config) -> DataFrame | str | None:
 
 
 def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
-    """Each once, weightiest first. How the other methods and models fit is not among them."""
+    """The report's findings, weightiest first. They leave out how other methods and models fit."""
     fit, derived = details.selection.chosen, details.derived
     in_time = derived.macro.point_in_time if derived.macro else None
     tables = derived.sensitivity, derived.forecast, in_time, details.backtest, details.stress

@@ -66,7 +66,7 @@ class Selection:
 
     @property
     def failures(self) -> dict[str, str]:
-        """By model, what is wrong with each whose fit or refits failed their checks."""
+        """What is wrong with each model whose fit or refits failed their checks."""
         verdicts = {}
         for name in self.comparison["model"][~self.comparison["ok"]]:
             found = self.fits[name].diagnostics
@@ -76,7 +76,7 @@ class Selection:
 
     @property
     def findings(self) -> list[Finding]:
-        """Of another model, all that bears on the answer is that it failed."""
+        """The findings on the choice. Another model bears on the answer only by failing."""
         unranked = [
             caution(
                 "model-not-ranked",

@@ -94,7 +94,7 @@ def _snapshot(table: InMemory) -> InMemory:
 
 
 def _plain(value: object, place: str) -> Any:
-    """As a config would hold it."""
+    """The value as a config would hold it."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, str | int | float):

@@ -56,7 +56,7 @@ def reference(fit: Fit, effect: ReferenceEffect, findings: list[Finding]) -> Sec
     return Section("What the reference adds", [*blocks, *note_blocks(effect.without.notes)])
 
 
-def economy(fit: Fit, effect: MacroEffect) -> list[Section]:
+def macro(fit: Fit, effect: MacroEffect) -> list[Section]:
     formula = fit.model.options["formula"].replace("`", "")
     coefficients = [row for row in fit.rows if row["parameter"].startswith("macro_")]
     blocks: list[Block] = [

@@ -14,7 +14,7 @@ from pdzoo.render.migration import migration_section
 
 
 def sections_of(report: ReportData) -> list[Section]:
-    """This draws every figure."""
+    """Every section of the report, in order. This draws every figure."""
     details = details_of(report)
     selection, config, fit = details.selection, details.inputs.config, details.selection.chosen
     body = list(_body(report))
@@ -42,7 +42,7 @@ def _body(report: ReportData) -> Iterable[Section]:
     if derived.reference:
         yield borrowing.reference(fit, derived.reference, report.findings)
     if derived.macro:
-        yield from borrowing.economy(fit, derived.macro)
+        yield from borrowing.macro(fit, derived.macro)
     yield fits.data(fit.portfolio)
     yield fits.posteriors(selection)
     yield from fits.factor(selection)

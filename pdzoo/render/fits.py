@@ -150,7 +150,7 @@ def factor(selection: Selection) -> list[Section]:
 
 
 def fit_of_own_models(selection: Selection) -> list[Section]:
-    """In place of the checks, for a model that cannot be asked for a year that it has not seen."""
+    """Observed against fitted defaults, for models that cannot predict an unseen year."""
     fits = [
         fit
         for fit in selection.fits.values()

@@ -53,7 +53,7 @@ def save_report(report: ReportData, out: Path) -> list[str]:
 
 
 def write_segment(report: ReportData, folder: Path) -> None:
-    """Its config is that of the whole run, in the folder above."""
+    """Write one segment's report. Its config is that of the whole run, in the folder above."""
     _write_report(report, folder, [Text(f"pdzoo report --config ../{CONFIG}", "code")])
 
 

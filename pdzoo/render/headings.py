@@ -36,7 +36,7 @@ _HEADINGS = {
     "mcse": "Monte Carlo error",
     "gap_in_mcse": "Gap, in such errors",
     "rhat": "R-hat",
-    # Outside information
+    # Borrowing
     "reference_pd": "The reference's PD",
     "with_mean": "With: mean",
     "with_q05": "With: 5% quantile",

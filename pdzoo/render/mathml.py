@@ -22,7 +22,7 @@ def sides(equation: str) -> tuple[ast.expr, str, ast.expr]:
 
 
 def mathml(equation: str) -> list[str]:
-    """In pieces, since browsers do not break a line inside one element."""
+    """The equation in pieces of MathML, since browsers do not break a line inside one element."""
     left, relation, right = sides(equation)
     whole = f"{_set(left)}{_infix(_RELATIONS[relation])}{_BREAK}{_set(right)}"
     return [f'<math displaystyle="true">{piece}</math>' for piece in whole.split(_BREAK)]

@@ -56,7 +56,7 @@ class Part:
 
 
 def _parts(table: Table) -> list[Part]:
-    """Each has one unit, and is narrow enough to print."""
+    """The table in parts, each of which has one unit and is narrow enough to print."""
     found = []
     for caption, rows in _by_unit(
         table.shown_as or table.caption, table.shown or table.rows
@@ -98,7 +98,7 @@ def _columns(rows: Rows, table: Table) -> list[Column]:
 
 
 def _across(columns: list[Column]) -> list[list[Column]]:
-    """In as few parts as will fit, and of about one width."""
+    """The columns in as few parts as will fit, and of about one width."""
     labels = [column for column in columns if column.repeats]
     others = [column for column in columns if not column.repeats]
     room = _PAGE - sum(column.width for column in labels)

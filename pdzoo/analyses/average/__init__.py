@@ -71,7 +71,7 @@ def lower_limits(portfolio: Portfolio, confidence: float, rho: float, tau: float
 
 
 def standard_deviations(portfolio: Portfolio, rho: float, tau: float) -> Array:
-    """At a PD equal to the average. NaN at 0 and 1, where an sd of 0 would claim certainty."""
+    """Each average's sd, at a PD equal to it. NaN at 0 and 1, where 0 would claim certainty."""
     obligors, _ = portfolio.counts()
     return np.array(
         [

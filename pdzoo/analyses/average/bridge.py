@@ -74,7 +74,7 @@ def _figures(fit: Fit, name: str) -> Array:
 
 
 def _median_without_a_cycle(fit: Fit) -> float | None:
-    """Of the portfolio's PD under its own prior, if the model has such a prior and a factor."""
+    """The portfolio's median PD with independent defaults, if it has a prior and a factor."""
     prior = fit.model.portfolio_prior(fit.portfolio) if is_ours(fit.model) else None
     if prior is None or "rho" not in fit.model.priors:
         return None

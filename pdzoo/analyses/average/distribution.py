@@ -88,7 +88,7 @@ def _cdf(
 
     @cache
     def transforms(probit: float) -> Array:
-        """Of each year's share of the mean, at the rate Phi(probit); shaped (year, point)."""
+        """Each year's share of the mean, transformed, at the rate Phi(probit): (year, point)."""
         return _power_of_one_plus(ndtr(probit) * of_one_default, pools)
 
     def cdf(pd: float) -> float:
@@ -143,7 +143,7 @@ def _factor_step(pools: Array, pd: float, rho: float, tau: float) -> float:
 
 
 def _transition(factor: Array, correlation: float) -> Array:
-    """From the grid's point in a column to that in a row."""
+    """The chance that the factor moves from the grid's point in a column to that in a row."""
     exponent = -0.5 * (factor[:, None] - correlation * factor) ** 2 / (1 - correlation**2)
     move = np.exp(exponent - exponent.max(0))
     return move / move.sum(0)

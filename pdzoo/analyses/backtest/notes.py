@@ -39,7 +39,7 @@ def rejections(rows: list[Row]) -> Iterator[Finding]:
 
 
 def development_findings(rows: list[Row], then: Development, alpha: float) -> Iterator[Finding]:
-    """From the rows for all grades: the latest year's, or else that of all years together."""
+    """Findings against development, from the latest year's totals or else those of all years."""
     latest = [row for row in rows if row["year"] is not None][-1]
 
     def change(key: str, before: float) -> str | None:

@@ -27,7 +27,7 @@ def jeffreys_p(obligors: int, defaults: int, pd: float) -> float:
 
 
 def jeffreys_detects(obligors: Array, pd: Array, alpha: float) -> float:
-    """For pools shaped (year, grade), whose defaults are independent."""
+    """The multiple of the PD that Jeffreys's test detects, in independent pools (year, grade)."""
     total, average = int(obligors.sum()), float(np.average(pd, weights=obligors))
 
     def p_values(count: int) -> tuple[float, float]:
@@ -108,7 +108,7 @@ def _multiple_that_reaches(
         return binomial
 
     def shortfall(log_multiple: float) -> float:
-        """Of the power, on the probit scale, where it is nearly a line."""
+        """How far the power falls short, on the probit scale, where it is nearly a line."""
         true = np.minimum(pd * math.exp(log_multiple), _HIGHEST_PD)
         if one_pool:
             passes = count_cdf.one_period(total, critical - 1, true[obligors > 0][0], rho)

@@ -28,7 +28,7 @@ class NotApplicable(Exception):
 
 
 def scale_to(pd: Array, weights: Array, target: float) -> Array:
-    """In proportion; or, where that would reach 1, in odds. Both keep the order."""
+    """The PDs scaled to this weighted mean: in proportion, or in odds if one would reach 1."""
     if target >= (weights[pd > 0].sum() / weights.sum()):
         raise NotApplicable("too many of its PDs are zero for any scaling to reach the target")
     proportional = pd * target / np.average(pd, weights=weights)
@@ -127,7 +127,7 @@ class Dependence:
 
 
 def bound(obligors: Array, defaults: int, confidence: float, how: Dependence) -> float:
-    """For one pool, with `obligors` by year and `defaults` in all."""
+    """The upper confidence bound on one pool's PD. `obligors` are by year, `defaults` in all."""
     size = int(obligors[0] if how.form == "cohort" else obligors.sum())
     if defaults >= size:
         return 1.0

@@ -80,7 +80,7 @@ def _dependence(fit: Fit) -> tuple[float, float, list[str]]:
 
 
 def _draws_within(fit: Fit, name: str, low: float) -> Array | None:
-    """None unless the fit has one number of this name that can be such a correlation."""
+    """The draws of this variable, if it is one number that can be such a correlation."""
     if dims_of(fit.trace, name) != ():
         return None
     draws = draws_of(fit.trace, name)

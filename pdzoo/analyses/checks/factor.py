@@ -36,7 +36,7 @@ class _Sites:
 
 
 def given_earlier_years(panel: Panel) -> tuple[Factor, Array]:
-    """Also log p(year | earlier years, point), less its binomial coefficients."""
+    """The factor given earlier years, and log p(year | those) less the binomial coefficients."""
     return _filter(panel, _sites(panel), range(len(panel.obligors)))
 
 

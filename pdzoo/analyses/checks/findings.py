@@ -37,7 +37,7 @@ class CheckResult:
 
     @property
     def p_value(self) -> float | None:
-        """None unless it passed or failed, since a large one from few defaults means nothing."""
+        """The p-value if it passed or failed. A large one from few defaults means nothing."""
         if isinstance(self.details, NotMade) or self.outcome is Outcome.INCONCLUSIVE:
             return None
         return float(self.details.p_value)
@@ -52,7 +52,7 @@ class CheckResult:
 
 
 def results_of(fit: Fit, checks: Checks) -> list[CheckResult]:
-    """In the order of `TITLES`."""
+    """Each check's outcome and finding, in the order of `TITLES`."""
     made = checks.left_out, checks.split, checks.forward
     return [
         CheckResult(name, details, _finding(fit, details))

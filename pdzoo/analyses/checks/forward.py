@@ -60,7 +60,7 @@ def run_forward(fit: Fit, progress: bool = False) -> Forward | NotMade:
 def _reweighted(
     posterior: Posterior, panel: Panel, cut: int, wanted: set[int], rng: np.random.Generator
 ) -> dict[int, Year]:
-    """Those of the wanted years that points fitted to the years before `cut` can predict."""
+    """Predictions of the wanted years that a fit to the years before `cut` can reach."""
     years: dict[int, Year] = {}
     # A thinned set mostly will do, and all the points still cost less than a refit.
     for points in [thinned(panel, _POINTS), panel] if len(panel.tau) > _POINTS else [panel]:
@@ -75,7 +75,7 @@ def _reweighted(
 
 
 def _joint_rank(years: list[Year]) -> float:
-    """Of the sum of the years' normal scores, which under the model are independent."""
+    """The rank of the sum of the years' normal scores, which under the model are independent."""
     observed = sum(ndtri(year.rank) for year in years)
     simulated = sum(ndtri(mid_rank(year.totals, year.totals)) for year in years)
     return float(mid_rank(np.asarray(simulated), np.asarray(observed)))

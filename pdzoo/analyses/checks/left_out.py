@@ -47,13 +47,13 @@ class LeftOut:
 
     @property
     def coverage_p(self) -> Array:
-        """By series: the chance of so many years outside their intervals, or more."""
+        """Each series' chance of so many years outside their intervals, or more."""
         chances, outside = self.predictions.chance_outside.T, self.predictions.outside.sum(0)
         return np.array([_at_least(*series) for series in zip(chances, outside, strict=True)])
 
     @property
     def poorly_covered(self) -> Array:
-        """By series: whether it fails the check."""
+        """Whether each series fails the check."""
         return self._adjusted_coverage_p <= SIZE
 
     @property

@@ -44,7 +44,7 @@ class Split:
 
     @property
     def telling_defaults(self) -> int:
-        """Those outside the grade with most, which alone can show how a year splits."""
+        """The defaults outside the grade with most, which alone can show how a year splits."""
         return _telling(self.defaults)
 
     @property
@@ -106,7 +106,7 @@ def _telling(defaults: Array) -> int:
 
 
 def _fit_effects(obligors: Array, tables: Array, start: _Effects) -> tuple[_Effects, Array, Array]:
-    """By Fisher scoring. Also each cell's expected defaults, and its residual's variance."""
+    """The effects by Fisher scoring, and each cell's expected defaults and residual variance."""
     # A year or a grade without defaults has an effect of minus infinity, and nothing to split.
     held = obligors * (tables.any(1, keepdims=True) & tables.any(2, keepdims=True))
     year, grade = start.year, start.grade
@@ -139,7 +139,7 @@ def _excess(residuals: Array, variance: Array) -> Array:
 
 
 def _adjusted_p(excess: Array) -> Array:
-    """Of the first table, against the least p-value of each other table (Westfall and Young)."""
+    """The first table's p-values, ranked among the others' least ones (Westfall and Young)."""
     # A grade with nothing to split has an excess of 0 but for rounding, which must not rank it.
     excess = np.maximum(excess, 0.1)
     p_values = np.array([1 - mid_rank(column, column) for column in excess.T])

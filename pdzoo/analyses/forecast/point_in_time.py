@@ -41,7 +41,7 @@ class Book:
     pools: Array | None  # obligors by grade, if counts are wanted
 
     def rows(self, factors: Iterable[tuple[int, Array]], rng: np.random.Generator) -> Rows:
-        """For each year and its factor, a row per grade."""
+        """A row of rates, cumulative PDs and counts for each grade, in each year of `factors`."""
         rows = []
         survival = np.ones_like(self.intercept)
         for year, factor in factors:

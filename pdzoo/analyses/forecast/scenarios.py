@@ -49,14 +49,14 @@ def labels_of(scenarios: Columns) -> Rows:
 
 
 def _weight_column(scenarios: Columns, series: Sequence[str]) -> str | None:
-    """None if there is none, or if a macro series has that name."""
+    """The name of the column weight, unless there is none or a macro series has that name."""
     if "weight" in map(str.casefold, series):
         return None
     return next((name for name in scenarios.columns if name.casefold() == "weight"), None)
 
 
 def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
-    """By scenario; empty without a column weight. One row of a scenario may stand for all."""
+    """Each scenario's weight, if there is such a column. One of its rows may stand for all."""
     column, source = _weight_column(scenarios, list(macro.columns)), scenarios.source
     if column is None:
         return {}

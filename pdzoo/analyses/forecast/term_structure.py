@@ -56,7 +56,7 @@ def term_structure(
 
 
 def _crossings(table: DataFrame) -> list[Finding]:
-    """Only the one-year PDs are in order by construction."""
+    """A finding if cumulative PDs cross. Only the one-year PDs are in order by construction."""
     first: dict[tuple[str, str], str] = {}
     for ahead, (_, rows) in enumerate(table.groupby("year"), 1):
         pds = zip(rows["grade"], rows["cumulative_pd"], strict=True)

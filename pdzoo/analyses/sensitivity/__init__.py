@@ -70,7 +70,7 @@ def sensitivity(fit: Fit | PathLike, *, progress: bool = True) -> DataFrame:
 
 
 def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
-    """The same, with findings that allow for this floor and these margins."""
+    """The table of `sensitivity`, with findings that allow for this floor and these margins."""
     require_pd(fit)
     model, posterior = fit.model, Posterior(fit)
     if not is_ours(model) and (model.priors or not posterior.knows_the_years):
@@ -127,7 +127,7 @@ def changes_for(fit: Fit) -> list[Change]:
 
 
 def _one_more_default(portfolio: Portfolio) -> Iterator[Change]:
-    """In the smallest year (Kruger's suggestion), and there in the best grade with room."""
+    """One more default in the smallest year (Kruger's suggestion), in the best grade with room."""
     sizes = dict(zip(portfolio.calendar, portfolio.counts()[0].sum(1), strict=True))
     rows = [(i, r) for i, r in enumerate(portfolio.rows()) if r["defaults"] < r["obligors"]]
     if rows:

@@ -198,7 +198,7 @@ class Marginal:
 
 
 def summarise(draws: Array) -> Array:
-    """The same figures from draws shaped (draw, ...): a row for each element."""
+    """The figures of `SUMMARY` from draws shaped (draw, ...): a row for each element."""
     draws = draws.reshape(len(draws), -1)
     centred = draws - draws[0]  # so that a constant has its own value and an sd of exactly 0
     figures = [draws[0] + centred.mean(0), centred.std(0, ddof=1)]

@@ -56,7 +56,7 @@ class Panel:
             yield intercept - shift, self.obligors[cells], self.defaults[cells]
 
     def log_kernel(self, factor: Array, year: int | None = None) -> Any:
-        """Of every year, for `factor` (year, point); or of one, for `factor` (node, point)."""
+        """The log kernel of every year at `factor` (year, point), or of one at (node, point)."""
         return sum(log_kernel(*grade) for grade in self._grades(factor, year))
 
     def expansion(self, factor: Array) -> tuple[Array, Array, Array]:

@@ -18,7 +18,9 @@ from pdzoo.priors import Fixed, Prior
 
 
 @dataclass(frozen=True)
-class Borrowing:
+class ClosestPortfolioProblem:
+    """The priors and counts of `closest-portfolio`, and their posterior by quadrature."""
+
     priors: tuple[Prior, ...]  # on the beta's mean and dispersion
     reference: tuple[Array, Array]  # obligors and defaults, by year
     own: tuple[int, int]  # the low-default portfolio's totals
@@ -66,7 +68,7 @@ class Borrowing:
         return np.array([mean, np.sqrt(variance), *quantiles])
 
     def summaries(self) -> tuple[Array, float]:
-        """Of the PD, the prior's weight, its mean and its dispersion; and the error of all."""
+        """Summaries of the PD and of the prior's weight, mean and dispersion; and their error."""
         grid = self.solution.grid
         mean, dispersion, _ = grid.marginals
 

@@ -256,7 +256,7 @@ def draw_factor(panel: Panel, rng: np.random.Generator) -> Array:
 
 
 def _log_tilt(batch: _Batch, year: int, log_message: Array, x: Array, columns: Array) -> Array:
-    """At `x`, shaped (candidate, column). The message is interpolated between its nodes."""
+    """The log weight at `x` (candidate, column), with the message interpolated between nodes."""
     place = np.interp(x, batch.nodes, np.arange(len(batch.nodes)))
     below = np.minimum(place.astype(int), len(batch.nodes) - 2)
     low, high = log_message[below, columns], log_message[below + 1, columns]

@@ -59,7 +59,7 @@ class OneFactor:
         )
 
     def likelihood(self, names: list[str]) -> Likelihood:
-        """For maximising, within the priors' ranges. `names` are the leading parameters' names."""
+        """The likelihood within the priors' ranges. `names` are those of the leading parameters."""
         limits = (1e-15, 1 - 1e-15), (0, 0.99), (-1, 1)
         ends = [np.clip(p.support, *limit) for p, limit in zip(self.priors, limits, strict=True)]
         bounds = np.array([a.scale(x, 1 - x) for a, x in zip(self._axes, ends, strict=True)])

@@ -57,7 +57,7 @@ class OrderedRates:
 
     @property
     def log_evidence(self) -> float:
-        """Without the binomial coefficients."""
+        """The log evidence, without the binomial coefficients."""
         return float(self._sweeps[0][-1, -1] + gammaln(len(self.obligors) + 1))
 
     def summary(self, levels: Sequence[float] = QUANTILES) -> Array:
@@ -93,7 +93,7 @@ class OrderedRates:
         return np.column_stack(columns[::-1])
 
     def refined(self, nodes: int) -> "OrderedRates":
-        """With `nodes` nodes across each grade's own range."""
+        """The same posterior, with `nodes` nodes across each grade's own range."""
         ranges = []
         for log_density in self._sweeps[1]:
             held = np.flatnonzero(log_density > -_CUT)

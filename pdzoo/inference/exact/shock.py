@@ -28,7 +28,7 @@ class ShockPosterior:
 def shock_posterior(
     obligors: Array, defaults: Array, pd: Array, rho: float, nodes: int = 4001
 ) -> ShockPosterior:
-    """For the pools of one year, which share the factor."""
+    """The posterior of the factor that one year's pools share."""
     intercept, loading = intercept_and_loading(ndtri(pd), rho)
     ends = -1e6, 1e6
     # The density is log-concave, so closing in on the nodes near the peak cannot lose it.

@@ -19,7 +19,7 @@ def _anchor(history: History) -> int:
 
 
 def to_coordinates(history: History, points: Points, rng: np.random.Generator) -> Array:
-    """Of points that may come from other priors on rho and tau, with another range."""
+    """The coordinates of points, which may come from priors on rho and tau with another range."""
     rows = []
     for prior, values in zip(correlation_priors(history), (points.rho, points.tau), strict=True):
         if not isinstance(prior, Fixed):

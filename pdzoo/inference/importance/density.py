@@ -85,7 +85,7 @@ def log_curve_prior(history: History, threshold: Array) -> Array:
 
 
 def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
-    """At each draw, between two priors on the curves; None if this module does not hold them."""
+    """The log ratio of two priors on the curves at each draw; None if either is unknown here."""
     of_reference = np.zeros(len(draws["pd"]))
     if new.reference and old.reference and not isinstance(new.reference.curve, OnePD):
         threshold = threshold_of(draws["reference_pd"])
@@ -102,7 +102,7 @@ def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
 
 
 def threshold_of(pd: Array) -> Array:
-    """From draws shaped (draw, grade), to thresholds shaped (grade, point)."""
+    """Thresholds shaped (grade, point), from draws of the PDs shaped (draw, grade)."""
     return ndtri(np.clip(pd.T, 1e-300, 1 - 1e-16))
 
 

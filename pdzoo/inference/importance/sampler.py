@@ -58,7 +58,7 @@ def sample(
     observed: Portfolio | None = None,
     aim: float = np.inf,
 ) -> Weighted | None:
-    """None if no reliable weights were found.
+    """Weighted draws from the posterior, or None if no reliable weights were found.
 
     `observed` takes the portfolio's place in the likelihood, but not in the prior on the curve.
     Sampling goes on, as far as its budget allows, until each mean PD has the relative error `aim`.

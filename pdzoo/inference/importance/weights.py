@@ -28,7 +28,7 @@ def pareto_k(weights: Array) -> float:
 
 
 def standard_errors(values: Array, weights: Array) -> Array:
-    """Of the means of independent draws shaped (quantity, draw), for weights that add up to 1."""
+    """The errors of the means of independent draws (quantity, draw). The weights add up to 1."""
     return np.sqrt((values - (values @ weights)[:, None]) ** 2 @ weights**2)
 
 

@@ -48,7 +48,7 @@ def fast_route(model: models.Model, portfolio: Portfolio) -> type[FastRoute] | N
 
 
 def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple[str, ...]:
-    """On a portfolio as the model prepared it; without one, those that some data may allow."""
+    """The engines that can fit a prepared portfolio; without one, those that some data allow."""
     if portfolio is not None:
         return (fast_route(model, portfolio) or Route).engines
     if not is_ours(model):

@@ -91,7 +91,7 @@ class BetaRegressionRoute(FastRoute):
         return (a - 1) * np.log(outcome) + (b - 1) * np.log1p(-outcome) - betaln(a, b)
 
     def _log_likelihood(self, points: Array) -> Array:
-        """Of standardised coefficients shaped (coefficient, point)."""
+        """The log-likelihood at standardised coefficients shaped (coefficient, point)."""
         return self._log_density(*shapes(*mean_and_precision(*self._predictors(points.T)))).sum(1)
 
     def _laplace(self) -> tuple[Array, Array]:

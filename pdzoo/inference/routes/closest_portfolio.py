@@ -3,7 +3,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdzoo.inference.exact.closest_portfolio import Borrowing
+from pdzoo.inference.exact.closest_portfolio import ClosestPortfolioProblem
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline, fit_spline
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
@@ -60,9 +60,9 @@ class ClosestPortfolioRoute(FastRoute):
         return ["pd", *(name for name, prior in priors.items() if not isinstance(prior, Fixed))]
 
     @cached_property
-    def _problem(self) -> Borrowing:
+    def _problem(self) -> ClosestPortfolioProblem:
         data = self.data
-        return Borrowing(
+        return ClosestPortfolioProblem(
             (data.reference_pd, data.dispersion),
             (data.reference.obligors, data.reference.defaults),
             (sum(self.portfolio.obligors), sum(self.portfolio.defaults)),
@@ -75,7 +75,9 @@ class ClosestPortfolioRoute(FastRoute):
     def target_accept(self) -> float:
         return 0.99  # at 0.95, one run in twenty diverges on a reference with many zero years
 
-    def _draws(self, problem: Borrowing, size: int, rng: np.random.Generator) -> Draws:
+    def _draws(
+        self, problem: ClosestPortfolioProblem, size: int, rng: np.random.Generator
+    ) -> Draws:
         mean, dispersion, _ = problem.solution.grid.transform(rng.random((3, size)))
         (a, b), (obligors, defaults) = beta.shapes(mean, dispersion), problem.own
         pd = rng.beta(a + defaults, b + (obligors - defaults))
@@ -88,7 +90,7 @@ class ClosestPortfolioRoute(FastRoute):
         }
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
-        """Given the reference: that is what the low-default counts update."""
+        """Draws given the reference, since that is what the low-default counts update."""
         return self._draws(replace(self._problem, own=(0, 0)), size, rng)
 
     def exact(self) -> Exact:

@@ -38,7 +38,7 @@ from pdzoo.priors import Fixed
 def log_dirichlet_multinomial(
     log_gamma: Callable[[Value], Value], moves: Value, weights: Value
 ) -> Value:
-    """By row, without the multinomial coefficient, which would cost a third of the time."""
+    """Each row's log probability, less the coefficient, which would cost a third of the time."""
     rated, total = moves.sum(-1), weights.sum(-1)
     cells = log_gamma(moves + weights) - log_gamma(weights)
     return cells.sum(-1) + log_gamma(total) - log_gamma(rated + total)

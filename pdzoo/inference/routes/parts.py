@@ -83,6 +83,6 @@ class PartsRoute(FastRoute):
         return 0.85 if defaults >= 100 else 0.92
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
-        """Before a reference's counts too."""
+        """Draws from the prior, which has not seen a reference's counts either."""
         values = self._from_prior(size, rng).values
         return {name: np.moveaxis(x, -1, 0) for name, x in values.items() if name in self.dims}

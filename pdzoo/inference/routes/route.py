@@ -49,7 +49,7 @@ class Refits:
 
 @dataclass(frozen=True)
 class YearScores:
-    """For the years that have obligors."""
+    """What leave-one-year-out needs, for the years that have obligors."""
 
     terms: Array  # (draw, year): the log-likelihood, with any latent value integrated out
     refits: Refits | None = None
@@ -97,7 +97,7 @@ class Route(ABC):
 
     @cached_property
     def cycle(self) -> Cycle | None:
-        """None unless it is known how the model's years differ and go on."""
+        """How the model's years differ and go on, or None if that is not known."""
         return self.model.cycle_of(self.portfolio) if is_ours(self.model) else None
 
     @cached_property
@@ -145,7 +145,7 @@ class Route(ABC):
 
     @abstractmethod
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
-        """None where the prior cannot be drawn from."""
+        """Draws from the prior, or None where it cannot be drawn from."""
 
     @abstractmethod
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array | None:
@@ -165,7 +165,7 @@ class Route(ABC):
         """The posterior that has not seen these positions along the dimension year."""
 
     def refit(self, years: Array, seed: int, progress: bool) -> Refits:
-        """Each of these positions along the dimension year, from a posterior without it."""
+        """Score each of these positions along the dimension year, by a posterior without it."""
         elpd, sound = np.empty(len(years)), np.ones(len(years), bool)
         for index, position in enumerate(years):
             found = self.sample_without(years[[index]], seed, progress)
@@ -174,9 +174,9 @@ class Route(ABC):
         return Refits(elpd, sound)
 
     def exact(self) -> Exact:
-        """For routes whose `engines` include "exact"."""
+        """The posterior by quadrature, on a route whose `engines` include "exact"."""
         raise NotImplementedError
 
     def likelihood(self) -> Likelihood:
-        """For routes whose `engines` include "mle"."""
+        """The likelihood to maximise, on a route whose `engines` include "mle"."""
         raise NotImplementedError

@@ -28,7 +28,7 @@ class Part:
         raise NotImplementedError
 
     def describe(self) -> Description:
-        """The same equations for display, with its priors' sources, assumptions and limits."""
+        """Its equations for display, with its priors' sources, assumptions and limits."""
         raise NotImplementedError
 
     def variations(self) -> list[Variation]:
@@ -40,7 +40,7 @@ class Part:
         return {}
 
     def prior_texts(self) -> dict[str, str]:
-        """By variable, the priors that it sets itself."""
+        """The priors that it sets itself, by variable."""
         return {}
 
     def cautions(self) -> list[Remark]:

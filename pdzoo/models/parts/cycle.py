@@ -171,7 +171,7 @@ class AR1Cycle(Cycle):
         scenario: Scenario,
         rng: np.random.Generator,
     ) -> Iterator[Array]:
-        """The same, from the year at the position `start`. Later years of `factor` are known."""
+        """The factor in each year after the position `start`. Later years of `factor` are known."""
         return going_on(factor[start:], 1.0, self.persistence(draws), years, {}, rng)
 
     def describe(self) -> Description:

@@ -87,12 +87,12 @@ class MacroCycle(AR1Cycle):
             step: self.split(terms, weight, draws["macro_mean"].T)[0]
             for step, terms in scenario.items()
         }
-        economy_sd = np.sqrt(1 - remainder_sd**2)
-        economy = list(going_on(explained[start:], economy_sd, persistence, years, fixed, rng))
+        macro_sd = np.sqrt(1 - remainder_sd**2)
+        macro = list(going_on(explained[start:], macro_sd, persistence, years, fixed, rng))
         remainder = going_on(
             (factor - explained)[start:], remainder_sd, draws["tau"], years, {}, rng
         )
-        return map(np.add, economy, list(remainder))
+        return map(np.add, macro, list(remainder))
 
     def notes_ahead(self) -> list[Remark]:
         return ["Without scenarios, the economy drifts back to its average."]

@@ -34,7 +34,7 @@ _SOURCES = {
 
 @dataclass(frozen=True)
 class MatchedCurve(Curve):
-    """It builds on the reference's learnt curve, which is declared first."""
+    """A curve that builds on the reference's learnt one, which is declared first."""
 
     listed = ("level", "level_shift", "shape_difference")
     unsaved = ("log_stretch",)

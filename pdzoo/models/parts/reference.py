@@ -127,7 +127,7 @@ def following_cycle(portfolio: Portfolio, leader: AR1Cycle, years: list[int]) ->
 
 
 def years_of_both(portfolio: Portfolio, reference: Portfolio) -> list[int]:
-    """From the first year of either history to the last."""
+    """The years from the first of either history to the last."""
     both = portfolio.calendar, reference.calendar
     if max(x[0] for x in both) - min(x[-1] for x in both) > _MOST_YEARS_APART:
         raise InputError(
@@ -138,7 +138,7 @@ def years_of_both(portfolio: Portfolio, reference: Portfolio) -> list[int]:
 
 
 def checked_reference(given: Any) -> Portfolio:
-    """From anything that `read` takes, or from a saved fit's record of a portfolio."""
+    """The reference, from anything that `read` takes or from a saved fit's record of it."""
     reference = read(Portfolio(**given) if isinstance(given, dict) else given)
     if reference.totals or not any(reference.defaults):
         raise InputError(

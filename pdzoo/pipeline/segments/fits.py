@@ -43,7 +43,7 @@ class Packed:
     model: Model
 
     def to_dict(self) -> dict[str, Any]:
-        """For a fingerprint. Code can read anything, so no earlier result counts as its own."""
+        """What a fingerprint takes of it. Code can read anything, so it never matches twice."""
         return describe_model(self.model) if is_ours(self.model) else {"run": uuid.uuid4().hex}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -163,7 +163,7 @@ class SegmentFits(SegmentRun, Mapping[str, Fit]):
         )
 
     def _trace(self, record: Record, prepared: PreparedFit) -> "DataTree":
-        """Only the draws behind the summary will do; a later run may have replaced their file."""
+        """The very draws behind the summary, though a later run may have replaced their file."""
         name = record["segment"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DiagnosticsWarning)

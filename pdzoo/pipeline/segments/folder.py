@@ -90,7 +90,7 @@ class BookFolder:
 
 
 def _segment_record(folder: Path) -> Record | None:
-    """None unless pdzoo made this folder for a segment."""
+    """The record in this folder, if pdzoo made it for a segment."""
     try:
         record = json.loads((folder / SEGMENT_RECORD).read_text("utf-8"))
         return record if folder_name(record["segment"]) == folder.name else None

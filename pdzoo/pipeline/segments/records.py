@@ -54,7 +54,7 @@ class SegmentRun:
 
     @property
     def errors(self) -> dict[str, InputError]:
-        """By segment, why it could not be run."""
+        """Why each failed segment could not be run."""
         return {x["segment"]: InputError(x["error"]) for x in self.records if "error" in x}
 
     @property
@@ -66,11 +66,11 @@ class SegmentRun:
         return all(record.get("ok", False) for record in self.records)
 
     def remarks(self) -> list[Remark]:
-        """Those on the whole book, and those on its segments in brief."""
+        """The remarks on the whole book, and those on its segments in brief."""
         return [*self.notes, *in_brief(segment_remarks(self.records, self.notes))]
 
     def warn(self) -> None:
-        """Of the serious findings and the failures, at the line that called pdzoo."""
+        """Warn of the serious findings and the failures, at the line that called pdzoo."""
         warn_of_serious(findings_in(self.remarks()), stacklevel=3)
         for failure in self._failures():
             warnings.warn(failure, DiagnosticsWarning, stacklevel=3)

@@ -19,7 +19,7 @@ _ADDED_BY_LLVM = ("trunc", "memcpy", "memmove", "memset", "bzero", "__chkstk")
 
 
 def target_machine() -> llvm.TargetMachine:
-    """For this architecture's baseline, so that the code runs the same on any processor of it."""
+    """This architecture's baseline, so that the code runs the same on any processor of it."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)

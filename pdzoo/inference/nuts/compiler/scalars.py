@@ -33,7 +33,7 @@ def call(
 
 
 def _digamma(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """For x above 0: seven steps of the recurrence, then the asymptotic series."""
+    """Digamma for x above 0: seven steps of the recurrence, then the asymptotic series."""
     total = DOUBLE(0)
     for _ in range(7):
         total, x = builder.fsub(total, builder.fdiv(DOUBLE(1), x)), builder.fadd(x, DOUBLE(1))

@@ -23,7 +23,7 @@ class Placed:
 
 
 class Coordinates(Protocol):
-    """Of a whole model. It is a dataclass of numbers, so that one compilation serves any."""
+    """A whole model's coordinates: a dataclass of numbers, so that one compilation serves any."""
 
     def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]: ...
 

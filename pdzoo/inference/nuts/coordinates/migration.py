@@ -40,7 +40,7 @@ class Logit:
 
 
 def fit_logits(priors: list[Prior], log_likelihood: Callable[..., float]) -> list[Logit | Known]:
-    """For a few parameters, which `log_likelihood` takes in order, with the dispersion last."""
+    """Coordinates for a few parameters, which `log_likelihood` takes in order, dispersion last."""
     from scipy.optimize import minimize
 
     low, high = np.array([prior.support for prior in priors]).T
@@ -84,7 +84,7 @@ def place_slope(x: Tensor, log_gaps: Tensor, model: Migration, data: MoveCounts)
 
 
 def fit_gaps(model: Migration, data: MoveCounts, level: float) -> LogTree:
-    """By Fisher's scoring on the log gaps, at a typical level and with the slope integrated out."""
+    """The gaps' coordinates by Fisher scoring, at a typical level and the slope integrated out."""
     obligors, defaults = data.obligors.sum(0), data.defaults.sum(0)
     variance = np.log1p(model.departure**2 / data.distance)
     prior_mean = np.log(model.usual_slope * data.distance) - variance / 2

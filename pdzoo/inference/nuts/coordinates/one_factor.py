@@ -70,7 +70,7 @@ class Whitening:
 
 
 def fit_whitening(typical: Panel) -> Whitening:
-    """From one typical parameter point."""
+    """The factor's basis at one typical parameter point."""
     # The likelihood is expanded at an intercept where the wall bears on it. The numbers are tuned.
     defaults, survivors = typical.defaults.sum(), (typical.obligors - typical.defaults).sum()
     side = 1 if defaults <= survivors else -1

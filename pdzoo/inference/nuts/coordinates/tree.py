@@ -17,7 +17,7 @@ from pdzoo.maths.vasicek import log_normal_density
 
 @dataclass(frozen=True)
 class ClosedTree:
-    """For rising values between `low` and `high`. A coordinate is the logit of a share."""
+    """Coordinates for rising values between `low` and `high`. Each is the logit of a share."""
 
     centre: Array
     scale: Array
@@ -37,7 +37,7 @@ class ClosedTree:
 
 @dataclass(frozen=True)
 class OpenTree:
-    """For the gaps between unbounded values. Phi(x) is a share, and -log Phi(-x) a distance.
+    """Coordinates for gaps between unbounded values. Phi(x) is a share, -log Phi(-x) a distance.
 
     On the log scale, gaps with a gamma shape below 1 have tails that make NUTS diverge.
     """
@@ -64,7 +64,7 @@ class OpenTree:
 
 @dataclass(frozen=True)
 class LogTree:
-    """For gaps with lognormal priors. A node is the logit of a share, or the log of a distance."""
+    """Coordinates for lognormal gaps. A node is the logit of a share, or the log of a distance."""
 
     centre: Array
     root: Array  # the lower Cholesky factor of the nodes' covariance
@@ -83,7 +83,7 @@ class LogTree:
 
 
 def fit_closed_tree(values: Array, low: float, high: float) -> ClosedTree:
-    """From rough draws of the values, shaped (draw, value)."""
+    """The tree that suits rough draws of the values, shaped (draw, value)."""
     shares = np.clip((values - low) / (high - low), 1e-300, 1 - 1e-16)
     gaps = np.diff(shares, prepend=0, append=1)
     below, above = _nodes(np.log(shares / (1 - shares)).std(0), closed=True)
@@ -92,7 +92,7 @@ def fit_closed_tree(values: Array, low: float, high: float) -> ClosedTree:
 
 
 def fit_open_tree(values: Array) -> OpenTree:
-    """From rough draws of the values, shaped (draw, value)."""
+    """The tree that suits rough draws of the values, shaped (draw, value)."""
     gaps = np.diff(values)
     spanned, above = (matrix[1:-1] for matrix in _nodes(values.std(0), closed=False))
     span, rest = np.maximum(gaps @ spanned, 1e-300), np.maximum(gaps @ above, 1e-300)
@@ -101,7 +101,7 @@ def fit_open_tree(values: Array) -> OpenTree:
 
 
 def fit_log_tree(log_gaps: Array, covariance: Array, value_sds: Array) -> LogTree:
-    """From a normal approximation to the log gaps, and the sd of each value between them."""
+    """The tree that suits normal log gaps, given the sd of each value between them."""
     spanned, above = (matrix[1:-1] for matrix in _nodes(value_sds, closed=False))
     gaps = np.exp(log_gaps)
     span, rest = gaps @ spanned, np.where(above.any(0), gaps @ above, 1.0)

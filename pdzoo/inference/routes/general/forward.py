@@ -52,7 +52,7 @@ def simulate(
 def draw_from_prior(
     plain: pm.Model, wanted: list[Tensor], size: int, rng: np.random.Generator
 ) -> Draws | None:
-    """None if forward draws would be of another model: they ignore potentials and constraints."""
+    """Draws from the prior; None under potentials or constraints, which forward draws ignore."""
     if plain.potentials:
         return None
     unconstrained = [

@@ -31,7 +31,7 @@ class Tempered:
 
 
 def log_predictive(fitted: Array, refit: Callable[[float], Tempered]) -> tuple[float, bool]:
-    """From the year's terms in the full fit; and whether the estimate passed its checks."""
+    """log p(year | other years) from its terms in the full fit, and whether that is sound."""
     return _between(refit(0.0), Tempered(1.0, fitted, True), refit, _MOST_HALVINGS)
 
 
