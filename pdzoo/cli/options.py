@@ -63,8 +63,8 @@ def priors_from(texts: list[str] | None) -> dict[str, str]:
     return assignments("--prior", texts, "pd=beta(1,400)")
 
 
-def options_from(texts: list[str] | None) -> dict[str, Any]:
-    def typed(value: str) -> Any:
+def options_from(texts: list[str] | None) -> dict[str, object]:
+    def typed(value: str) -> object:
         try:
             return json.loads(value.lower())
         except ValueError:
@@ -72,9 +72,3 @@ def options_from(texts: list[str] | None) -> dict[str, Any]:
 
     given = assignments("--option", texts, "unit_innovation=true")
     return {name.replace("-", "_"): typed(value) for name, value in given.items()}
-
-
-def rate(text: Any, flag: str) -> float:
-    from pdzoo.units import fraction
-
-    return fraction(text, flag)

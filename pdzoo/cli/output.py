@@ -3,8 +3,9 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -19,14 +20,16 @@ from pdzoo.findings import (
     notes_in,
     plain_notes,
 )
+from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.progress import say
-from pdzoo.render.tables import Rows, layout, rows_of
-from pdzoo.units import prior_list
+from pdzoo.render.tables import layout, rows_of
+from pdzoo.units import Row, Rows, prior_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from pdzoo.inference.result import Fit
+    from pdzoo.pipeline.segments.records import SegmentRun
 
 CHECKS_FAILED = 3
 
@@ -36,7 +39,7 @@ def _write(line: str) -> None:
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -58,11 +61,11 @@ def show(
     above: Iterable[str] = (),
     below: Iterable[str] = (),
     notes: Iterable[str] = (),
-    findings: Iterable[Finding | Mapping[str, Any]] = (),
+    findings: Iterable[Finding | Row] = (),
     ok: bool = True,
     shown: Rows | None = None,
     remarks: Sequence[Remark] | None = None,
-    **fields: Any,
+    **fields: object,
 ) -> None:
     """Print a result, with its serious findings before it and its other remarks after it.
 
@@ -111,3 +114,32 @@ def show_from_fit(table: "DataFrame", fit: "Fit", as_json: bool) -> None:
         priors=fit.priors,
         **table.attrs | {"notes": notes},
     )
+
+
+def show_segments(
+    run: "SegmentRun", out: Path | None, as_json: bool, shown: Rows | None = None, **fields: object
+) -> None:
+    """`shown` are rows for people, in place of the summary."""
+    from pdzoo.pipeline.segments.records import prior_lines, segment_remarks, summary_rows
+
+    records, errors = run.records, run.errors
+    rows = summary_rows(records, with_folder=out is not None)
+    resumed = f"{run.kept} of {len(records)} segments were finished already, and are kept."
+    of_the_book = [*run.notes, resumed] if run.kept else run.notes
+    show(
+        rows,
+        as_json,
+        above=prior_lines(records),
+        shown=[{k: row[k] for k in row if k not in ("message", "folder")} for row in shown or rows],
+        below=[f"Written to: {out}"] if out else [],
+        notes=notes_in([*of_the_book, *in_full(segment_remarks(records, run.notes))]),
+        findings=records_by_segment(run.findings),
+        remarks=[*of_the_book, *run.remarks()],
+        ok=run.ok or bool(errors),  # an error outranks failed checks, and has its own exit code
+        kept=run.kept,
+        **fields,
+    )
+    for name, error in errors.items():
+        say(printable(f"error: segment {name}: {error.with_flags}"))
+    if errors:
+        raise typer.Exit(2)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,10 +22,10 @@ from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle, Scenario
 from pdzoo.models.table import is_ours
 from pdzoo.progress import say
-from pdzoo.units import year_list
+from pdzoo.units import Rows, year_list
 
 
-def pd_rows(fit: Fit) -> list[dict[str, Any]]:
+def pd_rows(fit: Fit) -> Rows:
     """The rows of the summary that hold the long-run PD."""
     return [row for row in fit.rows if row["parameter"] == "pd"]
 
@@ -86,7 +85,7 @@ class Posterior:
 
     @property
     def can_refit(self) -> bool:
-        """False for the saved fit of a user's model, which holds no code."""
+        """Whether it can be fitted again. The saved fit of a user's model holds no code."""
         return not isinstance(self.fit.model, OwnModel) or self.fit.model.function is not None
 
     @cached_property
@@ -94,7 +93,7 @@ class Posterior:
         return self.fit._general_route or route_for(self.fit.model, self.fit.portfolio)
 
     def pd_quantile(self, probability: float) -> Array | None:
-        """By grade and free of simulation noise, if the fit's engine can give that."""
+        """Each grade's quantile of the PD without simulation noise, if the engine can give it."""
         quantile = self._route.exact().pd_quantile if self.fit.engine == "exact" else None
         return quantile(probability) if quantile else None
 

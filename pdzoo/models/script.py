@@ -3,16 +3,19 @@
 import hashlib
 import sys
 import traceback
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
+from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 def names_code(text: str) -> bool:
@@ -36,11 +39,7 @@ class Script:
     def sha256(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
 
-    def to_dict(self) -> dict[str, str]:
-        """For a fingerprint. Code can read anything, so no earlier result counts as its own."""
-        return {"run": uuid.uuid4().hex}
-
-    def __call__(self, portfolio: Any) -> Any:
+    def __call__(self, portfolio: Portfolio) -> "pm.Model":
         function = _load(self)
         with _running(self.path):
             return function(portfolio)
@@ -59,7 +58,7 @@ def read_script(text: str) -> Script:
 
 
 @cache
-def _load(script: Script) -> Callable[[Any], Any]:
+def _load(script: Script) -> Callable[[Portfolio], "pm.Model"]:
     module = ModuleType(f"pdzoo_script_{script.sha256[:16]}")
     module.__file__ = script.path
     sys.modules[module.__name__] = module  # where dataclasses look for it

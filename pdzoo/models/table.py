@@ -1,11 +1,12 @@
 """From a name to a model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdzoo import priors as families
+from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, unknown
 from pdzoo.models.ar1 import AR1
 from pdzoo.models.base import Model
@@ -21,6 +22,13 @@ from pdzoo.models.own import OwnModel
 from pdzoo.models.shock import Shock
 from pdzoo.models.through_the_cycle import ThroughTheCycle
 from pdzoo.models.vasicek import Vasicek
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+# A model, the name of one of ours, or a function from a portfolio to a PyMC model.
+GivenModel = Model | str | Callable[[Portfolio], "pm.Model"]
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -54,7 +62,7 @@ def can_borrow(name: str) -> bool:
     return takes_one and issubclass(MODELS[name], CurveAndCycle)
 
 
-def defaults_of(name: str) -> dict[str, Any]:
+def defaults_of(name: str) -> dict[str, object]:
     """A model's default priors, as texts, and its options that have a default."""
     defaults = {spec.name: spec.default for spec in fields(MODELS[name])}
     return {
@@ -65,7 +73,7 @@ def defaults_of(name: str) -> dict[str, Any]:
 
 
 def by_field(priors: Mapping[str, Any]) -> dict[str, Any]:
-    """With the prior that a fit with grades prints as level under the name of its field, pd."""
+    """The priors by field. The one that a fit with grades prints as level is the field pd."""
     if {"level", "pd"} <= set(priors):
         raise InputError(
             f"level={priors['level']} and pd={priors['pd']} set the same prior; keep one"
@@ -82,8 +90,8 @@ def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any])
     return MODELS[name](**priors, **options)
 
 
-def as_model(given: Any) -> Model:
-    """From a model, the name of one of ours, or a function of a portfolio."""
+def as_model(given: GivenModel) -> Model:
+    """The model that a name, a function of a portfolio or a model itself stands for."""
     if isinstance(given, Model):
         return given
     if isinstance(given, str):
@@ -110,7 +118,7 @@ def is_ours(model: Model) -> bool:
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    """For JSON; `make_model(**describe_model(model))` is the same model."""
+    """The model as JSON; `make_model(**describe_model(model))` is the same model."""
     priors = {name: str(prior) for name, prior in model.priors.items()}
     options = {k: v.to_dict() if hasattr(v, "to_dict") else v for k, v in model.options.items()}
     return {"name": model.name, "priors": priors, "options": options}

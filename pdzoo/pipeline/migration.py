@@ -6,7 +6,7 @@ from typing import Any
 
 from pandas import DataFrame
 
-from pdzoo.analyses.backtest.bandwidth import bandwidth
+from pdzoo.analyses.backtest.ranking import bandwidth
 from pdzoo.analyses.forecast import forecast
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import Transitions, transitions
@@ -16,6 +16,7 @@ from pdzoo.inference.engines import prepare_fit
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.selection import Plan, Selection, model_of
 from pdzoo.progress import say
+from pdzoo.units import Row
 
 _YEARS = 10  # or as many as the forecast has, if those are more
 
@@ -25,7 +26,7 @@ class Migrations:
     """Filled in from the first field on, as far as the data and the engine allow."""
 
     counts: Transitions | None = None
-    bandwidth: Sequence[dict[str, Any]] = ()
+    bandwidth: Sequence[Row] = ()
     scale_length: int = 0  # with the grades that obligors only reached
     fit: Fit | None = None
     term_structure: DataFrame | None = None  # if the fit is sound
@@ -33,7 +34,7 @@ class Migrations:
 
     @property
     def findings(self) -> list[Finding]:
-        """Those of the term structure. The fit's own bear on the answer only if it gives that."""
+        """The term structure's findings. The fit's own bear only on an answer that it gives."""
         if self.fit is None:
             return []
         if self.term_structure is None:
@@ -45,7 +46,7 @@ class Migrations:
 def migrations_of(
     portfolio: Portfolio, selection: Selection, plan: Plan, ahead: Mapping[str, Any], progress: bool
 ) -> Migrations | None:
-    """None for data without moves. `ahead` holds the settings of the report's forecast."""
+    """The migrations, if the data have moves. `ahead` holds the settings of the forecast."""
     if portfolio.moves is None or len(portfolio.moves.scale) < 2:
         return None
     found = Migrations()

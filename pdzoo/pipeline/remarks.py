@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from pdzoo.findings import Finding, Remark, as_records
+from pdzoo.units import Rows
 
 BySegment = Mapping[str, Sequence[Remark]]
 
@@ -18,8 +18,8 @@ def segment_list(names: Sequence[str]) -> str:
     return listed if len(names) <= _MOST_NAMED else f"{len(names):,} segments ({listed}, ...)"
 
 
-def records_by_segment(findings: Mapping[str, Sequence[Finding]]) -> list[dict[str, Any]]:
-    """For JSON: each finding of each segment."""
+def records_by_segment(findings: Mapping[str, Sequence[Finding]]) -> Rows:
+    """Each finding of each segment, as JSON has it."""
     return [{"segment": name} | x for name, found in findings.items() for x in as_records(found)]
 
 
@@ -29,7 +29,7 @@ def in_full(remarks: BySegment) -> list[Remark]:
 
 
 def in_brief(remarks: BySegment) -> list[Remark]:
-    """The same, but one finding stands for many of its code, and only the commonest notes stay."""
+    """The remarks, with one finding for many of its code, and only the commonest notes."""
     holders = _holders(remarks)
     kinds: dict[tuple[str, str], list[Finding]] = {}
     for finding in holders:

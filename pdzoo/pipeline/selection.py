@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pandas import DataFrame
 
@@ -20,7 +20,11 @@ from pdzoo.models.base import Model
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
 
-OwnCode = Model | Callable[[Portfolio], Any]  # a model that no config can describe
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+OwnCode = Model | Callable[[Portfolio], "pm.Model"]  # a model that no config can describe
 
 _NOT_ALL_PASSED = "Another choice may be better: not every model passed its checks."
 _LEADS = (
@@ -62,7 +66,7 @@ class Selection:
 
     @property
     def failures(self) -> dict[str, str]:
-        """By model, what is wrong with each whose fit or refits failed their checks."""
+        """What is wrong with each model whose fit or refits failed their checks."""
         verdicts = {}
         for name in self.comparison["model"][~self.comparison["ok"]]:
             found = self.fits[name].diagnostics
@@ -72,7 +76,7 @@ class Selection:
 
     @property
     def findings(self) -> list[Finding]:
-        """Of another model, all that bears on the answer is that it failed."""
+        """The findings on the choice. Another model bears on the answer only by failing."""
         unranked = [
             caution(
                 "model-not-ranked",

@@ -1,16 +1,14 @@
 """The sections on a reference and on macro series."""
 
-from typing import Any
-
 from pandas import DataFrame
 
-from pdzoo.analyses.calibrate.layout import PORTFOLIO
 from pdzoo.findings import Finding
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect, Without
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.outlook import remarks_of
-from pdzoo.render.tables import Rate, Rows, own_column, rows_of
+from pdzoo.render.tables import Rate, own_column, rows_of
+from pdzoo.units import PORTFOLIO, Row, Rows
 
 _DIFFERENCES = ("level_shift", "shape_difference", "cycle_correlation")
 
@@ -58,7 +56,7 @@ def reference(fit: Fit, effect: ReferenceEffect, findings: list[Finding]) -> Sec
     return Section("What the reference adds", [*blocks, *note_blocks(effect.without.notes)])
 
 
-def economy(fit: Fit, effect: MacroEffect) -> list[Section]:
+def macro(fit: Fit, effect: MacroEffect) -> list[Section]:
     formula = fit.model.options["formula"].replace("`", "")
     coefficients = [row for row in fit.rows if row["parameter"].startswith("macro_")]
     blocks: list[Block] = [
@@ -97,7 +95,7 @@ def _scenarios(fit: Fit, table: DataFrame) -> Section:
 
 
 def _scenarios_across(table: DataFrame, figure: str) -> Rows:
-    rows: dict[tuple[int, str | None], dict[str, Any]] = {}
+    rows: dict[tuple[int, str | None], Row] = {}
     for row in rows_of(table.sort_values("year", kind="stable")):
         year, grade = row["year"], row["grade"]
         across = rows.setdefault((year, grade), {"year": year, "grade": grade})

@@ -26,9 +26,9 @@ from pdzoo.render.contents import sections_of
 from pdzoo.render.first_page import shown_answer
 from pdzoo.render.page import render
 from pdzoo.render.summary import segment_answers, segment_checks
-from pdzoo.render.tables import Rows, rows_of
+from pdzoo.render.tables import rows_of
 from pdzoo.render.workbook import workbook
-from pdzoo.units import prior_list
+from pdzoo.units import Rows, prior_list
 
 _FINDING_COLUMNS = ("code", "severity", "grades", "text", "advice")
 
@@ -53,7 +53,7 @@ def save_report(report: ReportData, out: Path) -> list[str]:
 
 
 def write_segment(report: ReportData, folder: Path) -> None:
-    """Its config is that of the whole run, in the folder above."""
+    """Write one segment's report. Its config is that of the whole run, in the folder above."""
     _write_report(report, folder, [Text(f"pdzoo report --config ../{CONFIG}", "code")])
 
 

@@ -3,14 +3,12 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from pdzoo.analyses.backtest.development import Development
 from pdzoo.defaults import BACKTEST_POWER
 from pdzoo.findings import Finding, caution, note
-from pdzoo.units import counted, grade_list, percent
+from pdzoo.units import Row, counted, grade_list, percent
 
-Row = dict[str, Any]
 _FEW_DEFAULTS = 10
 
 
@@ -41,7 +39,7 @@ def rejections(rows: list[Row]) -> Iterator[Finding]:
 
 
 def development_findings(rows: list[Row], then: Development, alpha: float) -> Iterator[Finding]:
-    """From the rows for all grades: the latest year's, or else that of all years together."""
+    """Findings against development, from the latest year's totals or else those of all years."""
     latest = [row for row in rows if row["year"] is not None][-1]
 
     def change(key: str, before: float) -> str | None:

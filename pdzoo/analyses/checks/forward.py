@@ -7,8 +7,14 @@ from scipy.special import ndtri
 
 from pdzoo.analyses.checks.factor import given_earlier_years
 from pdzoo.analyses.checks.outcome import NotMade, Outcome, judge, mid_rank, no_refit, two_sided
-from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
-from pdzoo.analyses.checks.weights import importance_weights, thinned
+from pdzoo.analyses.checks.prediction import (
+    Predictions,
+    Year,
+    importance_weights,
+    predict_year,
+    tabulate,
+    thinned,
+)
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
@@ -54,7 +60,7 @@ def run_forward(fit: Fit, progress: bool = False) -> Forward | NotMade:
 def _reweighted(
     posterior: Posterior, panel: Panel, cut: int, wanted: set[int], rng: np.random.Generator
 ) -> dict[int, Year]:
-    """Those of the wanted years that points fitted to the years before `cut` can predict."""
+    """Predictions of the wanted years that a fit to the years before `cut` can reach."""
     years: dict[int, Year] = {}
     # A thinned set mostly will do, and all the points still cost less than a refit.
     for points in [thinned(panel, _POINTS), panel] if len(panel.tau) > _POINTS else [panel]:
@@ -69,7 +75,7 @@ def _reweighted(
 
 
 def _joint_rank(years: list[Year]) -> float:
-    """Of the sum of the years' normal scores, which under the model are independent."""
+    """The rank of the sum of the years' normal scores, which under the model are independent."""
     observed = sum(ndtri(year.rank) for year in years)
     simulated = sum(ndtri(mid_rank(year.totals, year.totals)) for year in years)
     return float(mid_rank(np.asarray(simulated), np.asarray(observed)))

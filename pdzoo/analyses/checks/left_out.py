@@ -6,8 +6,15 @@ import numpy as np
 
 from pdzoo.analyses.checks.factor import given_other_years
 from pdzoo.analyses.checks.outcome import SIZE, NotMade, Outcome, judge, no_refit, two_sided
-from pdzoo.analyses.checks.prediction import Predictions, Year, predict_year, tabulate
-from pdzoo.analyses.checks.weights import importance_weights, resample, thinned
+from pdzoo.analyses.checks.prediction import (
+    Predictions,
+    Year,
+    importance_weights,
+    predict_year,
+    resample,
+    tabulate,
+    thinned,
+)
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
@@ -40,13 +47,13 @@ class LeftOut:
 
     @property
     def coverage_p(self) -> Array:
-        """By series: the chance of so many years outside their intervals, or more."""
+        """Each series' chance of so many years outside their intervals, or more."""
         chances, outside = self.predictions.chance_outside.T, self.predictions.outside.sum(0)
         return np.array([_at_least(*series) for series in zip(chances, outside, strict=True)])
 
     @property
     def poorly_covered(self) -> Array:
-        """By series: whether it fails the check."""
+        """Whether each series fails the check."""
         return self._adjusted_coverage_p <= SIZE
 
     @property

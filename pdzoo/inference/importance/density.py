@@ -15,7 +15,7 @@ from pdzoo.data import Portfolio
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers
 from pdzoo.models.curve_and_cycle import History
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import OnePD
@@ -85,7 +85,7 @@ def log_curve_prior(history: History, threshold: Array) -> Array:
 
 
 def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
-    """At each draw, between two priors on the curves; None if this module does not hold them."""
+    """The log ratio of two priors on the curves at each draw; None if either is unknown here."""
     of_reference = np.zeros(len(draws["pd"]))
     if new.reference and old.reference and not isinstance(new.reference.curve, OnePD):
         threshold = threshold_of(draws["reference_pd"])
@@ -102,7 +102,7 @@ def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
 
 
 def threshold_of(pd: Array) -> Array:
-    """From draws shaped (draw, grade), to thresholds shaped (grade, point)."""
+    """Thresholds shaped (grade, point), from draws of the PDs shaped (draw, grade)."""
     return ndtri(np.clip(pd.T, 1e-300, 1 - 1e-16))
 
 
@@ -125,7 +125,7 @@ def _log_pdf(prior: Prior, x: Array) -> Array:
     return np.log(prior.pdf(x))
 
 
-def _log_normal(x: Array, mean: Any = 0.0, variance: Any = 1.0) -> Array:
+def _log_normal(x: Array, mean: Numbers = 0.0, variance: Numbers = 1.0) -> Array:
     return -0.5 * ((x - mean) ** 2 / variance + np.log(2 * np.pi * variance))
 
 

@@ -1,9 +1,8 @@
 """How a model is computed: on a fast route made for its exact class or parts, or on the general."""
 
-from typing import Any
-
 from pdzoo import models
 from pdzoo.data import Portfolio
+from pdzoo.data.reader import Readable
 from pdzoo.inference.nuts.coordinates.history import has_coordinates
 from pdzoo.inference.routes.beta_regression import BetaRegressionRoute
 from pdzoo.inference.routes.closest_portfolio import ClosestPortfolioRoute
@@ -49,7 +48,7 @@ def fast_route(model: models.Model, portfolio: Portfolio) -> type[FastRoute] | N
 
 
 def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple[str, ...]:
-    """On a portfolio as the model prepared it; without one, those that some data may allow."""
+    """The engines that can fit a prepared portfolio; without one, those that some data allow."""
     if portfolio is not None:
         return (fast_route(model, portfolio) or Route).engines
     if not is_ours(model):
@@ -59,7 +58,7 @@ def engines_of(model: models.Model, portfolio: Portfolio | None = None) -> tuple
     return FAST_ROUTES.get(type(model), Route).engines
 
 
-def route_for(model: models.Model, portfolio: Any) -> Route:
+def route_for(model: models.Model, portfolio: Readable) -> Route:
     """`portfolio` is anything that the model reads."""
     model, portfolio = with_data(model, portfolio)
     if fast := fast_route(model, portfolio):

@@ -1,16 +1,17 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from pdzoo.inference.exact.closest_portfolio import Borrowing
+from pdzoo.inference.exact.closest_portfolio import ClosestPortfolioProblem
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline, fit_spline
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims, Exact
 from pdzoo.maths import Array, Tensor, beta
 from pdzoo.maths.vasicek import log_choose, log_normal_density
+from pdzoo.models.base import Counts
+from pdzoo.models.closest_portfolio import BorrowedCounts
 from pdzoo.models.parts import Draws
 from pdzoo.priors import Fixed
 
@@ -34,7 +35,7 @@ class ConjugateCoordinates:
     reference_pd: Spline | Known
     dispersion: Spline | Known
 
-    def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]:
+    def place(self, free: Free, model: object, data: Counts) -> dict[str, Placed]:
         mean = self.reference_pd.place(free, "reference_pd")
         dispersion = self.dispersion.place(free, "dispersion")
         a, b = beta.shapes(mean.value, dispersion.value)
@@ -44,6 +45,7 @@ class ConjugateCoordinates:
 
 
 class ClosestPortfolioRoute(FastRoute):
+    data: BorrowedCounts
     engines = ("nuts", "exact")
     parameters = ("pd", "weight", "reference_pd", "dispersion")
 
@@ -58,9 +60,9 @@ class ClosestPortfolioRoute(FastRoute):
         return ["pd", *(name for name, prior in priors.items() if not isinstance(prior, Fixed))]
 
     @cached_property
-    def _problem(self) -> Borrowing:
+    def _problem(self) -> ClosestPortfolioProblem:
         data = self.data
-        return Borrowing(
+        return ClosestPortfolioProblem(
             (data.reference_pd, data.dispersion),
             (data.reference.obligors, data.reference.defaults),
             (sum(self.portfolio.obligors), sum(self.portfolio.defaults)),
@@ -73,7 +75,9 @@ class ClosestPortfolioRoute(FastRoute):
     def target_accept(self) -> float:
         return 0.99  # at 0.95, one run in twenty diverges on a reference with many zero years
 
-    def _draws(self, problem: Borrowing, size: int, rng: np.random.Generator) -> Draws:
+    def _draws(
+        self, problem: ClosestPortfolioProblem, size: int, rng: np.random.Generator
+    ) -> Draws:
         mean, dispersion, _ = problem.solution.grid.transform(rng.random((3, size)))
         (a, b), (obligors, defaults) = beta.shapes(mean, dispersion), problem.own
         pd = rng.beta(a + defaults, b + (obligors - defaults))
@@ -86,7 +90,7 @@ class ClosestPortfolioRoute(FastRoute):
         }
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
-        """Given the reference: that is what the low-default counts update."""
+        """Draws given the reference, since that is what the low-default counts update."""
         return self._draws(replace(self._problem, own=(0, 0)), size, rng)
 
     def exact(self) -> Exact:

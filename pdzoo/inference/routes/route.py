@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
@@ -18,7 +18,7 @@ from pdzoo.inference.nuts.sampler import Sample, Sampler
 from pdzoo.inference.profile import Likelihood
 from pdzoo.maths import Array
 from pdzoo.models import Model
-from pdzoo.models.base import counts_of
+from pdzoo.models.base import Coords, Counts, counts_of
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import is_ours
@@ -49,7 +49,7 @@ class Refits:
 
 @dataclass(frozen=True)
 class YearScores:
-    """For the years that have obligors."""
+    """What leave-one-year-out needs, for the years that have obligors."""
 
     terms: Array  # (draw, year): the log-likelihood, with any latent value integrated out
     refits: Refits | None = None
@@ -73,7 +73,7 @@ class Route(ABC):
 
     def __init__(self, model: Model, portfolio: Portfolio) -> None:
         """`portfolio` is as the model prepared it."""
-        self.model: Any = model
+        self.model = model
         self.portfolio = portfolio
 
     @property
@@ -97,11 +97,11 @@ class Route(ABC):
 
     @cached_property
     def cycle(self) -> Cycle | None:
-        """None unless it is known how the model's years differ and go on."""
+        """How the model's years differ and go on, or None if that is not known."""
         return self.model.cycle_of(self.portfolio) if is_ours(self.model) else None
 
     @cached_property
-    def coords(self) -> dict[str, list[Any]]:
+    def coords(self) -> Coords:
         return self.model.coords(self.portfolio)
 
     @cached_property
@@ -109,11 +109,16 @@ class Route(ABC):
         """The positions, along the dimension year, of the years that have obligors."""
         return np.array([self.coords["year"].index(year) for year in self.portfolio.years])
 
-    def observations(self) -> tuple[Any, Array]:
-        """The obligors, if there are any, and the outcome, in the years that have obligors."""
+    def seen_counts(self) -> Counts:
+        """The counts of the years that have obligors."""
         held = np.isin(self.portfolio.calendar, self.portfolio.years)
         obligors, defaults = counts_of(self.portfolio)
-        return obligors[held], defaults[held]
+        return Counts(obligors[held], defaults[held])
+
+    def observations(self) -> tuple[Array | None, Array]:
+        """The obligors, if there are any, and the outcome, in the years that have obligors."""
+        counts = self.seen_counts()
+        return counts.obligors, counts.defaults
 
     def cautions(self) -> list[Remark]:
         cautions = list(self.model.cautions(self.portfolio))
@@ -140,7 +145,7 @@ class Route(ABC):
 
     @abstractmethod
     def draw_prior(self, size: int, rng: np.random.Generator) -> Draws | None:
-        """None where the prior cannot be drawn from."""
+        """Draws from the prior, or None where it cannot be drawn from."""
 
     @abstractmethod
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array | None:
@@ -160,7 +165,7 @@ class Route(ABC):
         """The posterior that has not seen these positions along the dimension year."""
 
     def refit(self, years: Array, seed: int, progress: bool) -> Refits:
-        """Each of these positions along the dimension year, from a posterior without it."""
+        """Score each of these positions along the dimension year, by a posterior without it."""
         elpd, sound = np.empty(len(years)), np.ones(len(years), bool)
         for index, position in enumerate(years):
             found = self.sample_without(years[[index]], seed, progress)
@@ -169,9 +174,9 @@ class Route(ABC):
         return Refits(elpd, sound)
 
     def exact(self) -> Exact:
-        """For routes whose `engines` include "exact"."""
+        """The posterior by quadrature, on a route whose `engines` include "exact"."""
         raise NotImplementedError
 
     def likelihood(self) -> Likelihood:
-        """For routes whose `engines` include "mle"."""
+        """The likelihood to maximise, on a route whose `engines` include "mle"."""
         raise NotImplementedError

@@ -10,12 +10,12 @@ from pdzoo.data.columns import Columns
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution, note
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Value
 from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations
 from pdzoo.models.formula import Design, parse_formula
 from pdzoo.models.parts import NOT_IN_GRAPH, Draws
 from pdzoo.models.parts.cycle import AR1Cycle, Scenario, going_on, persisting
-from pdzoo.models.parts.variables import AR1Series, Normal, Value, Variables
+from pdzoo.models.parts.variables import AR1Series, Normal, Variables
 from pdzoo.priors import Prior
 from pdzoo.units import counted
 
@@ -87,12 +87,12 @@ class MacroCycle(AR1Cycle):
             step: self.split(terms, weight, draws["macro_mean"].T)[0]
             for step, terms in scenario.items()
         }
-        economy_sd = np.sqrt(1 - remainder_sd**2)
-        economy = list(going_on(explained[start:], economy_sd, persistence, years, fixed, rng))
+        macro_sd = np.sqrt(1 - remainder_sd**2)
+        macro = list(going_on(explained[start:], macro_sd, persistence, years, fixed, rng))
         remainder = going_on(
             (factor - explained)[start:], remainder_sd, draws["tau"], years, {}, rng
         )
-        return map(np.add, economy, list(remainder))
+        return map(np.add, macro, list(remainder))
 
     def notes_ahead(self) -> list[Remark]:
         return ["Without scenarios, the economy drifts back to its average."]

@@ -19,9 +19,7 @@ from pdzoo.findings import (
     warn_of_serious,
 )
 from pdzoo.pipeline.remarks import in_brief, segment_list
-from pdzoo.units import counted, prior_list
-
-Rows = list[dict[str, Any]]
+from pdzoo.units import Rows, counted, prior_list
 
 
 class Record(TypedDict, total=False):
@@ -56,7 +54,7 @@ class SegmentRun:
 
     @property
     def errors(self) -> dict[str, InputError]:
-        """By segment, why it could not be run."""
+        """Why each failed segment could not be run."""
         return {x["segment"]: InputError(x["error"]) for x in self.records if "error" in x}
 
     @property
@@ -68,11 +66,11 @@ class SegmentRun:
         return all(record.get("ok", False) for record in self.records)
 
     def remarks(self) -> list[Remark]:
-        """Those on the whole book, and those on its segments in brief."""
+        """The remarks on the whole book, and those on its segments in brief."""
         return [*self.notes, *in_brief(segment_remarks(self.records, self.notes))]
 
     def warn(self) -> None:
-        """Of the serious findings and the failures, at the line that called pdzoo."""
+        """Warn of the serious findings and the failures, at the line that called pdzoo."""
         warn_of_serious(findings_in(self.remarks()), stacklevel=3)
         for failure in self._failures():
             warnings.warn(failure, DiagnosticsWarning, stacklevel=3)
@@ -100,7 +98,7 @@ class SegmentRun:
         return display.as_html(*self._shown())
 
 
-def digest(*facts: Any) -> str:
+def digest(*facts: object) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=_as_json).encode()).hexdigest()
 
 

@@ -23,7 +23,7 @@ class Placed:
 
 
 class Coordinates(Protocol):
-    """Of a whole model. It is a dataclass of numbers, so that one compilation serves any."""
+    """A whole model's coordinates: a dataclass of numbers, so that one compilation serves any."""
 
     def place(self, free: Free, model: Any, data: Any) -> dict[str, Placed]: ...
 
@@ -45,6 +45,5 @@ class Placement(Given):
         return self.xp.atleast_1d(self.normal_quantile(self[f"{whose}pd"]))
 
 
-Explained = tuple[
-    Tensor, Tensor
-]  # the part of a factor that other data give, and the sd of the rest
+# The part of a factor that other data give, and the sd of the rest.
+Explained = tuple[Tensor, Tensor]
