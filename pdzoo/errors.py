@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from numbers import Real
 
-from pdzoo.keywords import flags_in, with_keywords
+from pdzoo.keywords import with_keywords
 
 
 class InputError(ValueError):
@@ -27,7 +27,6 @@ class InputError(ValueError):
         # Messages are written with flags. The shell prints that form, and an error or a note that
         # quotes this one must use it too, since there is no way back from the keywords.
         self.with_flags = str(ValueError(*args))
-        self.flags = flags_in(self.with_flags)
         super().__init__(*(with_keywords(arg) if isinstance(arg, str) else arg for arg in args))
 
 

@@ -75,11 +75,6 @@ def keyword_of(flag: str) -> str:
     return name.replace("-", "_") + ("s" if name in _PLURAL_IN_PYTHON else "")
 
 
-def flags_in(message: str) -> list[str]:
-    """The flags that a message names, without their values."""
-    return [part["flag"].split()[0] for part in _parts().finditer(message) if part["flag"]]
-
-
 def with_keywords(message: str) -> str:
     """`give --layout records` becomes `give layout="records"`, and `pdzoo fit` `pdzoo.fit`."""
     return _parts().sub(_respelt, message)

@@ -35,6 +35,11 @@ def fraction(given: object, place: str) -> float:
     raise InputError(f"{place} has {given!r}; write a number like 0.005, 0.5% or 50bp")
 
 
+def is_number(text: str) -> bool:
+    """Whether `fraction` reads it."""
+    return bool(_NUMBER.fullmatch(text.strip().lower()))
+
+
 def fractions(given: object, place: str) -> list[float]:
     """One rate or several, as a sequence or as a text such as "1bp,2bp"."""
     if hasattr(given, "tolist"):  # an array or a Series

@@ -18,9 +18,9 @@ from pdzoo.analyses.forecast.scenarios import (
     series_in,
     weights_of,
 )
-from pdzoo.data import Portfolio, read
+from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns, Rates
-from pdzoo.data.reader import Readable, SeriesTable, read_columns, read_with_reference
+from pdzoo.data.reader import Readable, SeriesTable, companion, read_both, read_columns
 from pdzoo.defaults import SEED
 from pdzoo.errors import DiagnosticsWarning, InputError, require_between
 from pdzoo.files import PathLike
@@ -29,6 +29,7 @@ from pdzoo.inference.engines import fit
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.result import Fit, as_fit
 from pdzoo.inference.trace import draws_of
+from pdzoo.keywords import flag_of
 from pdzoo.maths import Array
 from pdzoo.maths.beta import stressed_pd
 from pdzoo.models.formula import parse_formula, side_texts
@@ -59,6 +60,7 @@ def stress(
     engine: str = "nuts",
     seed: int = SEED,
     progress: bool = True,
+    **reading: Any,
 ) -> DataFrame:
     """PDs under macro scenarios.
 
@@ -91,6 +93,8 @@ def stress(
         Fixes the draws.
     progress : bool
         Whether to show progress on standard error.
+    **reading
+        How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
     Returns
     -------
@@ -107,7 +111,7 @@ def stress(
     >>> sorted(set(table["scenario"]))
     ['adverse', 'baseline']
     """
-    scenarios = read_columns(scenarios)
+    scenarios = read_columns(**companion(scenarios, reading))
     if isinstance(portfolio, Fit) or is_saved_fit(portfolio):
         given = {
             "--macro": macro is not None,
@@ -117,16 +121,14 @@ def stress(
             "--weight": weight != "fixed",
             "--engine": engine != "nuts",
             "--seed": seed != SEED,
-        }
+        } | {flag_of(name): name not in ("encoding", "decimal") for name in reading}
         if unused := next(filter(given.get, given), None):
             raise InputError(f"a fit holds its whole model, so {unused} would go unused; omit it")
         return _of_fit(as_fit(portfolio), scenarios)
     if macro is None:
         raise InputError("there are no macro series; give --macro, or a fit of ttc that has them")
-    portfolio, macro = read(portfolio), read_columns(macro)
-    reference = None if reference is None else read(reference)
-    if reference_grades is not None:
-        portfolio, reference = read_with_reference(portfolio, reference, reference_grades, {})
+    portfolio, reference = read_both(portfolio, reference, reference_grades, reading)
+    macro = read_columns(**companion(macro, reading))
     formula = formula or every_series(scenarios, macro)
     used = series_in(formula)
     if parse_formula(formula)[0] or not used:

@@ -3,14 +3,15 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from scipy.special import betaincinv, ndtr
 
 from pdzoo.analyses.calibrate.curves import Dependence, bound
-from pdzoo.data import Portfolio, read
-from pdzoo.data.reader import Readable, read_with_reference
+from pdzoo.data import Portfolio
+from pdzoo.data.reader import Readable, read_both
 from pdzoo.defaults import BACKTEST_RHO, BACKTEST_TAU, SEED, STUDY_RUNS
 from pdzoo.errors import (
     DiagnosticsWarning,
@@ -96,6 +97,7 @@ def study(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = True,
+    **reading: Any,
 ) -> DataFrame:
     """Simulate the portfolio's pools at a known PD, and score each estimator.
 
@@ -134,6 +136,8 @@ def study(
         The address of a Dask scheduler, in place of `jobs`.
     progress : bool, default True
         Whether to show progress on standard error.
+    **reading
+        How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
     Returns
     -------
@@ -156,9 +160,7 @@ def study(
     >>> float(table.set_index("estimator").loc["pluto-tasche", "underestimated"])
     0.0
     """
-    portfolio, reference = read(portfolio), None if reference is None else read(reference)
-    if reference_grades is not None:
-        portfolio, reference = read_with_reference(portfolio, reference, reference_grades, {})
+    portfolio, reference = read_both(portfolio, reference, reference_grades, reading)
     portfolio, reference = portfolio.pooled(), reference and reference.pooled()
     pd = None if pd is None else fraction(pd, "--pd")
     reference_pd = None if reference_pd is None else fraction(reference_pd, "--reference-pd")

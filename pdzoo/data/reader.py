@@ -1,5 +1,6 @@
 """The one reader of counts, assigned PDs, reference portfolios, macro series and scenarios."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,7 +17,7 @@ from pdzoo.data.reading.settings import with_settings
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import open_source
 from pdzoo.errors import InputError
-from pdzoo.files import PathLike
+from pdzoo.files import PathLike, file_and_sheet
 from pdzoo.keywords import flag_of
 
 if TYPE_CHECKING:
@@ -117,11 +118,13 @@ def read_reference(reference: Readable, reading: Mapping[str, Any]) -> Portfolio
     try:
         whole = read(**companion(reference, reading), years=reading.get("years"))
     except InputError as error:
-        if set(error.flags) <= {"--encoding", "--decimal", "--years"}:  # these do reach it
+        file, _ = file_and_sheet(reference)
+        if isinstance(file, Portfolio) or (isinstance(file, str | Path) and not os.path.isfile(file)):
             raise
         raise InputError(
-            f"{error.with_flags}. This is the reference, which such settings do not reach; give "
-            "them to pdzoo data, and use the counts that its --out writes"
+            f"{error.with_flags}. This is the reference, which shares only the portfolio's years, "
+            "encoding and decimal mark; give any other setting to pdzoo data, and use the counts "
+            "that its --out writes"
         ) from error
     order = reading.get("grade_order") or ()
     order = order.split(",") if isinstance(order, str) else order
@@ -142,6 +145,18 @@ def _is_same(one: object, other: object) -> bool:
     if isinstance(one, str | Path) and isinstance(other, str | Path):
         return str(one) == str(other)
     return one is other
+
+
+def read_both(
+    data: Readable,
+    reference: Readable | None,
+    reference_grades: Sequence[str] | None,
+    reading: Mapping[str, Any],
+) -> tuple[Portfolio, Portfolio | None]:
+    """As `read_with_reference`, but with nothing to choose each is taken as it is."""
+    if reading or reference_grades is not None:
+        return read_with_reference(data, reference, reference_grades, reading)
+    return read(data), None if reference is None else read(reference)
 
 
 def read_with_reference(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from pdzoo.errors import InputError
-from pdzoo.units import Row, Rows
+from pdzoo.units import Row, Rows, fraction, is_number
 
 MOST_YEARS = 500
 MOST_GRADES = 200
@@ -32,6 +32,8 @@ def checked_row(place: str, row: Row) -> Row:
             "count obligors at the start of the year, and check that the columns are not swapped"
         )
     if "pd" in row:
+        if isinstance(row["pd"], str) and is_number(row["pd"]):
+            row["pd"] = fraction(row["pd"], place)
         if not isinstance(row["pd"], Real) or not 0 < float(row["pd"]) < 1:
             raise InputError(
                 f"{place}: the assigned pd is {row['pd']!r}; give one strictly between 0 and 1, "

@@ -1,19 +1,20 @@
 """A fit's posterior under a change to its model or its counts, by the quickest sound means."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
 from pdzoo.data import Portfolio
-from pdzoo.errors import DiagnosticsWarning
+from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.exact.axis import SUMMARY
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.importance import sampler
 from pdzoo.inference.importance.density import level_of, log_prior_ratio
 from pdzoo.inference.importance.weights import relative_error, reliable, summarise
-from pdzoo.inference.posterior import pd_draws
+from pdzoo.inference.posterior import pd_draws, pd_rows
 from pdzoo.inference.result import Fit, cycle_of
 from pdzoo.inference.routes import engines_of, fast_route
 from pdzoo.inference.routes.pooled import PooledRoute
@@ -23,6 +24,7 @@ from pdzoo.maths import Array
 from pdzoo.models import Model
 from pdzoo.models.base import with_data
 from pdzoo.models.curve_and_cycle import CurveAndCycle
+from pdzoo.models.own import OwnModel
 from pdzoo.models.table import is_ours
 from pdzoo.priors import Fixed, Prior
 from pdzoo.units import Rows
@@ -38,7 +40,7 @@ class Changes:
     """The summaries that one fit would have under another model or other data."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit = fit
+        self._fit, self._code_is_checked = fit, is_ours(fit.model)
         self._transports: dict[int, Transport] = {}  # by the step between the draws that it takes
 
     def summary_under(self, model: Model, portfolio: Portfolio) -> tuple[Rows | None, str]:
@@ -52,8 +54,27 @@ class Changes:
             rng = np.random.default_rng(fit.seed)
             if rows := importance_sampled(fit, model, portfolio, rng) or self._moved(model, rng):
                 return rows, "importance sampling"
+        self.require_the_same_code()
         found = refit(model, portfolio, fit.seed)
         return found.rows if found.diagnostics.ok else None, "a new fit"
+
+    def require_the_same_code(self) -> None:
+        """A user's code may read settings that have changed since the fit."""
+        fit = self._fit
+        if self._code_is_checked:
+            return
+        if isinstance(fit.model, OwnModel):
+            fit.model.require_refittable()
+        again = refit(replace(fit.model), fit.portfolio, fit.seed)
+        error_in_sds = sum(1 / max(x.diagnostics.min_ess_bulk or 0, 1) for x in (fit, again)) ** 0.5
+        for old, new in zip(pd_rows(fit), pd_rows(again), strict=True):
+            if abs(new["mean"] - old["mean"]) > 5 * old["sd"] * error_in_sds:
+                raise InputError(
+                    f"{fit.model.name} no longer gives the PD of this fit, so its code or "
+                    "something that it reads has changed; fit it again, and keep a class's "
+                    "settings in its fields"
+                )
+        self._code_is_checked = True
 
     def _moved(self, model: Model, rng: np.random.Generator) -> Rows | None:
         """The summary of a fit with a reference, its draws moved to a new prior on rho or tau."""

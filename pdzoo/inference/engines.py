@@ -120,8 +120,13 @@ def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) 
         notes=notes_in(remarks),
         versions=dict(_versions(found.engine)),
         findings=findings,
-        _general_route=None if isinstance(route, FastRoute) else route,
+        _general_route=worth_keeping(route),
     )
+
+
+def worth_keeping(route: Route) -> Route | None:
+    """A general route is slow to compile, and alone knows whether `one_factor` can be relied on."""
+    return None if isinstance(route, FastRoute) else route
 
 
 def check_settings(model: Model, engine: str, seed: int, draws: int) -> None:

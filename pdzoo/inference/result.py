@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -166,6 +166,9 @@ class Fit:
             write_netcdf(tree, scratch)
 
 
+GivenFit = Fit | PathLike  # a fit, or the path of a saved one
+
+
 def cycle_of(fit: Fit) -> Cycle | None:
     """How the model's years differ and go on, or None if that is not known."""
     if is_ours(fit.model):
@@ -202,7 +205,7 @@ def _found_afresh(fit: Fit) -> list[Finding]:
     return findings_in(remarks)
 
 
-def as_fit(given: "Fit | PathLike") -> Fit:
+def as_fit(given: GivenFit) -> Fit:
     """A fit, or the one that is saved at a path."""
     if isinstance(given, str | os.PathLike):
         with warnings.catch_warnings():
@@ -214,6 +217,13 @@ def as_fit(given: "Fit | PathLike") -> Fit:
             "saved fit"
         )
     return given
+
+
+def as_fits(given: GivenFit | Iterable[GivenFit]) -> list[Fit]:
+    """From one fit or path, or from several."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [as_fit(each) for each in given]
+    return [as_fit(given)]
 
 
 def load(path: PathLike) -> Fit:

@@ -10,6 +10,7 @@ from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, require_between
 from pdzoo.maths import Array
 from pdzoo.priors import Fixed, Prior, parse
+from pdzoo.units import fraction
 
 _RANGES = dict.fromkeys(("pd", "rho", "rate", "reference_pd", "dispersion"), (0, 1))
 _RANGES["tau"] = (-1, 1)
@@ -28,7 +29,9 @@ def checked_field(spec: Field[object], value: object) -> object:
     if isinstance(spec.default, bool) and not isinstance(value, bool):
         raise InputError(f"the option {spec.name} is {value!r}; give true or false")
     if isinstance(spec.default, float):
-        return require_between(f"the option {spec.name}", value, -math.inf, math.inf)
+        place = f"the option {spec.name}"
+        number = fraction(value, place) if isinstance(value, str) else value
+        return require_between(place, number, -math.inf, math.inf)
     return value
 
 

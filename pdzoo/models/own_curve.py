@@ -16,6 +16,7 @@ from pdzoo.models.curve_and_cycle import declare_defaults
 from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.parts.variables import AR1Series, Graph
 from pdzoo.priors import Fixed, Prior
+from pdzoo.units import fraction, is_number
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -26,6 +27,12 @@ _BY_HAND = "for more, build the model from StationaryAR1 and conditional_pd"
 @dataclass(frozen=True)
 class OwnCycle(Cycle):
     """The AR(1) factor of `one_factor`. Its priors are the user's."""
+
+    rho_is_zero: bool = False
+
+    @property
+    def has_bad_years(self) -> bool:
+        return not self.rho_is_zero
 
 
 def one_factor(portfolio: Portfolio | Counts, pd: Any, rho: Any, tau: Any) -> Tensor:
@@ -94,6 +101,14 @@ def uses_one_factor(model: "pm.Model") -> bool:
     return model["defaults"] is defaults and model.rvs_to_transforms[factor] is transform
 
 
+def own_cycle(model: "pm.Model") -> OwnCycle:
+    """The cycle of a model that uses `one_factor`."""
+    from pytensor.graph.traversal import ancestors
+
+    is_fixed = set(ancestors([model["rho"]])).isdisjoint(model.basic_RVs)
+    return OwnCycle(is_fixed and not model["rho"].eval(mode="FAST_COMPILE"))
+
+
 def _with_dimensions(model: "pm.Model", portfolio: Portfolio, pd: Any) -> Counts:
     if not isinstance(portfolio, Portfolio):
         raise InputError(
@@ -128,8 +143,8 @@ def _named(model: "pm.Model", name: str, given: Any, shape: tuple[int, ...]) -> 
             f"the model has a variable {name}, but one_factor is given something else as {name}, "
             f"or data; rename that variable, since pdzoo reads {name} from the draws"
         )
-    if isinstance(given, Real):
-        given = Fixed(float(given))
+    if isinstance(given, Real) or (isinstance(given, str) and is_number(given)):
+        given = Fixed(fraction(given, name))
     if isinstance(given, Prior | str):
         _require_shape(model, name, pt.as_tensor(0.0), shape)
         return checked_prior(name, given).variable(name)

@@ -21,7 +21,7 @@ from pdzoo.folders.names import CONFIG, CONFIG_HEADER
 from pdzoo.models.script import names_code
 from pdzoo.models.table import MODELS, by_field
 from pdzoo.pipeline.selection import CANDIDATES, OwnCode, Plan
-from pdzoo.units import fraction
+from pdzoo.units import fractions
 
 # Format 1 did not record its models, and chose them among these.
 # Up to format 2, ttc was given no reference and no macro series.
@@ -133,12 +133,10 @@ class Config:
         def number(key: str, value: object) -> object:
             if isinstance(value, list):
                 return [number(key, item) for item in value]
-            words = key in _WORDS or value in ("fixed", "free")
-            return (
-                fraction(value, f"[{name}] {key}")
-                if isinstance(value, str) and not words
-                else value
-            )
+            if not isinstance(value, str) or key in _WORDS or value in ("fixed", "free"):
+                return value
+            rates = fractions(value, f"[{name}] {key}")
+            return rates if len(rates) > 1 else rates[0]
 
         settings = self.recorded(name) | (getattr(self, name) or {})
         return {key: number(key, value) for key, value in settings.items()}

@@ -31,6 +31,7 @@ def inputs_from(keywords: Mapping[str, Any], others: Iterable[str] = ()) -> Inpu
     path = given.pop("config", None)
     if not isinstance(path, str | os.PathLike | None):
         raise InputError(f"--config is {path!r}; give the path of a TOML file")
+    in_file = load_config(Path(path)) if path else Config()
     models = _as_list(given.pop("models", []))
     names = [_name_of(model) for model in models]
     for model in models:
@@ -40,7 +41,7 @@ def inputs_from(keywords: Mapping[str, Any], others: Iterable[str] = ()) -> Inpu
                     f"{model.name} is given twice, and a report has one fit of each name; make a "
                     "report of each, or fit both and use pdzoo compare"
                 )
-            _take_settings(model, given, is_alone=len(models) == 1)
+            _take_settings(model, given, in_file, is_alone=len(models) == 1)
     in_memory = {
         key: _snapshot(given[key]) for key in FILES if isinstance(given.get(key), InMemory)
     }
@@ -51,7 +52,7 @@ def inputs_from(keywords: Mapping[str, Any], others: Iterable[str] = ()) -> Inpu
                 f"{key} is a {type(given[key]).__name__}; give a path, a bundled name or a table"
             )
     settings = checked(_plain(given, "the settings"), "pdzoo.report")
-    config = (load_config(Path(path)) if path else Config()).overridden(settings)
+    config = in_file.overridden(settings)
     _require_given_again(config, path, [*in_memory, *(["models"] if models else [])])
     if not config.models:
         config = replace(config, models=config.candidates, suitable_only=True)
@@ -117,7 +118,7 @@ def _plain(value: object, place: str) -> Any:
     raise InputError(f"{place} is a {type(value).__name__}, which no config can hold; {remedy}")
 
 
-def _take_settings(model: Model, given: dict[str, Any], is_alone: bool) -> None:
+def _take_settings(model: Model, given: dict[str, Any], in_file: Config, is_alone: bool) -> None:
     """Put the priors and options of one of our models among the keywords that are `given`."""
     own = {key: str(prior) for key, prior in model.priors.items()}
     own |= {key: value for key, value in model.options.items() if value is not None}
@@ -129,7 +130,7 @@ def _take_settings(model: Model, given: dict[str, Any], is_alone: bool) -> None:
                 f"leave it out of the model, and give it as --{key}"
             )
         given[key] = own.pop(key)
-    shared = by_field(_table(given, "priors")) | given["options"]
+    shared = in_file.priors | in_file.options | by_field(_table(given, "priors")) | given["options"]
     usual = defaults_of(model.name)
     for key, value in own.items():
         if key in shared and value not in (usual.get(key), _plain(shared[key], key)):
@@ -160,7 +161,7 @@ def _own_models(models: list[GivenModel]) -> list[OwnCode]:
 def _require_given_again(config: Config, path: object, given: list[str]) -> None:
     """Refuse a config that lacks its data, or whose code or objects the caller has not named."""
     if not config.data:
-        raise InputError('there are no data; give DATA, or data = "FILE" in the --config')
+        raise InputError('there are no data; give DATA, or a config that has data = "FILE"')
     if missing := [key for key in config.given_in_python if key not in given]:
         raise InputError(
             f"{path} cannot supply the {' or the '.join(missing)} that its run was given as Python "

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.inference.posterior import pd_rows, require_pd
-from pdzoo.inference.result import Fit, cycle_of, require_draws
+from pdzoo.inference.result import Fit, GivenFit, as_fits, cycle_of, require_draws
 from pdzoo.inference.trace import dims_of, draws_of, outcome_of
 from pdzoo.maths import Array
 from pdzoo.models.table import is_ours
@@ -35,8 +35,8 @@ _MOST_POINTS = 2000  # of one chain, in one panel
 _KERNEL = np.array([1, 3, 5, 6, 5, 3, 1]) / 24
 
 
-def with_draws(fits: Fit | Iterable[Fit]) -> list[Fit]:
-    listed = [fits] if isinstance(fits, Fit) else list(fits)
+def with_draws(fits: GivenFit | Iterable[GivenFit]) -> list[Fit]:
+    listed = as_fits(fits)
     if not listed:
         raise InputError("there is nothing to draw; give at least one fit")
     for fit in listed:
@@ -54,7 +54,7 @@ def varying(fit: Fit) -> dict[str, bool]:
 
 
 @styled
-def pd_curve(fits: Fit | Iterable[Fit]) -> Figure:
+def pd_curve(fits: GivenFit | Iterable[GivenFit]) -> Figure:
     """Each grade's long-run PD with its 90% interval, beside the observed rates.
 
     Parameters
@@ -118,7 +118,7 @@ def _band(axis: Axes, years: Array | Sequence[int], draws: Array, label: str) ->
 
 
 @styled
-def factor_by_year(fit: Fit) -> Figure:
+def factor_by_year(fit: GivenFit) -> Figure:
     """The systematic factor in each year, with its 50% and 90% intervals.
 
     Parameters
@@ -136,7 +136,7 @@ def factor_by_year(fit: Fit) -> Figure:
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
     >>> pdzoo.plots.factor_by_year(fit).savefig("factor.png")
     """
-    with_draws(fit)
+    (fit,) = with_draws(fit)
     if dims_of(fit.trace, "factor") != ("year",):
         raise InputError(
             f"{fit.model.name} has no variable factor by year; fit a model such as ar1"
@@ -152,7 +152,7 @@ def factor_by_year(fit: Fit) -> Figure:
 
 
 @styled
-def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
+def observed_and_predicted(fits: GivenFit | Iterable[GivenFit]) -> Figure:
     """Each year's defaults, all grades together, against the posterior predictive intervals.
 
     Parameters
@@ -194,7 +194,7 @@ def observed_and_predicted(fits: Fit | Iterable[Fit]) -> Figure:
 
 
 @styled
-def traces(fit: Fit) -> Figure:
+def traces(fit: GivenFit) -> Figure:
     """Each parameter's posterior density and its four chains, for up to eight parameters.
 
     Parameters
@@ -212,7 +212,7 @@ def traces(fit: Fit) -> Figure:
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
     >>> pdzoo.plots.traces(fit).savefig("traces.png")
     """
-    with_draws(fit)
+    (fit,) = with_draws(fit)
     posterior, rates = fit.trace["posterior"].to_dataset(), varying(fit)
     if not rates:  # every parameter is fixed, but a latent series may move
         rates = {str(k): False for k, x in posterior.items() if np.ptp(x.values, (0, 1)).any()}

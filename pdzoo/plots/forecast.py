@@ -5,7 +5,7 @@ import math
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
-from pdzoo.inference.result import Fit
+from pdzoo.inference.result import GivenFit, as_fit
 from pdzoo.plots.canvas import (
     BLUE,
     INK,
@@ -20,7 +20,7 @@ _MOST_PANELS = 9
 
 
 @styled
-def fan_chart(fit: Fit, table: DataFrame) -> Figure:
+def fan_chart(fit: GivenFit, table: DataFrame) -> Figure:
     """The observed default rates and those ahead, for up to nine grades spread over the scale.
 
     Parameters
@@ -40,6 +40,7 @@ def fan_chart(fit: Fit, table: DataFrame) -> Figure:
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
     >>> pdzoo.plots.fan_chart(fit, pdzoo.forecast(fit, years=5)).savefig("forecast.png")
     """
+    fit = as_fit(fit)
     grades = list(fit.portfolio.grades) or [""]
     shown = range(0, len(grades), math.ceil(len(grades) / _MOST_PANELS))
     room = Room(left=0.8, bottom=0.3, top=0.25, legend=0.3)

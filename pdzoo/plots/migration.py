@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from pdzoo.errors import InputError
-from pdzoo.inference.result import Fit
+from pdzoo.inference.result import GivenFit, as_fit
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.plots.canvas import (
@@ -27,7 +27,7 @@ _FEW_GRADES = 10
 
 
 @styled
-def transition_matrix(fit: Fit) -> Figure:
+def transition_matrix(fit: GivenFit) -> Figure:
     """The posterior mean of the one-year matrix, as a heat map in per cent.
 
     Parameters
@@ -45,6 +45,7 @@ def transition_matrix(fit: Fit) -> Figure:
     >>> fit = pdzoo.fit("migration", "simulated-transitions", progress=False)
     >>> pdzoo.plots.transition_matrix(fit).savefig("matrix.png")
     """
+    fit = as_fit(fit)
     if fit.engine == "mle" or dims_of(fit.trace, "transition") != ("grade", "end"):
         raise InputError(f"{fit.model.name} has no transition matrix; fit the model migration")
     return heat_map(fit.portfolio.grades, draws_of(fit.trace, "transition").mean(0))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdzoo.errors import InputError
-from pdzoo.inference.result import Fit
+from pdzoo.inference.result import Fit, GivenFit
 from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.models.base import priors_by_variable
@@ -100,7 +100,7 @@ def _differ(first: Array, second: Array) -> bool:
 
 
 @styled
-def prior_and_posterior(fits: Fit | Iterable[Fit]) -> Figure:
+def prior_and_posterior(fits: GivenFit | Iterable[GivenFit]) -> Figure:
     """Each single parameter's posterior over its prior, as shares of probability in equal bins.
 
     A rate's bins are equal on a log scale. The last fit's prior is shaded, and one that differs

@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 
 from pdzoo.errors import InputError
 from pdzoo.maths import Array, Tensor, Value
+from pdzoo.units import fraction, is_number
 
 
 def finite_number(owner: str, value: object) -> float:
+    if isinstance(value, str) and is_number(value):
+        value = fraction(value, owner)
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{owner} has {value!r}; give a finite number")
     return float(value)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from pdzoo.render.summary import at_a_glance
 from pdzoo.reporting.segments import SegmentReports, report_by_segment
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Report(ReportData):
     """All that a report found. `pdzoo.report` makes one, and it is frozen.
 
@@ -59,6 +60,8 @@ class Report(ReportData):
     ('vasicek', ['passed', 'not-made', 'inconclusive'])
     """
 
+    _as_found: ReportData  # what `save` writes, whatever a caller has done to the tables since
+
     def save(self, folder: PathLike) -> None:
         """Write the page, the workbook, the config that repeats the run, and each fit.
 
@@ -71,7 +74,7 @@ class Report(ReportData):
         require_free(out, details_of(self).inputs.config)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DiagnosticsWarning)
-            for note in save_report(self, out):
+            for note in save_report(self._as_found, out):
                 say(display.printable(f"note: {note}"))
 
     def __repr__(self) -> str:
@@ -169,7 +172,14 @@ def report(
         found = run_report(*read_whole(inputs), progress)
         notes = save_report(found, folder) if folder else []
     warn_of_serious(found.findings)
-    return replace(Report(**vars(found)), notes=[*found.notes, *notes])
+    copies = {
+        "answer": found.answer.copy(),
+        "checks": found.checks.copy(),
+        "findings": list(found.findings),
+        "fits": dict(found.fits),
+        "notes": [*found.notes, *notes],
+    }
+    return Report(**vars(found) | copies, _as_found=found)
 
 
 def _folder(given: PathLike) -> Path:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import partial
 
 import pytest
 import typer
@@ -10,6 +11,7 @@ import pdzoo
 from pdzoo.cli import app
 from pdzoo.data.reading.settings import KEYWORDS
 from pdzoo.keywords import FLAGS, keyword_of
+from pdzoo.pipeline.config import Config
 
 COMMANDS = typer.main.get_command(app).commands
 # Flags that are no keyword of their command's function, with the argument that does their job.
@@ -43,7 +45,7 @@ def test_each_flag_is_a_keyword(command):
     for flag in flags_of(command):
         function, keyword = ELSEWHERE.get((command, flag), (own, keyword_of(flag)))
         if keyword in KEYWORDS and "--grades" in flags_of(command):
-            function = "read"
+            function = "read"  # to which the test below shows that it is passed on
         if keyword not in keywords_of(function):
             missing.append(flag)
     assert missing == []
@@ -55,6 +57,33 @@ def test_errors_know_every_flag_that_is_a_keyword():
 
 
 @pytest.mark.parametrize("keyword", KEYWORDS)
-def test_fit_takes_each_keyword_of_reading(keyword):
-    with pytest.raises(pdzoo.InputError, match=r"cannot read absent\.csv"):
-        pdzoo.fit("binomial", "absent.csv", **{keyword: None})
+def test_every_function_of_data_takes_each_keyword_of_reading(keyword):
+    series = {"macro": "simulated-macro", "scenarios": "simulated-scenarios"}
+    takers = [partial(pdzoo.fit, "binomial"), partial(pdzoo.stress, **series), pdzoo.study]
+    for function in (*takers, pdzoo.calibrate, pdzoo.what_if, pdzoo.backtest):
+        with pytest.raises(pdzoo.InputError, match=r"cannot read absent\.csv"):
+            function("absent.csv", **{keyword: None})
+
+
+def test_the_keywords_of_reading_take_effect():
+    chosen = pdzoo.read("moodys-ig", years="2007-2009")
+    table = pdzoo.backtest("moodys-ig", pd="10bp", years="2007-2009")
+    assert table.equals(pdzoo.backtest(chosen, pd=0.001))
+
+
+def test_a_rate_may_be_text_wherever_it_is_given():
+    assert pdzoo.Portfolio([2020], [100], [1], pd=["2bp"]).pd == (0.0002,)
+    assert pdzoo.priors.Uniform("1bp", "1%") == pdzoo.priors.Uniform(0.0001, 0.01)
+    assert pdzoo.models.ClosestPortfolio("moodys-ig", form="ml", floor="1bp").floor == 0.0001
+    assert Config(capital={"moc_a": "1bp,2bp"}).section("capital") == {"moc_a": [0.0001, 0.0002]}
+
+
+def test_a_figure_takes_the_path_of_a_fit(tmp_path):
+    path, plots = tmp_path / "fit.nc", pdzoo.plots
+    pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=50).save(path)
+    for draw in (plots.factor_by_year, plots.traces, plots.observed_and_predicted):
+        assert draw(path).axes and draw(str(path)).axes
+    assert plots.prior_and_posterior([path]).axes
+    assert plots.fan_chart(path, pdzoo.forecast(path)).axes
+    with pytest.raises(pdzoo.InputError, match="no transition matrix"):
+        plots.transition_matrix(path)

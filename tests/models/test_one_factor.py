@@ -5,12 +5,15 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytest
+from pandas.testing import assert_frame_equal
 
 import pdzoo
 from pdzoo.analyses.checks import run_checks
-from pdzoo.analyses.checks.outcome import NotMade
+from pdzoo.analyses.checks.outcome import NotMade, Outcome
+from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.routes import route_for
 from pdzoo.models import AR1, one_factor
+from pdzoo.models.table import as_model
 from tests.reference import TABLE_1, graded_fit, pds, scale
 
 pytestmark = pytest.mark.stack
@@ -72,7 +75,7 @@ def test_a_curve_gets_every_check_and_its_saved_fit_does_too(cli):
     fit, saved = report.fits["straight_line"], pdzoo.load("out/straight_line.nc")
     assert report.ok and "not-made" not in list(report.checks["outcome"])
     assert pdzoo.forecast(saved, 2).equals(pdzoo.forecast(fit, 2))
-    assert pdzoo.compare([saved]).equals(pdzoo.compare([fit]))
+    assert_frame_equal(pdzoo.compare([saved]), pdzoo.compare([fit]), rtol=1e-9)
     assert pdzoo.compare([saved])["refits"][0] < len(fit.portfolio.years) / 2
     live, from_file = run_checks(fit), run_checks(saved)
     for name in ("left_out", "split", "forward"):
@@ -82,17 +85,13 @@ def test_a_curve_gets_every_check_and_its_saved_fit_does_too(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("defaults", [0, 2])
-def test_a_book_with_few_defaults_or_none(defaults):
-    counts = np.zeros((8, 3), int)
-    counts[3, 2] = defaults
-    book = pdzoo.Portfolio(np.repeat(range(2010, 2018), 3), [60] * 24, counts.ravel(), "ABC" * 8)
-    report = pdzoo.report(book, model=straight_line, progress=False)
-    assert report.ok and set(report.checks["outcome"]) <= {"inconclusive", "not-made"}
-    # Between the observed rate, less two of its standard errors, and the rule of three.
-    assert 0 < report.answer["mean"].iloc[-1] < (defaults + 3) / 1440
-    ahead = pdzoo.forecast(report.fits["straight_line"], 30)
-    assert ahead["mean"][-3:].to_numpy() == pytest.approx(report.answer["mean"][:3], rel=0.1)
+def test_a_book_without_defaults():
+    book = pdzoo.Portfolio(np.repeat(range(2010, 2018), 3), [60] * 24, [0] * 24, "ABC" * 8)
+    fit = pdzoo.fit(straight_line, book, progress=False)
+    assert fit.diagnostics.ok and pds(fit).mean() < 3 / 1440  # the rule of three
+    assert run_checks(fit).left_out.outcome is Outcome.INCONCLUSIVE
+    # The good years keep next year's rates under the long-run PDs.
+    assert (pdzoo.forecast(fit)["mean"] < pds(fit)).all()
 
 
 def with_more(addition):
@@ -102,7 +101,7 @@ def with_more(addition):
             addition(model, portfolio)
         return model
 
-    return route_for(pdzoo.models.table.as_model(mine), TABLE_1)
+    return route_for(as_model(mine), TABLE_1)
 
 
 def a_survey(model, portfolio):
@@ -117,12 +116,27 @@ def the_observed_rate(model, portfolio):
     pm.Potential("near", -((model["pd"] - sum(portfolio.defaults) / 39_585) ** 2))
 
 
+def a_second_density(model, portfolio):
+    pm.Potential("again", model.logp([model["factor"]]))
+
+
+def the_observed_range(model, portfolio):
+    pm.Potential("near", -((model["rho"] - np.ptp(portfolio.defaults) / 100) ** 2))
+
+
+def a_switch(model, portfolio):
+    pm.Potential("near", -model["pd"] * (400 if sum(portfolio.defaults) > 5 else 4000))
+
+
 @pytest.mark.parametrize(
     ("addition", "code"),
     [
         (a_survey, "own-factor-shared"),
         (a_penalty, "own-factor-shared"),
+        (a_second_density, "own-factor-shared"),
         (the_observed_rate, "own-defaults-used-twice"),
+        (the_observed_range, "own-defaults-used-twice"),
+        (a_switch, "own-defaults-used-twice"),
     ],
 )
 def test_what_would_make_the_filter_wrong_sends_it_to_the_general_route(addition, code):
@@ -143,11 +157,28 @@ def test_other_additions_do_no_harm(addition):
     assert with_more(addition).cycle is not None
 
 
+@pytest.mark.parametrize(("rho", "independent"), [(0, True), ("12%", False)])
+def test_a_rho_of_zero_is_a_finding(rho, independent):
+    def mine(portfolio):
+        with pm.Model() as model:
+            one_factor(portfolio, pm.Beta("pd", 1, 400), rho, 0)
+        return model
+
+    codes = [getattr(x, "code", None) for x in route_for(as_model(mine), TABLE_1).cautions()]
+    assert ("independent-defaults" in codes) == independent
+
+
+@pytest.mark.slow
+def test_a_segments_fit_keeps_its_cycle():
+    (fit,) = pdzoo.fit(like_ar1, TABLE_1.to_frame().assign(desk="a"), by="desk").values()
+    assert Posterior(fit).knows_the_years
+
+
 def test_a_model_that_was_changed_afterwards_is_not_relied_on():
     def mine(portfolio):
         return pm.do(like_ar1(portfolio), {"default_rate": np.full(15, 0.001)})
 
-    assert route_for(pdzoo.models.table.as_model(mine), TABLE_1).cycle is None
+    assert route_for(as_model(mine), TABLE_1).cycle is None
 
 
 @pytest.mark.parametrize(

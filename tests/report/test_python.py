@@ -250,3 +250,19 @@ def test_a_lambda_reaches_the_workers_of_a_dataframes_segments():
     reports = pdzoo.report(book, "out", jobs=2, progress=False, **settings)
     assert reports.ok and reports.answer["segment"].tolist() == ["a", "b"]
     assert Path("out/copy-of-data.parquet").is_file()
+
+
+def test_a_config_does_not_silently_beat_a_models_own_prior(cli):
+    Path("a.toml").write_text('data = "moodys-ig"\n[priors]\npd = "beta(1,400)"\n')
+    with pytest.raises(pdzoo.InputError, match="pd is set twice"):
+        pdzoo.report(config="a.toml", model=pdzoo.models.Binomial("beta(1,40)"), engine="exact")
+
+
+def test_what_a_caller_does_to_the_answer_is_not_saved(cli):
+    report = pdzoo.report("moodys-ig", model="binomial", engine="exact", draws=50, progress=False)
+    final = report.answer["final_pd"][0]
+    report.answer["final_pd"] *= 100
+    report.findings.clear()
+    report.save("out")
+    sheets = pandas.read_excel("out/report.xlsx", ["Answer", "Findings"])
+    assert sheets["Answer"]["final_pd"][0] == pytest.approx(final) and len(sheets["Findings"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -38,6 +39,7 @@ def backtest(
     development_year: int | None = None,
     development_auc: GivenRate | None = None,
     development_concentration: GivenRate | None = None,
+    **reading: Any,
 ) -> DataFrame:
     """Test assigned PDs against the defaults that followed.
 
@@ -67,6 +69,8 @@ def backtest(
     development_concentration : float or str, optional
         Likewise the concentration: the ECB's Herfindahl index from 0 to 1, as in the column
         `concentration`, and not the coefficient of variation.
+    **reading
+        How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
     Returns
     -------
@@ -101,7 +105,7 @@ def backtest(
     >>> table[["auc", "auc_p", "correlated_detects"]].iloc[-1].round(2).tolist()
     [0.89, 0.98, 5.41]
     """
-    portfolio = read(portfolio)
+    portfolio = read(portfolio, **reading)
     if pd is not None:
         pd = require_between("pd", fraction(pd, "--pd"), 0, 1)
         portfolio = replace(portfolio, pd=[pd] * len(portfolio.year))

@@ -1,6 +1,7 @@
 """A PD for each grade by several methods, side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -88,6 +89,7 @@ def calibrate(
     form: str | None = None,
     target: GivenRate | None = None,
     keep_zero: bool = False,
+    **reading: Any,
 ) -> DataFrame:
     """A PD for each grade by several methods, side by side.
 
@@ -129,6 +131,8 @@ def calibrate(
         default rate. A scaled bound is no longer a confidence bound. "average" is never scaled.
     keep_zero : bool, default False
         For "convolution", keep the severity's mass at zero, which Iqbal and Ali's tables drop.
+    **reading
+        How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
     Returns
     -------
@@ -148,7 +152,7 @@ def calibrate(
     >>> {grade: round(float(pd), 4) for grade, pd in zip(table["grade"], table["pd"])}
     {'BBB': 0.0036, 'BB': 0.0052, 'B': 0.0074}
     """
-    portfolio = read(portfolio)
+    portfolio = read(portfolio, **reading)
     if isinstance(methods, str):
         methods = [methods]
     methods = list(dict.fromkeys(methods or METHODS))

@@ -1,5 +1,7 @@
 """Iqbal and Ali's nine scenarios, on any portfolio."""
 
+from typing import Any
+
 import numpy as np
 from pandas import DataFrame
 
@@ -11,7 +13,12 @@ from pdzoo.maths import Array
 from pdzoo.maths.convolution import INCONSISTENT, implied_pd
 
 
-def what_if(portfolio: Readable, *, keep_zero: bool = False) -> DataFrame:
+def what_if(
+    portfolio: Readable,
+    *,
+    keep_zero: bool = False,
+    **reading: Any,
+) -> DataFrame:
     """The `convolution` PDs when obligors or defaults double, in all grades or in a third.
 
     Parameters
@@ -20,6 +27,8 @@ def what_if(portfolio: Readable, *, keep_zero: bool = False) -> DataFrame:
         Counts for at least three grades. The years are pooled.
     keep_zero : bool, default False
         Keep the severity's mass at zero, which Iqbal and Ali's tables drop.
+    **reading
+        How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
     Returns
     -------
@@ -36,7 +45,7 @@ def what_if(portfolio: Readable, *, keep_zero: bool = False) -> DataFrame:
     >>> {name: round(float(pd), 4) for name, pd in zip(best["scenario"], best["pd"])}
     {'actual': 0.0108, 'obligors doubled': 0.0055, 'defaults doubled': 0.0155}
     """
-    portfolio = read(portfolio)
+    portfolio = read(portfolio, **reading)
     grades = len(portfolio.grades)
     if grades < 3:
         raise InputError(f"the scenarios need at least three grades, and the data have {grades}")

@@ -24,8 +24,6 @@ from pdzoo.inference.posterior import Posterior, pd_rows, require_pd
 from pdzoo.inference.result import Fit, as_fit
 from pdzoo.models.base import Model
 from pdzoo.models.description import FLAT, Variation
-from pdzoo.models.own import OwnModel
-from pdzoo.models.table import is_ours
 from pdzoo.priors import Fixed, Prior
 from pdzoo.progress import track
 from pdzoo.units import Rows
@@ -73,8 +71,9 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     """The table of `sensitivity`, with findings that allow for this floor and these margins."""
     require_pd(fit)
     model, posterior = fit.model, Posterior(fit)
-    if not is_ours(model) and (model.priors or not posterior.knows_the_years):
-        _require_unchanged(fit)
+    changed = Changes(fit)
+    if model.priors or not posterior.knows_the_years:
+        changed.require_the_same_code()
     base = fit
     if fit.engine == "nuts" and posterior.refits_are_cheap:
         base = refit(model, fit.portfolio, fit.seed)
@@ -82,16 +81,15 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     summaries, notes, changes = {"as fitted": base.rows}, _not_varied(model), changes_for(fit)
     by_setting: BySetting = {}
     methods: Counter[str] = Counter()
-    failed, changed = [], Changes(fit)
+    failed = []
     for change in track(changes, len(changes), "Sensitivity", progress):
         variation = change.variation
         try:
             settings = {variation.field: variation.value} if variation else {}
             rows, method = changed.summary_under(replace(model, **settings), change.portfolio)
-        except InputError:
-            notes.append(
-                f"The fit with {change.label} is left out: {model.name} cannot take it here."
-            )
+        except InputError as error:
+            reason = f"{model.name} cannot take it here" if model.priors else error.with_flags
+            notes.append(f"The fit with {change.label} is left out: {reason}.")
             continue
         if rows is None:
             notes.append(f"The fit with {change.label} failed its checks and is left out.")
@@ -165,17 +163,3 @@ def _table(base: Fit, summaries: dict[str, Rows]) -> DataFrame:
         for label, rows in summaries.items()
     ]
     return concat(tables, ignore_index=True)
-
-
-def _require_unchanged(fit: Fit) -> None:
-    """A user's code may read settings that have changed since the fit."""
-    if isinstance(fit.model, OwnModel):
-        fit.model.require_refittable()
-    again = refit(replace(fit.model), fit.portfolio, fit.seed)
-    variance_in_sds = sum(1 / max(x.diagnostics.min_ess_bulk or 0, 1) for x in (fit, again))
-    gaps = abs(pd_figures(again.rows) - pd_figures(fit.rows))
-    if (gaps > 5 * pd_figures(fit.rows, "sd") * variance_in_sds**0.5).any():
-        raise InputError(
-            f"{fit.model.name} no longer gives the PD of this fit, so its code or something that "
-            "it reads has changed; fit it again, and keep a class's settings in its fields"
-        )

@@ -14,7 +14,7 @@ from pdzoo.errors import DiagnosticsWarning, InputError
 from pdzoo.findings import as_records, from_records
 from pdzoo.folders.names import fit_file
 from pdzoo.inference.diagnostics import Diagnostics
-from pdzoo.inference.engines import PreparedFit, prepare_fit
+from pdzoo.inference.engines import PreparedFit, prepare_fit, worth_keeping
 from pdzoo.inference.result import Fit, load
 from pdzoo.models.base import Model
 from pdzoo.models.table import describe_model, is_ours
@@ -159,6 +159,7 @@ class SegmentFits(SegmentRun, Mapping[str, Fit]):
             notes=record["notes"],
             findings=from_records(record["findings"]),
             diagnostics=Diagnostics(**record["fit"]["diagnostics"]),
+            _general_route=worth_keeping(prepared.route),
             **{field: record["fit"][field] for field in _AS_THEY_ARE},
         )
 

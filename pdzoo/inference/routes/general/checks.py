@@ -167,7 +167,7 @@ def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array)
 def one_factor_obstacle(model: Model, plain: pm.Model, portfolio: Portfolio) -> Finding | None:
     """The filter needs the defaults to be the factor's only evidence, and to be used only once."""
     lost = "It is refitted for every year, and gets no forecast and one check of the three."
-    own = {plain["factor"], plain["defaults"]}
+    own = {plain["factor"], plain.rvs_to_values[plain["factor"]], plain["defaults"]}
     for term in (*plain.basic_RVs, *plain.potentials):
         if term not in own and own & set(ancestors([term])):
             return note(
@@ -187,9 +187,10 @@ def one_factor_obstacle(model: Model, plain: pm.Model, portfolio: Portfolio) -> 
 
 
 def _reads_the_defaults(model: Model, plain: pm.Model, portfolio: Portfolio) -> bool:
-    """Whether anything but their likelihood differs, at one point, when each cell has one more."""
-    more = np.minimum(np.add(portfolio.defaults, 1), portfolio.obligors).tolist()
+    """Whether anything but their likelihood differs, at one point, under other defaults."""
     rng = np.random.default_rng(0)
+    added = rng.integers(1, 10, len(portfolio.defaults))
+    more = np.minimum(2 * np.array(portfolio.defaults) + added, portfolio.obligors).tolist()
     point = {k: x + rng.normal(0, 0.1, x.shape) for k, x in plain.initial_point(0).items()}
 
     def all_else(graph: pm.Model) -> Array:
@@ -204,10 +205,23 @@ def _reads_the_defaults(model: Model, plain: pm.Model, portfolio: Portfolio) -> 
         with np.errstate(all="ignore"):
             return np.concatenate([np.ravel(x) for x in function(**point)])
 
-    found = all_else(plain)
-    try:
-        with pm.Model(model=None):
-            again = all_else(model.build(replace(portfolio, defaults=more)))
-    except Exception:  # the user's code may raise anything, and only the defaults have changed
+    def under(defaults: list[int]) -> Array | None:
+        try:
+            return all_else(built(model, replace(portfolio, defaults=defaults)))
+        except Exception:  # the user's code may raise anything, and only the defaults have changed
+            return None
+
+    found, with_more, with_none = all_else(plain), under(more), under([0] * len(more))
+    if with_more is None:
         return True
-    return not np.array_equal(found, again, equal_nan=True)
+    # To refuse a book without defaults is not to learn from them.
+    others = [with_more] if with_none is None else [with_more, with_none]
+    return not all(np.array_equal(found, other, equal_nan=True) for other in others)
+
+
+def built(model: Model, portfolio: Portfolio) -> pm.Model:
+    """Outside any model that the caller has open."""
+    if pm.Model.get_context(error_if_none=False) is None:
+        return model.build(portfolio)  # not nested, since pm.do and pm.observe refuse that
+    with pm.Model(model=None):
+        return model.build(portfolio)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
@@ -16,6 +15,7 @@ from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.nuts.density import Density, compile_by_nutpie
 from pdzoo.inference.nuts.sampler import CHAINS, Sample, Sampler
 from pdzoo.inference.routes.general.checks import (
+    built,
     long_run_doubts,
     one_factor_obstacle,
     require_a_start,
@@ -30,7 +30,7 @@ from pdzoo.models import Model
 from pdzoo.models.base import Coords, option_texts
 from pdzoo.models.checks import require_years
 from pdzoo.models.own import OwnModel
-from pdzoo.models.own_curve import OwnCycle, uses_one_factor
+from pdzoo.models.own_curve import own_cycle, uses_one_factor
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
 from pdzoo.models.table import is_ours
@@ -44,8 +44,7 @@ _FRESH_HISTORIES = 2000
 
 class GeneralRoute(Route):
     def __init__(self, model: Model, portfolio: Portfolio) -> None:
-        with pm.Model(model=None):  # keeps the function's model out of any that its caller has open
-            self.plain = model.build(portfolio)
+        self.plain = built(model, portfolio)
         seen = require_model_of(model.name, self.plain, portfolio)
         if isinstance(model, OwnModel):
             if any("year" in self._labelled(rv) for rv in self._causes):
@@ -66,7 +65,7 @@ class GeneralRoute(Route):
     @cached_property
     def cycle(self) -> Cycle | None:
         if uses_one_factor(self.plain) and self._obstacle is None:
-            return OwnCycle()
+            return own_cycle(self.plain)
         return super().cycle
 
     def _labelled(self, variable: Tensor) -> tuple[str | None, ...]:
