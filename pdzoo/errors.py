@@ -1,7 +1,9 @@
 """What pdzoo raises and warns."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from numbers import Real
 
 from pdzoo.keywords import flags_in, with_keywords
@@ -48,6 +50,11 @@ class DiagnosticsWarning(UserWarning):
     >>> fit.diagnostics.ok
     True
     """
+
+
+def without_warnings() -> AbstractContextManager[object]:
+    """Silence `DiagnosticsWarning` in a block, for a caller that tells the verdict itself."""
+    return warnings.catch_warnings(action="ignore", category=DiagnosticsWarning)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

@@ -1,10 +1,8 @@
 """What a reference and macro series add to a fit of `ttc`."""
 
-import warnings
-
 import numpy as np
 
-from pdzoo.errors import DiagnosticsWarning
+from pdzoo.errors import without_warnings
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.posterior import pd_draws, pd_rows
 from pdzoo.inference.result import Fit
@@ -16,8 +14,7 @@ from pdzoo.units import Rows
 
 def fits_without(fit: Fit, draws: int, progress: bool) -> dict[str, Fit]:
     """A fit without the reference and one without the macro series, if the model has them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiagnosticsWarning)  # callers read the verdict
+    with without_warnings():  # callers read the verdict
         return {
             source: run(
                 fit.model.without(source),

@@ -1,7 +1,6 @@
 """PDs under macro scenarios: from a fit of `ttc`, or by Surzhko's or Joseph's method."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Protocol, TypeGuard, cast
@@ -22,7 +21,7 @@ from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import Readable, SeriesTable, read_columns, read_with_reference
 from pdzoo.defaults import SEED
-from pdzoo.errors import DiagnosticsWarning, InputError, require_between
+from pdzoo.errors import InputError, require_between, without_warnings
 from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, notes_in, plain_notes, serious
 from pdzoo.inference.engines import fit
@@ -141,8 +140,7 @@ def stress(
 
     def regress(data: Portfolio | Rates, **options: object) -> Fit:
         model = make_model("beta-regression", {}, options)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiagnosticsWarning)  # the table warns, by its finding
+        with without_warnings():  # the table warns, by its finding
             return fit(model, data, engine=engine, seed=seed, progress=progress)
 
     if reference is not None:

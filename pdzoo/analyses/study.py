@@ -1,6 +1,5 @@
 """Estimators scored on simulated portfolios, after Surzhko's section 4."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,12 +12,12 @@ from pdzoo.data import Portfolio, read
 from pdzoo.data.reader import Readable, read_with_reference
 from pdzoo.defaults import BACKTEST_RHO, BACKTEST_TAU, SEED, STUDY_RUNS
 from pdzoo.errors import (
-    DiagnosticsWarning,
     InputError,
     require_between,
     require_whole,
     require_within,
     unknown,
+    without_warnings,
 )
 from pdzoo.findings import annotated
 from pdzoo.inference.engines import fit
@@ -68,8 +67,7 @@ def _estimate(task: _Task) -> tuple[str, int, Array]:
         found = np.array([upper, np.zeros_like(upper), upper])
     else:
         histories, back = np.unique(counts, axis=0, return_inverse=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiagnosticsWarning)
+        with without_warnings():
             portfolios = (Portfolio(range(len(x)), obligors.tolist(), x) for x in histories)
             fits = [fit(name, portfolio, engine="exact") for portfolio in portfolios]
         figures = [

@@ -5,9 +5,10 @@ from typing import Annotated
 from typer import Option
 
 from pdzoo.cli.options import Data, Json, Reading
-from pdzoo.cli.output import show, table_lines
+from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
+from pdzoo.render.tables import rows_of, table_lines
 
 
 @reads_data
@@ -41,7 +42,6 @@ def backtest(
     from pdzoo.analyses.backtest import backtest
     from pdzoo.data import read
     from pdzoo.render.backtest import calibration_rows, ranking_rows, ranking_verdicts
-    from pdzoo.render.tables import rows_of
 
     table = backtest(
         read(data, **reading),

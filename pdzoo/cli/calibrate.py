@@ -5,9 +5,10 @@ from typing import Annotated
 from typer import Option
 
 from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, Tau
-from pdzoo.cli.output import show, table_lines
+from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
+from pdzoo.render.tables import rows_of, table_lines
 
 
 @reads_data
@@ -39,7 +40,6 @@ def calibrate(
     from pdzoo.analyses.calibrate import calibrate
     from pdzoo.data import read
     from pdzoo.render.calibration import average_in_full, for_reading
-    from pdzoo.render.tables import rows_of
 
     table = calibrate(
         read(data, **reading),

@@ -7,6 +7,7 @@ from typer import Argument
 
 from pdzoo.cli.options import Json
 from pdzoo.cli.output import show
+from pdzoo.render.tables import rows_of
 from pdzoo.units import prior_list
 
 
@@ -16,7 +17,6 @@ def compare(
 ) -> None:
     """Rank saved fits of the same data."""
     from pdzoo.analyses.compare import by_name, compare
-    from pdzoo.render.tables import rows_of
 
     fits = by_name(files)
     table = compare(fits)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from pdzoo.cli.options import Json
 from pdzoo.cli.output import show
 from pdzoo.errors import InputError
+from pdzoo.render.tables import rows_of
 
 
 def elicit(
@@ -24,7 +25,6 @@ def elicit(
     from pdzoo.analyses.elicit import elicit
     from pdzoo.files import write_bytes
     from pdzoo.priors import Fixed, MaxEntropy, Prior, parse
-    from pdzoo.render.tables import rows_of
     from pdzoo.units import fraction, percent
 
     parsed = parse(prior)

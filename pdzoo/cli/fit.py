@@ -6,25 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import (
-    By,
-    Data,
-    Draws,
-    Formula,
-    Jobs,
-    Json,
-    Macro,
-    Options,
-    Priors,
-    Reading,
-    Reference,
-    ReferenceGrades,
-    Scheduler,
-    Seed,
-    listed,
-    options_from,
-    priors_from,
-)
+from pdzoo.cli import options as flags
 from pdzoo.cli.output import show, show_segments
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import DRAWS, SEED
@@ -36,32 +18,32 @@ if TYPE_CHECKING:
 
 @reads_data
 def fit(
-    data: Data,
+    data: flags.Data,
     model: Annotated[
         str,
         Option(metavar="NAME", help="Such as vasicek or ar1; or your own, as FILE.py:FUNCTION."),
     ],
-    prior: Priors = None,
-    option: Options = None,
-    reference: Reference = None,
-    reference_grades: ReferenceGrades = None,
-    formula: Formula = None,
-    macro: Macro = None,
+    prior: flags.Priors = None,
+    option: flags.Options = None,
+    reference: flags.Reference = None,
+    reference_grades: flags.ReferenceGrades = None,
+    formula: flags.Formula = None,
+    macro: flags.Macro = None,
     engine: Annotated[str, Option(metavar="nuts|exact|mle", help="How to compute.")] = "nuts",
-    seed: Seed = SEED,
-    draws: Draws = DRAWS,
+    seed: flags.Seed = SEED,
+    draws: flags.Draws = DRAWS,
     out: Annotated[
         Path | None, Option(metavar="FILE.nc", help="Save the fit; with --by, a folder.")
     ] = None,
-    by: By = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    by: flags.By = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
     summaries_only: Annotated[
         bool, Option("--summaries-only", help="With --by: save no draws.")
     ] = False,
-    as_json: Json = False,
+    as_json: flags.Json = False,
     *,
-    reading: Reading,
+    reading: flags.Reading,
 ) -> None:
     """Fit one model."""
     from pdzoo.models.script import names_code, read_script
@@ -71,10 +53,10 @@ def fit(
     found = fit(
         read_script(model) if names_code(model) else model,
         data,
-        priors=priors_from(prior),
-        options=options_from(option),
+        priors=flags.priors_from(prior),
+        options=flags.options_from(option),
         reference=reference or None,
-        reference_grades=listed(reference_grades or None),
+        reference_grades=flags.listed(reference_grades or None),
         macro=macro or None,
         formula=formula or None,
         engine=engine,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from pdzoo.display import aligned, printable, remark_lines
+from pdzoo.display import printable, remark_lines
 from pdzoo.findings import (
     SEVERITIES,
     Finding,
@@ -22,7 +22,7 @@ from pdzoo.findings import (
 )
 from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.progress import say
-from pdzoo.render.tables import layout, rows_of
+from pdzoo.render.tables import rows_of, table_lines
 from pdzoo.units import Row, Rows, prior_list
 
 if TYPE_CHECKING:
@@ -47,11 +47,6 @@ def _plain(value: object) -> object:
     if hasattr(value, "item"):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def table_lines(rows: Rows) -> list[str]:
-    header, cells, numeric = layout(rows)
-    return aligned([header, *cells], numeric)
 
 
 def show(

@@ -10,6 +10,7 @@ from pdzoo.cli.output import show, show_segments
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.folders.names import PAGE
+from pdzoo.render.tables import rows_of
 
 
 @reads_data
@@ -44,7 +45,6 @@ def report(
     from pdzoo import reporting
     from pdzoo.pipeline.result import details_of
     from pdzoo.render import summary
-    from pdzoo.render.tables import rows_of
 
     found = reporting.report(
         data,

@@ -4,9 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from pdzoo.cli.options import (
-    Json,
-)
+from pdzoo.cli.options import Json
 from pdzoo.cli.output import show
 
 

@@ -4,20 +4,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pdzoo.cli.options import (
-    Formula,
-    Json,
-    Macro,
-    Reading,
-    Reference,
-    ReferenceGrades,
-    Seed,
-    listed,
-)
-from pdzoo.cli.output import show, table_lines
+from pdzoo.cli import options as flags
+from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import SEED
 from pdzoo.errors import InputError
+from pdzoo.render.tables import rows_of, table_lines
 from pdzoo.units import prior_list
 
 
@@ -28,21 +20,20 @@ def stress(
         Argument(metavar="DATA", help="A saved fit of ttc (FIT.nc), a file, or a bundled name."),
     ],
     scenarios: Annotated[str, Option(metavar="FILE", help="A row of macro values per scenario.")],
-    macro: Macro = None,
-    reference: Reference = None,
-    reference_grades: ReferenceGrades = None,
-    formula: Formula = None,
+    macro: flags.Macro = None,
+    reference: flags.Reference = None,
+    reference_grades: flags.ReferenceGrades = None,
+    formula: flags.Formula = None,
     weight: Annotated[str, Option(metavar="fixed|free|W", help="The prior's weight.")] = "fixed",
     engine: Annotated[str, Option(metavar="nuts|mle", help="For the regression.")] = "nuts",
-    seed: Seed = SEED,
-    as_json: Json = False,
+    seed: flags.Seed = SEED,
+    as_json: flags.Json = False,
     *,
-    reading: Reading,
+    reading: flags.Reading,
 ) -> None:
     """PDs under macro scenarios: from a fit of ttc, or by Surzhko's or Joseph's method."""
     from pdzoo.analyses.stress import is_saved_fit, stress
     from pdzoo.data.reader import Readable, companion, read_columns, read_with_reference
-    from pdzoo.render.tables import rows_of
 
     stressed: Readable = data
     borrowed: Readable | None = reference
@@ -51,7 +42,9 @@ def stress(
             flag = unused[0].replace("_", "-")
             raise InputError(f"{data} is fitted already, so --{flag} would go unused; omit it")
     else:
-        stressed, borrowed = read_with_reference(data, reference, listed(reference_grades), reading)
+        stressed, borrowed = read_with_reference(
+            data, reference, flags.listed(reference_grades), reading
+        )
         reference_grades = None  # they are chosen now, under the reading flags
     table = stress(
         stressed,

@@ -8,6 +8,7 @@ from pdzoo import defaults
 from pdzoo.cli import options as flags
 from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
+from pdzoo.render.tables import rows_of
 
 
 @reads_data
@@ -42,7 +43,6 @@ def study(
     """Simulate portfolios like this one and score the estimators."""
     from pdzoo.analyses.study import study
     from pdzoo.data.reader import read_with_reference
-    from pdzoo.render.tables import rows_of
 
     own, borrowed = read_with_reference(data, reference, flags.listed(reference_grades), reading)
     table = study(

@@ -1,12 +1,10 @@
 """A fit's posterior under a change to its model or its counts, by the quickest sound means."""
 
-import warnings
-
 import numpy as np
 from scipy.special import softmax
 
 from pdzoo.data import Portfolio
-from pdzoo.errors import DiagnosticsWarning
+from pdzoo.errors import without_warnings
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.exact.axis import SUMMARY
 from pdzoo.inference.exact.one_factor import OneFactor
@@ -83,8 +81,7 @@ def refit(model: Model, portfolio: Portfolio, seed: int) -> Fit:
     engine = "exact" if "exact" in engines_of(model, portfolio) else "nuts"
     # With many grades a short run fails its checks, and the retry is far slower.
     draws = max(_DRAWS, 80 * len(portfolio.grades))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiagnosticsWarning)
+    with without_warnings():
         return run(model, portfolio, engine=engine, seed=seed, draws=draws, progress=False)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from pdzoo import display
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Rates
-from pdzoo.errors import DiagnosticsWarning, InputError
+from pdzoo.errors import DiagnosticsWarning, InputError, without_warnings
 from pdzoo.files import PathLike, replacing
 from pdzoo.findings import Finding, as_records, findings_in, from_records, warn_of_serious
 from pdzoo.inference.diagnostics import Diagnostics, not_sound
@@ -205,8 +205,7 @@ def _found_afresh(fit: Fit) -> list[Finding]:
 def as_fit(given: "Fit | PathLike") -> Fit:
     """A fit, or the one that is saved at a path."""
     if isinstance(given, str | os.PathLike):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiagnosticsWarning)  # the analysis repeats them
+        with without_warnings():  # the analysis repeats them
             return load(given)
     if not isinstance(given, Fit):
         raise InputError(

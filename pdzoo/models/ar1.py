@@ -8,10 +8,7 @@ from pdzoo.findings import Remark
 from pdzoo.maths import Array
 from pdzoo.models.base import DEFAULT_PD, Counts, Model
 from pdzoo.models.checks import require_survivors
-from pdzoo.models.description import (
-    Description,
-    Equations,
-)
+from pdzoo.models.description import Description, Equations
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import OnePD
 from pdzoo.models.parts.cycle import (

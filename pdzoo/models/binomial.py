@@ -4,13 +4,9 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_survivors
-from pdzoo.models.description import (
-    Description,
-)
+from pdzoo.models.description import Description
 from pdzoo.models.parts.curve import OnePD
-from pdzoo.models.parts.cycle import (
-    NoCycle,
-)
+from pdzoo.models.parts.cycle import NoCycle
 from pdzoo.priors import Prior
 
 

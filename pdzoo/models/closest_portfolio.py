@@ -8,16 +8,8 @@ from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, beta
 from pdzoo.models.base import DEFAULT_PD, Coords, Counts, Model, counts_of, observe_constant_rate
-from pdzoo.models.description import (
-    JEFFREYS,
-    OURS,
-    BuiltInPrior,
-    Description,
-    Equations,
-)
-from pdzoo.models.parts.cycle import (
-    NoCycle,
-)
+from pdzoo.models.description import JEFFREYS, OURS, BuiltInPrior, Description, Equations
+from pdzoo.models.parts.cycle import NoCycle
 from pdzoo.priors import Fixed, Prior, ProbitNormal
 
 # The dispersion is a default correlation; this puts 90% between 0.0001 and 0.04.

@@ -6,14 +6,8 @@ from pdzoo.findings import Remark
 from pdzoo.maths.convolution import INCONSISTENT, increments
 from pdzoo.models.base import CELLS, DEFAULT_PD, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
-from pdzoo.models.description import (
-    JEFFREYS,
-    Description,
-    Equations,
-)
-from pdzoo.models.parts.cycle import (
-    NoCycle,
-)
+from pdzoo.models.description import JEFFREYS, Description, Equations
+from pdzoo.models.parts.cycle import NoCycle
 from pdzoo.priors import Prior
 
 

@@ -12,16 +12,9 @@ from pdzoo.findings import Remark
 from pdzoo.maths import Array, Tensor, Value
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.models.base import CELLS, DEFAULT_PD, Coords, Counts, Model, observe_constant_rate
-from pdzoo.models.description import (
-    Description,
-    Variation,
-    multiples,
-    other_priors,
-)
+from pdzoo.models.description import Description, Variation, multiples, other_priors
 from pdzoo.models.migration_notes import describe_migration, migration_notes
-from pdzoo.models.parts.cycle import (
-    NoCycle,
-)
+from pdzoo.models.parts.cycle import NoCycle
 from pdzoo.models.parts.learnt_curve import gaps_about
 from pdzoo.priors import Beta, Prior, ProbitNormal
 from pdzoo.priors.base import in_double_precision

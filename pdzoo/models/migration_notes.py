@@ -4,12 +4,7 @@ from itertools import pairwise
 
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import transitions, whole_moves
-from pdzoo.models.description import (
-    JEFFREYS,
-    OURS,
-    Description,
-    Equations,
-)
+from pdzoo.models.description import JEFFREYS, OURS, Description, Equations
 from pdzoo.models.parts.learnt_curve import EVEN_DISTANCE, gap_formulas, level_and_gaps
 from pdzoo.units import counted, percent
 

@@ -4,13 +4,8 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import CELLS, Counts, Model, observe_constant_rate
 from pdzoo.models.checks import require_range, require_survivors
-from pdzoo.models.description import (
-    Description,
-    Equations,
-)
-from pdzoo.models.parts.cycle import (
-    NoCycle,
-)
+from pdzoo.models.description import Description, Equations
+from pdzoo.models.parts.cycle import NoCycle
 from pdzoo.priors import Prior, Uniform
 
 FLAT = Uniform(0, 1)

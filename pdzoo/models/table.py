@@ -1,7 +1,7 @@
 """From a name to a model."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -81,12 +81,16 @@ def by_field(priors: Mapping[str, Any]) -> dict[str, Any]:
     return {"pd" if name == "level" else name: prior for name, prior in priors.items()}
 
 
+def require_known(kind: str, given: Iterable[str], choices: Collection[str]) -> None:
+    for name in given:
+        if name not in choices:
+            raise unknown(kind, name, choices or ["(it has none)"])
+
+
 def make_model(name: str, priors: Mapping[str, Any], options: Mapping[str, Any]) -> Model:
-    known, priors = settings_of(name), by_field(priors)
-    for kind, given, choices in zip(("parameter", "option"), (priors, options), known, strict=True):
-        for key in given:
-            if key not in choices:
-                raise unknown(f"{kind} of {name}:", key, choices or ["(it has none)"])
+    (own_priors, own_options), priors = settings_of(name), by_field(priors)
+    require_known(f"parameter of {name}:", priors, own_priors)
+    require_known(f"option of {name}:", options, own_options)
     return MODELS[name](**priors, **options)
 
 

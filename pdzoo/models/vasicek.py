@@ -4,16 +4,9 @@ from typing import ClassVar
 from pdzoo.data import Portfolio
 from pdzoo.models.base import DEFAULT_PD, Counts, Model
 from pdzoo.models.checks import require_survivors
-from pdzoo.models.description import (
-    Description,
-    Equations,
-)
+from pdzoo.models.description import Description, Equations
 from pdzoo.models.parts.curve import OnePD
-from pdzoo.models.parts.cycle import (
-    PAPERS_RHO,
-    AR1Cycle,
-    describe_defaults,
-)
+from pdzoo.models.parts.cycle import PAPERS_RHO, AR1Cycle, describe_defaults
 from pdzoo.priors import Fixed, Prior
 
 

@@ -22,7 +22,7 @@ from pdzoo.files import PathLike, require_not_an_input, require_writable
 from pdzoo.inference.engines import check_settings, prepare_fit
 from pdzoo.inference.result import Fit
 from pdzoo.models.base import Model
-from pdzoo.models.table import GivenModel, as_model, by_field, make_model
+from pdzoo.models.table import GivenModel, as_model, by_field, make_model, require_known
 from pdzoo.pipeline.segments import require_by, run_segments
 from pdzoo.pipeline.segments.fits import SegmentFits, fit_job, job_settings
 from pdzoo.pipeline.segments.folder import BookFolder
@@ -185,9 +185,6 @@ def _with_settings(
             f"{model.name} sets its priors and options in its code, so those given here would go "
             "unused; omit them, and edit the function"
         )
-    kinds = (("parameter", priors, model.prior_fields()), ("option", options, model.options))
-    for kind, names, choices in kinds:
-        for name in names:
-            if name not in choices:
-                raise unknown(f"{kind} of {model.name}:", name, choices or ["(it has none)"])
+    require_known(f"parameter of {model.name}:", priors, model.prior_fields())
+    require_known(f"option of {model.name}:", options, model.options)
     return replace(model, **priors, **options)

@@ -19,13 +19,7 @@ from pdzoo.data import Portfolio
 from pdzoo.findings import Finding, Remark, findings_in, findings_of, notes_in, plain_notes
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
-from pdzoo.pipeline.answer import (
-    Margins,
-    against_the_floor,
-    answer_table,
-    floor_of,
-    margins_of,
-)
+from pdzoo.pipeline.answer import Margins, against_the_floor, answer_table, floor_of, margins_of
 from pdzoo.pipeline.borrowing import (
     macro_effect,
     papers_stress,

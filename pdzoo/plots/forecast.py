@@ -6,15 +6,7 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from pdzoo.inference.result import Fit
-from pdzoo.plots.canvas import (
-    BLUE,
-    INK,
-    Room,
-    in_percent,
-    in_whole_numbers,
-    panels,
-    styled,
-)
+from pdzoo.plots.canvas import BLUE, INK, Room, in_percent, in_whole_numbers, panels, styled
 
 _MOST_PANELS = 9
 

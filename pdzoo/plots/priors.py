@@ -12,13 +12,7 @@ from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.models.base import priors_by_variable
 from pdzoo.models.table import is_ours
-from pdzoo.plots.canvas import (
-    Room,
-    in_percent,
-    in_plain_numbers,
-    panels,
-    styled,
-)
+from pdzoo.plots.canvas import Room, in_percent, in_plain_numbers, panels, styled
 from pdzoo.plots.fits import varying, with_draws
 from pdzoo.priors import Fixed, Prior, parse
 

@@ -3,14 +3,13 @@
 from dataclasses import asdict
 from typing import Any
 
-from pdzoo.display import aligned
 from pdzoo.pipeline.answer import ANSWER_COLUMNS
 from pdzoo.pipeline.result import ReportData, details_of
 from pdzoo.pipeline.segments.records import Record, priors_by_model, status_of
 from pdzoo.render.calibration import bridge_summary
 from pdzoo.render.first_page import shown_answer
 from pdzoo.render.fits import headline
-from pdzoo.render.tables import layout, rows_of
+from pdzoo.render.tables import layout, rows_of, table_lines
 from pdzoo.units import Rows, prior_list
 
 _MOST_ROWS_SHOWN = 40
@@ -19,14 +18,13 @@ _MOST_ROWS_SHOWN = 40
 def terminal_lines(report: ReportData) -> list[str]:
     """What stands above the comparison of the models."""
     fit, bridge = report.fits[report.model], details_of(report).derived.bridge
-    header, cells, numeric = layout(shown_answer(rows_of(report.answer)))
     return [
         headline(fit),
         *([] if bridge is None else [bridge_summary(bridge)]),
         report.verdict,
         f"Priors: {prior_list(fit.priors)}",
         "",
-        *aligned([header, *cells], numeric),
+        *table_lines(shown_answer(rows_of(report.answer))),
         "",
         *report.checks["text"],
     ]

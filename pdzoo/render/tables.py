@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+from pdzoo.display import aligned
 from pdzoo.units import Row, Rows, describes_a_rate, figure, percent
 
 if TYPE_CHECKING:
@@ -93,6 +94,11 @@ def layout(rows: Rows) -> tuple[list[str], list[list[str]], list[bool]]:
     header = [name for name in names if not all(is_missing(row.get(name)) for row in rows)]
     numeric = [not any(isinstance(row.get(name), str) for row in rows) for name in header]
     return header, [[_text(name, row) for name in header] for row in rows], numeric
+
+
+def table_lines(rows: Rows) -> list[str]:
+    header, cells, numeric = layout(rows)
+    return aligned([header, *cells], numeric)
 
 
 def with_totals_named(rows: Rows) -> Rows:

@@ -1,14 +1,13 @@
 """`pdzoo.report`: the thin layer that joins running a report to rendering it."""
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pdzoo import display
 from pdzoo.data.reader import Readable
-from pdzoo.errors import DiagnosticsWarning, InputError
+from pdzoo.errors import InputError, without_warnings
 from pdzoo.files import PathLike
 from pdzoo.findings import warn_of_serious
 from pdzoo.folders import mend
@@ -69,8 +68,7 @@ class Report(ReportData):
         """
         out = _folder(folder)
         require_free(out, details_of(self).inputs.config)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiagnosticsWarning)
+        with without_warnings():
             for note in save_report(self, out):
                 say(display.printable(f"note: {note}"))
 
@@ -163,9 +161,8 @@ def report(
         segments = report_by_segment(inputs, folder, jobs, scheduler, progress)
         segments.warn()
         return segments
-    with warnings.catch_warnings():
-        # Each analysis would warn again of its fit, and of fits that are not the answer's.
-        warnings.simplefilter("ignore", DiagnosticsWarning)
+    # Each analysis would warn again of its fit, and of fits that are not the answer's.
+    with without_warnings():
         found = run_report(*read_whole(inputs), progress)
         notes = save_report(found, folder) if folder else []
     warn_of_serious(found.findings)

@@ -28,7 +28,7 @@ class NotApplicable(Exception):
 
 
 def scale_to(pd: Array, weights: Array, target: float) -> Array:
-    """The PDs scaled to this weighted mean: in proportion, or in odds if one would reach 1."""
+    """The PDs scaled to this mean, in order: in proportion, or in odds if one would reach 1."""
     if target >= (weights[pd > 0].sum() / weights.sum()):
         raise NotApplicable("too many of its PDs are zero for any scaling to reach the target")
     proportional = pd * target / np.average(pd, weights=weights)

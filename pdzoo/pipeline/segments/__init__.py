@@ -1,7 +1,6 @@
 """The same job on every segment of a book: in any order, on any workers, and resumable."""
 
 import tempfile
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 
 from pdzoo import __version__
 from pdzoo.data import Portfolio
-from pdzoo.errors import DiagnosticsWarning, InputError
+from pdzoo.errors import InputError, without_warnings
 from pdzoo.parallel import WorkersLost, run_tasks
 from pdzoo.pipeline.segments.folder import BookFolder
 from pdzoo.pipeline.segments.records import Record, digest
@@ -44,8 +43,7 @@ class _Task:
 def _run(task: _Task) -> tuple[Record, dict[str, bytes]]:
     """Files travel back as bytes, since a cluster's workers need not share a disk."""
     record: Record = {"segment": task.name, "seed": task.seed, "fingerprint": task.fingerprint}
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiagnosticsWarning)
+    with tempfile.TemporaryDirectory() as scratch, without_warnings():
         try:
             record |= task.job(task.portfolio, task.seed, task.settings, Path(scratch))
         except Exception as error:  # whatever one segment does, the others must finish

@@ -3,14 +3,13 @@
 import json
 import pickle
 import uuid
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdzoo.data import Portfolio
-from pdzoo.errors import DiagnosticsWarning, InputError
+from pdzoo.errors import InputError, without_warnings
 from pdzoo.findings import as_records, from_records
 from pdzoo.folders.names import fit_file
 from pdzoo.inference.diagnostics import Diagnostics
@@ -43,7 +42,7 @@ class Packed:
     model: Model
 
     def to_dict(self) -> dict[str, Any]:
-        """What a fingerprint takes of it. Code can read anything, so it never matches twice."""
+        """What a fingerprint takes of it. Code can read anything, so a user's never matches."""
         return describe_model(self.model) if is_ours(self.model) else {"run": uuid.uuid4().hex}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -165,8 +164,7 @@ class SegmentFits(SegmentRun, Mapping[str, Fit]):
     def _trace(self, record: Record, prepared: PreparedFit) -> "DataTree":
         """The very draws behind the summary, though a later run may have replaced their file."""
         name = record["segment"]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiagnosticsWarning)
+        with without_warnings():
             file = self._folder and self._folder / folder_name(name) / fit_file(prepared.model.name)
             if file and file.is_file() and _is_of(record, saved := load(file)):
                 return saved.trace

@@ -14,7 +14,7 @@ from pdzoo import models
 from pdzoo.inference.diagnostics import error_of_mean
 from pdzoo.inference.engines import fit_route
 from pdzoo.inference.nuts.compiler import cache, native
-from pdzoo.inference.nuts.compiler.program import pack
+from pdzoo.inference.nuts.compiler.blueprint import pack
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.models.table import MODELS

@@ -117,3 +117,26 @@ def _convert(
         else:
             object.__setattr__(converted, spec.name, _convert(part, place, convert, structure))
     return converted
+
+
+@dataclass(frozen=True)
+class Program:
+    """A compiled blueprint. It reads its numbers from the buffer that `pack` lays out."""
+
+    code: bytes  # an object file
+    free_dims: dict[str, list[str]]  # of each variable that is sampled, in the order of a point
+
+
+def pack(blueprint: Blueprint) -> Array:
+    """Each dimension's length; each scalar, or array's start and shape; then the arrays."""
+    numbers = blueprint.numbers.values()
+    header: list[float] = list(blueprint.lengths.values())
+    start, arrays = len(header) + sum(1 + number.ndim for number in numbers), []
+    for number in numbers:
+        if number.ndim:
+            header += [start, *number.shape]
+            arrays.append(number.ravel())
+            start += number.size
+        else:
+            header.append(float(number))
+    return np.concatenate([header, *arrays], dtype=float)

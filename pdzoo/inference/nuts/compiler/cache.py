@@ -21,8 +21,7 @@ import platformdirs
 from pdzoo import __version__
 from pdzoo.files import move, on_windows
 from pdzoo.inference.nuts.compiler import sources
-from pdzoo.inference.nuts.compiler.blueprint import Blueprint
-from pdzoo.inference.nuts.compiler.program import Program
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint, Program
 from pdzoo.progress import say
 
 _MOST_FILES = 100

@@ -9,9 +9,8 @@ from llvmlite import ir
 from pytensor.graph import FunctionGraph, clone_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
-from pdzoo.inference.nuts.compiler.blueprint import Blueprint
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint, Program, pack
 from pdzoo.inference.nuts.compiler.native import entry_points, target_machine
-from pdzoo.inference.nuts.compiler.program import Program, pack
 from pdzoo.inference.nuts.compiler.scalars import DOUBLE, INTEGER
 from pdzoo.inference.nuts.compiler.tensors import ONE, ZERO, Emitter, Value, scalar
 from pdzoo.maths import Tensor
@@ -72,7 +71,7 @@ def _emit(
 def _unpack(
     emit: Emitter, point: ir.Value, buffer: ir.Value, shared: list[Tensor], free: list[list[int]]
 ) -> list[Value]:
-    """The graph's inputs, from the layout of `program.pack` and from nutpie's flat point."""
+    """The graph's inputs, from the layout of `blueprint.pack` and from nutpie's flat point."""
     builder, values = emit.builder, []
     header = (builder.load(builder.gep(buffer, [INTEGER(slot)])) for slot in range(10**6))
     for variable in shared:

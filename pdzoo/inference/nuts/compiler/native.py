@@ -10,8 +10,7 @@ import numpy as np
 from llvmlite import binding as llvm
 
 from pdzoo.files import on_windows
-from pdzoo.inference.nuts.compiler.blueprint import Blueprint
-from pdzoo.inference.nuts.compiler.program import Program, pack
+from pdzoo.inference.nuts.compiler.blueprint import Blueprint, Program, pack
 
 _C_FUNCTIONS = ("malloc", "calloc", "free", "exp", "expm1", "log", "log1p", "pow", "erfc", "lgamma")
 # LLVM adds calls to these where it sees fit. The last grows a large stack frame on Windows.
