@@ -1,6 +1,5 @@
 """The one reader of counts, assigned PDs, reference portfolios, macro series and scenarios."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -119,7 +118,8 @@ def read_reference(reference: Readable, reading: Mapping[str, Any]) -> Portfolio
         whole = read(**companion(reference, reading), years=reading.get("years"))
     except InputError as error:
         file, _ = file_and_sheet(reference)
-        if isinstance(file, Portfolio) or (isinstance(file, str | Path) and not os.path.isfile(file)):
+        is_no_file = isinstance(file, str | Path) and not Path(file).is_file()
+        if is_no_file or isinstance(file, Portfolio):
             raise
         raise InputError(
             f"{error.with_flags}. This is the reference, which shares only the portfolio's years, "

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pandas import DataFrame, read_csv
+from pandas import DataFrame, read_csv, read_excel
 from pandas.testing import assert_frame_equal
 
 import pdzoo
@@ -264,5 +264,5 @@ def test_what_a_caller_does_to_the_answer_is_not_saved(cli):
     report.answer["final_pd"] *= 100
     report.findings.clear()
     report.save("out")
-    sheets = pandas.read_excel("out/report.xlsx", ["Answer", "Findings"])
+    sheets = read_excel("out/report.xlsx", ["Answer", "Findings"])
     assert sheets["Answer"]["final_pd"][0] == pytest.approx(final) and len(sheets["Findings"])
