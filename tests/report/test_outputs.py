@@ -11,6 +11,7 @@ import pytest
 
 import pdzoo
 from pdzoo.findings import SEVERITIES, as_records
+from pdzoo.render.folder import save_report
 from pdzoo.units import percent
 from tests.report.test_config import sheets
 
@@ -104,7 +105,7 @@ def test_every_output_says_the_same(cli, book, settings, codes):
 @pytest.mark.slow
 def test_without_findings_their_sheet_still_has_its_columns(cli):
     report = pdzoo.report("moodys-ig", model="binomial", progress=False, **QUICK)
-    replace(report, findings=[]).save("report")
+    save_report(replace(report, findings=[]), Path("report"))
     assert sheets("report/report.xlsx")["Findings"][1:] == [
         ["code", "severity", "grades", "text", "advice"]
     ]
