@@ -182,7 +182,7 @@ def small_book(defaults):
             small_book(2),
             [{"rho": "fixed(0.24)"}, {"steepness": 0.2}],
         ),
-        (ThroughTheCycle(reference=agency(pool=True)), small_book(0), [{"tau": "fixed(0.8)"}]),
+        (ThroughTheCycle(reference=agency(pool=True)), small_book(0), [{"rho": "fixed(0.06)"}]),
     ],
     ids=["matched grades", "the cycle alone"],
 )
