@@ -46,7 +46,8 @@ def test_its_density_is_that_of_ar1():
     point = {k: x + rng.normal(0, 0.3, x.shape) for k, x in own.initial_point().items()}
     assert set(point) == set(ours.initial_point())
     found, expected = (x.compile_logp(mode="FAST_COMPILE")(point) for x in (own, ours))
-    assert found == pytest.approx(expected, rel=1e-9)
+    # PyMC 5 takes ln Gamma(401), about 2,000, in single precision when it is given whole numbers.
+    assert found == pytest.approx(expected, abs=2000 * 2**-23)
 
 
 @pytest.mark.slow
