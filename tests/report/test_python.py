@@ -264,5 +264,5 @@ def test_what_a_caller_does_to_the_answer_is_not_saved(cli):
     report.answer["final_pd"] *= 100
     report.findings.clear()
     report.save("out")
-    sheets = read_excel("out/report.xlsx", ["Answer", "Findings"], engine="calamine")
+    sheets = read_excel("out/report.xlsx", ["Answer", "Findings"], header=1, engine="calamine")
     assert sheets["Answer"]["final_pd"][0] == pytest.approx(final) and len(sheets["Findings"])
