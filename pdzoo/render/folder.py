@@ -1,7 +1,6 @@
 """A report's folder: the page, the workbook, the config that repeats it, and a fit per model."""
 
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pdzoo.files import write_bytes, write_text
@@ -82,17 +81,13 @@ def _write_config(inputs: Inputs, out: Path, into: Path) -> tuple[list[Block], l
 
 
 def _write_report(report: ReportData, folder: Path, repeat: list[Block]) -> None:
-    # Compression leaves the interpreter free, so the other core does it while figures are drawn.
-    with ThreadPoolExecutor(1) as pool:
-        saving = [pool.submit(x.save, folder / fit_file(name)) for name, x in report.fits.items()]
-        sections = sections_of(report)
-    for save in saving:
-        save.result()  # raises what went wrong
+    for name, fit in report.fits.items():
+        fit.save(folder / fit_file(name))
     selection = details_of(report).selection
     title = f"PD report: {selection.chosen.portfolio.source or 'portfolio'}"
     last = Section("To repeat this run", [*repeat, *_settings_of(selection.fits.values())])
     sheets = _sheets(as_records(report.findings), rows_of(report.checks))
-    _write_pages(title, [*sections, last], sheets, folder)
+    _write_pages(title, [*sections_of(report), last], sheets, folder)
 
 
 def _settings_of(fits: Iterable[Fit]) -> list[Text]:
