@@ -10,11 +10,10 @@ from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
 from pdzoo.errors import InputError
-from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.posterior import Posterior
-from pdzoo.inference.result import Fit, as_fit, require_draws
+from pdzoo.inference.result import Fit, GivenFit, as_fit, require_draws
 from pdzoo.inference.trace import draws_of, outcome_of
 from pdzoo.maths import Array
 from pdzoo.units import Row, year_list
@@ -34,7 +33,7 @@ class _LeftOut:
 
 
 def compare(
-    fits: Iterable[Fit | PathLike] | Mapping[str, Fit | PathLike], *, progress: bool = True
+    fits: Iterable[GivenFit] | Mapping[str, GivenFit], *, progress: bool = True
 ) -> DataFrame:
     """Rank fits of the same data by leave-one-year-out cross-validation, best first.
 
@@ -112,7 +111,7 @@ def clearly_worse(row: Row) -> bool:
     return bool(row["elpd_diff"] > _SMALL and row["elpd_diff"] > 2 * row["diff_se"])
 
 
-def by_name(fits: Iterable[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> dict[str, Fit]:
+def by_name(fits: Iterable[GivenFit] | Mapping[str, GivenFit]) -> dict[str, Fit]:
     """Fits of one model are told apart by their files, or else by their places."""
     if isinstance(fits, Mapping):
         return {name: as_fit(given) for name, given in fits.items()}

@@ -1,5 +1,6 @@
 """A fit's posterior under a change to its model or its counts, by the quickest sound means."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -85,7 +86,8 @@ class Changes:
             return None
         draws = all_draws(fit.trace)
         # A thinned set mostly will do, and all the draws still cost less than a refit.
-        for step in dict.fromkeys([-(-len(draws["pd"]) // _MOVED_AT_FIRST), 1]):
+        thinning = math.ceil(len(draws["pd"]) / _MOVED_AT_FIRST)
+        for step in [thinning, 1] if thinning > 1 else [1]:
             with np.errstate(all="ignore"):
                 if step not in self._transports:
                     thinned = {name: x[::step] for name, x in draws.items()}

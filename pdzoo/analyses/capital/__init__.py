@@ -12,10 +12,9 @@ from pdzoo.analyses.capital.findings import below_observed, raised_for_order, sh
 from pdzoo.analyses.capital.from_average import from_average
 from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
 from pdzoo.errors import InputError, require_between, require_within, unknown
-from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, plain_notes
 from pdzoo.inference.posterior import Posterior, pd_draws, pd_rows
-from pdzoo.inference.result import Fit, as_fit
+from pdzoo.inference.result import Fit, GivenFit, as_fit
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.units import GivenRate, fraction, fractions, percent
@@ -44,7 +43,7 @@ def _margin(name: str, values: list[float], grades: int) -> Array:
 
 
 def capital(
-    fit: Fit | PathLike,
+    fit: GivenFit,
     *,
     best_estimate: str = BEST_ESTIMATE,
     moc_a: GivenRate | Sequence[GivenRate] = 0.0,

@@ -12,10 +12,9 @@ from pdzoo.analyses.forecast.term_structure import term_structure
 from pdzoo.data import Portfolio
 from pdzoo.data.reader import SeriesTable, companion, read_columns
 from pdzoo.errors import InputError, require_between, require_whole
-from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated
 from pdzoo.inference.posterior import Paths, Posterior, pd_draws
-from pdzoo.inference.result import Fit, as_fit
+from pdzoo.inference.result import GivenFit, as_fit
 from pdzoo.maths import Array
 from pdzoo.units import fraction, percent
 
@@ -23,7 +22,7 @@ _PATHS = 120_000
 
 
 def forecast(
-    fit: Fit | PathLike,
+    fit: GivenFit,
     years: int = 1,
     *,
     obligors: int | Sequence[int] | None = None,

@@ -17,11 +17,10 @@ from pdzoo.analyses.sensitivity.findings import (
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
-from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated
 from pdzoo.inference.changes import Changes, refit
 from pdzoo.inference.posterior import Posterior, pd_rows, require_pd
-from pdzoo.inference.result import Fit, as_fit
+from pdzoo.inference.result import Fit, GivenFit, as_fit
 from pdzoo.models.base import Model
 from pdzoo.models.description import FLAT, Variation
 from pdzoo.priors import Fixed, Prior
@@ -36,7 +35,7 @@ class Change:
     portfolio: Portfolio
 
 
-def sensitivity(fit: Fit | PathLike, *, progress: bool = True) -> DataFrame:
+def sensitivity(fit: GivenFit, *, progress: bool = True) -> DataFrame:
     """The PD under one change at a time: other priors, and one more default.
 
     The other priors include those of the curve, in `ttc`, `ordered-ar1` and `migration`. The exact
