@@ -3,8 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint test-lowest test-installs wheels docs pictures
-.PHONY: bench calibration accuracy
+.PHONY: demo test test-slow test-exhaustive lint test-lowest test-installs wheels docs pictures
+.PHONY: test-older-line bench calibration accuracy
 
 demo: $(VENV)/.installed
 	$(BIN)/pdzoo report moodys-ig --out report
@@ -13,13 +13,19 @@ test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -m slow $(PYTEST_ARGS)
+	$(PYTEST) -m "slow and not exhaustive" $(PYTEST_ARGS)
+
+test-exhaustive: $(VENV)/.installed-dev
+	$(PYTEST) -m exhaustive $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-older-line: $(VENV)/.installed-dev
+	UV=$(BIN)/uv .ci/older-line $(PYTHON)
 
 test-lowest: $(VENV)/.installed-dev
 	UV=$(BIN)/uv .ci/lowest $(PYTHON)

@@ -75,6 +75,7 @@ def test_the_curves_prior_is_varied(model, flatter, steeper):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("model", ["ttc", "ordered-ar1"])
 def test_reweighting_agrees_with_refits(model):
     fit = graded_fit(model)

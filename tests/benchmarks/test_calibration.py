@@ -6,6 +6,7 @@ from benchmarks.calibration import CASES, WRONG, calibrate
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "case",
     [

@@ -56,6 +56,7 @@ def test_a_report_that_your_own_model_leads(cli, mine):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_segments_on_workers(cli, mine):
     counts = {"a": [1, 0], "b": [4, 9]}
     desks = [history(500, k).to_frame().assign(desk=desk) for desk, k in counts.items()]

@@ -71,6 +71,7 @@ def test_a_model_prints_its_true_priors_and_edges():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("model", "data"),
     [

@@ -86,6 +86,7 @@ def test_a_curve_gets_every_check_and_its_saved_fit_does_too(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_book_without_defaults():
     book = pdzoo.Portfolio(np.repeat(range(2010, 2018), 3), [60] * 24, [0] * 24, "ABC" * 8)
     fit = pdzoo.fit(straight_line, book, progress=False)

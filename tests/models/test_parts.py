@@ -70,6 +70,7 @@ def test_it_gets_the_forecast_checks_sensitivity_and_method(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_part_without_tuned_coordinates_loses_only_speed(cli, monkeypatch):
     tuned = pdzoo.fit(ProbitMacro(), graded_fit("ttc").portfolio, progress=False)
     monkeypatch.delitem(history._CURVES, ProbitCurve)

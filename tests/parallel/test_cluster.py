@@ -71,6 +71,7 @@ def test_a_cluster_survives_a_killed_worker(cli, dask):
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("lost", "how", "words"),
     [
