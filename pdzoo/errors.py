@@ -33,9 +33,10 @@ class InputError(ValueError):
 
 
 class DiagnosticsWarning(UserWarning):
-    """A fit failed its checks, so its numbers must not be relied on.
+    """A result has a serious finding, so its numbers must not be relied on until that is settled.
 
-    The fit is still returned, with `diagnostics.ok` false and the reason in `diagnostics.verdict`.
+    The result is still returned, with its findings. A fit that failed its checks also has
+    `diagnostics.ok` false, and the reason in `diagnostics.verdict`.
 
     Examples
     --------

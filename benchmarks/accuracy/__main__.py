@@ -8,9 +8,9 @@ from itertools import permutations
 import numpy as np
 
 import pdzoo
-from benchmarks.accuracy import borrowing, robustness
-from benchmarks.accuracy.books import draw_books
-from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, WITH_REFERENCE, estimate_all
+from benchmarks.accuracy import alarms, borrowing, robustness
+from benchmarks.accuracy.books import draw_books, draw_sparse_books
+from benchmarks.accuracy.estimators import ESTIMATORS, FIRTH, JEFFREYS, WITH_REFERENCE, estimate_all
 from benchmarks.accuracy.robustness import split
 from benchmarks.accuracy.scores import score
 from benchmarks.accuracy.worlds import HARSH_POOL, NOTCHES, WORLDS
@@ -19,7 +19,8 @@ from pdzoo.errors import InputError
 from pdzoo.parallel import run_tasks
 from pdzoo.progress import track
 
-PARTS = ("histories", "worlds", "robustness", "references", "wrong-references", "noise")
+PARTS = ("histories", "sparse", "worlds", "robustness", "alarms")
+PARTS += ("references", "wrong-references", "sparse-references", "noise")
 TARGETS = ("measure", "found", "target", "", "detail")
 
 
@@ -133,6 +134,29 @@ def print_wrong_references(count, seed):
         )
 
 
+def print_sparse_references(count, seed):
+    header = "reference", "books", "contradicted", "untested", "final PD too low", "with the margin"
+    start_table("Simulated: a book with 0 to 3 defaults", *header)
+    for times in (3, 1):
+        tasks = ((times, seed + number) for number in range(count))
+        found = np.array(list(run_tasks(borrowing.sparse_under_a_reference, tasks, cores())))
+        print_row(f"PDs divided by {times}", str(count), *((x, ".0%") for x in found.mean(0)))
+
+
+def print_alarms(count, seed):
+    wrong = f"those over {alarms.WRONG_BY}", f"those times {alarms.WRONG_BY}"
+    header = "model and world", "books", "serious findings", "true PDs contradicted", *wrong
+    start_table("Simulated: serious findings", *header)
+    serious = []
+    for number, (name, (model, world)) in enumerate(alarms.CASES.items()):
+        tasks = ((model, book) for book in world.books(count, [seed, number]))
+        found = np.array(list(run_tasks(alarms.alarms, tasks, cores())))
+        print_row(name, str(count), *map(str, found.sum(0)))
+        serious += found[:, 0].tolist()
+    start_table("Target", *TARGETS)
+    state("share with a serious finding", np.mean(serious), most=0.05, detail=f"of {len(serious)}")
+
+
 def print_noise(histories, seed):
     start_table("A macro series of noise", *TARGETS)
     sets = {"simulated books": [x.portfolio for x in WORLDS["mild cycle"].books(10, seed)]}
@@ -140,7 +164,8 @@ def print_noise(histories, seed):
         sets[history.source] = [history] * 10
         sets[f"books of {history.source}"] = [x.portfolio for x in draw_books(history, 10, seed)]
     for what, portfolios in sets.items():
-        tasks = ((portfolio, seed + number) for number, portfolio in enumerate(portfolios))
+        # Every other series starts 30 years before the counts.
+        tasks = ((x, seed + number, 30 * (number % 2)) for number, x in enumerate(portfolios))
         changes = list(run_tasks(borrowing.change_by_noise, tasks, cores()))
         detail = f"the largest of {len(changes)}; median {np.median(changes):.3f}"
         state(f"change of a grade's mean PD on {what}", max(changes), most=0.1, detail=detail)
@@ -150,12 +175,13 @@ def arguments():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("files", nargs="*", metavar="FILE", help="a large graded history")
     parser.add_argument("--books", type=int, default=200, help="from each file")
+    parser.add_argument("--sparse-books", type=int, default=100, help="from each file")
     parser.add_argument("--world-books", type=int, default=40, help="from each simulated world")
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     parser.add_argument("--estimator", action="append", choices=ESTIMATORS, help="default: all")
     parser.add_argument("--seed", type=int, default=2026)
     given = parser.parse_args()
-    if min(given.books, given.world_books) < 1:
+    if min(given.books, given.sparse_books, given.world_books) < 1:
         parser.error("give at least 1 book")
     return given
 
@@ -167,21 +193,29 @@ def main():
     histories = [pdzoo.read(file) for file in given.files]
     if not histories:
         print("No history is given (DATA=FILE), so the targets of accuracy are not checked.")
-    trials = [(x.source, draw_books(x, given.books, given.seed)) for x in histories]
-    for title, books in trials if "histories" in parts else []:
+    for history in histories if "histories" in parts else []:
+        title, books = history.source, draw_books(history, given.books, given.seed)
         estimates = run_trial(title, books, names)
         print_scores(title, books, estimates)
         print_targets(title, books, estimates)
+    for history in histories if "sparse" in parts else []:
+        title = f"Sparse books from {history.source}"
+        books = draw_sparse_books(history, given.sparse_books, given.seed)
+        print_scores(title, books, run_trial(title, books, ["ttc", JEFFREYS, FIRTH]))
     if "worlds" in parts:
         for name, world in WORLDS.items():
             books = world.books(given.world_books, given.seed)
             print_scores(f"Simulated: {name}", books, run_trial(name, books, names))
     if "robustness" in parts:
         print_robustness(histories, given.seed)
+    if "alarms" in parts:
+        print_alarms(given.world_books, given.seed)
     if "references" in parts:
         print_references(histories, given.books, given.seed)
     if "wrong-references" in parts:
         print_wrong_references(given.world_books, given.seed)
+    if "sparse-references" in parts:
+        print_sparse_references(given.world_books, given.seed)
     if "noise" in parts:
         print_noise(histories, given.seed)
     return bool(MISSED)

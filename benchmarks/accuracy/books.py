@@ -12,6 +12,7 @@ YEARS = 10
 LEAST_DEFAULTS = 10  # in the whole history, for a grade's rate to count as known
 # Obligors a year, and how many of the worst grades are left out. Books take these in turn.
 KINDS = ((150, 0), (400, 2))
+SPARSE_DEFAULTS = (3, 12)  # expected in a sparse book. Books take these in turn.
 
 
 @dataclass(frozen=True)
@@ -60,4 +61,27 @@ def draw_books(history, count, seed):
             whole[start : start + YEARS, :grades] -= taken
         reference = portfolio_of(*rest, history.grades, history.calendar[0])
         books.append(Book(portfolio, truth[:grades], scored[:grades], reference))
+    return books
+
+
+def draw_sparse_books(history, count, seed):
+    """Up to ten years in a row, with each obligor kept by the same chance."""
+    obligors, defaults = history.counts()
+    truth, scored = np.nan_to_num(yearly_average(history)), defaults.sum(0) >= LEAST_DEFAULTS
+    years = min(YEARS, len(obligors))
+    windows = [slice(start, start + years) for start in range(len(obligors) - years + 1)]
+    windows = [x for x in windows if defaults[x].sum() >= max(SPARSE_DEFAULTS)]
+    if not windows or len(truth) < 2 or not scored.any():
+        raise InputError(
+            f"{history.source}: {history.describe()}; the sparse trial needs two grades, and "
+            f"{max(SPARSE_DEFAULTS)} defaults in {YEARS} years in a row"
+        )
+    rng, books = np.random.default_rng(seed), []
+    for number in range(count):
+        window = windows[rng.integers(len(windows))]
+        chance = SPARSE_DEFAULTS[number % len(SPARSE_DEFAULTS)] / defaults[window].sum()
+        found = rng.binomial(defaults[window], chance)
+        drawn = found + rng.binomial(obligors[window] - defaults[window], chance)
+        portfolio = portfolio_of(drawn, found, history.grades, history.calendar[window.start])
+        books.append(Book(portfolio, truth, scored & drawn.any(0)))
     return books

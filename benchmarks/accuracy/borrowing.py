@@ -1,9 +1,11 @@
 """Simulated references that are wrong, and macro series that are noise."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
+import pdzoo
 from benchmarks.accuracy.books import YEARS, draw_books, portfolio_of
 from benchmarks.accuracy.estimators import quiet_fit
 from pdzoo.data.columns import Columns
@@ -54,11 +56,40 @@ def under_a_reference(task):
     return any(x.code == "reference-contradicted" for x in fits[0].findings), found / alone
 
 
+def sparse_book_and_reference(times_too_low, seed):
+    """The three best grades of 100 obligors, with at most 3 defaults; and 26 years of reference."""
+    rng = np.random.default_rng(seed)
+    while True:
+        factor = simulate_factor(_TAU, 26, rng)
+        book = _history(_PD, 100, factor[-YEARS:], rng).select(grades=["1", "2", "3"])
+        if sum(book.defaults) <= 3:
+            return book, _history(_PD / times_too_low, _AGENCY, factor, rng)
+
+
+def sparse_under_a_reference(task):
+    """Whether the fit finds a contradiction, and whether it says that it could not have. Then
+    whether the portfolio's final PD is below the truth, without and with the margin advised."""
+    book, reference = sparse_book_and_reference(*task)
+    fit, held = quiet_fit(ThroughTheCycle(reference=reference), book), book.counts()[0].sum(0)
+    advice = {finding.code: finding.advice for finding in fit.findings}
+    advised = re.search(r"--moc-a (\S+)\.$", advice.get("reference-untested", ""))
+    finals = (pdzoo.capital(fit, moc_a=x)["final_pd"] for x in (0, advised[1] if advised else 0))
+    return (
+        "reference-contradicted" in advice,
+        "reference-untested" in advice,
+        *(held @ final < held @ _PD[:3] for final in finals),
+    )
+
+
 def change_by_noise(task):
-    """The largest relative change of a grade's mean PD, when a series of noise is added."""
-    portfolio, seed = task
-    noise = np.random.default_rng(seed).standard_normal(len(portfolio.calendar))
-    macro = Columns({"year": portfolio.calendar, "noise": noise.tolist()})
+    """The largest relative change of a grade's mean PD, when a series of noise is added.
+
+    The series starts so many years before the portfolio.
+    """
+    portfolio, seed, earlier_years = task
+    years = list(range(portfolio.calendar[0] - earlier_years, portfolio.calendar[-1] + 1))
+    noise = np.random.default_rng(seed).standard_normal(len(years))
+    macro = Columns({"year": years, "noise": noise.tolist()})
     # A best grade's mean has a Monte Carlo error of several per cent at the default draws.
     fits = [quiet_fit(ThroughTheCycle(macro=x), portfolio, draws=6000) for x in (macro, None)]
     found, alone = (np.array([row["mean"] for row in pd_rows(fit)]) for fit in fits)

@@ -1,10 +1,11 @@
-"""Every way in which pdzoo gets a PD by grade from a book alone, and one with a reference."""
+"""Every way in which pdzoo gets a PD by grade from a book, and the rivals to beat."""
 
 import warnings
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import expit, ndtri
 
 import pdzoo
 from pdzoo.analyses.calibrate import METHODS
@@ -12,6 +13,7 @@ from pdzoo.inference.posterior import pd_rows
 from pdzoo.models import ThroughTheCycle
 
 JEFFREYS = "binomial (Jeffreys), each grade alone"
+FIRTH = "Firth's logistic regression"
 WITH_REFERENCE = "ttc with a reference"
 _RIVAL_DRAWS = 500  # their Monte Carlo error is far below their miss
 
@@ -65,6 +67,26 @@ def calibration_method(name, book):
     return Estimate(*np.broadcast_to(columns, (3, len(book.truth)))[:, book.scored])
 
 
+def firth(book):
+    """On the grade's number, with Wald's interval. Jeffreys's penalty keeps it finite."""
+    obligors, defaults = (table.sum(0) for table in book.portfolio.counts())
+    design = np.column_stack([np.ones(len(obligors)), np.arange(len(obligors))])
+    coefficients = np.array([np.log((defaults.sum() + 0.5) / (obligors.sum() + 1)), 0])
+    for _ in range(1000):
+        pd = expit(design @ coefficients)
+        weights = obligors * pd * (1 - pd)
+        covariance = np.linalg.inv(design.T @ (weights[:, None] * design))
+        variances = np.einsum("gi,ij,gj->g", design, covariance, design)  # of each grade's logit
+        score = design.T @ (defaults - obligors * pd + weights * variances * (0.5 - pd))
+        step = covariance @ score
+        if (size := abs(design @ step).max()) < 1e-8:
+            break
+        # Half steps, since the penalty's own curvature is left out of the covariance.
+        coefficients += step / max(2, size)
+    logits = design @ coefficients + ndtri([[0.5], [0.05], [0.95]]) * np.sqrt(variances)
+    return Estimate(*expit(logits)[:, book.scored], sound=size < 1e-8)
+
+
 def true_curve(book):
     """No estimator can know this: it shows how much of a miss is the level's alone."""
     obligors, defaults = (table.sum(0) for table in book.portfolio.counts())
@@ -80,6 +102,7 @@ ESTIMATORS = {
     JEFFREYS: partial(each_grade_alone, "binomial"),
     "vasicek, each grade alone": partial(each_grade_alone, "vasicek"),
     "ar1, each grade alone": partial(each_grade_alone, "ar1"),
+    FIRTH: firth,
     **{f"calibrate {name}": partial(calibration_method, name) for name in METHODS},
     "the limit: the true curve, at the book's level": true_curve,
 }

@@ -21,6 +21,7 @@ _POOLED = pdzoo.Portfolio(range(2005, 2015), [500] * 10, [0] * 10)
 _GRADED = pdzoo.Portfolio(
     np.repeat(range(2005, 2011), 4), [80, 300, 200, 40] * 6, [0] * 24, list("ABCD") * 6
 )
+_THIN_END = replace(_GRADED, obligors=[80, 300, 200, 0] * 5 + [80, 300, 200, 1])
 _MOVING = replace(_GRADED, moves=Moves(_GRADED.grades, []))
 _AGENCY = pdzoo.Portfolio(
     np.repeat(range(2007, 2017), 4), [500, 800, 600, 200] * 10, [1] * 40, list("ABCD") * 10
@@ -54,8 +55,16 @@ CASES = [
     ),
     Case(models.ThroughTheCycle(_PD), "exact", _POOLED, 1000),
     Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GRADED, 500),
+    Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _THIN_END, 300),
     Case(models.ThroughTheCycle(reference=_AGENCY), "nuts", _GRADED, 300),
+    Case(models.ThroughTheCycle(reference=_AGENCY, level_spread=0.8), "nuts", _THIN_END, 150),
     Case(models.ThroughTheCycle("beta(1,30)", macro="simulated-macro"), "nuts", _GRADED, 300),
+    Case(
+        models.ThroughTheCycle("beta(1,30)", macro="simulated-macro", signs="unemployment:-"),
+        "nuts",
+        _GRADED,
+        300,
+    ),
     Case(
         models.ThroughTheCycle(_PD, reference=_AGENCY, macro="simulated-macro"),
         "nuts",

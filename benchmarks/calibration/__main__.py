@@ -1,4 +1,7 @@
-"""python -m benchmarks.calibration: the full run, as a Markdown table."""
+"""python -m benchmarks.calibration [ROW]...: the full run, as a Markdown table.
+
+Rows count from 1.
+"""
 
 import os
 import sys
@@ -10,15 +13,17 @@ def main():
     print("| model | engine | runs | flagged | 90% coverage | truth below median | passes |")
     print("| --- " * 7 + "|")
     as_expected = True
-    for case in (*CASES, WRONG):
+    cases = [*CASES, WRONG]
+    for case in [cases[int(row) - 1] for row in sys.argv[1:]] or cases:
         # NUTS uses every core by itself.
         rows = calibrate(case, jobs=os.cpu_count() if case.engine == "exact" else 1)
         passes = all(row["passes"] for row in rows)
         as_expected &= passes == (case is not WRONG)
-        sources = [key for key in ("reference", "macro") if case.model.options.get(key)]
+        sources = [key for key in ("reference", "macro", "signs") if case.model.options.get(key)]
         name = case.model.name
         if name == "ttc" and sources:
             name += f" with {' and '.join(sources)}"
+        name += ", a thin end grade" if min(case.pools.obligors) == 0 else ""
         name += f", on data from {case.truth.name}" if case.truth else ""
         coverage = ", ".join(f"{row['parameter']} {row['coverage']:.1%}" for row in rows)
         below = ", ".join(f"{row['below_median']:.1%}" for row in rows)

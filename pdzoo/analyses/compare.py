@@ -9,8 +9,9 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
-from pdzoo.errors import InputError
-from pdzoo.findings import Remark, annotated, serious
+from pdzoo.analyses.model_risk import model_risk
+from pdzoo.errors import InputError, without_warnings
+from pdzoo.findings import Remark, annotated, findings_of, plain_notes, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit, GivenFit, as_fit, require_draws
@@ -50,7 +51,8 @@ def compare(
     Returns
     -------
     DataFrame
-        A row per fit. `attrs["verdict"]` says whether the differences mean anything.
+        A row per fit. `attrs["verdict"]` says whether the differences mean anything. A finding
+        says if a model that cannot be told from the best gives far higher final PDs.
 
     Examples
     --------
@@ -61,6 +63,16 @@ def compare(
     ['vasicek', 'binomial']
     """
     named = by_name(fits)
+    with without_warnings():  # the table warns below
+        table = ranking(named, progress)
+    best, findings = table["model"][0], findings_of(table)
+    findings += model_risk(named, best, rivals_of(best, table), {})
+    remarks: list[Remark] = [*plain_notes(table.attrs["notes"], findings), *findings]
+    return annotated(table, remarks, verdict=table.attrs["verdict"])
+
+
+def ranking(named: dict[str, Fit], progress: bool) -> DataFrame:
+    """The table of `compare`, without its findings on the final PDs."""
     _require_comparable(named)
     rows, terms, notes = [], [], list[Remark]()
     scores = _leave_one_out_of_each(named, progress)
@@ -109,6 +121,18 @@ def compare(
 def clearly_worse(row: Row) -> bool:
     """Whether a row of the comparison lies behind the best by more than chance allows."""
     return bool(row["elpd_diff"] > _SMALL and row["elpd_diff"] > 2 * row["diff_se"])
+
+
+def rivals_of(leader: str, table: DataFrame) -> list[str]:
+    """The sound models of a comparison that cannot be told from this one, or are better."""
+    rows = {row["model"]: row for row in table.to_dict("records") if row["ok"]}
+    if (own := rows.pop(leader, None)) is None:
+        return []
+    return [
+        name
+        for name, row in rows.items()
+        if not clearly_worse(row | {"elpd_diff": row["elpd_diff"] - own["elpd_diff"]})
+    ]
 
 
 def by_name(fits: Iterable[GivenFit] | Mapping[str, GivenFit]) -> dict[str, Fit]:
@@ -274,5 +298,5 @@ def _verdict(table: DataFrame, fit: Fit) -> str:
         elif row["elpd_diff"] > _SMALL:
             sentences.append(f"{row['model']} looks worse, on the strength of few years ({gap}).")
         else:
-            sentences.append(f"The difference from {row['model']} is too small to matter ({gap}).")
+            sentences.append(f"The data cannot tell {row['model']} from it ({gap}).")
     return " ".join(sentences)

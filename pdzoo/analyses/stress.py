@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, TypeGuard, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from pandas import DataFrame, concat
 from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.forecast.scenarios import (
     WEIGHTED,
+    beyond_the_file,
     every_series,
     extrapolations,
     labels_of,
@@ -24,19 +26,30 @@ from pdzoo.defaults import SEED
 from pdzoo.errors import InputError, require_between, without_warnings
 from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, notes_in, plain_notes, serious
+from pdzoo.inference.against_counts import misfit, tally
 from pdzoo.inference.engines import fit
 from pdzoo.inference.exact.ordered import solve_ordered
 from pdzoo.inference.result import Fit, as_fit
 from pdzoo.inference.trace import draws_of
 from pdzoo.keywords import flag_of
-from pdzoo.maths import Array
-from pdzoo.maths.beta import stressed_pd
+from pdzoo.maths import Array, Numbers
+from pdzoo.maths.beta import stressed_mean, stressed_pd
 from pdzoo.models.formula import parse_formula, side_texts
 from pdzoo.models.table import make_model
 from pdzoo.priors import Uniform
 from pdzoo.units import GivenRate, Rows, fraction
 
 _GRADE, _PD = "(grade)", "(calibrated pd)"  # names that no column of the user's is likely to have
+_ON_SURZHKO = (
+    "Only the borrowed share of the PD, its weight, responds to a scenario. q95 is Surzhko's "
+    "equation 22: it holds the portfolio's own rate at its observed value."
+)
+_ON_JOSEPH = (
+    "Joseph's method: each year's `ordered` PDs, regressed with slopes that the grades share. "
+    "One year's flat priors raise the PDs of small grades, and the regression takes the grades "
+    "as independent, so its coefficients look more certain than they are."
+)
+_USE_TTC = "Take stressed PDs from a fit of ttc with --macro instead, which a report makes too."
 
 
 class _BetaShapes(Protocol):
@@ -148,22 +161,30 @@ def stress(
     if reference is not None:
         history = reference.pooled()
         regression = regress(history, formula=formula, macro=macro)
-        results, notes = _surzhko(portfolio, regression, scenarios, weight)
+        stressed = partial(_surzhko, portfolio, regression, weight)
+        method, notes = "Surzhko's stress test", list[Remark]([_ON_SURZHKO])
     elif len(portfolio.grades) > 1 and weight == "fixed":
         history = portfolio
-        regression, results, notes = _joseph(portfolio, macro, scenarios, formula, regress)
+        regression = _josephs_regression(portfolio, macro, formula, regress)
+        stressed = partial(_joseph, portfolio.grades, regression, used)
+        method, notes = "Joseph's stress test", [_ON_JOSEPH]
     else:
         raise InputError(
             "without a reference this is Joseph's method, which needs several grades and has no "
             "weight; give --reference or --reference-grades"
         )
+    past, results = macro.for_years(history.years), stressed(scenarios)
     ordered = np.maximum.accumulate(results, axis=1)
     if (ordered > results)[:, :, :2].any():
         notes.append("Some grades are raised to keep the order.")
     table = _table(labels, portfolio, ordered[:, :, :2], results[:, :, 2])
     if scenario_weights:
         table = _with_weighted(table, scenario_weights)
-    notes += extrapolations(macro.for_years(history.years), scenarios, labels, used)
+    in_the_past = _mean_over_years(portfolio, history, stressed(past, quantiles=False)[:, :, 0])
+    if finding := misfit(tally(portfolio, in_the_past), method, _USE_TTC):
+        notes.append(finding)
+    notes += extrapolations(past, scenarios, labels, used)
+    notes += beyond_the_file(past, scenarios, used)
     return annotated(
         table,
         [*portfolio.notes, *portfolio.order_findings(), *_remarks_on(regression), *notes],
@@ -190,6 +211,13 @@ def _of_fit(fitted: Fit, scenarios: Columns) -> DataFrame:
         "fit": [row for row in fitted.rows if row["parameter"].startswith("macro_")],
     }
     return table
+
+
+def _mean_over_years(portfolio: Portfolio, history: Portfolio, pds: Array) -> Array:
+    """By grade, from PDs by year of the history. Its years count as the portfolio's obligors do."""
+    held = dict(zip(portfolio.calendar, portfolio.counts()[0], strict=True))
+    weights = np.array([held.get(year, np.zeros(pds.shape[1])) for year in history.years])
+    return np.average(np.maximum.accumulate(pds, axis=1), axis=0, weights=weights + 1e-9)
 
 
 def _remarks_on(regression: Fit) -> list[Remark]:
@@ -233,44 +261,49 @@ def _long_run_weight(reference: Portfolio, obligors: int, defaults: int) -> floa
     return next(row["mean"] for row in fitted.rows if row["parameter"] == "weight")
 
 
+def _figures(
+    a: Array, b: Array, weight: Numbers, rate: float, quantiles: bool
+) -> tuple[float, float]:
+    """The mean and the q95, which is slow to find, and NaN unless it is asked for."""
+    if quantiles:
+        return stressed_pd(a, b, weight, rate, 0.95)
+    return stressed_mean(a, b, weight, rate), np.nan
+
+
 def _surzhko(
-    portfolio: Portfolio, regression: Fit, scenarios: Columns, weight: str | float
-) -> tuple[Array, list[Remark]]:
-    """The mean, the q95 and the weight, shaped (scenario, grade, 3), and a note on the method."""
-    a, b = _shapes(regression, scenarios)
+    portfolio: Portfolio,
+    regression: Fit,
+    weight: str | float,
+    table: Columns,
+    quantiles: bool = True,
+) -> Array:
+    """The mean, the q95 and the weight, shaped (row of `table`, grade, 3)."""
+    a, b = _shapes(regression, table)
     results = []
-    for n, k in zip(*(table.sum(0) for table in portfolio.counts()), strict=True):
+    for n, k in zip(*(counts.sum(0) for counts in portfolio.counts()), strict=True):
         weights = (a + b) / (a + b + n)
         if weight == "fixed" and n:
             weights = np.full_like(a, _long_run_weight(regression.portfolio, n, k))
         elif weight != "free" and n:
             weights = np.full_like(a, weight)
-        rows = zip(a.T, b.T, weights.T, strict=True)
-        results.append([(*stressed_pd(x, y, w, k / max(n, 1), 0.95), w.mean()) for x, y, w in rows])
-    note = (
-        "Only the borrowed share of the PD, its weight, responds to a scenario. q95 is Surzhko's "
-        "equation 22: it holds the portfolio's own rate at its observed value."
-    )
-    return np.swapaxes(results, 0, 1), [note]
+        rows, rate = zip(a.T, b.T, weights.T, strict=True), k / max(n, 1)
+        results.append([(*_figures(x, y, w, rate, quantiles), w.mean()) for x, y, w in rows])
+    return np.swapaxes(results, 0, 1)
 
 
-def _joseph(
-    portfolio: Portfolio,
-    macro: Columns,
-    scenarios: Columns,
-    formula: str,
-    regress: Callable[..., Fit],
-) -> tuple[Fit, Array, list[Remark]]:
-    """The regression on each year's ordered PDs, then results and a note as from `_surzhko`."""
-    grades, used, (n, k) = portfolio.grades, series_in(formula), portfolio.counts()
-    seen = np.subtract(portfolio.years, portfolio.calendar[0])
+def _by_grade(table: Columns, grades: Sequence[str], used: list[str]) -> dict[str, Any]:
+    repeated = {name: [cell for cell in table.complete(name) for _ in grades] for name in used}
+    return repeated | {_GRADE: list(grades) * len(table)}
+
+
+def _josephs_regression(
+    portfolio: Portfolio, macro: Columns, formula: str, regress: Callable[..., Fit]
+) -> Fit:
+    """Of each year's ordered PDs."""
+    (n, k), seen = portfolio.counts(), np.subtract(portfolio.years, portfolio.calendar[0])
     calibrated = [solve_ordered(Uniform(0, 1), n[t], k[t], 500).summary()[:, 0] for t in seen]
-
-    def by_grade(table: Columns) -> dict[str, Any]:
-        repeated = {name: [cell for cell in table.complete(name) for _ in grades] for name in used}
-        return repeated | {_GRADE: list(grades) * len(table)}
-
-    columns = by_grade(macro.for_years(portfolio.years)) | {_PD: np.ravel(calibrated).tolist()}
+    columns = _by_grade(macro.for_years(portfolio.years), portfolio.grades, series_in(formula))
+    columns[_PD] = np.ravel(calibrated).tolist()
     # A year in which a grade had no obligors says nothing about that grade.
     kept = (n[seen] > 0).ravel() | np.tile(n.sum(0) == 0, len(seen))
     rates = Rates(
@@ -278,15 +311,16 @@ def _joseph(
     )
     mean, precision = side_texts(formula)
     shared = f"`{_PD}` ~ `{_GRADE}` + {mean} | `{_GRADE}` + {precision}"
-    regression = regress(replace(rates, source=macro.source), formula=shared)
-    a, b = _shapes(regression, Columns(by_grade(scenarios), scenarios.source))
-    results = [(*stressed_pd(x, y, 1.0, 0, 0.95), np.nan) for x, y in zip(a.T, b.T, strict=True)]
-    note = (
-        "Joseph's method: each year's `ordered` PDs, regressed with slopes that the grades share. "
-        "One year's flat priors raise the PDs of small grades, and the regression takes the grades "
-        "as independent, so its coefficients look more certain than they are."
-    )
-    return regression, np.reshape(results, (len(scenarios), len(grades), 3)), [note]
+    return regress(replace(rates, source=macro.source), formula=shared)
+
+
+def _joseph(
+    grades: Sequence[str], regression: Fit, used: list[str], table: Columns, quantiles: bool = True
+) -> Array:
+    """As from `_surzhko`, but with no weight."""
+    a, b = _shapes(regression, Columns(_by_grade(table, grades, used), table.source))
+    results = [(*_figures(x, y, 1.0, 0, quantiles), np.nan) for x, y in zip(a.T, b.T, strict=True)]
+    return np.reshape(results, (len(table), len(grades), 3))
 
 
 def _table(labels: Rows, portfolio: Portfolio, pds: Array, weights: Array) -> DataFrame:

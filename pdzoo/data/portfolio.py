@@ -101,6 +101,8 @@ class Portfolio:
     reconciliation: Reconciliation | None = field(default=None, compare=False)
     moves: Moves | None = field(default=None, compare=False)
     windows: "Windows | None" = field(default=None, compare=False, init=False)
+    # The scale's other grades, which have no row here. A measure of concentration counts them.
+    _absent: Sequence[str] = field(default=(), compare=False)
     places: InitVar[Sequence[str] | None] = None  # what errors call each row
 
     def __post_init__(self, places: Sequence[str] | None) -> None:
@@ -256,9 +258,8 @@ class Portfolio:
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
-        names = (
-            x.name for x in fields(self) if x.name not in ("reconciliation", "moves", "windows")
-        )
+        unsaved = ("reconciliation", "moves", "windows", "_absent")
+        names = (x.name for x in fields(self) if x.name not in unsaved)
         facts = {name: getattr(self, name) for name in names}
         return facts if self.moves is None else facts | {"moves": self.moves.to_dict()}
 
@@ -310,7 +311,7 @@ class Portfolio:
         (2, 14)
         """
         kept, notes = np.ones(len(self.year), bool), list(self.notes)
-        moves = self.moves
+        moves, scale = self.moves, [*self.grades, *self._absent]
         for name, asked in (("grade", grades), ("year", years)):
             if asked is None:
                 continue
@@ -319,9 +320,11 @@ class Portfolio:
             if column is None:
                 raise InputError(f"the data have no grades, so {wanted} cannot be chosen; omit it")
             for label in wanted:
-                if label not in column:
+                if label not in column and label not in self._absent:
                     raise unknown(name, label, map(str, dict.fromkeys(column)))
             kept &= np.isin(column, wanted)
+            if name == "grade":
+                scale = wanted
             if moves is not None and name == "year":
                 moves = moves.in_years(wanted)
             elif moves is not None and set(wanted) != set(self.grades):
@@ -333,7 +336,8 @@ class Portfolio:
             for name in _COLUMNS
             if getattr(self, name) is not None
         }
-        return replace(self, **columns, notes=notes, moves=moves)
+        chosen = replace(self, **columns, notes=notes, moves=moves)
+        return on_scale(chosen, scale, "The years used have")
 
     def pooled(self) -> "Portfolio":
         """The grades added together, year by year.
@@ -378,7 +382,8 @@ class Portfolio:
         moves = self.moves
         if moves is not None:
             moves = moves.merged({grade: without_notch(grade) for grade in moves.scale})
-        return self._merged(letters, [note], moves)
+        absent = [x for x in map(without_notch, self._absent) if x not in letters.values()]
+        return replace(self._merged(letters, [note], moves), _absent=tuple(dict.fromkeys(absent)))
 
     def _merged(
         self, into: Mapping[Any, str | None], notes: list[str], moves: Moves | None = None
@@ -402,7 +407,27 @@ class Portfolio:
             grades=grades,
             notes=[*self.notes, *notes],
             moves=moves,
+            _absent=(),
         )
+
+
+def on_scale(portfolio: Portfolio, scale: Iterable[str], who_lacks: str) -> Portfolio:
+    """The portfolio, knowing the grades of its scale that it has no row for, and with a note."""
+    absent = tuple(grade for grade in dict.fromkeys(scale) if grade not in portfolio.grades)
+    if absent == portfolio._absent:
+        return portfolio
+    notes = list(portfolio.notes)
+    if new := [grade for grade in absent if grade not in portfolio._absent]:
+        notes.append(
+            f"{who_lacks} no row for {', '.join(new)}, which therefore gets no PD. To give a grade "
+            "one, add a row for it with 0 obligors."
+        )
+    return replace(portfolio, notes=notes, _absent=absent)
+
+
+def size_of_scale(portfolio: Portfolio) -> int:
+    """The number of grades, with those that the years chosen or the file lack."""
+    return len(portfolio.grades) + len(portfolio._absent)
 
 
 _COLUMNS = ("year", "grade", "obligors", "defaults", "pd")

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Union
 
 from pdzoo.data.bundled import BUNDLED
 from pdzoo.data.columns import Columns
-from pdzoo.data.portfolio import Portfolio
+from pdzoo.data.portfolio import Portfolio, on_scale
 from pdzoo.data.reading import series
 from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.obligors.ratings import DEFAULTED, WITHDRAWN, keys_of
 from pdzoo.data.reading.portfolios import from_source
 from pdzoo.data.reading.settings import with_settings
 from pdzoo.data.reading.sheets import one_sheet
@@ -49,7 +50,12 @@ def read(
         )
     portfolio: Portfolio = data
     if given.grade_order is not None:
-        portfolio = replace(portfolio, grades=_as_spelt(given.grade_order, portfolio))
+        order = _as_spelt(given.grade_order, portfolio)
+        # A list of every label often ends in those of a default and a withdrawal.
+        usual_and_own = DEFAULTED, WITHDRAWN, given.default_labels, given.withdrawn_labels
+        marks = [key for labels in usual_and_own for key in keys_of(labels)]
+        scale = [grade for grade in order if label_key(grade) not in marks]
+        portfolio = on_scale(replace(portfolio, grades=order), scale, "The data have")
     if merge_notches:
         portfolio = portfolio.without_notches()
     if years is not None:

@@ -26,7 +26,12 @@ class TwoNormals:
     """Normal(*first) with probability `weight`, and otherwise Normal(*other)."""
 
     def __new__(
-        cls, name: str, weight: float, first: tuple[Tensor, Tensor], other: tuple[Tensor, Tensor]
+        cls,
+        name: str,
+        weight: float,
+        first: tuple[Tensor, Tensor],
+        other: tuple[Tensor, Tensor],
+        dims: str | None = None,
     ) -> Tensor:
         return pm.CustomDist(
             name,
@@ -35,4 +40,5 @@ class TwoNormals:
             logp=_logp,
             support_point=lambda rv, size, weight, mu, *_: pt.full_like(rv, mu),
             class_name="TwoNormals",
+            dims=dims,
         )

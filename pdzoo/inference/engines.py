@@ -18,6 +18,7 @@ from pdzoo.findings import Remark, findings_in, notes_in, warn_of_serious
 from pdzoo.inference.diagnostics import Diagnostics, judge_quadrature, judge_search, not_sound
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.axis import SUMMARY, summarise
+from pdzoo.inference.fit_against_counts import on_the_counts
 from pdzoo.inference.nuts.sampler import CHAINS
 from pdzoo.inference.profile import estimates, maximise
 from pdzoo.inference.result import Fit
@@ -103,6 +104,8 @@ def fit_route(route: Route, engine: str, seed: int, draws: int, progress: bool) 
     else:
         found = _by_quadrature(route, seed, draws)
     remarks = [*route.portfolio.notes, *route.cautions(), *found.remarks]
+    if found.diagnostics.ok:
+        remarks += on_the_counts(route.model, route.portfolio, found.rows, route.cycle)
     findings = findings_in(remarks)
     if not found.diagnostics.ok:
         findings.insert(0, not_sound(route.model.name, found.engine, found.diagnostics))

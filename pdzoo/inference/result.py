@@ -16,6 +16,7 @@ from pdzoo.errors import DiagnosticsWarning, InputError, without_warnings
 from pdzoo.files import PathLike, replacing
 from pdzoo.findings import Finding, as_records, findings_in, from_records, warn_of_serious
 from pdzoo.inference.diagnostics import Diagnostics, not_sound
+from pdzoo.inference.fit_against_counts import on_the_counts
 from pdzoo.inference.netcdf import write_netcdf
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.routes.route import Route
@@ -24,15 +25,16 @@ from pdzoo.models import Model
 from pdzoo.models.own import OwnModel
 from pdzoo.models.own_curve import OwnCycle
 from pdzoo.models.parts.cycle import Cycle
-from pdzoo.models.table import describe_model, is_ours, make_model
+from pdzoo.models.table import before_revisions, describe_model, is_ours, make_model
 from pdzoo.units import Rows, parameter_texts, prior_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import DataTree
 
-# Format 2 adds `own_model`. A fit that does not need it stays at 1, which 0.1.0 opens too.
-FORMAT = 2
+# Format 2 adds `own_model`, and format 3 a model's option `revision`. A fit that needs neither
+# stays at 1, which 0.1.0 opens too.
+FORMAT = 3
 _PLAIN_FIELDS = ("engine", "seed", "rows", "log_evidence", "log_likelihood", "notes", "versions")
 
 
@@ -146,7 +148,8 @@ class Fit:
         """
         facts: dict[str, Any]
         if is_ours(self.model):
-            facts = {"format": 1, "model": describe_model(self.model)}
+            needed = 3 if "revision" in self.model.options else 1
+            facts = {"format": needed, "model": describe_model(self.model)}
         else:
             own: dict[str, Any] = {"label": self.model.name, "texts": self.model.prior_texts()}
             if cycle_of(self):
@@ -188,7 +191,8 @@ def _saved_model(facts: dict[str, Any]) -> Model:
         own = facts["own_model"]
         on_one_factor = own.get("one_factor") is True
         return OwnModel(str(own["label"]), dict(own["texts"]), on_one_factor=on_one_factor)
-    return make_model(**facts["model"])
+    name, priors, options = (facts["model"][key] for key in ("name", "priors", "options"))
+    return make_model(name, priors, before_revisions(name) | options)
 
 
 def _found_afresh(fit: Fit) -> list[Finding]:
@@ -200,7 +204,9 @@ def _found_afresh(fit: Fit) -> list[Finding]:
             remarks += route.remarks_on(all_draws(fit.trace), fit.seed)
     else:
         remarks = fit.model.cautions(fit.portfolio)
-    if not fit.diagnostics.ok:
+    if fit.diagnostics.ok:
+        remarks += on_the_counts(fit.model, fit.portfolio, fit.rows, cycle_of(fit))
+    else:
         remarks.insert(0, not_sound(fit.model.name, fit.engine, fit.diagnostics))
     return findings_in(remarks)
 

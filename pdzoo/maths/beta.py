@@ -62,6 +62,10 @@ def mixture_quantile(weights: Array, a: Array, b: Array, probability: float) -> 
     return 0.0 if excess(-37) > 0 else float(ndtr(brentq(excess, -37, 9, xtol=1e-9)))
 
 
+def stressed_mean(a: Array, b: Array, weight: Numbers, rate: float) -> float:
+    return float(np.mean(weight * a / (a + b) + (1 - weight) * rate))
+
+
 def stressed_pd(
     a: Array, b: Array, weight: Numbers, rate: float, level: float
 ) -> tuple[float, float]:
@@ -69,6 +73,6 @@ def stressed_pd(
 
     `rate` is the low-default portfolio's own, and `weight` the prior's: a number, or one per draw.
     """
-    mean = np.mean(weight * a / (a + b) + (1 - weight) * rate)
+    mean = stressed_mean(a, b, weight, rate)
     quantile = mixture_quantile(np.full(len(a), 1 / len(a)), a, b, level)
-    return float(mean), float(np.mean(weight * quantile + (1 - weight) * rate))
+    return mean, float(np.mean(weight * quantile + (1 - weight) * rate))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import betaincc, betaincinv, comb, log_ndtr, ndtr, ndtri
 
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers
 from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 
 _SCORES = np.linspace(-8, 8, 65)
@@ -19,7 +19,7 @@ _ORDERS = np.arange(1, 25)[:, None]
 _SERIES_REACH = 0.25
 
 
-def binomial_cdf(obligors: float, defaults: float, rate: Array) -> Array:
+def binomial_cdf(obligors: Numbers, defaults: Numbers, rate: Array) -> Array:
     return betaincc(defaults + 1, obligors - defaults, rate)
 
 

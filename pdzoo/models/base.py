@@ -16,6 +16,7 @@ from pdzoo.models.checks import checked_field, holds_prior, require_years
 from pdzoo.models.description import Description, Variation, other_priors
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
+from pdzoo.models.thin_grades import thin_grade_findings
 from pdzoo.priors import Jeffreys, Prior
 from pdzoo.units import prior_list, year_list
 
@@ -140,18 +141,7 @@ class Model:
         if missing := sorted(set(portfolio.calendar) - set(portfolio.years)):
             remarks.append(f"Years without obligors count as unobserved: {year_list(missing)}.")
         remarks += portfolio.order_findings()
-        held = zip(portfolio.grades, portfolio.counts()[0].sum(0), strict=False)
-        if empty := [grade for grade, obligors in held if not obligors]:
-            remarks.append(
-                caution(
-                    "empty-grade",
-                    f"Without obligors, the PD of {', '.join(empty)} rests on the prior and the "
-                    "other grades.",
-                    "Justify that PD from outside the data, or merge the grade with a neighbour.",
-                    empty,
-                )
-            )
-        return remarks
+        return [*remarks, *thin_grade_findings(portfolio)]
 
     def remarks_on(self, portfolio: Portfolio, posterior: Draws) -> list[Remark]:
         """What a reader must know of a sound posterior."""

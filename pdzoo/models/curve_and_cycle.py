@@ -1,6 +1,6 @@
 """A model that is made of parts: a curve of long-run PDs, and a cycle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 from pdzoo.data import Portfolio
@@ -12,13 +12,13 @@ from pdzoo.models.description import Description, Variation
 from pdzoo.models.parts import Draws, Part
 from pdzoo.models.parts.curve import Curve
 from pdzoo.models.parts.cycle import AR1Cycle, Cycle, describe_defaults
-from pdzoo.models.parts.macro_cycle import checked_macro
+from pdzoo.models.parts.macro_terms import checked_macro, checked_signs
 from pdzoo.models.parts.reference import checked_reference
 from pdzoo.models.parts.variables import Graph, Variables
 from pdzoo.priors import Prior
 
-# The options that a model may borrow from, each with the one that says how.
-_GOES_WITH = {"reference": "mapping", "macro": "formula"}
+# The options that a model may borrow from, each with those that say how.
+_GOES_WITH = {"reference": ("mapping", "level_spread"), "macro": ("formula", "signs")}
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class CurveAndCycle(Model):
     """The base of such models. A subclass needs its fields, `curve_of` and `cycle_of`.
 
     A field has the name that its part gives it, such as `pd`, `rho`, `tau` and `steepness`. Fields
-    named `reference`, or `macro` and `formula`, are read and checked here.
+    named `reference`, or `macro`, `formula` and `signs`, are read and checked here.
     """
 
     by_grade: ClassVar[bool] = True
@@ -74,15 +74,22 @@ class CurveAndCycle(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         options = self.options
-        for source, how in _GOES_WITH.items():
-            if options.get(how) is not None and options.get(source) is None:
-                raise InputError(f"the {how} would go unused; give --{source} too, or omit it")
+        for source in (source for source in _GOES_WITH if options.get(source) is None):
+            for how, default in self._defaults_with(source).items():
+                if options[how] is not None and (default is None or options[how] != default):
+                    raise InputError(f"the {how} would go unused; give --{source} too, or omit it")
         if "reference" in self.borrows:
             object.__setattr__(self, "reference", checked_reference(options["reference"]))
         if "macro" in self.borrows:
             table, formula = checked_macro(options["macro"], options.get("formula"), self.name)
             object.__setattr__(self, "macro", table)
             object.__setattr__(self, "formula", formula)
+            if options.get("signs") is not None:
+                object.__setattr__(self, "signs", checked_signs(options["signs"]))
+
+    def _defaults_with(self, source: str) -> dict[str, Any]:
+        """The defaults of the options that go with a source."""
+        return {x.name: x.default for x in fields(self) if x.name in _GOES_WITH[source]}
 
     def curve_of(self, portfolio: Portfolio) -> Curve:
         raise NotImplementedError
@@ -101,8 +108,7 @@ class CurveAndCycle(Model):
         return tuple(source for source in _GOES_WITH if self.options.get(source) is not None)
 
     def without(self, source: str) -> "CurveAndCycle":
-        dropped: dict[str, Any] = dict.fromkeys({source, _GOES_WITH[source]} & set(self.options))
-        return replace(self, **dropped)
+        return replace(self, **{source: None} | self._defaults_with(source))
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         if self.takes_one_pool and len(portfolio.grades) < 2:

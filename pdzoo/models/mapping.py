@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from pdzoo.data import Portfolio
+from pdzoo.data.by_grade import labelled
 from pdzoo.data.reading.labels import label_key
 from pdzoo.errors import InputError, unknown
 
@@ -23,7 +24,8 @@ def checked_mapping(
     known: dict[str, str | None] = {_NO_COUNTERPART: None}
     known |= {label_key(grade): grade for grade in reference.grades}
     mapping: dict[str, str | None] = {}
-    for own, other in given.items() if isinstance(given, Mapping) else _pairs(str(given)):
+    pairs = labelled(given)
+    for own, other in _pairs(str(given)) if pairs is None else pairs:
         if label_key(own) in map(label_key, mapping):
             raise InputError(f"the mapping names the grade {own!r} twice; keep one")
         if other is not None and label_key(other) not in known:

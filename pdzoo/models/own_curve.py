@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdzoo.data import Portfolio
+from pdzoo.data.by_grade import in_grade_order
 from pdzoo.errors import InputError
 from pdzoo.maths import Tensor
 from pdzoo.models.base import Counts, counts_of
@@ -82,6 +83,7 @@ def one_factor(portfolio: Portfolio | Counts, pd: Any, rho: Any, tau: Any) -> Te
             "remove or rename yours, and call one_factor once"
         )
     counts = portfolio if isinstance(portfolio, Counts) else _with_dimensions(model, portfolio, pd)
+    pd = in_grade_order(pd, model.coords.get("grade") or (), "the pd of one_factor")
     variables = Graph()
     variables.values["pd"] = _named(model, "pd", pd, counts.obligors.shape[1:])
     variables.values["rho"] = _named(model, "rho", rho, ())

@@ -72,6 +72,11 @@ def defaults_of(name: str) -> dict[str, object]:
     }
 
 
+def before_revisions(name: str) -> dict[str, int]:
+    """The option that a model gets from a fit or a config that is too old to record it."""
+    return {"revision": 1} if "revision" in settings_of(name)[1] else {}
+
+
 def by_field(priors: Mapping[str, Any]) -> dict[str, Any]:
     """The priors by field. The one that a fit with grades prints as level is the field pd."""
     if {"level", "pd"} <= set(priors):

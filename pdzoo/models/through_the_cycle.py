@@ -6,11 +6,12 @@ import numpy as np
 
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
-from pdzoo.errors import InputError
-from pdzoo.findings import Remark
+from pdzoo.errors import InputError, require_whole, require_within
+from pdzoo.findings import Remark, caution
 from pdzoo.models.base import DEFAULT_PD, Coords, counts_of
 from pdzoo.models.curve_and_cycle import CurveAndCycle, History
 from pdzoo.models.mapping import checked_mapping, grade_of_pool, mapping_notes, matched_grades
+from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import Curve
 from pdzoo.models.parts.cycle import USUAL_RHO, USUAL_TAU, AR1Cycle, Cycle
 from pdzoo.models.parts.learnt_curve import (
@@ -21,16 +22,20 @@ from pdzoo.models.parts.learnt_curve import (
     require_curve_options,
 )
 from pdzoo.models.parts.macro_cycle import macro_cycle
-from pdzoo.models.parts.matched_curve import matched_curve
+from pdzoo.models.parts.macro_terms import Signs
+from pdzoo.models.parts.matched_curve import LEVEL_SPREAD, matched_curve
 from pdzoo.models.parts.reference import (
     following_cycle,
     reference_cautions,
     require_other_counts,
     years_of_both,
 )
+from pdzoo.models.parts.unseen_shift import unseen_shift
+from pdzoo.models.thin_grades import firmness
 from pdzoo.priors import Prior
 
 _REFERENCE = "reference_"
+_REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,15 @@ class ThroughTheCycle(CurveAndCycle):
         Macro series, with a column year.
     formula : str, optional
         The series to use, such as "gdp + log(oil)". By default, all.
+    signs : dict or str, optional
+        The direction of some terms' effects, as "gdp:+,unemployment:-". With +, a higher value
+        goes with fewer defaults. A term without a sign has its effect shrunk towards none.
+    level_spread : float
+        How far the PDs may be from a sound reference's, as the standard deviation of the
+        difference in their log odds.
+    revision : {1, 2}
+        1 is the model of pdzoo 0.2.0, which its fits and configs get. It takes a thin end grade's
+        place at face value, standardises macro series over the years fitted, and shrinks none.
 
     Examples
     --------
@@ -91,26 +105,41 @@ class ThroughTheCycle(CurveAndCycle):
     mapping: Mapping[str, str | None] | None = None
     macro: Columns | None = None
     formula: str | None = None
+    signs: Signs | None = None
+    level_spread: float = LEVEL_SPREAD
+    revision: int = _REVISION
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_curve_options(self.steepness, self.spread, self.departure)
+        require_within("the option level_spread", self.level_spread, 0.01, 2)
+        require_whole("the option revision", self.revision, 1, _REVISION)
         if self.reference is not None and self.mapping is not None:
             object.__setattr__(self, "mapping", checked_mapping(self.mapping, self.reference))
 
+    @property
+    def _revised(self) -> bool:
+        return self.revision > 1
+
     def curve_of(self, portfolio: Portfolio) -> Curve:
         if self.reference is not None and (matches := self.matches(portfolio)):
-            return matched_curve(portfolio, self.reference, matches)
-        return learnt_curve(portfolio, self.pd, self.steepness, self.spread, self.departure)
+            spread = self.level_spread
+            return matched_curve(portfolio, self.reference, matches, spread, self._revised)
+        return self._learnt_curve(portfolio, self.pd)
+
+    def _learnt_curve(self, portfolio: Portfolio, level: Prior, whose: str = "") -> Curve:
+        options = self.steepness, self.spread, self.departure
+        return learnt_curve(portfolio, level, *options, whose, even_ends=self._revised)
 
     def cycle_of(self, portfolio: Portfolio) -> Cycle:
         if self.reference is None:
-            return macro_cycle(self.rho, self.tau, self.macro, self.formula, portfolio.calendar)
+            return self._leading_cycle(portfolio.calendar)
         years = years_of_both(portfolio, self.reference)
-        return following_cycle(portfolio, self._leading_cycle(years), years)
+        return following_cycle(portfolio, self._leading_cycle(years, _REFERENCE), years)
 
-    def _leading_cycle(self, years: list[int]) -> AR1Cycle:
-        return macro_cycle(self.rho, self.tau, self.macro, self.formula, years, _REFERENCE)
+    def _leading_cycle(self, years: list[int], whose: str = "") -> AR1Cycle:
+        series = self.macro, self.formula
+        return macro_cycle(self.rho, self.tau, *series, years, whose, self.signs, self._revised)
 
     def data(self, portfolio: Portfolio) -> History:
         if self.reference is None:
@@ -118,9 +147,9 @@ class ThroughTheCycle(CurveAndCycle):
         years = years_of_both(portfolio, self.reference)
         placing = np.equal.outer(years, self.reference.calendar)
         obligors, defaults = (placing @ table for table in counts_of(self.reference))
-        options = self.steepness, self.spread, self.departure
-        curve = learnt_curve(self.reference, DEFAULT_PD, *options, _REFERENCE)
-        reference = History(obligors, defaults, curve, self._leading_cycle(years), whose=_REFERENCE)
+        curve = self._learnt_curve(self.reference, DEFAULT_PD, _REFERENCE)
+        cycle = self._leading_cycle(years, _REFERENCE)
+        reference = History(obligors, defaults, curve, cycle, whose=_REFERENCE)
         return replace(super().data(portfolio), reference=reference)
 
     def matches(self, portfolio: Portfolio) -> list[str | None] | None:
@@ -151,6 +180,11 @@ class ThroughTheCycle(CurveAndCycle):
                 f"the reference's grades set the prior on the PDs, so pd={self.pd} would go "
                 "unused; omit it, or give the reference without grades, to borrow only its cycle"
             )
+        if not self.matches(portfolio) and self.level_spread != LEVEL_SPREAD:
+            raise InputError(
+                f"no grade is matched to the reference's, so level_spread={self.level_spread:g} "
+                "would go unused; omit it, or give a mapping"
+            )
         return portfolio
 
     def cautions(self, portfolio: Portfolio) -> list[Remark]:
@@ -158,7 +192,21 @@ class ThroughTheCycle(CurveAndCycle):
         if self.reference is not None:
             cautions += reference_cautions(portfolio, self.reference)
             cautions += mapping_notes(portfolio, self.reference, self.mapping)
+        has_a_thin_end = (firmness(portfolio.counts()[0].sum(0)) < 1).any()
+        if not self._revised and (has_a_thin_end or self.macro is not None):
+            text = (
+                "This is revision 1 of ttc, which can put a thin end grade, or a scenario beyond "
+                "the years fitted, far off."
+            )
+            advice = f"Unless you are repeating an old run, give --option revision={_REVISION}."
+            cautions.append(caution("old-revision", text, advice))
         return cautions
+
+    def remarks_on(self, portfolio: Portfolio, posterior: Draws) -> list[Remark]:
+        remarks = super().remarks_on(portfolio, posterior)
+        if self.matches(portfolio):
+            remarks.append(unseen_shift(portfolio, self.cycle_of(portfolio), posterior))
+        return remarks
 
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
         if field == "pd" and self.matches(portfolio):

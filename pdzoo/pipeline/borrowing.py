@@ -8,7 +8,7 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses.borrowing import harshness_of_window, reference_pds, with_and_without
-from pdzoo.analyses.compare import clearly_worse, compare
+from pdzoo.analyses.compare import clearly_worse, ranking
 from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.forecast.point_in_time import scenario_paths
 from pdzoo.analyses.forecast.scenarios import every_series
@@ -89,7 +89,7 @@ def _refusal(
     if name not in plan.models:
         return f"{name} is not among the models; it needs counts by year and the engine nuts"
     if inputs.config.format < 3:
-        return f"in a config of format {inputs.config.format} ttc stands alone; set format = 3"
+        return f"in a config of format {inputs.config.format} ttc stands alone; set format = 4"
     if plan.engine != "nuts":
         return f"for that, {name} needs the engine nuts"
     plan = _given(plan, name, options)
@@ -152,7 +152,7 @@ def macro_effect(
         return None
     gain = ""
     if alone.diagnostics.ok:
-        gain = _gain(compare({"with": fit, "without": alone}, progress=progress))
+        gain = _gain(ranking({"with": fit, "without": alone}, progress))
     ahead = None if scenarios is None else forecast(fit, scenarios=scenarios)
     return MacroEffect(_kept(fit, alone), gain, ahead)
 

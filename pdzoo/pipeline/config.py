@@ -25,7 +25,8 @@ from pdzoo.units import fractions
 
 # Format 1 did not record its models, and chose them among these.
 # Up to format 2, ttc was given no reference and no macro series.
-FORMAT = 3
+# Up to format 3, it had no option revision, and so gets the first.
+FORMAT = 4
 _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
 # The flags that may change which models suit.
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}

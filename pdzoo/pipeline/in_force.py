@@ -10,7 +10,7 @@ from pdzoo.analyses.capital import capital
 from pdzoo.analyses.capital.asset_classes import terms_of
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
-from pdzoo.models.table import MODELS, defaults_of
+from pdzoo.models.table import MODELS, before_revisions, defaults_of
 from pdzoo.pipeline.config import SECTION_KEYS, Config
 from pdzoo.pipeline.selection import CANDIDATES, suitable_models
 
@@ -32,7 +32,8 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
     # A report on a rating history fits migration too, for a section of its own.
     beside = ["migration"] if any(portfolio.moves for portfolio in portfolios) else []
     for name in (name for name in (*config.models, *beside) if name in MODELS):
-        settings = defaults_of(name) | config.defaults.get(name, {})
+        unrecorded = before_revisions(name) if config.format < 4 else {}
+        settings = defaults_of(name) | unrecorded | config.defaults.get(name, {})
         defaults[name] = {key: value for key, value in settings.items() if key not in given}
     sections: dict[str, Any] = {"forecast": {"years": _FORECAST_YEARS} | (config.forecast or {})}
     # The first page has a final PD whether or not there is a table [capital].

@@ -123,6 +123,6 @@ def _of_predictions(checks: Sequence[CheckResult]) -> str:
         return "Its predictions could not be checked."
     sentences = []
     for outcome, opening in _OPENINGS.items():
-        if titles := [TITLES[check.name].lower() for check in checks if check.outcome is outcome]:
-            sentences.append(f"{opening}: {'; '.join(titles)}.")
+        if titles := [TITLES[check.name] for check in checks if check.outcome is outcome]:
+            sentences.append(f"{opening}: {'; '.join(x[0].lower() + x[1:] for x in titles)}.")
     return " ".join(sentences)

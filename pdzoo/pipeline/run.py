@@ -1,5 +1,6 @@
 """The analyses that a report runs, and the findings that it gathers from them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from pdzoo.analyses.borrowing import fits_without
 from pdzoo.analyses.calibrate import METHODS, calibrate
 from pdzoo.analyses.checks import run_checks
 from pdzoo.analyses.checks.findings import results_of
+from pdzoo.analyses.compare import rivals_of
 from pdzoo.analyses.forecast import forecast
+from pdzoo.analyses.model_risk import model_risk
 from pdzoo.analyses.sensitivity import sensitivity_above
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
@@ -141,6 +144,7 @@ def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
     remarks += details.selection.findings
     remarks += [check.finding for check in details.checks if check.finding]
     remarks += details.margins.findings
+    remarks += _model_risk(details)
     remarks += [x for table in tables if isinstance(table, DataFrame) for x in findings_of(table)]
     remarks += details.migrations.findings if details.migrations else []
     remarks += _on_the_history(fit)
@@ -148,6 +152,15 @@ def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
         against_the_floor(finding, fit.portfolio, details.margins, derived.unborrowed)
         for finding in findings_in(remarks)
     )
+
+
+def _model_risk(details: Details) -> Iterator[Finding]:
+    selection, leader = details.selection, details.selection.chosen.model.name
+    rivals, settings = (
+        rivals_of(leader, selection.comparison),
+        details.inputs.config.section("capital"),
+    )
+    return model_risk(selection.fits, leader, rivals, settings)
 
 
 def _on_the_history(fit: Fit) -> list[Remark]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pandas import DataFrame
 
-from pdzoo.analyses.compare import clearly_worse, compare
+from pdzoo.analyses.compare import clearly_worse, ranking
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.defaults import DRAWS, SEED
@@ -181,7 +181,7 @@ def select(portfolio: Portfolio, plan: Plan, progress: bool) -> Selection:
             if second is not None:
                 agreements[prepared.model.name] = second
         fits[prepared.model.name] = found
-    comparison = compare(fits, progress=progress)
+    comparison = ranking(fits, progress)
     lead = fits.get("ttc")
     if lead is None or not lead.diagnostics.ok or len(fits) == 1:
         return Selection(fits, comparison, agreements, *_choose(fits, comparison))
@@ -236,7 +236,7 @@ def _choose(fits: dict[str, Fit], comparison: DataFrame) -> tuple[Fit, str]:
     # A user's model whose score is unsound must not put ours out of the running.
     contenders = {k: fit for k, fit in fits.items() if is_ours(fit.model) or rows[k]["ok"]}
     if 0 < len(contenders) < len(fits):
-        return _choose(contenders, compare(contenders, progress=False))[0], _NOT_ALL_PASSED
+        return _choose(contenders, ranking(contenders, progress=False))[0], _NOT_ALL_PASSED
     standing = [name for name in fits if not clearly_worse(rows[name])]
     sound = [name for name in standing if rows[name]["ok"]]
     name = (sound or standing)[-1]

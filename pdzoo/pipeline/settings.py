@@ -11,6 +11,7 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo import priors
+from pdzoo.data.by_grade import labelled
 from pdzoo.data.reading.settings import KEYWORDS as READING
 from pdzoo.errors import InputError, unknown
 from pdzoo.models.base import Model
@@ -100,8 +101,10 @@ def _plain(value: object, place: str) -> Any:
         value = value.item()
     if isinstance(value, str | int | float):
         return value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, key) for key, item in value.items() if item is not None}
+    if (pairs := labelled(value)) is not None:
+        if isinstance(value, Mapping) or [key for key, _ in pairs] != list(range(len(pairs))):
+            return {str(key): _plain(item, key) for key, item in pairs if item is not None}
+        return [_plain(item, place) for _, item in pairs]  # a Series with row numbers
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, datetime.date):
@@ -138,8 +141,8 @@ def _take_settings(model: Model, given: dict[str, Any], in_file: Config, is_alon
                 f"{key} is set twice, to {value} in {model.name} and to {shared[key]} for every "
                 "model; keep one"
             )
-    # The stress test shares the formula.
-    given["options"] |= {key: own.pop(key) for key in ("formula", "mapping") if key in own}
+    # The stress test shares the formula, and the others mean nothing without their source.
+    given["options"] |= {key: own.pop(key) for key in ("formula", "mapping", "signs") if key in own}
     given["defaults"] = _table(given, "defaults") | {model.name: own}
 
 

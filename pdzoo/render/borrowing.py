@@ -32,6 +32,7 @@ def reference(fit: Fit, effect: ReferenceEffect, findings: list[Finding]) -> Sec
     blocks: list[Block] = [x for x in findings if x.code == "reference-contradicted"]
     if not blocks:
         blocks = [Text("No conflict with the reference was found; few defaults seldom show one.")]
+    blocks += [x for x in findings if x.code == "reference-untested"]
     blocks += [
         _side_by_side(fit, effect.without, "the reference"),
         Text(

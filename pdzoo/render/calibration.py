@@ -4,7 +4,8 @@ from pandas import DataFrame
 
 from pdzoo.analyses.average.bridge import STEPS
 from pdzoo.analyses.calibrate import OF_AVERAGE
-from pdzoo.analyses.calibrate.methods import CHANCE, MATERIAL, column_of
+from pdzoo.analyses.calibrate.methods import column_of
+from pdzoo.inference.against_counts import CHANCE, MATERIAL
 from pdzoo.inference.result import Fit
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.tables import Marked, as_rates, is_missing, rows_of

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pdzoo.analyses.checks.counts import Counts
 from pdzoo.analyses.checks.findings import (
     CheckResult,
     coverage_text,
@@ -16,12 +17,13 @@ from pdzoo.analyses.checks.left_out import LeftOut
 from pdzoo.analyses.checks.outcome import FEW_DEFAULTS, NotMade, Outcome
 from pdzoo.analyses.checks.prediction import Predictions
 from pdzoo.analyses.checks.split import Split
+from pdzoo.inference.against_counts import MATERIAL, SIZE
 from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
 from pdzoo.plots.canvas import png
 from pdzoo.plots.checks import predicted_years
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
-from pdzoo.units import Rows, counted, year_list
+from pdzoo.units import PORTFOLIO, Rows, counted, year_list
 
 _STYLES = {Outcome.PASSED: "good", Outcome.FAILED: "warning"}
 
@@ -39,13 +41,15 @@ def checks_section(fit: Fit, checks: Sequence[CheckResult]) -> Section:
             blocks += _split(check.details)
         elif isinstance(check.details, Forward):
             blocks += _forward(fit, check.details)
+        elif isinstance(check.details, Counts):
+            blocks += _counts(check.details)
     return Section("Does the model predict its own data?", blocks)
 
 
 def _introduction(fit: Fit) -> str:
     text = (
-        f"These checks are of {fit.model.name}. Each fails at a p-value of 0.05 or less, so by "
-        "chance alone a right model fails it up to about one time in twenty."
+        f"These checks are of {fit.model.name}. By chance alone, a right model fails each up to "
+        "about one time in twenty."
     )
     if fit.model.borrows:
         text += (
@@ -175,6 +179,33 @@ def _forward(fit: Fit, found: Forward) -> list[Block]:
     ]
     caption = "Defaults against those predicted a year before"
     return [*blocks, Text(explanation), Table(caption, rows, sheet="Check of the last years")]
+
+
+def _counts(found: Counts) -> list[Block]:
+    tally, blocks = found.tally, list[Block]()
+    if found.outcome is Outcome.INCONCLUSIVE:
+        blocks.append(_too_few(counted(int(tally.defaults[-1]), "default")))
+    explanation = (
+        "The defaults that the mean PDs imply are set against those that occurred. The total may "
+        f"differ by a run of good or bad years (rho {tally.rho:.2f}, tau {tally.tau:.2f}), and a "
+        f"grade is judged by its share of that total. Only a gap of over {MATERIAL:g} times "
+        f"counts, and the check fails at a p-value of {SIZE:g} or less, which allows for the "
+        "number of grades."
+    )
+    rows: Rows = [
+        {
+            "Grade": grade,
+            "Obligor-years": int(tally.obligors[at]),
+            "Defaults": int(tally.defaults[at]),
+            "Implied by the PD": float(tally.implied[at]),
+            "Contradicted": f"{'yes' if p_value <= SIZE else 'no'} (p {p_text(p_value)})",
+        }
+        for at, (grade, p_value) in enumerate(
+            zip([*tally.grades, PORTFOLIO], tally.p_values, strict=True)
+        )
+    ]
+    caption = "Defaults against those that the PDs imply"
+    return [*blocks, Text(explanation), Table(caption, rows, sheet="Check of the counts")]
 
 
 def _place(predictions: Predictions, row: int, series: int) -> str:

@@ -48,7 +48,7 @@ def _body(report: ReportData) -> Iterable[Section]:
     yield from fits.factor(selection)
     yield checks_section(fit, details.checks)
     yield from fits.fit_of_own_models(selection)
-    yield fits.comparison(selection)
+    yield fits.comparison(selection, report.findings)
     if derived.sensitivity is not None:
         yield outlook.sensitivity(fit, derived.sensitivity)
     if derived.forecast is not None:

@@ -3,6 +3,7 @@
 from pdzoo import plots
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
+from pdzoo.findings import Finding
 from pdzoo.inference.agreement import EXACT, SecondComputation
 from pdzoo.inference.diagnostics import LEAST_ESS, MOST_RHAT
 from pdzoo.inference.posterior import Posterior, pd_rows
@@ -167,7 +168,8 @@ def fit_of_own_models(selection: Selection) -> list[Section]:
     return [Section("Observed against fitted defaults", [picture])]
 
 
-def comparison(selection: Selection) -> Section:
+def comparison(selection: Selection, findings: list[Finding]) -> Section:
+    """`findings` are the whole report's."""
     table = selection.comparison
     of_fits = {note for fit in selection.fits.values() for note in fit.notes}
     headings = {"weight": "Stacking weight"}
@@ -183,6 +185,7 @@ def comparison(selection: Selection) -> Section:
         "Model comparison",
         [
             Text(table.attrs["verdict"]),
+            *(finding for finding in findings if finding.code == "model-risk"),
             Table("Leave-one-year-out comparison", rows_of(table), headings=headings),
             Text(legend),
             *note_blocks(table.attrs["notes"], but=of_fits),

@@ -67,11 +67,14 @@ def sensitivity(fit: Fit, table: DataFrame | str) -> Section:
 def stress(fit: Fit, table: DataFrame) -> Section:
     facts = table.attrs
     priors = prior_list(facts["priors"]) or "none"
+    pds: Block = Table("PDs under each scenario", rows_of(table), folded=len(table) > 40)
+    if any(x.severity == "serious" and x not in fit.findings for x in findings_of(table)):
+        pds = Text("Its PDs are withheld, because the finding below makes them unusable.", "bad")
     return Section(
         "Stress test",
         [
             Text(f"The regression: {facts['verdict']}", "good" if facts["ok"] else "bad"),
-            Table("PDs under each scenario", rows_of(table), folded=len(table) > 40),
+            pds,
             *remarks_of(table, fit),
             Text(f"Formula: {facts['formula']}. Priors: {priors}."),
             Table("Regression coefficients", facts["fit"]),

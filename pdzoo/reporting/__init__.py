@@ -56,7 +56,7 @@ class Report(ReportData):
     >>> import pdzoo
     >>> report = pdzoo.report("moodys-ig", model="vasicek", engine="exact", progress=False)
     >>> report.model, list(report.checks["outcome"])
-    ('vasicek', ['passed', 'not-made', 'inconclusive'])
+    ('vasicek', ['passed', 'not-made', 'inconclusive', 'passed'])
     """
 
     _as_found: ReportData  # what `save` writes, whatever a caller has done to the tables since

@@ -295,7 +295,10 @@ def test_a_pd_far_from_its_grades_defaults_is_marked_whatever_the_method(cli):
     outcome = cli("calibrate", "data.csv")
     header, *lines = outcome.out.split("\n\n")[0].splitlines()
     assert "".join(lines).count("*") == (below | above).sum()
-    assert "convolution is far below the observed rate" in outcome.err and "28.0%" in outcome.err
+    assert (
+        "serious [counts-contradict]: The counts contradict the PDs of convolution" in outcome.err
+    )
+    assert "pluto-tasche 90% is far above the observed rate" in outcome.err
     assert "bcr" not in header and "bcr 75% gives one PD for the whole portfolio" in outcome.out
     assert "bcr 75%" in cli("calibrate", "data.csv", "--method", "bcr").out.splitlines()[0]
 

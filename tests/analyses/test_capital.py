@@ -108,7 +108,10 @@ def test_the_margin_takes_the_correlations_that_the_fit_has(model):
         else:
             assert f"{name} {default} (Benjamin" in notes and used[name] == default
     interval = pdzoo.calibrate("moodys-ig", "average", confidence=0.8, **used)
-    assert table["final_pd"][0] == pytest.approx(interval["upper"][0])
+    if model == "binomial":
+        assert table["final_pd"][0] == pytest.approx(interval["upper"][0])
+    else:  # doubt about the correlations widens it
+        assert table["final_pd"][0] > interval["upper"][0]
     assert "takes defaults as independent" not in notes
 
 
@@ -166,10 +169,10 @@ def test_no_default_at_all():
 def test_final_pds_from_the_average_are_positive_and_in_order(name):
     table, notes = from_average(exactly(Ordered(), AWKWARD_SCALES[name]))
     assert (table["best_estimate"] > 0).all()
-    assert ((table["moc_c"] > 0) | (table["best_estimate"] == 1)).all()
+    assert (table["moc_c"] > 0).all() and (table["risk_weight"] > 0).all()
     assert (np.diff([0, *table["final_pd"], 1]) >= 0).all()
     assert ("To keep the order" in notes) == (table["order_raise"] > 1e-12).any()
-    assert ("no room for a margin" in notes) == (name == "a grade all in default")
+    assert ("cannot serve" in notes) == (name == "a grade all in default")
 
 
 def test_a_mean_below_the_average_is_compared_as_the_eba_asks():

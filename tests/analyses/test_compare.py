@@ -24,7 +24,7 @@ def test_compare_saved_fits_as_arviz_does(cli):
     rows = {row["model"]: row for row in outcome.rows}
     assert list(rows) == ["ar1", "vasicek", "binomial"]
     assert "binomial is clearly worse" in outcome.json["verdict"]
-    assert "vasicek is too small to matter" in outcome.json["verdict"]
+    assert "cannot tell vasicek from it" in outcome.json["verdict"]
     assert rows["binomial"]["refits"] > 0 and rows["ar1"]["max_pareto_k"] < 0.7
 
     traces = {model: arviz.from_netcdf(f"{model}.nc") for model in MODELS}

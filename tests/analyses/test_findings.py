@@ -92,10 +92,12 @@ def test_the_history(portfolio, codes):
 def test_methods_that_miss():
     portfolio = pdzoo.read("sp-2016-2017", year=2016)
     table = pdzoo.calibrate(portfolio, "qmm")
-    assert found(table, "method-misfit") == [("caution", ("BBB", "BB", "B", "CC"))]
+    ((severity, grades),) = found(table, "counts-contradict")
+    assert severity == "serious" and "BB" in grades
+    assert set(table["grade"][table["warning"].notna()]) == {"BBB", "BB", "B", "CC"}
     assert set(table.attrs["warnings"]) <= set(map(str, findings_of(table)))
     bound = pdzoo.calibrate(portfolio, "pluto-tasche")
-    assert found(bound, "method-misfit") == [("note", ("A", "BBB", "B"))]
+    assert found(bound, "far-from-counts") == [("note", ("A", "BBB", "B"))]
     for table in pdzoo.calibrate(portfolio, "convolution"), pdzoo.what_if(portfolio):
         assert found(table, "inconsistent-estimator") == [("caution", ())]
 
@@ -152,7 +154,7 @@ def test_capital_takes_a_path_and_texts(tmp_path):
     for margins in "1bp, 2bp", ["1bp", 2e-4], numbers["moc_a"]:
         texts = {"moc_a": margins, "quantile": "80%", "floor": "3bp", "lgd": "40%"}
         assert_same(pdzoo.capital(tmp_path / "fit.nc", **texts), numbers)
-    for margins in "1bp,", {"1": 0.0, "2": 0.0}:
+    for margins in "1bp,", {"1": 0.0, "3": 0.0}:
         with pytest.raises(pdzoo.InputError, match=r"^moc_a has "):
             pdzoo.capital(fit, moc_a=margins)
 

@@ -188,7 +188,8 @@ def small_book(defaults):
     ids=["matched grades", "the cycle alone"],
 )
 def test_with_a_reference_a_change_needs_no_refit_and_agrees_with_one(model, book, tried):
-    changes = Changes(pdzoo.fit(model, book, progress=False))
+    # With the usual draws, a best grade's long tail now and then calls for a refit.
+    changes = Changes(pdzoo.fit(model, book, draws=5000, progress=False))
     for other in (replace(model, **settings) for settings in tried):
         rows, method = changes.summary_under(other, book)
         assert method != "a new fit"

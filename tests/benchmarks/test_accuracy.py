@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import optimize, special, stats
 
 import pdzoo
-from benchmarks.accuracy.books import Book, draw_books, portfolio_of
-from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, Estimate
+from benchmarks.accuracy.books import Book, draw_books, draw_sparse_books, portfolio_of
+from benchmarks.accuracy.estimators import ESTIMATORS, JEFFREYS, Estimate, firth
 from benchmarks.accuracy.scores import score
 from benchmarks.accuracy.worlds import WORLDS
 from benchmarks.measure import simulated
@@ -32,6 +33,33 @@ def test_books_follow_the_protocol():
     assert abs(found - expected) < 4 * expected**0.5
     with pytest.raises(pdzoo.InputError, match="10 consecutive years"):
         draw_books(pdzoo.read("sp-2016-2017"), 1, seed=1)
+
+
+def test_sparse_books_hold_3_or_12_defaults_at_the_populations_rates():
+    books = draw_sparse_books(AGENCY, 400, seed=1)
+    for kind, expected in ((books[::2], 3), (books[1::2], 12)):
+        found = np.mean([sum(book.portfolio.defaults) for book in kind])
+        assert abs(found - expected) < 4 * (expected / len(kind)) ** 0.5
+    held = sum(book.portfolio.counts()[0].sum(0) for book in books)
+    assert abs(held - held.mean()).max() < 4 * held.mean() ** 0.5  # the agency's grades are equal
+    assert {len(book.portfolio.calendar) for book in books} == {10}
+    assert len(draw_sparse_books(pdzoo.read("sp-2016-2017"), 1, seed=1)[0].portfolio.years) == 2
+
+
+@pytest.mark.parametrize("defaults", [[0, 0, 0, 0], [0, 0, 0, 3], [1, 0, 4, 9]])
+def test_firths_regression_maximises_the_penalised_likelihood(defaults):
+    obligors, design = np.array([200, 500, 300, 60]), np.vander(np.arange(4), 2)
+
+    def minus_penalised(coefficients):
+        pd = special.expit(design @ coefficients)
+        information = design.T @ np.diag(obligors * pd * (1 - pd)) @ design
+        penalty = np.log(np.linalg.det(information)) / 2
+        return -stats.binom.logpmf(defaults, obligors, pd).sum() - penalty
+
+    best = optimize.minimize(minus_penalised, [0, -5], method="Nelder-Mead", tol=1e-9).x
+    book = Book(portfolio_of(obligors[None], np.array([defaults])), np.ones(4), np.ones(4, bool))
+    assert firth(book).sound
+    assert firth(book).pd == pytest.approx(special.expit(design @ best), rel=1e-5)
 
 
 def test_scores_by_hand():

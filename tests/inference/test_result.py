@@ -42,7 +42,7 @@ def test_a_saved_fit_keeps_its_findings_and_warns_again(tmp_path):
     fit.save(tmp_path / "fit.nc")
     with pytest.warns(pdzoo.DiagnosticsWarning, match="order-reversed"):
         assert pdzoo.load(tmp_path / "fit.nc").findings == fit.findings
-    assert [x.severity for x in fit.findings] == ["serious", "caution"]
+    assert [x.severity for x in fit.findings] == ["serious", "serious", "caution"]
 
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])

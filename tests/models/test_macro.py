@@ -197,4 +197,4 @@ def test_scenarios_need_a_fit_with_macro_series():
 @pytest.mark.slow
 @pytest.mark.stack
 def test_noise_leaves_the_pds_alone():
-    assert borrowing.change_by_noise((pdzoo.read("simulated-bank"), 1)) < 0.1
+    assert borrowing.change_by_noise((pdzoo.read("simulated-bank"), 1, 0)) < 0.1

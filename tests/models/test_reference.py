@@ -16,6 +16,7 @@ from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import ThroughTheCycle
+from pdzoo.models.parts.unseen_shift import unseen_shift
 from tests.reference import assert_within_monte_carlo_error, curve_at_level, pds
 
 PD = np.array([0.001, 0.006, 0.04])
@@ -208,3 +209,27 @@ def test_a_forecast_uses_the_years_that_only_the_reference_has():
     assert "2007-2008 knows" in table.attrs["notes"][0]
     # Far ahead, the mean rate is the long-run PD, within four errors of its 36,000 paths.
     assert abs(worst["mean"][2046] - pds(fit)[-1]) < 4 * worst["sd"][2046] / 36_000**0.5
+
+
+def test_what_the_data_could_have_shown_against_the_poisson_tables():
+    """Without a cycle and with known PDs, 0.5 defaults are expected, and a 5% test rejects 3."""
+    book, size = pdzoo.Portfolio(range(2001, 2006), [100] * 5, [0] * 5), 10
+    cycle = ThroughTheCycle(reference="moodys-ig").cycle_of(book)
+    draws = {"pd": 0.001, "level_shift": 0.0, "rho": 0.0, "tau": 0.0, "cycle_correlation": 0.8}
+    draws = {name: np.full(size, value) for name, value in draws.items()}
+    finding = unseen_shift(book, cycle, draws | {"reference_factor": np.zeros((size, 15))})
+    shown, allowed = stats.gamma.ppf([0.8, 0.95], [3, 1]) / 0.5
+    assert f"were {shown:.1f} times" in finding.text and f"than {allowed:.1f} times" in finding.text
+    assert finding.advice.endswith("--moc-a 50bp.")  # up from 0.1% to 0.599%, rounded up
+
+
+@pytest.mark.slow
+def test_a_sparse_book_is_told_what_covers_a_wrong_reference():
+    assert borrowing.sparse_under_a_reference((3, 1)) == (False, True, True, False)
+    book, reference = borrowing.sparse_book_and_reference(3, 1)
+    table = pdzoo.sensitivity(pdzoo.fit(ThroughTheCycle(reference=reference), book, progress=False))
+    varied = table[table["change"] == "reference: level_spread=1.2"]
+    refit = pdzoo.fit(ThroughTheCycle(reference=reference, level_spread=1.2), book, progress=False)
+    error = (1 / 400 + 1 / refit.diagnostics.min_ess_bulk) ** 0.5  # reweighting vouches for 400
+    assert (abs(varied["mean"] - pds(refit)) < 4 * error * pds(refit, "sd")).all()
+    assert (varied["ratio"] > 1).all()

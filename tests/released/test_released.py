@@ -25,6 +25,8 @@ NOW_BY_CLASS = {
     "--lgd once 0.45": "--lgd once None",
 }
 
+AS_BEFORE_THEY_WERE_OPTIONS = {"signs": None, "level_spread": 0.3, "revision": 1}
+
 
 def as_now(name, released):
     return [NOW_BY_CLASS.get(x, x) for x in released] if name == "capital" else released
@@ -82,9 +84,12 @@ def test_json_fields(cli, release):
 @pytest.mark.parametrize(("release", "name"), each_fit())
 def test_a_saved_fit_opens_whole(release, name, tmp_path):
     fit = pdzoo.load(HERE / release / f"{name}.nc")
-    assert survey.contents(fit) == FITS[release][name]
+    released = FITS[release][name]
+    if released["class"] == "ThroughTheCycle":
+        released = released | {"options": AS_BEFORE_THEY_WERE_OPTIONS | released["options"]}
+    assert survey.contents(fit) == released
     fit.save(tmp_path / "again.nc")
-    assert survey.contents(pdzoo.load(tmp_path / "again.nc")) == FITS[release][name]
+    assert survey.contents(pdzoo.load(tmp_path / "again.nc")) == released
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ def test_a_report_with_everything(cli):
     flags = "--reference low.csv --macro simulated-macro --scenarios scenarios.csv --model ttc"
     outcome = cli("report", "simulated-bank", "--years", "2015-2024", *flags.split(), "--json")
     assert outcome.code == 0, outcome.err
-    (warning,) = (note for note in outcome.json["notes"] if "contradict" in note)
+    (warning,) = (note for note in outcome.json["notes"] if "contradict the reference" in note)
     page, fit = Path("report/report.html").read_text("utf-8"), pdzoo.load("report/ttc.nc")
     assert warning.replace("'", "&#39;") in page and "<b>bad" not in page
     for title in ("What the reference adds", "What the economy adds", "Point-in-time", "Stress"):

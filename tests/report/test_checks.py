@@ -35,9 +35,10 @@ def outcomes(found):
 
 def test_a_pool_that_fits():
     found = checks(quick_fit("ttc", pdzoo.read("moodys-ig"), 0))
-    assert outcomes(found) == [PASSED, NOT_MADE, INCONCLUSIVE] and not found.findings
+    assert outcomes(found) == [PASSED, NOT_MADE, INCONCLUSIVE, PASSED] and not found.findings
     assert "one pool" in str(found.results[1])
-    coverage, forward = (x.rows for x in found.section.blocks if isinstance(x, Table))
+    coverage, forward, counts = (x.rows for x in found.section.blocks if isinstance(x, Table))
+    assert (counts[0]["Defaults"], counts[0]["Obligor-years"]) == (55, 39_585)
     assert "2002" in coverage[0]["Years above"]
     assert [row["Defaults"] for row in forward] == [2, 1, 1, 1, 2]
     assert "with 7 defaults in 2010-2014" in render("", [found.section])
@@ -69,9 +70,9 @@ def test_a_crisis_is_named():
 def test_no_defaults_is_no_pass():
     years, obligors = [1, 1, 2, 2, 4, 4], [10, 20, 0, 20, 5, 5]
     found = checks(quick_fit("ordered", pdzoo.Portfolio(years, obligors, [0] * 6, "ABABAB"), 0))
-    assert outcomes(found) == [INCONCLUSIVE] * 3
+    assert outcomes(found) == [INCONCLUSIVE] * 4
     assert "passed" not in render("", [found.section])
-    (coverage, _) = (x.rows for x in found.section.blocks if isinstance(x, Table))
+    (coverage, *_) = (x.rows for x in found.section.blocks if isinstance(x, Table))
     assert [row["Years"] for row in coverage] == [2, 3, 3]
 
 
@@ -88,19 +89,19 @@ def test_few_defaults_can_still_fail():
         (pdzoo.Portfolio([2024], [500], [3], totals=True), "totals"),
     ],
 )
-def test_data_that_allow_no_check(portfolio, reason):
+def test_data_that_allow_no_check_by_year(portfolio, reason):
     found = checks(pdzoo.fit("binomial", portfolio, engine="exact"))
-    assert outcomes(found) == [NOT_MADE] * 3
-    assert all(reason in str(result) for result in found.results)
+    assert outcomes(found) == [*[NOT_MADE] * 3, INCONCLUSIVE]
+    assert all(reason in str(result) for result in found.results[:3])
 
 
 def test_fits_that_allow_fewer_checks():
     fit = pdzoo.fit("ordered", "sp-2016-2017", engine="exact")
     assert "fewer than three years" in str(checks(fit).results[2])
     own = checks(replace(fit, model=OwnModel("mine", {})))
-    assert outcomes(own) == [NOT_MADE, FAILED, NOT_MADE]
+    assert outcomes(own) == [NOT_MADE, FAILED, NOT_MADE, PASSED]
     unsound = replace(fit, diagnostics=replace(fit.diagnostics, ok=False))
-    assert outcomes(checks(unsound)) == [NOT_MADE] * 3
+    assert outcomes(checks(unsound)) == [NOT_MADE] * 4
 
 
 def test_three_defaults_cannot_show_that_grades_move_apart():

@@ -214,7 +214,7 @@ def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
         ("data = 'moodys-ig'\n[read]\nyear = 'x'", ["year", "'x'"]),
         ("data = 'moodys-ig'\nscenarios = 'simulated-scenarios'", ["scenarios"]),
         ("seed = 1", ["no data"]),
-        ("format = 4\nnew_key = 1", ["format 4", "upgrade"]),
+        ("format = 5\nnew_key = 1", ["format 5", "upgrade"]),
         ("data = 'moodys-ig'\n[defaults.tcc]\nrho = 'fixed(0.1)'", ["'tcc'", "ttc"]),
         ("data = 'moodys-ig'\n[defaults.ttc]\nrhoo = 'fixed(0.1)'", ["'rhoo'"]),
     ],

@@ -41,7 +41,9 @@ CASES = {
     "ttc on one pool": (TTC(), POOL),
     "ttc": (TTC(steepness=0.2, spread=0.4, departure=0.5), BANK),
     "ttc with macro": (TTC(macro="simulated-macro"), BANK),
-    "ttc with matched grades": (TTC(reference=AGENCY), BANK),
+    "ttc with a sign": (TTC(macro="simulated-macro", signs="unemployment:-"), BANK),
+    "ttc with signs": (TTC(macro="simulated-macro", signs="gdp_growth:+,unemployment:-"), BANK),
+    "ttc with matched grades": (TTC(reference=AGENCY, level_spread=0.5), BANK),
     "ttc with a matched pool": (TTC(reference=AGENCY, mapping="BBB"), POOL),
     "ttc with a graded cycle": (TTC(reference=AGENCY), POOL),
     "ttc with a pooled cycle and macro": (
@@ -120,6 +122,7 @@ def constants_of(model, portfolio, point):
     if "macro" in model.borrows:
         macro = data.cycle.macro
         found |= {"z": macro.series, "S": macro.covariance, "L": macro.mean_root}
+        found["sign"] = macro.signs
     if isinstance(model, models.Migration):
         down = data.grades_down
         side = np.select([down < 0, down > 0], [point["upgrade"], point["downgrade"]], 1)

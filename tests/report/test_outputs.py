@@ -62,7 +62,7 @@ def test_every_output_says_the_same(cli, book, settings, codes):
     finals, checks = report.answer["final_pd"].tolist(), report.checks["text"].tolist()
     findings = as_records(report.findings)
     assert report.answer["grade"].tolist() == [*BOOKS[book].grades, "(all)"]
-    assert all(0 < final < 1 for final in finals) and len(checks) == 3
+    assert all(0 < final < 1 for final in finals) and len(checks) == 4
     assert codes <= {finding.code for finding in report.findings}
     assert len(set(report.findings)) == len(findings)
     ranks = [SEVERITIES.index(finding.severity) for finding in report.findings]

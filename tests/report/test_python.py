@@ -62,9 +62,12 @@ def test_it_warns_once_of_each_serious_finding_at_the_callers_line():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = report(reversed_order, models="ordered")
-    assert [(x.category, x.filename) for x in caught] == [(pdzoo.DiagnosticsWarning, __file__)]
+    assert [(x.category, x.filename) for x in caught] == [(pdzoo.DiagnosticsWarning, __file__)] * 2
     assert str(caught[0].message).startswith(f"[order-reversed] {found.findings[0].text}")
-    assert "method-misfit" not in codes(found)
+    assert str(caught[1].message).startswith(
+        "[counts-contradict] The counts contradict the PDs of ordered"
+    )
+    assert "far-from-counts" not in codes(found)
 
 
 def test_a_notebook_gets_users_text_as_text():
@@ -224,6 +227,7 @@ def test_a_model_that_brings_its_macro_series_and_its_reference(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.stack
 def test_your_own_function_must_be_given_again(cli):
     found = pdzoo.report("moodys-ig", "out", model=independent, progress=False)
@@ -243,6 +247,7 @@ def test_a_config_runs_no_code():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.stack
 def test_a_lambda_reaches_the_workers_of_a_dataframes_segments():
     book = POOL.assign(desk=list("aaabbb"))

@@ -14,7 +14,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers
 from pdzoo.units import counted, year_list
 
 NO_YEARLY_RATES = "totals over several years have no one-year default rates"
@@ -61,9 +61,11 @@ def reference_average(portfolio: Portfolio) -> Array:
     return _average_over(portfolio, _REFERENCE_YEARS)
 
 
-def upper_limits(portfolio: Portfolio, confidence: float, rho: float, tau: float) -> Array:
+def upper_limits(
+    portfolio: Portfolio, confidence: float, rho: Numbers, tau: Numbers, weights: Numbers = 1.0
+) -> Array:
     """One-sided upper confidence limits of the long-run PD, from the average's distribution."""
-    return _of_each_grade(distribution.upper_limit, portfolio, confidence, rho, tau)
+    return _of_each_grade(distribution.upper_limit, portfolio, confidence, rho, tau, weights)
 
 
 def lower_limits(portfolio: Portfolio, confidence: float, rho: float, tau: float) -> Array:
@@ -108,7 +110,7 @@ def _average_over(portfolio: Portfolio, years: Iterable[int]) -> Array:
     return np.where(observed > 0, rates.sum(0) / np.maximum(observed, 1), np.nan)
 
 
-def _of_each_grade(limit: Callable[..., float], portfolio: Portfolio, *settings: float) -> Array:
+def _of_each_grade(limit: Callable[..., float], portfolio: Portfolio, *settings: Numbers) -> Array:
     obligors, defaults = portfolio.counts()
     return np.array(
         [

@@ -10,8 +10,10 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from pdzoo.maths import Array, count_cdf
+from pdzoo.maths import Array, Numbers, count_cdf
 from pdzoo.maths.vasicek import intercept_and_loading
+
+Chance = Callable[[float], float]  # a probability, as a function of the PD
 
 _DAMPING = 9.0  # the inversion's aliasing error is exp(-2 * this)
 _LEAST_TAPERED, _TAPERED_PER_DEFAULT, _FEW_DEFAULTS = 24, 10, 14
@@ -31,34 +33,56 @@ def sd(obligors: Array, pd: float, rho: float, tau: float) -> float:
 
 
 def upper_limit(
-    obligors: Array, defaults: Array, confidence: float, rho: float, tau: float
+    obligors: Array,
+    defaults: Array,
+    confidence: float,
+    rho: Numbers,
+    tau: Numbers,
+    weights: Numbers = 1.0,
 ) -> float:
-    """The PD at which a mean no higher than the observed has probability 1 - confidence."""
+    """The PD at which a mean no higher than the observed has probability 1 - confidence.
+
+    With several values of rho and tau, that probability is their weighted average.
+    """
     mean = _mean(obligors, defaults)
     if mean > 0.5:
-        return 1 - lower_limit(obligors, obligors - defaults, confidence, rho, tau)
+        return 1 - lower_limit(obligors, obligors - defaults, confidence, rho, tau, weights)
     if mean == 0:
-        no_default = partial(count_cdf.changing_pools, obligors[:, None], 0, rho=rho, tau=tau)
+        no_default = _averaged(partial(_no_default, obligors), rho, tau, weights)
         return count_cdf.upper_bound(no_default, confidence, 1 / (obligors.sum() + 1))
     threshold = mean + _half_a_default(mean, defaults)
-    return count_cdf.upper_bound(
-        _cdf(obligors, defaults.sum(), threshold, rho, tau), confidence, threshold
-    )
+    cdf = _averaged(partial(_cdf, obligors, defaults.sum(), threshold), rho, tau, weights)
+    return count_cdf.upper_bound(cdf, confidence, threshold)
 
 
 def lower_limit(
-    obligors: Array, defaults: Array, confidence: float, rho: float, tau: float
+    obligors: Array,
+    defaults: Array,
+    confidence: float,
+    rho: Numbers,
+    tau: Numbers,
+    weights: Numbers = 1.0,
 ) -> float:
     """The PD at which a mean no lower than the observed has probability 1 - confidence."""
     mean = _mean(obligors, defaults)
     if mean > 0.5:
-        return 1 - upper_limit(obligors, obligors - defaults, confidence, rho, tau)
+        return 1 - upper_limit(obligors, obligors - defaults, confidence, rho, tau, weights)
     if mean == 0:
         return 0.0
     threshold = mean - _half_a_default(mean, defaults)
-    return count_cdf.upper_bound(
-        _cdf(obligors, defaults.sum(), threshold, rho, tau), 1 - confidence, threshold
-    )
+    cdf = _averaged(partial(_cdf, obligors, defaults.sum(), threshold), rho, tau, weights)
+    return count_cdf.upper_bound(cdf, 1 - confidence, threshold)
+
+
+def _averaged(
+    chance_under: Callable[[float, float], Chance], rho: Numbers, tau: Numbers, weights: Numbers
+) -> Chance:
+    chances = [(weight, chance_under(*pair)) for weight, *pair in np.broadcast(weights, rho, tau)]
+    return lambda pd: sum(weight * chance(pd) for weight, chance in chances)
+
+
+def _no_default(obligors: Array, rho: float, tau: float) -> Chance:
+    return partial(count_cdf.changing_pools, obligors[:, None], 0, rho=rho, tau=tau)
 
 
 def _mean(obligors: Array, defaults: Array) -> float:
@@ -70,9 +94,7 @@ def _half_a_default(mean: float, defaults: Array) -> float:
     return mean / (2 * defaults.sum())
 
 
-def _cdf(
-    obligors: Array, defaults: int, threshold: float, rho: float, tau: float
-) -> Callable[[float], float]:
+def _cdf(obligors: Array, defaults: int, threshold: float, rho: float, tau: float) -> Chance:
     """P(the mean is below `threshold`), as a function of the PD.
 
     A forward pass over the years gives the mean's Laplace transform, and a Fourier series inverts

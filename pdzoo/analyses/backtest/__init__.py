@@ -18,7 +18,9 @@ from pdzoo.analyses.backtest.notes import (
     rejections,
 )
 from pdzoo.analyses.backtest.ranking import ranking
+from pdzoo.analyses.dwarfing import OF_A_YEARS_RATE, dwarfing
 from pdzoo.data import read
+from pdzoo.data.portfolio import size_of_scale
 from pdzoo.data.reader import Readable
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
@@ -138,7 +140,7 @@ def backtest(
                 continue
             row = {"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha)
             if len(at_grades) > 1:
-                row |= developed.tests(ranking(n.sum(0), k.sum(0)), year)
+                row |= developed.tests(ranking(n.sum(0), k.sum(0), size_of_scale(portfolio)), year)
                 ranked.append(row)
             rows.append(row)
     table = DataFrame(rows)
@@ -151,8 +153,11 @@ def backtest(
     if len(rows) > 1:
         notes.append(f"Of {len(rows)} rows, chance alone may fail a few; they are not independent.")
     notes += [*rejections(rows), *power_notes(rows)]
+    estimate = np.array([(sum(portfolio.defaults) + 1) / sum(portfolio.obligors)])
+    assigned = table["pd"].iloc[-1]
+    notes += dwarfing("The assigned PD", assigned, estimate, portfolio.pooled(), OF_A_YEARS_RATE)
     if ranked:
-        notes += ranking_notes(ranked, len(portfolio.grades))
+        notes += ranking_notes(ranked, size_of_scale(portfolio))
         notes += [*order_findings(rows), *development_findings(ranked, developed, alpha)]
     return annotated(
         table,

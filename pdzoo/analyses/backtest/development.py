@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pdzoo.analyses.backtest.ranking import Ranking, ranking, variation
 from pdzoo.data import Portfolio
+from pdzoo.data.portfolio import size_of_scale
 from pdzoo.errors import InputError, require_whole, require_within
 from pdzoo.units import GivenRate, counted, fraction, year_list
 
@@ -47,8 +48,8 @@ def development(
         require_within(name, concentration, 0, 1)
     if year is not None:
         _require_year(portfolio, year)
-    grades = len(portfolio.grades)
-    if grades < 2:
+    grades = size_of_scale(portfolio)
+    if len(portfolio.grades) < 2:
         asked = any(value is not None for value in (year, auc, concentration))
         unused = "AUC and concentration need two grades, so the development values are not used."
         return Development(None, math.nan, math.nan, [unused] if asked else [])
@@ -56,7 +57,7 @@ def development(
     notes, auc_source, concentration_source = [], "as given", "as given"
     if year is not None:
         obligors, defaults = (table[year - portfolio.calendar[0]] for table in portfolio.counts())
-        then = ranking(obligors, defaults)
+        then = ranking(obligors, defaults, grades)
         notes.append(f"Only the years after {year} are tested against development.")
         if concentration is None:
             concentration, concentration_source = then.concentration, f"from {year}"

@@ -39,9 +39,13 @@ class Ranking:
         return float(ndtr((then - now) / error))
 
 
-def ranking(obligors: Array, defaults: Array) -> Ranking:
-    """The AUC and the concentration of counts by grade. They need two grades or more."""
-    return Ranking(*_auc(obligors - defaults, defaults), _herfindahl(obligors), len(obligors))
+def ranking(obligors: Array, defaults: Array, grades: int = 0) -> Ranking:
+    """The AUC and the concentration of counts by grade. They need two grades or more.
+
+    `grades` is the size of the scale, if it has more grades than these.
+    """
+    whole = np.pad(obligors, (0, max(grades - len(obligors), 0)))
+    return Ranking(*_auc(obligors - defaults, defaults), _herfindahl(whole), len(whole))
 
 
 def variation(herfindahl: float, grades: int) -> float:

@@ -8,11 +8,12 @@ from pandas import DataFrame
 
 from pdzoo.analyses import average
 from pdzoo.analyses.calibrate.curves import FORMS, NotApplicable, scale_to
-from pdzoo.analyses.calibrate.methods import ABOVE, CURVES, Job, misfit, misfit_findings
+from pdzoo.analyses.calibrate.methods import CURVES, Job, column_of
 from pdzoo.data import Portfolio, read
 from pdzoo.data.reader import Readable
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import annotated, notes_in
+from pdzoo.inference.against_counts import contradiction, misfit, tally
 from pdzoo.keywords import flag_of
 from pdzoo.maths import Array
 from pdzoo.units import GivenRate, Rows, fraction, fractions, percent
@@ -39,13 +40,15 @@ def _curve_rows(job: Job, method: str) -> Rows:
         portfolio = job.portfolio if by_grade else job.portfolio.pooled()
         if job.target:
             pd = scale_to(pd, portfolio.counts()[0].sum(0), job.target)
-        obligors, defaults = (table.sum(0).tolist() for table in portfolio.counts())
-        warning = np.array(list(map(misfit, pd, obligors, defaults)), dtype=object)
-        if method in _BOUNDS and not portfolio.grades:  # one pool's bound is meant to lie above
-            warning[warning == ABOVE] = None
-        curve = _rows(method, confidence, portfolio, pd=pd, warning=warning)
-        job.misfits += misfit_findings(curve, bool(job.target), method in _BOUNDS)
-        rows += curve
+        is_bound = method in _BOUNDS and not job.target
+        found = tally(portfolio, pd, *job.bcr_correlations, is_bound=is_bound)
+        warning = np.array(found.far, dtype=object)
+        rows += _rows(method, confidence, portfolio, pd=pd, warning=warning)
+        advice = "Do not use it there unless you can explain the gap."
+        if job.target:
+            advice = "Check the target, and the method without it."
+        if finding := misfit(found, column_of(rows[-1]), advice):
+            job.misfits.append(finding)
     return rows
 
 
@@ -60,6 +63,10 @@ def _average_rows(job: Job) -> Rows:
     if job.target:
         job.notes.append("average: it is a fact about the data, so the target does not scale it.")
     job.notes += [*average.history_notes(portfolio), *average.reference_notes(portfolio)]
+    found = tally(portfolio, average.yearly_average(portfolio), rho, tau)
+    advice = "A year with few obligors counts as much as any other, so leave such years out."
+    if finding := contradiction(found, "the average", advice):
+        job.misfits.append(finding)
     parts = [portfolio, portfolio.pooled()] if portfolio.grades else [portfolio]
     rows = []
     for confidence in job.confidence or [0.9]:

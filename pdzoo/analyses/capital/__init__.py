@@ -1,6 +1,6 @@
 """From the best estimate to a final PD and an IRB risk weight."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pandas import DataFrame
@@ -10,6 +10,9 @@ from pdzoo.analyses.average import NO_YEARLY_RATES
 from pdzoo.analyses.capital.asset_classes import class_note, terms_of
 from pdzoo.analyses.capital.findings import below_observed, raised_for_order, shortfall_notes
 from pdzoo.analyses.capital.from_average import from_average
+from pdzoo.analyses.dwarfing import dwarfing
+from pdzoo.data import Portfolio
+from pdzoo.data.by_grade import in_grade_order
 from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
 from pdzoo.errors import InputError, require_between, require_within, unknown
 from pdzoo.findings import Remark, annotated, plain_notes
@@ -23,6 +26,10 @@ from pdzoo.units import GivenRate, fraction, fractions, percent
 # it. Below this PD the adjustment is held, so the weight falls steadily to 0.
 _LEAST_FOR_MATURITY = 3e-5
 _BEST_ESTIMATES = ("mean", "average")
+# The average has its own test against the counts, and its margin allows for good and bad years.
+_OF_THE_MEAN_ALONE = ("independent-defaults", "counts-contradict", "far-from-counts")
+
+GivenMargin = GivenRate | Sequence[GivenRate] | Mapping[str, GivenRate]
 
 
 def risk_weight(
@@ -36,7 +43,9 @@ def risk_weight(
     return 12.5 * lgd * np.maximum(unexpected, 0) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
 
 
-def _margin(name: str, values: list[float], grades: int) -> Array:
+def _margin(name: str, flag: str, given: GivenMargin, portfolio: Portfolio) -> Array:
+    values = fractions(in_grade_order(given, portfolio.grades, flag), flag)
+    grades = len(portfolio.labels)
     if len(values) not in (1, grades):
         raise InputError(f"{name} has {len(values)} values for {grades} grades; give 1 or {grades}")
     return np.broadcast_to([require_within(name, value, 0, 1) for value in values], grades)
@@ -46,8 +55,8 @@ def capital(
     fit: GivenFit,
     *,
     best_estimate: str = BEST_ESTIMATE,
-    moc_a: GivenRate | Sequence[GivenRate] = 0.0,
-    moc_b: GivenRate | Sequence[GivenRate] = 0.0,
+    moc_a: GivenMargin = 0.0,
+    moc_b: GivenMargin = 0.0,
     quantile: GivenRate = MARGIN_QUANTILE,
     asset_class: str | None = None,
     floor: GivenRate | None = None,
@@ -68,7 +77,7 @@ def capital(
         average of the nearest worse grade that has defaults.
     moc_a : float, str or a sequence of them
         The margin for data and method, added to the PD: one value, or one per grade, as a sequence
-        or as a text such as "1bp,2bp".
+        or as a text such as "1bp,2bp". A dict or a Series is matched on its labels.
     moc_b : float, str or a sequence of them
         The margin for change, likewise.
     quantile : float or str
@@ -115,8 +124,8 @@ def capital(
         require_within(name, value, low, high)
     draws, grades = pd_draws(fit), fit.portfolio.labels
     mean = np.array([row["mean"] for row in pd_rows(fit)])
-    a = _margin("margin A", fractions(moc_a, "--moc-a"), len(mean))
-    b = _margin("margin B", fractions(moc_b, "--moc-b"), len(mean))
+    a = _margin("margin A", "--moc-a", moc_a, fit.portfolio)
+    b = _margin("margin B", "--moc-b", moc_b, fit.portfolio)
     exact = Posterior(fit).pd_quantile(quantile)
     posterior_margin = (np.quantile(draws, quantile, axis=0) if exact is None else exact) - mean
     if best_estimate == "average":
@@ -130,9 +139,10 @@ def capital(
     else:
         averaged, best, c = None, mean, posterior_margin
     _require_margins(grades, best, c, quantile, best_estimate)
-    summed = np.minimum(best + a + b + c, 1)
+    summed = best + a + b + c
     final = np.maximum.accumulate(summed)
     floored = np.maximum(final, floor)
+    _require_performing(grades, floored)
     weights = risk_weight(np.maximum(draws, floor), lgd, maturity, of_class.multiplier)
     low, high = np.quantile(weights, [0.05, 0.95], 0)
     table = DataFrame(
@@ -175,6 +185,8 @@ def capital(
         ]
         if exact is None:
             notes.append(_noise_note(fit, draws, quantile, final))
+    for name, given in (("Margin A", a), ("Margin B", b), ("The floor", floor)):
+        notes += dwarfing(name, given, best + c, fit.portfolio)
     notes += below_observed(fit.portfolio, table, floor)
     notes += raised_for_order(fit.portfolio.grades, summed, floor)
     notes.append(class_note(asset_class, lgd, floor))
@@ -187,8 +199,7 @@ def capital(
         notes.append(
             "Above a PD of about 30% the formula's weight falls, as the loss becomes expected."
         )
-    # The average's margin allows for good and bad years, even if the fit does not.
-    notes += [x for x in fit.findings if not (averaged and x.code == "independent-defaults")]
+    notes += [x for x in fit.findings if not (averaged and x.code in _OF_THE_MEAN_ALONE)]
     return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **settings)
 
 
@@ -196,8 +207,7 @@ def _require_margins(
     grades: Sequence[str | None], best: Array, margins: Array, quantile: float, best_estimate: str
 ) -> None:
     for grade, estimate, margin in zip(grades, best, margins, strict=True):
-        all_defaulted = best_estimate == "average" and estimate == 1
-        if margin > 1e-9 * estimate or all_defaulted:
+        if margin > 1e-9 * estimate:
             continue
         which = f"the PD of {grade}" if grade else "the PD"
         bound = "quantile" if best_estimate == "mean" else "upper limit"
@@ -207,6 +217,16 @@ def _require_margins(
             f"{percent(estimate)}, so margin C would not be above zero; give a higher --quantile, "
             "and a fit whose pd is not fixed"
         )
+
+
+def _require_performing(grades: Sequence[str | None], floored: Array) -> None:
+    for grade, pd in zip(grades, floored, strict=True):
+        if pd >= 1:
+            raise InputError(
+                f"with its margins and the floor, the PD of {grade or 'the portfolio'} comes to "
+                f"{percent(pd)}, which would give performing obligors a risk weight of 0; check "
+                "the units of --moc-a, --moc-b and --floor, where 1 means 100%"
+            )
 
 
 def _noise_note(fit: Fit, draws: Array, quantile: float, final: Array) -> str:

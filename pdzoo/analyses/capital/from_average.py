@@ -6,13 +6,17 @@ from itertools import compress
 import numpy as np
 
 from pdzoo.analyses import average
+from pdzoo.analyses.capital.dependence import dependence_of
 from pdzoo.data import Portfolio
-from pdzoo.defaults import BCR_RHO, BCR_TAU
-from pdzoo.findings import Remark
+from pdzoo.findings import Finding, Remark, caution
+from pdzoo.inference.against_counts import contradiction, tally
 from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import dims_of, draws_of
 from pdzoo.maths import Array
-from pdzoo.models.table import is_ours
+from pdzoo.units import counted, grade_list, percent
+
+# An average says nothing if it is of fewer obligor-years than this, and its limit is above a half.
+_FEW_OBLIGOR_YEARS = 20
+_CERTAIN = 0.999
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,18 @@ class Estimates:
 
 
 def from_average(fit: Fit, mean: Array, posterior_margin: Array, quantile: float) -> Estimates:
-    """`mean` and `posterior_margin` are the fit's own, for the grades that have no default."""
+    """`mean` and `posterior_margin` are the fit's own, for grades without a usable average."""
     portfolio = fit.portfolio
-    observed = average.yearly_average(portfolio)
-    rho, tau, dependence_notes = _dependence(fit)
-    limits = average.upper_limits(portfolio, quantile, rho, tau)
+    observed, cycle = average.yearly_average(portfolio), dependence_of(fit)
+    limits = average.upper_limits(portfolio, quantile, cycle.rhos, cycle.taus, cycle.weights)
+    notes: list[Remark] = [*cycle.notes, *_rule_notes(portfolio, observed)]
+    is_thin = portfolio.counts()[0].sum(0) < _FEW_OBLIGOR_YEARS
+    unusable = (limits > _CERTAIN) | (is_thin & (limits > 0.5))
+    # Without a default, a grade takes a worse one's limit in any case, if there is one.
+    has_no_worse = np.cumsum((~unusable & np.isfinite(limits))[::-1])[::-1] == 0
+    if (replaced := unusable & ((observed > 0) | has_no_worse)).any():
+        notes.append(_unusable(portfolio, observed, limits, replaced))
+    observed, limits = np.where(unusable, np.nan, [observed, limits])
     best, margin, sources = observed.copy(), limits - observed, ["average"] * len(observed)
     has_defaults = observed > 0
     for grade in np.flatnonzero(~has_defaults):
@@ -46,54 +57,25 @@ def from_average(fit: Fit, mean: Array, posterior_margin: Array, quantile: float
         limit = np.fmin.reduce(limits[grade : nearest + 1])
         least = posterior_margin[grade] * best[grade] / mean[grade]
         margin[grade] = np.fmax(limit - best[grade], least)
-    notes: list[Remark] = [
-        *dependence_notes,
-        *_rule_notes(portfolio, observed),
-        *average.history_notes(portfolio),
-    ]
-    return Estimates(best, margin, sources, rho, tau, notes)
+    found = tally(portfolio, best, cycle.rho, cycle.tau)
+    advice = "Leave out years with very few obligors, or start from the posterior mean of ttc."
+    if contradicted := contradiction(found, "this best estimate", advice):
+        notes.append(contradicted)
+    notes += average.history_notes(portfolio)
+    return Estimates(best, margin, sources, cycle.rho, cycle.tau, notes)
 
 
-def _dependence(fit: Fit) -> tuple[float, float, list[str]]:
-    """The rho and tau of margin C, and where they come from."""
-    rhos, taus = _draws_within(fit, "rho", 0), _draws_within(fit, "tau", -1)
-    if fit.model.options.get("unit_innovation") and rhos is not None and taus is not None:
-        # That form's factor has a variance above 1, which is a higher asset correlation.
-        systematic = rhos / (1 - taus**2)
-        rhos = systematic / (1 - rhos + systematic)
-    rho, rho_text = _setting("rho", rhos, BCR_RHO)
-    tau, tau_text = _setting("tau", taus, BCR_TAU)
-    notes = [
-        f"Margin C takes as known {rho_text} and {tau_text}, on one AR(1) factor of unit variance."
-    ]
-    if rho == 0 or tau == 0:
-        notes.append(
-            "With a correlation fixed at 0, margin C allows for no dependence over time, which the "
-            "ECB expects; fit the model without fixing it."
-        )
-    if not is_ours(fit.model) and (rhos is not None or taus is not None):
-        notes.append(
-            f"In {fit.model.name}, pdzoo knows rho and tau only by name: check that they are the "
-            "asset correlation and the factor's autocorrelation."
-        )
-    return rho, tau, notes
-
-
-def _draws_within(fit: Fit, name: str, low: float) -> Array | None:
-    """The draws of this variable, if it is one number that can be such a correlation."""
-    if dims_of(fit.trace, name) != ():
-        return None
-    draws = draws_of(fit.trace, name)
-    in_range = ((draws >= low) & (draws <= 1)).all() and abs(draws.mean()) < 1
-    return draws if in_range else None
-
-
-def _setting(name: str, draws: Array | None, default: float) -> tuple[float, str]:
-    if draws is None:
-        origin = "Benjamin, Cathcart and Ryan's, as the fit has no such correlation"
-        return default, f"{name} {default:g} ({origin})"
-    origin = "the fit's posterior mean" if np.ptp(draws) > 0 else "fixed in the fit"
-    return float(draws.mean()), f"{name} {draws.mean():.3g} ({origin})"
+def _unusable(portfolio: Portfolio, observed: Array, limits: Array, chosen: Array) -> Finding:
+    grades, held = list(compress(portfolio.grades, chosen)), portfolio.counts()[0].sum(0)
+    worst = int(np.where(chosen, limits, 0).argmax())
+    return caution(
+        "average-unusable",
+        f"The average of {grade_list(grades)} cannot serve: {percent(observed[worst])} on "
+        f"{counted(int(held[worst]), 'obligor-year')} would give performing obligors a final PD "
+        f"of {percent(limits[worst])}. The fit's estimate stands in for it.",
+        "Check that those obligors were performing, and merge a thin grade with a neighbour.",
+        grades,
+    )
 
 
 def _rule_notes(portfolio: Portfolio, observed: Array) -> list[str]:
@@ -114,6 +96,4 @@ def _rule_notes(portfolio: Portfolio, observed: Array) -> list[str]:
             "the lowest upper limit of the grades down to that one, and is at least the "
             "posterior's own margin, in proportion."
         )
-    if certain := named(observed == 1):
-        notes.append(f"The average of {certain} is 100%, which leaves no room for a margin.")
     return notes

@@ -1,7 +1,8 @@
-"""Three checks of a fit against its data, each of which can fail."""
+"""Four checks of a fit against its data, each of which can fail."""
 
 from dataclasses import dataclass
 
+from pdzoo.analyses.checks.counts import Counts, check_counts
 from pdzoo.analyses.checks.forward import Forward, run_forward
 from pdzoo.analyses.checks.left_out import LeftOut, leave_each_year_out
 from pdzoo.analyses.checks.outcome import NotMade
@@ -16,20 +17,23 @@ class Checks:
     left_out: LeftOut | NotMade
     split: Split | NotMade
     forward: Forward | NotMade
+    counts: Counts | NotMade
 
 
 def run_checks(fit: Fit, progress: bool = False) -> Checks:
     require_draws(fit.model.name, fit)
+    counts = check_counts(fit)
     if obstacle := _obstacle(fit):
-        return Checks(obstacle, obstacle, obstacle)
+        return Checks(obstacle, obstacle, obstacle, counts)
     if not Posterior(fit).knows_the_years:
         unknown = NotMade("pdzoo cannot tell how your own model carries one year over to another")
-        return Checks(unknown, check_split(fit), unknown)
-    return Checks(leave_each_year_out(fit, progress), check_split(fit), run_forward(fit, progress))
+        return Checks(unknown, check_split(fit), unknown, counts)
+    left_out = leave_each_year_out(fit, progress)
+    return Checks(left_out, check_split(fit), run_forward(fit, progress), counts)
 
 
 def _obstacle(fit: Fit) -> NotMade | None:
-    """What stands in the way of all three."""
+    """What stands in the way of the three checks that go by year."""
     if not fit.diagnostics.ok:
         return NotMade("the fit is not sound")
     if fit.model.migrates:

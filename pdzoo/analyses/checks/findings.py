@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdzoo.analyses.checks import Checks
+from pdzoo.analyses.checks.counts import Counts
 from pdzoo.analyses.checks.forward import Forward
 from pdzoo.analyses.checks.left_out import LeftOut
 from pdzoo.analyses.checks.outcome import NotMade, Outcome
@@ -20,15 +21,18 @@ TITLES = {
     "each-year": "Each year predicted from the others",
     "grades-together": "Whether grades move together",
     "last-years": "The last years predicted from earlier ones",
+    "against-counts": "The PDs against the counts",
 }
 _MOST_GRADES_NAMED = 3
 _USE_A_FACTOR = "use a model with a factor, such as ttc"
+
+Made = LeftOut | Split | Forward | Counts
 
 
 @dataclass(frozen=True)
 class CheckResult:
     name: str
-    details: LeftOut | Split | Forward | NotMade
+    details: Made | NotMade
     finding: Finding | None  # if it failed
 
     @property
@@ -53,7 +57,7 @@ class CheckResult:
 
 def results_of(fit: Fit, checks: Checks) -> list[CheckResult]:
     """Each check's outcome and finding, in the order of `TITLES`."""
-    made = checks.left_out, checks.split, checks.forward
+    made = checks.left_out, checks.split, checks.forward, checks.counts
     return [
         CheckResult(name, details, _finding(fit, details))
         for name, details in zip(TITLES, made, strict=True)
@@ -66,6 +70,8 @@ def has_factor(fit: Fit) -> bool:
 
 def p_text(p_value: float) -> str:
     """No finer than the simulations can tell."""
+    if p_value > 0.99:
+        return "above 0.99"
     return "below 0.01" if p_value < 0.01 else f"= {p_value:.{3 if p_value < 0.1 else 2}f}"
 
 
@@ -80,10 +86,12 @@ def interval_text(predictions: Predictions, row: int) -> str:
     return f"{predictions.low[row, -1]:,} to {predictions.high[row, -1]:,}"
 
 
-def _finding(fit: Fit, details: LeftOut | Split | Forward | NotMade) -> Finding | None:
-    """A caution and no more, because chance alone fails a right model one time in twenty."""
+def _finding(fit: Fit, details: Made | NotMade) -> Finding | None:
+    """But for the counts, a caution: chance alone fails a right model one time in twenty."""
     if isinstance(details, NotMade) or details.outcome is not Outcome.FAILED:
         return None
+    if isinstance(details, Counts):
+        return details.finding
     if isinstance(details, Split):
         return _grades_apart(details)
     if isinstance(details, Forward):

@@ -32,9 +32,9 @@ def no_refit(posterior: Posterior, which: str) -> NotMade:
     return NotMade(f"it needs a fit {which}, and a saved fit holds no code to make one")
 
 
-def judge(p_value: float, defaults: float) -> Outcome:
+def judge(p_value: float, defaults: float, size: float = SIZE) -> Outcome:
     """`defaults` is the number that the check rests on."""
-    if p_value <= SIZE:
+    if p_value <= size:
         return Outcome.FAILED
     return Outcome.PASSED if defaults >= FEW_DEFAULTS else Outcome.INCONCLUSIVE
 

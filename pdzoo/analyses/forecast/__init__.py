@@ -1,15 +1,17 @@
 """Future default rates and counts, with the uncertainty of the parameters carried through."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
+from pdzoo.analyses.dwarfing import OF_A_YEARS_RATE, dwarfing
 from pdzoo.analyses.forecast.point_in_time import MOST_YEARS, Book, by_scenario
 from pdzoo.analyses.forecast.term_structure import term_structure
 from pdzoo.data import Portfolio
+from pdzoo.data.by_grade import in_grade_order
 from pdzoo.data.reader import SeriesTable, companion, read_columns
 from pdzoo.errors import InputError, require_between, require_whole
 from pdzoo.findings import Remark, annotated
@@ -25,7 +27,7 @@ def forecast(
     fit: GivenFit,
     years: int = 1,
     *,
-    obligors: int | Sequence[int] | None = None,
+    obligors: int | Sequence[int] | Mapping[str, int] | None = None,
     last_rate: float | str | None = None,
     scenarios: SeriesTable | None = None,
 ) -> DataFrame:
@@ -41,7 +43,8 @@ def forecast(
     years : int
         How many years ahead.
     obligors : int or sequence of int, optional
-        A pool size for every year, or one per grade. It adds default counts.
+        A pool size for every year, or one per grade. It adds default counts. A dict or a Series is
+        matched on its labels.
     last_rate : float or str, optional
         Replaces the fitted last factor by the one that gives this portfolio-wide rate.
     scenarios : DataFrame, file or bundled name, optional
@@ -78,7 +81,8 @@ def forecast(
         return term_structure(fit, years, obligors, last_rate)
     pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
     paths = posterior.paths(copies=max(_PATHS // pd.size, 1))
-    book = Book(portfolio.labels, paths.intercept, paths.loading, _pools(obligors, pd.shape[1]))
+    pools = _pools(in_grade_order(obligors, portfolio.grades, "--obligors"), pd.shape[1])
+    book = Book(portfolio.labels, paths.intercept, paths.loading, pools, fit.seed)
 
     remarks: list[Remark] = []
     if last_rate is not None:
@@ -90,12 +94,14 @@ def forecast(
         rate = require_between("the last rate", fraction(last_rate, "--last-rate"), 0, 1)
         paths.factor[-1] = _factor_behind(portfolio, paths, rate)
         remarks.append(f"The last year's default rate is taken to be exactly {percent(rate)}.")
+        level = np.average(pd.mean(0), weights=portfolio.counts()[0].sum(0), keepdims=True)
+        remarks += dwarfing("The last rate", rate, level, portfolio.pooled(), OF_A_YEARS_RATE)
     elif not paths.loading.any():
         remarks.append(f"{name} has no factor, so this shows no good or bad years.")
 
     if scenarios is None:
         ahead = range(portfolio.calendar[-1] + 1, portfolio.calendar[-1] + years + 1)
-        rows = book.rows(zip(ahead, paths.ahead(years, {}, rng), strict=True), rng)
+        rows = book.rows(zip(ahead, paths.ahead(years, {}, rng), strict=True))
         remarks += posterior.cycle.notes_ahead()
     else:
         table = read_columns(**companion(scenarios, {}))

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from pdzoo.analyses.forecast.scenarios import (
     WEIGHTED,
+    beyond_the_file,
     extrapolations,
     labels_of,
     series_in,
@@ -17,13 +18,14 @@ from pdzoo.analyses.forecast.scenarios import (
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
-from pdzoo.findings import Remark
+from pdzoo.findings import Remark, caution
 from pdzoo.inference.exact.axis import SUMMARY, summarise
 from pdzoo.inference.posterior import Paths
 from pdzoo.inference.result import Fit
+from pdzoo.inference.trace import all_draws
 from pdzoo.maths import Array
 from pdzoo.models.base import Model
-from pdzoo.models.parts.macro_cycle import MacroCycle
+from pdzoo.models.parts.macro_cycle import MacroCycle, give_a_sign
 from pdzoo.units import Rows, year_list
 
 MOST_YEARS = 100
@@ -39,8 +41,9 @@ class Book:
     intercept: Array  # (path, grade)
     loading: Array  # (path, 1)
     pools: Array | None  # obligors by grade, if counts are wanted
+    seed: int  # of those counts
 
-    def rows(self, factors: Iterable[tuple[int, Array]], rng: np.random.Generator) -> Rows:
+    def rows(self, factors: Iterable[tuple[int, Array]]) -> Rows:
         """A row of rates, cumulative PDs and counts for each grade, in each year of `factors`."""
         rows = []
         survival = np.ones_like(self.intercept)
@@ -51,14 +54,21 @@ class Book:
             mean, _, q05, _, q95 = summarise(1 - survival).T
             figures |= {"cumulative_pd": mean, "cumulative_q05": q05, "cumulative_q95": q95}
             if self.pools is not None:
-                defaults = rng.binomial(self.pools, rate)
-                counts = np.quantile(defaults, [0.05, 0.5, 0.95], 0, method="inverted_cdf")
+                defaults = self._defaults(self.pools, rate, year)
+                counts = np.quantile(defaults, [0.05, 0.5, 0.95], 1, method="inverted_cdf")
                 figures |= {"obligors": self.pools, "defaults_mean": self.pools * figures["mean"]}
                 figures |= {f"defaults_{q}": x for q, x in zip(SUMMARY[2:], counts, strict=True)}
             for index, grade in enumerate(self.grades):
                 cells = {name: x[index] for name, x in figures.items()}
                 rows.append({"year": year, "grade": grade} | cells)
         return rows
+
+    def _defaults(self, pools: Array, rate: Array, year: int) -> list[Array]:
+        """Each grade has random numbers of its own, so its pool's size moves nothing else."""
+        return [
+            np.random.default_rng([self.seed, 4, year, grade]).binomial(pool, rate[:, grade])
+            for grade, pool in enumerate(pools)
+        ]
 
 
 def _macro_of(model: Model, portfolio: Portfolio) -> MacroCycle:
@@ -111,7 +121,9 @@ def by_scenario(
 ) -> tuple[Rows, list[Remark]]:
     """A forecast's rows and remarks. Each scenario runs for at least `years`."""
     paths, notes = scenario_paths(fit.model, fit.portfolio, scenarios)
-    weights = weights_of(scenarios, _macro_of(fit.model, fit.portfolio).table)
+    macro = _macro_of(fit.model, fit.portfolio)
+    notes += _undetermined(fit, macro, scenarios)
+    weights = weights_of(scenarios, macro.table)
     last = fit.portfolio.calendar[-1]
     factors, tables = {}, {}
     for name, path in paths.items():
@@ -119,14 +131,15 @@ def by_scenario(
         shown = range(first, max(max(path) + 1, first + years))
         by_step = {year - last: terms for year, terms in path.items()}
         factors[name] = list(simulated.ahead(shown[-1] - last, by_step, rng))[first - last - 1 :]
-        tables[name] = book.rows(zip(shown, factors[name], strict=True), rng)
+        tables[name] = book.rows(zip(shown, factors[name], strict=True))
     if any(years > len(path) for path in paths.values()):
         notes.append("After a scenario's last year, the economy drifts back to its average.")
     if weights:
         # Each path takes one scenario, so that the intervals hold the doubt about which will come.
+        rng = np.random.default_rng([fit.seed, 5])
         taken = rng.choice(len(weights), len(book.intercept), p=_adding_to_one(weights))
         mixed = np.take_along_axis(np.array(list(factors.values())), taken[None, None], 0)[0]
-        weighted = book.rows(zip(shown, mixed, strict=True), rng)
+        weighted = book.rows(zip(shown, mixed, strict=True))
         for index, row in enumerate(weighted):
             for mean in set(_MEANS) & set(row):
                 row[mean] = sum(w * tables[name][index][mean] for name, w in weights.items())
@@ -136,6 +149,21 @@ def by_scenario(
         label = {"scenario": name} | ({"scenario_weight": weights.get(name)} if weights else {})
         rows += [label | row for row in table]
     return rows, notes
+
+
+def _undetermined(fit: Fit, macro: MacroCycle, scenarios: Columns) -> list[Remark]:
+    """Where the data leave the scenarios' effect to the prior."""
+    draws, used = all_draws(fit.trace), series_in(macro.formula)
+    doubts = [macro.explained_by(draws, terms).std() for terms in macro.standardised(scenarios)]
+    file = macro.table.for_years(macro.long_run.years)
+    remarks: list[Remark] = [*beyond_the_file(file, scenarios, used, np.array(doubts))]
+    if terms := macro.open_terms(draws):
+        text = (
+            f"The data leave the effect of {', '.join(terms)} open, so the scenarios may differ "
+            "too little, or the wrong way round."
+        )
+        remarks.append(caution("scenario-effect-unknown", text, give_a_sign(terms[0])))
+    return remarks
 
 
 def _adding_to_one(weights: dict[str, float]) -> Array:

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
-from pdzoo.findings import Finding, caution
-from pdzoo.maths import Array
+from pdzoo.findings import Finding, caution, serious
+from pdzoo.maths import Array, Numbers
 from pdzoo.models.formula import parse_formula
-from pdzoo.units import Rows
+from pdzoo.units import Row, Rows
 
 WEIGHTED = "weighted"  # the name of the rows that average the scenarios
 _LABELS = ("scenario", "year")
+_MOST_SDS = 6  # no history says anything of a value further than this from its mean
+_MOST_DOUBT = 1  # about the factor; at this sd, a scenario says less than no scenario would
 
 
 def every_series(scenarios: Columns, macro: Columns) -> str:
@@ -92,23 +95,49 @@ def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
     return weights
 
 
-def extrapolations(
-    history: Columns, scenarios: Columns, labels: Rows, used: list[str]
-) -> list[Finding]:
-    """Where the scenarios leave what the `history` of the series that are `used` has shown."""
-    findings = []
+def _numbers(
+    history: Columns, scenarios: Columns, used: list[str]
+) -> tuple[list[str], Array, Array]:
+    """The series that are not categories, and their values in each table, shaped (row, series)."""
     numeric = [name for name in used if not isinstance(history.complete(name)[0], str)]
-    if not numeric:
-        return []
     past, future = (
         np.array([t.complete(name) for name in numeric], float).T for t in (history, scenarios)
     )
+    return numeric, past, future
+
+
+def _ways_outside(numeric: list[str], past: Array, future: Array) -> list[str]:
+    """For each row of `future`, how it leaves what `past` has shown; empty if it does not."""
     low, high, spread = past.min(0), past.max(0), np.linalg.pinv(np.atleast_2d(np.corrcoef(past.T)))
 
     def distance(rows: Array) -> Array:
         scores = (rows - past.mean(0)) / past.std(0)
         return np.einsum("...i,ij,...j", scores, spread, scores)
 
+    ways = []
+    for row in future:
+        beyond = [
+            f"{name} is {value:g}, against {a:g} to {b:g} in the data"
+            for name, value, a, b in zip(numeric, row, low, high, strict=True)
+            if not a <= value <= b
+        ]
+        if not beyond and distance(row) > 1.0001 * distance(past).max():
+            beyond = ["no year had such a combination of values"]
+        ways.append("; ".join(beyond))
+    return ways
+
+
+def _name(label: Row) -> str:
+    return " ".join(map(str, label.values()))
+
+
+def extrapolations(
+    history: Columns, scenarios: Columns, labels: Rows, used: list[str]
+) -> list[Finding]:
+    """Where the scenarios leave what the `history` of the series that are `used` has shown."""
+    findings, (numeric, past, future) = [], _numbers(history, scenarios, used)
+    if not numeric:
+        return []
     for name, usual, given in zip(numeric, past.T, future.T, strict=True):
         if 0 < abs(given).max() < np.sqrt((usual**2).mean()) / 10:
             sizes = (
@@ -121,17 +150,36 @@ def extrapolations(
                 )
             text = f"In the scenarios, {name} is {sizes}."
             findings.append(caution("scenario-units", text, "Check that the units agree."))
-    for label, row in zip(labels, future, strict=True):
-        beyond = [
-            f"{name} is {value:g}, against {a:g} to {b:g} in the data"
-            for name, value, a, b in zip(numeric, row, low, high, strict=True)
-            if not a <= value <= b
-        ]
-        if not beyond and distance(row) > 1.0001 * distance(past).max():
-            beyond = ["no year had such a combination of values"]
-        if beyond:
-            name = " ".join(map(str, label.values()))
-            text = f"{name} lies outside the data, so its PD is extrapolated: {'; '.join(beyond)}."
+    for label, way in zip(labels, _ways_outside(numeric, past, future), strict=True):
+        if way:
+            text = f"{_name(label)} lies outside the data, so its PD is extrapolated: {way}."
             advice = "Judge that PD from outside the data too."
             findings.append(caution("scenario-extrapolated", text, advice))
     return findings
+
+
+def beyond_the_file(
+    history: Columns, scenarios: Columns, used: list[str], doubts: Numbers = 0.0
+) -> list[Finding]:
+    """Scenarios so far outside the `history` that it does not determine their PDs.
+
+    `doubts` is, by row, the posterior sd of the part of the factor that the scenario gives.
+    """
+    numeric, past, future = _numbers(history, scenarios, used)
+    if not numeric:
+        return []
+    ways, sds = _ways_outside(numeric, past, future), abs(future - past.mean(0)) / past.std(0)
+    lost = np.array(ways, bool) & ((sds.max(1) > _MOST_SDS) | np.greater(doubts, _MOST_DOUBT))
+    if not lost.any():
+        return []
+    labels, furthest = labels_of(scenarios), int(np.where(lost, sds.max(1), -1).argmax())
+    names = dict.fromkeys(label["scenario"] for label in compress(labels, lost))
+    return [
+        serious(
+            "scenario-undetermined",
+            f"The PDs under {', '.join(names)} come from the tail of a prior or a formula, and not "
+            f"from data. In {_name(labels[furthest])}, {ways[furthest]}.",
+            "Check the units. Then fit ttc with a --macro file that reaches back to years like "
+            f"these, and give each series' direction, as in --option 'signs={numeric[0]}:+'.",
+        )
+    ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pandas import DataFrame, concat
 
 from pdzoo.analyses.sensitivity.findings import (
+    ON_THE_REFERENCE,
     BySetting,
     Floor,
     conflicts,
@@ -118,7 +119,7 @@ def changes_for(fit: Fit) -> list[Change]:
         if isinstance(value, Prior):
             label = f"{model.variable_of(field, portfolio)}={'flat' if value == FLAT else value}"
         else:
-            label = f"curve: {field}={value:g}"
+            label = f"{'reference' if field == ON_THE_REFERENCE else 'curve'}: {field}={value:g}"
         changes.append(Change(label, variation, portfolio))
     return [*changes, *_one_more_default(portfolio)]
 
@@ -142,8 +143,8 @@ def _not_varied(model: Model) -> list[Remark]:
         return [f"The priors of {model.name} are in its code, so they were not varied."]
     if model.borrows:
         return [
-            "The priors that tie the portfolio to its reference or macro series are part of the "
-            "model, and were not varied. To see their effect, compare the fit without those."
+            "Of the priors that tie the portfolio to a reference or macro series, only that on "
+            "the difference in level can be varied. For the rest, compare the fit without those."
         ]
     return []
 

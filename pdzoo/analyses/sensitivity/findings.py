@@ -16,6 +16,7 @@ from pdzoo.priors import Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.units import Rows, percent, quantity
 
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
+ON_THE_REFERENCE = "level_spread"  # every other option that is varied is on the curve
 _VAGUE = {Jeffreys(), FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 _YEARS_FOR_A_CYCLE = 5  # with fewer, an estimate of rho or tau is too biased to contradict a prior
 
@@ -105,7 +106,9 @@ def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | N
 def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[Finding]:
     tried: dict[str, list[Rows]] = {}
     for (field, value), rows in by_setting.items():
-        if field not in base.model.priors:
+        if field == ON_THE_REFERENCE:
+            tried.setdefault("the difference from the reference", []).append(rows)
+        elif field not in base.model.priors:
             tried.setdefault("the curve", []).append(rows)
         elif not isinstance(value, Fixed):  # fixing rho or tau is a what-if, not another prior
             tried.setdefault(base.model.variable_of(field, base.portfolio), []).append(rows)

@@ -21,7 +21,7 @@ from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import OnePD
 from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.parts.learnt_curve import ANY_LOG_SLOPE, BEST_PD, USUAL_SHARE, LearntCurve
-from pdzoo.models.parts.matched_curve import MatchedCurve
+from pdzoo.models.parts.matched_curve import ALIKE_SHARE, UNLIKE_SD, MatchedCurve
 from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.priors import Fixed, Prior
 
@@ -86,12 +86,16 @@ def log_curve_prior(history: History, threshold: Array) -> Array:
 
 def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
     """The log ratio of two priors on the curves at each draw; None if either is unknown here."""
+    if isinstance(new.curve, MatchedCurve) and isinstance(old.curve, MatchedCurve):
+        spreads, shift = (new.curve.level_spread, old.curve.level_spread), draws["level_shift"]
+        if spreads[0] != spreads[1]:  # the changes come one at a time
+            return _log_shift_prior(spreads[0], shift) - _log_shift_prior(spreads[1], shift)
     of_reference = np.zeros(len(draws["pd"]))
     if new.reference and old.reference and not isinstance(new.reference.curve, OnePD):
         threshold = threshold_of(draws["reference_pd"])
         of_reference += log_curve_prior(new.reference, threshold)
         of_reference -= log_curve_prior(old.reference, threshold)
-    if isinstance(new.curve, MatchedCurve):  # its own prior has no option
+    if isinstance(new.curve, MatchedCurve):
         return None if new.curve.beyond.any() else of_reference  # which follows the slope too
     if isinstance(new.curve, OnePD):
         return of_reference
@@ -127,6 +131,13 @@ def _log_pdf(prior: Prior, x: Array) -> Array:
 
 def _log_normal(x: Array, mean: Numbers = 0.0, variance: Numbers = 1.0) -> Array:
     return -0.5 * ((x - mean) ** 2 / variance + np.log(2 * np.pi * variance))
+
+
+def _log_shift_prior(spread: float, shift: Array) -> Array:
+    return np.logaddexp(
+        np.log(ALIKE_SHARE) + _log_normal(shift, 0, spread**2),
+        np.log(1 - ALIKE_SHARE) + _log_normal(shift, 0, UNLIKE_SD**2),
+    )
 
 
 def _probit_curve(curve: ProbitCurve, share: Array, threshold: Array) -> Array:

@@ -69,6 +69,10 @@ class Cycle(Part):
         """The autocorrelation of the part of the factor that is not `known`."""
         return draws["tau"] if "tau" in draws else np.zeros(len(draws["pd"]))
 
+    def autocorrelation(self, draws: Draws) -> Array:
+        """That of the whole factor, from one year to the next."""
+        return self.persistence(draws)
+
     def known(self, draws: Draws) -> tuple[Array, Array] | None:
         """What other data than the portfolio's give away of the factor, and the sd of the rest."""
         return None

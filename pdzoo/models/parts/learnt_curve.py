@@ -22,6 +22,7 @@ from pdzoo.models.description import (
 from pdzoo.models.parts import NOT_IN_GRAPH
 from pdzoo.models.parts.curve import SCORES, Curve, OnePD, describe_level
 from pdzoo.models.parts.variables import LogNormal, TwoNormals, Variables
+from pdzoo.models.thin_grades import firmness
 from pdzoo.priors import Prior
 
 # docs/models/ttc.md gives the reason for each number.
@@ -33,7 +34,6 @@ ANY_LOG_SLOPE = (-0.25, 0.7)  # the mean and sd for any other scale
 BEND = 0.2  # steps widen down the scale, by this much of themselves per unit of score
 
 EVEN_DISTANCE = f"The distance d is the mean of an equal step and the difference between {SCORES}"
-DISTANCE = f"{EVEN_DISTANCE}, times exp({BEND} s) at the score s midway between them."
 _SOURCES = {
     "steepness": f"{OURS} It gives a slope much like that of S&P's scale. A lower value raises the "
     "best grades' PDs.",
@@ -57,6 +57,13 @@ class Scale:
     distance: Array  # by step
     steps_to_worst: Array  # (grade, step): 1 for each step between a grade and the worst one
     grades: Sequence[str] = field(metadata=NOT_IN_GRAPH)
+    is_evened: bool = field(metadata=NOT_IN_GRAPH)  # whether a thin end changed a distance
+
+    def describe_distance(self) -> str:
+        text = f"{EVEN_DISTANCE}, times exp({BEND} s) at the score s midway between them."
+        if self.is_evened:
+            text += " At a thin end of the scale it is drawn towards that of the nearest steps."
+        return text
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,7 @@ class LearntCurve(Curve):
         equations = [
             level_and_gaps(whose),
             Equations(
-                f"A gap is about the slope times a distance. {DISTANCE}",
+                f"A gap is about the slope times a distance. {self.scale.describe_distance()}",
                 gap_formulas(self.departure, whose),
             ),
             Equations(
@@ -142,11 +149,12 @@ def learnt_curve(
     spread: float = SPREAD,
     departure: float = DEPARTURE,
     whose: str = "",
+    even_ends: bool = True,
 ) -> Curve:
     """The curve on a portfolio's grades; for one pool, its PD alone."""
     if not portfolio.grades:
         return OnePD(level, whose)
-    return LearntCurve(level, steepness, spread, departure, scale_of(portfolio), whose)
+    return LearntCurve(level, steepness, spread, departure, scale_of(portfolio, even_ends), whose)
 
 
 def require_curve_options(steepness: float, spread: float, departure: float) -> None:
@@ -183,10 +191,24 @@ def level_and_gaps(whose: str = "") -> Equations:
     )
 
 
-def scale_of(portfolio: Portfolio) -> Scale:
+def scale_of(portfolio: Portfolio, even_ends: bool = True) -> Scale:
     held = portfolio.counts()[0].sum(0)
     steps_to_worst = np.triu(np.ones((len(held), len(held) - 1)))
-    return Scale(held / held.sum(), _distances(held), steps_to_worst, portfolio.grades)
+    distance, firm = _distances(held), firmness(held)
+    is_evened = even_ends and bool((firm < 1).any())
+    if is_evened:
+        distance = _evened(distance, firm)
+    return Scale(held / held.sum(), distance, steps_to_worst, portfolio.grades, is_evened)
+
+
+def _evened(distance: Array, firm: Array) -> Array:
+    """A few obligors at an end have an extreme score, which is no evidence of an extreme PD."""
+    known = np.flatnonzero(firm == 1)
+    nearest = np.ones(len(distance))  # where no step is firm
+    if len(known):
+        nearest[: known[0]] = distance[known[:2]].mean()
+        nearest[known[0] :] = distance[known[-2:]].mean()
+    return firm * distance + (1 - firm) * nearest
 
 
 def _distances(obligors: Array) -> Array:

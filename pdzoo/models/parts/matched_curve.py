@@ -10,24 +10,32 @@ from pdzoo.data import Portfolio
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, Value
 from pdzoo.maths.curve import logits_with_mean
-from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations
+from pdzoo.models.description import (
+    BUILT_IN,
+    OURS,
+    BuiltInPrior,
+    Description,
+    Equations,
+    Variation,
+)
 from pdzoo.models.parts import NOT_IN_GRAPH
 from pdzoo.models.parts.curve import Curve
-from pdzoo.models.parts.learnt_curve import DISTANCE, Scale, level_and_gaps, scale_of
+from pdzoo.models.parts.learnt_curve import Scale, level_and_gaps, scale_of
 from pdzoo.models.parts.reference import CONTRADICTS, IF_CONTRADICTED
 from pdzoo.models.parts.variables import LogNormal, Normal, TwoNormals, Variables
 
-# docs/models/ttc-reference.md gives the reason for each number. Neither a fit nor a config
-# records them, so other values would make another model.
-ALIKE_SHARE, ALIKE_SD, UNLIKE_SD = 0.6, 0.3, 1.2  # of the shift in the level's log odds
+# docs/models/ttc-reference.md gives the reason for each number.
+LEVEL_SPREAD = 0.3  # the sd of the shift in the level's log odds, if the two are alike
+# Neither a fit nor a config records these, so other values would make another model.
+ALIKE_SHARE, UNLIKE_SD = 0.6, 1.2
 LOG_DIFFERENCE = (float(np.log(0.2)), 0.5)  # the mean and sd
 STRETCH_DISTANCE = 4.0  # all gaps together are as uncertain as one over this distance
 
+MATERIAL = 1.5  # the factor between two PDs from which their difference matters
 _CHANCE = 0.1  # a finding needs the central 90% of the posterior on one side
-_MATERIAL = 1.5  # the factor between two PDs from which their difference matters
 _SOURCES = {
-    "level_shift": "A sound mapping is usually right to within a factor of 1.6, and the wide part "
-    "allows for one that is not.",
+    "level_shift": "The first part, whose sd is the option level_spread, is for a sound mapping. "
+    "The second allows for one that is not.",
     "shape_difference": "Two scales with the same names should have similar steps.",
 }
 
@@ -45,11 +53,12 @@ class MatchedCurve(Curve):
     spans: Array  # (step, reference step): how much of each of its steps a step covers
     beyond: Array  # by step: its distance if it lies outside the matched grades, or else 0
     scale: Scale | None  # None for one pool
+    level_spread: float
     reference_grades: Sequence[str] = field(metadata=NOT_IN_GRAPH)
 
     def declare(self, variables: Variables) -> None:
         xp, scale = variables.xp, self.scale
-        law = TwoNormals(ALIKE_SHARE, (0, ALIKE_SD), (0, UNLIKE_SD))
+        law = TwoNormals(ALIKE_SHARE, (0, self.level_spread), (0, UNLIKE_SD))
         level = shifted(xp, self.unshifted_level(variables), variables.random("level_shift", law))
         if scale is None:
             variables.derived("pd", level)
@@ -75,7 +84,8 @@ class MatchedCurve(Curve):
 
     def describe(self) -> Description:
         return Description(
-            _ON_GRADES if self.scale else _ON_ONE_POOL,
+            _on_grades(self.scale) if self.scale else _ON_ONE_POOL,
+            {"level_spread": f"{OURS} A sound mapping is then right to within a factor of 1.6."},
             built_in=[
                 BuiltInPrior(name, text, f"{BUILT_IN} {_SOURCES[name]}")
                 for name, text in self.prior_texts().items()
@@ -86,12 +96,17 @@ class MatchedCurve(Curve):
             ],
         )
 
+    def variations(self) -> list[Variation]:
+        """More trust in the reference, and none beyond that of the wide part."""
+        others = dict.fromkeys([self.level_spread / 2, UNLIKE_SD])
+        return [Variation("level_spread", x) for x in others if x != self.level_spread]
+
     def coords(self) -> dict[str, list[str]]:
         return {"step": list(self.scale.grades[1:])} if self.scale else {}
 
     def prior_texts(self) -> dict[str, str]:
         texts = {
-            "level_shift": f"{ALIKE_SHARE:g} normal(0,{ALIKE_SD:g}) + "
+            "level_shift": f"{ALIKE_SHARE:g} normal(0,{self.level_spread:g}) + "
             f"{1 - ALIKE_SHARE:g} normal(0,{UNLIKE_SD:g})"
         }
         if self.scale:
@@ -127,22 +142,23 @@ _ON_ONE_POOL = [
         ["logit(pd) = logit(reference_pd[m]) + level_shift"],
     )
 ]
-_ON_GRADES = [
-    level_and_gaps(),
-    Equations(
+
+
+def _on_grades(scale: Scale) -> list[Equations]:
+    level = Equations(
         "Grade g stands for the reference's grade m, and w is its share of the obligor-years in "
         "such grades. Their mean PD is the reference's, but for a shift in its log odds.",
         ["logit(sum(g, w[g] * pd[g])) = logit(sum(g, w[g] * reference_pd[m[g]])) + level_shift"],
-    ),
-    Equations(
+    )
+    gaps = Equations(
         "Each gap is near the matched one, which is the reference's between the same places, or "
-        f"its slope times d beyond the matched grades. {DISTANCE}",
+        f"its slope times d beyond the matched grades. {scale.describe_distance()}",
         [
             "gap[g] ~ LogNormal(ln(matched_gap[g]) + log_stretch, shape_difference / sqrt(d[g]))",
             f"log_stretch ~ Normal(0, shape_difference / {STRETCH_DISTANCE**0.5})",
         ],
-    ),
-]
+    )
+    return [level_and_gaps(), level, gaps]
 
 
 def shifted(xp: ModuleType, pd: Value, shift: Value) -> Value:
@@ -152,13 +168,17 @@ def shifted(xp: ModuleType, pd: Value, shift: Value) -> Value:
 
 def _clear_ratio(ratios: Array, chance: float) -> str | None:
     low, q05, median, q95, high = np.quantile(ratios, [chance / 2, 0.05, 0.5, 0.95, 1 - chance / 2])
-    if low <= 1 <= high or 1 / _MATERIAL < median < _MATERIAL:
+    if low <= 1 <= high or 1 / MATERIAL < median < MATERIAL:
         return None
     return f"{median:.2f} times (90%: {q05:.2f} to {q95:.2f})"
 
 
 def matched_curve(
-    portfolio: Portfolio, reference: Portfolio, matches: Sequence[str | None]
+    portfolio: Portfolio,
+    reference: Portfolio,
+    matches: Sequence[str | None],
+    level_spread: float = LEVEL_SPREAD,
+    even_ends: bool = True,
 ) -> MatchedCurve:
     """`matches` holds the reference's grade for each of the portfolio's, or None."""
     held = portfolio.counts()[0].sum(0) + 1e-6  # so that an empty grade has a place too
@@ -175,7 +195,7 @@ def matched_curve(
     edges = np.array([-np.inf, *range(1, len(members) - 1), np.inf])
     spans = np.diff(np.clip(place_of[:, None], edges[:-1], edges[1:]), axis=0)
     outside = (grades[1:] <= matched[0]) | (grades[:-1] >= matched[-1])
-    scale = scale_of(portfolio) if portfolio.grades else None
+    scale = scale_of(portfolio, even_ends) if portfolio.grades else None
     beyond = outside * (scale.distance if scale else 0.0)
     shares = members.sum(0) / members.sum(), members.sum(1) / members.sum()
-    return MatchedCurve(members, *shares, spans, beyond, scale, reference.grades)
+    return MatchedCurve(members, *shares, spans, beyond, scale, level_spread, reference.grades)

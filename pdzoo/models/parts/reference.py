@@ -64,14 +64,19 @@ class FollowingCycle(Cycle):
     def known(self, draws: Draws) -> tuple[Array, Array]:
         return self.split(draws["cycle_correlation"], draws["reference_factor"].T)
 
+    def autocorrelation(self, draws: Draws) -> Array:
+        shared = draws["cycle_correlation"] ** 2
+        return shared * self.leader.autocorrelation(draws) + (1 - shared) * draws["tau"]
+
     def ahead(
         self, draws: Draws, factor: Array, years: int, scenario: Scenario, rng: np.random.Generator
     ) -> Iterator[Array]:
         (shared, own_sd), leading = self.known(draws), draws["reference_factor"].T
         start = len(leading) - 1 - len(self.later_years)
-        leads = list(self.leader.ahead_from(draws, leading, start, years, scenario, rng))
-        own = going_on(factor[-1:] - shared[-1:], own_sd, draws["tau"], years, {}, rng)
-        pairs = zip(leads, list(own), strict=True)
+        of_leader, of_own = rng.spawn(2)  # so that no year depends on how many follow it
+        leads = self.leader.ahead_from(draws, leading, start, years, scenario, of_leader)
+        own = going_on(factor[-1:] - shared[-1:], own_sd, draws["tau"], years, {}, of_own)
+        pairs = zip(leads, own, strict=True)
         return (draws["cycle_correlation"] * lead + rest for lead, rest in pairs)
 
     def notes_ahead(self) -> list[Remark]:

@@ -34,6 +34,19 @@ class Normal:
 
 
 @dataclass(frozen=True)
+class HalfNormal:
+    sd: Value
+
+    def variable(self, name: str, dims: str | None) -> Tensor:
+        import pymc as pm
+
+        return pm.HalfNormal(name, self.sd, dims=dims)
+
+    def sample(self, shape: Shape, rng: np.random.Generator) -> Array:
+        return np.abs(rng.normal(0, self.sd, shape))
+
+
+@dataclass(frozen=True)
 class LogNormal:
     log_mean: Value
     log_sd: Value
@@ -72,7 +85,7 @@ class TwoNormals:
     def variable(self, name: str, dims: str | None) -> Tensor:
         from pdzoo.distributions import two_normals
 
-        return two_normals.TwoNormals(name, self.weight, self.first, self.other)
+        return two_normals.TwoNormals(name, self.weight, self.first, self.other, dims)
 
     def sample(self, shape: Shape, rng: np.random.Generator) -> Array:
         first, other = rng.normal(*self.first, shape), rng.normal(*self.other, shape)
@@ -94,7 +107,7 @@ class AR1Series:
         return simulate_factor(self.tau, shape[0], rng).T
 
 
-Law = Prior | Normal | LogNormal | Gamma | TwoNormals | AR1Series
+Law = Prior | Normal | HalfNormal | LogNormal | Gamma | TwoNormals | AR1Series
 
 
 class Variables(ABC):

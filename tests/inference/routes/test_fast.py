@@ -68,7 +68,8 @@ VARIANTS = [
     (models.ThroughTheCycle(reference=AGENCY, mapping="A=none,B=C"), GRADED),
     (models.ThroughTheCycle(reference=AGENCY, mapping="B"), POOLED),
     (models.ThroughTheCycle(reference=TABLE_1), GRADED),
-    (models.ThroughTheCycle(macro="simulated-macro"), POOLED),
+    (models.ThroughTheCycle(macro="simulated-macro", signs="unemployment:-"), POOLED),
+    (models.ThroughTheCycle(macro=MACRO, revision=1), GRADED),
     (models.Convolution("expert-low", keep_zero=True), GRADED),
     (models.Migration(decay="fixed(0.3)", dispersion="fixed(0.05)", spread=0.3), MOVED),
     (models.ClosestPortfolio(TABLE_1, form="moments"), POOLED),
@@ -164,6 +165,7 @@ def assert_same_means(first, second):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("model", "data"), EACH_MODEL, ids=named)
 def test_the_fast_route_agrees_with_the_general_one(model, data):
     from pdzoo.inference.routes.general.route import GeneralRoute

@@ -26,6 +26,9 @@ from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.models.parts.reference import CYCLE_CORRELATION, FollowingCycle
 
 _WEIGHT_SD = 0.3  # about that of a macro weight's posterior
+# A shrunk weight's map has one slope near 0 and another far out, much as its prior's quantiles do.
+_IDLE_SLOPE, _ACTIVE_SLOPE, _BEND = 0.15, 0.7, 2.4
+_SIGNED_SD = 0.5
 
 
 class CurveCoordinates(Protocol):
@@ -54,11 +57,26 @@ def _place_ar1(placement: Placement, cycle: AR1Cycle) -> tuple[str, None]:
     return f"{cycle.whose}factor", None
 
 
+def _free_weight(placement: Placement, cycle: MacroCycle, x: Tensor) -> Placed:
+    if not cycle.shrinks:
+        return Placed(_WEIGHT_SD * x, np.log(_WEIGHT_SD) * x.shape[0])
+    slope, rise = cycle.weight_sd * _IDLE_SLOPE, cycle.weight_sd * (_ACTIVE_SLOPE - _IDLE_SLOPE)
+    far = x**2 / (x**2 + _BEND)
+    log_jacobian = placement.xp.log(slope + rise * far * (3 - 2 * far)).sum()
+    return Placed(x * (slope + rise * far), log_jacobian)
+
+
 def _place_macro(placement: Placement, cycle: MacroCycle) -> tuple[str, Explained]:
-    weight, mean = _WEIGHT_SD * placement.free["macro_weight"], placement.free["macro_mean"]
-    placement.put("macro_weight", Placed(weight, np.log(_WEIGHT_SD) * weight.shape[0]))
-    placement.put("macro_mean", Placed(mean, 0.0))
-    return "remainder", cycle.split(cycle.series, weight, mean)
+    xp, free = placement.xp, placement.free
+    if not cycle.all_signed:
+        name = "macro_weight" if cycle.signs is None else "free_weight"
+        placement.put(name, _free_weight(placement, cycle, free[name]))
+    if cycle.signs is not None:
+        x, scale = free["signed_size"], _SIGNED_SD * cycle.weight_sd
+        log_jacobian = (xp.log(scale) - xp.softplus(-x)).sum()
+        placement.put("signed_size", Placed(scale * xp.softplus(x), log_jacobian))
+    mean = placement.put("macro_mean", Placed(free["macro_mean"], 0.0))
+    return "remainder", cycle.split(cycle.series, cycle.declare_weight(placement), mean)
 
 
 def _place_following(placement: Placement, cycle: FollowingCycle) -> tuple[str, Explained]:
