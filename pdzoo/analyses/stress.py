@@ -184,7 +184,7 @@ def stress(
     if finding := misfit(tally(portfolio, in_the_past), method, _USE_TTC):
         notes.append(finding)
     notes += extrapolations(past, scenarios, labels, used)
-    notes += beyond_the_file(past, scenarios, used)
+    notes += beyond_the_file(past, scenarios, used, method, _USE_TTC)
     return annotated(
         table,
         [*portfolio.notes, *portfolio.order_findings(), *_remarks_on(regression), *notes],

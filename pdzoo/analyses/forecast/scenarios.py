@@ -159,11 +159,17 @@ def extrapolations(
 
 
 def beyond_the_file(
-    history: Columns, scenarios: Columns, used: list[str], doubts: Numbers = 0.0
+    history: Columns,
+    scenarios: Columns,
+    used: list[str],
+    source: str,
+    advice: str,
+    doubts: Numbers = 0.0,
 ) -> list[Finding]:
     """Scenarios so far outside the `history` that it does not determine their PDs.
 
-    `doubts` is, by row, the posterior sd of the part of the factor that the scenario gives.
+    `source` names what made the PDs. `doubts` is, by row, the posterior sd of the part of the
+    factor that the scenario gives.
     """
     numeric, past, future = _numbers(history, scenarios, used)
     if not numeric:
@@ -174,12 +180,8 @@ def beyond_the_file(
         return []
     labels, furthest = labels_of(scenarios), int(np.where(lost, sds.max(1), -1).argmax())
     names = dict.fromkeys(label["scenario"] for label in compress(labels, lost))
-    return [
-        serious(
-            "scenario-undetermined",
-            f"The PDs under {', '.join(names)} come from the tail of a prior or a formula, and not "
-            f"from data. In {_name(labels[furthest])}, {ways[furthest]}.",
-            "Check the units. Then fit ttc with a --macro file that reaches back to years like "
-            f"these, and give each series' direction, as in --option 'signs={numeric[0]}:+'.",
-        )
-    ]
+    text = (
+        f"The PDs of {source} under {', '.join(names)} come from the tail of a prior or a formula, "
+        f"and not from data. In {_name(labels[furthest])}, {ways[furthest]}."
+    )
+    return [serious("scenario-undetermined", text, f"Check the units. {advice}")]
