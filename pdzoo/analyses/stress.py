@@ -22,6 +22,7 @@ from pdzoo.analyses.forecast.scenarios import (
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns, Rates
 from pdzoo.data.reader import Readable, SeriesTable, companion, read_both, read_columns
+from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.defaults import SEED
 from pdzoo.errors import InputError, require_between, without_warnings
 from pdzoo.files import PathLike
@@ -183,6 +184,7 @@ def stress(
     in_the_past = _mean_over_years(portfolio, history, stressed(past, quantiles=False)[:, :, 0])
     if finding := misfit(tally(portfolio, in_the_past), method, _USE_TTC):
         notes.append(finding)
+    notes += thin_grade_findings(portfolio)
     notes += extrapolations(past, scenarios, labels, used)
     notes += beyond_the_file(past, scenarios, used, method, _USE_TTC)
     return annotated(

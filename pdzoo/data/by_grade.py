@@ -23,10 +23,10 @@ def in_grade_order(given: Any, grades: Sequence[str], place: str) -> Any:
         return given
     labels, wanted = [label for label, _ in pairs], [label_key(grade) for grade in grades]
     keys = [label_key(label) for label in labels]
-    # A Series that nobody labelled has row numbers, which must not pass for numbered grades.
-    are_row_numbers = labels == list(range(len(labels))) or (
-        all(isinstance(label, Integral) for label in labels) and set(keys).isdisjoint(wanted)
-    )
+    # A Series that nobody labelled has row numbers, which sorting may have shuffled.
+    are_row_numbers = keys == [str(row) for row in range(len(keys))]
+    if not isinstance(given, Mapping) and not any(key.isdigit() for key in wanted):
+        are_row_numbers = all(isinstance(label, Integral) for label in labels)
     if not grades or (are_row_numbers and set(keys) != set(wanted)):
         return [value for _, value in pairs]
     for grade, key in zip(grades, wanted, strict=True):

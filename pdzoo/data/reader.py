@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
@@ -54,7 +55,7 @@ def read(
         # A list of every label often ends in those of a default and a withdrawal.
         usual_and_own = DEFAULTED, WITHDRAWN, given.default_labels, given.withdrawn_labels
         marks = [key for labels in usual_and_own for key in keys_of(labels)]
-        scale = [grade for grade in order if label_key(grade) not in marks]
+        scale = [*dropwhile(lambda grade: label_key(grade) in marks, order[::-1])][::-1]
         portfolio = on_scale(replace(portfolio, grades=order), scale, "The data have")
     if merge_notches:
         portfolio = portfolio.without_notches()

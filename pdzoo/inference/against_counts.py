@@ -16,7 +16,7 @@ from pdzoo.defaults import BCR_RHO, BCR_TAU
 from pdzoo.findings import Finding, caution, note, serious
 from pdzoo.maths import Array, Numbers, count_cdf
 from pdzoo.maths.vasicek import default_rate, log_kernel, log_normal_density
-from pdzoo.units import counted, grade_list, percent
+from pdzoo.units import counted, figure, grade_list, percent
 
 MATERIAL = 1.5  # the factor between two rates from which their difference matters
 # The most often that right PDs are contradicted. All serious findings together may have 5%.
@@ -166,7 +166,7 @@ def contradiction(found: Tally, source: str, advice: str) -> Finding | None:
         return None
     gaps = [
         f"{place}, {counted(int(found.defaults[at]), 'default')} occurred where they imply "
-        f"{found.implied[at]:,.1f}"
+        f"{_about(found.implied[at])}"
         for at, place in places.items()
     ]
     if others := worst_first[_MOST_GRADES_TOLD:]:
@@ -178,6 +178,10 @@ def contradiction(found: Tally, source: str, advice: str) -> Finding | None:
         advice,
         [found.grades[grade] for grade in at_fault],
     )
+
+
+def _about(defaults: float) -> str:
+    return f"{defaults:,.1f}" if defaults >= 1 else figure(round(defaults, 6), 2)
 
 
 def misfit(found: Tally, source: str, advice: str) -> Finding | None:

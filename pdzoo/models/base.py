@@ -9,6 +9,7 @@ from pdzoo import display
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
 from pdzoo.data.reader import Readable
+from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, Tensor
@@ -16,7 +17,6 @@ from pdzoo.models.checks import checked_field, holds_prior, require_years
 from pdzoo.models.description import Description, Variation, other_priors
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.cycle import Cycle
-from pdzoo.models.thin_grades import thin_grade_findings
 from pdzoo.priors import Jeffreys, Prior
 from pdzoo.units import prior_list, year_list
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
+from pdzoo.data.thin_grades import firmness
 from pdzoo.errors import InputError, require_whole, require_within
 from pdzoo.findings import Remark, caution
 from pdzoo.models.base import DEFAULT_PD, Coords, counts_of
@@ -31,7 +32,6 @@ from pdzoo.models.parts.reference import (
     years_of_both,
 )
 from pdzoo.models.parts.unseen_shift import unseen_shift
-from pdzoo.models.thin_grades import firmness
 from pdzoo.priors import Prior
 
 _REFERENCE = "reference_"

@@ -23,6 +23,7 @@ from pdzoo.pipeline.selection import OwnCode
 
 _SINGULARS = {"model": "models", "prior": "priors", "option": "options"}  # as the flags are
 _LISTS = ("reference_grades", "grades", "grade_order", "default_labels", "withdrawn_labels")
+_BY_GRADE = ("moc_a", "moc_b", "obligors")  # whose grades may be numbered like rows
 _KEYWORDS = [*KEYS, "config", "formula", *_SINGULARS, *READING]
 
 
@@ -102,7 +103,8 @@ def _plain(value: object, place: str) -> Any:
     if isinstance(value, str | int | float):
         return value
     if (pairs := labelled(value)) is not None:
-        if isinstance(value, Mapping) or [key for key, _ in pairs] != list(range(len(pairs))):
+        is_labelled = [key for key, _ in pairs] != list(range(len(pairs)))
+        if isinstance(value, Mapping) or is_labelled or place in _BY_GRADE:
             return {str(key): _plain(item, key) for key, item in pairs if item is not None}
         return [_plain(item, place) for _, item in pairs]  # a Series with row numbers
     if isinstance(value, os.PathLike):

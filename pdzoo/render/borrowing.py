@@ -81,7 +81,10 @@ def macro(fit: Fit, effect: MacroEffect) -> list[Section]:
 def _scenarios(fit: Fit, table: DataFrame) -> Section:
     means = _scenarios_across(table, "mean")
     long = len(means) > 40
+    remarks = remarks_of(table, fit)
+    serious = [x for x in remarks if isinstance(x, Finding) and x.severity == "serious"]
     blocks: list[Block] = [
+        *serious,
         Text(
             "These come from the same posterior as the long-run PD. The intervals hold the doubt "
             "about the parameters, and the part of the cycle that the series do not explain."
@@ -92,7 +95,7 @@ def _scenarios(fit: Fit, table: DataFrame) -> Section:
         cumulative = _scenarios_across(table, "cumulative_pd")
         blocks.append(Table("Cumulative PD by scenario", cumulative, folded=long))
     blocks.append(Table("Point-in-time PDs with their intervals", rows_of(table), folded=True))
-    return Section("Point-in-time PDs", [*blocks, *remarks_of(table, fit)])
+    return Section("Point-in-time PDs", [*blocks, *(x for x in remarks if x not in serious)])
 
 
 def _scenarios_across(table: DataFrame, figure: str) -> Rows:

@@ -6,6 +6,7 @@ from pandas import Series
 from scipy.special import ndtri
 
 import pdzoo
+from benchmarks.accuracy.books import portfolio_of
 from pdzoo.analyses.average.distribution import upper_limit
 from pdzoo.analyses.capital.dependence import nodes_of
 from pdzoo.data.by_grade import in_grade_order
@@ -86,8 +87,22 @@ def test_row_numbers_do_not_pass_for_numbered_grades():
     grades = ["1", "2", "3"]
     assert in_grade_order(Series([7, 8, 9]), grades, "x") == [7, 8, 9]
     assert in_grade_order(Series([7, 8, 9], [3, 1, 2]), grades, "x") == [8, 9, 7]
-    with pytest.raises(pdzoo.InputError, match="grade 3"):
-        in_grade_order(Series([7, 8, 9], [2, 0, 1]), grades, "x")
+    assert in_grade_order(Series([7, 8, 9], [2, 0, 1]), "ABC", "x") == [7, 8, 9]
+    assert in_grade_order(Series([7, 8, 9]), "210", "x") == [9, 8, 7]
+    for given, labels in (
+        (Series([7, 8, 9], [2, 0, 1]), grades),
+        (Series([7, 8], [5, 6]), grades),
+        ({7: 1}, "AB"),
+    ):
+        with pytest.raises(pdzoo.InputError, match="0 values for the grade"):
+            in_grade_order(given, labels, "x")
+
+
+def test_one_default_in_a_thin_best_grade_must_not_set_every_pd_in_silence():
+    pools, defaults = np.tile([5, 60, 90, 40], (10, 1)), np.zeros((10, 4), int)
+    defaults[2, 0] = defaults[5, 3] = 1
+    table = pdzoo.capital(ordered(portfolio_of(pools, defaults)), best_estimate="average")
+    assert severities(table, "counts-contradict") == ["serious"]
 
 
 def test_a_rate_that_dwarfs_the_estimates():

@@ -38,6 +38,10 @@ def test_a_years_concentration_is_on_the_whole_scale(choice):
         assert alone[figure] == whole[figure]
 
 
+def test_a_year_with_one_grade_is_wholly_concentrated():
+    assert in_2022(pdzoo.backtest(COUNTS[:5], pd=0.005, year=2022))["concentration"] == 1
+
+
 def test_a_grade_that_was_not_chosen_is_not_on_the_scale():
     chosen = pdzoo.backtest(COUNTS, pd=0.005, year=2022, grades=["AA", "A", "BBB"])
     assert (
@@ -49,6 +53,7 @@ def test_a_grade_that_was_not_chosen_is_not_on_the_scale():
 
 def test_a_grade_that_leaves_the_scale_gets_a_note():
     assert "no row for BB," in pdzoo.read(COUNTS, year=2022).notes[-1]
+    assert "no row for D, E," in pdzoo.read(COUNTS, grade_order="AA,A,BBB,BB,D,E,NR").notes[-1]
     order = {"grade_order": "AAA,AA,A,BBB,BB,B"}
     notes = pdzoo.read(pdzoo.read(COUNTS, **order), **order).notes
     assert sum("no row for AAA, B," in note for note in notes) == 1

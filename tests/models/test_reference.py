@@ -1,5 +1,7 @@
 """ttc with a reference. All data are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -220,7 +222,10 @@ def test_what_the_data_could_have_shown_against_the_poisson_tables():
     finding = unseen_shift(book, cycle, draws | {"reference_factor": np.zeros((size, 15))})
     shown, allowed = stats.gamma.ppf([0.8, 0.95], [3, 1]) / 0.5
     assert f"were {shown:.1f} times" in finding.text and f"than {allowed:.1f} times" in finding.text
-    assert finding.advice.endswith("--moc-a 50bp.")  # up from 0.1% to 0.599%, rounded up
+    assert finding.advice.endswith("--moc-a 50bp.")  # from 0.1% to 5.99 times its odds
+    tiny = replace(book, obligors=[10] * 5)
+    advice = unseen_shift(tiny, cycle, draws | {"reference_factor": np.zeros((size, 15))}).advice
+    assert "no margin of a usual size" in advice
 
 
 @pytest.mark.slow

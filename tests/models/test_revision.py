@@ -57,6 +57,7 @@ def test_a_thin_end_is_said_to_be_extrapolated(held, model):
         "1",
         "6",
     )
+    assert "grade-extrapolated" in codes(findings_of(pdzoo.calibrate(book, "qmm")))
     distance = scale_of(book).distance
     assert distance[1:-1].min() < distance[[0, -1]].min() < distance.max() * 1.001
     assert distance[[0, -1]].max() < 1.1 * distance[1:-1].max()
@@ -89,6 +90,25 @@ def test_a_series_that_trends_gets_a_caution():
     for table, trends in ((MACRO, False), (MACRO.assign(gdp=_GROWTH.cumsum()), True)):
         found = route_for(ThroughTheCycle(macro=table), calm_decade()).cautions()
         assert ("macro-trend" in codes(x for x in found if not isinstance(x, str))) == trends
+
+
+@pytest.mark.parametrize(
+    ("cell", "severities"), [(-4, []), (41.7, ["caution"]), (-999, ["serious"])]
+)
+def test_a_year_that_would_flatten_the_scenarios_is_named(cell, severities):
+    table = MACRO.assign(gdp=MACRO["gdp"].where(MACRO["year"] != 1985, cell))
+    found = route_for(ThroughTheCycle(macro=table), calm_decade()).cautions()
+    found = [x for x in found if not isinstance(x, str) and x.code == "macro-outlier"]
+    assert [x.severity for x in found if "in 1985 " in x.text] == severities
+
+
+@pytest.mark.slow
+def test_an_earlier_era_that_moves_the_long_run_is_told():
+    for boost, is_told in ((0, False), (5, True)):
+        table = MACRO.assign(gdp=_GROWTH + boost * (MACRO["year"] < 2000))
+        fit = pdzoo.fit(ThroughTheCycle(macro=table, signs="gdp:+"), calm_decade(), progress=False)
+        found = codes(fit.findings).get("macro-years-unusual")
+        assert (found is not None and "lowers" in found.text) == is_told
 
 
 def test_the_priors_on_signed_and_unsigned_weights():

@@ -130,7 +130,7 @@ def backtest(
     several_years = len(years) > 1
     if several_years:
         years.append((None, range(len(portfolio.calendar))))
-    if len(grades) != 1:
+    if size_of_scale(portfolio) != 1:
         grades.append((None, range(len(portfolio.labels))))
     rows, ranked = [], []
     for year, at_years in years:
@@ -139,7 +139,7 @@ def backtest(
             if not n.any():
                 continue
             row = {"year": year, "grade": grade} | _test(n, k, p, rho, tau, alpha)
-            if len(at_grades) > 1:
+            if grade is None and portfolio.grades:
                 row |= developed.tests(ranking(n.sum(0), k.sum(0), size_of_scale(portfolio)), year)
                 ranked.append(row)
             rows.append(row)

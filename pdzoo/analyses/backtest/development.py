@@ -49,7 +49,7 @@ def development(
     if year is not None:
         _require_year(portfolio, year)
     grades = size_of_scale(portfolio)
-    if len(portfolio.grades) < 2:
+    if grades < 2:
         asked = any(value is not None for value in (year, auc, concentration))
         unused = "AUC and concentration need two grades, so the development values are not used."
         return Development(None, math.nan, math.nan, [unused] if asked else [])

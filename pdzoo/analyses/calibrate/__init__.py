@@ -11,6 +11,7 @@ from pdzoo.analyses.calibrate.curves import FORMS, NotApplicable, scale_to
 from pdzoo.analyses.calibrate.methods import CURVES, Job, column_of
 from pdzoo.data import Portfolio, read
 from pdzoo.data.reader import Readable
+from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.errors import InputError, require_between, unknown
 from pdzoo.findings import annotated, notes_in
 from pdzoo.inference.against_counts import contradiction, misfit, tally
@@ -171,6 +172,8 @@ def calibrate(
     rows, skipped = [], {}
     job.notes += [*portfolio.notes, *portfolio.order_findings()]
     has_curves = methods != ["average"]
+    if has_curves:
+        job.notes += thin_grade_findings(portfolio)
     if has_curves and len(portfolio.years) > 1:
         job.notes.append("The years are pooled, except where a method says otherwise.")
     if has_curves and job.target:

@@ -57,9 +57,13 @@ def from_average(fit: Fit, mean: Array, posterior_margin: Array, quantile: float
         limit = np.fmin.reduce(limits[grade : nearest + 1])
         least = posterior_margin[grade] * best[grade] / mean[grade]
         margin[grade] = np.fmax(limit - best[grade], least)
-    found = tally(portfolio, best, cycle.rho, cycle.tau)
-    advice = "Leave out years with very few obligors, or start from the posterior mean of ttc."
-    if contradicted := contradiction(found, "this best estimate", advice):
+    # In order, as the final PDs will be: one thin grade's average can lift all that follow it.
+    found = tally(portfolio, np.maximum.accumulate(best), cycle.rho, cycle.tau)
+    advice = (
+        "Merge thin grades and leave out years with very few obligors, or start from the posterior "
+        "mean of ttc."
+    )
+    if contradicted := contradiction(found, "the averages put in order", advice):
         notes.append(contradicted)
     notes += average.history_notes(portfolio)
     return Estimates(best, margin, sources, cycle.rho, cycle.tau, notes)

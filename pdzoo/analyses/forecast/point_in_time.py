@@ -156,13 +156,12 @@ def _undetermined(fit: Fit, macro: MacroCycle, scenarios: Columns) -> list[Remar
     draws, used = all_draws(fit.trace), series_in(macro.formula)
     doubts = [macro.explained_by(draws, terms).std() for terms in macro.standardised(scenarios)]
     file = macro.table.for_years(macro.long_run.years)
-    advice = (
-        "Then give a --macro file that reaches back to years like these, and each series' "
-        f"direction, as in --option 'signs={macro.terms[0]}:+'."
-    )
+    advice = "Then give a --macro file that reaches back to years like these, or a reference."
+    if terms := macro.open_terms(draws):
+        advice += f" {give_a_sign(terms[0])}"
     far = beyond_the_file(file, scenarios, used, fit.model.name, advice, np.array(doubts))
     remarks: list[Remark] = [*far]
-    if terms := macro.open_terms(draws):
+    if terms:
         text = (
             f"The data leave the effect of {', '.join(terms)} open, so the scenarios may differ "
             "too little, or the wrong way round."

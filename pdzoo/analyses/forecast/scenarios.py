@@ -17,7 +17,7 @@ from pdzoo.units import Row, Rows
 WEIGHTED = "weighted"  # the name of the rows that average the scenarios
 _LABELS = ("scenario", "year")
 _MOST_SDS = 6  # no history says anything of a value further than this from its mean
-_MOST_DOUBT = 1  # about the factor; at this sd, a scenario says less than no scenario would
+_MOST_DOUBT = 1.25  # about the factor: an sd that is clearly above the whole cycle's
 
 
 def every_series(scenarios: Columns, macro: Columns) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.data import Portfolio
+from pdzoo.data.thin_grades import firmness
 from pdzoo.errors import require_within
 from pdzoo.maths import Array, Value
 from pdzoo.maths.curve import logits_with_mean
@@ -22,7 +23,6 @@ from pdzoo.models.description import (
 from pdzoo.models.parts import NOT_IN_GRAPH
 from pdzoo.models.parts.curve import SCORES, Curve, OnePD, describe_level
 from pdzoo.models.parts.variables import LogNormal, TwoNormals, Variables
-from pdzoo.models.thin_grades import firmness
 from pdzoo.priors import Prior
 
 # docs/models/ttc.md gives the reason for each number.

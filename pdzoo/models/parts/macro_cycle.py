@@ -18,6 +18,7 @@ from pdzoo.models.parts.macro_terms import (
     LongRun,
     Signs,
     long_run,
+    outliers,
     signs_by_term,
     years_with_every_term,
 )
@@ -31,6 +32,7 @@ IDLE_SHARE, IDLE_SD, ACTIVE_SD = 0.5, 0.1, 0.6  # of a weight without a sign, ov
 
 _YEARS_PER_TERM = 8
 _SURE = 0.95  # the probability from which an effect's direction is stated
+_UNUSUAL = 0.25  # a mean factor in the years fitted that moves a low PD by about a sixth
 _NEXT_TO_NOTHING = ndtri(0.55)  # a half-normal's 10% quantile, in sds
 _SOURCES = {
     "unsigned": "Half its mass is near 0, so that a series must earn its effect from the defaults.",
@@ -197,6 +199,7 @@ class MacroCycle(AR1Cycle):
         years, terms = self.series.shape
         cautions: list[Remark] = [f"In the macro series: {text}" for text in self.table.notes]
         cautions.append(f"The macro series are standardised over {year_list(self.long_run.years)}.")
+        cautions += outliers(self.design, self.table, self.long_run.years)
         if trending := ", ".join(compress(self.terms, self.long_run.trends)):
             cautions.append(
                 caution(
@@ -222,10 +225,23 @@ class MacroCycle(AR1Cycle):
         chance = (posterior["macro_coef"] > 0).mean(0)
         return list(compress(self.terms, np.maximum(chance, 1 - chance) < _SURE))
 
+    def _on_the_years_fitted(self, posterior: Mapping[str, Array]) -> Iterator[Remark]:
+        factor = self.explained_by(dict(posterior), self.series.mean(0)).mean()
+        if abs(factor) > _UNUSUAL:
+            kind, effect = ("better", "raises") if factor > 0 else ("worse", "lowers")
+            yield caution(
+                "macro-years-unusual",
+                f"By the macro series, the years fitted were {kind} than the file's average, by "
+                f"{abs(factor):.2f} of the factor's standard deviation, which {effect} every "
+                "long-run PD.",
+                "Leave out of the file any era that you do not expect to return, and compare the "
+                "fit without the series.",
+            )
+
     def remarks_on(self, posterior: Mapping[str, Array]) -> list[Remark]:
         """The direction of each term's effect, in words."""
         signs = np.zeros(len(self.terms)) if self.signs is None else self.signs
-        remarks: list[Remark] = []
+        remarks: list[Remark] = [*self._on_the_years_fitted(posterior)]
         for term, sign, weight in zip(self.terms, signs, posterior["macro_weight"].T, strict=True):
             chance = (weight > 0).mean()
             surest = max(chance, 1 - chance)

@@ -1,7 +1,8 @@
 """The terms of a macro formula: their usual level, swings and persistence, and their signs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ from pdzoo.data.by_grade import labelled
 from pdzoo.data.columns import Columns
 from pdzoo.data.reader import read_columns
 from pdzoo.errors import InputError, unknown
+from pdzoo.findings import Finding, caution, serious
 from pdzoo.maths import Array
 from pdzoo.models.formula import Design, parse_formula
+from pdzoo.units import year_list
 
 Signs = Mapping[str, str]  # "+" or "-", by term
 _SIGNS = {"+": 1.0, "-": -1.0}
 _MOST_PERSISTENCE = 0.9  # a series that only trends would have no long-run mean at all
 _TRENDING = 0.95
+_OUTLYING = 12  # median deviations from the median, which is 8 sds of a normal series
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,26 @@ def long_run(design: Design, table: Columns, years: list[int]) -> LongRun:
     sd_of_mean = np.sqrt((persistence ** lags[..., None]).mean((0, 1)))
     mean_root = sd_of_mean[:, None] * np.linalg.cholesky(correlation)
     return LongRun(years, mean, sd, correlation, persistence, corrected >= _TRENDING, mean_root)
+
+
+def outliers(design: Design, table: Columns, years: list[int]) -> Iterator[Finding]:
+    """Years outside those fitted that blow up a term's sd, and so flatten every scenario."""
+    columns = design.columns(table.for_years(years))
+    unfitted = ~np.isin(years, design.fitted.complete("year"))
+    for term, values in list(columns.items())[1:]:
+        deviations = abs(values - np.median(values))
+        outlying = unfitted & (deviations > _OUTLYING * np.median(deviations))
+        times = values.std() / values[~outlying].std()
+        text = (
+            f"In the macro file, {term} is so far out in {year_list([*compress(years, outlying)])} "
+            f"that its standard deviation is {times:,.1f} times that of the other years, which "
+            "shrinks the effect of every scenario."
+        )
+        advice = "Correct those cells, or empty them to leave those years out."
+        if times > 10:
+            yield serious("macro-outlier", text, advice)
+        elif times > 2:
+            yield caution("macro-outlier", text, advice)
 
 
 def years_with_every_term(design: Design, table: Columns) -> list[int]:

@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from pdzoo.data import Portfolio
+from pdzoo.data.portfolio import Portfolio
 from pdzoo.findings import Finding, caution
 from pdzoo.maths import Array
 from pdzoo.units import counted, grade_list
@@ -39,12 +39,12 @@ def thin_grade_findings(portfolio: Portfolio) -> list[Finding]:
         text = (
             f"The PD of {grade_list(thin)} is extrapolated: with "
             f"{counted(int(held[extrapolated].sum()), 'obligor-year')} at the end of the scale, it "
-            "rests on the prior and the other grades."
+            "rests on assumptions and the other grades."
         )
         findings.append(caution("grade-extrapolated", text, advice, thin))
     if empty := list(compress(portfolio.grades, (held == 0) & ~extrapolated)):
         text = (
-            f"Without obligors, the PD of {', '.join(empty)} rests on the prior and the other "
+            f"Without obligors, the PD of {', '.join(empty)} rests on assumptions and the other "
             "grades."
         )
         findings.append(caution("empty-grade", text, advice, empty))
