@@ -222,10 +222,10 @@ def test_what_the_data_could_have_shown_against_the_poisson_tables():
     finding = unseen_shift(book, cycle, draws | {"reference_factor": np.zeros((size, 15))})
     shown, allowed = stats.gamma.ppf([0.8, 0.95], [3, 1]) / 0.5
     assert f"were {shown:.1f} times" in finding.text and f"than {allowed:.1f} times" in finding.text
-    assert finding.advice.endswith("--moc-a 50bp.")  # from 0.1% to 5.99 times its odds
+    assert finding.advice.endswith("--moc-a 75bp.")  # from 0.1% to 8.56 times its odds
     tiny = replace(book, obligors=[10] * 5)
     advice = unseen_shift(tiny, cycle, draws | {"reference_factor": np.zeros((size, 15))}).advice
-    assert "no margin of a usual size" in advice
+    assert "dwarfs the estimates" in advice
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from pdzoo.models.parts.matched_curve import MATERIAL, shifted
 from pdzoo.units import counted, figure, percent
 
 _MOST_DRAWS = 2000
-_MOST_COVERED = 10  # a margin for a higher multiple would dwarf the estimate
+_DWARFING = 10  # `capital` may take a margin for a higher multiple for a slip in its unit
 
 
 def unseen_shift(portfolio: Portfolio, cycle: Cycle, posterior: Draws) -> Remark:
@@ -33,17 +33,20 @@ def unseen_shift(portfolio: Portfolio, cycle: Cycle, posterior: Draws) -> Remark
     )
     if allowed < shown:
         text += f", though they speak against more than {allowed:,.1f} times"
-    unseen, share = min(shown, allowed), obligors.sum(0) / obligors.sum()
-    covering = shifted(np, borrowed.mean(0), np.log(unseen))
+    share = obligors.sum(0) / obligors.sum()
+    covering = shifted(np, borrowed.mean(0), np.log(shown))
     margins = np.maximum(covering - np.quantile(pd, MARGIN_QUANTILE, axis=0), 0)
-    if unseen < MATERIAL or not margins.any():
+    if min(shown, allowed) < MATERIAL or not margins.any():
         return f"{text}."
-    target = f"{unseen:,.1f} times its PDs, which is {percent(share @ covering)} for the portfolio"
-    advice = f"or cover {target}, with --moc-a {','.join(map(_in_basis_points, margins))}"
-    if unseen > _MOST_COVERED:
-        advice = f"since no margin of a usual size would cover {target}"
+    remedy = "or cover"
+    if shown > _DWARFING:
+        remedy = "since it takes a margin that dwarfs the estimates to cover"
     return caution(
-        "reference-untested", f"{text}.", f"Justify the reference from outside the data, {advice}."
+        "reference-untested",
+        f"{text}.",
+        f"Justify the reference from outside the data, {remedy} {shown:,.1f} times its PDs, which "
+        f"is {percent(share @ covering)} for the portfolio: "
+        f"--moc-a {','.join(map(_in_basis_points, margins))}.",
     )
 
 
