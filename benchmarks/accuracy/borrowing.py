@@ -71,7 +71,7 @@ def sparse_under_a_reference(task):
     whether the portfolio's final PD is below the truth, without and with the margin advised."""
     book, reference = sparse_book_and_reference(*task)
     fit, held = quiet_fit(ThroughTheCycle(reference=reference), book), book.counts()[0].sum(0)
-    advice = {finding.code: finding.advice for finding in fit.findings}
+    advice = {x.code: x.advice for x in fit.findings if x.severity == "caution"}
     advised = re.search(r"--moc-a (\S+)\.$", advice.get("reference-untested", ""))
     finals = (pdzoo.capital(fit, moc_a=x)["final_pd"] for x in (0, advised[1] if advised else 0))
     return (

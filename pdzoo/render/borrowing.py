@@ -61,6 +61,7 @@ def macro(fit: Fit, effect: MacroEffect) -> list[Section]:
     formula = fit.model.options["formula"].replace("`", "")
     coefficients = [row for row in fit.rows if row["parameter"].startswith("macro_")]
     blocks: list[Block] = [
+        *(x for x in fit.findings if x.code.startswith(("macro-", "sign-"))),
         Table(f"The factor's regression on {formula}", coefficients),
         Text(
             "macro_coef is the change in the factor for one unit of a series, so a positive one "

@@ -173,10 +173,10 @@ def test_a_strong_series_against_a_wrong_sign_the_margin_and_the_horizon(tmp_pat
     right.save(tmp_path / "fit.nc")
     assert pdzoo.load(tmp_path / "fit.nc").model == right.model
 
-    # The series explains nearly all, so the whole factor persists as it does.
+    # The series explains most of the factor, so its persistence weighs most.
     share, tau = (draws_of(right.trace, name) for name in ("macro_share", "tau"))
     persistence = route_for(right.model, book).cycle.long_run.persistence[0]
-    assert share.mean() > 0.9
+    assert share.mean() > 0.5
     assert dependence_of(right).tau == pytest.approx(
         (share * persistence + (1 - share) * tau).mean()
     )

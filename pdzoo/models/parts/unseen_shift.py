@@ -7,7 +7,7 @@ from scipy.special import gammainc
 
 from pdzoo.data import Portfolio
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, MARGIN_QUANTILE
-from pdzoo.findings import Remark, caution
+from pdzoo.findings import Finding, caution, note
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import simulate_factor, yearly_rates
 from pdzoo.models.parts import Draws
@@ -19,7 +19,7 @@ _MOST_DRAWS = 2000
 _DWARFING = 10  # `capital` may take a margin for a higher multiple for a slip in its unit
 
 
-def unseen_shift(portfolio: Portfolio, cycle: Cycle, posterior: Draws) -> Remark:
+def unseen_shift(portfolio: Portfolio, cycle: Cycle, posterior: Draws) -> Finding:
     """For a fit whose PDs are matched to a reference's."""
     obligors, defaults = portfolio.counts()[0], sum(portfolio.defaults)
     pd = posterior["pd"].reshape(len(posterior["pd"]), -1)
@@ -37,7 +37,7 @@ def unseen_shift(portfolio: Portfolio, cycle: Cycle, posterior: Draws) -> Remark
     covering = shifted(np, borrowed.mean(0), np.log(shown))
     margins = np.maximum(covering - np.quantile(pd, MARGIN_QUANTILE, axis=0), 0)
     if min(shown, allowed) < MATERIAL or not margins.any():
-        return f"{text}."
+        return note("reference-untested", f"{text}.", "That calls for no further margin.")
     remedy = "or cover"
     if shown > _DWARFING:
         remedy = "since it takes a margin that dwarfs the estimates to cover"
