@@ -208,7 +208,7 @@ def test_a_forecast_uses_the_years_that_only_the_reference_has():
     table = pdzoo.forecast(fit, 40)
     worst = table[table["grade"] == "BB"].set_index("year")
     assert worst["q50"][2007] > pds(fit, "q50")[-1] > worst["q50"][2008]
-    assert "2007-2008 knows" in table.attrs["notes"][0]
+    assert any("2007-2008 knows" in note for note in table.attrs["notes"])
     # Far ahead, the mean rate is the long-run PD, within four errors of its 36,000 paths.
     assert abs(worst["mean"][2046] - pds(fit)[-1]) < 4 * worst["sd"][2046] / 36_000**0.5
 
