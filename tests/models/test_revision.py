@@ -173,10 +173,15 @@ def test_a_strong_series_against_a_wrong_sign_the_margin_and_the_horizon(tmp_pat
     right.save(tmp_path / "fit.nc")
     assert pdzoo.load(tmp_path / "fit.nc").model == right.model
 
-    # The series explains most of the factor, so its persistence weighs most.
+    # The effect on the probit that made the counts, within three posterior sds.
+    rho, coefficient = (draws_of(right.trace, name).ravel() for name in ("rho", "macro_coef"))
+    effect = coefficient * np.sqrt(rho / (1 - rho))
+    assert abs(effect.mean() - 0.15) < 3 * effect.std()
+
+    # The series is the whole factor, so its share passes the four fifths that the prior reaches.
     share, tau = (draws_of(right.trace, name) for name in ("macro_share", "tau"))
     persistence = route_for(right.model, book).cycle.long_run.persistence[0]
-    assert share.mean() > 0.5
+    assert share.mean() > 0.8
     assert dependence_of(right).tau == pytest.approx(
         (share * persistence + (1 - share) * tau).mean()
     )
