@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pdzoo
-from pdzoo.analyses.checks import run_checks
+from pdzoo.analyses.checks import prediction, run_checks
 from pdzoo.analyses.checks.outcome import NotMade, Outcome
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.routes import route_for
@@ -71,18 +71,23 @@ def test_its_forecast_is_that_of_ar1():
 
 
 @pytest.mark.slow
-def test_a_curve_gets_every_check_and_its_saved_fit_does_too(cli):
+def test_a_curve_gets_every_check_and_its_saved_fit_does_too(cli, monkeypatch):
     report = pdzoo.report(graded_fit("ttc").portfolio, "out", model=straight_line, progress=False)
     fit, saved = report.fits["straight_line"], pdzoo.load("out/straight_line.nc")
     assert report.ok and "not-made" not in list(report.checks["outcome"])
     assert pdzoo.forecast(saved, 2).equals(pdzoo.forecast(fit, 2))
     assert_frame_equal(pdzoo.compare([saved]), pdzoo.compare([fit]), rtol=1e-9)
     assert pdzoo.compare([saved])["refits"][0] < len(fit.portfolio.years) / 2
+    assert len(cli("forecast", "out/straight_line.nc", "--json").rows) == 4
+
+    # The worst year's Pareto k lies near the limit, so each side of it is tried for certain.
+    monkeypatch.setattr(prediction, "HIGH_PARETO_K", np.inf)
     live, from_file = run_checks(fit), run_checks(saved)
     for name in ("left_out", "split", "forward"):
         assert not isinstance(getattr(from_file, name), NotMade)
         assert getattr(from_file, name).p_value == getattr(live, name).p_value
-    assert len(cli("forecast", "out/straight_line.nc", "--json").rows) == 4
+    monkeypatch.setattr(prediction, "HIGH_PARETO_K", -np.inf)
+    assert "holds no code" in run_checks(saved).left_out.reason
 
 
 @pytest.mark.slow

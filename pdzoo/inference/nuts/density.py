@@ -42,6 +42,7 @@ def compile_by_nutpie(density: Density, start: dict[str, Array]) -> Any:
     """Through nutpie's public interface, which takes a PyMC model. Chains begin near `start`."""
     import nutpie
     import pymc as pm
+    import pytensor
     from pytensor.graph import graph_replace
 
     with pm.Model(model=None) as carrier:
@@ -54,6 +55,8 @@ def compile_by_nutpie(density: Density, start: dict[str, Array]) -> Any:
         pm.Potential("log density", log_density)
         for name, output in zip(density.outputs, outputs, strict=True):
             pm.Deterministic(name, output.astype("float64"))
-    with warnings.catch_warnings():
+    # With fast maths, code from Numba's cache rounds otherwise than code compiled afresh, and
+    # a model's first run would give other draws than its later ones.
+    with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Loop fusion failed")  # it costs only a little speed
         return nutpie.compile_pymc_model(carrier)

@@ -1,7 +1,11 @@
 """A user's own model, judged by closed forms and by the exact engine."""
 
 import json
+import os
+import subprocess
+import sys
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pymc as pm
@@ -92,6 +96,24 @@ def test_without_a_latent_value_only_doubtful_years_are_refitted():
     total = fit.trace["posterior_predictive"]["defaults"].sum("year")
     assert_within_monte_carlo_error(total, mean=sum(TABLE_1.obligors) * 0.00140049)
     assert "-6.5" in repr(fit), "its level is a logit, not a rate"
+
+
+@pytest.mark.slow
+def test_the_run_that_compiles_a_model_draws_what_later_runs_do(tmp_path):
+    script = (
+        "import pdzoo; from tests.models.test_one_factor import straight_line\n"
+        "book = pdzoo.Portfolio([1, 1, 2, 2, 3, 3], [90] * 6, [0, 2, 1, 5, 0, 3], 'AB' * 3)\n"
+        "fit = pdzoo.fit(straight_line, book, draws=100, progress=False)\n"
+        "print(fit.trace['posterior']['rho'].values.tolist())"
+    )
+    empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    first, second = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], cwd=Path(__file__).parents[3], env=empty_cache
+        )
+        for _ in range(2)
+    )
+    assert json.loads(first) == json.loads(second)
 
 
 @pytest.mark.slow
