@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from functools import cache
 
 _SWITCHES = {"cyclical", "keep-zero", "merge-notches", "pool", "summaries-only", "windows"}
@@ -19,6 +20,7 @@ _BARE_VALUES = {
     "decimal": "[.,]",
     "engine": "nuts|exact|mle",
     "form": "pooled|cohort|yearly",
+    "grade-order": "reverse",
     "layout": "actions|snapshots|records",
     "model": r"(?!too|alone)[\w-]+(?=[,;.]| alone|$)",
     "option": r"\w+=[\w.]*\w",
@@ -43,6 +45,7 @@ _NUMBER = r"-?\d+(?:\.\d+)?"
 # In quotes, a figure, or a placeholder in capitals.
 _ANY_VALUE = r"""'[^']*'|"[^"]*"|-?\d+(?:[.-]\d+)*(?:%|bp)?|[A-Z]+(?:[-,][A-Z]+)*"""
 _END = r"(?![\w/\\=-]|\.\w|, line )"  # or it is the start of a file's name
+_LABEL = re.compile(r"""\s*(?:"((?:[^"]|"")*)"|'([^']*)'|([^,]*))\s*,""")
 
 
 def _value_pattern(name: str) -> str:
@@ -61,6 +64,22 @@ def _parts() -> re.Pattern[str]:
         r"""(?<!\w)(?P<quote>['"`])(?:\\.|[^\\])*?(?P=quote)(?!\w)|choose from: .*"""
         rf"|(?<!\ba )\bpdzoo (?P<command>{_COMMANDS})\b(?P<its_flag> --[a-z-]+)?"
         rf"|(?<![^\s(])(?P<flag>--(?:{'|'.join(flags)}))"
+    )
+
+
+def labels_in(given: str | Iterable[object] | None) -> list[str]:
+    """A list as it is typed, with commas. A label that holds one is in quotes."""
+    if not isinstance(given, str):
+        return [] if given is None else [str(label) for label in given]
+    found = _LABEL.finditer(f"{given},")
+    return [(x[1] or "").replace('""', '"') or x[2] or (x[3] or "").strip() for x in found]
+
+
+def as_typed(labels: Iterable[str]) -> str:
+    """The text that `labels_in` splits into these."""
+    return ",".join(
+        '"' + label.replace('"', '""') + '"' if re.search(r""",|^["']""", label) else label
+        for label in labels
     )
 
 
@@ -91,7 +110,8 @@ def _respelt(part: re.Match[str]) -> str:
     if name in _SWITCHES:
         return f"{keyword}=True"
     if values := re.findall(rf"(?:^| or )({_value_pattern(name)})", rest):
-        return " or ".join(f"{keyword}={_literal(name, value)}" for value in values)
+        comma = "," if part.string.startswith(" --", part.end()) else ""
+        return " or ".join(f"{keyword}={_literal(name, value)}" for value in values) + comma
     is_subject = part.string.startswith((" is ", " has ", ": "), part.end())
     return keyword if is_subject else f"{keyword}="
 
@@ -102,8 +122,8 @@ def _literal(name: str, typed: str) -> str:
         return typed
     text = typed[1:-1] if typed[0] in "'\"" else typed
     value: object = text
-    if name in _LISTS:
-        value = text.split(",")
+    if name in _LISTS and typed != "reverse":
+        value = labels_in(text)
     elif name in _MAPPINGS:
         pairs = re.split(r",(?=\w+=)", text) if name == "columns" else [text]
         value = {key: item or "..." for key, _, item in (pair.partition("=") for pair in pairs)}

@@ -189,7 +189,7 @@ def stress(
     notes += beyond_the_file(past, scenarios, used, method, _USE_TTC)
     return annotated(
         table,
-        [*portfolio.notes, *portfolio.order_findings(), *_remarks_on(regression), *notes],
+        [*portfolio.notes, *portfolio.findings, *_remarks_on(regression), *notes],
         ok=regression.diagnostics.ok,
         verdict=regression.diagnostics.verdict,
         formula=formula,

@@ -219,7 +219,14 @@ def study(
         f"{rising} and tau {tau:g}. Coverage is of a 90% interval, or "
         "of Pluto and Tasche's 90% bound. Bayesian estimators use the default priors."
     )
-    return annotated(table, [*portfolio.notes, note], pd=truth, rho=rho, tau=tau, seed=seed)
+    return annotated(
+        table,
+        [*portfolio.notes, *portfolio.reading_findings, note],
+        pd=truth,
+        rho=rho,
+        tau=tau,
+        seed=seed,
+    )
 
 
 def _score(results: Array, truth: float) -> dict[str, float]:

@@ -40,11 +40,10 @@ def backtest(
 ) -> None:
     """Test assigned PDs (a pd column) against the outcomes, with each test's power."""
     from pdzoo.analyses.backtest import backtest
-    from pdzoo.data import read
     from pdzoo.render.backtest import calibration_rows, ranking_rows, ranking_verdicts
 
     table = backtest(
-        read(data, **reading),
+        data,
         pd=pd,
         rho=rho,
         tau=tau,
@@ -52,6 +51,7 @@ def backtest(
         development_year=development_year,
         development_auc=development_auc,
         development_concentration=development_concentration,
+        **reading,
     )
     below = []
     if ranked := ranking_rows(table):

@@ -51,7 +51,7 @@ def _show_portfolio(portfolio: "Portfolio", as_json: bool) -> None:
 
     below: list[str] = []
     fields: dict[str, Any] = {"source": portfolio.source, "reconciliation": None}
-    findings = portfolio.order_findings()
+    findings = portfolio.findings
     notes = notes_in([*portfolio.notes, *findings])
     if portfolio.moves and not portfolio.moves.obstacle:
         names = ("year", "from", "to", "obligors")
@@ -82,7 +82,7 @@ def _show_portfolio(portfolio: "Portfolio", as_json: bool) -> None:
 def _show_segments(source: str, segments: dict[str, "Portfolio"], as_json: bool) -> None:
     first, *others = segments.values()
     shared = [note for note in first.notes if all(note in other.notes for other in others)]
-    findings = {name: segment.order_findings() for name, segment in segments.items()}
+    findings = {name: segment.findings for name, segment in segments.items()}
     own: dict[str, list[Remark]] = {
         name: [*findings[name], *(note for note in segment.notes if note not in shared)]
         for name, segment in segments.items()

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pdzoo.errors import InputError
+from pdzoo.keywords import labels_in
 
 Data = Annotated[str, Argument(metavar="DATA", help="A file, or a name from `pdzoo data`.")]
 SavedFit = Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")]
@@ -44,7 +45,7 @@ Draws = Annotated[int, Option(help="Draws in each of four chains.")]
 
 
 def listed(text: str | None) -> list[str] | None:
-    return None if text is None else [part.strip() for part in text.split(",")]
+    return None if text is None else labels_in(text)
 
 
 def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:

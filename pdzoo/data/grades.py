@@ -13,11 +13,24 @@ from pdzoo.units import Rows
 
 _LETTERS = ("AAA", "AA", "A", "BBB BAA", "BB BA", "B", "CCC CAA", "CC CA", "C", "SD RD", "D")
 _RANKS = {name: rank for rank, names in enumerate(_LETTERS) for name in names.split()}
-_UNRATED = {"NR", "WR", "UNRATED", "NOT RATED"}
+# Labels of an obligor that is not rated, or has left without a default.
+EXITS = (
+    *("NR", "N.R", "WR", "WD", "WR/NR", "Not rated", "Unrated", "Withdrawn", "Withdrawal"),
+    *("Withdrawals", "Repaid", "Prepaid", "Paid off", "Paid in full", "Matured", "Closed"),
+)
 _NOTCHES = {"+": 1, "1": 1, "": 2, "2": 2, "-": 3, "3": 3}
 # A bucket such as CCC-C or CCC/C ranks as its first grade.
 _AGENCY = re.compile(r"([A-Z]{1,3}) ?([+\-123]?)((?: ?(?:[-/]|TO) ?[A-Z]{1,3})*)")
 _NUMBERED = re.compile(r"(\D*?)\s*(\d{1,9}(?:\.\d{1,9})*)\s*([+-]|[A-Z]?)")
+_LEADING_NUMBER = re.compile(r"([^\W\d]*)[ _]?(\d{1,2})(?![.,]?\d).*")
+# (P) is provisional, and sf structured finance. A country's mark comes before or after the symbol.
+_MARKED = re.compile(
+    r"(?:\([Pp]\) ?)?(?P<before>[a-z]{2,3}|\[[A-Z]{2,5}\] ?|[A-Z]{3,7} )?"
+    r"(?P<symbol>[A-C](?:[A-C]{1,2}|a{1,2})? ?[+\-123]?|[SR]?D|[NW]R|WD)"
+    r"(?: ?(?i:sf|\(sf\)))?"
+    r"(?P<after> ?[(|](?!(?i:sf))[A-Za-z]{2,3}[)|]|\.(?!(?i:sf))[a-z]{1,3})?"
+    r"(?: ?\.?(?i:sf|\(sf\)))?"
+)
 _LETTER_AND_NUMBER = re.compile(r"([A-Z])[ .-]?(\d{1,2})")
 _NOTCH_IN_WORDS = re.compile(
     r"(A{1,3}|B{1,3}|C{1,3})[ _-]?[(\[]? ?"
@@ -70,6 +83,21 @@ def agency_rank(label: str) -> tuple[int, int] | None:
     return _RANKS[match[1]], _NOTCHES[match[2]]
 
 
+def country_and_symbol(label: str) -> tuple[str, str]:
+    """An agency's rating without its marks: ruAA is ("ru", "AA"), and (P)Aa1 (sf) ("", "Aa1")."""
+    match = None if agency_rank(label) else _MARKED.fullmatch(plain_label(label))
+    if not match:
+        return "", label
+    country = (match["before"] or "") + (match["after"] or "")
+    return re.sub(r"\W", "", country).casefold(), match["symbol"].replace(" ", "")
+
+
+def is_exit(label: str) -> bool:
+    """A reason in brackets makes no difference, as in "Withdrawn (other)"."""
+    bare = re.sub(r"(?<=\w) ?\(.*\)$", "", _plain(country_and_symbol(label)[1]))
+    return re.sub(r"[ _-]", "", bare) in {exit.upper().replace(" ", "") for exit in EXITS}
+
+
 def pd_range(label: str) -> tuple[float, float] | None:
     """The bounds of a label such as "0.15 to <0.25", as they are written."""
     text = plain_label(label).casefold()
@@ -85,10 +113,19 @@ def pd_range(label: str) -> tuple[float, float] | None:
     return (low, high) if low < high <= 100 else None
 
 
+def agency_order(labels: Sequence[str]) -> list[str] | None:
+    """A national scale ranks only within its country, so all must have one mark or none."""
+    parts = {label: country_and_symbol(label) for label in labels if not is_exit(label)}
+    ranks = {label: agency_rank(symbol) for label, (_, symbol) in parts.items()}
+    if None in ranks.values() or len({country for country, _ in parts.values()}) > 1:
+        return None
+    return sorted(labels, key=lambda label: ranks.get(label) or (len(_LETTERS), 0))
+
+
 def recognised_order(labels: Sequence[str]) -> list[str] | None:
-    """For an agency's scale, ranges of PD, numbers, or letters running on from A; else None."""
-    if all(agency_rank(label) or _plain(label) in _UNRATED for label in labels):
-        return sorted(labels, key=lambda label: agency_rank(label) or (len(_LETTERS), 0))
+    """For an agency's scale, ranges of PD, numbered labels, or letters from A; else None."""
+    if order := agency_order(labels):
+        return order
     ranges = {label: bounds for label in labels if (bounds := pd_range(label))}
     # A plain 0.5-0.9 may be of scores, where more is better.
     if len(ranges) == len(labels) and re.search(r"[<>≤≥%]|to", "".join(labels)):
@@ -115,7 +152,25 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
     letters = {letter for letter, _ in steps.values()}
     if len(steps) == len(labels) and letters == set(string.ascii_uppercase[: len(letters)]):
         return sorted(labels, key=steps.__getitem__)
-    return None
+    return _by_leading_number(labels)
+
+
+def _by_leading_number(labels: Sequence[str]) -> list[str] | None:
+    """As in "2 Good". The numbers must count the bands, since more may be better in a score."""
+    found = {label: x for label in labels if (x := _LEADING_NUMBER.fullmatch(_plain(label)))}
+    numbers = {int(match[2]) for match in found.values()}
+    if len(numbers) < len(labels) or len({match[1] for match in found.values()}) != 1:
+        return None
+    if max(numbers) - min(numbers) >= 2 * len(numbers):
+        return None
+    return sorted(labels, key=lambda label: int(found[label][2]))
+
+
+def turned_round(listed: Sequence[str]) -> list[str]:
+    """What --grade-order reverse makes of the grades in a file's order."""
+    known = recognised_order(listed)
+    is_shuffled = known is not None and known not in (list(listed), list(listed)[::-1])
+    return list(known if known and is_shuffled else listed)[::-1]
 
 
 def order_of_rows(rows: Rows) -> list[str]:
@@ -138,15 +193,28 @@ def without_notch(label: str) -> str:
     if agency_rank(label):
         match = _AGENCY.fullmatch(_plain(label))
         return label if not match or match[3] else plain_label(label)[: len(match[1])]
+    symbol = country_and_symbol(label)[1]
+    if agency_rank(symbol):
+        return plain_label(label).replace(symbol, without_notch(symbol), 1)
     match = _NUMBERED.fullmatch(_plain(label))
     return label[:-1].rstrip() if match and match[3] else label
 
 
+def unknown_order(grades: Sequence[str], basis: str) -> Finding:
+    return serious(
+        "order-unknown",
+        f"The order of the grades is not known, so they {basis}: {', '.join(grades)}.",
+        "If that is not best first, every PD is wrong: give --grade-order, also to confirm it.",
+        grades,
+    )
+
+
 def order_findings(grades: Sequence[str], obligors: Array, defaults: Array) -> list[Finding]:
     """Where totals by grade plainly contradict the order."""
-    if len(grades) > 1 and _plain(grades[-1]) in _UNRATED:
-        text = f"{grades[-1]} is no rank, yet counts as the worst grade."
-        return [serious("unrated-grade", text, "Leave it out with --grades.", grades[-1:])]
+    if len(grades) > 1 and (unrated := [grade for grade in grades if is_exit(grade)]):
+        place = "the worst grade" if unrated[-1] == grades[-1] else "a grade"
+        text = f"{unrated[-1]} is no rank, yet counts as {place}."
+        return [serious("unrated-grade", text, "Leave it out with --grades.", unrated)]
     rate = defaults.sum() / obligors.sum()
     held = np.flatnonzero(obligors)
     if len(held) < 2 or rate in (0, 1):
@@ -160,7 +228,8 @@ def order_findings(grades: Sequence[str], obligors: Array, defaults: Array) -> l
                 "order-reversed",
                 f"Default rates fall from {grades[0]} to {grades[-1]}, against the order of the "
                 "grades.",
-                "If the order is wrong, so is every PD: give --grade-order, best first.",
+                "If the order is wrong, so is every PD: give --grade-order, best first, or "
+                "--grade-order reverse if the file lists the worst first.",
             )
         ]
     pair_rate = (k[:, None] + k) / (n[:, None] + n)

@@ -13,7 +13,7 @@ from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
 from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
-from pdzoo.findings import Finding
+from pdzoo.findings import Finding, as_records, notes_in
 from pdzoo.maths import Array
 from pdzoo.units import Rows, counted, percent, year_list
 
@@ -60,11 +60,16 @@ class Portfolio:
     moves : optional
         Where the obligors that did not default ended each year, which the model `migration` needs.
         `pdzoo.read` fills it in from a rating history or a table of transitions.
+    reading_findings : sequence of Finding, optional
+        What `pdzoo.read` left in doubt about the file. A saved fit keeps them.
     places : sequence of str, optional
         What errors call each row; by default "row 1" and so on. It is not kept.
 
     Attributes
     ----------
+    findings : list of Finding
+        What is in doubt about how the file was read, and about the order of its grades. Results
+        repeat them.
     windows : optional
         From `pdzoo.read(data, windows=True)`: the one-year default `rates` of each quarter's cohort
         and their `averages`, as lists of rows, and `notes`. No fit or changed portfolio keeps them.
@@ -103,6 +108,7 @@ class Portfolio:
     windows: "Windows | None" = field(default=None, compare=False, init=False)
     # The scale's other grades, which have no row here. A measure of concentration counts them.
     _absent: Sequence[str] = field(default=(), compare=False)
+    reading_findings: Sequence[Finding] = field(default=(), compare=False)
     places: InitVar[Sequence[str] | None] = None  # what errors call each row
 
     def __post_init__(self, places: Sequence[str] | None) -> None:
@@ -124,6 +130,8 @@ class Portfolio:
         settled = {name: [row[name] for row in rows] for name in columns}
         for name, values in {**settled, "grades": grades, "notes": self.notes}.items():
             object.__setattr__(self, name, tuple(values))
+        found = (Finding(**x) if isinstance(x, Mapping) else x for x in self.reading_findings)
+        object.__setattr__(self, "reading_findings", tuple(found))
         if self.moves is not None:
             moves = Moves(**self.moves) if isinstance(self.moves, Mapping) else self.moves
             object.__setattr__(self, "moves", moves.in_order(order) if grades else None)
@@ -171,7 +179,7 @@ class Portfolio:
             half = _MOST_ROWS_SHOWN // 2
             rows = [*rows[:half], ["..."] * len(header), *rows[-half:]]
         lines = [f"Source: {self.source}"] if self.source else []
-        return lines, [header, *rows], self.notes
+        return lines, [header, *rows], notes_in([*self.reading_findings, *self.notes])
 
     def describe(self) -> str:
         """The portfolio's size, in one line.
@@ -243,6 +251,11 @@ class Portfolio:
         """
         return self.table(self.obligors), self.table(self.defaults)
 
+    @property
+    def findings(self) -> list[Finding]:
+        """What is in doubt about how the file was read, and about the order of its grades."""
+        return [*self.reading_findings, *self.order_findings()]
+
     def order_findings(self) -> list[Finding]:
         """Where the defaults plainly contradict the order of the grades."""
         return order_findings(self.grades, *(table.sum(0) for table in self.counts()))
@@ -258,9 +271,11 @@ class Portfolio:
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
-        unsaved = ("reconciliation", "moves", "windows", "_absent")
+        unsaved = ("reconciliation", "moves", "windows", "_absent", "reading_findings")
         names = (x.name for x in fields(self) if x.name not in unsaved)
         facts = {name: getattr(self, name) for name in names}
+        if self.reading_findings:
+            facts["reading_findings"] = as_records(self.reading_findings)
         return facts if self.moves is None else facts | {"moves": self.moves.to_dict()}
 
     def to_frame(self) -> "DataFrame":
@@ -408,7 +423,21 @@ class Portfolio:
             notes=[*self.notes, *notes],
             moves=moves,
             _absent=(),
+            reading_findings=[
+                finding for finding in self.reading_findings if grades or not finding.grades
+            ],
         )
+
+
+def with_findings(portfolio: Portfolio, findings: Sequence[Finding]) -> Portfolio:
+    if not findings:
+        return portfolio
+    return replace(portfolio, reading_findings=[*portfolio.reading_findings, *findings])
+
+
+def in_stated_order(portfolio: Portfolio, grades: Sequence[str]) -> Portfolio:
+    kept = [finding for finding in portfolio.reading_findings if finding.code != "order-unknown"]
+    return replace(portfolio, grades=grades, reading_findings=kept)
 
 
 def on_scale(portfolio: Portfolio, scale: Iterable[str], who_lacks: str) -> Portfolio:

@@ -1,7 +1,7 @@
 """The one reader of counts, assigned PDs, reference portfolios, macro series and scenarios."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import dropwhile
 from pathlib import Path
@@ -9,17 +9,21 @@ from typing import TYPE_CHECKING, Any, Union
 
 from pdzoo.data.bundled import BUNDLED
 from pdzoo.data.columns import Columns
-from pdzoo.data.portfolio import Portfolio, on_scale
+from pdzoo.data.grades import is_exit
+from pdzoo.data.portfolio import Portfolio, in_stated_order, on_scale
 from pdzoo.data.reading import series
-from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.obligors.ratings import DEFAULTED, WITHDRAWN, keys_of
-from pdzoo.data.reading.portfolios import from_source
-from pdzoo.data.reading.settings import with_settings
+from pdzoo.data.reading.advice import Question, Remedy
+from pdzoo.data.reading.advised import read_portfolio
+from pdzoo.data.reading.labels import keys_of, label_key
+from pdzoo.data.reading.settings import Settings, is_reverse, with_settings
 from pdzoo.data.reading.sheets import one_sheet
-from pdzoo.data.reading.sources import open_source
+from pdzoo.data.reading.sources import Source, open_file
+from pdzoo.data.reading.states import is_default
+from pdzoo.data.reading.trials import Outcome, explained
 from pdzoo.errors import InputError
 from pdzoo.files import PathLike, file_and_sheet
-from pdzoo.keywords import flag_of
+from pdzoo.keywords import flag_of, labels_in
+from pdzoo.units import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -37,6 +41,7 @@ def read(
     years: Sequence[int] | str | None = None,
     merge_notches: bool = False,
     pool: bool = False,
+    _needs_pds: bool = False,
     **settings: Any,
 ) -> Portfolio:
     """One portfolio. The public `pdzoo.read` describes the keywords, and adds three."""
@@ -44,19 +49,19 @@ def read(
     if is_bundled(data):
         data = BUNDLED[data]
     if not isinstance(data, Portfolio):
-        data = from_source(open_source(data, given), given)
+        data = read_portfolio(open_file(data, given), given, _needs_pds)
     elif unused := [k for k, v in settings.items() if v is not None and k != "grade_order"]:
         raise InputError(
             f"{data.source or 'this'} is not a file, so {flag_of(unused[0])} has no use; omit it"
         )
+    elif given.worst_first:
+        data = in_stated_order(data, _as_spelt(data.grades[::-1] or ["reverse"], data))
     portfolio: Portfolio = data
     if given.grade_order is not None:
         order = _as_spelt(given.grade_order, portfolio)
         # A list of every label often ends in those of a default and a withdrawal.
-        usual_and_own = DEFAULTED, WITHDRAWN, given.default_labels, given.withdrawn_labels
-        marks = [key for labels in usual_and_own for key in keys_of(labels)]
-        scale = [*dropwhile(lambda grade: label_key(grade) in marks, order[::-1])][::-1]
-        portfolio = on_scale(replace(portfolio, grades=order), scale, "The data have")
+        scale = [*dropwhile(lambda label: _is_a_mark(label, given), order[::-1])][::-1]
+        portfolio = on_scale(in_stated_order(portfolio, order), scale, "The data have")
     if merge_notches:
         portfolio = portfolio.without_notches()
     if years is not None:
@@ -70,6 +75,11 @@ def read(
     return portfolio.pooled() if pool else portfolio
 
 
+def _is_a_mark(label: str, settings: Settings) -> bool:
+    own = keys_of(settings.default_labels) + keys_of(settings.withdrawn_labels)
+    return is_default(label) or is_exit(label) or label_key(label) in own
+
+
 def is_bundled(data: object) -> bool:
     return isinstance(data, str) and data in BUNDLED and not Path(data).is_file()
 
@@ -79,8 +89,7 @@ def _as_spelt(labels: Sequence[str], portfolio: Portfolio) -> list[str]:
         raise InputError(f"the data have no grades, so {list(labels)} cannot be used; omit them")
     scale = portfolio.moves.scale if portfolio.moves else ()
     known = {label_key(grade): grade for grade in (*scale, *portfolio.grades)}
-    listed = labels.split(",") if isinstance(labels, str) else labels
-    return [known.get(label_key(label), str(label)) for label in listed]
+    return [known.get(label_key(label), label) for label in labels_in(labels)]
 
 
 def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]:
@@ -102,7 +111,22 @@ def read_columns(data: SeriesTable, **settings: Any) -> Columns:
     if isinstance(data, Columns):
         return data
     data, given = with_settings(data, settings)
-    source = open_source(data, given)
+    opened = open_file(data, given)
+
+    def attempt(remedy: Remedy) -> Outcome:
+        changed = remedy.applied_to(given)
+        columns = _columns(opened(changed), changed).columns
+        name, values = list(columns.items())[-1]
+        return Outcome(counted(len(values), "row"), f", with {name} from {values[0]}", columns)
+
+    try:
+        return _columns(opened(given), given)
+    except Question as question:
+        question.form = "series"
+        raise explained(question, attempt, given) from None
+
+
+def _columns(source: Source, given: Settings) -> Columns:
     source.sheets = [series.with_years_down(sheet) for sheet in source.sheets]
     sheet = one_sheet(source, [s for s in source.sheets if series.series_header(s) is not None])
     header = series.series_header(sheet)
@@ -119,7 +143,9 @@ def companion(data: Readable | SeriesTable, reading: Mapping[str, Any]) -> dict[
     return {"data": data} | {k: v for k, v in reading.items() if k in ("encoding", "decimal")}
 
 
-def read_reference(reference: Readable, reading: Mapping[str, Any]) -> Portfolio:
+def read_reference(
+    reference: Readable, reading: Mapping[str, Any], own_grades: Callable[[], Sequence[str]]
+) -> Portfolio:
     """`reading` holds the portfolio's own settings, of which a few apply here too."""
     try:
         whole = read(**companion(reference, reading), years=reading.get("years"))
@@ -133,8 +159,13 @@ def read_reference(reference: Readable, reading: Mapping[str, Any]) -> Portfolio
             "encoding and decimal mark; give any other setting to pdzoo data, and use the counts "
             "that its --out writes"
         ) from error
-    order = reading.get("grade_order") or ()
-    order = order.split(",") if isinstance(order, str) else order
+    order = labels_in(reading.get("grade_order"))
+    if is_reverse(order):  # the reference follows, if it has the same grades the other way round
+        shared = [key for key in keys_of(own_grades()) if key in keys_of(whole.grades)]
+        is_opposite = (
+            len(shared) > 1 and [x for x in keys_of(whole.grades) if x in shared] == shared[::-1]
+        )
+        order = list(whole.grades[::-1]) if is_opposite else []
     if whole.grades and set(map(label_key, whole.grades)) <= set(map(label_key, order)):
         whole = read(whole, grade_order=order)
     return whole
@@ -178,7 +209,7 @@ def read_with_reference(
     whole = read(data, **{k: v for k, v in reading.items() if k not in ("grades", "pool")})
     source = whole
     if reference is not None and not _is_same(reference, data):
-        source = read_reference(reference, reading)
+        source = read_reference(reference, reading, lambda: whole.grades)
     borrowed, own = read(source, grades=reference_grades), read(whole, grades=reading.get("grades"))
     if source != whole:
         borrowed = on_the_same_scale(source, reference_grades, reading)

@@ -140,7 +140,7 @@ class Model:
             remarks.append(caution("no-defaults", text, advice))
         if missing := sorted(set(portfolio.calendar) - set(portfolio.years)):
             remarks.append(f"Years without obligors count as unobserved: {year_list(missing)}.")
-        remarks += portfolio.order_findings()
+        remarks += portfolio.findings
         return [*remarks, *thin_grade_findings(portfolio)]
 
     def remarks_on(self, portfolio: Portfolio, posterior: Draws) -> list[Remark]:

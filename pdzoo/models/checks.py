@@ -99,8 +99,9 @@ def assigned_pds(portfolio: Portfolio) -> Array:
     """The column pd, shaped (calendar year, grade). A cell without obligors gets their mean."""
     if portfolio.pd is None:
         raise InputError(
-            f"{portfolio.source or 'the table'} has no assigned PDs; add a column pd, or give one "
-            "for all (backtest: --pd 0.01; the model shock: --prior 'pd=fixed(0.01)')"
+            f"{portfolio.source or 'the table'} has no assigned PDs; add a column pd or name yours "
+            "in --columns, or give one for all (backtest: --pd 0.01; the model shock: "
+            "--prior 'pd=fixed(0.01)')"
         )
     table = portfolio.table(portfolio.pd)
     return np.where(table > 0, table, np.mean(portfolio.pd))

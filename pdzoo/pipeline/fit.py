@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, overload
 
@@ -15,7 +16,7 @@ from pdzoo.data.reader import (
     read_with_reference,
 )
 from pdzoo.data.reading.settings import KEYWORDS
-from pdzoo.data.segments import read_segments
+from pdzoo.data.segments import grades_of_segments, read_segments
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
 from pdzoo.files import PathLike, require_not_an_input, require_writable
@@ -132,7 +133,7 @@ def fit(
     require_by(by, jobs, scheduler)
     data, inputs, given = portfolio, [portfolio, reference, macro], dict(options or {})
     if by is not None and reference is not None:
-        whole = read_reference(reference, reading)
+        whole = read_reference(reference, reading, partial(grades_of_segments, data, by, reading))
         given["reference"] = on_the_same_scale(whole, reference_grades, reading)
     elif by is not None and reference_grades is not None:
         raise InputError("with --by, all segments borrow from one file; give --reference too")

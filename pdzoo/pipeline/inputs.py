@@ -5,6 +5,7 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,7 +21,7 @@ from pdzoo.data.reader import (
     read_with_reference,
 )
 from pdzoo.data.reading.sources import content_of
-from pdzoo.data.segments import read_segments
+from pdzoo.data.segments import grades_of_segments, read_segments
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution
 from pdzoo.folders.names import STANDARD_INPUT
@@ -61,8 +62,11 @@ def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], 
     config, given = inputs.config, _given(inputs)
     whole = {key: value for key, value in config.read.items() if key not in ("grades", "pool")}
     segments, notes, sha256 = read_segments(given["data"], config.by or "", whole)
-    reference = read_reference(given["reference"], config.read) if "reference" in given else None
     readable = [segment for segment in segments.values() if isinstance(segment, Portfolio)]
+    reference = None
+    if "reference" in given:
+        grades = partial(grades_of_segments, given["data"], config.by or "", whole)
+        reference = read_reference(given["reference"], config.read, grades)
     inputs = replace(inputs, config=with_defaults(config, readable))
     return segments, notes, _completed(inputs, given, sha256, reference)
 

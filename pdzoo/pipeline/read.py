@@ -146,7 +146,7 @@ def read(
                 "--out and --windows take one portfolio; give --where in place of --by"
             )
         segments = _segments(data, by, reading)
-        found = {name: segment.order_findings() for name, segment in segments.items()}
+        found = {name: segment.findings for name, segment in segments.items()}
         warn_of_serious(findings_in(in_brief(found)))
         return segments
     if out is not None and (Path(out).suffix.lower() != ".csv" or is_an_input(out, [data])):
@@ -156,7 +156,7 @@ def read(
         object.__setattr__(portfolio, "windows", windows_of(data, portfolio, reading))
     if out is not None:
         write_csv(clean_rows(portfolio), out)
-    warn_of_serious(portfolio.order_findings())
+    warn_of_serious(portfolio.findings)
     return portfolio
 
 

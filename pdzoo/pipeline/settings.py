@@ -14,6 +14,7 @@ from pdzoo import priors
 from pdzoo.data.by_grade import labelled
 from pdzoo.data.reading.settings import KEYWORDS as READING
 from pdzoo.errors import InputError, unknown
+from pdzoo.keywords import labels_in
 from pdzoo.models.base import Model
 from pdzoo.models.script import names_code, read_script
 from pdzoo.models.table import GivenModel, as_model, by_field, defaults_of, is_ours
@@ -70,7 +71,7 @@ def _under_one_name(keywords: Mapping[str, Any], others: Iterable[str]) -> dict[
         if value is None:
             continue
         if key in _LISTS:
-            labels = value.split(",") if isinstance(value, str) else _as_list(value)
+            labels = labels_in(value) if isinstance(value, str) else _as_list(value)
             value = [str(label).strip() for label in labels]
         if (name := _SINGULARS.get(key, key)) in given:
             raise InputError(f"{name[:-1]} and {name} are the same setting; give one")

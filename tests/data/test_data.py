@@ -53,7 +53,7 @@ def test_a_pooled_model_pools_the_chosen_grades_and_says_so(cli):
         (HEADER + "2001,A,10,\n", ["line 2", "defaults"]),
         (HEADER + "2001,A,10,1\n2001,A,9,0\n", ["line 3", "2001", "'A'", "line 2", "delete one"]),
         (HEADER + "2001,A,0,0\n", ["no obligors"]),
-        (HEADER + "201,A,5,0\n2011,A,5,0\n", ["201", "check"]),
+        (HEADER + "201,A,5,0\n2011,A,5,0\n", ["line 2", "201", "like the others"]),
         ("year,obligors\n2001,10\n", ["defaults", "year"]),
     ],
 )

@@ -107,7 +107,7 @@ def backtest(
     >>> table[["auc", "auc_p", "correlated_detects"]].iloc[-1].round(2).tolist()
     [0.89, 0.98, 5.41]
     """
-    portfolio = read(portfolio, **reading)
+    portfolio = read(portfolio, **reading, _needs_pds=pd is None)
     if pd is not None:
         pd = require_between("pd", fraction(pd, "--pd"), 0, 1)
         portfolio = replace(portfolio, pd=[pd] * len(portfolio.year))
@@ -161,7 +161,7 @@ def backtest(
         notes += [*order_findings(rows), *development_findings(ranked, developed, alpha)]
     return annotated(
         table,
-        [*portfolio.notes, *notes, *developed.notes],
+        [*portfolio.notes, *portfolio.reading_findings, *notes, *developed.notes],
         alpha=alpha,
         power=BACKTEST_POWER,
         development_year=developed.year,

@@ -170,7 +170,7 @@ def calibrate(
     job = Job(portfolio, levels, rho, tau, form, _target(portfolio, target), keep_zero)
     _check(job, methods)
     rows, skipped = [], {}
-    job.notes += [*portfolio.notes, *portfolio.order_findings()]
+    job.notes += [*portfolio.notes, *portfolio.findings]
     has_curves = methods != ["average"]
     if has_curves:
         job.notes += thin_grade_findings(portfolio)

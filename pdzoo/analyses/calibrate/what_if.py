@@ -67,4 +67,4 @@ def what_if(
         pd = implied_pd(n, k / np.maximum(n, 1), keep_zero)
         rows += [(name, *cells) for cells in zip(portfolio.grades, n, k, pd, strict=True)]
     table = DataFrame(rows, columns=["scenario", "grade", "obligors", "defaults", "pd"])
-    return annotated(table, [*portfolio.notes, *portfolio.order_findings(), INCONSISTENT])
+    return annotated(table, [*portfolio.notes, *portfolio.findings, INCONSISTENT])

@@ -103,3 +103,15 @@ def are_plain(values: Any) -> bool:
     others = values.filter(compute.invert(compute.ascii_is_alnum(values)))
     doubtful = compute.match_substring_regex(others, r"^$|^#|^[^!-~]|[^!-~]$|\.0$")
     return not doubtful.true_count
+
+
+def as_numbers(values: Any) -> list[Any] | None:
+    """With "" for an empty cell; None unless all are plain numbers, which need no tidying."""
+    from pandas import Series
+
+    cells = Series(values.tolist(), dtype=object).replace("", None)
+    try:
+        numbers = cells.astype(float)
+    except (TypeError, ValueError):
+        return None
+    return numbers.astype(object).where(numbers.notna(), "").tolist()

@@ -10,7 +10,12 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
+from pdzoo.data.reading.advice import Question, one_of
 from pdzoo.errors import InputError
+
+# What stands in a workbook's cell that has no value of its own. Both count as errors.
+UNCALCULATED = "#UNCALCULATED!"
+MERGED = "#MERGED!"  # in the rows below the first, of those that share one count
 
 _MISSING = {"", "-", "--", ".", "..", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {
@@ -70,6 +75,21 @@ def is_figure(value: Any) -> bool:
     return bool(_FIGURE.fullmatch(value)) if isinstance(value, str) else type(value) in (int, float)
 
 
+def rough_count(value: Any) -> int | None:
+    """What a cell holds if it is a count, before the table's decimal mark is known."""
+    text = re.sub(r"[.,]00?$", "", str(value))
+    if re.fullmatch(r"\d{1,15}|[1-9]\d{0,2}(?:[.,' ]\d{3}){1,4}", text, re.ASCII):
+        return int(re.sub(r"\D", "", text))
+    return 0 if text in ("-", "--") else None
+
+
+def are_counts(values: Sequence[Any]) -> bool:
+    figures = [value for value in values if is_figure(value)]
+    filled = [value for value in values if not is_missing(value)]
+    whole = all(rough_count(value) is not None for value in figures)
+    return whole and 2 * len(figures) > len(filled)
+
+
 def _digits(value: Any) -> str:
     match = _FIGURE.fullmatch(value) if isinstance(value, str) else None
     return match[2].strip() if match else ""
@@ -102,14 +122,25 @@ def number(cell: Cell, what: str, decimals: set[str]) -> tuple[Decimal, str]:
             plain = re.sub(r"\D", "", whole) or "0"
             return Decimal(f"{match[1]}{plain}.{part}{match[3] or ''}"), (match[4] or "").lower()
     if is_error(value):
-        raise InputError(
-            f"{cell.place}: {what} is {value!r}, a spreadsheet's error; mend or recalculate its "
-            "formula, or give a number"
-        )
+        raise error_in([cell], what)
     if is_missing(value):
         shown = f" ({value!r})" if value else ""
         raise InputError(f"{cell.place}: {what} is empty{shown}, which is not a zero; fill it in")
     raise InputError(f"{cell.place}: {what} is {str(value)[:40]!r}; give a number")
+
+
+def error_in(faulty: Sequence[Cell], what: str) -> InputError:
+    """It names them all, since one formula is usually copied down a column."""
+    first, *others = faulty
+    more = (
+        f" (also in {', '.join(x.place.rpartition(', ')[2] for x in others[:8])})" if others else ""
+    )
+    cause = "a spreadsheet's error; mend or recalculate its formula, or give a number"
+    if first.value == UNCALCULATED:
+        cause = "a formula without a result; recalculate the workbook and save it"
+    elif first.value == MERGED:
+        cause = "one cell with the row above; give each row its own count"
+    return InputError(f"{first.place}: {what} is {first.value!r}{more}, {cause}")
 
 
 def count_decimals(
@@ -134,10 +165,11 @@ def count_decimals(
             not re.fullmatch(r"\d+[.,]000", _digits(c.value)) for c in grouped
         )
         if grouped and not settled and mark != likely_thousands:
-            raise InputError(
+            raise Question(
                 f"{grouped[0].place}: {grouped[0].value!r} may be "
-                f"{grouped[0].value.split(mark)[0]} "
-                "or a thousand times that; name the decimal mark with --decimal . or --decimal ,"
+                f"{grouped[0].value.split(mark)[0]} or a thousand times that",
+                one_of("decimal", ".", ","),
+                form="counts",
             )
         if grouped:
             notes.append(f"In counts {mark!r} separates thousands, as in {grouped[0].value}.")

@@ -32,7 +32,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    kind: str  # long, wide, flags or history
+    kind: str  # long, wide, flags, history or moves
     header: int
     names: Row
     keys: dict[str, int]  # the columns of the year, grade, measure; or of a record's fields

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from pdzoo.data.reading.advice import columns_flag
+from pdzoo.data.reading.advice import Question, with_columns
 from pdzoo.errors import InputError
 
 MEASURES = ("obligors", "defaults", "rate", "pd")
@@ -35,13 +35,22 @@ _NAMES = {
         "part": "quarter|qtr|month|half|semester|week",
     }.items()
 }
+# Of a name's words, run together: the first and the last day of a rating.
+START = re.compile(r"(rating)?((valid|validity|effective|date)?(from|start|begin))(date|dt)?")
+END = re.compile(
+    r"(rating)?((valid|validity|effective|date)?(to|until|thru|through|end))(date|dt)?"
+)
 NUMBERS = {"no", "number", "num", "nr", "count", "n", "total", "size"}
+WEIGHTS = {"count", "n", "freq", "frequency", "weight", "weights", "number", "cases"}
 _OTHER_COUNTS = {"non", "not", "cumulative", "cum", "expected", "predicted", "withdrawn", "new"}
 AMOUNTS = {"amount", "exposure", "ead", "volume", "balance", "usd", "eur", "loss", "lgd"}
 NOT_COUNTS = _OTHER_COUNTS | AMOUNTS
 GRADE_WORDS = {"band", "bucket", "category", "scale", "score", "rank", "tier", "notch", "slot"}
 GRADE_WORDS |= {"class", "level", "risk"}
+PARTS_OF_YEARS = {"month", "months", "mth", "mob", "quarter", "quarters", "qtr", "week", "weeks"}
+TIMES = PARTS_OF_YEARS | {"period", "time", "t", "year", "years", "date", "age"}
 _OBSERVED = {"realised", "realized", "observed", "empirical"}
+_NOT_DATED = (*MEASURES, "id", "grade", "flag", "from", "to", "count")
 _RANGES = {"range", "ranges", "band", "bands", "bucket", "scale", "interval"}
 
 
@@ -134,16 +143,25 @@ def candidates(header: Sequence[Any], given: Mapping[str, str]) -> dict[str, lis
     return found
 
 
+def dated_columns(header: Sequence[Any], given: Mapping[str, str]) -> list[int]:
+    found = candidates(header, given)
+    dated = {at for role in ("year", "date", "period", "end") for at in found.get(role, [])}
+    for at, name in enumerate(header):
+        joined = "".join(words(name))
+        if START.fullmatch(joined) or END.fullmatch(joined) or {"date", "dt"} & set(words(name)):
+            dated.add(at)
+    others = {at for role in given for at in found.get(role, []) if role in _NOT_DATED}
+    return sorted(dated - others)
+
+
 def only(
     found: Mapping[str, list[int]], role: str, header: Sequence[Any], place: str
 ) -> int | None:
     columns = found.get(role, [])
     if len(columns) > 1:
         names = [str(header[index]) for index in columns[:4]]
-        remedy = "choose with " + " or ".join(columns_flag({}, **{role: name}) for name in names)
+        problem = f"{place}: {' and '.join(map(repr, names))} could each be {role}"
         if len({name.casefold() for name in names}) < len(names):
-            remedy = "rename or delete all but one"
-        raise InputError(
-            f"{place}: {' and '.join(map(repr, names))} could each be {role}; {remedy}"
-        )
+            raise InputError(f"{problem}; rename or delete all but one")
+        raise Question(problem, [with_columns(**{role: name}) for name in names])
     return columns[0] if columns else None

@@ -4,13 +4,27 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pdzoo.data.grades import agency_rank, plain_label, with_sign
+from pdzoo.data.grades import agency_rank, country_and_symbol, plain_label, with_sign
 from pdzoo.data.reading.cells import Cell, is_error
 from pdzoo.errors import InputError
+from pdzoo.keywords import labels_in
 
 
 def label_key(label: Any) -> str:
-    return with_sign(plain_label(str(label))).casefold().replace(" ", "")
+    key = with_sign(plain_label(str(label))).casefold().replace(" ", "")
+    if re.fullmatch(r"\d+\.0{1,2}|\d(\.\d+)?e\+\d\d", key):  # as programs write a whole number
+        return f"{float(key):.15g}"
+    return key
+
+
+def keys_of(labels: Sequence[str] | str | None) -> list[str]:
+    return [label_key(label) for label in labels_in(labels)]
+
+
+def without_status(label: Any) -> Any:
+    """A provisional rating, or one of structured finance, is the same grade as the plain one."""
+    country, symbol = country_and_symbol(str(label))
+    return label if country or symbol == str(label) else symbol
 
 
 def spellings(labels: Iterable[Any], notes: list[str]) -> dict[Any, str]:

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from itertools import takewhile
 from typing import Any
 
+from pdzoo.data.reading.advice import Question, one_of
 from pdzoo.data.reading.cells import Cell
 from pdzoo.errors import InputError
 
@@ -59,6 +60,13 @@ def to_date(value: Any, order: str) -> date | None:
     return None
 
 
+def are_years(values: Sequence[Any]) -> bool:
+    """Calendar years, or dates. Small numbers might as well count months."""
+    dated = (is_period(x) and re.search(r"(19|20)\d\d|^[fc]y", str(x), re.I) for x in values)
+    numbers = [int(x) for x in values if re.fullmatch(r"\d{4,5}", str(x))]
+    return bool(values) and all(dated) and all(1800 <= number <= 2200 for number in numbers)
+
+
 def is_period(value: Any) -> bool:
     text = str(value).casefold()
     named = any(form.fullmatch(text) for form in (_YEAR, _SPLIT_YEAR, _PART_OF_YEAR))
@@ -74,6 +82,7 @@ def _unreadable(cell: Cell, what: str, example: str) -> InputError:
 def to_dates(cells: Sequence[Cell], order: str | None, notes: list[str]) -> list[date]:
     """Day-first or month-first is decided from the whole column."""
     orders = [order] if order else ["dmy", "mdy"]
+    _refuse_odd_year(cells, {x.value: int(x.value) for x in cells if _is_plain_year(x.value)})
     readings: dict[str, Any] = {
         name: list(takewhile(bool, (to_date(cell.value, name) for cell in cells)))
         for name in orders
@@ -81,12 +90,15 @@ def to_dates(cells: Sequence[Cell], order: str | None, notes: list[str]) -> list
     whole = {name: dates for name, dates in readings.items() if len(dates) == len(cells)}
     if not whole:
         unread = ([cell for cell in cells if not to_date(cell.value, name)] for name in orders)
-        raise _unreadable(min(unread, key=len)[0], "date", "2008-12-31, and every date alike")
+        cell = min(unread, key=len)[0]
+        raise _unreadable(cell, "date", "2008-12-31, and every date alike")
     if len(whole) == 2 and whole["dmy"] != whole["mdy"]:
         cell = next(c for c, a, b in zip(cells, *whole.values(), strict=True) if a != b)
-        raise InputError(
+        raise Question(
             f"{cell.place}: {cell.value!r} and every other date can be read day first or month "
-            "first; give --date-order dmy or mdy"
+            "first",
+            one_of("date_order", "dmy", "mdy"),
+            form="history",
         )
     if len(whole) < len(readings):
         notes.append(f"Dates are read {'day' if 'dmy' in whole else 'month'} first.")
@@ -100,6 +112,17 @@ def not_yearly(place: str, evidence: str) -> InputError:
     )
 
 
+def refuse_numbered_periods(place: str, name: Any, values: Sequence[Any], form: str) -> None:
+    """No trial can tell, so no flag is proposed."""
+    if any(re.fullmatch(r"\d{1,3}", str(value)) for value in values):
+        remedy = "write each period as a calendar year or a date"
+        if form == "counts":
+            remedy += ", or if you know them to be years, give them that role in --columns"
+        raise Question(
+            f"{place}: the numbers in {name!r} may be years, quarters or months", (), remedy, form
+        )
+
+
 def to_years(cells: Sequence[Cell], notes: list[str]) -> list[int]:
     distinct = list({cell.value: cell for cell in reversed(cells)}.values())[::-1]
     years: dict[Any, int] = {}
@@ -110,6 +133,7 @@ def to_years(cells: Sequence[Cell], notes: list[str]) -> list[int]:
         if match := _YEAR.fullmatch(text):
             short = text.startswith(("fy", "cy")) and len(match[1]) == 2
             years[cell.value] = _full_year(match[1]) if short else int(match[1])
+    _refuse_odd_year(distinct, years)
     short_years = [year for year in years.values() if year < 100]
     if short_years and max(short_years) - min(short_years) > 50 > len(set(short_years)):
         raise _unreadable(distinct[0], "year", "2008, with all four digits")
@@ -128,6 +152,29 @@ def to_years(cells: Sequence[Cell], notes: list[str]) -> list[int]:
             f"Each date stands for its year, as {dated[0].value} for {years[dated[0].value]}."
         )
     return [years[cell.value] for cell in cells]
+
+
+def _is_plain_year(value: Any) -> bool:
+    return len(str(value)) == 4 and str(value).isdecimal()
+
+
+def _refuse_odd_year(cells: Sequence[Cell], years: dict[Any, int]) -> None:
+    """Among plain years, 20230 is no day of Excel's, and 202 or 2203 no year."""
+    usual = sorted(year for year in years.values() if 1800 <= year <= date.today().year + 50)
+    if not usual or 2 * len(usual) < len(cells):
+        return
+    middle = usual[len(usual) // 2]
+    for cell in cells:
+        is_a_number = re.fullmatch(r"\d+(\.0+)?", str(cell.value))
+        year = years.get(cell.value)
+        is_far = year not in usual and abs((year or 0) - middle) > 100
+        if is_a_number and is_far and not (year is None and _is_near(cell.value, usual)):
+            raise _unreadable(cell, "year", f"the others, such as {middle}")
+
+
+def _is_near(value: Any, years: Sequence[int]) -> bool:
+    day = to_date(value, "dmy")
+    return day is not None and min(years) - 1 <= day.year <= max(years) + 1
 
 
 def _years_of_dates(cells: list[Cell]) -> dict[Any, int]:

@@ -1,16 +1,25 @@
 """From an opened file to a Portfolio: find the table, decide what it means, and count."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from pdzoo.data.grades import recognised_order
-from pdzoo.data.portfolio import Portfolio
+from pdzoo.data.grades import (
+    agency_rank,
+    order_of_rows,
+    recognised_order,
+    turned_round,
+    unknown_order,
+)
+from pdzoo.data.portfolio import Portfolio, with_findings
 from pdzoo.data.reading import where
+from pdzoo.data.reading.advice import Doubt, Remedy
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.flags import flags_are_states, from_flags
 from pdzoo.data.reading.obligors.history import count_history, decide_history
-from pdzoo.data.reading.obligors.layouts import unnamed_role
+from pdzoo.data.reading.obligors.move_list import from_move_list
 from pdzoo.data.reading.obligors.records import Records, load_records
 from pdzoo.data.reading.settings import HISTORY_RULES, Settings
 from pdzoo.data.reading.sheets import square_of, tables_of
@@ -23,6 +32,9 @@ from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.errors import InputError
 from pdzoo.keywords import flag_of
 
+_FEW_OBLIGORS = 5  # fewer might all default by chance
+_OF_RECORDS = ("flags", "history", "moves")  # the layouts that may have millions of rows
+
 
 def is_of_obligors(source: Source, settings: Settings) -> bool:
     """Whether a sheet has a row for each obligor, as against counts."""
@@ -31,23 +43,22 @@ def is_of_obligors(source: Source, settings: Settings) -> bool:
             layout = find_layout(sheet, settings)
         except InputError:  # it is raised again, unless choosing rows settles it
             continue
-        if layout and layout.kind in ("flags", "history"):
+        if layout and layout.kind in _OF_RECORDS:
             return True
     return False
 
 
 def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
-    try:
-        tables = tables_of(source, settings)
-    except InputError as error:
-        if any(find_layout(sheet, settings) for sheet in source.sheets):
-            raise
-        advice = (unnamed_role(sheet, settings) for sheet in source.sheets)
-        raise next(filter(None, advice), error) from None
+    tables = tables_of(source, settings)
     sheet, layout = tables[0]
     for role, name in settings.columns.items():
         if label_key(name) not in map(label_key, layout.names):
             raise InputError(f"{sheet.place} has no column {name!r} for {role}; check --columns")
+    if layout.kind != "moves" and (lone := {"from", "to", "count"} & set(settings.columns)):
+        raise InputError(
+            f"{sheet.place}: the role {min(lone)} is for a list of transitions; name both from and "
+            "to in --columns, or neither"
+        )
     describe(layout, source.notes)
     return tables
 
@@ -59,14 +70,16 @@ def open_records(source: Source, settings: Settings, by: str | None = None) -> R
     for name, flag in [*((name, "--where") for name in settings.where), (by, "--by")]:
         if name is not None:
             if (position := where.position_of(name, layout.names)) is None:
-                raise where.no_such_column(sheet, name, flag)
+                raise where.no_such_column(sheet, layout.names, name, flag)
             positions.append(position)
     return load_records(sheet, layout, positions, source.notes)
 
 
-def is_history(records: Records, settings: Settings) -> bool:
+def is_history(records: Records, settings: Settings, doubts: list[Doubt]) -> bool:
+    if records.layout.kind == "moves":
+        return False
     if records.layout.kind == "flags":
-        return flags_are_states(records, settings)
+        return flags_are_states(records, settings, doubts)
     if settings.layout == "records":
         raise InputError(
             f"{records.sheet.place} has no default flag, which --layout records needs; name it "
@@ -91,10 +104,15 @@ def _refuse_history_rules(source: Source, settings: Settings, allowed: tuple[str
 
 def from_records(source: Source, whole: Records, settings: Settings) -> Portfolio:
     records, notes = where.chosen_records(whole, settings.where), source.notes
-    if is_history(records, settings):
-        counted = count_history(decide_history(records, settings, notes, whole), whole, notes)
+    if is_history(records, settings, source.doubts):
+        history = decide_history(records, settings, notes, whole)
+        source.doubts += history.doubts
+        counted = count_history(history, whole, notes)
+    elif records.layout.kind == "moves":
+        _refuse_history_rules(source, settings, ("withdrawals",))
+        counted = from_move_list(records, settings, notes, source.doubts)
     else:
-        counted = from_flags(records, settings, notes)
+        counted = from_flags(records, settings, notes, source.doubts)
         by_date = "not on a cohort date" in counted[1].rows.left_out
         _refuse_history_rules(
             source, settings, ("layout", "cohort_date") if by_date else ("layout",)
@@ -113,12 +131,11 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
             source.sheets, settings.where, roles, source.notes
         )
     if square := square_of(source, settings):
-        allowed = ("default_labels", "withdrawn_labels", "withdrawals")
-        _refuse_history_rules(source, settings, allowed)
-        columns, rows = from_square(square, settings, source.notes)
+        _refuse_history_rules(source, settings, ("withdrawals",))
+        columns, rows = from_square(square, settings, source.notes, source.doubts)
         return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))
     tables = _tables(source, settings)
-    if tables[0][1].kind in ("flags", "history"):
+    if tables[0][1].kind in _OF_RECORDS:
         settings = replace(settings, where={})  # any rows to be left out are gone by now
         portfolio = from_records(source, open_records(source, settings), settings)
         assert portfolio.reconciliation
@@ -132,11 +149,37 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
 def as_portfolio(
     source: Source, settings: Settings, columns: dict[str, Any], reconciliation: Reconciliation
 ) -> Portfolio:
+    """`columns` may hold "listed", the order of the grades where the rows do not give it."""
+    listed = columns.pop("listed", None)
     portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
-    notes = list(source.notes)
-    if len(portfolio.grades) > 1 and not (
-        settings.grade_order or recognised_order(portfolio.grades)
-    ):
-        order = ", ".join(portfolio.grades)
+    grades, notes = list(portfolio.grades), list(source.notes)
+    if settings.worst_first:
+        if not grades:
+            raise InputError(f"{source.name} has no grades, so --grade-order has no use; omit it")
+        rows = [
+            {"year": x, "grade": y} for x, y in zip(columns["year"], columns["grade"], strict=True)
+        ]
+        scale = turned_round(listed or order_of_rows(rows))
+        portfolio = replace(portfolio, grades=scale)
+        notes.append(f"The grades are turned round, best first: {', '.join(portfolio.grades)}.")
+    elif len(grades) > 1 and not (settings.grade_order or recognised_order(grades) or listed):
+        order = ", ".join(grades)
         notes.append(f"The grades keep the file's order, best first: {order} (--grade-order).")
+        in_words = not any(re.search(r"\d", grade) for grade in grades)
+        if in_words and len(grades) > 3 and grades == sorted(grades, key=str.casefold):
+            portfolio = with_findings(portfolio, [unknown_order(grades, "follow the alphabet")])
+    if portfolio.moves is None and not settings.grade_order:
+        source.doubts += _all_in_default(portfolio)
     return replace(portfolio, notes=list(dict.fromkeys(notes)), reconciliation=reconciliation)
+
+
+def _all_in_default(portfolio: Portfolio) -> Iterator[Doubt]:
+    """A bank's own scale often has a grade for those in default, with a number like the others."""
+    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    for grade, size, count in zip(portfolio.grades, obligors, defaults, strict=False):
+        if count == size >= _FEW_OBLIGORS and not agency_rank(grade) and len(obligors) > 1:
+            yield Doubt(
+                f"{grade} is read as a performing grade, although all its obligors defaulted.",
+                Remedy({"grade_order": portfolio.grades}),
+                [Remedy({"default_labels": [grade]}, "they were in default at the start")],
+            )

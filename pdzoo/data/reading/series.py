@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from pdzoo.data.reading import cells
+from pdzoo.data.reading.advice import Question, one_of
 from pdzoo.data.reading.cells import Cell, is_figure, is_missing
 from pdzoo.data.reading.description import FOOTNOTE, GROUP, TOTAL
 from pdzoo.data.reading.headers import candidates, only, role_of, words
@@ -68,9 +69,10 @@ def _decimals(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
         if isinstance(c.value, str) and is_figure(c.value) and set(marks) & set(c.value)
     ]
     if not decimals and unsure:
-        raise InputError(
+        raise Question(
             f"{unsure[0].place}: {unsure[0].value!r} may have a decimal mark or a thousands "
-            "separator; give --decimal . or --decimal ,"
+            "separator",
+            one_of("decimal", ".", ","),
         )
     return decimals or {"."}
 

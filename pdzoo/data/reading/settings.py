@@ -7,6 +7,7 @@ from typing import Any
 
 from pdzoo.errors import InputError, unknown
 from pdzoo.files import file_and_sheet
+from pdzoo.keywords import labels_in
 
 MOST_BYTES = 2 * 10**9
 MOST_RECORDS = 20_000_000
@@ -14,7 +15,10 @@ MOST_TABLE_ROWS = 200_000  # of counts or macro series, as against obligor recor
 MOST_UNPACKED_BYTES = 500 * 10**6
 MOST_CELLS = 30_000_000  # in a sheet's rectangle
 
-ROLES = ("year", "grade", "obligors", "defaults", "rate", "pd", "id", "date", "end", "flag")
+ROLES = (
+    *("year", "grade", "obligors", "defaults", "rate", "pd"),
+    *("id", "date", "end", "flag", "from", "to", "count"),
+)
 _CHOICES = {
     "decimal": (".", ","),
     "rate_unit": ("fraction", "percent", "bp"),
@@ -26,8 +30,6 @@ _CHOICES = {
 }
 HISTORY_RULES = (
     "cohort_date",
-    "default_labels",
-    "withdrawn_labels",
     "withdrawals",
     "same_day",
     "re_entry",
@@ -57,6 +59,7 @@ class Settings:
     observed_until: str | None = None
     layout: str | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
+    worst_first: bool = False  # stands for a grade order of "reverse"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -78,7 +81,7 @@ class Settings:
             raise InputError(f"unknown encoding {self.encoding!r}; give one like cp1250") from error
 
 
-OF_THE_FILE = tuple(spec.name for spec in fields(Settings))
+OF_THE_FILE = tuple(spec.name for spec in fields(Settings) if spec.name != "worst_first")
 KEYWORDS = ("grades", "year", "years", "merge_notches", "pool", *OF_THE_FILE)
 
 
@@ -91,7 +94,13 @@ def with_settings(data: Any, given: Mapping[str, Any]) -> tuple[Any, Settings]:
     file, sheet = file_and_sheet(data)
     if sheet is not None and given.setdefault("sheet", sheet) != sheet:
         raise InputError(f"{data} names its sheet already; omit --sheet")
+    if is_reverse(given.get("grade_order")):
+        given |= {"grade_order": None, "worst_first": True}
     return file, Settings(**given)
+
+
+def is_reverse(grade_order: Sequence[str] | str | None) -> bool:
+    return labels_in(grade_order) == ["reverse"]
 
 
 def too_many(source: str, found: int, most: int, what: str, remedy: str) -> None:

@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
-from pdzoo.data.reading.advice import quoted
+from pdzoo.data.reading.advice import FORMS, Question, Remedy, one_of
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.headers import measure_of
+from pdzoo.data.reading.proposals import no_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet, Source
-from pdzoo.data.reading.tables.layouts import find_layout, no_layout
+from pdzoo.data.reading.tables.layouts import find_layout
 from pdzoo.data.reading.tables.shares import WHAT_IS_NEEDED
 from pdzoo.data.reading.tables.square import Square, find_square, looks_like_probabilities
 from pdzoo.data.reading.tables.square_roles import no_default_column
@@ -16,11 +18,13 @@ from pdzoo.errors import InputError
 from pdzoo.units import counted
 
 
-def one_sheet(source: Source, usable: list[Sheet]) -> Sheet:
+def one_sheet(source: Source, usable: list[Sheet], otherwise: str = "choose with --sheet") -> Sheet:
     if len(usable) > 1:
         names = ", ".join(repr(sheet.name) for sheet in usable)
-        raise InputError(
-            f"{source.name}: the sheets {names} each hold a table; choose with --sheet"
+        raise Question(
+            f"{source.name}: the sheets {names} each hold a table",
+            one_of("sheet", *(sheet.name for sheet in usable[:6])),
+            otherwise,
         )
     if not usable:
         return max(source.sheets, key=lambda sheet: len(sheet.head))
@@ -42,19 +46,16 @@ def _no_table(source: Source, sheet: Sheet, settings: Settings) -> InputError:
     if square := find_square(sheet, settings):
         return no_default_column(square)
     error = no_layout(sheet, settings)
-    if looks_like_probabilities(sheet):
-        error = InputError(
-            f"{error.with_flags}. If these are transition probabilities, name the grades down "
-            f"and across; {WHAT_IS_NEEDED}"
-        )
-    for hidden in source.hidden:
-        with suppress(InputError):
-            if find_layout(hidden, settings):
-                flag = f"--sheet {quoted(hidden.name)}"
-                return InputError(
-                    f"{error.with_flags}. A hidden sheet has a table; to read it, give {flag}"
-                )
-    return error
+    if isinstance(error, Question) and looks_like_probabilities(sheet):
+        advice = "if these are transition probabilities, name the grades down and across"
+        error.otherwise = f"{advice}; {WHAT_IS_NEEDED}"
+    hidden = [Remedy({"sheet": x.name}, "a hidden sheet is meant", rank=9) for x in source.hidden]
+    if not hidden:
+        return error
+    if isinstance(error, Question):
+        error.remedies = chain(error.remedies, hidden)
+        return error
+    return Question(error.with_flags, hidden)
 
 
 def square_of(source: Source, settings: Settings) -> Square | None:
@@ -73,7 +74,10 @@ def square_of(source: Source, settings: Settings) -> Square | None:
         names = ", ".join(repr(sheet.name) for sheet in own)
         source.notes.append(f"The transitions on the sheet {names} are not read (--sheet).")
         return None
-    one_sheet(source, own)
+    as_a_list = (
+        f"to read them together, list their moves on one sheet (/ is a new line): {FORMS['moves']}"
+    )
+    one_sheet(source, own, as_a_list)
     return squares[0]
 
 

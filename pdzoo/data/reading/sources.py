@@ -2,13 +2,12 @@
 
 import csv
 import hashlib
-import io
 import os
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,11 @@ import numpy as np
 
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.data.reading import settings as limits
+from pdzoo.data.reading.advice import Doubt
 from pdzoo.data.reading.bulk import Factorised, factorise, read_ragged, read_regular
 from pdzoo.data.reading.cells import tidy
+from pdzoo.data.reading.frames import parquet_frame, sas_frame, with_sas_dates
+from pdzoo.data.reading.headers import dated_columns
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.text import ALIGNED, SPACES, decode, find_delimiter, split_rows
 from pdzoo.data.reading.workbooks import Worksheet, worksheets
@@ -64,6 +66,10 @@ class Sheet:
         )
         return rows
 
+    def below(self, header: int, position: int) -> Row:
+        """The first cells of a column."""
+        return [row[position] for row in self.head[header + 1 :] if position < len(row)]
+
     def line(self, index: int) -> str:
         position = self.positions[index] if self.positions else index
         return f"{self.row_word} {position + self.first_number}"
@@ -71,8 +77,24 @@ class Sheet:
     def at(self, index: int) -> str:
         return f"{self.place}, {self.line(index)}"
 
+    @cached_property
+    def loaded(self) -> dict[tuple[int, int], Factorised]:
+        """By the header and the position, so that a trial of advice need not parse them again."""
+        return {}
+
+    @cached_property
+    def tidied(self) -> dict[tuple[int, int], list[Any]]:
+        """Likewise, the distinct values of those columns."""
+        return {}
+
     def columns(self, header: int, positions: list[int], ids: int | None) -> list[Factorised]:
         """The raw cells below the header. `ids` is the position of the obligors' ids."""
+        if new := [at for at in positions if (header, at) not in self.loaded]:
+            for at, column in zip(new, self._columns(header, new, ids), strict=True):
+                self.loaded[header, at] = column
+        return [self.loaded[header, at] for at in positions]
+
+    def _columns(self, header: int, positions: list[int], ids: int | None) -> list[Factorised]:
         if self.quick_columns:
             return self.quick_columns(header, positions, ids)
         from pandas import DataFrame
@@ -89,6 +111,12 @@ class Source:
     notes: list[str] = field(default_factory=list)
     sha256: str = ""
     hidden: list[Sheet] = field(default_factory=list)  # the sheets that are not read
+    doubts: list[Doubt] = field(default_factory=list)
+
+
+# A file that is open. Each call gives it afresh, as those settings choose its sheets.
+Opened = Callable[[Settings], Source]
+_Sheets = Callable[[Settings, list[str]], list[Sheet]]  # it may add to the notes
 
 
 @cache
@@ -113,20 +141,34 @@ def content_of(data: Any) -> tuple[str, bytes]:
         ) from error
 
 
-def open_source(data: Any, settings: Settings) -> Source:
+def open_file(data: Any, settings: Settings) -> Opened:
+    notes: list[str] = []
     if hasattr(data, "iloc") and hasattr(data, "columns"):
-        source = Source("the DataFrame", [_of_frame(data, "the DataFrame")])
+        name, sha256 = "the DataFrame", ""
+        sheets = _always([_of_frame(data, name)])
     else:
         name, content = content_of(data)
         too_many(name, len(content), limits.MOST_BYTES, "bytes or more", "split it")
-        source = Source(name)
         with ThreadPoolExecutor(1) as beside:
             digest = beside.submit(hashlib.sha256, content)
             if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", _SAS)):
-                source.sheets = _of_binary(name, content, source.notes)
+                sheets = _of_binary(name, content, settings, notes)
             else:
-                source.sheets = [_of_text(name, content, settings, source.notes)]
-        source.sha256 = digest.result().hexdigest()
+                sheets = _always([_of_text(name, content, settings, notes)])
+        sha256 = digest.result().hexdigest()
+
+    def opened(settings: Settings) -> Source:
+        own = list(notes)
+        return _with_chosen_sheets(Source(name, sheets(settings, own), own, sha256), settings)
+
+    return opened
+
+
+def _always(sheets: list[Sheet]) -> _Sheets:
+    return lambda settings, notes: sheets
+
+
+def _with_chosen_sheets(source: Source, settings: Settings) -> Source:
     if settings.sheet is not None:
         source.sheets = _chosen(source, str(settings.sheet))
     elif hidden := [sheet for sheet in source.sheets if sheet.hidden]:
@@ -247,7 +289,7 @@ def _of_frame(frame: Any, place: str) -> Sheet:
     return Sheet(place, raw_rows, first_number=1 - len(headers), quick_columns=quick_columns)
 
 
-def _of_binary(name: str, content: bytes, notes: list[str]) -> list[Sheet]:
+def _of_binary(name: str, content: bytes, settings: Settings, notes: list[str]) -> _Sheets:
     if content.startswith(b"PAR1"):
         kind = "Parquet"
     elif content.startswith(_SAS):
@@ -256,26 +298,25 @@ def _of_binary(name: str, content: bytes, notes: list[str]) -> list[Sheet]:
         kind = "workbook"
     try:
         if kind == "workbook":
-            return [_of_worksheet(name, sheet) for sheet in worksheets(name, content, notes)]
+            return _always([_of_worksheet(name, x) for x in worksheets(name, content, notes)])
         if kind == "Parquet":
-            from pyarrow.parquet import ParquetFile
-
-            file = ParquetFile(io.BytesIO(content))
-            too_many(name, file.metadata.num_rows, limits.MOST_RECORDS, "rows", "split it")
-            return [_of_frame(file.read().to_pandas(), name)]
-        from pandas import read_sas
-
-        with read_sas(
-            io.BytesIO(content), format="sas7bdat", iterator=True, encoding="infer"
-        ) as table:
-            too_many(name, table.row_count, limits.MOST_RECORDS, "rows", "split it")
-            return [_of_frame(table.read(), name)]
+            return _always([_of_frame(parquet_frame(name, content), name)])
+        return partial(_of_sas, name, sas_frame(name, content, settings.encoding, notes))
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a damaged file can even make a Rust library panic
         raise InputError(
             f"{name} is a damaged, cut-off or protected {kind} file; save it again, or as CSV"
         ) from error
+
+
+def _of_sas(name: str, frame: Any, settings: Settings, notes: list[str]) -> list[Sheet]:
+    """Only its role shows that a column without a format holds dates."""
+    dated = dated_columns(list(frame.columns), settings.columns)
+    try:
+        return [_of_frame(with_sas_dates(frame, dated, notes), name)]
+    except InputError as error:
+        raise InputError(f"{name}, {error.with_flags}") from error
 
 
 def _of_worksheet(name: str, worksheet: Worksheet) -> Sheet:

@@ -13,6 +13,7 @@ from pdzoo.data.reading.description import FOOTNOTE, TOTAL
 from pdzoo.data.reading.headers import role_of
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.tables.cr9 import is_codes
 from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError
 
@@ -54,8 +55,8 @@ def find_column(sheet: Sheet, name: str) -> tuple[int, int] | None:
     return None
 
 
-def no_such_column(sheet: Sheet, name: str, flag: str) -> InputError:
-    names = ", ".join(str(cell) for cell in max(sheet.head, key=len, default=[]))
+def no_such_column(sheet: Sheet, header: Row, name: str, flag: str) -> InputError:
+    names = ", ".join(str(cell) for cell in header)
     return InputError(f"{sheet.place} has no column {name!r} for {flag}; it has: {names}")
 
 
@@ -113,7 +114,8 @@ def split_table(sheet: Sheet, name: str, notes: list[str], keep_column: bool = F
         figures, filled = sum(map(is_figure, row)), sum(cell != "" for cell in row)
         # A second row of the header has no figures, other than years across.
         years = sum(bool(re.fullmatch(r"(19|20)\d\d", str(cell))) for cell in row[2:])
-        if index <= header or not (parts or figures > years or row[column] != ""):
+        in_body = parts or (not is_codes(row) and (figures > years or row[column] != ""))
+        if index <= header or not in_body:
             top[index] = row if keep_column else [*row[:column], *row[column + 1 :]]
             continue
         if row == names or filled < 2:
@@ -150,7 +152,8 @@ def chosen_rows(
     for name, wanted in wanted_values(where).items():
         holders = [sheet for sheet in sheets if find_column(sheet, name)]
         if not holders:
-            raise no_such_column(max(sheets, key=lambda sheet: len(sheet.head)), name, "--where")
+            sheet = max(sheets, key=lambda sheet: len(sheet.head))
+            raise no_such_column(sheet, max(sheet.head, key=len, default=[]), name, "--where")
         # A column without a role goes, lest it be taken for the years or the grades.
         has_role = (role_of(name) or ("",))[0] in ("year", "date", "period", "grade")
         keep_column = has_role or value_key(name) in map(value_key, roles)

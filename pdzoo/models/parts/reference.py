@@ -1,7 +1,7 @@
 """A reference history, and a cycle that follows the reference's as far as the data show."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -165,12 +165,19 @@ def require_other_counts(portfolio: Portfolio, reference: Portfolio) -> None:
         )
 
 
+_SETTLE = "Settle that with pdzoo data, and use the counts that its --out writes as the reference."
+
+
 def reference_cautions(portfolio: Portfolio, reference: Portfolio) -> list[Remark]:
     shared = len(set(reference.years) & set(portfolio.years))
     cautions: list[Remark] = [
         f"The reference is {reference.source or 'a portfolio'}: {reference.describe()}. Its "
         "obligors are taken to be others than the portfolio's.",
         *(f"In the reference: {note}" for note in reference.notes),
+        *(
+            replace(finding, text=f"In the reference: {finding.text}", advice=_SETTLE, grades=())
+            for finding in reference.reading_findings
+        ),
     ]
     for finding in reference.order_findings():
         advice = "Correct its file, for the PDs follow the order that its grades have there."

@@ -35,3 +35,13 @@ def flags_in(message):
         r"""--(?:columns|rate-unit|grade-order|sheet) (?:'[^']*'|"[^"]*"|\w+)""", message
     )
     return [shlex.split(flag) for flag in flags]
+
+
+def offers_in(message):
+    """Each remedy of a message as arguments for a shell, with the totals that it promises."""
+    value = r"""(?:'[^']*'|"[^"]*"|[\w.,-]+)"""
+    offer = rf"with ((?:--[a-z-]+ {value} ?)+): ([\d,]+) obligor-years?, ([\d,]+) default"
+    return [
+        (shlex.split(flags), (int(n.replace(",", "")), int(k.replace(",", ""))))
+        for flags, n, k in re.findall(offer, message)
+    ]

@@ -104,7 +104,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(cli, file, text, words, fla
         ("year,n,d,pd\n2001,9,0,1.5", ["1.5", "--rate-unit"]),
         ("year,n,rate\n2001,1000,0.2", ["both as a fraction", "--rate-unit"]),
         ("Year; Aaa ; Aa \n1920;0;0,323\n1921;0;0,189", ["counts are needed"]),
-        ("From,To,Periods\n7,9,8\n87.05,9.03,0.53", ["expected counts"]),
+        ("From,To,Periods\n7,9,8\n87.05,9.03,0.53", ["no column of obligors", "looks like this"]),
         ("id,year,flag\n1,2001,0\n1,2001,1", ["line 3", "already has a row"]),
         ("id,year,flag\n1,2001,0\n2,2001,\n3,2001,1", ["line 3", "flag is empty"]),
         ("id,year,default\n1,2001,2", ["line 2", "0 or 1"]),

@@ -1,15 +1,12 @@
 """Made-up files of obligors in the shapes of real ones, and the advice that their refusals give."""
 
-import re
-import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
 
 import pdzoo
-
-FLAG = re.compile(r"""--(?:where|columns|by|[a-z]+-labels) (?:'[^']*'|"[^"]*")|--layout [a-z]+""")
+from tests.data.reading.tables import offers_in
 
 
 def write(text):
@@ -203,7 +200,7 @@ ADVISED = {
     "segments of counts": (
         "desk,year,obligors,defaults~p,2010,100,1~q,2010,50,2~p,2011,100,0",
         ["'desk'"],
-        [(200, 1), (250, 3), (250, 3)],
+        [(200, 1), (50, 2), (250, 3), (250, 3)],
     ),
 }
 
@@ -213,8 +210,9 @@ def test_following_the_advice(name, cli):
     text, words, expected = ADVISED[name]
     refusal = cli("data", write(text))
     refusal.refuses(*words)
-    flags = map(shlex.split, FLAG.findall(refusal.err))
-    assert [totals(cli("data", "x.csv", *flag, "--json")) for flag in flags] == expected
+    offers = offers_in(refusal.err)
+    assert [promised for _, promised in offers] == expected
+    assert [totals(cli("data", "x.csv", *flags, "--json")) for flags, _ in offers] == expected
 
 
 def test_a_usual_default_label_is_a_grade_only_if_the_order_says_so(cli):

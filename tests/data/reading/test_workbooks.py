@@ -8,7 +8,8 @@ import xlsxwriter
 import xlwt
 
 from pdzoo import InputError
-from pdzoo.data.reading.workbooks import MERGED, UNCALCULATED, worksheets
+from pdzoo.data.reading.cells import MERGED, UNCALCULATED
+from pdzoo.data.reading.workbooks import worksheets
 from tests.data.reading.tables import flags_in, noted, read, totals, written
 
 TABLE = [["year", "n", "d"], [2011, 90, 1], [2012, 80, 2], [2013, 70, 0]]
@@ -156,7 +157,7 @@ def test_a_formula_whose_result_is_an_empty_text():
 
 
 def test_a_sheet_that_hides_nothing_is_not_parsed_twice(monkeypatch):
-    monkeypatch.setattr("pdzoo.data.reading.workbooks._sheet_members", None)
+    monkeypatch.setattr("pdzoo.data.reading.unseen._sheet_members", None)
     for content in xlsx({"Data": TABLE}), edited(xlsx({"Data": FORMULAS}), CALCULATED):
         notes = []
         assert worksheets("book", content, notes) and not notes

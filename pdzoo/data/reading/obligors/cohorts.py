@@ -30,6 +30,7 @@ class Spells:
     states: Array
     stops: Array | None = None  # the first day on which each row no longer holds
     next_snapshot: Array | None = None  # by day, the same for a row of that day
+    pds: Array | None = None  # each row's assigned PD, or NaN
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Rules:
 class Counted:
     obligors: Array  # (cohort, grade)
     defaults: Array
+    pds: Array  # the sum of the obligors' assigned PDs
     changes: list[Array]  # for each block, what `_changes` gives
     rows_used: int
     rows_left_out: Counter[str]
@@ -58,7 +60,7 @@ def count_cohorts(spells: Spells, cohorts: Cohorts, grades: int, rules: Rules) -
     followed = np.array([*cohorts.followed, False])
 
     def count(block: tuple[Array, Array | None]) -> Counted:
-        return _count_block(*block, spells.next_snapshot, cohort_of, followed, grades, rules)
+        return _count_block(*block, spells, cohort_of, followed, grades, rules)
 
     with ThreadPoolExecutor(2) as threads:
         parts = [vars(part) for part in threads.map(count, _sorted_blocks(spells, rules.same_day))]
@@ -77,27 +79,29 @@ def count_moves(counted: Counted, rules: Rules) -> Array:
 
 
 def _sorted_blocks(spells: Spells, same_day: str) -> list[tuple[Array, Array | None]]:
-    """The rows by obligor and day, in blocks of whole obligors, each with its stops.
+    """The rows by obligor and day, in blocks of whole obligors, each with its rows'
+    positions if the spells have more to them.
 
     A row is packed in one number, since sorting numbers is much quicker than sorting by them:
     the id, then 22 bits of the day, then 9 of the state.
     """
-    packed, stops = spells.ids.astype(np.int64), spells.stops
+    packed, stops, order = spells.ids.astype(np.int64), spells.stops, None
     for bits, part in ((22, spells.days), (_STATE_BITS, spells.states - ELSEWHERE)):
         packed <<= bits
         packed |= part
-    if same_day == "worst" and stops is None:
-        _sort(packed, runs=1 + how_many(spells.ids[1:] < spells.ids[:-1]))
-    elif same_day == "worst" and stops is not None:
-        order = np.lexsort((stops, packed))
-        packed, stops = packed[order], stops[order]
-    else:
+    if same_day != "worst":
         order = np.argsort(packed >> _STATE_BITS, kind="stable")
-        packed, stops = packed[order], None if stops is None else stops[order]
+    elif stops is not None:
+        order = np.lexsort((stops, packed))
+    elif spells.pds is not None:
+        order = np.argsort(packed, kind="stable")
+    else:
+        _sort(packed, runs=1 + how_many(spells.ids[1:] < spells.ids[:-1]))
+    packed = packed if order is None else packed[order]
     ids_alone = (packed[::_BLOCK] >> _ID_SHIFT) << _ID_SHIFT  # sorts before that obligor's rows
     starts = np.unique(np.searchsorted(packed, ids_alone))[1:]
-    stop_blocks = [None] * (len(starts) + 1) if stops is None else np.split(stops, starts)
-    return list(zip(np.split(packed, starts), stop_blocks, strict=True))
+    positions = [None] * (len(starts) + 1) if order is None else np.split(order, starts)
+    return list(zip(np.split(packed, starts), positions, strict=True))
 
 
 def _sort(packed: Array, runs: int) -> None:
@@ -113,8 +117,8 @@ def _sort(packed: Array, runs: int) -> None:
 
 def _count_block(
     block: Array,
-    stops: Array | None,
-    next_snapshot: Array | None,
+    rows: Array | None,
+    spells: Spells,
     cohort_of: Array,
     followed: Array,
     grades: int,
@@ -124,18 +128,18 @@ def _count_block(
     defaults_left_out: Counter[str] = Counter()
 
     def keep(kept: Array, reason: str) -> None:
-        nonlocal block, stops
+        nonlocal block, rows
         if not kept.all():
             dropped = block[~kept]
             rows_left_out[reason] = len(dropped)
             defaults_left_out[reason] = how_many((dropped & _STATES) + ELSEWHERE == grades)
-            block, stops = block[kept], None if stops is None else stops[kept]
+            block, rows = block[kept], None if rows is None else rows[kept]
 
     new_day = np.diff(block >> _STATE_BITS) != 0
-    keep(
-        np.append(True, new_day) if rules.same_day == "first" else np.append(new_day, True),
-        SAME_DAY,
-    )
+    counts = np.append(True, new_day) if rules.same_day == "first" else np.append(new_day, True)
+    if rules.same_day == "worst" and spells.stops is None and spells.next_snapshot is None:
+        _prefer_withdrawals(block, counts, grades)
+    keep(counts, SAME_DAY)
     if rules.re_entry == "never":
         defaulted = (block & _STATES) + ELSEWHERE == grades
         keep(_up_to_first_default(block >> _ID_SHIFT, defaulted), AFTER_DEFAULT)
@@ -145,22 +149,25 @@ def _count_block(
     cohorts = cohort_of.take(days)
     rows_left_out[TOO_LATE] = how_many(cohorts == len(followed))
     rows_used = how_many(cohorts < len(followed))
-    if next_snapshot is not None:
-        stops = next_snapshot.take(days)
+    stops, pds = (None if x is None else x[rows] for x in (spells.stops, spells.pds))
+    if spells.next_snapshot is not None:
+        stops = spells.next_snapshot.take(days)
     if stops is not None:
         # A spell that stops before the obligor's next row leaves it unrated in between.
         next_row = np.append(np.where(ids[1:] == ids[:-1], days[1:], NEVER), NEVER)
         at = np.flatnonzero(stops < np.minimum(next_row, len(cohort_of)))
         ids, states = np.insert(ids, at + 1, ids[at]), np.insert(states, at + 1, GONE)
         cohorts = np.insert(cohorts, at + 1, cohort_of[stops[at]])
-    obligors, defaults, changes, reasons, members = _count(
-        ids, states, cohorts, followed, grades, rules
+        pds = None if pds is None else np.insert(pds, at + 1, np.nan)
+    obligors, defaults, pd_sums, changes, reasons, members = _count(
+        ids, states, cohorts, pds, followed, grades, rules
     )
     counted, left_out = how_many(members), how_many(members == 0)
     defaults_left_out += reasons
     return Counted(
         obligors,
         defaults,
+        pd_sums,
         [changes],
         rows_used,
         rows_left_out,
@@ -170,6 +177,19 @@ def _count_block(
     )
 
 
+def _prefer_withdrawals(block: Array, counts: Array, grades: int) -> None:
+    """Among a day's actions a withdrawal counts in place of the worst, unless that is default."""
+    others = np.flatnonzero(~counts)
+    withdrawals = others[(block[others] & _STATES) + ELSEWHERE == GONE]
+    if len(withdrawals):
+        last_rows = np.flatnonzero(counts)
+        worst, first = np.unique(
+            last_rows[np.searchsorted(last_rows, withdrawals)], return_index=True
+        )
+        survived = (block[worst] & _STATES) + ELSEWHERE != grades
+        counts[worst[survived]], counts[withdrawals[first][survived]] = False, True
+
+
 def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
     before = np.cumsum(defaulted) - defaulted
     new_obligor = np.append(True, np.diff(ids) != 0)
@@ -177,17 +197,25 @@ def _up_to_first_default(ids: Array, defaulted: Array) -> Array:
 
 
 def _count(
-    ids: Array, states: Array, cohorts: Array, followed: Array, grades: int, rules: Rules
-) -> tuple[Array, Array, Array, Counter[str], Array]:
-    """Obligors, defaults, changes of grade, why other defaults are left out, and obligors' years.
+    ids: Array,
+    states: Array,
+    cohorts: Array,
+    pds: Array | None,
+    followed: Array,
+    grades: int,
+    rules: Rules,
+) -> tuple[Array, Array, Array, Array, Counter[str], Array]:
+    """Obligors, defaults, PDs, changes of grade, why other defaults are left out, obligors' years.
 
     `cohorts` is the first cohort date at which each row is in force, and rows are sorted.
     """
     years = len(followed) - 1
 
-    def tally(cohort: Array, grade: Array) -> Array:
+    def tally(cohort: Array, grade: Array, weights: Array | None = None) -> Array:
         cells = cohort.astype(np.intp) * grades + grade
-        return np.bincount(cells, minlength=(years + 2) * grades).reshape(-1, grades)[:years]
+        return np.bincount(cells, weights, minlength=(years + 2) * grades).reshape(-1, grades)[
+            :years
+        ]
 
     performing, continues = (states >= 0) & (states < grades), ids[1:] == ids[:-1]
     until = np.append(np.where(continues, cohorts[1:], np.int16(years + 1)), np.int16(years + 1))
@@ -195,6 +223,11 @@ def _count(
     held = np.flatnonzero(performing & (until > cohorts))
     since, until, grade = cohorts[held], until[held], states[held]
     obligors = (tally(since, grade) - tally(until, grade)).cumsum(0) * followed[:-1, None]
+    pd_sums = np.zeros(obligors.shape)
+    if pds is not None:
+        for cohort in np.flatnonzero(followed):  # one by one, so that a NaN stays in its own years
+            now = (since <= cohort) & (cohort < until)
+            pd_sums[cohort] = np.bincount(grade[now], pds[held[now]], minlength=grades)
     followed_before = np.append(0, followed.cumsum())
     obligor_years = np.zeros(len(ids), np.int16)
     obligor_years[held] = followed_before[until] - followed_before[since]
@@ -218,6 +251,8 @@ def _count(
         _, left, was_in_cohort = years_with(GONE)
         left = np.setdiff1d(left[was_in_cohort], defaulted)
         obligors -= tally(cohorts[left] - 1, states[left - 1])
+        if pds is not None:
+            pd_sums -= tally(cohorts[left] - 1, states[left - 1], pds[left - 1])
         obligor_years[left - 1] -= 1
         outcomes[np.searchsorted(starts, left)] = GONE
     late = cohorts[rows] > years
@@ -231,6 +266,7 @@ def _count(
     return (
         obligors,
         tally(cohorts[defaulted] - 1, states[defaulted - 1]),
+        pd_sums,
         _changes(
             starts[1:], outcomes[1:], continues & performing[:-1], states, cohorts, followed, grades
         ),

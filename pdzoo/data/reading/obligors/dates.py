@@ -9,7 +9,7 @@ import numpy as np
 from pdzoo.data.reading.cells import Cell, is_missing
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.obligors.records import Coded, Records
-from pdzoo.data.reading.periods import to_date, to_dates, to_years
+from pdzoo.data.reading.periods import refuse_numbered_periods, to_date, to_dates, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
@@ -78,6 +78,10 @@ def dates_of(records: Records, settings: Settings, notes: list[str]) -> tuple[li
         dates = [date(year, 12, 31) for year in to_years(when.cells, notes)]
         notes.append(f"Each year stands for its last day, as {first} for {dates[0]}.")
     else:
+        if all(re.fullmatch(r"\d{1,3}", str(cell.value)) for cell in when.cells):
+            keys = records.layout.keys
+            name = records.name(keys["date" if "date" in keys else "year"])
+            refuse_numbered_periods(when.cells[0].place, name, [first], "history")
         dates = _calendar_dates(records, when, settings, notes)
     return dates, when.map(np.array([day.toordinal() for day in dates], np.int32))
 

@@ -1,22 +1,25 @@
 """Records with a default flag, each of one obligor over one year."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pdzoo.data.grades import recognised_order, unknown_order
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import are_counts, columns_flag
-from pdzoo.data.reading.headers import role_of, unit_of, words
-from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
+from pdzoo.data.reading.advice import Doubt, Question, Remedy, with_columns
+from pdzoo.data.reading.headers import TIMES, WEIGHTS, role_of, unit_of, words
+from pdzoo.data.reading.labels import keys_of, label_key, refuse_damaged_labels, spellings
 from pdzoo.data.reading.obligors import schedule
 from pdzoo.data.reading.obligors.dates import dates_of
-from pdzoo.data.reading.obligors.leftovers import where_advice
-from pdzoo.data.reading.obligors.ratings import DEFAULTED, NO, YES, keys_of, on_an_agency_scale
-from pdzoo.data.reading.obligors.records import Records, how_many, some_obligors
+from pdzoo.data.reading.obligors.doubts import flag_doubt, other_ratings
+from pdzoo.data.reading.obligors.leftovers import largest_parts
+from pdzoo.data.reading.obligors.records import Coded, Records, how_many, some_obligors
 from pdzoo.data.reading.obligors.snapshots import calendar_of, months_apart
-from pdzoo.data.reading.periods import not_yearly, to_years
+from pdzoo.data.reading.periods import are_years, not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.states import NO, YES, marks_among
 from pdzoo.data.reading.tables.counts import assigned_pds, rate_unit
 from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.errors import InputError
@@ -24,16 +27,23 @@ from pdzoo.maths import Array
 
 _LOOKS_AHEAD = re.compile(r"12m|1y|oneyear|next|forward|fwd|ahead|within")
 _PARTS_OF_AN_OBLIGOR = {"facility", "loan", "account", "contract", "product", "instrument"}
-_WEIGHTS = {"count", "n", "freq", "frequency", "weight", "weights", "number", "cases"}
+_IS_A_STATE = re.compile(r"indefault|isdefault|status|state|current|nonperforming")
+_EITHER = (
+    Remedy({"layout": "records"}, "a flag tells of a default in the next twelve months"),
+    Remedy({"layout": "snapshots"}, "a flagged obligor is in default on that date"),
+)
 
 
 def flags_of(records: Records) -> Array:
     flag = records.role("flag")
     for cell in flag.cells:
         if str(cell.value).casefold() not in YES | NO:
-            raise InputError(
-                f"{cell.place}: the default flag is {cell.value!r}; give 0 or 1, or if these are "
-                "counts, name the pool sizes with --columns 'obligors=NAME'"
+            name, keys = records.name(records.layout.keys["flag"]), records.layout.keys.values()
+            sizes = [x for at, x in enumerate(records.layout.names) if at not in keys and x != ""]
+            raise Question(
+                f"{cell.place}: the default flag is {cell.value!r}",
+                [with_columns("these are counts", obligors=x, defaults=name) for x in sizes],
+                "a flag must be 0 or 1",
             )
     return flag.map([str(cell.value).casefold() in YES for cell in flag.cells])
 
@@ -43,11 +53,9 @@ def _in_default(records: Records, settings: Settings) -> Array:
     if "grade" not in records.layout.keys:
         return np.zeros(len(records.rows), bool)
     grade = records.role("grade")
-    keys = [label_key(cell.value) for cell in grade.cells]
-    marks = set(keys_of(DEFAULTED)) - set(keys_of(settings.grade_order))
-    if "e" in keys or not on_an_agency_scale(keys):
-        marks.discard("d")
-    return grade.map([key in marks for key in keys])
+    labels = [cell.value for cell in grade.cells]
+    marks = marks_among(labels, settings, records.sheet.place, defaults_apart=True)
+    return grade.map([label_key(label) in marks.defaults for label in labels])
 
 
 def _why_not_yearly(records: Records) -> InputError | None:
@@ -62,7 +70,7 @@ def _why_not_yearly(records: Records) -> InputError | None:
     return None
 
 
-def flags_are_states(records: Records, settings: Settings) -> bool:
+def flags_are_states(records: Records, settings: Settings, doubts: list[Doubt]) -> bool:
     """Whether a flag says that the obligor is in default, not that it defaults within a year."""
     records.require_filled(optional=["end", "pd", "grade"])
     keys = records.layout.keys
@@ -79,37 +87,49 @@ def flags_are_states(records: Records, settings: Settings) -> bool:
         return True
     if _LOOKS_AHEAD.search("".join(words(name))):
         return False
-    either = (
-        "give --layout records if they tell of a default in the next twelve months, or --layout "
-        "snapshots if the obligor is in default on that date"
-    )
+    place, is_a_state = records.sheet.place, _IS_A_STATE.search("".join(words(name)))
     if problem is None:
         year = records.role("year")
         if _stay_set(records, flags, year.map(to_years(year.cells, []))):
-            raise InputError(
-                f"{records.sheet.place}: the flags in {name!r} stay set year after year; {either}"
-            )
+            raise Question(f"{place}: the flags in {name!r} stay set year after year", _EITHER)
+        # A flag beside a year tells of that year, but beside a date it may tell of that day.
+        if flags.any() and (is_a_state or len(str(year.cells[0].value)) > len("FY 2024")):
+            doubts.append(flag_doubt(records, "records"))
         return False
     _, days = dates_of(records, settings, [])
     step = months_apart(calendar_of(days).days)
     if step is None:
-        raise InputError(f"{problem.with_flags}. {_irregular_remedy(records)}")
-    if not _in_default(records, settings)[flags].any() and _last_a_year(
-        records, flags, days, 12 // step
-    ):
-        raise InputError(
-            f"{records.sheet.place}: the flags in {name!r} come in runs of a year; {either}"
+        raise _irregular(records, problem)
+    if not flags.any() or _in_default(records, settings)[flags].any():
+        return True
+    lengths, seen_to_begin = _runs(records, flags, days)
+    if len(lengths) and np.mean(lengths == 12 // step) >= 0.5:
+        raise Question(f"{place}: the flags in {name!r} come in runs of a year", _EITHER)
+    if len(lengths) and not (is_a_state or seen_to_begin.any()):
+        raise Question(
+            f"{place}: each flag in {name!r} is set from its obligor's first row", _EITHER
         )
+    # A flag that looks a year ahead is set for the whole year before a default.
+    if not is_a_state and 2 * how_many(lengths[seen_to_begin] >= 12 // step) >= how_many(
+        seen_to_begin
+    ):
+        doubts.append(flag_doubt(records, "snapshots"))
     return True
 
 
-def _irregular_remedy(records: Records) -> str:
+def _irregular(records: Records, problem: InputError) -> InputError:
     assert records.ids is not None
     if "end" in records.layout.keys:
-        return "Or in place of the flag, give each default a row with its day and the rating D"
+        return InputError(
+            f"{problem.with_flags}. Or in place of the flag, give each default a row with its day "
+            "and the rating D"
+        )
+    remedy = Remedy(
+        {"layout": "actions"}, "a flag says that the obligor is in default from then on"
+    )
     if len(np.unique(records.ids)) == len(records.ids):
-        return "If each flag tells of the twelve months from its date, give --layout records"
-    return "If a flag says that the obligor is in default from that date on, give --layout actions"
+        remedy = Remedy({"layout": "records"}, "each flag tells of the twelve months from its date")
+    return Question(problem.with_flags, [remedy], form="records")
 
 
 def _stay_set(records: Records, flags: Array, years: Array) -> bool:
@@ -123,14 +143,14 @@ def _stay_set(records: Records, flags: Array, years: Array) -> bool:
     return set_again >= 2 and set_again / (set_again + cleared) > max(0.4, chance)
 
 
-def _last_a_year(records: Records, flags: Array, days: Array, rows_a_year: int) -> bool:
-    """A flag that looks a year ahead is set in the whole year before each default."""
+def _runs(records: Records, flags: Array, days: Array) -> tuple[Array, Array]:
+    """The length of each run of set flags, and whether its obligor has a row before it."""
     assert records.ids is not None
     sample = some_obligors(records.ids, days)
     ids, flags = records.ids[sample], flags[sample]
-    opens = np.append(True, (ids[1:] != ids[:-1]) | (flags[1:] != flags[:-1]))
-    lengths = np.bincount(opens.cumsum() - 1)[flags[opens]]
-    return bool(len(lengths) and np.mean(lengths == rows_a_year) >= 0.5)
+    is_first = np.append(True, ids[1:] != ids[:-1])
+    opens = is_first | np.append(True, flags[1:] != flags[:-1])
+    return np.bincount(opens.cumsum() - 1)[flags[opens]], ~is_first[opens & flags]
 
 
 def _with_years(records: Records, settings: Settings, notes: list[str]) -> tuple[Records, Array]:
@@ -167,30 +187,31 @@ def _with_years(records: Records, settings: Settings, notes: list[str]) -> tuple
     return records.only(years[days] > 0, "not on a cohort date"), years[days][years[days] > 0]
 
 
-def _refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
+def _refuse_repeats(records: Records, years: Array) -> None:
     from pandas import DataFrame
 
     keys = DataFrame({"id": records.ids, "year": years})
     again = keys.duplicated().to_numpy()
     if not again.any():
         return
+    remedies: list[Remedy] = []
+    for position in records.unused:
+        (codes, values), name = records.columns[position], records.name(position)
+        if keys.assign(other=codes).duplicated().any():
+            continue
+        if are_years([value for value in values[:100] if value != ""]):
+            remedies.insert(0, with_columns(f"{name!r} dates the rows", year=name))
+        elif len(values) <= 20 and not set(words(name)) & (_PARTS_OF_AN_OBLIGOR | TIMES):
+            remedies += [replace(part, rank=1) for part in largest_parts(records, position)]
     record = again.argmax()
     dated = "year" in records.layout.keys
-    remedy = "keep one row for each obligor and year"
-    for position in records.unused:
-        codes, values = records.columns[position]
-        if not keys.assign(other=codes).duplicated().any():
-            name = records.name(position)
-            if (role_of(name) or ("",))[0] == "date":
-                remedy = (
-                    f"if {name!r} dates the rows, give {columns_flag(settings.columns, year=name)}"
-                )
-                break
-            if len(values) <= 20 and not set(words(name)) & _PARTS_OF_AN_OBLIGOR:
-                remedy = f"{name!r} tells them apart, so give {where_advice(records, position)}"
-                break
     when = f" for {years[record]}" if dated else ", and there is no column of years"
-    raise InputError(f"{records.at(record)}: this obligor already has a row{when}; {remedy}")
+    raise Question(
+        f"{records.at(record)}: this obligor already has a row{when}",
+        remedies,
+        "keep one row for each obligor and year",
+        "records",
+    )
 
 
 def _weights(records: Records, settings: Settings) -> Array:
@@ -200,16 +221,15 @@ def _weights(records: Records, settings: Settings) -> Array:
         decimals = cells.count_decimals(column.cells, settings.decimal, ",", [])
         return column.map([cells.count(cell, "obligors", decimals) for cell in column.cells])
     for position, name in enumerate(records.layout.names):
-        counts_obligors = role_of(name) == ("obligors", 2) or "".join(words(name)) in _WEIGHTS
-        below = records.sheet.head[records.layout.header + 1 :]
-        values = {str(row[position]) for row in below if position < len(row)} - {"", "1"}
+        counts_obligors = role_of(name) == ("obligors", 2) or "".join(words(name)) in WEIGHTS
+        values = set(map(str, records.sheet.below(records.layout.header, position))) - {"", "1"}
         unused = position not in records.layout.keys.values()
-        if counts_obligors and unused and values and are_counts(list(values)):
+        if counts_obligors and unused and values and cells.are_counts(list(values)):
             flag = records.name(records.layout.keys["flag"])
-            given = columns_flag(settings.columns, obligors=name, flag=flag)
-            raise InputError(
-                f"{records.sheet.place}: {name!r} may say how many obligors a row stands for; if "
-                f"it does, give {given}, and otherwise delete that column"
+            raise Question(
+                f"{records.sheet.place}: {name!r} may say how many obligors a row stands for",
+                [with_columns(f"{name!r} counts obligors", obligors=name, flag=flag)],
+                "otherwise delete that column",
             )
     return np.ones(len(records.rows), int)
 
@@ -221,29 +241,61 @@ def _without_defaulted(records: Records, settings: Settings) -> Records:
     flags = flags_of(records)
     name = records.name(records.layout.keys["flag"])
     if words(name) == ["flag"] and "flag" not in settings.columns and not flags[in_default].all():
-        given = columns_flag(settings.columns, flag=name)
-        raise InputError(
+        raise Question(
             f"{records.at((in_default & ~flags).argmax())}: the grade is a default, but {name!r} "
-            f"is not set; if that is the default flag, give {given}, and otherwise delete it"
+            "is not set",
+            [with_columns(f"{name!r} is the default flag", flag=name)],
+            "otherwise delete it",
         )
     if flags.any() and in_default[flags].all():
         raise InputError(
             f"{records.at(flags.argmax())}: every row with a flag has a default as its grade, so "
             "the grade before it is unknown; give each obligor's grade at the start of the year"
         )
+    if in_default.all():
+        raise InputError(f"{records.sheet.place} has no performing grade; add those rows")
     return records.only(~in_default, "in default at the start")
 
 
+def _order(grade: Coded, grades: list[str], settings: Settings) -> dict[str, Any]:
+    """Unless the rows are sorted by grade, the order in which grades first come is chance."""
+    if known := recognised_order(grades):
+        return {"listed": known}
+    changes = how_many(np.diff(grade.codes) != 0)
+    if len(grades) < 2 or (changes < len(grade.cells) and len(grade.codes) > len(grades)):
+        return {}
+    numbers = {x: float(y[0]) for x in grades if (y := re.search(r"-inf|-?\d+(\.\d+)?", x, re.I))}
+    by_number = len(set(numbers.values())) == len(grades)
+    order = sorted(grades, key=numbers.__getitem__) if by_number else grades
+    if by_number and settings.worst_first:
+        return {"listed": order}
+    basis = "their first numbers" if by_number else "where each first comes in the file"
+    finding = unknown_order(order[::-1] if settings.worst_first else order, f"follow {basis}")
+    return {"grades": order, "listed": order, "reading_findings": [finding]}
+
+
+def _without_unrated(records: Records, settings: Settings) -> Records:
+    """They do start the year, and may default, so they go only if the user says so."""
+    if not settings.withdrawn_labels or "grade" not in records.layout.keys:
+        return records
+    grade, keys = records.role("grade"), keys_of(settings.withdrawn_labels)
+    return records.only(
+        grade.map([label_key(x.value) not in keys for x in grade.cells]), "not rated"
+    )
+
+
 def from_flags(
-    records: Records, settings: Settings, notes: list[str]
+    records: Records, settings: Settings, notes: list[str], doubts: list[Doubt]
 ) -> tuple[dict[str, Any], Reconciliation]:
     from pandas import DataFrame
 
     keys = records.layout.keys
-    records, years = _with_years(_without_defaulted(records, settings), settings, notes)
+    doubts += other_ratings(records, settings)
+    records = _without_unrated(_without_defaulted(records, settings), settings)
+    records, years = _with_years(records, settings, notes)
     records.require_filled(optional=["end"])
     if records.ids is not None:
-        _refuse_repeats(records, years, settings)
+        _refuse_repeats(records, years)
     weights = _weights(records, settings)
     table = DataFrame({"year": years, "obligors": weights, "defaults": weights * flags_of(records)})
     if "grade" in keys:
@@ -263,4 +315,6 @@ def from_flags(
     each = "a number of obligors" if "obligors" in keys else "one obligor"
     notes.append(f"{len(table):,} records, each of {each} in one year, are added up.")
     columns = {str(name): values for name, values in totals.to_dict("list").items()}
+    if "grade" in keys and not settings.grade_order:
+        columns |= _order(records.role("grade"), list(dict.fromkeys(names.values())), settings)
     return columns, Reconciliation(Tally(records.read, len(table), records.left_out))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.moves import Moves
-from pdzoo.data.reading.advice import quoted
+from pdzoo.data.reading.advice import Doubt, Remedy, quoted
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors import action_class, leftovers, schedule, snapshots
@@ -21,12 +21,15 @@ from pdzoo.data.reading.obligors.cohorts import (
     count_moves,
 )
 from pdzoo.data.reading.obligors.dates import dates_of
+from pdzoo.data.reading.obligors.doubts import other_ratings
 from pdzoo.data.reading.obligors.flags import flags_of
-from pdzoo.data.reading.obligors.ratings import DEFAULTED, ELSEWHERE, YES, Scale, decide_scale
+from pdzoo.data.reading.obligors.pds import mean_pds, pds_of
+from pdzoo.data.reading.obligors.ratings import ELSEWHERE, Scale, decide_scale
 from pdzoo.data.reading.obligors.records import Records, how_many
 from pdzoo.data.reading.obligors.schedule import Cohorts
 from pdzoo.data.reading.periods import to_dates
 from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.states import YES
 from pdzoo.data.reading.where import NOT_CHOSEN, chosen_records, position_of
 from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.errors import InputError
@@ -51,6 +54,7 @@ class History:
     cohorts: Cohorts
     rules: Rules
     unseen_moves: str  # why the rows may not show every move, and the remedy
+    doubts: list[Doubt]
 
 
 def decide_history(
@@ -63,10 +67,11 @@ def decide_history(
     place, keys = records.sheet.place, records.layout.keys
     dates, days = dates_of(records, settings, notes)
     leftovers.refuse_parallel_histories(records, days, settings)
-    leftovers.refuse_unused_periods(records, days, settings)
-    scale, states = _states(records, settings, notes)
+    leftovers.refuse_unused_periods(records, days)
+    scale, states = _states(records, days, settings, notes)
+    doubts = other_ratings(records, settings)
     defaulted = states == scale.default
-    leftovers.refuse_unmarked_defaults(records, defaulted, settings)
+    leftovers.refuse_unmarked_defaults(records, defaulted)
     all_days = _days_of_the_file(records, whole, days, settings)
     calendar = snapshots.calendar_of(all_days)
     if "end" in keys and settings.layout != "snapshots":
@@ -75,10 +80,11 @@ def decide_history(
         layout = settings.layout
     else:
         name = records.name(keys.get("date", keys.get("year", 0)))
-        listed = snapshots.are_snapshots(
+        listed, of_layout = snapshots.are_snapshots(
             records.ids, days, states, scale.default, calendar, name, place
         )
         layout = "snapshots" if listed else "actions"
+        doubts += of_layout
     if layout == "snapshots":
         following = _next_snapshot(calendar.days, days.max())
         aligned = calendar.aligned(days, defaulted)
@@ -86,16 +92,19 @@ def decide_history(
         taken = [date.fromordinal(day) for day in calendar.days.tolist()]
         cohorts = schedule.cohorts_of_snapshots(taken, place, settings)
     else:
-        leftovers.refuse_unused_ends(records, days, settings)
+        leftovers.refuse_unused_ends(records, days)
         stops = _stops(records, days, settings) if layout == "intervals" else None
         spells = Spells(records.ids, days, states, stops)
         cohorts = _cohorts_of_spells(dates, stops, all_days.max(), place, settings, notes)
+        doubts += _planned_ends(dates, cohorts, settings)
+    if "pd" in keys:
+        spells = replace(spells, pds=pds_of(records, (states >= 0) & ~defaulted, settings, notes))
     notes += leftovers.changing_columns_note(records)
     rules = Rules(
         settings.same_day or "worst", settings.withdrawals or "keep", settings.re_entry or "allow"
     )
     unseen_moves = _unseen_moves(records, whole, layout, settings)
-    return History(records, layout, scale, spells, cohorts, rules, unseen_moves)
+    return History(records, layout, scale, spells, cohorts, rules, unseen_moves, doubts)
 
 
 def _unseen_moves(records: Records, whole: Records | None, layout: str, settings: Settings) -> str:
@@ -150,12 +159,27 @@ def _cohorts_of_spells(
         if 0 < len(last_days) < len(stops):  # beside open ratings, a last day is an event
             dates = [*dates, date.fromordinal(last_days.max())]
     cohorts = schedule.cohorts_of_actions(dates, place, settings)
-    if latest - cohorts.days[-1].toordinal() >= 365 and not settings.observed_until:
+    last, closing = date.fromordinal(latest), schedule.next_year(cohorts.days[-1])
+    if not settings.observed_until and closing <= last:
+        notes.append(f"The file has dates up to {last}, later than any rating that is used.")
+    if closing <= date.today():
         notes.append(
-            f"The file has dates up to {date.fromordinal(latest)}, later than any rating that "
-            "is used. If it is complete until then, --observed-until adds those years."
+            f"Another year counts only if the file is complete up to {closing}; if it is, give "
+            f"--observed-until {closing}."
         )
     return cohorts
+
+
+def _planned_ends(dates: list[date], cohorts: Cohorts, settings: Settings) -> list[Doubt]:
+    """`dates` are those on which ratings begin."""
+    if settings.observed_until or cohorts.days[-1] <= max(dates):
+        return []
+    text = (
+        f"No rating begins after {max(dates)}, so the years up to {cohorts.days[-1]} rest on the "
+        "ratings' last days. If those were planned, nobody saw these years or their defaults."
+    )
+    taken, rival = ({"observed_until": str(day)} for day in (cohorts.days[-1], max(dates)))
+    return [Doubt(text, Remedy(taken), [Remedy(rival, "the file ends with its last new rating")])]
 
 
 def _days_of_the_file(
@@ -177,27 +201,33 @@ def _days_of_the_file(
     return all_days
 
 
-def _states(records: Records, settings: Settings, notes: list[str]) -> tuple[Scale, Array]:
+def _states(
+    records: Records, days: Array, settings: Settings, notes: list[str]
+) -> tuple[Scale, Array]:
     keys, place = records.layout.keys, records.sheet.place
     classes = action_class.find(records) if "grade" in keys else None
     if classes is None:
         records.require_filled(optional=["end", "pd"])
     if "grade" in keys:
         rating = records.role("grade")
-        given = settings if classes is None else action_class.for_the_ratings(records, settings)
+        given = settings if classes is None else action_class.for_the_ratings(settings)
         scale = decide_scale(rating, place, given, "flag" in keys, notes)
         states = scale.states(rating)
     else:
-        scale, states = Scale([""], [], []), np.zeros(len(records.rows), np.int16)
+        scale, states = Scale([""], {}), np.zeros(len(records.rows), np.int16)
     if "flag" in keys:
         states[flags_of(records)] = scale.default
         notes.append(
             f"A flag in {records.name(keys['flag'])!r} means that the obligor is in default on "
-            "that date; if it tells of the next twelve months, give --layout records."
+            "that date (--layout)."
         )
     if classes is not None:
-        states = action_class.with_withdrawals(records, classes, states, scale, settings)
+        marked = how_many(states == scale.default)
+        states = action_class.with_withdrawals(records, classes, days, states, scale, settings)
         notes.append(f"The withdrawals in {records.name(classes)!r} end a rating too.")
+        if how_many(states == scale.default) > marked:
+            notes.append("The class WD is a withdrawal because of a default, and counts as one.")
+            scale = replace(scale, findings=())
     return scale, states
 
 
@@ -236,7 +266,8 @@ def of_segment(history: History, in_segment: Array) -> History:
     states = spells.states[theirs]
     states[~in_segment[theirs] & (states >= 0) & (states < history.scale.default)] += ELSEWHERE
     stops = None if spells.stops is None else spells.stops[theirs]
-    own = Spells(spells.ids[theirs], spells.days[theirs], states, stops, spells.next_snapshot)
+    pds = None if spells.pds is None else spells.pds[theirs]
+    own = Spells(spells.ids[theirs], spells.days[theirs], states, stops, spells.next_snapshot, pds)
     return replace(history, records=history.records.only(theirs), spells=own)
 
 
@@ -251,13 +282,19 @@ def count_history(
     graded = {
         "grade": [grades[column] for column in columns],
         "grades": grades,
+        "listed": grades,
         "moves": _moves(history, counted),
     }
-    table = {
+    table: dict[str, Any] = {
         "year": [history.cohorts.years[cohort] for cohort in cohorts],
         "obligors": counted.obligors[cohorts, columns].tolist(),
         "defaults": counted.defaults[cohorts, columns].tolist(),
+        "reading_findings": history.scale.findings,
     }
+    if history.spells.pds is not None:
+        table["pd"] = mean_pds(
+            counted.pds[cohorts, columns], table["obligors"], table["year"], notes
+        )
     reconciliation = _reconcile(history, counted, whole, notes)
     return table | (graded if any(grades) else {}), reconciliation
 
@@ -317,12 +354,10 @@ def _reconcile(
 def _marks_a_default(records: Records, scale: Scale) -> Array:
     """For rows that were left out, whose other labels need no meaning."""
     marks = np.zeros(len(records.rows), bool)
-    graded = {label_key(grade) for grade in scale.grades}
-    usual = {*scale.defaulted, *map(label_key, DEFAULTED)} - graded
-    for role, keys in (("grade", usual), ("flag", YES)):
+    for role, tells in (("grade", scale.marks_a_default), ("flag", lambda x: label_key(x) in YES)):
         if role in records.layout.keys:
             column = records.role(role)
-            marks |= column.map([label_key(cell.value) in keys for cell in column.cells])
+            marks |= column.map([tells(cell.value) for cell in column.cells])
     return marks
 
 
@@ -333,8 +368,7 @@ def _notes(history: History, counted: Counted) -> list[str]:
         f"{len(history.records.rows):,} {_ROWS_ARE[history.layout]} become yearly cohorts. A "
         f"cohort is the performing obligors at the end of {cohorts.cohort_date:%d %B}, followed "
         f"for twelve months and listed under the {listed_under} year (--cohort-date).",
-        f"The last whole year of data ends on {cohorts.days[-1]}; later rows are not used "
-        f"(--observed-until).",
+        f"The last whole year of data ends on {cohorts.days[-1]}; later rows are not used.",
         f"Withdrawals during the year: {rules.withdrawals} (--withdrawals). Rows of the same day: "
         f"the {rules.same_day} counts, and {counted.rows_left_out[SAME_DAY]:,} others are dropped "
         f"(--same-day). Re-entry after default: {rules.re_entry} (--re-entry).",

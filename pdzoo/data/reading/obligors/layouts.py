@@ -3,20 +3,12 @@
 import re
 from collections.abc import Mapping
 
-from pdzoo.data.reading.advice import columns_flag
 from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.headers import candidates, only, words
+from pdzoo.data.reading.headers import END, START, only, words
 from pdzoo.data.reading.obligors.snapshots import is_a_snapshots_name
-from pdzoo.data.reading.periods import is_period
-from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.periods import refuse_numbered_periods
 from pdzoo.data.reading.sources import Sheet
-from pdzoo.errors import InputError
 
-# Of a name's words, run together.
-_START = re.compile(r"(rating)?((valid|validity|effective|date)?(from|start|begin))(date|dt)?")
-_END = re.compile(
-    r"(rating)?((valid|validity|effective|date)?(to|until|thru|through|end))(date|dt)?"
-)
 # Words in the name of a date that is not the row's own.
 _NOT_THE_ROWS = set(words("next last load update created creating creation coupon"))
 _NOT_THE_ROWS |= {"expiry", "expiration", "withdrawal", "exit", "birth", "extract", "origination"}
@@ -45,10 +37,11 @@ def record_layout(
         weight = pick("obligors") if "obligors" in given else {}
         keys = _time(sheet, index, found, given) | pick("grade") | flag | pick("id", "pd") | weight
         return Layout("flags", index, names, keys | pick("end"))
+    pds = pick("pd") if len(found.get("pd", [])) == 1 else {}  # a history can do without them
     if {"id", "date", "grade"} <= set(found) and "year" not in given:
-        return Layout("history", index, names, pick("id", "date", "grade", "end"))
+        return Layout("history", index, names, pick("id", "date", "grade", "end") | pds)
     if {"id", "grade"} <= set(found) and (time := _time(sheet, index, found, given)):
-        return Layout("history", index, names, pick("id") | time | pick("grade", "end"))
+        return Layout("history", index, names, pick("id") | time | pick("grade", "end") | pds)
     return None
 
 
@@ -75,10 +68,8 @@ def _with_validity(
 ) -> dict[str, list[int]]:
     """With the roles date and end, where the names of a rating's first and last day show them."""
     taken = {at for role in given for at in found.get(role, [])}
-    starts = [at for at, name in enumerate(names) if _START.fullmatch(_joined(name))]
-    ends = [
-        at for at, name in enumerate(names) if _END.fullmatch(_joined(name)) and at not in taken
-    ]
+    starts = [at for at, name in enumerate(names) if START.fullmatch(_joined(name))]
+    ends = [at for at, name in enumerate(names) if END.fullmatch(_joined(name)) and at not in taken]
     dates = found.get("date", [])
     if "date" not in given:
         dates = sorted({*dates, *starts} - {*ends} - taken) or dates
@@ -104,41 +95,8 @@ def _time(
         return {}
     column = only(found, role, names, place)
     assert column is not None
-    values = [row[column] for row in sheet.head[index + 1 :] if len(row) > column]
-    if role in ("period", "part") and any(re.fullmatch(r"\d{1,3}", str(x)) for x in values):
-        raise InputError(
-            f"{place}: the numbers in {names[column]!r} may be years, quarters or months; if "
-            f"they are years, give {columns_flag(given, year=names[column])}"
-        )
+    if role in ("period", "part"):
+        refuse_numbered_periods(place, names[column], sheet.below(index, column), "history")
     if role == "year" and "part" in found:
         return {"year": column, "part": found["part"][-1]}
     return {"year": column}
-
-
-def unnamed_role(sheet: Sheet, settings: Settings) -> InputError | None:
-    """For a rating history that lacks one of its three names: which column to give for it."""
-    for index, names in enumerate(sheet.head):
-        found = candidates(names, settings.columns)
-        missing = {"id", "date", "grade"} - set(found)
-        if len(missing) != 1 or {"obligors", "defaults", "rate"} & set(found):
-            continue
-        (role,) = missing
-        taken = {at for columns in found.values() for at in columns}
-        body = [row for row in sheet.head[index + 1 :] if len(row) >= len(names)]
-        fitting = {}
-        for at, name in enumerate(names):
-            cells = [row[at] for row in body if row[at] != ""]
-            dated = bool(cells) and all(is_period(x) and len(str(x)) > 4 for x in cells)
-            if name != "" and at not in taken and cells and dated == (role == "date"):
-                fitting[str(name)] = len(set(cells))
-        if not fitting:
-            continue
-        # An id has the most different values, and a rating the fewest.
-        best, *rest = sorted(fitting, key=fitting.__getitem__, reverse=role != "grade")
-        others = f" (or one of: {', '.join(rest[:8])})" if rest else ""
-        meaning = {"id": "the obligor", "date": "the date", "grade": "the rating"}[role]
-        return InputError(
-            f"{sheet.place} looks like a rating history, but no column is named as {meaning}; if "
-            f"that is {best!r}{others}, give {columns_flag(settings.columns, **{role: best})}"
-        )
-    return None

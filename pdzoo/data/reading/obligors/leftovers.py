@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.reading.advice import columns_flag, quoted
+from pdzoo.data.reading.advice import Question, Remedy, one_part, with_columns
 from pdzoo.data.reading.cells import is_missing
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.obligors.ratings import NO, YES, has_two_spellings
+from pdzoo.data.reading.obligors.ratings import has_two_spellings
 from pdzoo.data.reading.obligors.records import Coded, Records, some_obligors
 from pdzoo.data.reading.obligors.snapshots import calendar_of
 from pdzoo.data.reading.periods import is_period, to_date
 from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.states import NO, YES
 from pdzoo.data.reading.tables.facts import listing
 from pdzoo.data.reading.where import position_of
-from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
 # Words in a column's name.
@@ -102,14 +102,10 @@ def splits_histories(records: Records, position: int, days: Array, settings: Set
     return bool(of_ratings and comes_back and not once_a_date)
 
 
-def where_advice(records: Records, position: int) -> str:
-    """The flag for the column's most frequent value, and the other values."""
+def largest_parts(records: Records, position: int) -> list[Remedy]:
     column = records.column(position)
     by_frequency = np.argsort(-np.bincount(column.codes), kind="stable")
-    values = [str(column.cells[code].value) for code in by_frequency]
-    first, *others = sorted(values, key=lambda value: not value)
-    condition = quoted(f"{records.name(position)}={first}")
-    return f"--where {condition} (or {listing([repr(value) for value in others])})"
+    return one_part(records.name(position), (column.cells[code].value for code in by_frequency))
 
 
 def refuse_parallel_histories(records: Records, days: Array, settings: Settings) -> None:
@@ -122,17 +118,20 @@ def refuse_parallel_histories(records: Records, days: Array, settings: Settings)
     names = " and ".join(repr(records.name(at)) for at in found[:4])
     # Of columns with equally few values, that with the shortest is the easiest to type.
     chosen = min(found, key=lambda at: _size(records.column(at)))
-    remedy = f"keep one with {where_advice(records, chosen)}, or name them all if they are one"
+    remedies = largest_parts(records, chosen)
+    otherwise = "if they are one history, name them all in --where"
     if set(words(records.name(chosen))) & _OF_INSTRUMENTS:
-        flag = columns_flag(settings.columns, id=records.name(chosen))
-        remedy = f"use the obligors' own ratings, or to count instruments give {flag}"
-    raise InputError(
+        remedies = [with_columns("instruments are to be counted", id=records.name(chosen))]
+        otherwise = "otherwise use the obligors' own ratings"
+    raise Question(
         f"{records.sheet.place}: an obligor has separate histories under {names}, and merging "
-        f"them would give wrong counts; {remedy}"
+        "them would give wrong counts",
+        remedies,
+        otherwise,
     )
 
 
-def refuse_unused_periods(records: Records, days: Array, settings: Settings) -> None:
+def refuse_unused_periods(records: Records, days: Array) -> None:
     """Snapshots that also give the day of the last rating repeat that day, period after period."""
     if not records.unused:
         return
@@ -148,11 +147,12 @@ def refuse_unused_periods(records: Records, days: Array, settings: Settings) -> 
         )
         of_loading = set(words(records.name(position))) & {"load", "loaded", "update", "updated"}
         if periods and not of_loading and (codes[1:] != codes[:-1])[repeats].mean() > 0.9:
-            flag = columns_flag(settings.columns, date=records.name(position))
-            raise InputError(
+            raise Question(
                 f"{records.at(sample.records[repeats.argmax() + 1])}: an obligor's rating is "
                 f"listed again under each {records.name(position)!r}, so the rows seem to be "
-                f"snapshots; give {flag}, or else delete that column"
+                "snapshots",
+                [with_columns(date=records.name(position))],
+                "otherwise delete that column",
             )
 
 
@@ -177,7 +177,7 @@ def _as_days(records: Records, position: int, chosen: Array) -> Array | None:
     return None
 
 
-def refuse_unused_ends(records: Records, days: Array, settings: Settings) -> None:
+def refuse_unused_ends(records: Records, days: Array) -> None:
     """A column of dates on which ratings stop, before the next rating or the end of the data."""
     if not records.unused or "end" in records.layout.keys:
         return
@@ -192,11 +192,11 @@ def refuse_unused_ends(records: Records, days: Array, settings: Settings) -> Non
             sample.continues & (np.diff(sample.days) > 1)
         ]
         if name & _ENDS or (len(handed_over) and handed_over.mean() >= 0.5):
-            flag = columns_flag(settings.columns, end=records.name(position))
-            raise InputError(
+            raise Question(
                 f"{records.at(sample.records[stops.argmax()])}: {records.name(position)!r} may be "
-                f"the rating's last day, which would change the counts; if it is, give {flag}, "
-                "and otherwise delete that column"
+                "the rating's last day, which would change the counts",
+                [with_columns("ratings end on those days", end=records.name(position))],
+                "otherwise delete that column",
             )
 
 
@@ -213,7 +213,7 @@ def _tells_of_default(name: set[str], values: list[Any], any_flag: bool) -> list
     return [False] * len(values)
 
 
-def refuse_unmarked_defaults(records: Records, defaulted: Array, settings: Settings) -> None:
+def refuse_unmarked_defaults(records: Records, defaulted: Array) -> None:
     """A column that tells of a default, for an obligor that has none among its ratings."""
     assert records.ids is not None
     keys = records.layout.keys
@@ -227,13 +227,14 @@ def refuse_unmarked_defaults(records: Records, defaulted: Array, settings: Setti
         unmarked = np.array(tells)[codes] & ~np.isin(records.ids, records.ids[defaulted])
         if unmarked.any():
             value = values[codes[unmarked.argmax()]]
-            remedy = "add a row with the rating D on the day of each default"
-            if label_key(value) in YES:
-                flag = columns_flag(settings.columns, flag=name)
-                remedy = f"if it is a default flag, give {flag}, and otherwise delete that column"
-            raise InputError(
+            is_a_flag = label_key(value) in YES
+            raise Question(
                 f"{records.at(unmarked.argmax())}: {name!r} is {value!r}, but no rating of that "
-                f"obligor marks a default; {remedy}"
+                "obligor marks a default",
+                [with_columns(f"{name!r} is a default flag", flag=name)] if is_a_flag else [],
+                "otherwise delete that column"
+                if is_a_flag
+                else "add a row with the rating D on the day of each default",
             )
 
 

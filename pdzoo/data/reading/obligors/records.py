@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.reading.advice import quoted
-from pdzoo.data.reading.bulk import Factorised, are_plain
+from pdzoo.data.reading.advice import Question, Remedy
+from pdzoo.data.reading.bulk import Factorised, are_plain, as_numbers
 from pdzoo.data.reading.cells import Cell, is_error, is_figure, tidy
 from pdzoo.data.reading.description import FOOTNOTE, TOTAL, Layout
 from pdzoo.data.reading.periods import is_period
@@ -82,18 +82,20 @@ class Records:
                     found := np.flatnonzero(codes == code)
                 ).size:
                     shown = repr(value) if value else "empty"
-                    remedy = "fill it in" + self._or_leave_out(codes == code)
-                    raise InputError(f"{self.at(found[0])}: the {role} is {shown}; {remedy}")
+                    problem = f"{self.at(found[0])}: the {role} is {shown}"
+                    if remedies := self._without(codes == code):
+                        raise Question(problem, remedies, "otherwise fill it in")
+                    raise InputError(f"{problem}; fill it in")
 
-    def _or_leave_out(self, faulty: Array) -> str:
+    def _without(self, faulty: Array) -> list[Remedy]:
         """If those records are many, and a column tells them from all the others."""
         for position in self.unused if how_many(faulty) > 1 else []:
             codes, values = self.columns[position]
             sound = np.unique(codes[~faulty])
             if len(sound) == 1 and sound[0] not in codes[faulty] and values[sound[0]] != "":
-                condition = quoted(f"{self.name(position)}={values[sound[0]]}")
-                return f", or leave such rows out with --where {condition}"
-        return ""
+                where = {self.name(position): [values[sound[0]]]}
+                return [Remedy({"where": where}, "such rows are not wanted")]
+        return []
 
 
 def in_pieces(indices: Array) -> list[Array]:
@@ -144,7 +146,7 @@ def _in_use(sheet: Sheet, rows: Array, codes: Array, values: list[Any]) -> Coded
 
 def _may_matter(sheet: Sheet, layout: Layout, position: int) -> bool:
     """Not if its first cells are amounts or serial numbers, which are slow to load."""
-    cells = [row[position] for row in sheet.head[layout.header + 1 :] if position < len(row)]
+    cells = sheet.below(layout.header, position)
     figures = {cell for cell in cells if is_figure(cell) and not is_period(cell)}
     return layout.names[position] != "" and len(figures) < 40
 
@@ -165,16 +167,22 @@ def _load_columns(
             elif at in named:
                 columns[at] = codes, values.tolist()
             ids = codes
+        elif roles.get(at) == "pd" and len(values) > _SAMPLE and (numbers := as_numbers(values)):
+            columns[at] = codes, numbers
         elif at in needed or len(values) <= MOST_TABLE_ROWS:
             what = f"values of {roles.get(at, layout.names[at])}"
             too_many(sheet.place, len(values), 10 * MOST_TABLE_ROWS, what, "round them")
-            columns[at] = codes, [tidy(value) for value in values.tolist()]
+            if (layout.header, at) not in sheet.tidied:
+                sheet.tidied[layout.header, at] = [tidy(value) for value in values.tolist()]
+            columns[at] = codes, sheet.tidied[layout.header, at]
     return ids, columns
 
 
 def _is_remark(cells: dict[str, Any]) -> bool:
     """Footnotes and totals have no date."""
     texts = [str(cell) for cell in cells.values()]
+    if cells.get("from") and cells.get("to"):  # labels such as (P)A begin as a footnote does
+        return False
     marked = any(FOOTNOTE.fullmatch(text) or TOTAL.fullmatch(text) for text in texts[:3])
     when = cells.get("date", cells.get("year"))
     if when is None:
@@ -185,10 +193,11 @@ def _is_remark(cells: dict[str, Any]) -> bool:
 def load_records(sheet: Sheet, layout: Layout, named: list[int], notes: list[str]) -> Records:
     """`named` are the positions of columns that the caller needs besides the layout's."""
     ids, columns = _load_columns(sheet, layout, named)
-    keys = {role: columns[at] for role, at in layout.keys.items() if at in columns}
+    needed = {k: at for k, at in layout.keys.items() if k != "pd" or layout.kind != "history"}
+    keys = {role: columns[at] for role, at in needed.items() if at in columns}
     count = len(next(iter(keys.values()))[0])
     # Ids that need no tidying are not among the columns, and none of them is empty.
-    may_be_blank = len(keys) == len(layout.keys) and all("" in v for _, v in keys.values())
+    may_be_blank = len(keys) == len(needed) and all("" in v for _, v in keys.values())
     kept = np.ones(count, bool)
     if may_be_blank:
         filled = [np.array([x != "" for x in values])[codes] for codes, values in keys.values()]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
+from pdzoo.data.reading.advice import Question, Remedy
 from pdzoo.data.reading.periods import to_date
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.rows import MOST_YEARS
@@ -37,9 +38,12 @@ def month_and_day(settings: Settings) -> date:
 def _last_day(dates: list[date], place: str, settings: Settings) -> date:
     end = max(dates)
     if end > date.today() and settings.observed_until is None:
-        raise InputError(
+        past = [day for day in dates if day <= date.today()]
+        raise Question(
             f"{place} has an action on {end}, in the future, which would add years without "
-            "defaults; correct it, or give --observed-until"
+            "defaults",
+            [complete_until(max(past))] if past else [],
+            "otherwise correct it",
         )
     if settings.observed_until is not None:
         text = str(settings.observed_until)
@@ -50,6 +54,14 @@ def _last_day(dates: list[date], place: str, settings: Settings) -> date:
     span = f"years from {min(dates)} to {end}"
     too_many(place, end.year - min(dates).year, MOST_YEARS - 1, span, "check those dates")
     return end
+
+
+def complete_until(day: date) -> Remedy:
+    return Remedy({"observed_until": day.isoformat()}, "the file is complete up to that day")
+
+
+def next_year(cohort_day: date) -> date:
+    return cohort_day.replace(year=min(cohort_day.year + 1, date.max.year))
 
 
 def listed_year(cohort_day: date) -> int:
@@ -66,9 +78,14 @@ def cohorts_of_actions(dates: list[date], place: str, settings: Settings) -> Coh
     cohort_date, first, end = month_and_day(settings), min(dates), _last_day(dates, place, settings)
     days = [day for day in _anniversaries(cohort_date, first, end) if day <= end]
     if sum(day >= first for day in days) < 2:
-        raise InputError(
-            f"{place} runs from {first} to {end}, so no cohort is followed for a whole year; "
-            "change --cohort-date or --observed-until"
+        opening = cohort_date.replace(
+            year=first.year + (first > cohort_date.replace(year=first.year))
+        )
+        closing = next_year(opening)
+        raise Question(
+            f"{place} runs from {first} to {end}, so no cohort is followed for a whole year",
+            [complete_until(closing)] if closing <= date.today() else [],
+            "otherwise change --cohort-date, or give a longer history",
         )
     return Cohorts(days, list(map(listed_year, days[:-1])), [True] * (len(days) - 1), cohort_date)
 

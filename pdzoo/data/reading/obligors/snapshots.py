@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdzoo.data.reading.advice import Doubt, Question, Remedy
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.obligors.ratings import GONE
 from pdzoo.data.reading.obligors.records import in_pieces, some_obligors
-from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
 _MONTH = 365.25 / 12
 _SNAPSHOT_NAME = re.compile(r"snap|reporting|asof|asat|stichtag|reference")
 _SAME_EXTRACT = 5  # days, within which rows belong to one snapshot
+_AS_SNAPSHOTS = Remedy({"layout": "snapshots"}, "the missing obligors have left")
+_AS_ACTIONS = Remedy({"layout": "actions"}, "the missing obligors kept their ratings")
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def calendar_of(days: Array) -> Calendar:
 
 def are_snapshots(
     ids: Array, days: Array, states: Array, default: int, calendar: Calendar, name: str, place: str
-) -> bool:
+) -> tuple[bool, list[Doubt]]:
     """Whether each date lists all obligors, and not just those whose rating changed.
 
     `default` is the state that marks one, and `name` is that of the column of dates.
@@ -88,7 +90,7 @@ def are_snapshots(
     dates, per_date = calendar.days, calendar.rows / len(calendar.days)
     named = calendar.regular and is_a_snapshots_name(name)
     if len(dates) < 2 or not (named or per_date >= (1.5 if calendar.regular else 10)):
-        return False
+        return False, []
     sample = some_obligors(ids, days)
     ids, states = ids[sample], states[sample]
     days = calendar.aligned(days[sample], states == default)
@@ -96,26 +98,38 @@ def are_snapshots(
     same_obligor, step = ids[1:] == ids[:-1], np.diff(place_in_time)
     pairs = same_obligor & (step > 0)
     if not pairs.any():
-        return named
+        return named, []
     # In snapshots an obligor's next row is on the next date, and often has the same rating.
     on_next_date = np.mean(step[pairs] == 1)
     unchanged = np.mean((states[1:] == states[:-1])[pairs])
     if on_next_date < 0.5 or (not unchanged and pairs.sum() >= 5 and on_next_date < 1):
-        return False
+        # Actions that are dated by the month are regular too, but seldom come in the very next one.
+        may_be = calendar.regular and (named or on_next_date >= 0.2)
+        return False, [_doubt(len(dates), _AS_ACTIONS, _AS_SNAPSHOTS)] if may_be else []
     performing = (states >= 0) & (states < default)
     missed = ~np.append(same_obligor & (step <= 1), False) & performing
     missed &= place_in_time < len(dates) - 2
     if not missed.any():  # nobody leaves unannounced, so the two readings count alike
         between_snapshots = not np.isin(days, dates).all()
-        return named or bool(unchanged >= 0.1 and not between_snapshots)
+        return named or bool(unchanged >= 0.1 and not between_snapshots), []
     # Those who skip dates are still there, if the file marks leavers or they turn up in default.
     skips = pairs & (step > 1) & performing[:-1]
     stay = skips.any() and (GONE in states or np.mean(states[1:][skips] == default) >= 0.5)
     plain = unchanged >= 0.1 and not stay and "action" not in words(name)
     if on_next_date >= 0.8 and (named or plain):
-        return True
-    raise InputError(
+        come_back = not named and skips.sum() > 0.05 * pairs.sum()
+        return True, [_doubt(len(dates), _AS_SNAPSHOTS, _AS_ACTIONS)] if come_back else []
+    raise Question(
         f"{place}: obligors are missing from some of its {len(dates)} dates, and the rows do "
-        "not show why; give --layout snapshots if they have left, or --layout actions if their "
-        "ratings did not change"
+        "not show why",
+        [_AS_SNAPSHOTS, _AS_ACTIONS],
+        form="history",
     )
+
+
+def _doubt(dates: int, taken: Remedy, rival: Remedy) -> Doubt:
+    text = (
+        f"The rows fall on {dates} regular dates, and obligors are missing from some of them. They "
+        f"are read as {taken.changes['layout']}, but may be {rival.changes['layout']}."
+    )
+    return Doubt(text, Remedy(taken.changes), [rival])

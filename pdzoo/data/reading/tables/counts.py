@@ -4,20 +4,21 @@ import re
 from collections import Counter
 from typing import Any
 
+from pdzoo.data.grades import IN_DEFAULT
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import rough_count
-from pdzoo.data.reading.cells import Cell, is_dash, is_error, is_missing
+from pdzoo.data.reading.advice import Question, one_of
+from pdzoo.data.reading.cells import Cell, is_dash, is_error, is_missing, rough_count
 from pdzoo.data.reading.description import Layout
-from pdzoo.data.reading.labels import refuse_damaged_labels, spellings
+from pdzoo.data.reading.labels import keys_of, label_key, refuse_damaged_labels, spellings
 from pdzoo.data.reading.periods import not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.reading.states import is_default, marks_among, on_an_agency_scale
 from pdzoo.data.reading.tables.entries import Entry, in_use
 from pdzoo.data.reading.tables.facts import OTHER_MEASURE, Fact, data_rows, facts_of, listing
 from pdzoo.data.reading.tables.leftovers import check_leftovers
 from pdzoo.data.reading.tables.ranges import (
     Bounds,
-    leave_out_defaulted,
     leave_out_inner,
     ranges_of,
     unit_from_ranges,
@@ -49,8 +50,11 @@ def from_counts(
     units = {fact.measure: fact.unit for fact in reversed(facts)}
     outcome = "defaults" if "defaults" in units else "rate"
     ranges = ranges_of(entries)
-    leave_out_defaulted(entries, ranges, notes)
+    _leave_out_marks(entries, ranges, sheet, settings, notes)
     _leave_out_gaps(in_use(entries), outcome, notes)
+    _refuse_errors(
+        [x for x in in_use(entries) if rough_count(x.cell("obligors").value) != 0], outcome
+    )
     _count(in_use(entries), outcome, units.get(outcome), sheet, settings, notes)
     if ranges:
         leave_out_inner(entries, ranges, notes)
@@ -114,6 +118,52 @@ def _entries(facts: list[Fact], sheet: Sheet, settings: Settings, notes: list[st
         entry.cells[fact.measure] = fact.cell
         entry_of_fact.append(entry)
     return entry_of_fact
+
+
+def _leave_out_marks(
+    entries: list[Entry],
+    ranges: dict[str | None, Bounds],
+    sheet: Sheet,
+    settings: Settings,
+    notes: list[str],
+) -> None:
+    """The unrated do start the year, and may default, so they go only if the user says so."""
+    grades = list(dict.fromkeys(entry.grade for entry in entries if entry.grade is not None))
+    marks = marks_among(grades, settings, sheet.place, defaults_apart=True)
+    for grade in grades:
+        own, key = [entry for entry in entries if entry.grade == grade], label_key(grade)
+        in_default = key in marks.defaults or ranges.get(grade) == IN_DEFAULT
+        if is_default(grade) and key not in keys_of(settings.default_labels):
+            in_default = _are_in_default(own, grades, in_default)
+        if in_default:
+            reason = "already in default"
+            notes.append(f"Left out, as in default at the start of the year: {grade}.")
+        elif key in keys_of(settings.withdrawn_labels):
+            reason = "not rated"
+            notes.append(f"Left out, as not rated at the start of the year: {grade}.")
+        else:
+            continue
+        for entry in own:
+            entry.left_out = reason
+
+
+def _are_in_default(own: list[Entry], grades: list[str], by_the_label: bool) -> bool:
+    """The counts can show more than the label: on a scale of AA, A, B, C and D, for one."""
+    obligors, defaults = (
+        sum(rough_count(entry.cell(measure).value) or 0 for entry in own)
+        for measure in ("obligors", "defaults")
+    )
+    if defaults == obligors > 1:
+        return True
+    past_a = on_an_agency_scale(grade for grade in grades if not label_key(grade).startswith("a"))
+    is_a_letter = label_key(own[0].grade) == "d" and not past_a
+    return by_the_label and not (is_a_letter and 0 < defaults < obligors)
+
+
+def _refuse_errors(entries: list[Entry], outcome: str) -> None:
+    for measure in ("obligors", "defaults") if outcome == "defaults" else ("obligors",):
+        if faulty := [x.cell(measure) for x in entries if is_error(x.cell(measure).value)]:
+            raise cells.error_in(faulty, measure)
 
 
 def _is_blank(value: Any) -> bool:
@@ -209,9 +259,11 @@ def _refuse_mixed_grouping(
     for pool, cell, count in zip(pools, outcomes, defaults, strict=True):
         grouped = count >= 1000 and re.fullmatch(r"\d{1,3}[.,]\d{3}", str(cell.value))
         if grouped and str(pool.value).isdigit() and not settings.decimal:
-            raise InputError(
+            raise Question(
                 f"{cell.place}: defaults is {cell.value!r}, but obligors ({pool.value}) has no "
-                "thousands separator; give a whole number, or name the decimal mark with --decimal"
+                "thousands separator",
+                one_of("decimal", ".", ","),
+                "otherwise give a whole number",
             )
 
 
@@ -226,10 +278,10 @@ def rate_unit(
         and stored
         and max(c.value for c in stored) < 1
     ):
-        raise InputError(
-            f"{stored[0].place}: under a header in per cent, {stored[0].value:g} may be "
-            f"per cent or a "
-            "fraction formatted so; give --rate-unit percent or fraction"
+        raise Question(
+            f"{stored[0].place}: under a header in per cent, {stored[0].value:g} may be per cent "
+            "or a fraction formatted so",
+            one_of("rate_unit", "percent", "fraction"),
         )
     return settings.rate_unit or header
 
@@ -238,9 +290,8 @@ def assigned_pds(column: list[Cell], unit: str | None, notes: list[str]) -> list
     values = [float(value) for value in cells.rates(column, "pd", unit or "fraction")]
     for cell, value in zip(column, values, strict=True):
         if value >= 1 and cells.is_bare(cell) and not unit:
-            raise InputError(
-                f"{cell.place}: pd is {cell.value}, not a fraction; give --rate-unit percent or bp"
-            )
+            problem = f"{cell.place}: pd is {cell.value}, not a fraction"
+            raise Question(problem, one_of("rate_unit", "percent", "bp"), "or correct it")
     bare = [(c.value, v) for c, v in zip(column, values, strict=True) if cells.is_bare(c)]
     if bare:
         written, value = bare[0]

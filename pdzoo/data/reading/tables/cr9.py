@@ -27,7 +27,7 @@ def cr9_layout(sheet: Sheet, given: Mapping[str, str]) -> Layout | None:
     units = [unit_of(name) for name in names]
     for index in range(header + 1, first):
         row = sheet.head[index]
-        if _is_codes(row):
+        if is_codes(row):
             header = index
         elif any(row[ranges + 1 :]) and not any(re.match(r"\d", str(cell)) for cell in row):
             header = index
@@ -63,7 +63,7 @@ def _is_name(cell: Any) -> bool:
     return bool(re.search(r"[^\W\d]{2}", str(cell))) and words(cell) != ["in"]
 
 
-def _is_codes(row: Row) -> bool:
+def is_codes(row: Row) -> bool:
     """The template's letters for its columns, or their numbers."""
     codes = [str(cell).strip("()") for cell in row if cell != ""]
     numbered = codes == [str(number + 1) for number in range(len(codes))]

@@ -9,10 +9,10 @@ from typing import Any
 from pdzoo.data.grades import agency_rank, pd_range
 from pdzoo.data.reading.cells import Cell, is_error, is_figure, is_missing
 from pdzoo.data.reading.description import FOOTNOTE, GROUP, TOTAL, Layout
+from pdzoo.data.reading.grid import cell_name
 from pdzoo.data.reading.headers import measure_of, unit_of
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.sources import Row, Sheet, require_width
-from pdzoo.data.reading.workbooks import cell_name
 from pdzoo.errors import InputError
 
 OTHER_MEASURE = "another measure"

@@ -1,35 +1,24 @@
 """Where a sheet's header is, and what each column below it holds."""
 
-import re
 from itertools import product
 from typing import Any
 
 from pdzoo.data.grades import agency_rank
-from pdzoo.data.reading.advice import are_counts, columns_flag, rough_count
+from pdzoo.data.reading.advice import Question, with_columns
 from pdzoo.data.reading.cells import is_figure, is_missing
 from pdzoo.data.reading.description import GROUP, TOTAL, Column, Layout
-from pdzoo.data.reading.headers import (
-    GRADE_WORDS,
-    NOT_COUNTS,
-    candidates,
-    measure_of,
-    only,
-    role_of,
-    unit_of,
-    words,
-)
+from pdzoo.data.reading.headers import candidates, measure_of, only, role_of, unit_of, words
+from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.layouts import record_layout
-from pdzoo.data.reading.periods import is_period, not_yearly
+from pdzoo.data.reading.obligors.move_list import move_layout
+from pdzoo.data.reading.periods import are_years, is_period, not_yearly, refuse_numbered_periods
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.states import NO, YES
 from pdzoo.data.reading.tables.cr9 import cr9_layout
 from pdzoo.data.reading.tables.pools import count_name, pools_across, same_pool
 from pdzoo.data.reading.text import SPACES
 from pdzoo.errors import InputError
-
-# Those who did not default are not all the obligors.
-_SURVIVORS = {"good", "goods", "survivors", "survived", "surviving"}
-_NOT_PROPOSED = NOT_COUNTS | GRADE_WORDS | _SURVIVORS
 
 
 def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) -> Layout | None:
@@ -45,7 +34,8 @@ def find_layout(sheet: Sheet, settings: Settings, measure: str | None = None) ->
             below = _two_rows(sheet, index + 1, row, settings)
         found = candidates(row, settings.columns)
         layout = (
-            below
+            move_layout(sheet, index, found, settings.columns)
+            or below
             or _joined_names(sheet, index, settings)
             or _by_names(sheet, index, found, measure, settings.columns)
             or _matrix(sheet, index, found, measure)
@@ -86,12 +76,7 @@ def _keys(sheet: Sheet, index: int, names: Row, found: dict[str, list[int]]) -> 
     keys = {"year": only(found, role, names, place), "grade": only(found, "grade", names, place)}
     if role == "period":
         column = found[role][0]
-        values = [row[column] for row in sheet.head[index + 1 :] if len(row) > column]
-        if any(re.fullmatch(r"\d{1,3}", str(value)) for value in values):
-            raise InputError(
-                f"{place}: the numbers in {names[column]!r} may be years, quarters or months; if "
-                f"they are years, give {columns_flag({}, year=names[column])}"
-            )
+        refuse_numbered_periods(place, names[column], sheet.below(index, column), "counts")
     return {key: column for key, column in keys.items() if column is not None}
 
 
@@ -99,6 +84,8 @@ def _by_names(
     sheet: Sheet, index: int, found: dict[str, list[int]], measure: str | None, given: Any
 ) -> Layout | None:
     names, place = sheet.head[index], sheet.at(index)
+    if _is_a_row_of_data(sheet, index, found):
+        return None
 
     def pick(*roles: str) -> dict[str, int]:
         columns = {role: only(found, role, names, place) for role in roles}
@@ -116,16 +103,22 @@ def _by_names(
         and "flag" not in given
         and "obligors" not in given
     ):
-        raise InputError(
-            f"{place}: with {names[found['id'][0]]!r} and "
-            f"{names[found['obligors'][0]]!r}, a row may "
-            "be one obligor or a pool; give --columns 'flag=NAME' or 'obligors=NAME'"
+        size = names[found["obligors"][0]]
+        flags = (name for at, name in enumerate(names) if at not in found["id"] and name != size)
+        raise Question(
+            f"{place}: with {names[found['id'][0]]!r} and {size!r}, a row may be one obligor or a "
+            "pool",
+            [
+                *(with_columns("it is one obligor", flag=name) for name in flags),
+                with_columns("it is a pool", obligors=size),
+            ],
+            form="records",
         )
     keyed = len({"year", "grade"} & set(found))
     counted = measure in found and (keyed == 2 or (keyed == 1 and sum(x != "" for x in names) == 2))
     if ("obligors" in found and outcome and "flag" not in given) or counted:
         if not measure:
-            _refuse_several_pairs(place, names, found, str(outcome), given)
+            _refuse_several_pairs(place, names, found, str(outcome))
         wanted = [measure] if measure else ["obligors", outcome, "pd"]
         columns = [
             Column(at, role, unit=unit_of(names[at]))
@@ -135,8 +128,20 @@ def _by_names(
     return record_layout(sheet, index, found, given)
 
 
+def _is_a_row_of_data(sheet: Sheet, index: int, found: dict[str, list[int]]) -> bool:
+    """Below a header of unknown names, a rating such as D or Default might pass for a name."""
+    row, above = ([x for x in sheet.head[i] if x != ""] for i in (index, index - 1))
+    if index == 0 or len(above) < len(row):
+        return False
+    below = [label_key(x) for at in found.get("defaults", [])[:1] for x in sheet.below(index, at)]
+    are_labels = 2 * sum(not is_figure(x) and x not in YES | NO | {"", "-"} for x in below) > len(
+        below
+    )
+    return are_labels or any(is_figure(cell) or are_years([cell]) for cell in row)
+
+
 def _refuse_several_pairs(
-    place: str, names: Row, found: dict[str, list[int]], outcome: str, given: Any
+    place: str, names: Row, found: dict[str, list[int]], outcome: str
 ) -> None:
     """Where obligors or defaults have rivals, the advice names both, and of one pool."""
     role = next((role for role in ("obligors", outcome) if len(found[role]) > 1), None)
@@ -145,12 +150,16 @@ def _refuse_several_pairs(
     pairs = [(names[n], names[k]) for n, k in product(found["obligors"], found[outcome])]
     alike = [pair for pair in pairs if same_pool(*(count_name(name).pool for name in pair))]
     if not alike and len(found["obligors"]) > 1 and len(found[outcome]) > 1:
-        pairs = [("NAME", "NAME")]  # the names do not show which belong together
+        pairs = []  # the names do not show which belong together
     pairs = alike or pairs
     pairs = [pair for pair in pairs if not _is_closing(pair[0])] or pairs
-    flags = (columns_flag(given, **{"obligors": n, outcome: k}) for n, k in pairs[:4])
     rivals = " and ".join(repr(str(names[at])) for at in found[role][:4])
-    raise InputError(f"{place}: {rivals} could each be {role}; choose with {' or '.join(flags)}")
+    raise Question(
+        f"{place}: {rivals} could each be {role}",
+        [with_columns(**{"obligors": n, outcome: k}) for n, k in pairs],
+        f"name the obligors and the {outcome} of one pool with --columns",
+        "counts",
+    )
 
 
 def _is_closing(name: Any) -> bool:
@@ -266,59 +275,3 @@ def _matrix(
     return _with_keys(
         sheet, index, names, columns, keys, set(range(first)) | {c.index for c in columns}
     )
-
-
-def no_layout(sheet: Sheet, settings: Settings) -> InputError:
-    """Why nothing was recognised, from the row that looks most like a header."""
-    rows = [row for row in sheet.head if any(cell != "" for cell in row)]
-    if not rows:
-        return InputError(f"{sheet.place} is empty; give a table of year, obligors and defaults")
-    header = max(rows, key=lambda row: (len(candidates(row, settings.columns)), len(row)))
-    found, below = candidates(header, settings.columns), rows[rows.index(header) + 1 :]
-    shown = ", ".join(str(name)[:25] for name in header[:10] if name != "")
-    for role, name in settings.columns.items():
-        if role not in found:
-            return InputError(f"{sheet.place} has no column {name!r} for {role}; it has: {shown}")
-    if proposal := _proposal(header, below, found):
-        flag = columns_flag(settings.columns, **proposal)
-        meant = " and ".join(f"{name!r} is {role}" for role, name in proposal.items())
-        return InputError(
-            f"{sheet.place} has no column of {' or '.join(proposal)} among: {shown}; if {meant}, "
-            f"give {flag}"
-        )
-    fractional = any(
-        re.fullmatch(r"\d*[.,]\d*[1-9]\d* ?%?", str(cell)) for row in below for cell in row
-    )
-    if "obligors" not in found and ("rate" in found or ("year" in found and fractional)):
-        return InputError(
-            f"{sheet.place} seems to hold rates without counts ({shown}); counts are needed: "
-            "give the obligors and defaults of each year"
-        )
-    missing = [role for role in ("obligors", "defaults") if role not in found] or ["year"]
-    flag = columns_flag(settings.columns, **dict.fromkeys(missing, "NAME"))
-    return InputError(
-        f"{sheet.place} has no column of {' or '.join(missing)} among: {shown}; expected counts "
-        "(year, obligors, defaults), obligor records with a default flag, a rating history "
-        "(id, date, rating), or a table of transitions with the starting grades in its first "
-        f"column. Add what is missing, or name it: {flag}"
-    )
-
-
-def _proposal(header: Row, below: list[Row], found: dict[str, list[int]]) -> dict[str, str]:
-    """Columns for the missing roles, if the values leave only one choice."""
-    body = [row for row in below if len(row) == len(header)]
-    taken = {at for columns in found.values() for at in columns}
-    free = {
-        str(name): [row[at] for row in body]
-        for at, name in enumerate(header)
-        if at not in taken and name != "" and not set(words(name)) & _NOT_PROPOSED
-    }
-    missing = [role for role in ("obligors", "defaults") if role not in found]
-    sizes = {
-        name: sum(rough_count(value) or 0 for value in values)
-        for name, values in free.items()
-        if are_counts(values) and not all(re.fullmatch(r"(19|20)\d\d", str(x)) for x in values)
-    }
-    if not missing or len(sizes) != len(missing):
-        return {}
-    return dict(zip(missing, sorted(sizes, key=sizes.__getitem__, reverse=True), strict=True))

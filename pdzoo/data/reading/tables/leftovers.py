@@ -8,14 +8,14 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-from pdzoo.data.grades import agency_rank, recognised_order
+from pdzoo.data.grades import agency_order, recognised_order
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import are_counts, columns_flag, quoted, rough_count
-from pdzoo.data.reading.cells import Cell, is_dash, is_figure
+from pdzoo.data.reading.advice import Question, Remedy, one_part, with_columns
+from pdzoo.data.reading.cells import Cell, are_counts, is_dash, is_figure, rough_count
 from pdzoo.data.reading.description import GROUP, TOTAL, Layout
-from pdzoo.data.reading.headers import AMOUNTS, GRADE_WORDS, NOT_COUNTS, measure_of, words
+from pdzoo.data.reading.headers import AMOUNTS, GRADE_WORDS, NOT_COUNTS, TIMES, measure_of, words
 from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.periods import is_period
+from pdzoo.data.reading.periods import are_years
 from pdzoo.data.reading.sources import Row, Sheet
 from pdzoo.data.reading.tables.pools import count_name, same_pool
 from pdzoo.errors import InputError
@@ -66,10 +66,10 @@ class _Table:
     def numbers_the_rows(self, at: int) -> bool:
         return list(map(rough_count, self.values(at))) == list(range(1, len(self.rows) + 1))
 
-    def pair_flag(self, obligors: int, outcome: int) -> str:
+    def pair(self, obligors: int, outcome: int) -> Remedy:
         role = "rate" if count_name(self.name(outcome)).measure == "rate" else "defaults"
-        rest = {k: name for k, name in self.given.items() if k not in ("defaults", "rate")}
-        return columns_flag(rest, **{"obligors": self.name(obligors), role: self.name(outcome)})
+        roles = {"obligors": self.name(obligors), "defaults": None, "rate": None}
+        return with_columns(**roles | {role: self.name(outcome)})
 
 
 def check_leftovers(
@@ -104,10 +104,10 @@ def _refuse_crossed_pair(table: _Table, obligors: int, outcome: int) -> None:
         sizes = table.spare("obligors") + [at for at in bare if are_counts(table.values(at))]
         better += [(at, outcome, at) for at in sizes if same_pool(table.pool(at), outcome_pool)]
     if better:
-        flags = " or ".join(table.pair_flag(size, partner) for size, partner, _ in better[:2])
-        raise InputError(
+        raise Question(
             f"{table.place}: {table.name(obligors)!r} and {table.name(outcome)!r} seem to be of "
-            f"different pools, since there is also {table.name(better[0][2])!r}; give {flags}"
+            f"different pools, since there is also {table.name(better[0][2])!r}",
+            [table.pair(size, partner) for size, partner, _ in better[:2]],
         )
     are_classes = all(
         _CLASS.fullmatch(" ".join(sorted(pool))) for pool in (size_pool, outcome_pool)
@@ -132,15 +132,14 @@ def _refuse_second_pair(table: _Table, obligors: int, outcome: int) -> None:
     if not pairs:
         return
     size, other = min(pairs, key=lambda pair: table.pool(pair[0]) != table.pool(pair[1]))
-    remedy = f"choose with {table.pair_flag(obligors, outcome)}"
-    if table.pool(size) == table.pool(other):
-        remedy += f" or {table.pair_flag(size, other)}"
-    if any(table.layout.names.count(table.layout.names[at]) > 1 for at in (obligors, outcome)):
-        remedy = "delete the pair that is not wanted"
-    raise InputError(
+    problem = (
         f"{table.place}: {table.name(size)!r} and {table.name(other)!r} are a second pair of "
-        f"counts beside {table.name(obligors)!r} and {table.name(outcome)!r}; {remedy}"
+        f"counts beside {table.name(obligors)!r} and {table.name(outcome)!r}"
     )
+    if any(table.layout.names.count(table.layout.names[at]) > 1 for at in (obligors, outcome)):
+        raise InputError(f"{problem}; delete the pair that is not wanted")
+    second = [table.pair(size, other)] if table.pool(size) == table.pool(other) else []
+    raise Question(problem, [table.pair(obligors, outcome), *second])
 
 
 def _names_a_pool(table: _Table, at: int) -> bool:
@@ -209,10 +208,10 @@ def _refuse_better_fit(table: _Table, rate: int, obligors: int, defaults: int) -
             continue
         for pair in ((obligors, at), (at, defaults)):
             if all(map(rough_count, table.values(pair[0]))) and not _misfits(table, rate, *pair):
-                raise InputError(
+                raise Question(
                     f"{table.place}: {table.name(rate)!r} fits {table.name(at)!r}, and not "
-                    f"{table.name(defaults)!r} over {table.name(obligors)!r}; choose with "
-                    f"{table.pair_flag(*pair)} or {table.pair_flag(obligors, defaults)}"
+                    f"{table.name(defaults)!r} over {table.name(obligors)!r}",
+                    [table.pair(*pair), table.pair(obligors, defaults)],
                 )
 
 
@@ -221,16 +220,11 @@ def _refuse_grades_as_years(table: _Table) -> None:
     at = table.layout.keys.get("year")
     if at is None or "year" in table.given or not GRADE_WORDS & set(words(table.name(at))):
         return
-    if not _are_years(table.values(at)):
-        raise InputError(
-            f"{table.place}: {table.name(at)!r} holds no years, and there are pools across; if "
-            f"it holds grades, give {columns_flag(table.given, grade=table.name(at))}"
+    if not are_years(table.values(at)):
+        raise Question(
+            f"{table.place}: {table.name(at)!r} holds no years, and there are pools across",
+            [with_columns(f"{table.name(at)!r} holds grades", grade=table.name(at))],
         )
-
-
-def _are_years(values: list[Any]) -> bool:
-    dated = (is_period(x) and re.search(r"(19|20)\d\d|^[fc]y", str(x), re.I) for x in values)
-    return all(dated) and not all(isinstance(x, int) and x > 2200 for x in values)
 
 
 def _filled_down(values: list[Any]) -> list[Any]:
@@ -254,15 +248,18 @@ def _refuse_repeats(table: _Table) -> None:
         is_measure = measure_of(name) or NOT_COUNTS & set(words(name)) or not are_counts(values)
         is_row_code = len(set(values)) == len(values) > most_repeats
         if apart > len(set(keys)) and not (numeric and is_measure) and not is_row_code:
-            missing_year = "year" not in table.layout.keys and _are_years(values)
+            missing_year = "year" not in table.layout.keys and are_years(values)
             merits[at] = (missing_year, apart, -len(set(values)), not numeric)
     if not merits:
         return
     at = max(merits, key=merits.__getitem__)
     if not keys[0]:
-        raise InputError(
+        raise Question(
             f"{table.sheet.place} has no column known to hold years or grades, and "
-            f"{table.name(at)!r} tells its rows apart; {_remedy(table, at)}"
+            f"{table.name(at)!r} tells its rows apart",
+            _remedies(table, at),
+            "give one row a year, with the obligors at its start and all its defaults",
+            "counts",
         )
     seen: dict[tuple[str, ...], int] = {}
     index, first = next(
@@ -271,27 +268,31 @@ def _refuse_repeats(table: _Table) -> None:
         if seen.setdefault(key, index) != index
     )
     what = ", ".join(f"{key} {table.rows[index][i]}" for key, i in table.layout.keys.items())
-    raise InputError(
+    raise Question(
         f"{table.sheet.at(index)}: {what} is already in {table.sheet.line(first)}, and "
-        f"{table.name(at)!r} tells such rows apart; {_remedy(table, at)}"
+        f"{table.name(at)!r} tells such rows apart",
+        _remedies(table, at),
+        "give one row for each year and grade",
+        "counts",
     )
 
 
-def _remedy(table: _Table, at: int) -> str:
+def _remedies(table: _Table, at: int) -> list[Remedy]:
     name, values = table.name(at), [value for value in table.values(at) if value != ""]
-    known = {*table.layout.keys, table.layout.across}
-    as_year = columns_flag(table.given, year=name)
-    as_grade = columns_flag(table.given, grade=name)
-    if "year" not in known and _are_years(values):
-        return f"give {as_year}"
-    split = f"choose with --where {quoted(f'{name}={values[0]}')}, or give --by {quoted(name)}"
+    known, held = {*table.layout.keys, table.layout.across}, set(words(name))
+    if "year" not in known and are_years(values):
+        return [with_columns(year=name)]
+    if held & TIMES or are_years(values):
+        return []  # a part of a year is no portfolio
+    as_segments = [*one_part(name, values), Remedy({"by": name})]
     if "grade" in known:
-        return split
-    labels = list(dict.fromkeys(map(str, values)))
-    is_segment = {"exposure", "asset", "size", "product", "segment"} & set(words(name))
-    if (GRADE_WORDS & set(words(name)) and not is_segment) or all(map(agency_rank, labels)):
-        return f"if it holds grades, give {as_grade}"
-    if "year" not in known and recognised_order(labels):
-        years = f"; if years, {as_year}" if all(map(is_period, values)) else ""
-        return f"if it holds grades, give {as_grade}{years}"
-    return f"{split}; if it holds grades, give {as_grade}"
+        return as_segments
+    as_grade, labels = (
+        with_columns(f"{name!r} holds grades", grade=name),
+        list(set(map(str, values))),
+    )
+    is_segment = {"exposure", "asset", "size", "product", "segment"} & held
+    is_a_scale = agency_order(labels) or ("year" not in known and recognised_order(labels))
+    if (GRADE_WORDS & held and not is_segment) or is_a_scale:
+        return [as_grade]
+    return as_segments if is_segment else [*as_segments, as_grade]

@@ -45,15 +45,6 @@ def _outermost(ranges: Sequence[Bounds]) -> list[Bounds]:
     return sorted({one for one in ranges if not any(_within(one, other) for other in ranges)})
 
 
-def leave_out_defaulted(
-    entries: list[Entry], ranges: dict[str | None, Bounds], notes: list[str]
-) -> None:
-    for entry in entries:
-        if ranges.get(entry.grade) == IN_DEFAULT:
-            entry.left_out = "already in default"
-            notes.append(f"Left out, as in default at the start of the year: {entry.grade}.")
-
-
 def leave_out_inner(
     entries: list[Entry], ranges: dict[str | None, Bounds], notes: list[str]
 ) -> None:

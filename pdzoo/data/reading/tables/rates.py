@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from pdzoo.data.reading import cells
+from pdzoo.data.reading.advice import Question, Remedy, one_of
 from pdzoo.data.reading.cells import Cell
 from pdzoo.errors import InputError
 
@@ -67,24 +68,22 @@ def defaults_from_rates(
 def _refuse_other_units(fraction: _Reading, column: list[Cell], obligors: list[float]) -> None:
     percent = _reading(column, obligors, "percent")
     if fraction.problem:
-        for unit in ("percent", "bp"):
-            if not _reading(column, obligors, unit).problem:
-                raise InputError(
-                    f"{fraction.problem}; give the counts, or if that is the unit, "
-                    f"--rate-unit {unit}"
-                )
-        return
+        units = [Remedy({"rate_unit": x}, rank=rank) for rank, x in enumerate(("percent", "bp"))]
+        raise Question(fraction.problem, units, "give the counts of defaults", "counts")
     is_rival = not percent.problem and (any(fraction.doubts) or not any(percent.doubts))
     if is_rival and percent.counts != fraction.counts:
         pairs = zip(column, fraction.counts, percent.counts, strict=True)
         cell = next(cell for cell, one, other in pairs if one != other)
-        raise InputError(
+        raise Question(
             f"{cell.place}: the rate {cell.value} gives whole counts both as a fraction and in per "
-            "cent; give --rate-unit fraction or percent"
+            "cent",
+            one_of("rate_unit", "fraction", "percent"),
         )
     if any(fraction.doubts) and sum(fraction.counts) > _HIGHEST_LIKELY_RATE * sum(obligors):
         cell = column[fraction.counts.index(max(fraction.counts))]
-        raise InputError(
+        raise Question(
             f"{cell.place}: the rate {cell.value} is high for a fraction, and in per cent gives no "
-            "whole counts; give the counts, or if it is a fraction, --rate-unit fraction"
+            "whole counts",
+            [Remedy({"rate_unit": "fraction"}, "it is a fraction")],
+            "otherwise give the counts",
         )

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 
+from pdzoo.data.grades import is_exit
 from pdzoo.data.reading.cells import is_figure
 from pdzoo.data.reading.description import TOTAL
 from pdzoo.data.reading.headers import candidates, role_of
-from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.obligors.ratings import DEFAULTED, WITHDRAWN, keys_of
+from pdzoo.data.reading.labels import keys_of, label_key
+from pdzoo.data.reading.obligors.move_list import move_layout
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, Sheet
+from pdzoo.data.reading.states import is_default
 
 _LABEL_COLUMNS = 3  # how far from the left the starting grades may be
-# Besides the labels of a history, a column may be headed by these.
-DEFAULT_NAMES = (*keys_of(DEFAULTED), "defaults", "indefault", "(default)")
-WITHDRAWN_NAMES = (*keys_of(WITHDRAWN), "withdrawal", "withdrawals", "unrated", "n.r", "wr/nr")
 
 
 @dataclass(frozen=True)
@@ -26,12 +25,13 @@ class Square:
 
 
 def find_square(sheet: Sheet, settings: Settings) -> Square | None:
-    if {"obligors", "defaults"} <= set(settings.columns):
-        return None  # the user has said that these are plain counts
+    if {"obligors", "defaults"} <= set(settings.columns) or "to" in settings.columns:
+        return None  # the user has said that these are plain counts, or a list
     if any(_heads_a_history(row, settings) for row in sheet.head):
         return None
-    defaults = {*DEFAULT_NAMES, *keys_of(settings.default_labels)}
-    exits = {*defaults, *WITHDRAWN_NAMES, *keys_of(settings.withdrawn_labels)}
+    texts = {str(cell) for row in sheet.head for cell in row if isinstance(cell, str)}
+    defaults = {label_key(x) for x in texts if is_default(x)} | {*keys_of(settings.default_labels)}
+    exits = {label_key(x) for x in texts if is_exit(x)} | {*keys_of(settings.withdrawn_labels)}
     for index, names in enumerate(sheet.head[:-2]):
         below = [row for row in sheet.head[index + 1 :] if any(map(is_figure, row[1:]))]
         # R and aligned text write nothing at all for an empty corner.
@@ -39,9 +39,9 @@ def find_square(sheet: Sheet, settings: Settings) -> Square | None:
         for header in [["", *names], names] if short and not sheet.in_workbook else [names]:
             for labels in range(min(_LABEL_COLUMNS, len(header) - 2)):
                 ends = {label_key(name) for name in header[labels + 1 :] if name != ""}
-                if _starts_come_again(header[labels], below, labels, ends, exits):
+                if _starts_come_again(header[labels], below, labels, ends, exits | defaults):
                     return Square(sheet, index, header, labels, bool(ends & defaults))
-        if _ends_the_search(names, settings):
+        if _ends_the_search(names, settings) or move_layout(sheet, index, {}, {}):
             break
     return None
 

@@ -1,13 +1,17 @@
 """From a table of transitions to the columns of a Portfolio."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import product
 from typing import Any
 
-from pdzoo.data.moves import UNDATED, Move, Moves
+from pdzoo.data.moves import UNDATED
 from pdzoo.data.reading import cells
+from pdzoo.data.reading.advice import Doubt, Question, with_columns
 from pdzoo.data.reading.cells import Cell, is_dash
+from pdzoo.data.reading.outcomes import DEFAULT, Outcomes, columns_of, require_one_year
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.tables import shares
 from pdzoo.data.reading.tables.square import Square
@@ -20,21 +24,18 @@ from pdzoo.units import counted
 Counts = dict[int, dict[int, int]]  # by the row and the column in the sheet
 _PERCENT = re.compile(r"(?i)%|\bper ?cent")
 _FINER_UNIT = re.compile(r"(?i)‰|\b(bps?|basis points?|per ?mille)\b")
-_ONE_YEAR = re.compile(r"(?i)\b((one|1)[- ]?(year|yr|y)|12[- ]?months?|annual|yearly)\b")
-_OTHER_HORIZON = re.compile(
-    r"(?i)\b((two|three|four|five|seven|ten|[2-9]|[12]\d)[- ]?(year|yr)|quarterly|monthly)\b"
-)
 
 
 def from_square(
-    square: Square, settings: Settings, notes: list[str]
+    square: Square, settings: Settings, notes: list[str], doubts: list[Doubt]
 ) -> tuple[dict[str, Any], Tally]:
-    _require_one_year(square)
+    require_one_year(square.sheet.place, _headings(square))
     notes.append(
         "The table is taken to hold one-year transitions, from the grade of a row to that of a "
         f"column. It names no year, so it is listed under {UNDATED}."
     )
     roles = decide_roles(square, settings, notes)
+    doubts += roles.doubts
     table = _counts(square, roles, settings, notes)
     _check_default_rows(square, roles, table, notes)
     _refuse_subtotal(square, roles.defaults, table)
@@ -46,25 +47,13 @@ def from_square(
     if roles.withdrawn:
         notes.append(f"Withdrawals during the year: {rule} (--withdrawals).")
 
-    moves: list[Move] = []
-    obligors, defaults = [], []
-    for grade in roles.grades:
-        row = table.get(roles.starts.get(grade, -1), {})
-        withdrawn = sum(row.get(at, 0) for at in roles.withdrawn)
-        moves += [(UNDATED, grade, end, row.get(at, 0)) for end, at in roles.ends.items()]
-        moves.append((UNDATED, grade, None, withdrawn))
-        obligors.append(sum(row.values()) - (withdrawn if rule == "drop" else 0))
-        defaults.append(sum(row.get(at, 0) for at in roles.defaults))
-    columns_of_portfolio = {
-        "year": [UNDATED] * len(roles.grades),
-        "grade": roles.grades,
-        "grades": roles.grades,
-        "obligors": obligors,
-        "defaults": defaults,
-        "totals": True,  # it may add up several years
-        "moves": Moves(roles.grades, [move for move in moves if move[3]], rule),
-        "places": [square.sheet.at(roles.starts.get(x, square.header)) for x in roles.grades],
-    }
+    ends = {at: end for end, at in roles.ends.items()} | dict.fromkeys(roles.defaults, DEFAULT)
+    outcomes: Outcomes = Counter()
+    for grade, index in roles.starts.items():
+        for at, obligors in table[index].items():
+            outcomes[UNDATED, grade, ends.get(at)] += obligors
+    places = [square.sheet.at(roles.starts.get(x, square.header)) for x in roles.grades]
+    columns_of_portfolio = columns_of(outcomes, roles.grades, rule) | {"places": places}
     read = len(square.sheet.rows) - square.header - 1
     return columns_of_portfolio, Tally(read, len(roles.starts), roles.left_out)
 
@@ -73,15 +62,6 @@ def _headings(square: Square) -> str:
     """The titles above the table, and its corner."""
     above = [cell for row in square.sheet.rows[: square.header] for cell in row]
     return " ".join(str(cell) for cell in [*above, *square.names[: square.labels + 1]])
-
-
-def _require_one_year(square: Square) -> None:
-    headings = _headings(square)
-    if (found := _OTHER_HORIZON.search(headings)) and not _ONE_YEAR.search(headings):
-        raise InputError(
-            f"{square.sheet.place} is headed {found[0]!r}, and pdzoo needs transitions over one "
-            "year; give those, or if these are, say 'one-year' in the title"
-        )
 
 
 def _refuse_subtotal(square: Square, columns: list[int], table: Counts) -> None:
@@ -164,7 +144,7 @@ def _counts(square: Square, roles: Roles, settings: Settings, notes: list[str]) 
         counts = [[int(value) for value in row] for row in values]
         notes += grouping
     else:
-        counts = _from_shares(square, rows, values, sizes, are_whole)
+        counts = _from_shares(square, roles, values, sizes, are_whole)
         notes.append(
             "The entries are probabilities. With each row's size they fit only one set of counts, "
             "which is used."
@@ -213,8 +193,9 @@ def _sizes(
 
 
 def _from_shares(
-    square: Square, rows: list[int], values: list[list[Decimal]], sizes: list[int], are_whole: bool
+    square: Square, roles: Roles, values: list[list[Decimal]], sizes: list[int], are_whole: bool
 ) -> list[list[int]]:
+    rows = list(roles.starts.values())
     whole = shares.whole_of(values)
     if whole is None:
         sums = [float(sum(row)) for row in values]
@@ -224,11 +205,20 @@ def _from_shares(
         ]
         held = [i for i, row in enumerate(values) if sizes[i] or any(row)]
         worst = max(held, key=misses.__getitem__, default=0)
-        raise InputError(
+        are_counts = are_whole and not shares.may_be_shares(values, said_percent=False)
+        pairs = (
+            product(roles.sizes, roles.defaults) if are_counts and len(roles.defaults) == 1 else ()
+        )
+        raise Question(
             f"{square.sheet.at(rows[worst])}: the entries add up to {sum(values[worst]):,}, which "
-            f"is neither the row's size of {sizes[worst]:,} nor 100%; correct them, or put the "
-            "obligors that were withdrawn in a column NR. To read only obligors and defaults, name "
-            "both in --columns"
+            f"is neither the row's size of {sizes[worst]:,} nor 100%",
+            [
+                with_columns(
+                    "the moves are not needed", obligors=square.names[n], defaults=square.names[k]
+                )
+                for n, k in pairs
+            ],
+            "give counts that add up to it, with the obligors that were withdrawn in a column NR",
         )
     rounding = shares.half_unit(values)
     return [

@@ -2,18 +2,25 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
-from pdzoo.data.grades import recognised_order
-from pdzoo.data.reading.advice import quoted
-from pdzoo.data.reading.cells import Cell, is_error, is_figure, is_missing
+from pdzoo.data.grades import is_exit, recognised_order
+from pdzoo.data.reading.advice import Doubt, Question, Remedy, with_columns
+from pdzoo.data.reading.cells import Cell, is_error, is_figure, is_missing, rough_count
 from pdzoo.data.reading.description import TOTAL
 from pdzoo.data.reading.headers import role_of, words
-from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings
-from pdzoo.data.reading.obligors.ratings import keys_of, on_an_agency_scale
+from pdzoo.data.reading.labels import keys_of, label_key, refuse_damaged_labels, spellings
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Row, too_wide
-from pdzoo.data.reading.tables.square import DEFAULT_NAMES, WITHDRAWN_NAMES, Square
+from pdzoo.data.reading.states import (
+    Marks,
+    as_exit_or_default,
+    check_unstarted,
+    marks_among,
+    on_an_agency_scale,
+)
+from pdzoo.data.reading.tables.square import Square
 from pdzoo.errors import InputError
 
 _SIZE = re.compile(r"(row|start|starting|opening|initial)?(size|count|sum|total|number|obs\w*)")
@@ -22,7 +29,7 @@ TURN_IT = "put the starting grades in the first column and the end grades across
 
 @dataclass(frozen=True)
 class Roles:
-    grades: list[str]  # best first, as far as is known
+    grades: list[str]  # in the order of the table
     starts: dict[str, int]  # each grade's row in the sheet, if it has one
     ends: dict[str, int]  # and its column
     defaults: list[int]  # these four are columns
@@ -33,6 +40,7 @@ class Roles:
     other_rows: list[int]  # those, and the rows of obligors that were not rated
     total_rows: list[int]
     left_out: Counter[str]
+    doubts: list[Doubt]
 
 
 def padded(square: Square, index: int) -> Row:
@@ -50,8 +58,9 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
     rows, total_rows = _labelled_rows(square, left_out, notes)
     columns = _labelled_columns(square, list(rows.values()))
     _refuse_several_tables(square, list(rows.values()), notes)
-    defaults, withdrawn = _exits(square, rows, columns, settings)
-    starts = {key: index for key, index in rows.items() if key not in {*defaults, *withdrawn}}
+    marks = _marks(square, rows, columns, settings)
+    defaults, withdrawn = marks.defaults, marks.exits
+    starts = {key: index for key, index in rows.items() if key not in marks}
     left_out["obligors that did not start the year in a grade"] = len(rows) - len(starts)
 
     labels = {key: padded(square, index)[square.labels] for key, index in starts.items()}
@@ -60,7 +69,7 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
         name = square.names[at]
         if key in starts:
             ends[key] = at
-        elif key in defaults or key in withdrawn:
+        elif key in marks:
             continue
         elif key == label_key(settings.columns.get("obligors", "")) or _names_obligors(name):
             sizes.append(at)
@@ -71,20 +80,27 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
         elif not any(is_figure(padded(square, index)[at]) for index in starts.values()):
             notes.append(f"The column {name!r} is not used.")
         else:
-            raise InputError(
-                f"{sheet.at(square.header)}: no row is named as the column {name!r}; if it holds "
-                f"defaults, give --default-labels {quoted(str(name))}; if withdrawals, "
-                f"--withdrawn-labels {quoted(str(name))}; if it is a grade, name its row alike, "
-                "or give every grade in --grade-order; otherwise delete it"
-            )
+            raise _unknown_column(square, at, starts.values())
     if not settings.grade_order:
         places = {key: sheet.at(starts.get(key, square.header)) for key in labels}
         refuse_damaged_labels([Cell(label, places[key]) for key, label in labels.items()])
     spelt = spellings(labels.values(), notes)
     names = {key: spelt[label] for key, label in labels.items()}
     _check_lone_grades(square, names, starts, ends, settings, notes)
+    started = [
+        names[key]
+        for key, index in starts.items()
+        if _holds_any(padded(square, index), columns.values())
+    ]
+    reached = [
+        names[key]
+        for key, at in ends.items()
+        if names[key] not in started
+        and any(_holds_any(padded(square, i), [at]) for i in starts.values())
+    ]
+    doubts = check_unstarted(started, reached, settings, sheet.at(square.header))
     return Roles(
-        recognised_order(list(names.values())) or list(names.values()),
+        list(names.values()),
         {names[key]: index for key, index in starts.items()},
         {names[key]: at for key, at in ends.items()},
         [columns[key] for key in defaults if key in columns],
@@ -95,6 +111,7 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
         [index for key, index in rows.items() if key not in starts],
         total_rows,
         left_out,
+        doubts,
     )
 
 
@@ -167,49 +184,65 @@ def _refuse_several_tables(square: Square, rows: list[int], notes: list[str]) ->
             notes.append(f"The column {name!r} is not used.")
 
 
-def _exits(
+def _marks(
     square: Square, rows: dict[str, int], columns: dict[str, int], settings: Settings
-) -> tuple[list[str], list[str]]:
-    """The keys that mark a default, and a withdrawal: the user's, and the usual ones."""
-    place, keys = square.sheet.place, list(columns | rows)
-    own_defaults, own_withdrawn = map(keys_of, (settings.default_labels, settings.withdrawn_labels))
-    for key in (*own_defaults, *own_withdrawn):
-        if key not in columns:
-            names = ", ".join(str(square.names[at]) for at in columns.values())
-            raise InputError(f"{place} has no column {key.upper()!r}; give a label among: {names}")
-        if key in own_defaults and key in own_withdrawn:
-            raise InputError(f"{key.upper()!r} is given as a default and a withdrawal; keep one")
-    order = keys_of(settings.grade_order)
-    defaults = [k for k in keys if k in (*DEFAULT_NAMES, *own_defaults) and k not in own_withdrawn]
-    withdrawn = [k for k in keys if k in (*WITHDRAWN_NAMES, *own_withdrawn) and k not in defaults]
-    if "d" in defaults and "d" not in own_defaults:
-        beside_another = any(key in columns for key in defaults if key != "d")
-        if "e" in keys or "d" in order[:-1] or ("d" in order and beside_another):
-            defaults.remove("d")
-        elif "d" in rows and not on_an_agency_scale(keys):
-            row = padded(square, rows["d"])
-            graded = (at for key, at in columns.items() if key in rows and key not in defaults)
-            if beside_another or any(_is_above_zero(row[at]) for at in graded):
-                raise InputError(
-                    f"{square.sheet.at(rows['d'])}: D may be a grade or mean default; if it means "
-                    "default, give --default-labels D; if it is a grade, give every grade in "
-                    "--grade-order, and a column named Default"
-                )
-    if not any(key in columns for key in defaults):
+) -> Marks:
+    labels = {key: padded(square, index)[square.labels] for key, index in rows.items()}
+    labels = {key: square.names[at] for key, at in columns.items()} | labels
+    marks = marks_among(labels.values(), settings, square.sheet.place)
+    is_named = "d" in keys_of(settings.default_labels)
+    if (
+        "d" in marks.defaults
+        and "d" in rows
+        and not (is_named or on_an_agency_scale(labels.values()))
+    ):
+        beside_another = any(key in columns for key in marks.defaults if key != "d")
+        graded = [at for key, at in columns.items() if key in rows and key not in marks]
+        if beside_another or _holds_any(padded(square, rows["d"]), graded):
+            grades = [str(labels[key]) for key in rows if key == "d" or key not in marks]
+            raise Question(
+                f"{square.sheet.at(rows['d'])}: D may be a grade or mean default",
+                [
+                    Remedy({"default_labels": ["D"]}, "D means default"),
+                    *([Remedy({"grade_order": grades}, "D is a grade")] if beside_another else []),
+                ],
+                "" if beside_another else "if it is a grade, add a column named Default",
+            )
+    if not any(key in columns for key in marks.defaults):
         raise no_default_column(square)
-    return defaults, withdrawn
+    return marks
 
 
-def _is_above_zero(value: object) -> bool:
-    return not is_missing(value) and bool(re.search("[1-9]", str(value)))
+def _holds_any(row: Row, columns: Iterable[int]) -> bool:
+    return any(not is_missing(row[at]) and re.search("[1-9]", str(row[at])) for at in columns)
+
+
+def _unknown_column(square: Square, at: int, rows: Iterable[int]) -> Question:
+    """A column that holds as much as the rest of each row is no exit."""
+    name = str(square.names[at])
+    figures = [[rough_count(cell) or 0 for cell in padded(square, index)] for index in rows]
+    is_largest = all(row[at] == max(row[square.labels + 1 :]) for row in figures)
+    as_sizes = with_columns(f"{name!r} holds the sizes of the rows", obligors=name)
+    return Question(
+        f"{square.sheet.at(square.header)}: no row is named as the column {name!r}",
+        [as_sizes, *(replace(x, rank=1) for x in as_exit_or_default(name) if not is_largest)],
+        "if it is a grade, name its row alike, or give every grade in --grade-order; otherwise "
+        "delete it",
+    )
 
 
 def no_default_column(square: Square) -> InputError:
-    names = ", ".join(str(name) for name in square.names[square.labels + 1 :] if name != "")
-    return InputError(
+    """Where a column is one for default, it is last but for the withdrawals and the totals."""
+    names = [str(name) for name in square.names[square.labels + 1 :] if name != ""]
+    below = set(map(label_key, square.sheet.below(square.header, square.labels)))
+    states = [x for x in names if not (is_exit(x) or TOTAL.fullmatch(x) or _names_obligors(x))]
+    unstarted = [name for name in states if label_key(name) not in below]
+    return Question(
         f"{square.sheet.at(square.header)}: this table of transitions has no column for default "
-        f"among: {names}; name it with --default-labels, or add a column Default, of zeros if "
-        f"there were none. If default is a row, {TURN_IT}"
+        f"among: {', '.join(names)}",
+        [Remedy({"default_labels": [x]}, f"{x} marks a default") for x in unstarted or states[-1:]],
+        "otherwise name it with --default-labels, or add a column Default, of zeros if there were "
+        f"none. If default is a row, {TURN_IT}",
     )
 
 

@@ -5,10 +5,9 @@ import re
 import numpy as np
 
 from pdzoo.data.grades import agency_rank, recognised_order, without_notch
-from pdzoo.data.reading.advice import quoted
+from pdzoo.data.reading.advice import Question, Remedy
 from pdzoo.data.reading.tables.entries import Entry, in_use
 from pdzoo.data.rows import MOST_GRADES, MOST_YEARS
-from pdzoo.errors import InputError
 
 
 def leave_out_subtotals(entries: list[Entry], notes: list[str]) -> None:
@@ -39,10 +38,11 @@ def _subtotal(entries: list[Entry]) -> str | None:
             return grade
         if is_parent or table[at, :, 1].any():
             place = next(entry.place for entry in entries if entry.grade == grade)
-            order = quoted(",".join(recognised_order(grades) or grades))
-            raise InputError(
-                f"{place}: {grade!r} is the sum of the grades beside it; delete it if it is a "
-                f"total, or give every grade, best first: --grade-order {order}"
+            order = {"grade_order": recognised_order(grades) or grades}
+            raise Question(
+                f"{place}: {grade!r} is the sum of the grades beside it",
+                [Remedy(order, "it is a grade, and this order is best first")],
+                "delete it if it is a total",
             )
     return None
 

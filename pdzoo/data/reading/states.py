@@ -1,0 +1,158 @@
+"""Whether a state is a grade, a default or an exit. Every layout asks here."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pdzoo.data.grades import agency_order, country_and_symbol, is_exit, recognised_order
+from pdzoo.data.reading.advice import Doubt, Question, Remedy
+from pdzoo.data.reading.labels import keys_of, label_key
+from pdzoo.data.reading.settings import Settings
+from pdzoo.errors import InputError, unknown
+from pdzoo.findings import Finding, caution, serious
+from pdzoo.keywords import labels_in
+
+YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
+NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}
+# Moody's marks a default by D-PD, and a limited one by /LD after the rating.
+_DEFAULT = re.compile(r"[sr]?d|def|default(?:s|ed)?|indefault|\(default\)|d-pd|.+/ld")
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The keys of the labels that are no grades."""
+
+    defaults: list[str]
+    exits: list[str]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.defaults or key in self.exits
+
+    def notes(self, labels: Mapping[str, Any]) -> list[str]:
+        meanings = {"Default": self.defaults, "A withdrawal": self.exits}
+        marks = {x: ", ".join(str(labels[key]) for key in meanings[x]) for x in meanings}
+        return [f"{x} is marked by: {marks[x] or 'no label found'}." for x in meanings]
+
+
+def is_default(label: Any) -> bool:
+    """By the label alone. On a scale of letters, D may yet be a grade."""
+    return bool(_DEFAULT.fullmatch(_symbol(label)))
+
+
+def _symbol(label: Any) -> str:
+    return label_key(country_and_symbol(str(label))[1])
+
+
+def on_an_agency_scale(labels: Iterable[Any]) -> bool:
+    letters = (_symbol(label).removesuffix("-pd").rstrip("+-123") for label in labels)
+    return any(
+        letter in ("aaa", "aa", "bbb", "baa", "bb", "ba", "ccc", "caa") for letter in letters
+    )
+
+
+def on_moodys_scale(labels: Iterable[Any]) -> bool:
+    """Its long-term ratings end at C, and have no symbol for a default."""
+    symbols = [country_and_symbol(str(label))[1] for label in labels]
+    return any(re.fullmatch(r"Aaa|Aa|(?i:aa[123]|(baa?|caa?)[123]?)", x) for x in symbols)
+
+
+def marks_among(
+    labels: Iterable[Any], settings: Settings, place: str, *, defaults_apart: bool = False
+) -> Marks:
+    """The user's labels and the usual ones. `defaults_apart`: another column has the defaults."""
+    found = {label_key(label): str(label) for label in labels}
+    own_defaults, own_exits = _own_marks(found, settings, place)
+    order = keys_of(settings.grade_order)
+    usual = [key for key, label in found.items() if is_default(label) and key not in own_exits]
+    # A list of every label often ends in D, so the order alone does not make that one a grade.
+    graded = set(order) if own_defaults or defaults_apart else set()
+    is_agencys = on_an_agency_scale(found.values())
+    for key in (key for key in usual if _symbol(found[key]) == "d"):
+        runs_past = "e" in found or not all(is_default(x) or is_exit(x) for x in _after(key, order))
+        another_marks = defaults_apart or (key in order and not set(usual) <= set(order))
+        if runs_past or (not is_agencys and (another_marks or key != "d")):
+            graded.add(key)
+    defaults = [*own_defaults, *(key for key in usual if key not in graded)]
+    taken = {*defaults, *(order if own_exits else ())}
+    exits = [key for key, label in found.items() if is_exit(label) and key not in taken]
+    return Marks(list(dict.fromkeys(defaults)), list(dict.fromkeys([*own_exits, *exits])))
+
+
+def _after(key: str, order: Sequence[str]) -> Sequence[str]:
+    return order[order.index(key) + 1 :] if key in order else ()
+
+
+def _own_marks(
+    found: Mapping[str, str], settings: Settings, place: str
+) -> tuple[list[str], list[str]]:
+    """Those that the file has. A usual label may be absent, as D is in a book without defaults."""
+    defaults, exits = keys_of(settings.default_labels), keys_of(settings.withdrawn_labels)
+    for key in (*defaults, *exits):
+        if key not in found and not (is_default(key) or is_exit(key)):
+            raise unknown(f"rating in {place}:", key.upper(), found.values())
+        if key in defaults and key in exits:
+            label = found.get(key, key.upper())
+            raise InputError(f"{label!r} is given as a default and a withdrawal; keep one")
+    return [key for key in defaults if key in found], [key for key in exits if key in found]
+
+
+def as_exit_or_default(label: str) -> list[Remedy]:
+    return [
+        Remedy({"withdrawn_labels": [label]}, f"{label} marks a withdrawal"),
+        Remedy({"default_labels": [label]}, f"{label} marks a default"),
+    ]
+
+
+def check_unstarted(
+    started: Sequence[str], reached: Sequence[str], settings: Settings, place: str
+) -> list[Doubt]:
+    """Of the states in `reached` nobody starts in any. Only a known scale makes those grades."""
+    order = keys_of(settings.grade_order)
+    unnamed = [label for label in reached if label_key(label) not in order]
+    if odd := [label for label in unnamed if not recognised_order([*started, label])]:
+        raise Question(
+            f"{place}: obligors move to {odd[0]!r} but none starts there, so it is no grade",
+            as_exit_or_default(odd[0]),
+            "if it is a grade after all, give every grade in --grade-order",
+        )
+    scale = recognised_order([*started, *unnamed]) or []
+    # Numbered scales often give their last numbers to default and to those who left.
+    if scale and scale[-1] in unnamed and not (agency_order(scale) and on_an_agency_scale(scale)):
+        text = f"{scale[-1]} is read as the worst grade, although nobody starts in it."
+        return [Doubt(text, Remedy({"grade_order": scale}), as_exit_or_default(scale[-1]))]
+    return []
+
+
+def without_a_default_symbol(
+    grades: Sequence[str], settings: Settings, place: str
+) -> list[Finding]:
+    """For states among which none marks a default: are there none, or can they not be seen?"""
+    order = labels_in(settings.grade_order)
+    if settings.default_labels or any(is_default(x) and x not in grades for x in order):
+        return []
+    advice = (
+        "Add a row with the rating D for each default, or if there were none, confirm that with "
+        "--default-labels 'D'."
+    )
+    if on_moodys_scale(grades):
+        text = (
+            "The ratings are on Moody's scale, which has no symbol for default, so no default is "
+            "counted however many occurred."
+        )
+        return [serious("no-default-symbol", text, advice)]
+    if on_an_agency_scale(grades):
+        return []
+    if order:
+        text = "No label on this scale means default, so no default is counted."
+        return [caution("no-default-symbol", text, advice)]
+    scale = recognised_order(grades)
+    remedies = []
+    if scale:
+        remedies.append(Remedy({"default_labels": scale[-1:]}, f"{scale[-1]} marks a default"))
+        remedies.append(Remedy({"grade_order": scale}, "all are performing"))
+    raise Question(
+        f"{place}: none of {', '.join(scale or grades)} is known to mean default",
+        remedies,
+        "give another label in --default-labels, or every grade in --grade-order if none does",
+    )
