@@ -53,6 +53,33 @@ def measure(what, write):
     state(f"GB for 5 million {what}", memory, most=3, detail="the whole command")
 
 
+def measure_advice():
+    """The same rows under unknown names, and with a label that may be a default or an exit."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = write_history(Path(folder) / "history.csv", 1_000_000)
+        text = file.read_text()
+        faults = {
+            "unknown names": text.replace("id,date,rating", "Kunde,Tag,Note", 1),
+            "an unknown label": text.replace(",NR", ",XX"),
+        }
+        read = seconds(lambda: pdzoo.read(file))
+        for fault, content in faults.items():
+            file.write_text(content)
+            refusal = seconds(lambda: refusal_of(file))
+            detail = f"{refusal:.2f} s, {read:.2f} s"
+            state(f"Tried advice on {fault} over a read", refusal / read, most=3, detail=detail)
+
+
+def refusal_of(file):
+    try:
+        pdzoo.read(file)
+    except pdzoo.InputError as error:
+        assert "obligor-years" in str(error)
+    else:
+        raise AssertionError("the file was read")
+
+
 def main():
     measure("actions", write_history)
     measure("snapshot rows", write_snapshots)
+    measure_advice()

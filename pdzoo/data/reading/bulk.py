@@ -9,6 +9,7 @@ import numpy as np
 from pdzoo.maths import Array
 
 Factorised = tuple[Array, Any]  # the codes, and the values as a NumPy or an Arrow array
+Wanted = dict[int, str]  # by position: "id" or "pd", which have quicker ways, or else ""
 
 
 def factorise(frame: Any) -> list[Factorised]:
@@ -19,11 +20,11 @@ def factorise(frame: Any) -> list[Factorised]:
 
 
 def read_regular(
-    content: bytes, delimiter: str, skipped: int, width: int, wanted: list[int], ids: int | None
+    content: bytes, delimiter: str, skipped: int, width: int, wanted: Wanted
 ) -> list[Factorised] | None:
     """UTF-8 text by Arrow, which is quick. None unless every line plainly has `width` cells.
 
-    `ids` is the position of the obligors' ids, whose values may then include some that no row has.
+    Ids may then include values that no row has, and PDs the same value twice.
     """
     import pyarrow
     from pyarrow import csv
@@ -50,8 +51,10 @@ def read_regular(
         return None
 
     def coded(position: int) -> Factorised:
-        if position == ids and (numbers := _as_serial_numbers(table[position])):
-            return numbers
+        if wanted[position] == "id" and (serial := _as_serial_numbers(table[position])):
+            return serial
+        if wanted[position] == "pd" and (numbers := as_numbers(table[position])) is not None:
+            return np.arange(len(numbers), dtype=np.int32), numbers
         column = table[position].dictionary_encode().combine_chunks()
         return column.indices.to_numpy(), column.dictionary
 
@@ -105,13 +108,15 @@ def are_plain(values: Any) -> bool:
     return not doubtful.true_count
 
 
-def as_numbers(values: Any) -> list[Any] | None:
-    """With "" for an empty cell; None unless all are plain numbers, which need no tidying."""
-    from pandas import Series
+def as_numbers(values: Any) -> Array | None:
+    """With NaN for an empty cell; None unless all are plain numbers, which need no tidying."""
+    import pyarrow
+    from pyarrow import compute
 
-    cells = Series(values.tolist(), dtype=object).replace("", None)
     try:
-        numbers = cells.astype(float)
+        if isinstance(values, np.ndarray):
+            return np.where(values == "", np.nan, values).astype(float)
+        filled = compute.if_else(compute.equal(values, ""), None, values)
+        return np.asarray(compute.cast(filled, pyarrow.float64()))
     except (TypeError, ValueError):
         return None
-    return numbers.astype(object).where(numbers.notna(), "").tolist()

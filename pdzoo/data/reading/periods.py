@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import takewhile
 from typing import Any
 
@@ -39,6 +40,7 @@ def _full_year(text: str) -> int:
     return 1900 + year if year >= 69 else 2000 + year
 
 
+@lru_cache(maxsize=2**16, typed=True)  # a trial of advice reads the same dates again
 def to_date(value: Any, order: str) -> date | None:
     if isinstance(value, date):
         return date(value.year, value.month, value.day)

@@ -72,7 +72,7 @@ class WholeColumn:
     def words(self) -> set[str]:
         return set(words(self.name))
 
-    @property
+    @cached_property
     def grades(self) -> list[str]:
         return [x for x in map(str, self.values) if not (is_default(x) or is_exit(x))]
 
@@ -86,7 +86,7 @@ def whole_columns(
     names = sheet.head[header]
     positions = [at for at, x in enumerate(names) if x != "" and at in (positions or [at])]
     try:
-        found = sheet.columns(header, positions, None)
+        found = sheet.columns(header, dict.fromkeys(positions, ""))
     except InputError:  # the trial will name the faulty line
         rows = [[*row, *[""] * len(names)] for row in sheet.head[header + 1 :]]
         found = factorise(DataFrame([[row[at] for at in positions] for row in rows], dtype=object))

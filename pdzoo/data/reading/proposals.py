@@ -52,11 +52,11 @@ class _Table:
         own = [column for column in self.columns if column.position in named]
         if role in self.given:
             return [column for column in own if column.position in self.named[role]]
-        if own := [column for column in own if fits(role, column, self.columns)]:
-            return own
+        if fitting := [column for column in own if fits(role, column, self.columns)]:
+            return fitting
         taken = {at for one in self.named if self._is_sure(one) for at in self.named[one]}
         free = [x for x in self.columns if x.position not in taken and fits(role, x, self.columns)]
-        return [column for column in free if _has_hint(role, column)] or free
+        return [column for column in free if _has_hint(role, column)] or free or own
 
     def hints_at(self, role: str) -> bool:
         return any(_has_hint(role, column) for column in self.choices(role))
@@ -168,37 +168,45 @@ def _as_rates(table: _Table) -> Iterator[Roles]:
 
 
 def _as_moves(table: _Table) -> Iterator[Roles]:
-    """Two columns on one scale. Default is in the later one, which is otherwise on the right."""
+    """Two columns on one scale. The later is that in which obligors leave, or else the right."""
     graded = [column for column in table.columns if fits("grade", column, table.columns)]
     for start, end in combinations(graded, 2):
         starts, ends = (set(map(label_key, column.grades)) for column in (start, end))
         is_repeated = max(start.size, end.size) < len(start.codes)
         if not is_repeated or 2 * len(starts & ends) <= max(len(starts), len(ends), 2):
             continue
-        if _share_in_default(start) > _share_in_default(end):
+        if _share_gone(start) > _share_gone(end):
             start, end = end, start
         roles = {"from": start, "to": end}
         if len(years := table.choices("year")) == 1:
             roles["year"] = years[0]
+            ids = _likeliest_ids(table, years[0], start, roles)
+            if ids and _is_once_a_year(ids[0], years[0]):
+                roles["id"] = ids[0]
         # Two ratings of the same day are on one scale too.
         has_count = any(x is not start and x is not end for x in table.choices("count"))
-        if _share_in_default(end) > _share_in_default(start) or (
-            has_count and "id" not in table.named
-        ):
+        are_cells = has_count and "id" not in table.named and "id" not in roles
+        if are_cells or _share_gone(end) > _share_gone(start):
             yield roles
 
 
-def _share_in_default(column: WholeColumn) -> float:
-    codes = [code for code, label in column.by_code.items() if is_default(label)]
+def _is_once_a_year(ids: WholeColumn, years: WholeColumn) -> bool:
+    pairs = np.unique(ids.codes.astype(np.int64) * len(years.distinct) + years.codes)
+    return len(pairs) == len(ids.codes) and ids.size > _FEW_ROWS
+
+
+def _share_gone(column: WholeColumn) -> float:
+    """In default, or withdrawn."""
+    codes = [code for code, label in column.by_code.items() if str(label) not in column.grades]
     return float(column.frequencies[codes].sum() / len(column.codes))
 
 
 def _as_records(table: _Table) -> Iterator[Roles]:
     """Where ratings mark the defaults, or come on any day, a yes or no is about something else."""
     grades, times = table.choices("grade"), table.choices("year")
-    is_a_history = any(_has_hint("grade", x) and _share_in_default(x) for x in grades) or any(
-        2 * time.size > len(time.codes) > _FEW_ROWS for time in times
-    )
+    is_a_history = any(
+        _has_hint("grade", x) and any(map(is_default, x.values)) for x in grades
+    ) or any(2 * time.size > len(time.codes) > _FEW_ROWS for time in times)
     for flag in table.choices("flag"):
         if (is_a_history or flag.size < 2) and not _has_hint("flag", flag):
             continue
@@ -217,7 +225,12 @@ def _as_records(table: _Table) -> Iterator[Roles]:
 
 
 def _as_history(table: _Table) -> Iterator[Roles]:
+    earlier = {roles["from"].position for roles in _as_moves(table)}
     for roles in table.assignments("date", "grade"):
+        # Of a grade before and one after, rows by year are transitions, and others are actions.
+        is_by_year = all(len(str(value)) == 4 for value in roles["date"].values)
+        if roles["grade"].position in earlier or (earlier and is_by_year):
+            continue
         for ids in _likeliest_ids(table, roles["date"], roles["grade"], roles):
             yield {"id": ids} | roles
 
@@ -236,14 +249,14 @@ def _likeliest_ids(
         if np.mean(same & (np.diff(time.codes[rows]) == 0)) < 0.6:
             changes[column.position] = _change(column, time, grade, rows)
     kept = [x for x in free if x.position in changes and not _is_a_kind(x, changes[x.position])]
-    kept = [x for x in kept if changes[x.position] <= min(changes.values()) + 0.15]
+    kept = [x for x in kept if changes[x.position] <= min(changes[y.position] for y in kept) + 0.3]
     return [column for column in kept if column.size == max(x.size for x in kept)]
 
 
 def _is_a_kind(column: WholeColumn, change: float) -> bool:
     """A few values, scattered through the file, that say nothing of the ratings."""
     is_scattered = np.count_nonzero(np.diff(column.codes)) >= column.size
-    return bool(column.size < 10 and is_scattered and change >= 0.9)
+    return bool(column.size < 10 and is_scattered and change >= 0.7)
 
 
 def _change(ids: WholeColumn, time: WholeColumn, grade: WholeColumn | None, rows: Array) -> float:

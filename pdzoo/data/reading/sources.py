@@ -17,7 +17,7 @@ import numpy as np
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.data.reading import settings as limits
 from pdzoo.data.reading.advice import Doubt
-from pdzoo.data.reading.bulk import Factorised, factorise, read_ragged, read_regular
+from pdzoo.data.reading.bulk import Factorised, Wanted, factorise, read_ragged, read_regular
 from pdzoo.data.reading.cells import tidy
 from pdzoo.data.reading.frames import parquet_frame, sas_frame, with_sas_dates
 from pdzoo.data.reading.headers import dated_columns
@@ -42,7 +42,7 @@ class Sheet:
     delimiter: str = ""
     in_workbook: bool = False
     # A quick way to some columns of many records, which takes the arguments of `columns`.
-    quick_columns: Callable[[int, list[int], int | None], list[Factorised]] | None = None
+    quick_columns: Callable[[int, Wanted], list[Factorised]] | None = None
     hidden: bool = False
     hidden_rows: list[int] = field(default_factory=list)  # positions in the whole sheet
 
@@ -87,18 +87,19 @@ class Sheet:
         """Likewise, the distinct values of those columns."""
         return {}
 
-    def columns(self, header: int, positions: list[int], ids: int | None) -> list[Factorised]:
-        """The raw cells below the header. `ids` is the position of the obligors' ids."""
-        if new := [at for at in positions if (header, at) not in self.loaded]:
-            for at, column in zip(new, self._columns(header, new, ids), strict=True):
+    def columns(self, header: int, wanted: Wanted) -> list[Factorised]:
+        """The raw cells below the header."""
+        if new := {at: role for at, role in wanted.items() if (header, at) not in self.loaded}:
+            for at, column in zip(new, self._columns(header, new), strict=True):
                 self.loaded[header, at] = column
-        return [self.loaded[header, at] for at in positions]
+        return [self.loaded[header, at] for at in wanted]
 
-    def _columns(self, header: int, positions: list[int], ids: int | None) -> list[Factorised]:
+    def _columns(self, header: int, wanted: Wanted) -> list[Factorised]:
         if self.quick_columns:
-            return self.quick_columns(header, positions, ids)
+            return self.quick_columns(header, wanted)
         from pandas import DataFrame
 
+        positions = list(wanted)
         below = islice(self.raw_rows(), header + 1, None)
         rows = [[row[i] if i < len(row) else "" for i in positions] for row in below]
         return factorise(DataFrame(rows, columns=positions, dtype=object))
@@ -224,10 +225,10 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
         yield from islice(split_rows(start[: 10**6], delimiter), _HEAD_ROWS)
         yield from islice(split_rows(text(), delimiter), _HEAD_ROWS, None)
 
-    def quick_columns(header: int, positions: list[int], ids: int | None) -> list[Factorised]:
+    def quick_columns(header: int, wanted: Wanted) -> list[Factorised]:
         width = len(sheet.head[header])
         utf8 = content if plain else text().encode("utf-8", "replace")
-        if columns := read_regular(utf8, delimiter, header + 1, width, positions, ids):
+        if columns := read_regular(utf8, delimiter, header + 1, width, wanted):
             return columns
         try:
             frame = read_ragged(utf8, delimiter, header + 1, width + 1)
@@ -238,7 +239,7 @@ def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) ->
         extra = frame[width].to_numpy() != ""
         if extra.any():
             raise too_wide(sheet, header + 1 + int(extra.argmax()))
-        return factorise(frame[positions])
+        return factorise(frame[list(wanted)])
 
     quick = quick_columns if len(delimiter) == 1 else None
     sheet = Sheet(name, raw_rows, row_word="line", delimiter=delimiter, quick_columns=quick)
@@ -283,8 +284,8 @@ def _of_frame(frame: Any, place: str) -> Sheet:
         yield from headers
         yield from map(list, frame.itertuples(index=False, name=None))
 
-    def quick_columns(header: int, positions: list[int], ids: int | None) -> list[Factorised]:
-        return factorise(frame.iloc[header + 1 - len(headers) :, positions])
+    def quick_columns(header: int, wanted: Wanted) -> list[Factorised]:
+        return factorise(frame.iloc[header + 1 - len(headers) :, list(wanted)])
 
     return Sheet(place, raw_rows, first_number=1 - len(headers), quick_columns=quick_columns)
 

@@ -92,3 +92,15 @@ def as_records(obligors):
 def as_counts(obligors):
     rows = [(*key, *counts) for key, counts in true_counts(obligors).items()]
     return DataFrame(rows, columns=["year", "rating", "obligors", "defaults"])
+
+
+def as_moves(obligors):
+    rows = [
+        (o.name, day.year + 1, grade, o.on(day.replace(year=day.year + 1)))
+        for o, day, grade, _ in members(obligors)
+    ]
+    return DataFrame(rows, columns=["id", "year", "from", "to"])
+
+
+def as_counted_moves(obligors):
+    return as_moves(obligors).groupby(["year", "from", "to"]).size().reset_index(name="count")

@@ -225,9 +225,12 @@ def _count(
     obligors = (tally(since, grade) - tally(until, grade)).cumsum(0) * followed[:-1, None]
     pd_sums = np.zeros(obligors.shape)
     if pds is not None:
-        for cohort in np.flatnonzero(followed):  # one by one, so that a NaN stays in its own years
-            now = (since <= cohort) & (cohort < until)
-            pd_sums[cohort] = np.bincount(grade[now], pds[held[now]], minlength=grades)
+        own = pds[held]
+        pd_sums, lacking = (
+            (tally(since, grade, x) - tally(until, grade, x)).cumsum(0)
+            for x in (np.nan_to_num(own), np.isnan(own))
+        )
+        pd_sums[lacking > 0] = np.nan
     followed_before = np.append(0, followed.cumsum())
     obligor_years = np.zeros(len(ids), np.int16)
     obligor_years[held] = followed_before[until] - followed_before[since]

@@ -19,26 +19,31 @@ def pds_of(
     """Each record's PD, or NaN. That of an obligor in default is often 100%, and is not read."""
     position = records.layout.keys["pd"]
     codes, values = records.columns[position]
-    row_of = np.full(len(values), -1)
-    row_of[codes[performing]] = np.flatnonzero(performing)
-    used = [code for code in np.flatnonzero(row_of >= 0).tolist() if not is_missing(values[code])]
-    if not used:
+    rows = np.flatnonzero(performing)
+    if isinstance(values, np.ndarray):  # plain numbers share one unit, which the largest shows
+        numbers = values[codes]
+        rows = rows[~np.isnan(numbers[rows])]
+        rows = rows[[numbers[rows].argmax()]] if len(rows) else rows
+        cells = [Cell(float(numbers[row]), records.at(row)) for row in rows]
+    else:
+        rows = rows[np.unique(codes[rows], return_index=True)[1]]
+        rows = rows[[not is_missing(values[code]) for code in codes[rows]]]
+        cells = [Cell(values[codes[row]], records.at(row)) for row in rows]
+    if not cells:
         return None
-    are_numbers = all(type(values[code]) is float for code in used)
-    # Plain numbers share one unit, which the largest shows.
-    read = [max(used, key=values.__getitem__)] if are_numbers else used
-    cells = [Cell(values[code], records.at(row_of[code])) for code in read]
     try:
         unit = rate_unit(cells, unit_of(records.name(position)), records.sheet, settings)
-        found = np.array(assigned_pds(cells, unit, notes))
+        found = assigned_pds(cells, unit, notes)
     except InputError as error:
         notes.append(f"The PDs are not used: {error.with_flags} (--rate-unit).")
         return None
-    if are_numbers and found[0]:
-        found = np.array([values[code] for code in used]) * (found[0] / cells[0].value)
-    pds = np.full(len(values), np.nan)
-    pds[used] = np.where((found >= 0) & (found <= 1), found, np.nan)
-    return pds[codes]
+    if isinstance(values, np.ndarray):
+        pds = numbers * (found[0] / cells[0].value if found[0] else 1)
+    else:
+        by_code = np.full(len(values), np.nan)
+        by_code[codes[rows]] = found
+        pds = by_code[codes]
+    return np.where((pds >= 0) & (pds <= 1), pds, np.nan)
 
 
 def mean_pds(

@@ -37,7 +37,7 @@ class Records:
     layout: Layout
     rows: Array  # each record's position in the sheet
     ids: Array | None
-    columns: dict[int, Factorised]  # by their positions; the values are tidy, in a list
+    columns: dict[int, Factorised]  # by position; the values are a tidy list, or a history's PDs
     read: int  # the rows below the header
     left_out: dict[str, int] = field(default_factory=dict)  # of those, by the reason
 
@@ -159,7 +159,10 @@ def _load_columns(
     needed = {*roles, *named}
     positions = sorted({*needed, *others})
     ids, columns = None, {}
-    found = sheet.columns(layout.header, positions, layout.keys.get("id"))
+    quick = {at: roles.get(at, "") if at not in named else "" for at in positions}
+    if layout.kind != "history":  # where each PD is checked as a cell
+        quick = {at: role if role == "id" else "" for at, role in quick.items()}
+    found = sheet.columns(layout.header, quick)
     for at, (codes, values) in zip(positions, found, strict=True):
         if roles.get(at) == "id":
             if not are_plain(values):
@@ -167,7 +170,7 @@ def _load_columns(
             elif at in named:
                 columns[at] = codes, values.tolist()
             ids = codes
-        elif roles.get(at) == "pd" and len(values) > _SAMPLE and (numbers := as_numbers(values)):
+        elif quick[at] == "pd" and (numbers := as_numbers(values)) is not None:
             columns[at] = codes, numbers
         elif at in needed or len(values) <= MOST_TABLE_ROWS:
             what = f"values of {roles.get(at, layout.names[at])}"

@@ -134,9 +134,8 @@ def _is_a_row_of_data(sheet: Sheet, index: int, found: dict[str, list[int]]) -> 
     if index == 0 or len(above) < len(row):
         return False
     below = [label_key(x) for at in found.get("defaults", [])[:1] for x in sheet.below(index, at)]
-    are_labels = 2 * sum(not is_figure(x) and x not in YES | NO | {"", "-"} for x in below) > len(
-        below
-    )
+    labels = sum(not is_figure(x) and x not in YES | NO | {"", "-"} for x in below)
+    are_labels = "defaults" in found and 2 * labels >= len(below)
     return are_labels or any(is_figure(cell) or are_years([cell]) for cell in row)
 
 

@@ -57,6 +57,8 @@ def _heads_a_history(row: Row, settings: Settings) -> bool:
 def _starts_come_again(
     corner: object, below: list[Row], column: int, ends: set[str], exits: set[str]
 ) -> bool:
+    if is_figure(corner):
+        return False  # a row of data
     if (role_of(corner) or ("",))[0] in ("year", "date", "period", "part", "id"):
         return False  # years 1, 2, 3 down and grades 1, 2, 3 across
     labels = (row[column] for row in below if len(row) > column and row[column] != "")
