@@ -62,9 +62,10 @@ _KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int
 _KINDS |= {"format": int, "suitable_only": bool}
 _KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SECTION_KEYS), dict)
 _READ_KINDS: dict[str, type | UnionType] = dict.fromkeys(
-    ("grades", "grade_order", "default_labels", "withdrawn_labels"), list
+    ("grades", "default_labels", "withdrawn_labels"), list
 )
 _READ_KINDS |= {
+    "grade_order": str | list,  # the text "reverse"
     "year": int,
     "years": str | list,
     "sheet": str | int,

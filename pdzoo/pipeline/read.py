@@ -36,10 +36,10 @@ def read(
     """Read a portfolio from a file, a DataFrame or a bundled set.
 
     The table may hold counts (long or wide), a row per obligor and year with a default flag, a
-    history of rating actions, snapshots or validity intervals, or a square table of transitions.
+    history of rating actions, snapshots or validity intervals, or a square or list of transitions.
     The keywords are the flags of `pdzoo data`. Those from `sheet` on are passed as `**settings`,
     and all of these but `grade_order` need a file or a DataFrame. Those from `cohort_date` on are
-    only for histories, though a table of transitions takes the labels and `withdrawals`.
+    only for histories, though any table takes the labels, and transitions take `withdrawals`.
 
     Parameters
     ----------
@@ -68,7 +68,8 @@ def read(
         one of defaults. By default the sheet that holds a table.
     columns : mapping of str to str, optional
         The column for a role, such as `{"obligors": "Pool"}`. The roles are year, grade,
-        obligors, defaults, rate, pd, id, date, end and flag. By default their names tell.
+        obligors, defaults, rate, pd, id, date, end, flag, from, to and count. By default their
+        names tell.
     where : mapping of str to a value or a list of values, optional
         Use only the rows that have such a value in each of these columns, as `{"agency": "One"}`.
     encoding : str, optional
@@ -81,19 +82,21 @@ def read(
         Of PDs and rates written without a unit. By default the header's unit, or else fractions.
     date_order : {"dmy", "mdy"}, optional
         Of a rating history's dates, where the column as a whole does not show it.
-    grade_order : sequence of str, optional
-        Every grade, best first. By default a recognised scale, or else the file's order.
+    grade_order : sequence of str or "reverse", optional
+        Every grade, best first; or "reverse" for the file's order turned round. By default
+        a recognised scale, or else the file's order.
     cohort_date : str, default "12-31"
         The month and day at whose end cohorts form.
     default_labels : sequence of str, optional
-        The ratings that mark a default, besides D, SD, RD, DEF, DEFAULT and DEFAULTED. One of
+        The ratings that mark a default, besides the usual ones such as D, SD and Caa3/LD. One of
         those is a grade if `grade_order` then names it, and D is if the scale runs past it.
     withdrawn_labels : sequence of str, optional
-        The ratings that mark a withdrawal, besides NR, WR, WD, WITHDRAWN and NOT RATED.
+        The ratings that mark a withdrawal, besides the usual ones such as NR, WR and Repaid.
     withdrawals : {"keep", "drop"}, default "keep"
         "drop" removes from a cohort those withdrawn during its year that did not default.
     same_day : {"worst", "first", "last"}, default "worst"
         Which of an obligor's actions on one day counts: the worst, or by their order in the file.
+        A withdrawal is worse than any grade, and a default worse than that.
     re_entry : {"allow", "never"}, default "allow"
         "never" keeps a defaulted obligor out of later cohorts.
     observed_until : str, optional
@@ -109,13 +112,13 @@ def read(
     -------
     Portfolio, or with `by` a dict from each segment's name to its Portfolio
         Its `notes` list each decision made in reading, and its `reconciliation` accounts for every
-        row. A serious finding on the order of its grades is a warning.
+        row. Its `findings` say what is in doubt, and a serious one is also a warning.
 
     Raises
     ------
     InputError
-        If the table, or any segment of it, is invalid or ambiguous. The message names the keyword
-        that settles it.
+        If the table, or any segment of it, is invalid or ambiguous. The message names each keyword
+        that settles it, with the counts that it would give.
 
     Examples
     --------

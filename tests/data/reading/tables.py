@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
 import pdzoo
 
 
@@ -15,6 +17,16 @@ def written(folder, content):
 
 def read(folder, content, **settings):
     return pdzoo.read(written(folder, content), **settings)
+
+
+def refusal(folder, content, **settings):
+    with pytest.raises(pdzoo.InputError) as caught:
+        read(folder, content, **settings)
+    return caught.value.with_flags
+
+
+def codes(result):
+    return [finding.code for finding in result.findings]
 
 
 def totals(portfolio):

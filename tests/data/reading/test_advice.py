@@ -10,7 +10,7 @@ import pdzoo
 from pdzoo import DiagnosticsWarning, InputError
 from pdzoo.data.reading.advice import FORMS as SHOWN
 from tests.data.reading import true_histories as true
-from tests.data.reading.tables import offers_in, read, totals, written
+from tests.data.reading.tables import offers_in, read, refusal, totals, written
 
 ODD_NAMES = ["Kz", "Spalte 7", "col_b", "x1", "Wert", "Bank's own", "campo", "V12", "Feld", "zq"]
 OUTLOOKS = ["stabil", "negativ", "positiv", "offen"]
@@ -70,12 +70,6 @@ def test_the_advice_gives_the_true_counts_or_a_refusal(cli, form):
             assert outcome_of(cli, "odd.csv", flags)[0] == promised, (seed, message)
         helped += bool(counts or offers)
     assert helped >= 11
-
-
-def refusal(folder, content, **settings):
-    with pytest.raises(InputError) as caught:
-        read(folder, content, **settings)
-    return caught.value.with_flags
 
 
 def sorted_by_obligor(seed=0):

@@ -13,6 +13,7 @@ from pdzoo.data.reading.cells import tidy
 from pdzoo.data.reading.frames import parquet_frame, sas_frame, with_sas_dates
 from pdzoo.data.reading.periods import to_date
 from tests.data.reading.sas import sas7bdat
+from tests.data.reading.tables import read, totals
 
 LAST = date(9999, 12, 31)
 
@@ -149,3 +150,12 @@ def test_what_is_no_sas_date_is_left_alone(cells):
 def test_a_number_that_is_no_day_among_sas_dates():
     with pytest.raises(InputError, match="'date', row 3: 20200101 is no date"):
         with_sas_dates(pd.DataFrame({"date": [21915, 21916, 20200101]}), [0], [])
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"), [("date", {}), ("Tag", {"columns": {"date": "Tag"}})]
+)
+def test_a_history_in_sas_days(tmp_path, name, settings):
+    rows = [["u", 21915, "BBB"], ["u", 22400, "D"], ["v", 21915, "A"], ["v", 22700, "A"]]
+    portfolio = read(tmp_path, sas7bdat(["id", name, "rating"], rows), **settings)
+    assert (portfolio.years, totals(portfolio)) == ((2021,), (2, 1))

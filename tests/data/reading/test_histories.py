@@ -8,7 +8,7 @@ from pandas import DataFrame
 
 import pdzoo
 
-SEVERITY = ["NR", "AAA", "AA+", "A+", "BBB+", "BB+", "B+", "CCC+", "D"]
+SEVERITY = ["AAA", "AA+", "A+", "BBB+", "BB+", "B+", "CCC+", "NR", "D"]
 
 
 def plain_cohorts(

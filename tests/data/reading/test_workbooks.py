@@ -239,6 +239,7 @@ def test_classes_merged_down_the_template(tmp_path, book):
     content = book({"CR9": rows}, merged=[*header, (5, 6, 1, 1), (7, 9, 1, 1), (10, 12, 1, 4)])
     for name, expected in ("Institutions", (1500, 3)), ("Corporates", (70, 7)):
         assert totals(read(tmp_path, content, where={"Exposure class": name})) == expected
+        assert totals(read(tmp_path, content, by="Exposure class")[name]) == expected
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def _named_pair(
         if (start in telling or end in telling) and is_later(names[end], names[start]):
             starts, ends = ([x for x in sheet.below(index, at) if x != ""] for at in (start, end))
             shared = set(map(label_key, starts)) & set(map(label_key, ends))
-            if shared and all(map(_may_be_a_state, starts)) and len(set(starts)) < len(starts):
+            if shared and all(map(_may_be_a_state, starts)):
                 return {"from": start, "to": end}
     return {}
 

@@ -153,7 +153,7 @@ def _are_in_default(own: list[Entry], grades: list[str], by_the_label: bool) -> 
         sum(rough_count(entry.cell(measure).value) or 0 for entry in own)
         for measure in ("obligors", "defaults")
     )
-    if defaults == obligors > 1:
+    if defaults == obligors > 1 and "e" not in map(label_key, grades):
         return True
     past_a = on_an_agency_scale(grade for grade in grades if not label_key(grade).startswith("a"))
     is_a_letter = label_key(own[0].grade) == "d" and not past_a
