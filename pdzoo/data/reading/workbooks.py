@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from dataclasses import dataclass
+from typing import Any
 
 from pdzoo.data.reading import settings as limits
 from pdzoo.data.reading.grid import Rows, put
@@ -32,18 +33,30 @@ def worksheets(name: str, content: bytes, notes: list[str]) -> list[Worksheet]:
         notes.append("In this format an error cell looks empty; save it as xlsx to be told of one.")
     sheets = []
     for about in book.sheets_metadata:
-        sheet = book.get_sheet_by_name(about.name)
-        rows: Rows = sheet.to_python(skip_empty_area=False)
+        rows, merged = _rows_and_merged(book, about.name)
         own = unseen.get(about.name, Unseen())
         for position, text in own.errors.items():
             put(rows, position, text)
         filled = [i for i in own.hidden_rows if i < len(rows) and any(x != "" for x in rows[i])]
-        fill_merged(rows, sheet.merged_cell_ranges or [])
+        fill_merged(rows, merged)
         hidden = about.visible != SheetVisibleEnum.Visible
         sheets.append(Worksheet(about.name, rows, hidden, filled))
     if not sheets:
         raise ValueError("a workbook without a sheet")
     return sheets
+
+
+def _rows_and_merged(book: Any, title: str) -> tuple[Rows, list[Any]]:
+    import python_calamine
+
+    try:
+        sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+    except TypeError:  # before version 0.12 they are loaded unasked
+        sheet = book.get_sheet_by_name(title)
+    except python_calamine.MergedCellsNotSupported:  # in ods
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
+        return sheet.to_python(skip_empty_area=False), []
+    return sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
 
 
 def _column_number(letters: bytes) -> int:
