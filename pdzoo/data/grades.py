@@ -18,6 +18,7 @@ EXITS = (
     *("NR", "N.R", "WR", "WD", "WR/NR", "Not rated", "Unrated", "Withdrawn", "Withdrawal"),
     *("Withdrawals", "Repaid", "Prepaid", "Paid off", "Paid in full", "Matured", "Closed"),
 )
+_EXIT_KEYS = {label.upper().replace(" ", "") for label in EXITS}
 _NOTCHES = {"+": 1, "1": 1, "": 2, "2": 2, "-": 3, "3": 3}
 # A bucket such as CCC-C or CCC/C ranks as its first grade.
 _AGENCY = re.compile(r"([A-Z]{1,3}) ?([+\-123]?)((?: ?(?:[-/]|TO) ?[A-Z]{1,3})*)")
@@ -26,7 +27,7 @@ _LEADING_NUMBER = re.compile(r"([^\W\d]*)[ _]?(\d{1,2})(?![.,]?\d).*")
 # (P) is provisional, and sf structured finance. A country's mark comes before or after the symbol.
 _MARKED = re.compile(
     r"(?:\([Pp]\) ?)?(?P<before>[a-z]{2,3}|\[[A-Z]{2,5}\] ?|[A-Z]{3,7} )?"
-    r"(?P<symbol>[A-C](?:[A-C]{1,2}|a{1,2})? ?[+\-123]?|[SR]?D|[NW]R|WD)"
+    r"(?P<symbol>[A-C](?:[A-C]{1,2}|a{1,2})?(?: ?(?:[+\-123]|\((?i:high|low)\)))?|[SR]?D|[NW]R|WD)"
     r"(?: ?(?i:sf|\(sf\)))?"
     r"(?P<after> ?[(|](?!(?i:sf))[A-Za-z]{2,3}[)|]|\.(?!(?i:sf))[a-z]{1,3})?"
     r"(?: ?\.?(?i:sf|\(sf\)))?"
@@ -89,13 +90,18 @@ def country_and_symbol(label: str) -> tuple[str, str]:
     if not match:
         return "", label
     country = (match["before"] or "") + (match["after"] or "")
-    return re.sub(r"\W", "", country).casefold(), match["symbol"].replace(" ", "")
+    return re.sub(r"\W", "", country).casefold(), re.sub(r" (?!\()", "", match["symbol"])
+
+
+def without_number(label: str) -> str:
+    """ "9 - Default" becomes "Default", but 4D stays."""
+    return re.sub(r"^\d{1,2}\W*(?=[^\W\d]{2})", "", label)
 
 
 def is_exit(label: str) -> bool:
     """A reason in brackets makes no difference, as in "Withdrawn (other)"."""
-    bare = re.sub(r"(?<=\w) ?\(.*\)$", "", _plain(country_and_symbol(label)[1]))
-    return re.sub(r"[ _-]", "", bare) in {exit.upper().replace(" ", "") for exit in EXITS}
+    bare = re.sub(r"(?<=\w) ?\(.*\)$", "", _plain(country_and_symbol(without_number(label))[1]))
+    return re.sub(r"[ _-]", "", bare) in _EXIT_KEYS
 
 
 def pd_range(label: str) -> tuple[float, float] | None:
@@ -124,6 +130,14 @@ def agency_order(labels: Sequence[str]) -> list[str] | None:
 
 def recognised_order(labels: Sequence[str]) -> list[str] | None:
     """For an agency's scale, ranges of PD, numbered labels, or letters from A; else None."""
+    return _order_of_a_scale(labels) or _by_leading_number(labels)
+
+
+def are_numbered_bands(labels: Sequence[str]) -> bool:
+    return not _order_of_a_scale(labels) and bool(_by_leading_number(labels))
+
+
+def _order_of_a_scale(labels: Sequence[str]) -> list[str] | None:
     if order := agency_order(labels):
         return order
     ranges = {label: bounds for label in labels if (bounds := pd_range(label))}
@@ -152,16 +166,17 @@ def recognised_order(labels: Sequence[str]) -> list[str] | None:
     letters = {letter for letter, _ in steps.values()}
     if len(steps) == len(labels) and letters == set(string.ascii_uppercase[: len(letters)]):
         return sorted(labels, key=steps.__getitem__)
-    return _by_leading_number(labels)
+    return None
 
 
 def _by_leading_number(labels: Sequence[str]) -> list[str] | None:
-    """As in "2 Good". The numbers must count the bands, since more may be better in a score."""
+    """As in "2 Good". Bounds such as 60-89 are not meant, since more may be better in a score."""
     found = {label: x for label in labels if (x := _LEADING_NUMBER.fullmatch(_plain(label)))}
     numbers = {int(match[2]) for match in found.values()}
     if len(numbers) < len(labels) or len({match[1] for match in found.values()}) != 1:
         return None
-    if max(numbers) - min(numbers) >= 2 * len(numbers):
+    are_names = all(re.fullmatch(r"\d+\W*[^\d+]+", label) for label in labels)
+    if not are_names and max(numbers) - min(numbers) >= 2 * len(numbers):
         return None
     return sorted(labels, key=lambda label: int(found[label][2]))
 

@@ -41,9 +41,10 @@ class Remedy:
 
     def applied_to(self, settings: Settings) -> Settings:
         changes = {name: x for name, x in self.changes.items() if name != "by"}
-        return replace(
-            settings, **{k: _added(k, getattr(settings, k), x) for k, x in changes.items()}
-        )
+        changes = {name: _added(name, getattr(settings, name), x) for name, x in changes.items()}
+        if "columns" in changes:
+            changes["columns"] = {k: x for k, x in changes["columns"].items() if x is not None}
+        return replace(settings, **changes)
 
     def flags(self, settings: Settings) -> str:
         """Each repeats what the user gave it, so that it can take the place of the user's flag."""
@@ -85,12 +86,17 @@ class Doubt:
     text: str
     taken: Remedy  # which confirms it
     rivals: Sequence[Remedy]
+    stands_if_refused: bool = False  # a fault in a rival's column does not show that it is wrong
+
+    def asked(self, place: str) -> Question:
+        """For a layout that need not be read until it is settled."""
+        return Question(f"{place}: {self.text.rstrip('.')}", [self.taken, *self.rivals])
 
 
 def _added(name: str, given: Any, more: Any) -> Any:
     if name == "columns":
-        kept = {role: x for role, x in (given or {}).items() if x not in more.values()}
-        return {role: x for role, x in (kept | more).items() if x is not None}
+        kept = {role: x for role, x in (given or {}).items() if x is None or x not in more.values()}
+        return kept | more
     if name == "where":
         return {**(given or {}), **more}
     if name in ("default_labels", "withdrawn_labels"):

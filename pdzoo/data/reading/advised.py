@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from pdzoo.data.portfolio import Portfolio, with_findings
-from pdzoo.data.reading.advice import Question, Remedy
+from pdzoo.data.reading.advice import Question, Remedy, one_of
 from pdzoo.data.reading.plausible import WholeColumn, fits, misfit, whole_columns
 from pdzoo.data.reading.proposals import pd_proposals
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Opened, Source
 from pdzoo.data.reading.splits import Part, parts_of
+from pdzoo.data.reading.tables.counts import PDS_NOT_USED
 from pdzoo.data.reading.trials import Outcome, explained, finding_of
 from pdzoo.data.reading.where import find_column
 from pdzoo.findings import Finding, serious
@@ -44,6 +45,11 @@ class Reading:
     def _read(self, part: Part, settings: Settings) -> tuple[Portfolio, Source]:
         portfolio, source = part.read()
         if self.needs_pds and portfolio.pd is None:
+            if faults := [note for note in portfolio.notes if note.startswith(PDS_NOT_USED)]:
+                remedies = one_of("rate_unit", "percent", "bp")
+                raise Question(
+                    faults[0].rstrip("."), remedies, "or give one PD for all with --pd 0.01"
+                )
             raise Question(
                 f"{source.name} has no assigned PDs",
                 (x for sheet in source.sheets for x in pd_proposals(sheet, settings.columns)),
@@ -71,7 +77,7 @@ class Reading:
         parts = [x for x in self._tried[flags] or () if by or name in (None, x.name)]
         portfolios = [self._read(part, settings)[0] for part in parts]
         obligors, defaults = _totals(portfolios)
-        is_guessed = _COUNTED_ROLES & set(remedy.changes.get("columns", {}))
+        is_guessed = any(remedy.changes.get("columns", {}).get(role) for role in _COUNTED_ROLES)
         if not parts or (is_guessed and 2 * defaults > obligors > _FEW_OBLIGORS):
             return None
         return _outcome(portfolios)
@@ -98,12 +104,14 @@ def _outcome(portfolios: Sequence[Portfolio]) -> Outcome:
 def _columns_of(
     source: Source, roles: Mapping[str, str | None]
 ) -> Iterator[tuple[str, WholeColumn, list[WholeColumn]]]:
-    """Each role with its column, and for defaults those beside it too."""
+    """Each role with its column, and for counts those beside it too."""
     for role, name in roles.items():
         for sheet in source.sheets:
             if name and (place := find_column(sheet, name)):
                 header, position = place
-                table = whole_columns(sheet, header, None if role == "defaults" else [position])
+                table = whole_columns(
+                    sheet, header, None if role in ("obligors", "defaults") else [position]
+                )
                 yield from ((role, x, table) for x in table if x.position == position)
                 break
 

@@ -15,8 +15,14 @@ Wanted = dict[int, str]  # by position: "id" or "pd", which have quicker ways, o
 def factorise(frame: Any) -> list[Factorised]:
     from pandas import factorize
 
-    found = (factorize(column, use_na_sentinel=False) for _, column in frame.items())
-    return [(codes, distinct.to_numpy(object)) for codes, distinct in found]
+    found = []
+    for _, column in frame.items():
+        try:
+            codes, distinct = factorize(column, use_na_sentinel=False)
+        except (TypeError, NotImplementedError):  # cells such as lists, which have no hash
+            codes, distinct = factorize(column.astype(object).map(str))
+        found.append((codes, distinct.to_numpy(object)))
+    return found
 
 
 def read_regular(

@@ -49,6 +49,21 @@ GRADE_WORDS = {"band", "bucket", "category", "scale", "score", "rank", "tier", "
 GRADE_WORDS |= {"class", "level", "risk"}
 PARTS_OF_YEARS = {"month", "months", "mth", "mob", "quarter", "quarters", "qtr", "week", "weeks"}
 TIMES = PARTS_OF_YEARS | {"period", "time", "t", "year", "years", "date", "age"}
+OF_DEFAULT = {
+    "default",
+    "defaults",
+    "defaulted",
+    "def",
+    "dflt",
+    "dft",
+    "bad",
+    "target",
+    "npl",
+    "npe",
+}
+_EARLIER = {"from", "start", "starting", "begin", "beginning", "opening", "initial"}
+_EARLIER |= {"previous", "prior", "prev", "old", "before"}
+_LATER = {"to", "end", "ending", "closing", "next", "later", "after", "new", "12"}
 _OBSERVED = {"realised", "realized", "observed", "empirical"}
 _NOT_DATED = (*MEASURES, "id", "grade", "flag", "from", "to", "count")
 _RANGES = {"range", "ranges", "band", "bands", "bucket", "scale", "interval"}
@@ -60,6 +75,26 @@ def words(name: Any) -> list[str]:
     return re.findall(
         r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)).casefold()
     )
+
+
+def _words_of_time(name: Any) -> set[str]:
+    return set(words(re.sub(r"(?<=[^\d\W])(?=12|\d+[ym]$)", " ", str(name), flags=re.I)))
+
+
+def _is_ahead(word: str) -> bool:
+    return word in _LATER or bool(re.fullmatch(r"\d+[ym]", word))
+
+
+def tells_when(name: Any) -> bool:
+    return any(word in _EARLIER or _is_ahead(word) for word in _words_of_time(name))
+
+
+def is_later(name: Any, than: Any) -> bool:
+    """As "to" is than "from", and "Rating12" than "Rating"."""
+    late, early = _words_of_time(name), _words_of_time(than)
+    if early & _EARLIER and not late & _EARLIER:
+        return any(map(_is_ahead, late)) or bool(late & {"final", "current"}) or late < early
+    return bool(early) and early < late and any(map(_is_ahead, late - early))
 
 
 def unit_of(name: Any) -> str | None:
@@ -163,5 +198,7 @@ def only(
         problem = f"{place}: {' and '.join(map(repr, names))} could each be {role}"
         if len({name.casefold() for name in names}) < len(names):
             raise InputError(f"{problem}; rename or delete all but one")
+        if role == "grade":  # a row's rating is not the one before it
+            names = [x for x in names if not any(is_later(other, x) for other in names)]
         raise Question(problem, [with_columns(**{role: name}) for name in names])
     return columns[0] if columns else None

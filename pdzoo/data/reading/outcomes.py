@@ -14,7 +14,9 @@ Outcomes = Counter[tuple[int, str, str | None]]  # by the year, the starting gra
 
 _ONE_YEAR = re.compile(r"(?i)\b((one|1)[- ]?(year|yr|y)|12[- ]?months?|annual|yearly)\b")
 _OTHER_HORIZON = re.compile(
-    r"(?i)\b((two|three|four|five|seven|ten|[2-9]|[12]\d)[- ]?(year|yr)|quarterly|monthly)\b"
+    r"(?i)\b((two|three|four|five|seven|ten|[2-9]|[12]\d)[- ]?(year|yr|y)|quarterly|monthly)\b"
+    r"|\b(one|three|six|\d\d?)[- ]?(months?|quarters?)\b(?! (past|over|in arrears|late))"
+    r"|\b(next|after) (month|quarter|week|(two|three|five|ten|[2-9]|[12]\d) years)\b"
 )
 
 

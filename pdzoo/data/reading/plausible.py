@@ -33,10 +33,16 @@ from pdzoo.maths import Array
 
 _MOST_VALUES = 1000  # of a column's distinct values that are looked at; a trial reads the rest
 _KEYS = set(words("id key isin cusip lei gvkey"))
-_KINDS = AMOUNTS | set(words("action class type status sector industry region segment agency"))
+_KINDS = AMOUNTS | set(
+    words("action class type status sector industry region segment agency withdrawn")
+)
+_OF_DAYS = TIMES | {"dt", "day"}
 _OUTLOOKS = {"outlook", "watch", "creditwatch"}
 _OUTLOOK = re.compile(r"(?i)(stable|pos(itive)?|neg(ative)?|developing|(credit ?)?watch)\b.*")
 _SURVIVORS = set(words("good goods survivors survived surviving"))  # they are not all the obligors
+_MONEY = set(words("amnt amt saldo betrag montant importe principal limit"))
+_SHARES = set(words("probability prob share rate ratio"))
+_MOST_UNNAMED = 10**7  # a larger figure is an amount, unless its name says that it is a count
 _OTHER_FRACTIONS = AMOUNTS | set(words("p pvalue value recovery ccf ltv interest share weight"))
 
 
@@ -67,6 +73,15 @@ class WholeColumn:
     @property
     def values(self) -> list[Any]:
         return list(self.by_code.values())
+
+    @cached_property
+    def holds_fractions(self) -> bool:
+        """Many different figures that are not whole, which a few of them show."""
+        some = self.distinct.take(np.arange(0, len(self.distinct), 1 + len(self.distinct) // 20))
+        values = [tidy(value) for value in some.tolist()]
+        are_dates = self.words & _OF_DAYS or any(are_years([x]) for x in values)
+        is_long = len(self.distinct) > _MOST_VALUES
+        return is_long and all(map(is_figure, values)) and not (are_counts(values) or are_dates)
 
     @cached_property
     def words(self) -> set[str]:
@@ -117,12 +132,21 @@ def misfit(role: str, column: WholeColumn, table: Sequence[WholeColumn]) -> str 
         return "parts of a year" if is_a_counter and not is_named else None
     if role in ("obligors", "defaults", "count"):
         is_a_share = role == "defaults" and _adds_up_to_100(column, table)
-        return "percentages" if is_a_share or unit_of(column.name) else None
+        if is_a_share or unit_of(column.name):
+            return "percentages"
+        return "moves to one state" if role == "obligors" and _is_a_state(column, table) else None
     if role in ("id", "grade"):
         outlooks = sum(bool(_OUTLOOK.fullmatch(str(x))) for x in column.values)
         says_so = column.words & _OUTLOOKS and role == "id"
         return "outlooks" if says_so or 2 * outlooks > len(column.values) else None
     return None
+
+
+def _is_a_state(column: WholeColumn, table: Sequence[WholeColumn]) -> bool:
+    """In a table of transitions, where the labels of the rows come again as names."""
+    names = {other.name for other in table}
+    shared = (names & set(other.grades) for other in table if other.size <= MOST_GRADES)
+    return any(len(x) > 1 and (column.name in x or is_exit(column.name)) for x in shared)
 
 
 def _adds_up_to_100(column: WholeColumn, table: Sequence[WholeColumn]) -> bool:
@@ -145,6 +169,8 @@ def _adds_up_to_100(column: WholeColumn, table: Sequence[WholeColumn]) -> bool:
 
 def fits(role: str, column: WholeColumn, table: Sequence[WholeColumn]) -> bool:
     """Whether it is worth proposing."""
+    if role not in ("rate", "pd") and column.holds_fractions:
+        return False
     values = column.values
     if not values or misfit(role, column, table):
         return False
@@ -166,8 +192,7 @@ def fits(role: str, column: WholeColumn, table: Sequence[WholeColumn]) -> bool:
 
 
 def _is_a_serial_day(value: Any, column: WholeColumn) -> bool:
-    is_named = column.words & (TIMES | {"dt", "day"})
-    return bool(is_named and re.fullmatch(r"[2-5]\d{4}(\.\d+)?", str(value)))
+    return bool(column.words & _OF_DAYS and re.fullmatch(r"[2-5]\d{4}(\.\d+)?", str(value)))
 
 
 def _holds_counts(role: str, column: WholeColumn) -> bool:
@@ -179,8 +204,12 @@ def _holds_counts(role: str, column: WholeColumn) -> bool:
         is_named = False  # as in MonthNo
     if is_named:
         return True
-    is_other = column.words & (NOT_COUNTS | GRADE_WORDS | _SURVIVORS | TIMES | _KEYS)
-    return not (is_other or are_years(column.values) or _is_counter(column))
+    is_other = column.words & (
+        NOT_COUNTS | GRADE_WORDS | _SURVIVORS | TIMES | _KEYS | _MONEY | _SHARES
+    )
+    return not (
+        is_other or largest > _MOST_UNNAMED or are_years(column.values) or _is_counter(column)
+    )
 
 
 def _is_counter(column: WholeColumn) -> bool:

@@ -1,26 +1,19 @@
 """From an opened file to a Portfolio: find the table, decide what it means, and count."""
 
-import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from pdzoo.data.grades import (
-    agency_rank,
-    order_of_rows,
-    recognised_order,
-    turned_round,
-    unknown_order,
-)
-from pdzoo.data.portfolio import Portfolio, with_findings
+from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import where
-from pdzoo.data.reading.advice import Doubt, Remedy
+from pdzoo.data.reading.advice import Doubt
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.flags import flags_are_states, from_flags
 from pdzoo.data.reading.obligors.history import count_history, decide_history
 from pdzoo.data.reading.obligors.move_list import from_move_list
 from pdzoo.data.reading.obligors.records import Records, load_records
+from pdzoo.data.reading.odd_grades import odd_grades
+from pdzoo.data.reading.order import in_order
 from pdzoo.data.reading.settings import HISTORY_RULES, Settings
 from pdzoo.data.reading.sheets import square_of, tables_of
 from pdzoo.data.reading.sources import Sheet, Source
@@ -32,7 +25,6 @@ from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.errors import InputError
 from pdzoo.keywords import flag_of
 
-_FEW_OBLIGORS = 5  # fewer might all default by chance
 _OF_RECORDS = ("flags", "history", "moves")  # the layouts that may have millions of rows
 
 
@@ -110,7 +102,7 @@ def from_records(source: Source, whole: Records, settings: Settings) -> Portfoli
         counted = count_history(history, whole, notes)
     elif records.layout.kind == "moves":
         _refuse_history_rules(source, settings, ("withdrawals",))
-        counted = from_move_list(records, settings, notes, source.doubts)
+        counted = from_move_list(records, settings, notes)
     else:
         counted = from_flags(records, settings, notes, source.doubts)
         by_date = "not on a cohort date" in counted[1].rows.left_out
@@ -132,7 +124,7 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
         )
     if square := square_of(source, settings):
         _refuse_history_rules(source, settings, ("withdrawals",))
-        columns, rows = from_square(square, settings, source.notes, source.doubts)
+        columns, rows = from_square(square, settings, source.notes)
         return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))
     tables = _tables(source, settings)
     if tables[0][1].kind in _OF_RECORDS:
@@ -152,34 +144,8 @@ def as_portfolio(
     """`columns` may hold "listed", the order of the grades where the rows do not give it."""
     listed = columns.pop("listed", None)
     portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
-    grades, notes = list(portfolio.grades), list(source.notes)
-    if settings.worst_first:
-        if not grades:
-            raise InputError(f"{source.name} has no grades, so --grade-order has no use; omit it")
-        rows = [
-            {"year": x, "grade": y} for x, y in zip(columns["year"], columns["grade"], strict=True)
-        ]
-        scale = turned_round(listed or order_of_rows(rows))
-        portfolio = replace(portfolio, grades=scale)
-        notes.append(f"The grades are turned round, best first: {', '.join(portfolio.grades)}.")
-    elif len(grades) > 1 and not (settings.grade_order or recognised_order(grades) or listed):
-        order = ", ".join(grades)
-        notes.append(f"The grades keep the file's order, best first: {order} (--grade-order).")
-        in_words = not any(re.search(r"\d", grade) for grade in grades)
-        if in_words and len(grades) > 3 and grades == sorted(grades, key=str.casefold):
-            portfolio = with_findings(portfolio, [unknown_order(grades, "follow the alphabet")])
-    if portfolio.moves is None and not settings.grade_order:
-        source.doubts += _all_in_default(portfolio)
+    notes = list(source.notes)
+    portfolio = in_order(portfolio, columns, listed, settings, notes)
+    if not settings.grade_order:
+        source.doubts += odd_grades(portfolio)
     return replace(portfolio, notes=list(dict.fromkeys(notes)), reconciliation=reconciliation)
-
-
-def _all_in_default(portfolio: Portfolio) -> Iterator[Doubt]:
-    """A bank's own scale often has a grade for those in default, with a number like the others."""
-    obligors, defaults = (table.sum(0) for table in portfolio.counts())
-    for grade, size, count in zip(portfolio.grades, obligors, defaults, strict=False):
-        if count == size >= _FEW_OBLIGORS and not agency_rank(grade) and len(obligors) > 1:
-            yield Doubt(
-                f"{grade} is read as a performing grade, although all its obligors defaulted.",
-                Remedy({"grade_order": portfolio.grades}),
-                [Remedy({"default_labels": [grade]}, "they were in default at the start")],
-            )

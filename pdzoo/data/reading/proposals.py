@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import combinations, product
+from dataclasses import dataclass, field, replace
+from itertools import combinations, permutations, product, starmap
+from math import prod
 
 import numpy as np
 
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.reading.advice import Question, Remedy, with_columns
 from pdzoo.data.reading.cells import is_figure, tidy
-from pdzoo.data.reading.headers import GRADE_WORDS, candidates, words
+from pdzoo.data.reading.headers import GRADE_WORDS, OF_DEFAULT, candidates, is_later, words
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.records import some_obligors
 from pdzoo.data.reading.periods import are_years, to_date
@@ -18,6 +19,7 @@ from pdzoo.data.reading.plausible import WholeColumn, fits, whole_columns
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
 from pdzoo.data.reading.states import is_default, on_an_agency_scale
+from pdzoo.data.rows import MOST_YEARS
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
@@ -26,12 +28,13 @@ _FEW_ROWS = 20
 # A column with one of these words in its name is preferred to one without.
 _HINTS = {
     "defaults": set(words("default defaults defaulted def defs dflt bad bads")),
-    "flag": set(words("default defaulted def dflt dft bad target npl npe")),
+    "flag": OF_DEFAULT | {"status"},
     "rate": set(words("rate ratio dr odr odf observed realised realized")),
     "grade": {"rating", "grade"} | GRADE_WORDS,
     "id": set(words("identifier key code obligor issuer borrower customer client firm company")),
     "pd": {"pd", "probability", "prob"},
 }
+_PAST = set(words("file history hist past prior previous ever"))  # as in default_on_file
 _TIME_ROLES = ("year", "date", "period", "part")
 
 Roles = dict[str, WholeColumn]
@@ -42,8 +45,14 @@ class _Table:
     columns: list[WholeColumn]
     named: dict[str, list[int]]  # the positions of each role, by the names and by --columns
     given: Mapping[str, str]
+    _choices: dict[str, list[WholeColumn]] = field(default_factory=dict)
 
     def choices(self, role: str) -> list[WholeColumn]:
+        if role not in self._choices:
+            self._choices[role] = self._chosen(role)
+        return self._choices[role]
+
+    def _chosen(self, role: str) -> list[WholeColumn]:
         """Those named for the role; or else the free ones that fit, and have a hint if any has."""
         alike = (
             _TIME_ROLES if role in _TIME_ROLES else ("obligors", role) if role == "count" else ()
@@ -80,7 +89,8 @@ class _Table:
 
 def _has_hint(role: str, column: WholeColumn) -> bool:
     is_rated = role == "grade" and on_an_agency_scale(column.values)
-    return is_rated or bool(column.words & _HINTS.get(role, set()))
+    is_past = role == "flag" and column.words & _PAST
+    return is_rated or bool(column.words & _HINTS.get(role, set()) and not is_past)
 
 
 def header_of(sheet: Sheet, given: Mapping[str, str]) -> int | None:
@@ -113,6 +123,8 @@ def no_layout(sheet: Sheet, settings: Settings) -> InputError:
     below = (str(cell) for row in sheet.head[header + 1 :] for cell in row)
     fractional = any(re.fullmatch(r"\d*[.,]\d*[1-9]\d* ?%?", cell) for cell in below)
     form, roles = _nearest_form(found)
+    if form == "counts" and any(starmap(is_later, permutations(names[:10], 2))):
+        form = "moves"
     missing = " or ".join(role for role in roles if role not in found) or "year"
     otherwise = "add what is missing, or name it with --columns"
     if "obligors" not in found and ("rate" in found or ("year" in found and fractional)):
@@ -159,8 +171,19 @@ def pd_proposals(sheet: Sheet, given: Mapping[str, str]) -> Iterator[Remedy]:
 
 
 def _as_counts(table: _Table, outcome: str = "defaults") -> Iterator[Roles]:
-    if table.columns and len(table.columns[0].codes) <= _MOST_ROWS_OF_COUNTS:
+    if table.columns and len(table.columns[0].codes) <= _MOST_ROWS_OF_COUNTS and _is_a_grid(table):
         yield from table.assignments("obligors", outcome)
+
+
+def _is_a_grid(table: _Table) -> bool:
+    """Many rows of counts are told apart by a few columns, such as year, grade and segment."""
+    rows, keys = len(table.columns[0].codes), [x for x in table.columns if x.size <= MOST_YEARS]
+    return rows <= 3 * _FEW_ROWS or any(
+        rows / 2 <= prod(x.size for x in chosen) <= 3 * rows
+        and len(_repeats(*chosen)) > 0.95 * rows
+        for count in (1, 2, 3, 4)
+        for chosen in combinations(keys[:12], count)
+    )
 
 
 def _as_rates(table: _Table) -> Iterator[Roles]:
@@ -186,13 +209,19 @@ def _as_moves(table: _Table) -> Iterator[Roles]:
         # Two ratings of the same day are on one scale too.
         has_count = any(x is not start and x is not end for x in table.choices("count"))
         are_cells = has_count and "id" not in table.named and "id" not in roles
+        are_cells = are_cells and _repeats(*roles.values()).max() <= _FEW_ROWS
         if are_cells or _share_gone(end) > _share_gone(start):
             yield roles
 
 
 def _is_once_a_year(ids: WholeColumn, years: WholeColumn) -> bool:
-    pairs = np.unique(ids.codes.astype(np.int64) * len(years.distinct) + years.codes)
-    return len(pairs) == len(ids.codes) and ids.size > _FEW_ROWS
+    return _repeats(ids, years).max() == 1 and ids.size > _FEW_ROWS
+
+
+def _repeats(*columns: WholeColumn) -> Array:
+    """How many rows there are of each combination of these columns' values."""
+    codes = np.ravel_multi_index([x.codes for x in columns], [len(x.distinct) for x in columns])
+    return np.unique(codes, return_counts=True)[1]
 
 
 def _share_gone(column: WholeColumn) -> float:
@@ -207,19 +236,26 @@ def _as_records(table: _Table) -> Iterator[Roles]:
     is_a_history = any(
         _has_hint("grade", x) and any(map(is_default, x.values)) for x in grades
     ) or any(2 * time.size > len(time.codes) > _FEW_ROWS for time in times)
+    scales = [
+        x
+        for x in grades
+        if recognised_order(x.grades)
+        and not fits("flag", x, table.columns)
+        and 2 * x.size <= len(x.codes)
+    ]
+    graded = {"grade": scales[0]} if len(scales) == 1 else {}
+    ids_by_time: dict[int, list[WholeColumn]] = {}
     for flag in table.choices("flag"):
         if (is_a_history or flag.size < 2) and not _has_hint("flag", flag):
             continue
-        scales = [x for x in grades if x is not flag and recognised_order(x.grades)]
-        scales = [
-            x for x in scales if not fits("flag", x, table.columns) and 2 * x.size <= len(x.codes)
-        ]
-        roles = {"flag": flag} | ({"grade": scales[0]} if len(scales) == 1 else {})
+        roles = {"flag": flag} | graded
         if not times and len(flag.codes) > _FEW_ROWS:
             yield roles
         for time in times:
             dated = roles | {"year": time}
-            ids = _likeliest_ids(table, time, roles.get("grade"), dated)
+            if time.position not in ids_by_time:
+                ids_by_time[time.position] = _likeliest_ids(table, time, graded.get("grade"), dated)
+            ids = [x for x in ids_by_time[time.position] if x is not flag]
             if ids or time.size < len(time.codes):  # with a row a year, they are counts
                 yield dated | ({"id": ids[0]} if ids else {})
 
@@ -244,6 +280,8 @@ def _likeliest_ids(
         return free
     changes = {}
     for column in (x for x in free if 1 < x.size < 0.9 * len(x.codes)):
+        if 5 * column.size * time.size < len(column.codes):  # many rows to an id and a day
+            continue
         rows = some_obligors(column.codes, time.codes)
         same = np.diff(column.codes[rows]) == 0
         if np.mean(same & (np.diff(time.codes[rows]) == 0)) < 0.6:

@@ -5,7 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pdzoo.data.grades import agency_order, country_and_symbol, is_exit, recognised_order
+from pdzoo.data.grades import (
+    agency_rank,
+    country_and_symbol,
+    is_exit,
+    recognised_order,
+    without_number,
+)
 from pdzoo.data.reading.advice import Doubt, Question, Remedy
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.settings import Settings
@@ -16,7 +22,7 @@ from pdzoo.keywords import labels_in
 YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
 NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 # Moody's marks a default by D-PD, and a limited one by /LD after the rating.
-_DEFAULT = re.compile(r"[sr]?d|def|default(?:s|ed)?|indefault|\(default\)|d-pd|.+/ld")
+_DEFAULT = re.compile(r"[sr]?d(/[sr]?d)*|def|default(?:s|ed)?|indefault|\(default\)|d-pd|.+/ld")
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Marks:
 
 def is_default(label: Any) -> bool:
     """By the label alone. On a scale of letters, D may yet be a grade."""
-    return bool(_DEFAULT.fullmatch(_symbol(label)))
+    return bool(_DEFAULT.fullmatch(_symbol(without_number(str(label)))))
 
 
 def _symbol(label: Any) -> str:
@@ -67,16 +73,41 @@ def marks_among(
     usual = [key for key, label in found.items() if is_default(label) and key not in own_exits]
     # A list of every label often ends in D, so the order alone does not make that one a grade.
     graded = set(order) if own_defaults or defaults_apart else set()
-    is_agencys = on_an_agency_scale(found.values())
+    is_a_letter = _are_plain_letters(found.values())
     for key in (key for key in usual if _symbol(found[key]) == "d"):
         runs_past = "e" in found or not all(is_default(x) or is_exit(x) for x in _after(key, order))
         another_marks = defaults_apart or (key in order and not set(usual) <= set(order))
-        if runs_past or (not is_agencys and (another_marks or key != "d")):
+        may_be_one = is_a_letter or (key in order and not on_an_agency_scale(found.values()))
+        if runs_past or (may_be_one and (another_marks or key != "d")):
             graded.add(key)
     defaults = [*own_defaults, *(key for key in usual if key not in graded)]
     taken = {*defaults, *(order if own_exits else ())}
     exits = [key for key, label in found.items() if is_exit(label) and key not in taken]
     return Marks(list(dict.fromkeys(defaults)), list(dict.fromkeys([*own_exits, *exits])))
+
+
+def _are_plain_letters(labels: Iterable[Any]) -> bool:
+    """Whether D could be the next of them."""
+    labels = list(labels)
+    has_letters = any(re.fullmatch(r"[a-c]\W?\d*", _symbol(label)) for label in labels)
+    return has_letters and not on_an_agency_scale(labels)
+
+
+def two_meanings_of_d(
+    labels: Sequence[Any], marks: Marks, settings: Settings, is_left: bool = False
+) -> list[Doubt]:
+    """Where D is taken for default, although another label marks that or obligors leave D."""
+    is_named = "d" in keys_of(settings.default_labels)
+    if "d" not in marks.defaults or is_named or not _are_plain_letters(labels):
+        return []
+    taken = Remedy({"default_labels": ["D"]}, "D means default")
+    if len(marks.defaults) == 1:
+        text = "D may mean default, or be a grade if another label is added for default."
+        return [Doubt(text, taken, [])] if is_left else []
+    grades = {label_key(x): str(x) for x in labels}
+    kept = [label for key, label in grades.items() if key == "d" or key not in marks]
+    as_a_grade = Remedy({"grade_order": recognised_order(kept) or kept}, "D is a grade")
+    return [Doubt("D may be a grade or mean default.", taken, [as_a_grade])]
 
 
 def _after(key: str, order: Sequence[str]) -> Sequence[str]:
@@ -104,24 +135,40 @@ def as_exit_or_default(label: str) -> list[Remedy]:
     ]
 
 
-def check_unstarted(
+def off_the_scale(labels: Sequence[str]) -> list[str]:
+    """The others, where at least half of the labels are an agency's or are numbers."""
+    if recognised_order(labels):
+        return []
+    for fits in (lambda label: agency_rank(country_and_symbol(label)[1]), str.isdigit):
+        others = [label for label in labels if not fits(label)]
+        if 2 * len(others) <= len(labels):
+            return others
+    return []
+
+
+def not_on_the_scale(place: str, odd: Sequence[str]) -> Question:
+    first, *more = odd
+    others = f" (nor on it: {', '.join(more[:8])})" if more else ""
+    return Question(
+        f"{place}: the rating {first!r} is not on the scale of the others{others}",
+        as_exit_or_default(first) if len(more) < 2 else [],
+        "if it is a grade, give every grade in --grade-order, and any other labels in "
+        "--default-labels or --withdrawn-labels",
+    )
+
+
+def refuse_unstarted(
     started: Sequence[str], reached: Sequence[str], settings: Settings, place: str
-) -> list[Doubt]:
+) -> None:
     """Of the states in `reached` nobody starts in any. Only a known scale makes those grades."""
     order = keys_of(settings.grade_order)
-    unnamed = [label for label in reached if label_key(label) not in order]
-    if odd := [label for label in unnamed if not recognised_order([*started, label])]:
-        raise Question(
-            f"{place}: obligors move to {odd[0]!r} but none starts there, so it is no grade",
-            as_exit_or_default(odd[0]),
-            "if it is a grade after all, give every grade in --grade-order",
-        )
-    scale = recognised_order([*started, *unnamed]) or []
-    # Numbered scales often give their last numbers to default and to those who left.
-    if scale and scale[-1] in unnamed and not (agency_order(scale) and on_an_agency_scale(scale)):
-        text = f"{scale[-1]} is read as the worst grade, although nobody starts in it."
-        return [Doubt(text, Remedy({"grade_order": scale}), as_exit_or_default(scale[-1]))]
-    return []
+    for label in reached:
+        if label_key(label) not in order and not recognised_order([*started, label]):
+            raise Question(
+                f"{place}: obligors move to {label!r} but none starts there, so it is no grade",
+                as_exit_or_default(label),
+                "if it is a grade after all, give every grade in --grade-order",
+            )
 
 
 def without_a_default_symbol(

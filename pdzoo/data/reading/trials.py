@@ -1,5 +1,6 @@
 """Advice is tried before it is given: each remedy is a new reading of the file."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
@@ -38,7 +39,8 @@ class _Search:
         found: list[tuple[Remedy, Outcome]] = []
         rank = 0
         for step in remedies:
-            if (found and step.rank > rank) or next(self.trials) >= _MOST_TRIALS:
+            is_enough = len(found) > _MOST_SHOWN or (found and step.rank > rank)
+            if is_enough or next(self.trials) >= _MOST_TRIALS:
                 break
             remedy, rank = so_far.then(step), step.rank
             if remedy.changes == so_far.changes or _rescues(step, so_far):
@@ -59,9 +61,12 @@ def _rescues(step: Remedy, so_far: Remedy) -> bool:
     if not (so_far.is_a_guess or "where" in so_far.changes):
         return False
     flags = {"observed_until", "grade_order"}
-    if "grade" in so_far.changes.get("columns", {}):
+    guessed = {role for role, name in so_far.changes.get("columns", {}).items() if name}
+    roles = step.changes.get("columns", {})
+    if {"grade", "from"} & guessed:
         flags.add("default_labels")
-    return bool(flags & set(step.changes)) or (step.is_a_guess and so_far.is_a_guess)
+    takes_back = any(roles[role] is None for role in guessed & set(roles))
+    return bool(flags & set(step.changes)) or takes_back or (step.is_a_guess and so_far.is_a_guess)
 
 
 def explained(question: Question, attempt: Attempt, settings: Settings) -> InputError:
@@ -73,14 +78,10 @@ def explained(question: Question, attempt: Attempt, settings: Settings) -> Input
         # A form is for those whom no flag helps, and so is the advice that goes with it.
         rest = [question.otherwise] if question.otherwise and not question.form else []
         return InputError("; ".join([question.with_flags, *offers, *rest]))
-    message = "; ".join(filter(None, (question.with_flags, question.otherwise)))
-    if search.failures:
-        remedy, error = search.failures[0]
-        roles = remedy.changes.get("columns", {})
-        meant = " and ".join(f"{name!r} as {role}" for role, name in roles.items() if name)
-        how = f"With {meant} it" if meant else "Read one way, it"
-        rest = [error.otherwise] if isinstance(error, Question) and error.otherwise else []
-        message += f". {how} is refused too: {'; '.join([error.with_flags, *rest])}"
+    message = _whole(question)
+    for remedy, error in search.failures[:1]:
+        if error.with_flags != question.with_flags:
+            message += f". Read {_how(remedy)}, it is refused too: {_whole(error)}"
     if question.form or not question.otherwise:
         form = FORMS[question.form or "counts"]
         message += f". A file that is read looks like this, with / for a new line: {form}"
@@ -96,6 +97,8 @@ def _offers(found: list[tuple[Remedy, Outcome]], settings: Settings) -> list[str
         needs_detail = any(x.text == outcome.text and x.detail != outcome.detail for x in outcomes)
         detail = outcome.detail if needs_detail else ""
         offers.append(f"{condition}with {flags}: {outcome.text}{detail}")
+    if len(by_flags) > _MOST_SHOWN:
+        offers.append("other flags of this kind work too")
     return offers
 
 
@@ -103,10 +106,26 @@ def finding_of(
     doubt: Doubt, taken: Outcome, attempt: Attempt, settings: Settings
 ) -> Finding | None:
     """None if no other reading works, or all count alike."""
-    found = _Search(attempt, settings).working(doubt.rivals, Remedy({}), 1)
+    search = _Search(attempt, settings)
+    found = search.working(doubt.rivals, Remedy({}), 1)
     rivals = [(remedy, outcome) for remedy, outcome in found if outcome.content != taken.content]
-    if not rivals:
-        return None
     own, *others = _offers([(doubt.taken, taken), *rivals], settings)
+    if doubt.stands_if_refused and not found:
+        refused = [x for x in search.failures if "grade" in x[0].changes.get("columns", {})]
+        others = [f"read {_how(x)}, it is refused: {_whole(error)}" for x, error in refused[-1:]]
+    if not others:
+        return None
     advice = f"Say which is meant. As read, or {own}; {'; '.join(others)}."
     return serious("two-readings", doubt.text, advice)
+
+
+def _how(remedy: Remedy) -> str:
+    roles = remedy.changes.get("columns", {})
+    meant = " and ".join(f"{name!r} as {role}" for role, name in roles.items() if name)
+    return f"with {meant}" if meant else "one way"
+
+
+def _whole(error: InputError) -> str:
+    """With the remedy that no flag gives. If there is no other, it is no alternative."""
+    rest = error.otherwise if isinstance(error, Question) else ""
+    return "; ".join(filter(None, (error.with_flags, re.sub("^(otherwise|or) ", "", rest))))

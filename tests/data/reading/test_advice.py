@@ -83,6 +83,13 @@ def sorted_by_obligor(seed=0):
     return "~".join(["land,Rating,Outlook,Date", *rows])
 
 
+def loans(header, sizes):
+    """Each column holds whole numbers below its size, and mostly small ones."""
+    rng = random.Random(0)
+    rows = (",".join(str(int(x * rng.random() ** 3)) for x in sizes) for _ in range(1000))
+    return "~".join([header, *rows])
+
+
 MONTHS = "~".join(["MonthNo,N,defaults", *(f"{m},{5000 + m},{9 + m % 4}" for m in range(1, 31))])
 PERCENTAGES = "rating,obligors,A,BBB,Default,NR~A,430,91.0,5.0,0.0,3.0~BBB,610,3.0,92.0,1.0,3.0"
 
@@ -106,6 +113,10 @@ PERCENTAGES = "rating,obligors,A,BBB,Default,NR~A,430,91.0,5.0,0.0,3.0~BBB,610,3
             "BBB,200,3.0,92.0,0.5,1.5,3.0",
             ["obligors=n_rated"],
         ),
+        (loans("BAD,LOAN,YOJ,DEROG,DELINQ", (2, 300, 30, 5, 5)), ["flag=BAD"]),
+        (loans("loan_amnt,loan_status,default_on_file", (300, 2, 2)), ["flag=loan_status"]),
+        ("grade,saldo,defaults~A,125000,0~B,98000,2", []),
+        ("Late,Default,Repaid,Good,from~60,4,130,820,Good~150,9,10,40,Late", []),
         (MONTHS, []),
         (PERCENTAGES, []),
         ("ID,Time,State~0,0,0~0,1,0~0,2,1~1,0,1~1,1,2~1,2,2", []),
@@ -167,3 +178,17 @@ def test_python_is_given_keywords_that_it_can_use():
     frame = DataFrame({"year": [2011, 2012], "Bestand": [700, 200], "d": [1, 2]})
     with pytest.raises(InputError, match=r'with columns=\{"obligors": "Bestand"\}: 900 obligor'):
         pdzoo.read(frame)
+
+
+def test_a_column_of_lists_does_no_harm():
+    frame = DataFrame(
+        {"tags": [[1], [2]], "year": [2011, 2012], "Bestand": [700, 200], "d": [1, 2]}
+    )
+    with pytest.raises(InputError, match="900 obligor-years"):
+        pdzoo.read(frame)
+
+
+def test_every_column_that_may_be_the_flag_is_tried(tmp_path):
+    rows = (f"{x},{year},BBB,{int(x < 2)},{int(x == 5)}" for x in range(9) for year in (2011, 2013))
+    offers = offers_in(refusal(tmp_path, "~".join(["id,year,grade,Kz,Wert", *rows])))
+    assert [flags[1] for flags, _ in offers] == ["flag=Kz", "flag=Wert"]

@@ -34,6 +34,9 @@ LAYOUTS = {
         "ruBBB ruB ruD",
         "BBB(RU) B(RU) SD(RU)",
         "1 2 Defaulted",
+        "1 2 D",
+        "BBB BB SD/D",
+        "1-Good 2-Fair 3-Default",
     ],
 )
 def test_a_default_is_one_in_every_layout(tmp_path, layout, labels):
@@ -55,6 +58,7 @@ def test_the_users_own_label_is_one_in_every_layout(tmp_path, layout):
         ("AA,90,0~A,50,1~B,30,2~C,30,2~D,20,4", "AA A B C D"),
         ("A,90,0~B,50,1~C,30,2~D,20,20", "A B C"),
         ("A,90,0~BBB,50,1~D,20,3", "A BBB"),
+        ("1,90,0~2,50,1~D,20,0", "1 2"),
     ],
 )
 def test_the_counts_show_whether_d_is_a_letter_of_the_scale(tmp_path, rows, grades):
@@ -90,6 +94,40 @@ def test_unless_a_known_scale_has_it(tmp_path):
     text = "from,{},{},{},D~{},820,60,3,4~{},40,150,10,9"
     assert codes(read(tmp_path, text.format("BBB", "BB", "CCC", "BBB", "BB"))) == []
     assert codes(read(tmp_path, text.format(1, 2, 3, 1, 2))) == ["two-readings"]
+
+
+@pytest.mark.parametrize(
+    ("text", "promised"),
+    [
+        ("from,Good,Late,Sold,D~Good,800,60,30,4~Late,40,350,10,9~Sold,0,0,170,0", (1303, 13)),
+        ("from,A,BBB,NPL,D~A,800,60,3,4~BBB,40,350,10,9~NPL,0,2,170,30", (1276, 26)),
+        ("from,to,count~1,1,90~1,0,9~1,2,3~2,2,50~2,D,2", (154, 11)),
+        ("grade,n,d~A,90,0~B,50,1~C,40,2~D,20,0", (180, 3)),
+        (
+            "id,date,rating~z,2015-03-01,1~z,2018-02-01,D~y,2015-03-01,2~y,2019-01-09,1~"
+            + "~".join(f"{x},2015-03-0{x},2~{x},2016-05-0{x},99" for x in range(1, 6)),
+            (11, 1),
+        ),
+    ],
+    ids=["never left", "off the scale", "zero", "letter D", "history"],
+)
+def test_a_grade_that_behaves_as_none_is_in_doubt(tmp_path, text, promised):
+    [finding] = read(tmp_path, text).reading_findings
+    assert finding.code == "two-readings" and promised in [x for _, x in offers_in(finding.advice)]
+
+
+def test_an_exit_may_have_a_number(tmp_path):
+    text = "from,to,n~1 Good,1 Good,90~2 Fair,2 Fair,50~2 Fair,3 Repaid,9~2 Fair,D,1"
+    assert totals(read(tmp_path, text, withdrawals="drop")) == (141, 1)
+
+
+def test_d_beside_another_default_in_a_history(tmp_path):
+    text = (
+        "id,date,rating~u,2017-03-01,A~v,2017-04-01,B~w,2017-05-01,C~w,2018-06-01,D~"
+        "v,2019-07-01,Default~u,2020-08-01,B"
+    )
+    [finding] = read(tmp_path, text).reading_findings
+    assert [promised for _, promised in offers_in(finding.advice)] == [(5, 2), (6, 1)]
 
 
 NO_DEFAULT = "id,date,rating~u,2015-03-01,{}~u,2016-05-01,{}~v,2015-03-01,{}~v,2019-01-10,{}"
@@ -149,13 +187,16 @@ def test_a_withdrawal_ends_a_rating_on_a_day_with_other_actions(tmp_path, other,
         "[ICRA]AAA [ICRA]AA [ICRA]BBB+",
         "01_(-Inf,-3.4) 02_[-3.4,-2.6) 03_[-2.6,-1.5) 04_[-1.5,Inf)",
         "1._Strong 2._Good 3._Fair 4._Weak",
+        "AAA_(sf) A_(high)_(sf) A_(sf) BBB_(low)_(sf)",
+        "10_Strong 20_Good 30_Fair 40_Weak",
         "Band_8:_fair Band_9:_weak Band_10:_poor",
     ],
 )
 def test_a_known_scale_is_put_in_order(tmp_path, scale):
     grades = [grade.replace("_", " ") for grade in scale.split()]
     for seed in range(3):
-        rows = [f'"{grade}",9,0' for grade in random.Random(seed).sample(grades, len(grades))]
+        shuffled = random.Random(seed).sample(grades, len(grades))
+        rows = [f'"{grade}",9,0' for grade in (grades if shuffled == grades[::-1] else shuffled)]
         portfolio = read(tmp_path, "~".join(["grade,n,d", *rows]))
         assert (list(portfolio.grades), codes(portfolio)) == (grades, [])
 
@@ -164,6 +205,17 @@ def test_a_known_scale_is_put_in_order(tmp_path, scale):
 def test_scores_and_two_countries_keep_the_files_order(tmp_path, scale):
     rows = [f"{grade},9,0" for grade in scale.split()]
     assert read(tmp_path, "~".join(["grade,n,d", *rows])).grades == tuple(scale.split())
+
+
+@pytest.mark.parametrize(
+    ("defaults", "first", "found"),
+    [((0, 1, 2), "3 top", ["order-unknown"]), ((20, 4, 0), "1 low", [])],
+)
+def test_bands_that_count_down_keep_their_order_unless_it_cannot_be(
+    tmp_path, defaults, first, found
+):
+    portfolio = read(tmp_path, "grade,n,d~3 top,99,{}~2 mid,99,{}~1 low,99,{}".format(*defaults))
+    assert (portfolio.grades[0], codes(portfolio)) == (first, found)
 
 
 def test_a_provisional_rating_is_the_same_grade_in_a_history(tmp_path):
@@ -208,6 +260,7 @@ def test_the_order_is_turned_round_or_given_in_quotes(cli, tmp_path, order, more
         ("grade,n,d~2,9,1~3,9,0~1,9,2", "321"),
         ("from,3,2,1,D~3,150,9,0,9~2,9,150,9,1~1,0,9,150,0", "123"),
         ("grade,flag~3,0~2,0~1,1~3,0", "321"),
+        ("from,to~3,3~2,2~1,D~3,2~1,1", "321"),
         (NO_DEFAULT.format(3, "D", 2, 1) + "~v,2021-01-10,1", "321"),
     ],
 )

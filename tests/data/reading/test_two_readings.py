@@ -35,6 +35,11 @@ DOUBTS = {
         "u,2021,BB,BB~v,2021,BBB,BBB~x,2021,BB,BB",
         [(4, 0), (7, 1)],
     ),
+    "a new rating": (
+        "id,date,rating,new_rating~u,2017-03-01,BBB,BBB~u,2018-05-01,BBB,BB~u,2019-06-01,BB,D~"
+        "v,2020-02-01,BBB,A",
+        [(2, 0), (2, 1)],
+    ),
     "a flag that stays": (
         snapshots(
             "id,quarter,rating,default", QUARTERS, {"u": "A,0 " * 9, "v": "B,0 " * 2 + "B,1 " * 7}
@@ -70,6 +75,7 @@ def test_ordinary_files_raise_no_doubt(seed):
     actions = true.as_actions(obligors)
     frames = [
         actions.assign(**{"Rating number": actions["rating"].map(len), "LGD grade": "B"}),
+        actions.assign(rating_override=actions.index % 2, rating_model=actions["id"].map(len)),
         true.as_intervals(obligors),
         true.as_snapshots(obligors, "YE"),
         true.as_flagged_snapshots(obligors, "QE").rename(columns={"default_flag": "in_default"}),
@@ -77,6 +83,12 @@ def test_ordinary_files_raise_no_doubt(seed):
         true.as_moves(obligors),
     ]
     assert not any(pdzoo.read(frame).reading_findings for frame in frames)
+
+
+def test_a_second_rating_with_a_gap_is_still_told_of(tmp_path):
+    text = DOUBTS["two ratings"][0] + "~y,2020,,A,0"
+    [finding] = read(tmp_path, text).findings
+    assert "'Final ORR' as grade" in finding.advice and "line 6" in finding.advice
 
 
 def test_flags_that_would_all_be_left_out_are_asked_about(tmp_path):
@@ -144,3 +156,10 @@ def test_a_history_is_read_without_its_faulty_pds(tmp_path, pd):
     portfolio = read(tmp_path, text)
     assert totals(portfolio) == (2, 0) and portfolio.pd is None
     assert noted(portfolio, "The PDs are not used")
+
+
+def test_backtest_asks_for_the_unit_of_a_historys_pds(cli, tmp_path):
+    text = "id,date,rating,pd~u,2017-03-01,BBB,0.4~v,2017-03-01,BB,2.5~u,2019-03-01,BB,2.5"
+    flags, _ = offers_in(cli("backtest", written(tmp_path, text)).err)[0]
+    assert flags == ["--rate-unit", "percent"]
+    assert cli("backtest", written(tmp_path, text), *flags, "--json").rows[0]["pd"] == 0.004

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from pdzoo.data.grades import is_exit, recognised_order
 from pdzoo.data.reading.advice import Doubt, Remedy, with_columns
-from pdzoo.data.reading.headers import words
+from pdzoo.data.reading.headers import is_later, words
 from pdzoo.data.reading.labels import keys_of, label_key
-from pdzoo.data.reading.obligors.move_list import is_later
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.states import is_default, on_an_agency_scale
+from pdzoo.data.reading.states import NO, YES, is_default, on_an_agency_scale
 from pdzoo.data.rows import MOST_GRADES
 
 _OF_A_RATING = re.compile(r"ratings?|grade|notch|[a-z]rr|riskclass|risklevel")
@@ -21,6 +23,7 @@ _OF_SOMETHING_ELSE = set(
         "lgd recovery collateral facility country sovereign parent guarantor outlook watch action"
     )
 )
+_ABOUT_A_RATING = set(words("model method version system type source reason age count"))
 _ROWS_COMPARED = 50_000
 
 
@@ -28,44 +31,57 @@ def other_ratings(records: Records, settings: Settings) -> list[Doubt]:
     keys = records.layout.keys
     if "grade" not in keys or "grade" in settings.columns:
         return []
-    name, rivals = records.name(keys["grade"]), {}
-    for position in _scales(records, settings):
-        other = records.name(position)
-        pair = (name, other) if is_later(other, name) else (other, name)
-        if not is_later(pair[1], pair[0]):
-            rivals[other] = with_columns(grade=other)
-        elif "flag" not in keys:
-            moves = dict(zip(("from", "to"), pair, strict=True))
-            rivals[other] = with_columns("each row is a year's transition", **moves)
-    if not rivals:
-        return []
-    others = " and ".join(map(repr, rivals))
-    text = f"The grades are taken from {name!r}, but there are other ratings in {others}."
-    return [Doubt(text, with_columns(grade=name), list(rivals.values()))]
+    name = records.name(keys["grade"])
+    others = {other: _readings(name, other, "flag" in keys) for other in _scales(records, settings)}
+    rivals = sorted(chain(*others.values()), key=lambda rival: rival.rank)
+    names = " and ".join(repr(other) for other in others if others[other])
+    text = f"The grades are taken from {name!r}, but there are other ratings in {names}."
+    stands = any("grade" in rival.changes["columns"] for rival in rivals)
+    return [Doubt(text, with_columns(grade=name), rivals, stands)] if rivals else []
 
 
-def _scales(records: Records, settings: Settings) -> Iterator[int]:
+def _readings(name: str, other: str, has_flag: bool) -> list[Remedy]:
+    """A flag goes with the rating before it, and an action with the rating after it."""
+    as_grade, condition = with_columns(grade=other), "each row is a year's transition"
+    if is_later(other, name):
+        as_moves = with_columns(condition, **{"from": name, "to": other})
+        return [] if has_flag else [as_moves, replace(as_grade, rank=1)]
+    if is_later(name, other) and not has_flag:
+        return [with_columns(condition, **{"from": other, "to": name})]
+    return [as_grade]
+
+
+def _scales(records: Records, settings: Settings) -> Iterator[str]:
     """The unused columns of ratings that are more than the one in use, spelt another way."""
-    own = records.columns[records.layout.keys["grade"]][0][:_ROWS_COMPARED]
+    at, order = records.layout.keys["grade"], set(keys_of(settings.grade_order))
+    own = records.columns[at][0][:_ROWS_COMPARED]
     for position in records.unused:
-        (codes, values), parts = records.columns[position], words(records.name(position))
-        if len(values) > MOST_GRADES or _OF_SOMETHING_ELSE & set(parts):
+        (codes, values), name = records.columns[position], records.name(position)
+        if len(values) > MOST_GRADES or not _are_ratings(name, values, records.columns[at][1]):
             continue
-        labels = [x for x in map(str, values) if x and not (is_default(x) or is_exit(x))]
-        if settings.grade_order and not set(map(label_key, labels)) <= set(
-            keys_of(settings.grade_order)
-        ):
+        if order and not set(map(label_key, _grades_among(values))) <= order:
             continue
-        is_named = any(map(_OF_A_RATING.fullmatch, [*parts, "".join(parts)]))
-        if (
-            len(labels) > 1
-            and (on_an_agency_scale(labels) or is_named)
-            and recognised_order(labels)
-        ):
-            theirs = codes[:_ROWS_COMPARED]
-            pairs = len(np.unique(own.astype(np.int64) * len(values) + theirs))
-            if pairs > max(len(np.unique(own)), len(np.unique(theirs))):
-                yield position
+        theirs = codes[:_ROWS_COMPARED]
+        pairs = len(np.unique(own.astype(np.int64) * len(values) + theirs))
+        is_a_spelling = pairs <= max(len(np.unique(own)), len(np.unique(theirs)))
+        if not is_a_spelling or is_later(name, records.name(at)):
+            yield name
+
+
+def _grades_among(values: list[Any]) -> list[str]:
+    return [x for x in map(str, values) if x and not (is_default(x) or is_exit(x))]
+
+
+def _are_ratings(name: str, values: list[Any], own: list[Any]) -> bool:
+    parts, labels = words(name), _grades_among(values)
+    if _OF_SOMETHING_ELSE & set(parts) or len(labels) < 2 or not recognised_order(labels):
+        return False
+    if on_an_agency_scale(labels):
+        return True
+    is_a_flag = set(map(label_key, labels)) <= YES | NO
+    is_about_one = set(parts[-1:]) & _ABOUT_A_RATING and set(labels).isdisjoint(map(str, own))
+    is_named = any(map(_OF_A_RATING.fullmatch, [*parts, "".join(parts)]))
+    return is_named and not (is_a_flag or is_about_one)
 
 
 def flag_doubt(records: Records, taken: str) -> Doubt:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.grades import recognised_order, unknown_order
+from pdzoo.data.grades import recognised_order
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.advice import Doubt, Question, Remedy, with_columns
 from pdzoo.data.reading.headers import TIMES, WEIGHTS, role_of, unit_of, words
@@ -17,6 +17,7 @@ from pdzoo.data.reading.obligors.doubts import flag_doubt, other_ratings
 from pdzoo.data.reading.obligors.leftovers import largest_parts
 from pdzoo.data.reading.obligors.records import Coded, Records, how_many, some_obligors
 from pdzoo.data.reading.obligors.snapshots import calendar_of, months_apart
+from pdzoo.data.reading.order import order_by_chance
 from pdzoo.data.reading.periods import are_years, not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.states import NO, YES, marks_among
@@ -259,19 +260,8 @@ def _without_defaulted(records: Records, settings: Settings) -> Records:
 
 def _order(grade: Coded, grades: list[str], settings: Settings) -> dict[str, Any]:
     """Unless the rows are sorted by grade, the order in which grades first come is chance."""
-    if known := recognised_order(grades):
-        return {"listed": known}
-    changes = how_many(np.diff(grade.codes) != 0)
-    if len(grades) < 2 or (changes < len(grade.cells) and len(grade.codes) > len(grades)):
-        return {}
-    numbers = {x: float(y[0]) for x in grades if (y := re.search(r"-inf|-?\d+(\.\d+)?", x, re.I))}
-    by_number = len(set(numbers.values())) == len(grades)
-    order = sorted(grades, key=numbers.__getitem__) if by_number else grades
-    if by_number and settings.worst_first:
-        return {"listed": order}
-    basis = "their first numbers" if by_number else "where each first comes in the file"
-    finding = unknown_order(order[::-1] if settings.worst_first else order, f"follow {basis}")
-    return {"grades": order, "listed": order, "reading_findings": [finding]}
+    is_sorted = how_many(np.diff(grade.codes) != 0) < len(grade.cells) < len(grade.codes)
+    return {} if is_sorted and not recognised_order(grades) else order_by_chance(grades, settings)
 
 
 def _without_unrated(records: Records, settings: Settings) -> Records:
@@ -303,7 +293,9 @@ def from_flags(
         if not settings.grade_order:
             refuse_damaged_labels(grade.cells)
         names = spellings((cell.value for cell in grade.cells), notes)
-        table["grade"] = grade.map(np.array([names[cell.value] for cell in grade.cells], object))
+        grades = list(dict.fromkeys(names.values()))
+        index_of = {name: index for index, name in enumerate(grades)}
+        table["grade"] = grade.map([index_of[names[cell.value]] for cell in grade.cells])
     if "pd" in keys:
         pd = records.role("pd")
         unit = rate_unit(pd.cells, unit_of(records.name(keys["pd"])), records.sheet, settings)
@@ -315,6 +307,7 @@ def from_flags(
     each = "a number of obligors" if "obligors" in keys else "one obligor"
     notes.append(f"{len(table):,} records, each of {each} in one year, are added up.")
     columns = {str(name): values for name, values in totals.to_dict("list").items()}
-    if "grade" in keys and not settings.grade_order:
-        columns |= _order(records.role("grade"), list(dict.fromkeys(names.values())), settings)
+    if "grade" in keys:
+        columns["grade"] = [grades[index] for index in columns["grade"]]
+        columns |= {} if settings.grade_order else _order(grade, grades, settings)
     return columns, Reconciliation(Tally(records.read, len(table), records.left_out))

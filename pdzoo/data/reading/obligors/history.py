@@ -69,7 +69,7 @@ def decide_history(
     leftovers.refuse_parallel_histories(records, days, settings)
     leftovers.refuse_unused_periods(records, days)
     scale, states = _states(records, days, settings, notes)
-    doubts = other_ratings(records, settings)
+    doubts = [*scale.doubts, *other_ratings(records, settings)]
     defaulted = states == scale.default
     leftovers.refuse_unmarked_defaults(records, defaulted)
     all_days = _days_of_the_file(records, whole, days, settings)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pdzoo.data.reading.advice import Question, Remedy, one_part, with_columns
 from pdzoo.data.reading.cells import is_missing
-from pdzoo.data.reading.headers import words
+from pdzoo.data.reading.headers import OF_DEFAULT, words
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.ratings import has_two_spellings
 from pdzoo.data.reading.obligors.records import Coded, Records, some_obligors
@@ -34,7 +34,6 @@ _ENDS = set(words("end to until thru through expiry expiration expires withdrawa
 _ENDS |= {"exit", "closed", "close", "closure", "termination", "terminated", "bis"}
 _OTHER_DATES = set(words("next review load loaded update updated created creating maturity"))
 _OTHER_DATES |= set(words("loan facility contract period fiscal financial statement"))
-_OF_DEFAULT = set(words("default defaults defaulted def dflt dft bad target npl npe"))
 _SPLITTING_VALUE = re.compile(
     r"s&p.*|sp|standard.*poor.*|moody.*|fitch.*|dbrs.*|kbra|jcr|scope|(long|short)-?(term.*)?|lt|st"
     r"|(local|foreign)(currency)?"
@@ -200,14 +199,14 @@ def refuse_unused_ends(records: Records, days: Array) -> None:
             )
 
 
-def _tells_of_default(name: set[str], values: list[Any], any_flag: bool) -> list[bool]:
+def tells_of_default(name: set[str], values: list[Any], any_flag: bool) -> list[bool]:
     """For each of a column's values. `any_flag` is whether a yes counts under any name."""
     keys = [label_key(value) for value in values]
     if {"default"} < name and name & {"date", "dt"}:
         days = [to_date(value, "dmy") or to_date(value, "mdy") for value in values]
         return [bool(day and day.year < 2099) for day in days]
     if set(keys) <= YES | NO | {""}:
-        return [key in YES and (any_flag or bool(name & _OF_DEFAULT)) for key in keys]
+        return [key in YES and (any_flag or bool(name & OF_DEFAULT)) for key in keys]
     if name & {"status", "state", "event", "action", "reason", "outcome"}:
         return [key in ("d", "default", "defaulted", "indefault") for key in keys]
     return [False] * len(values)
@@ -219,23 +218,28 @@ def refuse_unmarked_defaults(records: Records, defaulted: Array) -> None:
     keys = records.layout.keys
     # Rows by year without any default are more likely records whose flag has an unknown name.
     any_flag = "date" not in keys and "flag" not in keys and not defaulted.any()
+    found, never_defaults = [], None
     for position in records.unused:
         (codes, values), name = records.columns[position], records.name(position)
-        tells = _tells_of_default(set(words(name)), values, any_flag)
+        tells = tells_of_default(set(words(name)), values, any_flag)
         if not any(tells):
             continue
-        unmarked = np.array(tells)[codes] & ~np.isin(records.ids, records.ids[defaulted])
-        if unmarked.any():
-            value = values[codes[unmarked.argmax()]]
-            is_a_flag = label_key(value) in YES
-            raise Question(
-                f"{records.at(unmarked.argmax())}: {name!r} is {value!r}, but no rating of that "
-                "obligor marks a default",
-                [with_columns(f"{name!r} is a default flag", flag=name)] if is_a_flag else [],
-                "otherwise delete that column"
-                if is_a_flag
-                else "add a row with the rating D on the day of each default",
-            )
+        if never_defaults is None:
+            never_defaults = ~np.isin(records.ids, records.ids[defaulted])
+        if (unmarked := np.array(tells)[codes] & never_defaults).any():
+            found.append((name, unmarked.argmax(), values[codes[unmarked.argmax()]]))
+    if not found:
+        return
+    found = [x for x in found if OF_DEFAULT & set(words(x[0]))] or found
+    flags = [name for name, _, value in found if label_key(value) in YES]
+    name, row, value = found[0]
+    raise Question(
+        f"{records.at(row)}: {name!r} is {value!r}, but no rating of that obligor marks a default",
+        [with_columns(f"{flag!r} is a default flag", flag=flag) for flag in flags],
+        "otherwise delete that column"
+        if flags
+        else "add a row with the rating D on the day of each default",
+    )
 
 
 def changing_columns_note(records: Records) -> list[str]:

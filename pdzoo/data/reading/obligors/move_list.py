@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
@@ -11,39 +10,31 @@ import numpy as np
 
 from pdzoo.data.moves import UNDATED
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import Doubt, Question, Remedy, one_part, with_columns
+from pdzoo.data.reading.advice import Question
+from pdzoo.data.reading.cells import Cell
 from pdzoo.data.reading.description import TOTAL, Layout
-from pdzoo.data.reading.headers import PARTS_OF_YEARS, TIMES, WEIGHTS, only, words
+from pdzoo.data.reading.headers import OF_DEFAULT, TIMES, WEIGHTS, is_later, only, tells_when, words
 from pdzoo.data.reading.labels import label_key, refuse_damaged_labels, spellings, without_status
-from pdzoo.data.reading.obligors.records import Records
-from pdzoo.data.reading.outcomes import DEFAULT, Outcomes, columns_of, require_one_year
+from pdzoo.data.reading.obligors import move_checks
+from pdzoo.data.reading.obligors.records import Coded, Records, how_many
+from pdzoo.data.reading.order import order_by_chance
+from pdzoo.data.reading.outcomes import DEFAULT, Outcomes, columns_of
 from pdzoo.data.reading.periods import are_years, not_yearly, refuse_numbered_periods, to_years
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.sources import Sheet
 from pdzoo.data.reading.states import (
-    check_unstarted,
+    Marks,
     marks_among,
+    not_on_the_scale,
+    off_the_scale,
+    refuse_unstarted,
+    two_meanings_of_d,
     without_a_default_symbol,
 )
-from pdzoo.data.reading.where import position_of
 from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.data.rows import MOST_GRADES, MOST_OBLIGORS
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
-
-_EARLIER = set(words("from start starting begin beginning opening initial previous prior prev old"))
-_LATER = set(words("to end ending closing next later 12 12m 1y"))
-_LATER_BESIDE_AN_EARLIER = _LATER | {"final", "new", "current"}
-_MOST_PARTS = 20  # values of a column that tells portfolios apart
-_FEW_OBLIGORS = 10  # of which none might keep its grade by chance
-
-
-def is_later(name: object, than: object) -> bool:
-    """As "to" is than "from", and "Rating12" than "Rating"."""
-    late, early = (set(words(re.sub(r"(?<=\D)(?=12|1y)", " ", str(x)))) for x in (name, than))
-    if early & _EARLIER and not late & _EARLIER:
-        return bool(late & _LATER_BESIDE_AN_EARLIER) or late < early
-    return bool(early) and early < late and bool((late - early) & _LATER)
 
 
 def move_layout(
@@ -56,7 +47,10 @@ def move_layout(
         pair = _named_pair(sheet, index, found, given)
     if not pair or None in pair.values():
         return None
-    found = {role: [at for at in found[role] if at not in pair.values()] for role in found}
+    # A name such as defaulted_in_year is that of a flag.
+    flags = {at for at, name in enumerate(names) if OF_DEFAULT & set(words(name))}
+    others = {*pair.values(), *(flags - {at for role in given for at in found.get(role, [])})}
+    found = {role: [at for at in found[role] if at not in others] for role in found}
     found = {role: columns for role, columns in found.items() if columns}
     if "part" in found:
         raise not_yearly(place, f"there is a column {names[found['part'][0]]!r}")
@@ -79,26 +73,32 @@ def _named_pair(
 ) -> dict[str, int | None]:
     """Two columns of states whose names say which is the later, in a table of no other kind."""
     names = sheet.head[index]
-    is_a_history = (
-        "id" in found and len(found.get("grade", [])) == 1 and {"year", "date"} & set(found)
-    )
-    if is_a_history or {"flag", "defaults", "rate"} & set(found) or "grade" in given:
+    if {"flag", "defaults", "rate"} & set(found) or "grade" in given:
         return {}
     named = [
         at for at, name in enumerate(names) if isinstance(name, str) and not cells.is_figure(name)
     ]
-    telling = [
-        at
-        for at in named
-        if re.search("12|1y", names[at]) or set(words(names[at])) & (_EARLIER | _LATER)
-    ]
+    telling = {at for at in named if tells_when(names[at])}
     for start, end in permutations(named if telling else [], 2):
         if (start in telling or end in telling) and is_later(names[end], names[start]):
             starts, ends = ([x for x in sheet.below(index, at) if x != ""] for at in (start, end))
             shared = set(map(label_key, starts)) & set(map(label_key, ends))
             if shared and all(map(_may_be_a_state, starts)):
-                return {"from": start, "to": end}
+                return (
+                    {} if _is_a_history(sheet, index, found, start) else {"from": start, "to": end}
+                )
     return {}
+
+
+def _is_a_history(sheet: Sheet, index: int, found: dict[str, list[int]], start: int) -> bool:
+    """Rows of several dates, with one column that is named as the rating of its row."""
+    dated = found.get("date", found.get("year"))
+    if "id" not in found or len(found.get("grade", [])) != 1 or not dated:
+        return False
+    if found["grade"] == [start] and tells_when(sheet.head[index][start]):  # as old_rating
+        return False
+    [(_, dates)] = sheet.columns(index, {dated[0]: ""})
+    return len(dates) > 1
 
 
 def _may_be_a_state(value: Any) -> bool:
@@ -108,46 +108,38 @@ def _may_be_a_state(value: Any) -> bool:
 
 
 def from_move_list(
-    records: Records, settings: Settings, notes: list[str], doubts: list[Doubt]
+    records: Records, settings: Settings, notes: list[str]
 ) -> tuple[dict[str, Any], Reconciliation]:
-    sheet, keys = records.sheet, records.layout.keys
-    above = [cell for row in sheet.head[: records.layout.header] for cell in row]
-    require_one_year(sheet.place, " ".join(map(str, [*above, *words(records.name(keys["to"]))])))
-    records = _without_totals(records)
+    records, place = _without_totals(records), records.sheet.place
+    move_checks.refuse_other_horizons(records)
     records.require_filled()
     start, end = records.role("from"), records.role("to")
+    too_many(place, max(len(start.cells), len(end.cells)), MOST_GRADES, "states", "merge them")
     found = [*start.cells, *end.cells]
-    too_many(
-        sheet.place, max(len(start.cells), len(end.cells)), MOST_GRADES, "states", "merge them"
-    )
-    marks = marks_among([cell.value for cell in found], settings, sheet.place)
-    graded = [cell for cell in found if label_key(cell.value) not in marks]
-    if not settings.grade_order:
-        refuse_damaged_labels(graded)
-    plain = {x.value: x.value if settings.grade_order else without_status(x.value) for x in graded}
-    spelt = spellings(plain.values(), notes)
-    states: dict[Any, str | None] = {label: spelt[plain[label]] for label in plain}
-    states |= {x.value: DEFAULT for x in found if label_key(x.value) in marks.defaults}
-
+    marks = marks_among([cell.value for cell in found], settings, place)
+    states = _states(found, marks, settings, notes)
     years, counts = _years(records, settings, notes), _counts(records, settings, notes)
-    _refuse_repeats(records, years, settings)
-    cell_of, width = start.codes.astype(np.int64) * len(end.cells) + end.codes, len(end.cells)
-    distinct, inverse = np.unique(years * len(start.cells) * width + cell_of, return_inverse=True)
-    outcomes: Outcomes = Counter()
-    cured = 0
-    for code, count in zip(distinct.tolist(), np.bincount(inverse, counts), strict=True):
-        (year, row), column = divmod(code // width, len(start.cells)), code % width
-        first, last = states.get(start.cells[row].value), states.get(end.cells[column].value)
-        if first:
-            outcomes[year, first, last] += int(count)
-        cured += int(count) if first == DEFAULT and last else 0
-    _refuse_other_lists(records, outcomes, cured)
+    move_checks.refuse_repeats(records, years, settings)
+    move_checks.refuse_sizes_as_counts(records, years, counts)
+    began, ended = (x.map([states.get(y.value) == DEFAULT for y in x.cells]) for x in (start, end))
+    move_checks.refuse_unmarked_defaults(records, (began | ended) | (counts == 0))
 
-    grades = list(dict.fromkeys(spelt.values()))
-    started = [x for x in grades if any(n and x == cell[1] for cell, n in outcomes.items())]
-    reached = {cell[2] for cell, n in outcomes.items() if n} - set(started)
-    doubts += check_unstarted(started, [x for x in grades if x in reached], settings, sheet.place)
-    findings = [] if marks.defaults else without_a_default_symbol(grades, settings, sheet.place)
+    moves = _moves(start, end, years, counts, states)
+    outcomes: Outcomes = Counter({cell: count for cell, count in moves.items() if cell[1]})
+    cured = sum(count for (_, first, last), count in moves.items() if first == DEFAULT and last)
+    for doubt in two_meanings_of_d([cell.value for cell in found], marks, settings, cured > 0):
+        raise doubt.asked(place)
+    move_checks.refuse_other_lists(records, outcomes, cured, settings)
+    grades = list(dict.fromkeys(filter(None, states.values())))
+    _check_grades(grades, outcomes, settings, place)
+    findings = [] if marks.defaults else without_a_default_symbol(grades, settings, place)
+    order = (
+        {}
+        if settings.grade_order or _is_sorted(records, years)
+        else order_by_chance(grades, settings)
+    )
+    findings += order.pop("reading_findings", [])
+
     rule = settings.withdrawals or "keep"
     notes += marks.notes({label_key(cell.value): cell.value for cell in found})
     if marks.exits:
@@ -155,7 +147,51 @@ def from_move_list(
     used = int(start.map([bool(states.get(cell.value)) for cell in start.cells]).sum())
     unused = {"obligors that did not start the year in a grade": len(records.rows) - used}
     rows = Tally(records.read, used, records.left_out | unused)
-    return columns_of(outcomes, grades, rule) | {"reading_findings": findings}, Reconciliation(rows)
+    columns = columns_of(outcomes, order.get("grades", grades), rule) | order
+    return columns | {"reading_findings": findings}, Reconciliation(rows)
+
+
+def _states(
+    found: list[Cell], marks: Marks, settings: Settings, notes: list[str]
+) -> dict[Any, str]:
+    """Each label's grade, or DEFAULT. An exit has no entry."""
+    graded = [cell for cell in found if label_key(cell.value) not in marks]
+    if not settings.grade_order:
+        refuse_damaged_labels(graded)
+    plain = {x.value: x.value if settings.grade_order else without_status(x.value) for x in graded}
+    spelt = spellings(plain.values(), notes)
+    defaults = {x.value: DEFAULT for x in found if label_key(x.value) in marks.defaults}
+    return {label: spelt[plain[label]] for label in plain} | defaults
+
+
+def _moves(
+    start: Coded, end: Coded, years: Array, counts: Array, states: dict[Any, str]
+) -> Counter[Any]:
+    """The obligors by year, first state and last state."""
+    cell_of, width = start.codes.astype(np.int64) * len(end.cells) + end.codes, len(end.cells)
+    distinct, inverse = np.unique(years * len(start.cells) * width + cell_of, return_inverse=True)
+    moves = Counter[Any]()
+    for code, count in zip(distinct.tolist(), np.bincount(inverse, counts), strict=True):
+        (year, row), column = divmod(code // width, len(start.cells)), code % width
+        first, last = states.get(start.cells[row].value), states.get(end.cells[column].value)
+        moves[year, first, last] += int(count)
+    return moves
+
+
+def _check_grades(grades: list[str], outcomes: Outcomes, settings: Settings, place: str) -> None:
+    started = [x for x in grades if any(n and x == cell[1] for cell, n in outcomes.items())]
+    reached = {cell[2] for cell, n in outcomes.items() if n} - set(started)
+    refuse_unstarted(started, [x for x in grades if x in reached], settings, place)
+    if not settings.grade_order and (odd := off_the_scale(grades)):
+        raise not_on_the_scale(place, odd)
+
+
+def _is_sorted(records: Records, years: Array) -> bool:
+    """Whether counts are listed grade by grade, so that the rows give an order."""
+    if "count" not in records.layout.keys:
+        return False
+    cells = years * MOST_GRADES + records.role("from").codes
+    return how_many(np.diff(cells) != 0) < len(np.unique(cells))
 
 
 def _without_totals(records: Records) -> Records:
@@ -177,15 +213,12 @@ def _years(records: Records, settings: Settings, notes: list[str]) -> Array:
     except InputError as error:
         if records.ids is None or "to" in settings.columns:
             raise
-        as_actions = with_columns(
-            "each row is a rating action", grade=records.name(records.layout.keys["to"])
-        )
-        raise Question(error.with_flags, [as_actions], form="moves") from None
+        raise Question(error.with_flags, move_checks.as_actions(records), form="moves") from None
 
 
 def _counts(records: Records, settings: Settings, notes: list[str]) -> Array:
     if "count" not in records.layout.keys:
-        _refuse_unnamed_count(records)
+        move_checks.refuse_unnamed_count(records)
         notes.append(f"{len(records.rows):,} rows, each of one obligor, are added up.")
         return np.ones(len(records.rows))
     column = records.role("count")
@@ -201,87 +234,3 @@ def _counts(records: Records, settings: Settings, notes: list[str]) -> Array:
                 "the uncertainty of a PD depends on how many stand behind it"
             )
     return column.map(counts)
-
-
-def _is_repeated(*columns: Array) -> Array:
-    """For each row, whether an earlier one is the same in all these columns."""
-    from pandas import DataFrame
-
-    return DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
-
-
-def _refuse_unnamed_count(records: Records) -> None:
-    """Obligors repeat each other's moves. A list in which no move comes twice is one of totals."""
-    sheet, layout = records.sheet, records.layout
-    figures = [
-        at
-        for at in range(len(layout.names))
-        if at not in layout.keys.values()
-        and all(map(cells.is_figure, sheet.below(layout.header, at)))
-    ]
-    if records.ids is not None or not figures or len(records.rows) > 10**5:
-        return
-    few = {
-        at: x
-        for at, x in records.columns.items()
-        if len(x[1]) <= _MOST_PARTS or at in layout.keys.values()
-    }
-    for at in figures:
-        if not _is_repeated(*(codes for other, (codes, _) in few.items() if other != at)).any():
-            raise Question(
-                f"{sheet.place}: no move comes twice, so a row seems to stand for several obligors",
-                [with_columns(count=layout.names[other]) for other in figures],
-                "add a column count with their number, or a column id if each is one obligor",
-                "moves",
-            )
-
-
-def _refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
-    """Adding up the rows of two agencies or two horizons would count obligors twice."""
-    keys = records.layout.keys
-    if records.ids is not None and "count" not in keys:
-        what, columns = "this obligor", [years, records.ids]
-    elif records.ids is None and "count" in keys:
-        what, columns = "this move", [years, *(records.columns[keys[x]][0] for x in ("from", "to"))]
-    else:
-        return
-    merged = {position_of(name, records.layout.names) for name in settings.where}
-    columns += [records.columns[at][0] for at in records.unused if at in merged]
-    if not (again := _is_repeated(*columns)).any():
-        return
-    remedies = []
-    for at in records.unused:
-        name, values = records.name(at), [cell.value for cell in records.column(at).cells]
-        if "year" not in keys and are_years(values):
-            remedies.append(with_columns(year=name))
-            continue
-        is_few = len(values) <= min(_MOST_PARTS, len(again) / 2)
-        tells_apart = _is_repeated(*columns, records.columns[at][0]).sum() < again.sum() / 2
-        if is_few and tells_apart and not PARTS_OF_YEARS & set(words(name)):
-            remedies += [
-                replace(x, rank=1) for x in (*one_part(name, values), Remedy({"by": name}))
-            ]
-    raise Question(
-        f"{records.at(again.argmax())}: {what} already has a row for that year",
-        sorted(remedies, key=lambda remedy: remedy.rank),
-        "keep one row for each, or add a column that tells them apart",
-        "moves",
-    )
-
-
-def _refuse_other_lists(records: Records, outcomes: Outcomes, cured: int) -> None:
-    place, keys = records.sheet.place, records.layout.keys
-    defaults = sum(count for (*_, end), count in outcomes.items() if end == DEFAULT)
-    if cured > defaults:
-        raise Question(
-            f"{place}: more obligors leave default than enter it, so the list may be turned round",
-            [with_columns(**{"from": records.name(keys["to"]), "to": records.name(keys["from"])})],
-            "if those are cures, delete their rows",
-        )
-    stayed = sum(count for (_, start, end), count in outcomes.items() if start == end)
-    if not stayed and outcomes.total() > _FEW_OBLIGORS:
-        raise Question(
-            f"{place}: no obligor keeps its grade, so the list seems to hold only the changes",
-            otherwise="add those who stayed, or every PD would be too high",
-            form="moves",
-        )

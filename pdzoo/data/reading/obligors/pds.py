@@ -8,7 +8,7 @@ from pdzoo.data.reading.cells import Cell, is_missing
 from pdzoo.data.reading.headers import unit_of
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.tables.counts import assigned_pds, rate_unit
+from pdzoo.data.reading.tables.counts import PDS_NOT_USED, assigned_pds, rate_unit
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
@@ -35,7 +35,7 @@ def pds_of(
         unit = rate_unit(cells, unit_of(records.name(position)), records.sheet, settings)
         found = assigned_pds(cells, unit, notes)
     except InputError as error:
-        notes.append(f"The PDs are not used: {error.with_flags} (--rate-unit).")
+        notes.append(f"{PDS_NOT_USED}: {error.with_flags} (--rate-unit).")
         return None
     if isinstance(values, np.ndarray):
         pds = numbers * (found[0] / cells[0].value if found[0] else 1)
@@ -52,7 +52,7 @@ def mean_pds(
     means = sums / np.array(obligors)
     if (faulty := ~((means > 0) & (means < 1))).any():
         notes.append(
-            f"The PDs are not used, since an obligor in the cohort of {years[faulty.argmax()]} has "
+            f"{PDS_NOT_USED}, since an obligor in the cohort of {years[faulty.argmax()]} has "
             "none between 0 and 1; fill them in to use them."
         )
         return None

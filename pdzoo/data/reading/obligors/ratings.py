@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdzoo.data.grades import agency_rank, country_and_symbol, recognised_order
-from pdzoo.data.reading.advice import Question
-from pdzoo.data.reading.cells import Cell
+from pdzoo.data.grades import agency_rank, recognised_order
+from pdzoo.data.reading.advice import Doubt
 from pdzoo.data.reading.labels import (
     keys_of,
     label_key,
@@ -18,9 +17,11 @@ from pdzoo.data.reading.labels import (
 from pdzoo.data.reading.obligors.records import Coded
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.states import (
-    as_exit_or_default,
     is_default,
     marks_among,
+    not_on_the_scale,
+    off_the_scale,
+    two_meanings_of_d,
     without_a_default_symbol,
 )
 from pdzoo.data.reading.tables.facts import listing
@@ -39,6 +40,7 @@ class Scale:
     grades: list[str]  # best first
     by_key: Mapping[str, int]  # the state of each label
     findings: Sequence[Finding] = ()
+    doubts: Sequence[Doubt] = ()
 
     @property
     def default(self) -> int:
@@ -84,9 +86,17 @@ def decide_scale(
     if not found:
         raise InputError(f"{place} has no performing rating, only {', '.join(labels.values())}")
     if not grades or sorted(grades) != sorted(found.values()):
-        placed = given or [name for name in found.values() if _on_the_main_scale(name, found)]
-        odd = [cells[key] for key, label in plain.items() if names[label] not in placed]
-        raise _unknown_labels(place, odd, placed)
+        off = (
+            [x for x in found.values() if x not in given]
+            if given
+            else off_the_scale([*found.values()])
+        )
+        if odd := [cells[key] for key, label in plain.items() if names[label] in off]:
+            raise not_on_the_scale(odd[0].place, [str(cell.value) for cell in odd])
+        raise InputError(
+            f"{place}: the order of the ratings {', '.join(found.values())} is not known; give "
+            "them all in --grade-order, and others in --default-labels or --withdrawn-labels"
+        )
     if not given and has_two_spellings(grades):
         raise InputError(
             f"{place} mixes two agencies' ratings ({listing(grades, 12)}); keep one agency's "
@@ -98,29 +108,4 @@ def decide_scale(
     notes += marks.notes(labels)
     by_key = {key: grades.index(names[label]) for key, label in plain.items()}
     by_key |= dict.fromkeys([*marks.exits, ""], GONE) | dict.fromkeys(marks.defaults, len(grades))
-    return Scale(grades, by_key, findings)
-
-
-def _on_the_main_scale(name: str, found: dict[str, str]) -> bool:
-    """Whether the label is an agency's or a number, as most of the others are."""
-    for fits in (lambda label: agency_rank(country_and_symbol(label)[1]), str.isdigit):
-        if 2 * sum(bool(fits(other)) for other in found.values()) >= len(found):
-            return bool(fits(name))
-    return False
-
-
-def _unknown_labels(place: str, odd: list[Cell], placed: list[str]) -> InputError:
-    if not placed or not odd:
-        ratings = ", ".join([*placed, *(str(cell.value) for cell in odd)])
-        return InputError(
-            f"{place}: the order of the ratings {ratings} is not known; give them all in "
-            "--grade-order, and others in --default-labels or --withdrawn-labels"
-        )
-    first, *more = (str(cell.value) for cell in odd)
-    others = f" (nor on it: {listing(more, 8)})" if more else ""
-    return Question(
-        f"{odd[0].place}: the rating {first!r} is not on the scale of the others{others}",
-        as_exit_or_default(first) if len(more) < 2 else [],
-        "if it is a grade, give every grade in --grade-order, and any other labels in "
-        "--default-labels or --withdrawn-labels",
-    )
+    return Scale(grades, by_key, findings, two_meanings_of_d([*labels.values()], marks, settings))

@@ -16,6 +16,7 @@ from pdzoo.data.reading.sources import Sheet
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
+_IN_WORDS = {"from": "starting grade", "to": "end state"}
 _SAMPLE = 50_000  # rows, which show a file's habits as well as millions do
 
 
@@ -82,7 +83,7 @@ class Records:
                     found := np.flatnonzero(codes == code)
                 ).size:
                     shown = repr(value) if value else "empty"
-                    problem = f"{self.at(found[0])}: the {role} is {shown}"
+                    problem = f"{self.at(found[0])}: the {_IN_WORDS.get(role, role)} is {shown}"
                     if remedies := self._without(codes == code):
                         raise Question(problem, remedies, "otherwise fill it in")
                     raise InputError(f"{problem}; fill it in")

@@ -28,6 +28,7 @@ from pdzoo.data.reading.tables.subtotals import leave_out_subtotals
 from pdzoo.data.reconciliation import Tally
 from pdzoo.errors import InputError
 
+PDS_NOT_USED = "The PDs are not used"
 _NO_COUNTS = "neither obligors nor defaults"
 _PART_OF_YEAR = re.compile(
     r"q[1-4]|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I
@@ -244,7 +245,7 @@ def _pds(
     if ranges:
         if lacking := [entry for entry in kept if not has_pd(entry)]:
             notes.append(
-                f"The PDs are not used, since that of {lacking[0].grade} is zero or missing "
+                f"{PDS_NOT_USED}, since that of {lacking[0].grade} is zero or missing "
                 f"({lacking[0].place}); give it with more decimals to use them."
             )
             return None

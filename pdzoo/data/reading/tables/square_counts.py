@@ -9,7 +9,7 @@ from typing import Any
 
 from pdzoo.data.moves import UNDATED
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import Doubt, Question, with_columns
+from pdzoo.data.reading.advice import Question, with_columns
 from pdzoo.data.reading.cells import Cell, is_dash
 from pdzoo.data.reading.outcomes import DEFAULT, Outcomes, columns_of, require_one_year
 from pdzoo.data.reading.settings import Settings
@@ -27,7 +27,7 @@ _FINER_UNIT = re.compile(r"(?i)‰|\b(bps?|basis points?|per ?mille)\b")
 
 
 def from_square(
-    square: Square, settings: Settings, notes: list[str], doubts: list[Doubt]
+    square: Square, settings: Settings, notes: list[str]
 ) -> tuple[dict[str, Any], Tally]:
     require_one_year(square.sheet.place, _headings(square))
     notes.append(
@@ -35,7 +35,6 @@ def from_square(
         f"column. It names no year, so it is listed under {UNDATED}."
     )
     roles = decide_roles(square, settings, notes)
-    doubts += roles.doubts
     table = _counts(square, roles, settings, notes)
     _check_default_rows(square, roles, table, notes)
     _refuse_subtotal(square, roles.defaults, table)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from pdzoo.data.grades import is_exit, recognised_order
-from pdzoo.data.reading.advice import Doubt, Question, Remedy, with_columns
+from pdzoo.data.reading.advice import Question, Remedy, with_columns
 from pdzoo.data.reading.cells import Cell, is_error, is_figure, is_missing, rough_count
 from pdzoo.data.reading.description import TOTAL
 from pdzoo.data.reading.headers import role_of, words
@@ -16,9 +16,9 @@ from pdzoo.data.reading.sources import Row, too_wide
 from pdzoo.data.reading.states import (
     Marks,
     as_exit_or_default,
-    check_unstarted,
     marks_among,
-    on_an_agency_scale,
+    refuse_unstarted,
+    two_meanings_of_d,
 )
 from pdzoo.data.reading.tables.square import Square
 from pdzoo.errors import InputError
@@ -40,7 +40,6 @@ class Roles:
     other_rows: list[int]  # those, and the rows of obligors that were not rated
     total_rows: list[int]
     left_out: Counter[str]
-    doubts: list[Doubt]
 
 
 def padded(square: Square, index: int) -> Row:
@@ -98,7 +97,7 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
         if names[key] not in started
         and any(_holds_any(padded(square, i), [at]) for i in starts.values())
     ]
-    doubts = check_unstarted(started, reached, settings, sheet.at(square.header))
+    refuse_unstarted(started, reached, settings, sheet.at(square.header))
     return Roles(
         list(names.values()),
         {names[key]: index for key, index in starts.items()},
@@ -111,7 +110,6 @@ def decide_roles(square: Square, settings: Settings, notes: list[str]) -> Roles:
         [index for key, index in rows.items() if key not in starts],
         total_rows,
         left_out,
-        doubts,
     )
 
 
@@ -190,24 +188,12 @@ def _marks(
     labels = {key: padded(square, index)[square.labels] for key, index in rows.items()}
     labels = {key: square.names[at] for key, at in columns.items()} | labels
     marks = marks_among(labels.values(), settings, square.sheet.place)
-    is_named = "d" in keys_of(settings.default_labels)
-    if (
-        "d" in marks.defaults
-        and "d" in rows
-        and not (is_named or on_an_agency_scale(labels.values()))
-    ):
-        beside_another = any(key in columns for key in marks.defaults if key != "d")
+    if "d" in rows:
         graded = [at for key, at in columns.items() if key in rows and key not in marks]
-        if beside_another or _holds_any(padded(square, rows["d"]), graded):
-            grades = [str(labels[key]) for key in rows if key == "d" or key not in marks]
-            raise Question(
-                f"{square.sheet.at(rows['d'])}: D may be a grade or mean default",
-                [
-                    Remedy({"default_labels": ["D"]}, "D means default"),
-                    *([Remedy({"grade_order": grades}, "D is a grade")] if beside_another else []),
-                ],
-                "" if beside_another else "if it is a grade, add a column named Default",
-            )
+        is_left = _holds_any(padded(square, rows["d"]), graded)
+        in_order = [*(labels[key] for key in rows), *(square.names[x] for x in columns.values())]
+        for doubt in two_meanings_of_d(in_order, marks, settings, is_left):
+            raise doubt.asked(square.sheet.at(rows["d"]))
     if not any(key in columns for key in marks.defaults):
         raise no_default_column(square)
     return marks
