@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Sequence
+from math import gcd
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,8 @@ def _by_leading_number(labels: Sequence[str]) -> list[str] | None:
     if len(numbers) < len(labels) or len({match[1] for match in found.values()}) != 1:
         return None
     are_names = all(re.fullmatch(r"\d+\W*[^\d+]+", label) for label in labels)
-    if not are_names and max(numbers) - min(numbers) >= 2 * len(numbers):
+    step = min(numbers) if are_names and min(numbers) == gcd(*numbers) else 1  # as in 10, 20, 30
+    if max(numbers) - min(numbers) >= 2 * len(numbers) * max(step, 1):
         return None
     return sorted(labels, key=lambda label: int(found[label][2]))
 

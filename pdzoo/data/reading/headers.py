@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from itertools import permutations, starmap
 from typing import Any
 
-from pdzoo.data.reading.advice import Question, with_columns
+from pdzoo.data.reading.advice import Question, Remedy, with_columns
 from pdzoo.errors import InputError
 
 MEASURES = ("obligors", "defaults", "rate", "pd")
@@ -62,7 +64,7 @@ OF_DEFAULT = {
     "npe",
 }
 _EARLIER = {"from", "start", "starting", "begin", "beginning", "opening", "initial"}
-_EARLIER |= {"previous", "prior", "prev", "old", "before"}
+_EARLIER |= {"previous", "prior", "prev", "old", "before", "ago"}
 _LATER = {"to", "end", "ending", "closing", "next", "later", "after", "new", "12"}
 _OBSERVED = {"realised", "realized", "observed", "empirical"}
 _NOT_DATED = (*MEASURES, "id", "grade", "flag", "from", "to", "count")
@@ -94,7 +96,8 @@ def is_later(name: Any, than: Any) -> bool:
     late, early = _words_of_time(name), _words_of_time(than)
     if early & _EARLIER and not late & _EARLIER:
         return any(map(_is_ahead, late)) or bool(late & {"final", "current"}) or late < early
-    return bool(early) and early < late and any(map(_is_ahead, late - early))
+    added = late - early if early and early < late else set()
+    return any(map(_is_ahead, added)) and not added & _EARLIER
 
 
 def unit_of(name: Any) -> str | None:
@@ -198,7 +201,22 @@ def only(
         problem = f"{place}: {' and '.join(map(repr, names))} could each be {role}"
         if len({name.casefold() for name in names}) < len(names):
             raise InputError(f"{problem}; rename or delete all but one")
-        if role == "grade":  # a row's rating is not the one before it
-            names = [x for x in names if not any(is_later(other, x) for other in names)]
-        raise Question(problem, [with_columns(**{role: name}) for name in names])
+        remedies = [with_columns(**{role: name}) for name in names]
+        if role == "grade" and any(starmap(is_later, permutations(names, 2))):
+            has_flag = bool({"flag", "defaults"} & set(found))
+            remedies = [x for name in names for x in _as_grade(name, names, has_flag)]
+        raise Question(problem, sorted(remedies, key=lambda remedy: remedy.rank))
     return columns[0] if columns else None
+
+
+def as_moves(start: str, end: str) -> Remedy:
+    return with_columns("each row is a year's transition", **{"from": start, "to": end})
+
+
+def _as_grade(name: str, names: list[str], has_flag: bool) -> list[Remedy]:
+    """A flag goes with the rating before it, and an action with the rating after it."""
+    own, later = with_columns(grade=name), [x for x in names if is_later(x, name)]
+    is_ahead = tells_when(name) and any(is_later(name, other) for other in names)
+    if has_flag:
+        return [] if is_ahead else [own]
+    return [as_moves(name, x) for x in later] or [replace(own, rank=int(is_ahead))]

@@ -1,5 +1,6 @@
 """Grades whose counts are those of a default or an exit. A bank's scale often numbers those too."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -10,11 +11,14 @@ from pdzoo.data.reading.advice import Doubt, Remedy
 from pdzoo.data.reading.states import (
     as_exit_or_default,
     is_default,
-    off_the_scale,
     on_an_agency_scale,
 )
 
 _FEW_OBLIGORS = 5  # fewer might all default, or all stay, by chance
+_FEW_YEARS = 30  # in a grade, with the entries to it
+_NOT_PERFORMING = re.compile(
+    r"(?i)\b(np[lea]s?|non-? ?performing|(charged?|writ(e|ten))[- ]?off)\b"
+)
 
 
 def odd_grades(portfolio: Portfolio) -> list[Doubt]:
@@ -24,7 +28,7 @@ def odd_grades(portfolio: Portfolio) -> list[Doubt]:
         return list(_in_default(portfolio))
     scale = portfolio.moves.scale
     reasons = dict(_dead_ends(portfolio, portfolio.moves))
-    reasons |= dict.fromkeys(off_the_scale(scale)[:2], "it is not on the scale of the others")
+    reasons |= {x: "its name suggests a default" for x in scale if _NOT_PERFORMING.search(x)}
     return [
         Doubt(
             f"{grade} is read as a grade, although {reason}.",
@@ -58,15 +62,15 @@ def _dead_ends(portfolio: Portfolio, moves: Moves) -> Iterator[tuple[str, str]]:
         if start != end:
             entered[end] += obligors
             left[start] += obligors
-    started = set()
+    started = Counter[str]()
     for row in portfolio.rows():
         left[row.get("grade", "")] += row["defaults"]
-        started |= {row.get("grade")} if row["obligors"] else set()
+        started[row.get("grade", "")] += row["obligors"]
     is_known = recognised_order(moves.scale) is not None
     for grade in () if on_an_agency_scale(moves.scale) else moves.scale:
         if left[grade] or (is_known and grade not in ("0", moves.scale[-1])):
             continue
-        if entered[grade] and grade not in started:
+        if entered[grade] and not started[grade]:
             yield grade, "nobody starts in it"
-        elif entered[grade] >= _FEW_OBLIGORS:
+        elif entered[grade] >= _FEW_OBLIGORS and entered[grade] + started[grade] >= _FEW_YEARS:
             yield grade, "nobody leaves it or defaults from it"

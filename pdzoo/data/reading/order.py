@@ -60,7 +60,8 @@ def in_order(
 def _as_filed(portfolio: Portfolio, own: list[str], notes: list[str]) -> Portfolio:
     """`own` is the file's order, which stands unless the scale is known."""
     grades = list(portfolio.grades)
-    if own == grades[::-1] and are_numbered_bands(grades):
+    ranked = own[:-1] if len(own) > 4 else own  # the last may be one such as "9 Other"
+    if are_numbered_bands(grades) and ranked[::-1] == [x for x in grades if x in ranked]:
         # The file and the numbers are at odds, and a bank may give its best band the highest.
         kept = replace(portfolio, grades=own)
         if all(finding.code != "order-reversed" for finding in kept.findings):

@@ -13,9 +13,11 @@ DEFAULT = ""  # as an end, beside the grades and None for a withdrawal
 Outcomes = Counter[tuple[int, str, str | None]]  # by the year, the starting grade and the end
 
 _ONE_YEAR = re.compile(r"(?i)\b((one|1)[- ]?(year|yr|y)|12[- ]?months?|annual|yearly)\b")
+_PART = r"((one|three|six|\d\d?)[- ]?months?|(one|[1-35-9])[- ]?quarters?)"
 _OTHER_HORIZON = re.compile(
     r"(?i)\b((two|three|four|five|seven|ten|[2-9]|[12]\d)[- ]?(year|yr|y)|quarterly|monthly)\b"
-    r"|\b(one|three|six|\d\d?)[- ]?(months?|quarters?)\b(?! (past|over|in arrears|late))"
+    rf"|\b{_PART}(?= (transition|migration|horizon))"
+    rf"|\b(over|in|next|after) {_PART}\b(?! (past|over|in arrears|late|delinquent))"
     r"|\b(next|after) (month|quarter|week|(two|three|five|ten|[2-9]|[12]\d) years)\b"
 )
 

@@ -34,7 +34,7 @@ from pdzoo.maths import Array
 _MOST_VALUES = 1000  # of a column's distinct values that are looked at; a trial reads the rest
 _KEYS = set(words("id key isin cusip lei gvkey"))
 _KINDS = AMOUNTS | set(
-    words("action class type status sector industry region segment agency withdrawn")
+    words("action class type status sector industry region segment agency model withdrawn")
 )
 _OF_DAYS = TIMES | {"dt", "day"}
 _OUTLOOKS = {"outlook", "watch", "creditwatch"}

@@ -109,6 +109,8 @@ def _of_one_history(
     """The segments share one scale and one calendar, and obligors may move between them."""
     whole = history.decide_history(records, settings, source.notes)
     source.doubts += whole.doubts
+    # What a grade means is judged on the whole history, since a segment may show too little.
+    portfolios.as_portfolio(source, settings, *history.count_history(whole, whole.records, []))
     source.notes.append(
         "An obligor belongs to the segment that it is in on the cohort date, and so does its "
         "default in the following year."
@@ -116,9 +118,8 @@ def _of_one_history(
 
     def portfolio_of(mask: Array, own: Source) -> Portfolio:
         part = history.of_segment(whole, mask)
-        return portfolios.as_portfolio(
-            own, settings, *history.count_history(part, part.records, own.notes)
-        )
+        counted = history.count_history(part, part.records, own.notes)
+        return portfolios.as_portfolio(replace(own, doubts=[]), settings, *counted)
 
     for name, mask in masks:
         yield Part(name, source, partial(portfolio_of, mask))

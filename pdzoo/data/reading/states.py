@@ -76,9 +76,7 @@ def marks_among(
     is_a_letter = _are_plain_letters(found.values())
     for key in (key for key in usual if _symbol(found[key]) == "d"):
         runs_past = "e" in found or not all(is_default(x) or is_exit(x) for x in _after(key, order))
-        another_marks = defaults_apart or (key in order and not set(usual) <= set(order))
-        may_be_one = is_a_letter or (key in order and not on_an_agency_scale(found.values()))
-        if runs_past or (may_be_one and (another_marks or key != "d")):
+        if runs_past or (is_a_letter and (defaults_apart or key != "d")):
             graded.add(key)
     defaults = [*own_defaults, *(key for key in usual if key not in graded)]
     taken = {*defaults, *(order if own_exits else ())}
@@ -88,9 +86,9 @@ def marks_among(
 
 def _are_plain_letters(labels: Iterable[Any]) -> bool:
     """Whether D could be the next of them."""
-    labels = list(labels)
-    has_letters = any(re.fullmatch(r"[a-c]\W?\d*", _symbol(label)) for label in labels)
-    return has_letters and not on_an_agency_scale(labels)
+    symbols = set(map(_symbol, labels))
+    has_letters = any(re.fullmatch(r"[a-c]\W?\d*", symbol) for symbol in symbols)
+    return has_letters and not (on_an_agency_scale(symbols) or symbols & {"sd", "rd"})
 
 
 def two_meanings_of_d(
@@ -106,7 +104,9 @@ def two_meanings_of_d(
         return [Doubt(text, taken, [])] if is_left else []
     grades = {label_key(x): str(x) for x in labels}
     kept = [label for key, label in grades.items() if key == "d" or key not in marks]
-    as_a_grade = Remedy({"grade_order": recognised_order(kept) or kept}, "D is a grade")
+    others = [grades[key] for key in marks.defaults if key != "d"]
+    stated = {"grade_order": recognised_order(kept) or kept, "default_labels": others}
+    as_a_grade = Remedy(stated, "D is a grade")
     return [Doubt("D may be a grade or mean default.", taken, [as_a_grade])]
 
 
@@ -146,12 +146,12 @@ def off_the_scale(labels: Sequence[str]) -> list[str]:
     return []
 
 
-def not_on_the_scale(place: str, odd: Sequence[str]) -> Question:
+def not_on_the_scale(place: str, odd: Sequence[str], *others: Remedy) -> Question:
     first, *more = odd
-    others = f" (nor on it: {', '.join(more[:8])})" if more else ""
+    rest = f" (nor on it: {', '.join(more[:8])})" if more else ""
     return Question(
-        f"{place}: the rating {first!r} is not on the scale of the others{others}",
-        as_exit_or_default(first) if len(more) < 2 else [],
+        f"{place}: the rating {first!r} is not on the scale of the others{rest}",
+        [*others, *(as_exit_or_default(first) if len(more) < 2 else [])],
         "if it is a grade, give every grade in --grade-order, and any other labels in "
         "--default-labels or --withdrawn-labels",
     )

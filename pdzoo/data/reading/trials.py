@@ -58,6 +58,8 @@ class _Search:
 
 def _rescues(step: Remedy, so_far: Remedy) -> bool:
     """With these flags nearly any column would pass for a role, and any rows for a portfolio."""
+    if all("from" in remedy.changes.get("columns", {}) for remedy in (step, so_far)):
+        return True
     if not (so_far.is_a_guess or "where" in so_far.changes):
         return False
     flags = {"observed_until", "grade_order"}

@@ -192,3 +192,26 @@ def test_every_column_that_may_be_the_flag_is_tried(tmp_path):
     rows = (f"{x},{year},BBB,{int(x < 2)},{int(x == 5)}" for x in range(9) for year in (2011, 2013))
     offers = offers_in(refusal(tmp_path, "~".join(["id,year,grade,Kz,Wert", *rows])))
     assert [flags[1] for flags, _ in offers] == ["flag=Kz", "flag=Wert"]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags"),
+    [
+        (
+            "id,year,start_rating,default,end_rating~u,2020,BBB,0,BB~v,2020,BB,1,D~w,2020,BB,0,BB",
+            ["grade=start_rating"],
+        ),
+        (
+            "id,date,rating,previous_rating~u,2017-03-01,BBB,~u,2018-05-01,BB,BBB~u,2020-06-01,D,BB",
+            ["grade=rating"],
+        ),
+        (
+            "id,year,Rating,Outlook,Prior Outlook,Prior Rating~u,2020,BB,Stable,Stable,BB~"
+            "u,2021,D,Stable,Stable,BB~v,2020,BBB,Stable,Negative,BBB~v,2021,BBB,Stable,Stable,BBB",
+            ["grade=Rating", "from=Prior Rating,to=Rating"],
+        ),
+    ],
+    ids=["records", "actions", "snapshots"],
+)
+def test_of_two_ratings_in_time_the_one_that_suits_the_layout_is_proposed(tmp_path, content, flags):
+    assert [offer[1] for offer, _ in offers_in(refusal(tmp_path, content))] == flags

@@ -68,7 +68,7 @@ def test_segments_are_chosen_or_added_up(tmp_path):
         (
             "from,to,n~A,A,90~BBB,BBB,50~BBB,NPL,3~NPL,NPL,4",
             "not on the scale",
-            [(143, 0), (143, 3)],
+            [(147, 0), (143, 0), (143, 3)],
         ),
         ("from,to,n~A,A,9~B,B,5~C,C,5~C,D,4~D,D,10~D,Default,2", "D may be", [(23, 4), (35, 2)]),
         ("from,to,n,moved~A,A,99,90~A,B,99,9~B,B,50,48~B,D,50,2", "size of that", [(149, 2)]),
@@ -111,6 +111,7 @@ def test_what_is_not_plainly_a_years_transitions_is_refused(tmp_path, text, word
     "text",
     [
         "horizon,from,to,n~1Y,A,A,3~1Y,A,D,1",
+        "Dec-22 month end, over 4 quarters, if rated for 6 months~from,to,n~A,A,3~A,D,1",
         "Firms above EUR 50m, in default at 3 months past due~from,to,n~A,A,3~A,D,1",
         "id,year,rating,rating_next~u,2020,BBB,BB~v,2020,BBB,BBB~w,2020,BB,D~x,2020,BB,BB",
         "from,to,status~A,A,Active~A,A,Active~BB,BB,Active~BB,D,Default",

@@ -105,8 +105,9 @@ def test_unless_a_known_scale_has_it(tmp_path):
         ("grade,n,d~A,90,0~B,50,1~C,40,2~D,20,0", (180, 3)),
         (
             "id,date,rating~z,2015-03-01,1~z,2018-02-01,D~y,2015-03-01,2~y,2019-01-09,1~"
-            + "~".join(f"{x},2015-03-0{x},2~{x},2016-05-0{x},99" for x in range(1, 6)),
-            (11, 1),
+            + "~".join(f"{x},2015-03-0{x},2~{x},2016-05-0{x},99" for x in range(1, 10))
+            + "~y,2020-01-09,2",
+            (16, 1),
         ),
     ],
     ids=["never left", "off the scale", "zero", "letter D", "history"],
@@ -128,6 +129,21 @@ def test_d_beside_another_default_in_a_history(tmp_path):
     )
     [finding] = read(tmp_path, text).reading_findings
     assert [promised for _, promised in offers_in(finding.advice)] == [(5, 2), (6, 1)]
+    for settings in ({}, {"grade_order": "A,B,C,D"}):
+        portfolio = read(tmp_path, text.replace("Default", "SD"), **settings)
+        assert (totals(portfolio), codes(portfolio)) == ((5, 2), [])
+
+
+def test_a_grade_is_judged_on_the_whole_history(tmp_path):
+    stay = (f"{x},2015-03-0{x},1,p~{x},2016-05-0{x},2,p" for x in range(1, 10))
+    rows = ["id,date,rating,desk", *stay, "z,2015-03-01,2,q~z,2018-02-01,D,q~y,2021-01-09,1,q"]
+    assert not any(map(codes, read(tmp_path, "~".join(rows), by="desk").values()))
+
+
+@pytest.mark.parametrize("worst", ["CCC and below", "Watch"])
+def test_a_last_grade_may_have_a_name_of_its_own(tmp_path, worst):
+    square = f"from,A,BBB,{worst},D~A,800,60,3,0~BBB,40,350,10,2~{worst},0,2,170,30"
+    assert codes(read(tmp_path, square)) == []
 
 
 NO_DEFAULT = "id,date,rating~u,2015-03-01,{}~u,2016-05-01,{}~v,2015-03-01,{}~v,2019-01-10,{}"
@@ -201,7 +217,9 @@ def test_a_known_scale_is_put_in_order(tmp_path, scale):
         assert (list(portfolio.grades), codes(portfolio)) == (grades, [])
 
 
-@pytest.mark.parametrize("scale", ["750-850 650-749 300-649", "ruBBB mxAA ruAA", "90+ 60-89 1-59"])
+@pytest.mark.parametrize(
+    "scale", ["750-850 650-749 300-649", "90top 70mid 50low", "ruBBB mxAA ruAA", "90+ 60-89 1-59"]
+)
 def test_scores_and_two_countries_keep_the_files_order(tmp_path, scale):
     rows = [f"{grade},9,0" for grade in scale.split()]
     assert read(tmp_path, "~".join(["grade,n,d", *rows])).grades == tuple(scale.split())
@@ -216,6 +234,18 @@ def test_bands_that_count_down_keep_their_order_unless_it_cannot_be(
 ):
     portfolio = read(tmp_path, "grade,n,d~3 top,99,{}~2 mid,99,{}~1 low,99,{}".format(*defaults))
     assert (portfolio.grades[0], codes(portfolio)) == (first, found)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "grade,flag~3 top,0~3 top,0~2 mid,0~1 low,1",
+        "grade,n,d~4 top,9,0~3 good,9,0~2 mid,9,0~1 low,9,0~5 other,9,0",
+    ],
+)
+def test_bands_that_count_down_are_not_turned_in_silence(tmp_path, text):
+    portfolio = read(tmp_path, text)
+    assert portfolio.grades[0].endswith("top") and codes(portfolio) == ["order-unknown"]
 
 
 def test_a_provisional_rating_is_the_same_grade_in_a_history(tmp_path):

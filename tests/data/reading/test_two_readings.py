@@ -76,6 +76,7 @@ def test_ordinary_files_raise_no_doubt(seed):
     frames = [
         actions.assign(**{"Rating number": actions["rating"].map(len), "LGD grade": "B"}),
         actions.assign(rating_override=actions.index % 2, rating_model=actions["id"].map(len)),
+        actions.assign(rating_change=actions.index % 3, num_ratings=actions.index % 4),
         true.as_intervals(obligors),
         true.as_snapshots(obligors, "YE"),
         true.as_flagged_snapshots(obligors, "QE").rename(columns={"default_flag": "in_default"}),

@@ -10,20 +10,20 @@ import numpy as np
 
 from pdzoo.data.grades import is_exit, recognised_order
 from pdzoo.data.reading.advice import Doubt, Remedy, with_columns
-from pdzoo.data.reading.headers import is_later, words
+from pdzoo.data.reading.headers import as_moves, is_later, words
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.states import NO, YES, is_default, on_an_agency_scale
 from pdzoo.data.rows import MOST_GRADES
 
-_OF_A_RATING = re.compile(r"ratings?|grade|notch|[a-z]rr|riskclass|risklevel")
+_OF_A_RATING = re.compile(r"rating|grade|notch|[a-z]rr|riskclass|risklevel")
 _OF_SOMETHING_ELSE = set(
     words(
         "lgd recovery collateral facility country sovereign parent guarantor outlook watch action"
     )
 )
-_ABOUT_A_RATING = set(words("model method version system type source reason age count"))
+_WHOSE = set(words("internal external own final"))
 _ROWS_COMPARED = 50_000
 
 
@@ -42,12 +42,11 @@ def other_ratings(records: Records, settings: Settings) -> list[Doubt]:
 
 def _readings(name: str, other: str, has_flag: bool) -> list[Remedy]:
     """A flag goes with the rating before it, and an action with the rating after it."""
-    as_grade, condition = with_columns(grade=other), "each row is a year's transition"
+    as_grade = with_columns(grade=other)
     if is_later(other, name):
-        as_moves = with_columns(condition, **{"from": name, "to": other})
-        return [] if has_flag else [as_moves, replace(as_grade, rank=1)]
+        return [] if has_flag else [as_moves(name, other), replace(as_grade, rank=1)]
     if is_later(name, other) and not has_flag:
-        return [with_columns(condition, **{"from": other, "to": name})]
+        return [as_moves(other, name)]
     return [as_grade]
 
 
@@ -78,10 +77,13 @@ def _are_ratings(name: str, values: list[Any], own: list[Any]) -> bool:
         return False
     if on_an_agency_scale(labels):
         return True
-    is_a_flag = set(map(label_key, labels)) <= YES | NO
-    is_about_one = set(parts[-1:]) & _ABOUT_A_RATING and set(labels).isdisjoint(map(str, own))
-    is_named = any(map(_OF_A_RATING.fullmatch, [*parts, "".join(parts)]))
-    return is_named and not (is_a_flag or is_about_one)
+    if set(map(label_key, labels)) <= YES | NO:
+        return False
+    # A model_rating is one, but a rating_model or a rating_change is only about one.
+    theirs, own_labels = set(labels), set(_grades_among(own))
+    is_on_the_scale = 2 * len(theirs & own_labels) > len(theirs | own_labels)
+    telling = parts if is_on_the_scale else [x for x in parts if x not in _WHOSE][-1:]
+    return any(map(_OF_A_RATING.fullmatch, [*telling, "".join(parts)]))
 
 
 def flag_doubt(records: Records, taken: str) -> Doubt:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.grades import recognised_order
+from pdzoo.data.grades import are_numbered_bands, recognised_order
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.advice import Doubt, Question, Remedy, with_columns
 from pdzoo.data.reading.headers import TIMES, WEIGHTS, role_of, unit_of, words
@@ -261,7 +261,8 @@ def _without_defaulted(records: Records, settings: Settings) -> Records:
 def _order(grade: Coded, grades: list[str], settings: Settings) -> dict[str, Any]:
     """Unless the rows are sorted by grade, the order in which grades first come is chance."""
     is_sorted = how_many(np.diff(grade.codes) != 0) < len(grade.cells) < len(grade.codes)
-    return {} if is_sorted and not recognised_order(grades) else order_by_chance(grades, settings)
+    may_be_meant = is_sorted and (are_numbered_bands(grades) or not recognised_order(grades))
+    return {} if may_be_meant else order_by_chance(grades, settings)
 
 
 def _without_unrated(records: Records, settings: Settings) -> Records:

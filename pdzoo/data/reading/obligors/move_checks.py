@@ -29,7 +29,7 @@ def refuse_other_horizons(records: Records) -> None:
     title = " ".join(str(cell) for row in sheet.head[: layout.header] for cell in row)
     require_one_year(sheet.place, title)
     end = re.sub(r"(?<=\D)(?=\d)", " ", " ".join(words(records.name(layout.keys["to"]))))
-    require_one_year(sheet.place, re.sub(r"(?<=\d)m$", " months", end))
+    require_one_year(sheet.place, re.sub(r"(\d+) ?m(onths)?$", r"after \1 months", end))
     for at in records.unused:
         name = records.name(at)
         if "horizon" in words(name) or words(name) in (["years"], ["months"], ["tenor"]):
@@ -184,7 +184,7 @@ def refuse_other_lists(
         raise Question(
             f"{place}: more obligors leave default than enter it, so the list may be turned round",
             [
-                with_columns("it is", **{"from": end, "to": start}),
+                with_columns("it is turned round", **{"from": end, "to": start}),
                 with_columns("those are cures", **{"from": start, "to": end}),
             ],
             "the rows of cures may also be deleted",

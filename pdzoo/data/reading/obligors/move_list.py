@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pdzoo.data.grades import recognised_order
 from pdzoo.data.moves import UNDATED
 from pdzoo.data.reading import cells
-from pdzoo.data.reading.advice import Question
+from pdzoo.data.reading.advice import Question, Remedy
 from pdzoo.data.reading.cells import Cell
 from pdzoo.data.reading.description import TOTAL, Layout
 from pdzoo.data.reading.headers import OF_DEFAULT, TIMES, WEIGHTS, is_later, only, tells_when, words
@@ -79,6 +80,7 @@ def _named_pair(
         at for at, name in enumerate(names) if isinstance(name, str) and not cells.is_figure(name)
     ]
     telling = {at for at in named if tells_when(names[at])}
+    named.sort(key=lambda at: at not in found.get("grade", []))  # ratings before stages or outlooks
     for start, end in permutations(named if telling else [], 2):
         if (start in telling or end in telling) and is_later(names[end], names[start]):
             starts, ends = ([x for x in sheet.below(index, at) if x != ""] for at in (start, end))
@@ -91,11 +93,14 @@ def _named_pair(
 
 
 def _is_a_history(sheet: Sheet, index: int, found: dict[str, list[int]], start: int) -> bool:
-    """Rows of several dates, with one column that is named as the rating of its row."""
-    dated = found.get("date", found.get("year"))
-    if "id" not in found or len(found.get("grade", [])) != 1 or not dated:
-        return False
-    if found["grade"] == [start] and tells_when(sheet.head[index][start]):  # as old_rating
+    """Rows of several dates, with a column that is named as the rating of its row."""
+    dated, grades = found.get("date", found.get("year")), found.get("grade", [])
+    has_its_own = any(not tells_when(sheet.head[index][at]) for at in grades)
+    if (
+        "id" not in found
+        or not dated
+        or not (has_its_own or (len(grades) == 1 and grades != [start]))
+    ):
         return False
     [(_, dates)] = sheet.columns(index, {dated[0]: ""})
     return len(dates) > 1
@@ -183,7 +188,8 @@ def _check_grades(grades: list[str], outcomes: Outcomes, settings: Settings, pla
     reached = {cell[2] for cell, n in outcomes.items() if n} - set(started)
     refuse_unstarted(started, [x for x in grades if x in reached], settings, place)
     if not settings.grade_order and (odd := off_the_scale(grades)):
-        raise not_on_the_scale(place, odd)
+        order = [*(recognised_order([x for x in grades if x not in odd]) or ()), *odd]
+        raise not_on_the_scale(place, odd, Remedy({"grade_order": order}, "it is the worst grade"))
 
 
 def _is_sorted(records: Records, years: Array) -> bool:

@@ -16,6 +16,7 @@ from pdzoo.data.reading.sources import Row, too_wide
 from pdzoo.data.reading.states import (
     Marks,
     as_exit_or_default,
+    is_default,
     marks_among,
     refuse_unstarted,
     two_meanings_of_d,
@@ -187,7 +188,12 @@ def _marks(
 ) -> Marks:
     labels = {key: padded(square, index)[square.labels] for key, index in rows.items()}
     labels = {key: square.names[at] for key, at in columns.items()} | labels
-    marks = marks_among(labels.values(), settings, square.sheet.place)
+    order = keys_of(settings.grade_order)
+    # With a column named Default, a D that the order names is a grade.
+    is_apart = "d" in order and any(
+        x.startswith("def") and is_default(x) for x in columns.keys() - order
+    )
+    marks = marks_among(labels.values(), settings, square.sheet.place, defaults_apart=is_apart)
     if "d" in rows:
         graded = [at for key, at in columns.items() if key in rows and key not in marks]
         is_left = _holds_any(padded(square, rows["d"]), graded)
