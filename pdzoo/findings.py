@@ -71,9 +71,9 @@ def note(code: str, text: str, advice: str, grades: Iterable[str] = ()) -> Findi
 
 
 def findings_in(remarks: Iterable[Remark]) -> list[Finding]:
-    """Each finding once, the serious ones first."""
+    """Each finding once, the serious ones first. One that doubts the counts themselves leads."""
     found = dict.fromkeys(remark for remark in remarks if isinstance(remark, Finding))
-    return sorted(found, key=lambda finding: SEVERITIES.index(finding.severity))
+    return sorted(found, key=lambda x: (SEVERITIES.index(x.severity), x.code != "two-readings"))
 
 
 def notes_in(remarks: Iterable[Remark]) -> list[str]:

@@ -115,6 +115,13 @@ def test_a_doubt_reaches_every_result(cli, tmp_path):
     assert "nobody saw these years" in first_page
 
 
+def test_a_doubt_leads_the_serious_findings(tmp_path):
+    text = DOUBTS["one day a year"][0].replace("BB", "Ba").replace(",D", ",Ca")
+    portfolio = read(tmp_path, text)
+    found = codes(pdzoo.fit("binomial", portfolio.pooled(), engine="exact"))
+    assert found[:2] == ["two-readings", "no-default-symbol"]
+
+
 def test_each_segment_has_its_own_counts_in_the_finding(tmp_path):
     header, *rows = PLANNED.split("~")
     text = "~".join([f"{header},desk", *(f"{row},{row[0]}" for row in rows)])
