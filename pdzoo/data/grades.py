@@ -95,7 +95,7 @@ def country_and_symbol(label: str) -> tuple[str, str]:
 
 
 def without_number(label: str) -> str:
-    """ "9 - Default" becomes "Default", but 4D stays."""
+    """The label 9 - Default becomes Default, but 4D stays."""
     return re.sub(r"^\d{1,2}\W*(?=[^\W\d]{2})", "", label)
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import permutations, starmap
+from itertools import permutations
 from typing import Any
 
 from pdzoo.data.reading.advice import Question, Remedy, with_columns
@@ -51,18 +51,8 @@ GRADE_WORDS = {"band", "bucket", "category", "scale", "score", "rank", "tier", "
 GRADE_WORDS |= {"class", "level", "risk"}
 PARTS_OF_YEARS = {"month", "months", "mth", "mob", "quarter", "quarters", "qtr", "week", "weeks"}
 TIMES = PARTS_OF_YEARS | {"period", "time", "t", "year", "years", "date", "age"}
-OF_DEFAULT = {
-    "default",
-    "defaults",
-    "defaulted",
-    "def",
-    "dflt",
-    "dft",
-    "bad",
-    "target",
-    "npl",
-    "npe",
-}
+OF_DEFAULT = {"default", "defaults", "defaulted", "def", "dflt", "dft"}
+OF_DEFAULT |= {"bad", "target", "npl", "npe"}
 _EARLIER = {"from", "start", "starting", "begin", "beginning", "opening", "initial"}
 _EARLIER |= {"previous", "prior", "prev", "old", "before", "ago"}
 _LATER = {"to", "end", "ending", "closing", "next", "later", "after", "new", "12"}
@@ -98,6 +88,10 @@ def is_later(name: Any, than: Any) -> bool:
         return any(map(_is_ahead, late)) or bool(late & {"final", "current"}) or late < early
     added = late - early if early and early < late else set()
     return any(map(_is_ahead, added)) and not added & _EARLIER
+
+
+def has_a_later(names: Sequence[Any]) -> bool:
+    return any(is_later(one, other) for one, other in permutations(names, 2))
 
 
 def unit_of(name: Any) -> str | None:
@@ -202,7 +196,7 @@ def only(
         if len({name.casefold() for name in names}) < len(names):
             raise InputError(f"{problem}; rename or delete all but one")
         remedies = [with_columns(**{role: name}) for name in names]
-        if role == "grade" and any(starmap(is_later, permutations(names, 2))):
+        if role == "grade" and has_a_later(names):
             has_flag = bool({"flag", "defaults"} & set(found))
             remedies = [x for name in names for x in _as_grade(name, names, has_flag)]
         raise Question(problem, sorted(remedies, key=lambda remedy: remedy.rank))

@@ -62,6 +62,11 @@ def to_date(value: Any, order: str) -> date | None:
     return None
 
 
+def any_date(value: Any) -> date | None:
+    """Day first, or else month first."""
+    return to_date(value, "dmy") or to_date(value, "mdy")
+
+
 def are_years(values: Sequence[Any]) -> bool:
     """Calendar years, or dates. Small numbers might as well count months."""
     dated = (is_period(x) and re.search(r"(19|20)\d\d|^[fc]y", str(x), re.I) for x in values)
@@ -72,7 +77,7 @@ def are_years(values: Sequence[Any]) -> bool:
 def is_period(value: Any) -> bool:
     text = str(value).casefold()
     named = any(form.fullmatch(text) for form in (_YEAR, _SPLIT_YEAR, _PART_OF_YEAR))
-    return named or bool(to_date(value, "dmy") or to_date(value, "mdy"))
+    return named or bool(any_date(value))
 
 
 def _unreadable(cell: Cell, what: str, example: str) -> InputError:

@@ -25,7 +25,7 @@ from pdzoo.data.reading.headers import (
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.periods import are_years
 from pdzoo.data.reading.sources import Sheet
-from pdzoo.data.reading.states import NO, YES, is_default
+from pdzoo.data.reading.states import NO, YES, grades_among
 from pdzoo.data.reading.tables.pools import count_name
 from pdzoo.data.rows import MOST_GRADES
 from pdzoo.errors import InputError
@@ -77,11 +77,12 @@ class WholeColumn:
     @cached_property
     def holds_fractions(self) -> bool:
         """Many different figures that are not whole, which a few of them show."""
+        if len(self.distinct) <= _MOST_VALUES or self.words & _OF_DAYS:
+            return False
         some = self.distinct.take(np.arange(0, len(self.distinct), 1 + len(self.distinct) // 20))
         values = [tidy(value) for value in some.tolist()]
-        are_dates = self.words & _OF_DAYS or any(are_years([x]) for x in values)
-        is_long = len(self.distinct) > _MOST_VALUES
-        return is_long and all(map(is_figure, values)) and not (are_counts(values) or are_dates)
+        has_a_date = any(are_years([value]) for value in values)
+        return all(map(is_figure, values)) and not (are_counts(values) or has_a_date)
 
     @cached_property
     def words(self) -> set[str]:
@@ -89,7 +90,7 @@ class WholeColumn:
 
     @cached_property
     def grades(self) -> list[str]:
-        return [x for x in map(str, self.values) if not (is_default(x) or is_exit(x))]
+        return grades_among(self.values)
 
 
 def whole_columns(

@@ -109,7 +109,7 @@ def from_records(source: Source, whole: Records, settings: Settings) -> Portfoli
         _refuse_history_rules(
             source, settings, ("layout", "cohort_date") if by_date else ("layout",)
         )
-    return as_portfolio(source, settings, *counted)
+    return _with_doubts(source, settings, *counted)
 
 
 def from_source(source: Source, settings: Settings) -> Portfolio:
@@ -125,7 +125,7 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
     if square := square_of(source, settings):
         _refuse_history_rules(source, settings, ("withdrawals",))
         columns, rows = from_square(square, settings, source.notes)
-        return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))
+        return _with_doubts(source, settings, columns, Reconciliation(rows.besides(left_out)))
     tables = _tables(source, settings)
     if tables[0][1].kind in _OF_RECORDS:
         settings = replace(settings, where={})  # any rows to be left out are gone by now
@@ -135,7 +135,17 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
         return replace(portfolio, reconciliation=replace(portfolio.reconciliation, rows=rows))
     _refuse_history_rules(source, settings, ())
     columns, rows = from_counts(tables, settings, source.notes)
-    return as_portfolio(source, settings, columns, Reconciliation(rows.besides(left_out)))
+    return _with_doubts(source, settings, columns, Reconciliation(rows.besides(left_out)))
+
+
+def _with_doubts(
+    source: Source, settings: Settings, columns: dict[str, Any], reconciliation: Reconciliation
+) -> Portfolio:
+    """The portfolio, with any doubts about its grades added to the source's."""
+    portfolio = as_portfolio(source, settings, columns, reconciliation)
+    if not settings.grade_order:
+        source.doubts += odd_grades(portfolio)
+    return portfolio
 
 
 def as_portfolio(
@@ -146,6 +156,4 @@ def as_portfolio(
     portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
     notes = list(source.notes)
     portfolio = in_order(portfolio, columns, listed, settings, notes)
-    if not settings.grade_order:
-        source.doubts += odd_grades(portfolio)
     return replace(portfolio, notes=list(dict.fromkeys(notes)), reconciliation=reconciliation)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import combinations, permutations, product, starmap
+from itertools import combinations, product
 from math import prod
 
 import numpy as np
@@ -11,10 +11,10 @@ import numpy as np
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.reading.advice import Question, Remedy, with_columns
 from pdzoo.data.reading.cells import is_figure, tidy
-from pdzoo.data.reading.headers import GRADE_WORDS, OF_DEFAULT, candidates, is_later, words
+from pdzoo.data.reading.headers import GRADE_WORDS, OF_DEFAULT, candidates, has_a_later, words
 from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.records import some_obligors
-from pdzoo.data.reading.periods import are_years, to_date
+from pdzoo.data.reading.periods import any_date, are_years
 from pdzoo.data.reading.plausible import WholeColumn, fits, whole_columns
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
@@ -123,7 +123,7 @@ def no_layout(sheet: Sheet, settings: Settings) -> InputError:
     below = (str(cell) for row in sheet.head[header + 1 :] for cell in row)
     fractional = any(re.fullmatch(r"\d*[.,]\d*[1-9]\d* ?%?", cell) for cell in below)
     form, roles = _nearest_form(found)
-    if form == "counts" and any(starmap(is_later, permutations(names[:10], 2))):
+    if form == "counts" and has_a_later(names[:10]):
         form = "moves"
     missing = " or ".join(role for role in roles if role not in found) or "year"
     otherwise = "add what is missing, or name it with --columns"
@@ -304,7 +304,7 @@ def _change(ids: WholeColumn, time: WholeColumn, grade: WholeColumn | None, rows
     used = np.unique(time.codes[rows])
     days = np.zeros(len(time.distinct), int)
     for code, value in zip(used, time.distinct.take(used).tolist(), strict=True):
-        day = to_date(tidy(value), "dmy") or to_date(tidy(value), "mdy")
+        day = any_date(tidy(value))
         days[code] = day.toordinal() if day else code
     order = recognised_order(grade.grades) or grade.grades
     ranks = np.full(len(grade.distinct), float(len(order)))

@@ -14,6 +14,7 @@ from pdzoo.data.reading.obligors import action_class, history
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.leftovers import splits_histories
 from pdzoo.data.reading.obligors.records import Records
+from pdzoo.data.reading.odd_grades import odd_grades
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Source
@@ -109,8 +110,9 @@ def _of_one_history(
     """The segments share one scale and one calendar, and obligors may move between them."""
     whole = history.decide_history(records, settings, source.notes)
     source.doubts += whole.doubts
-    # What a grade means is judged on the whole history, since a segment may show too little.
-    portfolios.as_portfolio(source, settings, *history.count_history(whole, whole.records, []))
+    if not settings.grade_order:  # a segment may show too little of what a grade means
+        counted = history.count_history(whole, whole.records, [])
+        source.doubts += odd_grades(portfolios.as_portfolio(source, settings, *counted))
     source.notes.append(
         "An obligor belongs to the segment that it is in on the cohort date, and so does its "
         "default in the following year."
@@ -119,7 +121,7 @@ def _of_one_history(
     def portfolio_of(mask: Array, own: Source) -> Portfolio:
         part = history.of_segment(whole, mask)
         counted = history.count_history(part, part.records, own.notes)
-        return portfolios.as_portfolio(replace(own, doubts=[]), settings, *counted)
+        return portfolios.as_portfolio(own, settings, *counted)
 
     for name, mask in masks:
         yield Part(name, source, partial(portfolio_of, mask))

@@ -15,6 +15,7 @@ from pdzoo.data.grades import (
 from pdzoo.data.reading.advice import Doubt, Question, Remedy
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.settings import Settings
+from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError, unknown
 from pdzoo.findings import Finding, caution, serious
 from pdzoo.keywords import labels_in
@@ -44,6 +45,11 @@ class Marks:
 def is_default(label: Any) -> bool:
     """By the label alone. On a scale of letters, D may yet be a grade."""
     return bool(_DEFAULT.fullmatch(_symbol(without_number(str(label)))))
+
+
+def grades_among(labels: Iterable[Any]) -> list[str]:
+    """By the labels alone."""
+    return [x for x in map(str, labels) if x and not (is_default(x) or is_exit(x))]
 
 
 def _symbol(label: Any) -> str:
@@ -91,23 +97,23 @@ def _are_plain_letters(labels: Iterable[Any]) -> bool:
     return has_letters and not (on_an_agency_scale(symbols) or symbols & {"sd", "rd"})
 
 
-def two_meanings_of_d(
+def doubt_about_d(
     labels: Sequence[Any], marks: Marks, settings: Settings, is_left: bool = False
-) -> list[Doubt]:
+) -> Doubt | None:
     """Where D is taken for default, although another label marks that or obligors leave D."""
     is_named = "d" in keys_of(settings.default_labels)
     if "d" not in marks.defaults or is_named or not _are_plain_letters(labels):
-        return []
+        return None
     taken = Remedy({"default_labels": ["D"]}, "D means default")
     if len(marks.defaults) == 1:
         text = "D may mean default, or be a grade if another label is added for default."
-        return [Doubt(text, taken, [])] if is_left else []
+        return Doubt(text, taken, []) if is_left else None
     grades = {label_key(x): str(x) for x in labels}
     kept = [label for key, label in grades.items() if key == "d" or key not in marks]
     others = [grades[key] for key in marks.defaults if key != "d"]
     stated = {"grade_order": recognised_order(kept) or kept, "default_labels": others}
     as_a_grade = Remedy(stated, "D is a grade")
-    return [Doubt("D may be a grade or mean default.", taken, [as_a_grade])]
+    return Doubt("D may be a grade or mean default.", taken, [as_a_grade])
 
 
 def _after(key: str, order: Sequence[str]) -> Sequence[str]:
@@ -148,7 +154,7 @@ def off_the_scale(labels: Sequence[str]) -> list[str]:
 
 def not_on_the_scale(place: str, odd: Sequence[str], *others: Remedy) -> Question:
     first, *more = odd
-    rest = f" (nor on it: {', '.join(more[:8])})" if more else ""
+    rest = f" (nor on it: {listing(more, 8)})" if more else ""
     return Question(
         f"{place}: the rating {first!r} is not on the scale of the others{rest}",
         [*others, *(as_exit_or_default(first) if len(more) < 2 else [])],

@@ -59,7 +59,7 @@ class _Search:
 def _rescues(step: Remedy, so_far: Remedy) -> bool:
     """With these flags nearly any column would pass for a role, and any rows for a portfolio."""
     if all("from" in remedy.changes.get("columns", {}) for remedy in (step, so_far)):
-        return True
+        return True  # a list is not turned round twice
     if not (so_far.is_a_guess or "where" in so_far.changes):
         return False
     flags = {"observed_until", "grade_order"}
@@ -80,10 +80,11 @@ def explained(question: Question, attempt: Attempt, settings: Settings) -> Input
         # A form is for those whom no flag helps, and so is the advice that goes with it.
         rest = [question.otherwise] if question.otherwise and not question.form else []
         return InputError("; ".join([question.with_flags, *offers, *rest]))
-    message = _whole(question)
-    for remedy, error in search.failures[:1]:
+    message = _in_full(question)
+    if search.failures:
+        remedy, error = search.failures[0]
         if error.with_flags != question.with_flags:
-            message += f". Read {_how(remedy)}, it is refused too: {_whole(error)}"
+            message += f". Read {_how(remedy)}, it is refused too: {_in_full(error)}"
     if question.form or not question.otherwise:
         form = FORMS[question.form or "counts"]
         message += f". A file that is read looks like this, with / for a new line: {form}"
@@ -114,7 +115,7 @@ def finding_of(
     own, *others = _offers([(doubt.taken, taken), *rivals], settings)
     if doubt.stands_if_refused and not found:
         refused = [x for x in search.failures if "grade" in x[0].changes.get("columns", {})]
-        others = [f"read {_how(x)}, it is refused: {_whole(error)}" for x, error in refused[-1:]]
+        others = [f"read {_how(x)}, it is refused: {_in_full(error)}" for x, error in refused[-1:]]
     if not others:
         return None
     advice = f"Say which is meant. As read, or {own}; {'; '.join(others)}."
@@ -127,7 +128,7 @@ def _how(remedy: Remedy) -> str:
     return f"with {meant}" if meant else "one way"
 
 
-def _whole(error: InputError) -> str:
+def _in_full(error: InputError) -> str:
     """With the remedy that no flag gives. If there is no other, it is no alternative."""
     rest = error.otherwise if isinstance(error, Question) else ""
     return "; ".join(filter(None, (error.with_flags, re.sub("^(otherwise|or) ", "", rest))))

@@ -211,8 +211,7 @@ def test_a_withdrawal_ends_a_rating_on_a_day_with_other_actions(tmp_path, other,
 def test_a_known_scale_is_put_in_order(tmp_path, scale):
     grades = [grade.replace("_", " ") for grade in scale.split()]
     for seed in range(3):
-        shuffled = random.Random(seed).sample(grades, len(grades))
-        rows = [f'"{grade}",9,0' for grade in (grades if shuffled == grades[::-1] else shuffled)]
+        rows = [f'"{grade}",9,0' for grade in random.Random(seed).sample(grades, len(grades))]
         portfolio = read(tmp_path, "~".join(["grade,n,d", *rows]))
         assert (list(portfolio.grades), codes(portfolio)) == (grades, [])
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pdzoo.data.grades import is_exit, recognised_order
+from pdzoo.data.grades import recognised_order
 from pdzoo.data.reading.advice import Doubt, Remedy, with_columns
 from pdzoo.data.reading.headers import as_moves, is_later, words
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.states import NO, YES, is_default, on_an_agency_scale
+from pdzoo.data.reading.states import NO, YES, grades_among, on_an_agency_scale
 from pdzoo.data.rows import MOST_GRADES
 
 _OF_A_RATING = re.compile(r"rating|grade|notch|[a-z]rr|riskclass|risklevel")
@@ -58,7 +58,7 @@ def _scales(records: Records, settings: Settings) -> Iterator[str]:
         (codes, values), name = records.columns[position], records.name(position)
         if len(values) > MOST_GRADES or not _are_ratings(name, values, records.columns[at][1]):
             continue
-        if order and not set(map(label_key, _grades_among(values))) <= order:
+        if order and not set(map(label_key, grades_among(values))) <= order:
             continue
         theirs = codes[:_ROWS_COMPARED]
         pairs = len(np.unique(own.astype(np.int64) * len(values) + theirs))
@@ -67,12 +67,8 @@ def _scales(records: Records, settings: Settings) -> Iterator[str]:
             yield name
 
 
-def _grades_among(values: list[Any]) -> list[str]:
-    return [x for x in map(str, values) if x and not (is_default(x) or is_exit(x))]
-
-
 def _are_ratings(name: str, values: list[Any], own: list[Any]) -> bool:
-    parts, labels = words(name), _grades_among(values)
+    parts, labels = words(name), grades_among(values)
     if _OF_SOMETHING_ELSE & set(parts) or len(labels) < 2 or not recognised_order(labels):
         return False
     if on_an_agency_scale(labels):
@@ -80,7 +76,7 @@ def _are_ratings(name: str, values: list[Any], own: list[Any]) -> bool:
     if set(map(label_key, labels)) <= YES | NO:
         return False
     # A model_rating is one, but a rating_model or a rating_change is only about one.
-    theirs, own_labels = set(labels), set(_grades_among(own))
+    theirs, own_labels = set(labels), set(grades_among(own))
     is_on_the_scale = 2 * len(theirs & own_labels) > len(theirs | own_labels)
     telling = parts if is_on_the_scale else [x for x in parts if x not in _WHOSE][-1:]
     return any(map(_OF_A_RATING.fullmatch, [*telling, "".join(parts)]))

@@ -15,7 +15,7 @@ from pdzoo.data.reading.obligors import schedule
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.doubts import flag_doubt, other_ratings
 from pdzoo.data.reading.obligors.leftovers import largest_parts
-from pdzoo.data.reading.obligors.records import Coded, Records, how_many, some_obligors
+from pdzoo.data.reading.obligors.records import Coded, Records, how_many, is_repeated, some_obligors
 from pdzoo.data.reading.obligors.snapshots import calendar_of, months_apart
 from pdzoo.data.reading.order import order_by_chance
 from pdzoo.data.reading.periods import are_years, not_yearly, to_years
@@ -189,16 +189,14 @@ def _with_years(records: Records, settings: Settings, notes: list[str]) -> tuple
 
 
 def _refuse_repeats(records: Records, years: Array) -> None:
-    from pandas import DataFrame
-
-    keys = DataFrame({"id": records.ids, "year": years})
-    again = keys.duplicated().to_numpy()
+    assert records.ids is not None
+    again = is_repeated(records.ids, years)
     if not again.any():
         return
     remedies: list[Remedy] = []
     for position in records.unused:
         (codes, values), name = records.columns[position], records.name(position)
-        if keys.assign(other=codes).duplicated().any():
+        if is_repeated(records.ids, years, codes).any():
             continue
         if are_years([value for value in values[:100] if value != ""]):
             remedies.insert(0, with_columns(f"{name!r} dates the rows", year=name))
@@ -310,5 +308,6 @@ def from_flags(
     columns = {str(name): values for name, values in totals.to_dict("list").items()}
     if "grade" in keys:
         columns["grade"] = [grades[index] for index in columns["grade"]]
-        columns |= {} if settings.grade_order else _order(grade, grades, settings)
+        if not settings.grade_order:
+            columns |= _order(grade, grades, settings)
     return columns, Reconciliation(Tally(records.read, len(table), records.left_out))

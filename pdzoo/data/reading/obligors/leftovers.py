@@ -17,7 +17,7 @@ from pdzoo.data.reading.labels import label_key
 from pdzoo.data.reading.obligors.ratings import has_two_spellings
 from pdzoo.data.reading.obligors.records import Coded, Records, some_obligors
 from pdzoo.data.reading.obligors.snapshots import calendar_of
-from pdzoo.data.reading.periods import is_period, to_date
+from pdzoo.data.reading.periods import any_date, is_period, to_date
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.states import NO, YES
 from pdzoo.data.reading.tables.facts import listing
@@ -203,7 +203,7 @@ def tells_of_default(name: set[str], values: list[Any], any_flag: bool) -> list[
     """For each of a column's values. `any_flag` is whether a yes counts under any name."""
     keys = [label_key(value) for value in values]
     if {"default"} < name and name & {"date", "dt"}:
-        days = [to_date(value, "dmy") or to_date(value, "mdy") for value in values]
+        days = [any_date(value) for value in values]
         return [bool(day and day.year < 2099) for day in days]
     if set(keys) <= YES | NO | {""}:
         return [key in YES and (any_flag or bool(name & OF_DEFAULT)) for key in keys]

@@ -8,11 +8,11 @@ import numpy as np
 
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.advice import Question, Remedy, one_part, with_columns
-from pdzoo.data.reading.headers import PARTS_OF_YEARS, is_later, words
+from pdzoo.data.reading.headers import PARTS_OF_YEARS, has_a_later, words
 from pdzoo.data.reading.obligors.leftovers import tells_of_default
-from pdzoo.data.reading.obligors.records import Records
+from pdzoo.data.reading.obligors.records import Records, is_repeated
 from pdzoo.data.reading.outcomes import DEFAULT, Outcomes, require_one_year
-from pdzoo.data.reading.periods import are_years, to_date
+from pdzoo.data.reading.periods import any_date, are_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.where import position_of
 from pdzoo.errors import InputError
@@ -36,22 +36,18 @@ def refuse_other_horizons(records: Records) -> None:
             for cell in records.column(at).cells:
                 if not _ONE_YEAR.fullmatch(str(cell.value)):
                     raise _not_one_year(cell.place, f"{name!r} is {cell.value!r}")
-        elif "year" in layout.keys and _are_ends(name, records.name(layout.keys["year"])):
+        elif "year" in layout.keys and has_a_later([name, records.name(layout.keys["year"])]):
             spans = abs(_in_years(records, at) - _in_years(records, layout.keys["year"]))
             if (odd := abs(spans - 1) > 0.1).any():
                 span = f"{name!r} is {spans[odd.argmax()]:.2g} years from the row's other date"
                 raise _not_one_year(records.at(odd.argmax()), span)
 
 
-def _are_ends(one: str, other: str) -> bool:
-    return is_later(one, other) or is_later(other, one)
-
-
 def _in_years(records: Records, position: int) -> Array:
     """NaN for a cell that is neither a year nor a date."""
 
     def moment(value: Any) -> float:
-        if day := to_date(value, "dmy") or to_date(value, "mdy"):
+        if day := any_date(value):
             return day.toordinal() / 365.25
         return float(value) if re.fullmatch(r"\d{4}", str(value)) else np.nan
 
@@ -64,13 +60,6 @@ def _not_one_year(place: str, evidence: str) -> InputError:
         f"{place}: {evidence}, and pdzoo needs transitions over one year; give only those, or "
         "choose them with --where"
     )
-
-
-def _is_repeated(*columns: Array) -> Array:
-    """For each row, whether an earlier one is the same in all these columns."""
-    from pandas import DataFrame
-
-    return DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
 
 
 def refuse_unnamed_count(records: Records) -> None:
@@ -90,7 +79,7 @@ def refuse_unnamed_count(records: Records) -> None:
         if len(x[1]) <= _MOST_PARTS or at in layout.keys.values()
     }
     for at in figures:
-        if not _is_repeated(*(codes for other, (codes, _) in few.items() if other != at)).any():
+        if not is_repeated(*(codes for other, (codes, _) in few.items() if other != at)).any():
             raise Question(
                 f"{sheet.place}: no move comes twice, so a row seems to stand for several obligors",
                 [with_columns(count=layout.names[other]) for other in figures],
@@ -110,7 +99,7 @@ def refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
         return
     merged = {position_of(name, records.layout.names) for name in settings.where}
     columns += [records.columns[at][0] for at in records.unused if at in merged]
-    if not (again := _is_repeated(*columns)).any():
+    if not (again := is_repeated(*columns)).any():
         return
     remedies = []
     for at in records.unused:
@@ -119,7 +108,7 @@ def refuse_repeats(records: Records, years: Array, settings: Settings) -> None:
             remedies.append(with_columns(year=name))
             continue
         is_few = len(values) <= min(_MOST_PARTS, len(again) / 2)
-        tells_apart = _is_repeated(*columns, records.columns[at][0]).sum() < again.sum() / 2
+        tells_apart = is_repeated(*columns, records.columns[at][0]).sum() < again.sum() / 2
         if is_few and tells_apart and not PARTS_OF_YEARS & set(words(name)):
             remedies += [
                 replace(x, rank=1) for x in (*one_part(name, values), Remedy({"by": name}))
@@ -138,8 +127,8 @@ def refuse_sizes_as_counts(records: Records, years: Array, counts: Array) -> Non
     if "count" not in keys or records.ids is not None or counts.max() < 2:
         return
     starts = records.columns[keys["from"]][0]
-    again = _is_repeated(years, starts)
-    if again.sum() > 1 and (again == _is_repeated(years, starts, counts)).all():
+    again = is_repeated(years, starts)
+    if again.sum() > 1 and (again == is_repeated(years, starts, counts)).all():
         raise Question(
             f"{records.sheet.place}: {records.name(keys['count'])!r} is the same for every move "
             "from a grade, so it seems to be the size of that grade",
@@ -153,13 +142,15 @@ def refuse_sizes_as_counts(records: Records, years: Array, counts: Array) -> Non
         )
 
 
-def refuse_unmarked_defaults(records: Records, defaulted: Array) -> None:
-    """`defaulted` are the rows that start or end in default."""
+def refuse_unmarked_defaults(records: Records, performing: Array) -> None:
+    """`performing` are the rows with obligors that neither start nor end in default."""
     keys = records.layout.keys
     for position in records.unused:
         (codes, values), name = records.columns[position], records.name(position)
+        if {"date", "dt"} & set(words(name)):  # the day of a default may lie in another year
+            continue
         tells = np.array(tells_of_default(set(words(name)), values, any_flag=False))
-        if (unmarked := tells[codes] & ~defaulted).any() and not {"date", "dt"} & set(words(name)):
+        if (unmarked := tells[codes] & performing).any():
             roles = {"from": None, "to": None, "count": None, "flag": name}
             roles["grade"] = records.name(keys["from"])
             if "count" in keys:

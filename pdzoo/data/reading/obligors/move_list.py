@@ -25,11 +25,11 @@ from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.sources import Sheet
 from pdzoo.data.reading.states import (
     Marks,
+    doubt_about_d,
     marks_among,
     not_on_the_scale,
     off_the_scale,
     refuse_unstarted,
-    two_meanings_of_d,
     without_a_default_symbol,
 )
 from pdzoo.data.reconciliation import Reconciliation, Tally
@@ -86,21 +86,19 @@ def _named_pair(
             starts, ends = ([x for x in sheet.below(index, at) if x != ""] for at in (start, end))
             shared = set(map(label_key, starts)) & set(map(label_key, ends))
             if shared and all(map(_may_be_a_state, starts)):
-                return (
-                    {} if _is_a_history(sheet, index, found, start) else {"from": start, "to": end}
-                )
+                is_a_history = _is_a_history(sheet, index, found, start)
+                return {} if is_a_history else {"from": start, "to": end}
     return {}
 
 
 def _is_a_history(sheet: Sheet, index: int, found: dict[str, list[int]], start: int) -> bool:
     """Rows of several dates, with a column that is named as the rating of its row."""
     dated, grades = found.get("date", found.get("year")), found.get("grade", [])
-    has_its_own = any(not tells_when(sheet.head[index][at]) for at in grades)
-    if (
-        "id" not in found
-        or not dated
-        or not (has_its_own or (len(grades) == 1 and grades != [start]))
-    ):
+    if "id" not in found or not dated:
+        return False
+    has_a_plain_rating = any(not tells_when(sheet.head[index][at]) for at in grades)
+    has_one_later_rating = len(grades) == 1 and grades != [start]
+    if not (has_a_plain_rating or has_one_later_rating):
         return False
     [(_, dates)] = sheet.columns(index, {dated[0]: ""})
     return len(dates) > 1
@@ -126,23 +124,20 @@ def from_move_list(
     years, counts = _years(records, settings, notes), _counts(records, settings, notes)
     move_checks.refuse_repeats(records, years, settings)
     move_checks.refuse_sizes_as_counts(records, years, counts)
-    began, ended = (x.map([states.get(y.value) == DEFAULT for y in x.cells]) for x in (start, end))
-    move_checks.refuse_unmarked_defaults(records, (began | ended) | (counts == 0))
+    in_default = _in_default(start, states) | _in_default(end, states)
+    move_checks.refuse_unmarked_defaults(records, ~in_default & (counts > 0))
 
     moves = _moves(start, end, years, counts, states)
     outcomes: Outcomes = Counter({cell: count for cell, count in moves.items() if cell[1]})
     cured = sum(count for (_, first, last), count in moves.items() if first == DEFAULT and last)
-    for doubt in two_meanings_of_d([cell.value for cell in found], marks, settings, cured > 0):
+    if doubt := doubt_about_d([cell.value for cell in found], marks, settings, cured > 0):
         raise doubt.asked(place)
     move_checks.refuse_other_lists(records, outcomes, cured, settings)
     grades = list(dict.fromkeys(filter(None, states.values())))
     _check_grades(grades, outcomes, settings, place)
     findings = [] if marks.defaults else without_a_default_symbol(grades, settings, place)
-    order = (
-        {}
-        if settings.grade_order or _is_sorted(records, years)
-        else order_by_chance(grades, settings)
-    )
+    has_an_order = settings.grade_order or _is_sorted(records, years)
+    order = {} if has_an_order else order_by_chance(grades, settings)
     findings += order.pop("reading_findings", [])
 
     rule = settings.withdrawals or "keep"
@@ -167,6 +162,10 @@ def _states(
     spelt = spellings(plain.values(), notes)
     defaults = {x.value: DEFAULT for x in found if label_key(x.value) in marks.defaults}
     return {label: spelt[plain[label]] for label in plain} | defaults
+
+
+def _in_default(column: Coded, states: dict[Any, str]) -> Array:
+    return column.map([states.get(cell.value) == DEFAULT for cell in column.cells])
 
 
 def _moves(
@@ -196,8 +195,8 @@ def _is_sorted(records: Records, years: Array) -> bool:
     """Whether counts are listed grade by grade, so that the rows give an order."""
     if "count" not in records.layout.keys:
         return False
-    cells = years * MOST_GRADES + records.role("from").codes
-    return how_many(np.diff(cells) != 0) < len(np.unique(cells))
+    cohorts = years * MOST_GRADES + records.role("from").codes
+    return how_many(np.diff(cohorts) != 0) < len(np.unique(cohorts))
 
 
 def _without_totals(records: Records) -> Records:

@@ -17,11 +17,11 @@ from pdzoo.data.reading.labels import (
 from pdzoo.data.reading.obligors.records import Coded
 from pdzoo.data.reading.settings import Settings, too_many
 from pdzoo.data.reading.states import (
+    doubt_about_d,
     is_default,
     marks_among,
     not_on_the_scale,
     off_the_scale,
-    two_meanings_of_d,
     without_a_default_symbol,
 )
 from pdzoo.data.reading.tables.facts import listing
@@ -86,11 +86,8 @@ def decide_scale(
     if not found:
         raise InputError(f"{place} has no performing rating, only {', '.join(labels.values())}")
     if not grades or sorted(grades) != sorted(found.values()):
-        off = (
-            [x for x in found.values() if x not in given]
-            if given
-            else off_the_scale([*found.values()])
-        )
+        spelt = list(found.values())
+        off = set(spelt) - set(given) if given else set(off_the_scale(spelt))
         if odd := [cells[key] for key, label in plain.items() if names[label] in off]:
             raise not_on_the_scale(odd[0].place, [str(cell.value) for cell in odd])
         raise InputError(
@@ -108,4 +105,5 @@ def decide_scale(
     notes += marks.notes(labels)
     by_key = {key: grades.index(names[label]) for key, label in plain.items()}
     by_key |= dict.fromkeys([*marks.exits, ""], GONE) | dict.fromkeys(marks.defaults, len(grades))
-    return Scale(grades, by_key, findings, two_meanings_of_d([*labels.values()], marks, settings))
+    doubt = doubt_about_d([*labels.values()], marks, settings)
+    return Scale(grades, by_key, findings, [doubt] if doubt else [])

@@ -108,6 +108,13 @@ def how_many(mask: Array) -> int:
     return int(np.count_nonzero(mask))
 
 
+def is_repeated(*columns: Array) -> Array:
+    """For each row, whether an earlier one is the same in all these columns."""
+    from pandas import DataFrame
+
+    return DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
+
+
 def some_obligors(ids: Array, days: Array) -> Array:
     """The records of the first obligors, in order of obligor and day."""
     if len(ids) <= _SAMPLE:

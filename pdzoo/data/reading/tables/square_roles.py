@@ -16,10 +16,10 @@ from pdzoo.data.reading.sources import Row, too_wide
 from pdzoo.data.reading.states import (
     Marks,
     as_exit_or_default,
+    doubt_about_d,
     is_default,
     marks_among,
     refuse_unstarted,
-    two_meanings_of_d,
 )
 from pdzoo.data.reading.tables.square import Square
 from pdzoo.errors import InputError
@@ -198,7 +198,7 @@ def _marks(
         graded = [at for key, at in columns.items() if key in rows and key not in marks]
         is_left = _holds_any(padded(square, rows["d"]), graded)
         in_order = [*(labels[key] for key in rows), *(square.names[x] for x in columns.values())]
-        for doubt in two_meanings_of_d(in_order, marks, settings, is_left):
+        if doubt := doubt_about_d(in_order, marks, settings, is_left):
             raise doubt.asked(square.sheet.at(rows["d"]))
     if not any(key in columns for key in marks.defaults):
         raise no_default_column(square)
