@@ -51,7 +51,6 @@ def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
             f"{sheet.place}: the role {min(lone)} is for a list of transitions; name both from and "
             "to in --columns, or neither"
         )
-    describe(layout, source.notes)
     return tables
 
 
@@ -64,6 +63,7 @@ def open_records(source: Source, settings: Settings, by: str | None = None) -> R
             if (position := where.position_of(name, layout.names)) is None:
                 raise where.no_such_column(sheet, layout.names, name, flag)
             positions.append(position)
+    describe(layout, source.notes, positions)
     return load_records(sheet, layout, positions, source.notes)
 
 
@@ -134,6 +134,7 @@ def from_source(source: Source, settings: Settings) -> Portfolio:
         rows = portfolio.reconciliation.rows.besides(left_out)
         return replace(portfolio, reconciliation=replace(portfolio.reconciliation, rows=rows))
     _refuse_history_rules(source, settings, ())
+    describe(tables[0][1], source.notes)
     columns, rows = from_counts(tables, settings, source.notes)
     return _with_doubts(source, settings, columns, Reconciliation(rows.besides(left_out)))
 

@@ -10,7 +10,7 @@ import pdzoo
 from pdzoo import DiagnosticsWarning, InputError
 from pdzoo.data.reading.advice import FORMS as SHOWN
 from tests.data.reading import true_histories as true
-from tests.data.reading.tables import offers_in, read, refusal, totals, written
+from tests.data.reading.tables import noted, offers_in, read, refusal, totals, written
 
 ODD_NAMES = ["Kz", "Spalte 7", "col_b", "x1", "Wert", "Bank's own", "campo", "V12", "Feld", "zq"]
 OUTLOOKS = ["stabil", "negativ", "positiv", "offen"]
@@ -215,3 +215,13 @@ def test_every_column_that_may_be_the_flag_is_tried(tmp_path):
 )
 def test_of_two_ratings_in_time_the_one_that_suits_the_layout_is_proposed(tmp_path, content, flags):
     assert [offer[1] for offer, _ in offers_in(refusal(tmp_path, content))] == flags
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_column_that_chooses_rows_is_not_called_unused(form):
+    frame = FORMS[form](true.simulate(0)).assign(desk="North", memo="none")
+    for portfolio in (
+        pdzoo.read(frame, where={"desk": "North"}),
+        pdzoo.read(frame, by="desk")["North"],
+    ):
+        assert noted(portfolio, "Columns not used: 'memo'.") and not noted(portfolio, "'desk'")

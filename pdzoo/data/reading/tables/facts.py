@@ -163,7 +163,8 @@ def facts_of(
     return facts
 
 
-def describe(layout: Layout, notes: list[str]) -> None:
+def describe(layout: Layout, notes: list[str], choosing: Sequence[int] = ()) -> None:
+    """`choosing` are the columns that --where and --by use, though they have no role."""
     roles = dict(layout.keys)
     if layout.kind == "long":
         roles |= {str(column.measure): column.index for column in layout.columns}
@@ -172,7 +173,7 @@ def describe(layout: Layout, notes: list[str]) -> None:
         for role, at in roles.items()
         if layout.names[at] not in (role, "")
     ]
-    used = {*roles.values(), *(column.index for column in layout.columns)}
+    used = {*choosing, *roles.values(), *(column.index for column in layout.columns)}
     unused = [repr(name) for at, name in enumerate(layout.names) if at not in used and name != ""]
     if layout.across:
         notes.append(f"The table is wide, with {layout.across}s across.")
