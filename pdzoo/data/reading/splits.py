@@ -1,6 +1,6 @@
 """The segments of a table, told apart by a column."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -46,6 +46,16 @@ def parts_of(source: Source, by: str | None, settings: Settings) -> list[Part]:
     return parts
 
 
+def _segments_among(names: Iterable[str], notes: list[str]) -> list[str]:
+    segments = []
+    for name in names:
+        if TOTAL.fullmatch(name):
+            notes.append(f"Rows of {name!r} are skipped, as totals or text.")
+        else:
+            segments.append(name)
+    return segments
+
+
 def _of_counts(source: Source, by: str, settings: Settings) -> Iterator[Part]:
     sheets, _ = where.chosen_rows(
         source.sheets, settings.where, [by, *settings.columns.values()], source.notes
@@ -55,10 +65,7 @@ def _of_counts(source: Source, by: str, settings: Settings) -> Iterator[Part]:
     if not where.find_column(sheet, by):
         raise where.no_such_column(sheet, max(sheet.head, key=len, default=[]), by, "--by")
     parts = where.split_table(sheet, by, source.notes)
-    for name in sorted(parts.parts):
-        if TOTAL.fullmatch(name):
-            source.notes.append(f"Rows of {name!r} are skipped, as totals or text.")
-            continue
+    for name in _segments_among(sorted(parts.parts), source.notes):
         own = replace(source, sheets=[parts.sheet_of(sheet, [name])], notes=[*source.notes])
         yield Part(name, own, partial(portfolios.from_source, settings=replace(settings, where={})))
 
@@ -93,6 +100,10 @@ def _of_obligors(source: Source, by: str, settings: Settings) -> Iterator[Part]:
             yield from _of_one_history(source, _without(records, position), masks, settings)
             return
         source.notes.append(f"An obligor has a separate history under each {by}.")
+    if "count" in records.layout.keys:  # counted moves may have totals, as any counts may
+        names = [str(cell.value) for cell in records.column(position).cells]
+        segments = _segments_among(names, source.notes)
+        masks = ((name, mask) for name, mask in masks if name in segments)
     for name, mask in masks:
         count = partial(portfolios.from_records, whole=records.only(mask), settings=settings)
         yield Part(name, source, count)

@@ -3,7 +3,7 @@ import pytest
 import pdzoo
 from pdzoo.data.transitions import transitions
 from tests.data.reading import true_histories as true
-from tests.data.reading.tables import codes, offers_in, read, refusal, totals, written
+from tests.data.reading.tables import codes, noted, offers_in, read, refusal, totals, written
 
 SQUARE = "From,A,BBB,BB,D,NR~A,180,19,0,0,8~BBB,10,370,16,4,21~BB,0,5,40,5,3"
 ROWS = (
@@ -57,6 +57,16 @@ def test_segments_are_chosen_or_added_up(tmp_path):
     ]
     assert totals(read(tmp_path, SEGMENTS, by="Segment")["Large"]) == (107, 0)
     assert totals(read(tmp_path, SEGMENTS, where={"Segment": ["Small", "Large"]})) == (468, 2)
+
+
+@pytest.mark.parametrize("rows", ["Total,,,468", "Total,A,A,200~Total,BBB,BBB,254"])
+def test_a_total_is_no_segment(tmp_path, rows):
+    segments = read(tmp_path, f"{SEGMENTS}~{rows}", by="Segment")
+    assert {name: totals(x) for name, x in segments.items()} == {
+        "Large": (107, 0),
+        "Small": (361, 2),
+    }
+    assert all(noted(x, "Rows of 'Total' are skipped") for x in segments.values())
 
 
 @pytest.mark.parametrize(
