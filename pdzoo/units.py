@@ -104,8 +104,15 @@ def prior_list(texts: Mapping[str, str]) -> str:
 def grade_list(grades: Sequence[str], most: int = 6) -> str:
     """Short enough for a finding. Without grades, it is about the whole portfolio."""
     if len(grades) > most:
-        return f"{', '.join(grades[: most - 1])} and {len(grades) - most + 1} more"
+        return listing(grades, most - 1)
     return ", ".join(grades) or "the portfolio"
+
+
+def listing(items: Sequence[str], most: int = 4) -> str:
+    shown = ", ".join(items[:most])
+    if len(items) > most:
+        return f"{shown} and {len(items) - most} more"
+    return shown
 
 
 def year_list(years: list[int]) -> str:

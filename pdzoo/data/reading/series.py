@@ -13,8 +13,8 @@ from pdzoo.data.reading.headers import candidates, only, role_of, words
 from pdzoo.data.reading.periods import is_period, not_yearly, to_years
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet, require_width
-from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError
+from pdzoo.units import listing
 
 
 def _key_of(name: Any) -> str | None:

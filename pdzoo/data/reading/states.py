@@ -15,10 +15,10 @@ from pdzoo.data.grades import (
 from pdzoo.data.reading.advice import Doubt, Question, Remedy
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.settings import Settings
-from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError, unknown
 from pdzoo.findings import Finding, caution, serious
 from pdzoo.keywords import labels_in
+from pdzoo.units import listing
 
 YES = {"1", "1.0", "1,0", "true", "t", "yes", "y"}
 NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}

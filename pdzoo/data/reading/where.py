@@ -14,8 +14,8 @@ from pdzoo.data.reading.headers import role_of
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.sources import Row, Sheet
 from pdzoo.data.reading.tables.cr9 import is_codes
-from pdzoo.data.reading.tables.facts import listing
 from pdzoo.errors import InputError
+from pdzoo.units import listing
 
 NOT_CHOSEN = "not chosen by --where"
 

@@ -20,9 +20,9 @@ from pdzoo.data.reading.obligors.snapshots import calendar_of
 from pdzoo.data.reading.periods import any_date, is_period, to_date
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.states import NO, YES
-from pdzoo.data.reading.tables.facts import listing
 from pdzoo.data.reading.where import position_of
 from pdzoo.maths import Array
+from pdzoo.units import listing
 
 # Words in a column's name.
 _SPLITS = set(words("agency agencies agentur agence cra ecai nrsro rater seniority"))

@@ -24,11 +24,11 @@ from pdzoo.data.reading.states import (
     off_the_scale,
     without_a_default_symbol,
 )
-from pdzoo.data.reading.tables.facts import listing
 from pdzoo.data.rows import MOST_GRADES
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding
 from pdzoo.maths import Array
+from pdzoo.units import listing
 
 # An obligor's states. Grades count from 0, and default follows the last.
 GONE = -1  # withdrawn, ended, or missing from a snapshot

@@ -15,7 +15,7 @@ from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import Sheet
 from pdzoo.data.reading.states import is_default, marks_among, on_an_agency_scale
 from pdzoo.data.reading.tables.entries import Entry, in_use
-from pdzoo.data.reading.tables.facts import OTHER_MEASURE, Fact, data_rows, facts_of, listing
+from pdzoo.data.reading.tables.facts import OTHER_MEASURE, Fact, data_rows, facts_of
 from pdzoo.data.reading.tables.leftovers import check_leftovers
 from pdzoo.data.reading.tables.ranges import (
     Bounds,
@@ -27,6 +27,7 @@ from pdzoo.data.reading.tables.rates import defaults_from_rates
 from pdzoo.data.reading.tables.subtotals import leave_out_subtotals
 from pdzoo.data.reconciliation import Tally
 from pdzoo.errors import InputError
+from pdzoo.units import listing
 
 PDS_NOT_USED = "The PDs are not used"
 _NO_COUNTS = "neither obligors nor defaults"

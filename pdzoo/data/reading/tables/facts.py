@@ -14,6 +14,7 @@ from pdzoo.data.reading.headers import measure_of, unit_of
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.sources import Row, Sheet, require_width
 from pdzoo.errors import InputError
+from pdzoo.units import listing
 
 OTHER_MEASURE = "another measure"
 
@@ -26,13 +27,6 @@ class Fact:
     cell: Cell
     unit: str | None
     row: tuple[str, int]  # the sheet's place, and the position in it
-
-
-def listing(items: Sequence[str], most: int = 4) -> str:
-    shown = ", ".join(items[:most])
-    if len(items) > most:
-        return f"{shown} and {len(items) - most} more"
-    return shown
 
 
 def _fill_merged(rows: dict[int, Row], layout: Layout, notes: list[str]) -> None:

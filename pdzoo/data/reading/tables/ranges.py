@@ -7,9 +7,9 @@ from pdzoo.data.grades import IN_DEFAULT, pd_range
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.settings import too_many
 from pdzoo.data.reading.tables.entries import Entry, in_use
-from pdzoo.data.reading.tables.facts import listing
 from pdzoo.data.rows import MOST_GRADES
 from pdzoo.errors import InputError
+from pdzoo.units import listing
 
 Bounds = tuple[float, float]
 
