@@ -8,6 +8,7 @@ __version__ = "0.2.0"
 _IMPORTED_AT = time.time()  # the compiler's cache distrusts source files that change after this
 
 if TYPE_CHECKING:
+    from pdzoo.analyses.assign import assign as assign
     from pdzoo.analyses.backtest import backtest as backtest
     from pdzoo.analyses.calibrate import calibrate as calibrate
     from pdzoo.analyses.calibrate.what_if import what_if as what_if
@@ -37,6 +38,7 @@ _HOMES = {
     "InputError": "errors",
     "Portfolio": "data",
     "Report": "reporting",
+    "assign": "analyses.assign",
     "backtest": "analyses.backtest",
     "forecast": "analyses.forecast",
     "stress": "analyses.stress",

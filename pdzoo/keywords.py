@@ -15,6 +15,7 @@ _PLURAL_IN_PYTHON = {"estimator", "method", "model", "option", "prior"}
 # Patterns of the values that a message may write without quotes. Any other word is prose.
 _BARE_VALUES = {
     "asset-class": "corporate|financial|large-financial|sovereign",
+    "best": "high|low",
     "best-estimate": "mean|average",
     "date-order": "dmy|mdy",
     "decimal": "[.,]",
@@ -37,6 +38,7 @@ _OTHERS = {
     *("jobs", "last-rate", "lgd", "macro", "maturity", "moc-a", "moc-b", "obligors"),
     *("observed-until", "out", "pd", "quantile", "reference", "reference-pd", "rho", "runs"),
     *("scenarios", "scheduler", "seed", "sheet", "tau", "year", "years"),
+    *("bands", "master-scale", "score", "segments"),
 }
 FLAGS = {*_SWITCHES, *_LISTS, *_MAPPINGS, *_BARE_VALUES, *_OTHERS}
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pdzoo.data.group import is_of_the_group
 from pdzoo.errors import without_warnings
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.posterior import pd_draws, pd_rows
@@ -39,7 +40,10 @@ def with_and_without(fit: Fit, without: Fit) -> Rows:
 
 
 def _with_portfolio(fit: Fit) -> Rows:
-    return [*pd_rows(fit), *(row for row in fit.rows if row["parameter"] == "level")]
+    return [
+        *pd_rows(fit),
+        *(row for row in fit.rows if row["parameter"] == "level" and is_of_the_group(row)),
+    ]
 
 
 def reference_pds(fit: Fit) -> dict[str | None, float]:

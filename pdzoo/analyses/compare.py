@@ -10,6 +10,7 @@ from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
 from pdzoo.analyses.model_risk import model_risk
+from pdzoo.data.group import log_chance_of_split
 from pdzoo.errors import InputError, without_warnings
 from pdzoo.findings import Remark, annotated, findings_of, plain_notes, serious
 from pdzoo.inference.diagnostics import importance_sampled, needs_refit
@@ -156,7 +157,8 @@ def _require_comparable(named: dict[str, Fit]) -> None:
     def cells(fit: Fit) -> set[tuple[Any, ...]]:
         if (outcome := outcome_of(fit.trace)) != "defaults":
             return set(enumerate(fit.trace["observed_data"][outcome].to_numpy().tolist(), 1))
-        return {tuple(row.values())[:4] for row in fit.portfolio.rows() if row["obligors"]}
+        rows = fit.portfolio.without_segments().rows()
+        return {tuple(row.values())[:4] for row in rows if row["obligors"]}
 
     first_name, first = next(iter(named.items()))
     for name, fit in named.items():
@@ -176,7 +178,12 @@ def _standard_error(terms: Array) -> float:
 
 def _terms(fit: Fit) -> Array:
     """The fit's log-likelihood, shaped (draw, year)."""
-    return draws_of(fit.trace, outcome_of(fit.trace), "log_likelihood")
+    return draws_of(fit.trace, outcome_of(fit.trace), "log_likelihood") - _of_the_split(fit)
+
+
+def _of_the_split(fit: Fit) -> Array | float:
+    """Without this in each year, fits with and without segments score the same outcomes."""
+    return log_chance_of_split(fit.portfolio) if fit.portfolio.segments else 0.0
 
 
 def _by_refits_alone(fit: Fit) -> bool:
@@ -222,14 +229,15 @@ def _leave_one_out(fit: Fit, hopeless: bool, progress: bool) -> _LeftOut:
     sound = np.ones(len(years), bool)
     if "refit_loo" in fit.trace.children:  # made with the trace, on the general route
         saved = fit.trace["refit_loo"]
-        refitted, sound = saved["elpd"].to_numpy(), saved["sound"].to_numpy()
+        refitted, sound = saved["elpd"].to_numpy() - _of_the_split(fit), saved["sound"].to_numpy()
         doubtful = ~np.isnan(refitted)
         elpd[doubtful] = refitted[doubtful]
     elif hopeless:
         return _LeftOut(elpd, float(pareto_k.max()), [], [], years[doubtful].tolist())
     elif doubtful.any():
         refits = Posterior(fit).scores_by_refits(years[doubtful].tolist(), progress)
-        elpd[doubtful], sound[doubtful] = refits.elpd, refits.sound
+        elpd[doubtful] = refits.elpd - np.broadcast_to(_of_the_split(fit), len(years))[doubtful]
+        sound[doubtful] = refits.sound
     return _LeftOut(elpd, float(pareto_k.max()), years[doubtful].tolist(), years[~sound].tolist())
 
 

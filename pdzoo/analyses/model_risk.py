@@ -9,6 +9,7 @@ from pandas import DataFrame
 
 from pdzoo.analyses.capital import capital
 from pdzoo.data import Portfolio
+from pdzoo.data.group import group_rows
 from pdzoo.errors import InputError, without_warnings
 from pdzoo.findings import Finding, caution, note
 from pdzoo.inference.against_counts import MATERIAL
@@ -32,7 +33,7 @@ def _final_pds(fit: Fit, settings: Mapping[str, Any]) -> DataFrame | None:
     """None for a fit that has none, such as a regression's."""
     try:
         with without_warnings():
-            return capital(fit, **settings)
+            return group_rows(capital(fit, **settings))
     except InputError:
         return None
 

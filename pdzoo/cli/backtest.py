@@ -15,6 +15,9 @@ from pdzoo.render.tables import rows_of, table_lines
 def backtest(
     data: Data,
     pd: Annotated[str | None, Option(metavar="PD", help="One PD, in place of a pd column.")] = None,
+    master_scale: Annotated[
+        str | None, Option(metavar="FILE", help="The PD of each grade, in place of a pd column.")
+    ] = None,
     rho: Annotated[float, Option(help="The asset correlation.")] = BACKTEST_RHO,
     tau: Annotated[float, Option(help="The factor's autocorrelation.")] = BACKTEST_TAU,
     alpha: Annotated[float, Option(help="The one-sided level of the verdict.")] = BACKTEST_ALPHA,
@@ -45,6 +48,7 @@ def backtest(
     table = backtest(
         data,
         pd=pd,
+        master_scale=master_scale or None,
         rho=rho,
         tau=tau,
         alpha=alpha,

@@ -9,7 +9,7 @@ from pdzoo.cli.options import Json, Reading
 from pdzoo.cli.output import show
 from pdzoo.cli.reading import reads_data
 from pdzoo.findings import Remark, notes_in
-from pdzoo.pipeline.remarks import in_brief, records_by_segment
+from pdzoo.remarks import in_brief, records_by_segment
 from pdzoo.render.tables import as_rates, table_lines
 from pdzoo.units import PORTFOLIO
 

@@ -37,6 +37,10 @@ Formula = Annotated[
     str | None, Option(metavar="TERMS", help="Such as 'gdp + oil'; after a |, a precision's terms.")
 ]
 Macro = Annotated[str | None, Option(metavar="FILE", help="Macro series, with a column year.")]
+MasterScale = Annotated[
+    str | None,
+    Option(metavar="FILE", help="For ttc: the grades and the curve's shape (grade, pd)."),
+]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Do each segment of this column apart.")]
 Jobs = Annotated[int, Option(help="Local worker processes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")]

@@ -20,8 +20,8 @@ from pdzoo.findings import (
     notes_in,
     plain_notes,
 )
-from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.progress import say
+from pdzoo.remarks import in_full, records_by_segment
 from pdzoo.render.tables import rows_of, table_lines
 from pdzoo.units import Row, Rows, prior_list
 

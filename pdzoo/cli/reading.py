@@ -46,6 +46,10 @@ _FLAGS: dict[str, tuple[object, object]] = {
     "re_entry": _text("allow|never", "Rating histories: after a default. Default: allow."),
     "observed_until": _text("YYYY-MM-DD", "Rating histories: the end. Default: the last action."),
     "layout": _text("actions|snapshots|records", "What an obligor's row is, if that is in doubt."),
+    "segments": _text("COLUMN", "Keep this column's segments apart, to be fitted together."),
+    "score": _text("COLUMN", "Records or snapshots: a score, in place of a grade."),
+    "best": _text("high|low", "Which end of the score is the good one."),
+    "bands": (Annotated[int | None, Option(help="Cut the score into so many. Default: 12.")], None),
 }
 _LISTS = {"grades", "grade_order", "default_labels", "withdrawn_labels"}
 

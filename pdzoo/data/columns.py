@@ -68,7 +68,7 @@ class Columns:
 class Rates(Columns):
     """Observed rates without counts, where a Portfolio would stand. Rows play the part of years."""
 
-    grades = ()
+    grades = segments = ()
 
     @property
     def calendar(self) -> list[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pdzoo.data.grades import order_findings, order_of_rows, recognised_order, w
 from pdzoo.data.moves import Moves
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
+from pdzoo.data.scores import Scores, direction_findings
 from pdzoo.display import as_html, as_text
 from pdzoo.errors import InputError, unknown
 from pdzoo.findings import Finding, as_records, notes_in
@@ -23,14 +25,15 @@ if TYPE_CHECKING:
     from pdzoo.data.windows import Windows
 
 _MOST_ROWS_SHOWN = 20
+_Renamed = Mapping[str, str | None] | None  # each label's new one, or None to drop the column
 
 
 @dataclass(frozen=True, repr=False)
 class Portfolio:
     """Obligors and defaults by year, and perhaps by grade: checked, sorted and frozen.
 
-    The columns, from `year` to `pd`, have one entry per row. Rows are kept sorted by year, then
-    grade. To make a portfolio from a file or a DataFrame, use `pdzoo.read`.
+    The columns, from `year` to `segment`, have one entry per row. Rows are kept sorted by year,
+    segment and grade. To make a portfolio from a file or a DataFrame, use `pdzoo.read`.
 
     Parameters
     ----------
@@ -44,6 +47,8 @@ class Portfolio:
         Each row's grade. Without it the portfolio is pooled.
     pd : sequence of float, optional
         The PDs that were assigned beforehand, as fractions.
+    segment : sequence of str, optional
+        Each row's segment, for a group whose segments are to be fitted together.
     grades : sequence of str, optional
         The scale, best to worst; by default, a recognised scale or the order of the rows.
     totals : bool, default False
@@ -60,6 +65,10 @@ class Portfolio:
     moves : optional
         Where the obligors that did not default ended each year, which the model `migration` needs.
         `pdzoo.read` fills it in from a rating history or a table of transitions.
+    segmented_by : str, default "segment"
+        The column that held the segments, which `pdzoo.assign` looks for.
+    scores : optional
+        The score of which the grades are bands. `pdzoo.read` fills it in under `score=`.
     reading_findings : sequence of Finding, optional
         What `pdzoo.read` left in doubt about the file. A saved fit keeps them.
     places : sequence of str, optional
@@ -67,6 +76,8 @@ class Portfolio:
 
     Attributes
     ----------
+    segments : tuple of str
+        The names of the segments, sorted; empty without any.
     findings : list of Finding
         What is in doubt about how the file was read, and about the order of its grades. Results
         repeat them.
@@ -98,6 +109,7 @@ class Portfolio:
     grade: Sequence[str] | None = None
     _: KW_ONLY
     pd: Sequence[float] | None = None
+    segment: Sequence[str] | None = None
     grades: Sequence[str] = ()
     totals: bool = False
     source: str = field(default="", compare=False)
@@ -105,6 +117,8 @@ class Portfolio:
     sha256: str = field(default="", compare=False)  # of the file that it was read from
     reconciliation: Reconciliation | None = field(default=None, compare=False)
     moves: Moves | None = field(default=None, compare=False)
+    segmented_by: str = field(default="segment", compare=False)
+    scores: Scores | None = field(default=None, compare=False)
     windows: "Windows | None" = field(default=None, compare=False, init=False)
     # The scale's other grades, which have no row here. A measure of concentration counts them.
     _absent: Sequence[str] = field(default=(), compare=False)
@@ -126,12 +140,14 @@ class Portfolio:
         grades = self._scale(rows)
         order = [str(grade) for grade in self.grades] or grades
         rank = {grade: index for index, grade in enumerate(grades)}
-        rows.sort(key=lambda row: (row["year"], rank.get(row.get("grade", ""), 0)))
+        rows.sort(key=lambda x: (x["year"], x.get("segment"), rank.get(x.get("grade", ""), 0)))
         settled = {name: [row[name] for row in rows] for name in columns}
         for name, values in {**settled, "grades": grades, "notes": self.notes}.items():
             object.__setattr__(self, name, tuple(values))
         found = (Finding(**x) if isinstance(x, Mapping) else x for x in self.reading_findings)
         object.__setattr__(self, "reading_findings", tuple(found))
+        if isinstance(self.scores, Mapping):
+            object.__setattr__(self, "scores", Scores(**self.scores))
         if self.moves is not None:
             moves = Moves(**self.moves) if isinstance(self.moves, Mapping) else self.moves
             object.__setattr__(self, "moves", moves.in_order(order) if grades else None)
@@ -164,7 +180,11 @@ class Portfolio:
 
     def _shown(self) -> tuple[list[str], list[list[str]], Sequence[str]]:
         """The lines, the table and the notes that follow the title."""
-        if self.grades:
+        if self.segments:
+            key = "segment"
+            obligors, defaults = (x.sum((0, 2)).tolist() for x in self.counts(by_segment=True))
+            totals = zip(self.segments, obligors, defaults, strict=True)
+        elif self.grades:
             key = "grade"
             obligors, defaults = (table.sum(0).tolist() for table in self.counts())
             totals = zip(self.grades, obligors, defaults, strict=True)
@@ -198,8 +218,10 @@ class Portfolio:
         first, last = self.year[0], self.year[-1]
         span = f"{first}-{last}" if last > first else str(first)
         parts = ["totals" if self.totals else f"{counted(len(self.years), 'year')} ({span})"]
+        if self.segments:
+            parts.append(counted(len(self.segments), "segment"))
         if self.grades:
-            parts.append(counted(len(self.grades), "grade"))
+            parts.append(counted(len(self.grades), "band" if self.scores else "grade"))
         parts.append(counted(sum(self.obligors), "obligor-year"))
         parts.append(counted(sum(self.defaults), "default"))
         return ", ".join(parts)
@@ -209,6 +231,10 @@ class Portfolio:
         """The years that have obligors."""
         pairs = zip(self.year, self.obligors, strict=True)
         return tuple(dict.fromkeys(year for year, obligors in pairs if obligors))
+
+    @cached_property
+    def segments(self) -> tuple[str, ...]:
+        return tuple(sorted(set(self.segment or ())))
 
     @property
     def labels(self) -> Sequence[str | None]:
@@ -220,17 +246,30 @@ class Portfolio:
         """Every year from the first to the last, missing ones included."""
         return list(range(self.year[0], self.year[-1] + 1))
 
-    def table(self, values: ArrayLike) -> Array:
-        """A value per row, laid out (calendar year, grade); 0 where there is no row."""
-        values = np.asarray(values)
-        table = np.zeros((len(self.calendar), max(len(self.grades), 1)), dtype=values.dtype)
-        rank = {grade: index for index, grade in enumerate(self.grades)}
-        columns = [rank[grade] for grade in self.grade] if self.grade else 0
-        table[np.subtract(self.year, self.year[0]), columns] = values
-        return table
+    @cached_property
+    def _cells(self) -> tuple[Array, ...]:
+        """Each row's position among the calendar years, the segments and the grades."""
+        positions = [np.subtract(self.year, self.year[0])]
+        for labels, column in ((self.segments, self.segment), (self.grades, self.grade)):
+            rank = {label: index for index, label in enumerate(labels)}
+            positions.append(np.array([rank[x] for x in column] if column else 0))
+        return tuple(positions)
 
-    def counts(self) -> tuple[Array, Array]:
+    def table(self, values: ArrayLike, by_segment: bool = False) -> Array:
+        """A value per row, laid out as `counts` are; 0 where there is no row."""
+        values = np.asarray(values)
+        shape = len(self.calendar), max(len(self.segments), 1), len(self.labels)
+        table = np.zeros(shape, dtype=values.dtype)
+        table[self._cells] = values
+        return table if by_segment else table.sum(1)
+
+    def counts(self, *, by_segment: bool = False) -> tuple[Array, Array]:
         """The counts as arrays, with a row for every year from the first to the last.
+
+        Parameters
+        ----------
+        by_segment : bool, default False
+            Shape them (calendar year, segment, grade). Otherwise any segments are added up.
 
         Returns
         -------
@@ -249,7 +288,7 @@ class Portfolio:
         >>> defaults.sum(axis=1).tolist()
         [124, 51]
         """
-        return self.table(self.obligors), self.table(self.defaults)
+        return self.table(self.obligors, by_segment), self.table(self.defaults, by_segment)
 
     @property
     def findings(self) -> list[Finding]:
@@ -258,25 +297,32 @@ class Portfolio:
 
     def order_findings(self) -> list[Finding]:
         """Where the defaults plainly contradict the order of the grades."""
-        return order_findings(self.grades, *(table.sum(0) for table in self.counts()))
+        totals = [table.sum(0) for table in self.counts()]
+        if self.scores:
+            return direction_findings(self.scores, self.grades, *totals)
+        return order_findings(self.grades, *totals)
 
     def order_warnings(self) -> list[str]:
         """The same as `order_findings`, as text."""
         return [str(finding) for finding in self.order_findings()]
 
     def rows(self) -> Rows:
-        names = _COLUMNS if self.pd else _COLUMNS[:-1]
+        names = [x for x in _COLUMNS if x == "grade" or getattr(self, x) is not None]
         columns = (getattr(self, name) or [None] * len(self.year) for name in names)
         return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
-        unsaved = ("reconciliation", "moves", "windows", "_absent", "reading_findings")
-        names = (x.name for x in fields(self) if x.name not in unsaved)
-        facts = {name: getattr(self, name) for name in names}
-        if self.reading_findings:
-            facts["reading_findings"] = as_records(self.reading_findings)
-        return facts if self.moves is None else facts | {"moves": self.moves.to_dict()}
+        optional = {  # left out where they are empty, since an earlier release would refuse them
+            "segment": self.segment,
+            "segmented_by": self.segment and self.segmented_by,
+            "reading_findings": as_records(self.reading_findings),
+            "moves": self.moves and self.moves.to_dict(),
+            "scores": self.scores and self.scores.to_dict(),
+        }
+        unsaved = ("reconciliation", "windows", "_absent", *optional)
+        facts = {x.name: getattr(self, x.name) for x in fields(self) if x.name not in unsaved}
+        return facts | {name: value for name, value in optional.items() if value}
 
     def to_frame(self) -> "DataFrame":
         """The rows as a table.
@@ -284,7 +330,8 @@ class Portfolio:
         Returns
         -------
         pandas.DataFrame
-            The columns `year`, `grade` (if graded), `obligors`, `defaults` and `pd` (if assigned).
+            The columns `segment` (if any), `year`, `grade` (if graded), `obligors`, `defaults` and
+            `pd` (if assigned).
 
         Examples
         --------
@@ -360,7 +407,8 @@ class Portfolio:
         Returns
         -------
         Portfolio
-            One without grades; this one, if it has none. Assigned PDs are averaged by obligors.
+            One without grades; this one, if it has none. Any segments stay apart, and assigned PDs
+            are averaged by obligors.
 
         Examples
         --------
@@ -371,7 +419,25 @@ class Portfolio:
         if not self.grades:
             return self
         note = f"The grades {', '.join(self.grades)} are pooled into one portfolio with one PD."
-        return self._merged(dict.fromkeys(self.grades), [note] if len(self.grades) > 1 else [])
+        notes = [note] if len(self.grades) > 1 else []
+        return self._merged(grades=dict.fromkeys(self.grades), notes=notes)
+
+    def without_segments(self) -> "Portfolio":
+        """The segments added together, by year and grade.
+
+        Returns
+        -------
+        Portfolio
+            One without segments; this one, if it has none. Assigned PDs are averaged by obligors.
+
+        Examples
+        --------
+        >>> import pdzoo
+        >>> group = pdzoo.Portfolio([2024, 2024], [400, 100], [1, 0], segment=["East", "West"])
+        >>> group.without_segments().obligors
+        (500,)
+        """
+        return self._merged(segments=dict.fromkeys(self.segments)) if self.segments else self
 
     def without_notches(self) -> "Portfolio":
         """BBB+, BBB and BBB- added together as BBB, and so on.
@@ -398,34 +464,38 @@ class Portfolio:
         if moves is not None:
             moves = moves.merged({grade: without_notch(grade) for grade in moves.scale})
         absent = [x for x in map(without_notch, self._absent) if x not in letters.values()]
-        return replace(self._merged(letters, [note], moves), _absent=tuple(dict.fromkeys(absent)))
+        whole = self._merged(grades=letters, notes=[note])
+        return replace(whole, moves=moves, _absent=tuple(dict.fromkeys(absent)))
 
     def _merged(
-        self, into: Mapping[Any, str | None], notes: list[str], moves: Moves | None = None
+        self, *, grades: _Renamed = None, segments: _Renamed = None, notes: Sequence[str] = ()
     ) -> "Portfolio":
-        groups: dict[tuple[int, str | None], Rows] = {}
+        """With the rows added up that come to have the same labels."""
+        groups: dict[tuple[int, Any, Any], Rows] = {}
         for row in self.rows():
-            groups.setdefault((row["year"], into.get(row["grade"])), []).append(row)
-        grades = [grade for grade in dict.fromkeys(into.values()) if grade]
+            segment = segments[row["segment"]] if segments else row.get("segment")
+            grade = grades[row["grade"]] if grades else row["grade"]
+            groups.setdefault((row["year"], segment, grade), []).append(row)
+        year, segment, grade = zip(*groups, strict=True)
+        scale = [x for x in dict.fromkeys(grades.values()) if x] if grades else self.grades
 
         def average_pd(rows: Rows) -> float:
             weights = [row["obligors"] + 1e-300 for row in rows]
             return float(np.average([row["pd"] for row in rows], weights=weights))
 
+        of_the_scale: dict[str, Any] = {"moves": None, "scores": None, "_absent": ()}
         return replace(
             self,
-            year=[year for year, _ in groups],
-            grade=[str(grade) for _, grade in groups] if grades else None,
+            year=year,
+            segment=segment if any(segment) else None,
+            grade=grade if scale else None,
             obligors=[sum(row["obligors"] for row in rows) for rows in groups.values()],
             defaults=[sum(row["defaults"] for row in rows) for rows in groups.values()],
             pd=[average_pd(rows) for rows in groups.values()] if self.pd else None,
-            grades=grades,
+            grades=scale,
             notes=[*self.notes, *notes],
-            moves=moves,
-            _absent=(),
-            reading_findings=[
-                finding for finding in self.reading_findings if grades or not finding.grades
-            ],
+            reading_findings=[x for x in self.reading_findings if scale or not x.grades],
+            **(of_the_scale if grades else {}),
         )
 
 
@@ -459,4 +529,4 @@ def size_of_scale(portfolio: Portfolio) -> int:
     return len(portfolio.grades) + len(portfolio._absent)
 
 
-_COLUMNS = ("year", "grade", "obligors", "defaults", "pd")
+_COLUMNS = ("segment", "year", "grade", "obligors", "defaults", "pd")

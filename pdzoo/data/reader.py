@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any, Union
 
 from pdzoo.data.bundled import BUNDLED
 from pdzoo.data.columns import Columns
-from pdzoo.data.grades import is_exit
+from pdzoo.data.grades import is_exit, without_notch
+from pdzoo.data.group import as_one
+from pdzoo.data.master_scale import MasterScale, on_master_scale
 from pdzoo.data.portfolio import Portfolio, in_stated_order, on_scale
 from pdzoo.data.reading import series
 from pdzoo.data.reading.advice import Question, Remedy
 from pdzoo.data.reading.advised import read_portfolio
+from pdzoo.data.reading.joined import read_joined
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.settings import Settings, is_reverse, with_settings
 from pdzoo.data.reading.sheets import one_sheet
@@ -41,15 +44,17 @@ def read(
     years: Sequence[int] | str | None = None,
     merge_notches: bool = False,
     pool: bool = False,
+    master_scale: MasterScale | None = None,
     _needs_pds: bool = False,
     **settings: Any,
 ) -> Portfolio:
     """One portfolio. The public `pdzoo.read` describes the keywords, and adds three."""
-    data, given = with_settings(data, settings)
+    data, given = with_settings(data, settings, None if merge_notches else master_scale)
     if is_bundled(data):
         data = BUNDLED[data]
     if not isinstance(data, Portfolio):
-        data = read_portfolio(open_file(data, given), given, _needs_pds)
+        read_open = read_joined if given.segments else read_portfolio
+        data = read_open(open_file(data, given), given, _needs_pds)
     elif unused := [k for k, v in settings.items() if v is not None and k != "grade_order"]:
         raise InputError(
             f"{data.source or 'this'} is not a file, so {flag_of(unused[0])} has no use; omit it"
@@ -57,22 +62,42 @@ def read(
     elif given.worst_first:
         data = in_stated_order(data, _as_spelt(data.grades[::-1] or ["reverse"], data))
     portfolio: Portfolio = data
-    if given.grade_order is not None:
+    if given.grade_order is not None and not given.master_scale:
         order = _as_spelt(given.grade_order, portfolio)
         # A list of every label often ends in those of a default and a withdrawal.
         scale = [*dropwhile(lambda label: _is_a_mark(label, given), order[::-1])][::-1]
         portfolio = on_scale(in_stated_order(portfolio, order), scale, "The data have")
+    if merge_notches and portfolio.scores:
+        raise InputError("the bands of a score have no notches; give fewer --bands instead")
     if merge_notches:
         portfolio = portfolio.without_notches()
+    if master_scale:
+        portfolio = _on_the_scale(portfolio, master_scale, given, merge_notches)
     if years is not None:
         portfolio = portfolio.select(years=_years_in(years, portfolio))
     if grades is not None or year is not None:
         chosen = None if grades is None else _as_spelt(grades, portfolio)
         portfolio = portfolio.select(grades=chosen, years=None if year is None else [year])
     if portfolio.reconciliation and (unchosen := sum(data.defaults) - sum(portfolio.defaults)):
-        reconciliation = portfolio.reconciliation.without_defaults(unchosen)
+        reason = "outside the chosen years or grades"
+        reconciliation = portfolio.reconciliation.without_defaults(unchosen, reason)
         portfolio = replace(portfolio, reconciliation=reconciliation)
     return portfolio.pooled() if pool else portfolio
+
+
+def _on_the_scale(
+    portfolio: Portfolio, scale: MasterScale, settings: Settings, is_merged: bool
+) -> Portfolio:
+    if is_merged and (notched := [x for x in scale.grades if without_notch(x) != x]):
+        raise InputError(
+            f"{scale.name} has notches, such as {notched[0]}; give it for the merged grades, or "
+            "omit --merge-notches"
+        )
+    placed = on_master_scale(portfolio, scale)
+    is_stated = settings.worst_first or (settings.grade_order and not settings.master_scale)
+    if is_stated and [x for x in placed.grades if x in portfolio.grades] != list(portfolio.grades):
+        raise InputError(f"{scale.name} has the grades in another order; omit --grade-order")
+    return placed
 
 
 def _is_a_mark(label: str, settings: Settings) -> bool:
@@ -191,10 +216,12 @@ def read_both(
     reference_grades: Sequence[str] | None,
     reading: Mapping[str, Any],
 ) -> tuple[Portfolio, Portfolio | None]:
-    """As `read_with_reference`, but with nothing to choose each is taken as it is."""
+    """For a method that knows no segments. With nothing to choose, each is taken as it is."""
     if reading or reference_grades is not None:
-        return read_with_reference(data, reference, reference_grades, reading)
-    return read(data), None if reference is None else read(reference)
+        own, borrowed = read_with_reference(data, reference, reference_grades, reading)
+    else:
+        own, borrowed = read(data), None if reference is None else read(reference)
+    return as_one(own), borrowed and as_one(borrowed)
 
 
 def read_with_reference(
@@ -207,11 +234,11 @@ def read_with_reference(
     if reference is None and reference_grades is None:
         return read(data, **reading), None
     whole = read(data, **{k: v for k, v in reading.items() if k not in ("grades", "pool")})
-    source = whole
+    source = whole.without_segments()
     if reference is not None and not _is_same(reference, data):
         source = read_reference(reference, reading, lambda: whole.grades)
     borrowed, own = read(source, grades=reference_grades), read(whole, grades=reading.get("grades"))
-    if source != whole:
+    if source != whole.without_segments():
         borrowed = on_the_same_scale(source, reference_grades, reading)
     else:
         better = whole.grades[: whole.grades.index(borrowed.grades[0])] if whole.grades else ()

@@ -36,12 +36,12 @@ class Reconciliation:
     obligors: Tally | None = None  # these two for histories only
     default_events: Tally | None = None
 
-    def without_defaults(self, number: int) -> "Reconciliation":
-        """After some years or grades were chosen, which do not hold that many."""
+    def without_defaults(self, number: int, reason: str) -> "Reconciliation":
+        """After some of the counts were left out, which held that many."""
         events = self.default_events
         if events is None:
             return self
-        unchosen = Counter({"outside the chosen years or grades": min(number, events.used)})
+        unchosen = Counter({reason: min(number, events.used)})
         left_out = Counter(events.left_out) + unchosen
         used = events.used - unchosen.total()
         return replace(self, default_events=Tally(events.read, used, left_out))

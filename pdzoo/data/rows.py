@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from numbers import Real
 
 from pdzoo.errors import InputError
-from pdzoo.units import Row, Rows, fraction, is_number
+from pdzoo.units import PORTFOLIO, Row, Rows, fraction, is_number
 
 MOST_YEARS = 500
 MOST_GRADES = 200
 MOST_OBLIGORS = 10**9  # in one year
+
+
+class NoObligors(InputError):
+    """A portfolio is empty, which is no fault in one segment of many."""
 
 
 def _whole(place: str, name: str, value: object, most: int) -> int:
@@ -40,19 +44,21 @@ def checked_row(place: str, row: Row) -> Row:
                 "as 0.005, 0.5% or 50bp"
             )
         row["pd"] = float(row["pd"])
-    if "grade" in row:
-        label = row["grade"]
+    for name in {"grade", "segment"} & set(row):
+        label = row[name]
         if label is None or label != label or not str(label).strip():  # NaN differs from itself
-            raise InputError(f"{place}: the grade is empty; give every row a grade")
-        row["grade"] = str(label).strip()
+            raise InputError(f"{place}: the {name} is empty; give every row a {name}")
+        row[name] = str(label).strip()
+    if row.get("segment") == PORTFOLIO:
+        raise InputError(f"{place}: {PORTFOLIO} stands for the whole group; rename that segment")
     return row
 
 
 def refuse_repeats(places: Sequence[str], rows: Rows) -> None:
-    seen: dict[tuple[int, str | None], str] = {}
+    seen: dict[tuple[object, ...], str] = {}
     for place, row in zip(places, rows, strict=True):
         year, grade = row["year"], row.get("grade")
-        key = year, grade
+        key = year, grade, row.get("segment")
         if key in seen:
             what = f"year {year}, grade {grade!r}" if grade else f"year {year}"
             raise InputError(
@@ -63,7 +69,7 @@ def refuse_repeats(places: Sequence[str], rows: Rows) -> None:
 
 def check_extent(source: str, rows: Rows) -> None:
     if not any(row["obligors"] for row in rows):
-        raise InputError(f"{source} has no obligors; give at least one row with obligors above 0")
+        raise NoObligors(f"{source} has no obligors; give at least one row with obligors above 0")
     first, last = min(row["year"] for row in rows), max(row["year"] for row in rows)
     if last - first >= MOST_YEARS:
         raise InputError(

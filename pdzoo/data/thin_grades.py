@@ -26,7 +26,7 @@ def firmness(held: Array) -> Array:
 
 
 def thin_grade_findings(portfolio: Portfolio) -> list[Finding]:
-    if not portfolio.grades:
+    if not portfolio.grades or portfolio.scores:  # whose end bands are thin by design
         return []
     held, defaults = (table.sum(0) for table in portfolio.counts())
     to_an_end = np.minimum(held.cumsum(), held[::-1].cumsum()[::-1])

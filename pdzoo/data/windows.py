@@ -36,6 +36,7 @@ def _quarters_after(cohort_date: date) -> list[date]:
 
 
 def _rates(portfolio: Portfolio, cohort_date: date) -> Rows:
+    portfolio = portfolio.without_segments()
     whole = portfolio.pooled().rows() if portfolio.grades else []
     ahead = listed_year(cohort_date) - cohort_date.year
     return [

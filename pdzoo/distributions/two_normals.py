@@ -7,14 +7,14 @@ from pdzoo.maths import Tensor
 from pdzoo.maths.vasicek import log_normal_density
 
 
-def _random(
+def mixture_draws(
     weight: Tensor, mu: Tensor, sd: Tensor, other_mu: Tensor, other_sd: Tensor, size: Tensor
 ) -> Tensor:
     first = pm.Uniform.dist(size=size) < weight
     return pm.Normal.dist(pt.switch(first, mu, other_mu), pt.switch(first, sd, other_sd), size=size)
 
 
-def _logp(
+def mixture_logp(
     value: Tensor, weight: Tensor, mu: Tensor, sd: Tensor, other_mu: Tensor, other_sd: Tensor
 ) -> Tensor:
     first = pt.log(weight / sd) + log_normal_density((value - mu) / sd)
@@ -36,8 +36,8 @@ class TwoNormals:
         return pm.CustomDist(
             name,
             *(pt.as_tensor(parameter, dtype="float64") for parameter in (weight, *first, *other)),
-            dist=_random,
-            logp=_logp,
+            dist=mixture_draws,
+            logp=mixture_logp,
             support_point=lambda rv, size, weight, mu, *_: pt.full_like(rv, mu),
             class_name="TwoNormals",
             dims=dims,

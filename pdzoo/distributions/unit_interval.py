@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
 
+from pdzoo.distributions.two_normals import mixture_draws, mixture_logp
 from pdzoo.maths import Tensor, normal
 
 
@@ -43,6 +44,33 @@ class ProbitNormal(_OnUnitInterval):
         "dist": _probit_normal_random,
         "logp": _probit_normal_logp,
         "support_point": lambda rv, size, median, sd: pt.full_like(rv, median),
+    }
+
+
+def _logit(x: Tensor) -> Tensor:
+    return pt.log(x) - pt.log1p(-x)
+
+
+def _two_logit_normals_random(
+    median: Tensor, chance: Tensor, sd: Tensor, other_sd: Tensor, size: Tensor
+) -> Tensor:
+    return pt.sigmoid(mixture_draws(chance, _logit(median), sd, _logit(median), other_sd, size))
+
+
+def _two_logit_normals_logp(
+    value: Tensor, median: Tensor, chance: Tensor, sd: Tensor, other_sd: Tensor
+) -> Tensor:
+    of_logit = mixture_logp(_logit(value) - _logit(median), chance, 0.0, sd, 0.0, other_sd)
+    return _inside(value, of_logit - pt.log(value) - pt.log1p(-value))
+
+
+class TwoLogitNormals(_OnUnitInterval):
+    """logit(x) ~ Normal(logit(median), sd) at this chance, and otherwise with the other sd."""
+
+    parts: ClassVar[dict[str, object]] = {
+        "dist": _two_logit_normals_random,
+        "logp": _two_logit_normals_logp,
+        "support_point": lambda rv, size, median, *_: pt.full_like(rv, median),
     }
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pytensor.gradient import disconnected_grad
 
 from pdzoo.maths import Tensor, normal
-from pdzoo.maths.vasicek import intercept_and_loading
+from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 
 
 def conditional_pd(pd: Tensor, rho: Tensor, factor: Tensor) -> Tensor:
@@ -34,6 +35,28 @@ def conditional_pd(pd: Tensor, rho: Tensor, factor: Tensor) -> Tensor:
     """
     intercept, loading = intercept_and_loading(normal.quantile(pd), *_doubles(rho))
     return normal.cdf(pt.clip(intercept - loading * pt.as_tensor(factor), -37.0, 8.0))
+
+
+def observe_kernel(
+    name: str, obligors: Tensor, defaults: Tensor, pd: Tensor, rho: Tensor, factor: Tensor
+) -> None:
+    """Binomial defaults at `conditional_pd`, by year and as `pd` is, without their coefficients."""
+    intercept, loading = intercept_and_loading(normal.quantile(pd), *_doubles(rho))
+    shift = pt.shape_padright(loading * factor, pd.ndim)
+    survivors = pt.cast(obligors - defaults, "float64")
+    pm.CustomDist(name, survivors, intercept[None], shift, logp=_log_kernel, observed=defaults)
+
+
+def _log_kernel(defaults: Tensor, survivors: Tensor, intercept: Tensor, shift: Tensor) -> Tensor:
+    """Its gradient is written out, which takes half as many passes over the table."""
+    at_intercept, at_shift = disconnected_grad(intercept), disconnected_grad(shift)
+    probit = pt.clip(at_intercept - at_shift, -37.0, 8.0)
+    rate = normal.cdf(probit)
+    value = (defaults * pt.log(rate) + survivors * pt.log1p(-rate)).sum()
+    slope = pt.exp(log_normal_density(probit)) * (defaults / rate - survivors / (1 - rate))
+    by_year = slope.sum(tuple(range(1, slope.ndim)), keepdims=True)
+    of_intercept = slope.sum(0, keepdims=True) * (intercept - at_intercept)
+    return value + of_intercept.sum() - (by_year * (shift - at_shift)).sum()
 
 
 def _random(pd: Tensor, rho: Tensor, size: Tensor) -> Tensor:

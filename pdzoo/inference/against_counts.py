@@ -82,7 +82,7 @@ def tally(
             tails = [_tail(obligors[:, g], defaults[:, g], x, rho, tau, True) for g, x in pools]
             by_grade = len(pd) * np.array(tails)
         else:
-            by_grade = _of_shares(obligors, defaults, pd, rho)
+            by_grade = of_shares(obligors, defaults, pd, rho)
         p_values = 2 * np.append(by_grade, p_values)
         columns = [np.append(column, column.sum()) for column in columns]
     n, k, implied = columns
@@ -116,7 +116,7 @@ def _tail(
     return 1 - fewer if too_low else at_most
 
 
-def _of_shares(obligors: Array, defaults: Array, pd: Array, rho: float) -> Array:
+def of_shares(obligors: Array, defaults: Array, pd: Array, rho: float) -> Array:
     """By grade, at most the chance that some grade's share lies as far out (Bonferroni's bound)."""
     observed, implied, total = defaults.sum(0), obligors.sum(0) * pd, int(defaults.sum())
     if not total:

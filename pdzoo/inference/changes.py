@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from pdzoo.data import Portfolio
+from pdzoo.data.group import cell_labels, counts_by_cell
 from pdzoo.errors import InputError, without_warnings
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.exact.axis import SUMMARY
@@ -14,13 +15,14 @@ from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.importance import sampler
 from pdzoo.inference.importance.density import level_of, log_prior_ratio
 from pdzoo.inference.importance.weights import relative_error, reliable, summarise
-from pdzoo.inference.posterior import pd_draws, pd_rows
+from pdzoo.inference.posterior import cell_draws, pd_rows
 from pdzoo.inference.result import Fit, cycle_of
 from pdzoo.inference.routes import engines_of, fast_route
 from pdzoo.inference.routes.pooled import PooledRoute
 from pdzoo.inference.trace import all_draws, dims_of, draws_of
 from pdzoo.inference.transport import Transport, can_move
 from pdzoo.maths import Array
+from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import Model
 from pdzoo.models.base import with_data
 from pdzoo.models.curve_and_cycle import CurveAndCycle
@@ -130,7 +132,7 @@ def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
         log_ratio = _log_ratio(fit, model, portfolio)
         if log_ratio is None:
             return None
-        pd, weights = pd_draws(fit).T, softmax(log_ratio)
+        pd, weights = cell_draws(fit).T, softmax(log_ratio)
     efficiency = _efficiency(fit, len(weights))
     if not reliable(pd, weights, efficiency):
         return None
@@ -164,12 +166,12 @@ def _efficiency(fit: Fit, draws: int) -> float:
 
 
 def _rows(portfolio: Portfolio, pd: Array, scalars: dict[str, Array], weights: Array) -> Rows:
-    quantities = [("pd", grade, x) for grade, x in zip(portfolio.labels, pd, strict=True)]
-    quantities += [(name, None, x) for name, x in scalars.items() if name != "pd"]
+    quantities = [("pd", label, x) for label, x in zip(cell_labels(portfolio), pd, strict=True)]
+    quantities += [(name, {"grade": None}, x) for name, x in scalars.items() if name != "pd"]
     return [
-        {"parameter": name, "grade": grade}
+        {"parameter": name, **label}
         | dict(zip(SUMMARY, summarise(values, weights).tolist(), strict=True))
-        for name, grade, values in quantities
+        for name, label, values in quantities
     ]
 
 
@@ -202,6 +204,11 @@ def _of_priors(fit: Fit, field: str, new: Prior) -> Array | None:
 
 def _of_counts(fit: Fit, portfolio: Portfolio) -> Array:
     """Each survivor that defaults instead multiplies the likelihood by the odds of its cell."""
-    added = portfolio.counts()[1] - fit.portfolio.counts()[1]
-    rates = draws_of(fit.trace, "default_rate").reshape(-1, *added.shape)[:, added > 0]
+    added = counts_by_cell(portfolio)[1] - counts_by_cell(fit.portfolio)[1]
+    if dims_of(fit.trace, "default_rate"):
+        rates = draws_of(fit.trace, "default_rate").reshape(-1, *added.shape)[:, added > 0]
+    else:  # a trace with segments leaves them out
+        years, cells = added.nonzero()
+        rho, factor = (draws_of(fit.trace, name) for name in ("rho", "factor"))
+        rates = default_rate(cell_draws(fit)[:, cells], rho[:, None], factor[:, years])
     return np.log(rates / (1 - rates)) @ added[added > 0]

@@ -11,6 +11,7 @@ import numpy as np
 
 from pdzoo import __version__
 from pdzoo.data import Portfolio
+from pdzoo.data.group import cell_dims, cell_labels, segment_levels, with_the_group
 from pdzoo.data.reader import Readable
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, require_whole, unknown
@@ -143,6 +144,8 @@ def check_settings(model: Model, engine: str, seed: int, draws: int) -> None:
 
 
 def require_engine(route: Route, engine: str) -> None:
+    if engine not in route.engines and route.portfolio.segments:
+        raise InputError(f"{route.model.name} fits segments only by nuts; give --engine nuts")
     if engine not in route.engines:
         raise InputError(
             f"{route.model.name} has the engine {engine} for one pool only, and the data have "
@@ -158,14 +161,15 @@ def _versions(engine: str) -> dict[str, str]:
 
 
 def _rows(route: Route, name: str, summary: Array, shape: tuple[int, ...]) -> Rows:
-    """A row for each element. Dimensions other than year and grade share the field term."""
+    """A row for each element. Dimensions other than the data's share the field term."""
+    of_the_data = ("year", "grade", "segment") if route.portfolio.segments else ("year", "grade")
     rows = []
     for place, figures in zip(np.ndindex(*shape), summary, strict=True):
         row: Row = {"parameter": name, "grade": None}
         terms = []
         for dim, index in zip(route.dims[name], place, strict=True):
             label = route.coords[dim][index] if dim in route.coords else index
-            if dim in ("year", "grade"):
+            if dim in of_the_data:
                 row[dim] = label
             else:
                 terms.append(str(label))
@@ -175,13 +179,32 @@ def _rows(route: Route, name: str, summary: Array, shape: tuple[int, ...]) -> Ro
     return rows
 
 
+def _segment_rows(portfolio: Portfolio, pd: Array) -> Rows:
+    """The PD of each segment and then the group, by grade; and each segment's over its grades."""
+    cells = with_the_group(portfolio, pd.reshape(len(pd), -1))
+    labels = [{"parameter": "pd"} | label for label in cell_labels(portfolio)]
+    if portfolio.grades:
+        cells = np.hstack([cells, segment_levels(portfolio, pd)])
+        labels += [{"parameter": "level", "segment": name} for name in portfolio.segments]
+    figures = (dict(zip(SUMMARY, x, strict=True)) for x in summarise(cells).tolist())
+    return [label | own for label, own in zip(labels, figures, strict=True)]
+
+
 def _by_nuts(route: Route, seed: int, draws: int, progress: bool) -> _Found:
     found, rows = route.sample(seed, draws, progress), []
     for name in route.parameters:
         values = found.posterior[name]
-        rows += _rows(route, name, summarise(values), values.shape[1:])
-    if any("term" in row for row in rows):  # so that its column comes before the figures
-        rows = [{"parameter": None, "grade": None, "term": None} | row for row in rows]
+        if (
+            name == "pd"
+            and route.portfolio.segments
+            and route.dims[name] == cell_dims(route.portfolio)
+        ):
+            rows += _segment_rows(route.portfolio, values)
+        else:
+            rows += _rows(route, name, summarise(values), values.shape[1:])
+    # So that every row has the same labels, and these come before the figures.
+    labels = [x for x in ("parameter", "segment", "grade", "term") if any(x in row for row in rows)]
+    rows = [dict.fromkeys(labels) | row for row in rows]
 
     remarks = list(found.remarks)
     if found.diagnostics.ok:

@@ -5,15 +5,19 @@ import math
 import numpy as np
 
 from pdzoo.data import Portfolio
-from pdzoo.findings import Finding
-from pdzoo.inference.against_counts import Tally, contradiction, misfit, tally
+from pdzoo.data.group import counts_by_cell, is_of_the_group
+from pdzoo.findings import Finding, serious
+from pdzoo.inference.against_counts import CHANCE, Tally, contradiction, misfit, of_shares, tally
+from pdzoo.inference.against_master_scale import against_master_scale
 from pdzoo.models import Model
 from pdzoo.models.parts.cycle import Cycle
-from pdzoo.units import Rows
+from pdzoo.units import Rows, counted
 
 
 def tally_of_fit(model: Model, portfolio: Portfolio, rows: Rows) -> Tally | None:
     """The PDs that a summary prints, under its own cycle. None if it has no long-run PDs."""
+
+    rows = [row for row in rows if is_of_the_group(row)]
 
     def estimates(name: str) -> list[float]:
         named = [row for row in rows if row["parameter"] == name]
@@ -44,4 +48,31 @@ def on_the_counts(
 ) -> list[Finding]:
     found = tally_of_fit(model, portfolio, rows)
     finding = finding_on_fit(found, model, cycle) if found else None
-    return [finding] if finding else []
+    findings = [finding] if finding else []
+    if found and portfolio.segments:
+        findings += _on_the_segments(model, portfolio, rows, found.rho)
+    if (scale := model.options.get("master_scale")) is not None:
+        findings += against_master_scale(portfolio, scale, model.options["master_level"])
+    return findings
+
+
+def _on_the_segments(model: Model, portfolio: Portfolio, rows: Rows, rho: float) -> list[Finding]:
+    """Each segment and grade is tested on its share of the group's defaults."""
+    cells = [row for row in rows if row["parameter"] == "pd" and not is_of_the_group(row)]
+    pd = np.clip([row["mean"] for row in cells], 1e-12, 1 - 1e-12)
+    obligors, defaults = counts_by_cell(portfolio)
+    p_values = 2 * of_shares(obligors, defaults, pd, rho)
+    if not (at_fault := np.flatnonzero(p_values <= CHANCE)).size:
+        return []
+    worst = int(p_values.argmin())
+    segment, grade = cells[worst]["segment"], cells[worst]["grade"]
+    others = f"; likewise in {len(at_fault) - 1} more" if len(at_fault) > 1 else ""
+    text = (
+        f"The counts contradict the PDs that {model.name} gives a segment: in "
+        f"{f'grade {grade} of ' if grade else ''}{segment}, "
+        f"{counted(int(defaults[:, worst].sum()), 'default')} occurred where they imply "
+        f"{obligors[:, worst].sum() * pd[worst]:,.1f}{others}."
+    )
+    advice = "It may not share the others' scale or cycle, so fit it apart, with --where or --by."
+    grades = dict.fromkeys(cells[cell]["grade"] for cell in at_fault if grade)
+    return [serious("segment-contradicted", text, advice, grades)]

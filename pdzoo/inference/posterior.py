@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from pdzoo.data.group import group_pds, is_of_the_group, with_the_group
 from pdzoo.errors import InputError
 from pdzoo.inference.exact import TOLERANCE
 from pdzoo.inference.exact.chain import Panel
@@ -26,15 +27,21 @@ from pdzoo.units import Rows, year_list
 
 
 def pd_rows(fit: Fit) -> Rows:
-    """The rows of the summary that hold the long-run PD."""
-    return [row for row in fit.rows if row["parameter"] == "pd"]
+    """The rows of the summary that hold the long-run PD; with segments, the whole group's."""
+    return [row for row in fit.rows if row["parameter"] == "pd" and is_of_the_group(row)]
 
 
 def pd_draws(fit: Fit) -> Array:
-    """The long-run PD, shaped (draw, grade), with one column for a pooled model."""
+    """The long-run PD of the whole group, shaped (draw, grade); one column if it is pooled."""
+    require_pd(fit)
+    return group_pds(fit.portfolio, draws_of(fit.trace, "pd"))
+
+
+def cell_draws(fit: Fit) -> Array:
+    """The long-run PD, with a column for each row pd of the summary: any segments' come first."""
     require_pd(fit)
     pd = draws_of(fit.trace, "pd")
-    return pd.reshape(len(pd), -1)
+    return with_the_group(fit.portfolio, pd.reshape(len(pd), -1))
 
 
 def require_pd(fit: Fit) -> None:
@@ -149,7 +156,8 @@ class Posterior:
         draws = all_draws(self.fit.trace)
         picked = np.tile(np.arange(len(draws["pd"])), copies)
         # Tables by year and grade would be large, and a cycle needs none.
-        return Paths(self.cycle, {name: x[picked] for name, x in draws.items() if x.ndim < 3})
+        needed = (name for name, x in draws.items() if x.ndim < 3 or name == "pd")
+        return Paths(self.cycle, {name: draws[name][picked] for name in needed})
 
 
 class Paths:
@@ -159,7 +167,7 @@ class Paths:
         self.cycle, self._draws = cycle, draws
         self.loading = cycle.loading(draws)[:, None]  # (path, 1)
         pd = draws["pd"].reshape(len(self.loading), -1)
-        self.intercept = ndtri(pd) * np.hypot(1, self.loading)  # (path, grade)
+        self.intercept = ndtri(pd) * np.hypot(1, self.loading)  # (path, segment and grade)
         self.factor = cycle.factor(draws)  # (year, path), in the portfolio's years
 
     @property

@@ -28,11 +28,15 @@ def build_trace(
     exact_loo: Array | None = None,
     progress: bool = False,
 ) -> "DataTree":
-    """The factor and rates cover every year of the model; counts only the years with obligors."""
+    """The factor and rates cover every year of the model; counts only the years with obligors.
+
+    Counts are those of the whole group, but the likelihood is that of any segments' own.
+    """
     from xarray import DataTree
 
     rng, outcome = np.random.default_rng([seed, 1]), route.outcome
-    cells, (obligors, observed) = route.dims[outcome], route.observations()
+    cells = tuple(dim for dim in route.dims[outcome] if dim != "segment")
+    obligors, observed = route.observations()
     seen = route.coords | {"year": list(route.portfolio.years)}
 
     def with_predictions(name: str, draws: Draws, chains: int) -> dict[str, "Dataset"]:

@@ -32,6 +32,8 @@ def can_move(old: History, new: History) -> bool:
     """Whether the two have a reference without macro series, and differ in rho or tau."""
     if not (old.reference and new.reference and type(old.reference.cycle) is AR1Cycle):
         return False
+    if old.segments:
+        return False
     # A grade beyond the matched ones follows the reference's slope, which no trace holds.
     if isinstance(old.curve, MatchedCurve) and old.curve.beyond.any():
         return False

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from pdzoo import display
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
+from pdzoo.data.group import as_one, without_empty_segments
+from pdzoo.data.master_scale import MasterScale
 from pdzoo.data.reader import Readable
 from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.errors import InputError
@@ -30,7 +32,7 @@ Coords = dict[str, Sequence[str | float]]  # the labels of each dimension
 
 @dataclass(frozen=True)
 class Counts:
-    """Counts by calendar year, and by grade for a graded model. A missing year has none."""
+    """Counts by calendar year, and by segment and grade if a model has them. A gap has none."""
 
     obligors: Array
     defaults: Array
@@ -41,7 +43,8 @@ class Model:
     """The base of every model. Fields that hold a `Prior` are priors; the others are options.
 
     A subclass needs only those fields and `define`. It sets `by_grade = True` to get its counts by
-    year and grade; otherwise the grades are pooled.
+    year and grade; otherwise the grades are pooled. `by_segment = True` does likewise for segments,
+    whose axis comes before that of the grades.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class Model:
     name: ClassVar[str] = "model"
     origin: ClassVar[str] = "pdzoo's own"  # for the report: "The model NAME is ..."
     by_grade: ClassVar[bool] = False
+    by_segment: ClassVar[bool] = False  # whether it keeps segments apart; or they are added up
     takes_totals: ClassVar[bool] = False  # whether counts summed over several years will do
     gives_pd: ClassVar[bool] = True  # whether it estimates a long-run PD
     migrates: ClassVar[bool] = False  # whether its obligors move between grades
@@ -121,13 +125,12 @@ class Model:
         return portfolio if self.by_grade else portfolio.pooled()
 
     def coords(self, portfolio: Portfolio) -> Coords:
-        if portfolio.grades:
-            return {"year": portfolio.calendar, "grade": list(portfolio.grades)}
-        return {"year": portfolio.calendar}
+        labels = {"segment": list(portfolio.segments), "grade": list(portfolio.grades)}
+        return {"year": portfolio.calendar, **{dim: x for dim, x in labels.items() if x}}
 
     def data(self, portfolio: Portfolio) -> Any:
         """What `define` is given."""
-        return Counts(*counts_of(portfolio))
+        return Counts(*counts_of(portfolio, by_segment=True))
 
     def cautions(self, portfolio: Portfolio) -> list[Remark]:
         """What a reader of this model's results on these data must know."""
@@ -169,7 +172,7 @@ class Model:
         return ()
 
     def without(self, source: str) -> "Model":
-        """The same model, but for one of the sources that it borrows from."""
+        """The same model, but for its master scale or a source that it borrows from."""
         raise NotImplementedError
 
     def matches(self, portfolio: Portfolio) -> list[str | None] | None:
@@ -188,6 +191,10 @@ class Model:
     def options(self) -> dict[str, Any]:
         priors = self.prior_fields()
         return {name: value for name, value in vars(self).items() if name not in priors}
+
+    def priors_in_force(self, portfolio: Portfolio) -> dict[str, Prior]:
+        """`priors`, but for any whose place an option has taken."""
+        return self.priors
 
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
         """The variable that the prior in `field` is on."""
@@ -226,26 +233,31 @@ class Model:
 def with_data(model: Model, data: Readable) -> tuple[Model, Portfolio]:
     """The model and the portfolio, as they are fitted. `data` is anything that the model reads."""
     portfolio = model.read(data)
+    if isinstance(portfolio, Portfolio):
+        portfolio = without_empty_segments(portfolio) if model.by_segment else as_one(portfolio)
     model = model.suited_to(portfolio)
     return model, model.prepare(portfolio)
 
 
 def priors_by_variable(model: Model, portfolio: Portfolio) -> dict[str, Prior]:
-    return {model.variable_of(field, portfolio): prior for field, prior in model.priors.items()}
+    priors = model.priors_in_force(portfolio)
+    return {model.variable_of(field, portfolio): prior for field, prior in priors.items()}
 
 
 def option_texts(model: Model) -> dict[str, str]:
     return {
-        name: value.describe() if isinstance(value, Portfolio | Columns) else str(value)
+        name: value.describe()
+        if isinstance(value, Portfolio | Columns | MasterScale)
+        else str(value)
         for name, value in model.options.items()
         if value is not None
     }
 
 
-def counts_of(portfolio: Portfolio) -> tuple[Array, Array]:
-    """Obligors and defaults by calendar year; with grades, by year and grade."""
-    obligors, defaults = portfolio.counts()
-    return (obligors, defaults) if portfolio.grades else (obligors[:, 0], defaults[:, 0])
+def counts_of(portfolio: Portfolio, by_segment: bool = False) -> tuple[Array, Array]:
+    """Obligors and defaults by calendar year, by any segment if asked, and by any grade."""
+    obligors, defaults = portfolio.counts(by_segment=by_segment and bool(portfolio.segments))
+    return (obligors, defaults) if portfolio.grades else (obligors[..., 0], defaults[..., 0])
 
 
 def observe_constant_rate(rate: Tensor, data: Counts, dims: str | tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
 """Refusing priors, options and data that a model cannot take."""
 
+import json
 import math
 from collections.abc import Iterable
 from dataclasses import Field
@@ -7,6 +8,7 @@ from dataclasses import Field
 import numpy as np
 
 from pdzoo.data import Portfolio
+from pdzoo.data.group import cell_dims
 from pdzoo.errors import InputError, require_between
 from pdzoo.maths import Array
 from pdzoo.priors import Fixed, Prior, parse
@@ -109,10 +111,12 @@ def assigned_pds(portfolio: Portfolio) -> Array:
 
 def require_pd_variable(name: str, dims: tuple[object, ...] | None, portfolio: Portfolio) -> None:
     """`dims` are those of the model's variable pd, or None if it has none."""
-    wanted = ("grade",) if portfolio.grades else ()
+    wanted = cell_dims(portfolio)
     if dims != wanted:
         found = "has no variable pd" if dims is None else f"has a pd with dims {dims}"
-        argument = ', dims="grade"' if wanted else ""
+        argument = (
+            f", dims={json.dumps(wanted[0]) if len(wanted) == 1 else wanted}" if wanted else ""
+        )
         raise InputError(
             f"{name} {found}, so it gives no long-run PD to report on; add "
             f'pm.Deterministic("pd", ...{argument}) for the mean rate over good and bad years'

@@ -75,7 +75,7 @@ class ClosestPortfolio(Model):
                 f"{self.name} has no reference; give --reference or --reference-grades"
             )
         given = Portfolio(**self.reference) if isinstance(self.reference, dict) else self.reference
-        object.__setattr__(self, "reference", read(given).pooled())
+        object.__setattr__(self, "reference", read(given).without_segments().pooled())
         require_between("the option floor", self.floor, 0, 0.5)
         if self.form not in ("full", *_FITS):
             raise unknown("form", self.form, ["full", *_FITS])

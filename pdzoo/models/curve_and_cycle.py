@@ -4,8 +4,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 from pdzoo.data import Portfolio
+from pdzoo.data.group import cell_dims
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark
+from pdzoo.keywords import flag_of
 from pdzoo.models.base import Coords, Counts, Model, counts_of
 from pdzoo.models.checks import require_survivors, require_years
 from pdzoo.models.description import Description, Variation
@@ -14,26 +16,34 @@ from pdzoo.models.parts.curve import Curve
 from pdzoo.models.parts.cycle import AR1Cycle, Cycle, describe_defaults
 from pdzoo.models.parts.macro_terms import checked_macro, checked_signs
 from pdzoo.models.parts.reference import checked_reference
+from pdzoo.models.parts.segments import COMMON, LEVEL, Segments
 from pdzoo.models.parts.variables import Graph, Variables
 from pdzoo.priors import Prior
 
 # The options that a model may borrow from, each with those that say how.
-_GOES_WITH = {"reference": ("mapping", "level_spread"), "macro": ("formula", "signs")}
+_GOES_WITH = {
+    "reference": ("mapping", "level_spread"),
+    "macro": ("formula", "signs"),
+    "master_scale": ("master_level",),
+}
+_OF_THE_YEARS = ("reference", "macro")  # those that know of a year that is held out
 
 
 @dataclass(frozen=True)
 class History(Counts):
-    """Counts, with the curve and the cycle that explain them."""
+    """Counts, with the curve and the cycle that explain them. Any segments hold their own."""
 
     curve: Curve
     cycle: Cycle
     reference: "History | None" = None  # another history, on whose parts these may build
     whose: str = ""  # "reference_" for a reference's variables
     cycle_first: bool = False  # the order of the variables decides which draws a seed gives
+    segments: Segments | None = None
 
     @property
     def parts(self) -> list[Part]:
-        return [self.curve, self.cycle, *(self.reference.parts if self.reference else [])]
+        own = [self.curve, self.cycle, *([self.segments] if self.segments else [])]
+        return [*own, *(self.reference.parts if self.reference else [])]
 
     def declare(self, variables: Variables) -> None:
         if self.reference:
@@ -41,23 +51,25 @@ class History(Counts):
         if self.cycle_first and isinstance(self.cycle, AR1Cycle):
             self.cycle.declare_correlations(variables)
         self.curve.declare(variables)
+        if self.segments:
+            self.segments.declare(variables)
         self.cycle.declare(variables)
-        declare_defaults(variables, self, self.whose)
+        counts = self.segments or self
+        dims = variables.dims[f"{self.whose}pd"]
+        variables.observe_defaults(counts.obligors, counts.defaults, dims, self.whose)
+
+    def with_segments(self, segments: Segments | None) -> "History":
+        if segments is None:
+            return self
+        name = COMMON if segments.is_graded else LEVEL
+        return replace(self, curve=replace(self.curve, name=name), segments=segments)
 
     def describe(self) -> Description:
-        own = describe_defaults(self.obligors.ndim == 2, self.whose)
+        own = describe_defaults(self.obligors.ndim == 2, self.whose, segmented=bool(self.segments))
+        if self.segments:
+            own += self.segments.describe()
         own += self.curve.describe() + self.cycle.describe()
         return own + self.reference.describe() if self.reference else own
-
-
-def declare_defaults(variables: Variables, counts: Counts, whose: str = "") -> None:
-    """Each year's default rate from `pd`, `rho` and `factor`, and the defaults at that rate."""
-    pd, factor, dims = variables[f"{whose}pd"], variables[f"{whose}factor"], [f"{whose}year"]
-    if counts.obligors.ndim == 2:
-        factor, dims = factor[:, None], [*dims, f"{whose}grade"]
-    rate = variables.conditional_pd(pd, variables["rho"], factor)
-    rate = variables.derived(f"{whose}default_rate", rate, *dims)
-    variables.observe(f"{whose}defaults", counts.obligors, rate, counts.defaults, *dims)
 
 
 @dataclass(frozen=True)
@@ -76,8 +88,11 @@ class CurveAndCycle(Model):
         options = self.options
         for source in (source for source in _GOES_WITH if options.get(source) is None):
             for how, default in self._defaults_with(source).items():
+                if how == "level_spread" and options.get("master_level"):
+                    continue  # it serves either borrowed level
                 if options[how] is not None and (default is None or options[how] != default):
-                    raise InputError(f"the {how} would go unused; give --{source} too, or omit it")
+                    flag = flag_of(source)
+                    raise InputError(f"the {how} would go unused; give {flag} too, or omit it")
         if "reference" in self.borrows:
             object.__setattr__(self, "reference", checked_reference(options["reference"]))
         if "macro" in self.borrows:
@@ -105,10 +120,16 @@ class CurveAndCycle(Model):
 
     @property
     def borrows(self) -> tuple[str, ...]:
-        return tuple(source for source in _GOES_WITH if self.options.get(source) is not None)
+        return tuple(source for source in _OF_THE_YEARS if self.options.get(source) is not None)
 
     def without(self, source: str) -> "CurveAndCycle":
-        return replace(self, **{source: None} | self._defaults_with(source))
+        unset = {source: None} | self._defaults_with(source)
+        if self.options.get("master_level"):  # which then has level_spread, and a reference has not
+            spread = self._defaults_with("reference")["level_spread"]
+            unset["level_spread"] = (
+                spread if source == "master_scale" else self.options["level_spread"]
+            )
+        return replace(self, **unset)
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         if self.takes_one_pool and len(portfolio.grades) < 2:
@@ -117,10 +138,10 @@ class CurveAndCycle(Model):
         else:
             portfolio = super().prepare(portfolio)
         for prior in self.priors.values():
-            if not prior.proper and (portfolio.grades or self.borrows):
+            if not prior.proper and (portfolio.grades or portfolio.segments or self.borrows):
                 raise InputError(
-                    f"with grades, a reference or macro series, {self.name} needs a proper prior, "
-                    f"not {prior}; omit it"
+                    f"with grades, segments, a reference or macro series, {self.name} needs a "
+                    f"proper prior, not {prior}; omit it"
                 )
             require_survivors(prior, portfolio, [None])
         self.data(portfolio)  # refuses years and terms that the tables cannot support
@@ -141,7 +162,7 @@ class CurveAndCycle(Model):
         return [x for part in self.data(portfolio).parts for x in part.remarks_on(posterior)]
 
     def variable_of(self, field: str, portfolio: Portfolio) -> str:
-        return "level" if field == "pd" and portfolio.grades else field
+        return "level" if field == "pd" and cell_dims(portfolio) else field
 
     def priors_on(self, portfolio: Portfolio) -> dict[str, str]:
         texts = {self.variable_of(field, portfolio): str(x) for field, x in self.priors.items()}

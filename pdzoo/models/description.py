@@ -60,10 +60,10 @@ class Description:
 
 
 class Variation(NamedTuple):
-    """Another value for one of a model's fields."""
+    """Another value for one of a model's fields. None is the model without that source."""
 
     field: str
-    value: Prior | float
+    value: Prior | float | None
 
 
 def other_priors(field: str, prior: Prior, only_proper: bool = False) -> list[Variation]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pdzoo.data import Portfolio
 from pdzoo.data.reader import Readable
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class OwnModel(Model):
     """Your own PyMC model. A saved fit keeps its name and the text of its priors, and no code."""
 
+    by_segment: ClassVar[bool] = True  # the function is given them, and may add them up
     label: str
     texts: Mapping[str, str] = field(default_factory=dict)  # known once its graph is built
     function: Callable[[Portfolio], "pm.Model"] | None = field(default=None, compare=False)

@@ -4,18 +4,20 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
 from pdzoo.analyses.average import observed_rates
 from pdzoo.analyses.capital import capital
 from pdzoo.analyses.capital.findings import under_the_floor
+from pdzoo.analyses.segments import own_weights
 from pdzoo.analyses.sensitivity.findings import Floor
 from pdzoo.data import Portfolio
+from pdzoo.data.group import cell_labels, group_rows, members_of
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, findings_of, serious
-from pdzoo.inference.posterior import pd_draws, pd_rows
+from pdzoo.inference.posterior import cell_draws
 from pdzoo.inference.result import Fit
+from pdzoo.maths import Array
 from pdzoo.pipeline.config import Config
 from pdzoo.units import PORTFOLIO, grade_list
 
@@ -55,32 +57,49 @@ def floor_of(margins: Margins) -> Floor:
     if table.attrs["best_estimate"] != "mean" or table.attrs["quantile"] > 0.95:
         return Floor(table.attrs["floor"], np.inf)  # the 95% quantile does not bound margin C
     # A better grade's margins can raise this one's final PD too.
-    return Floor(table.attrs["floor"], (table["moc_a"] + table["moc_b"]).cummax().to_numpy())
+    by_grade = group_rows(table)[["moc_a", "moc_b"]].sum(axis=1).cummax()
+    return Floor(table.attrs["floor"], np.resize(by_grade, len(table)))
 
 
 def answer_table(fit: Fit, margins: Margins) -> DataFrame:
-    """A row per grade and then the portfolio's. A fit that failed fills in only the counts."""
+    """A row per grade and then the portfolio's; before those, the same for any segment.
+
+    A fit that failed fills in only the counts.
+    """
     portfolio = fit.portfolio
-    obligors, defaults = (table.sum(0) for table in portfolio.counts())
-    columns: dict[str, ArrayLike] = {
-        "obligor_years": obligors,
-        "defaults": defaults,
-        "average": observed_rates(portfolio),
-    }
+    figures = DataFrame(index=range(len(cell_labels(portfolio))))
+    draws = cell_draws(fit) if fit.diagnostics.ok else None
     if fit.diagnostics.ok:
-        columns |= {key: [row[key] for row in pd_rows(fit)] for key in ("mean", "q05", "q95")}
+        figures = DataFrame([x for x in fit.rows if x["parameter"] == "pd"])[["mean", "q05", "q95"]]
     if (table := margins.table) is not None:
-        columns |= {key: table[key] for key in ("best_estimate", "final_pd", "floored_pd")}
-        columns["margin"] = table["final_pd"] - table["best_estimate"]
-    by_grade = DataFrame(columns)
+        figures = figures.join(table[["best_estimate", "final_pd", "floored_pd"]])
+        figures["margin"] = table["final_pd"] - table["best_estimate"]
+    if not portfolio.segments:
+        return _answer_of(portfolio, figures, draws)
+    grades, answers = len(portfolio.labels), []
+    weights = own_weights(fit) if fit.diagnostics.ok else np.full(len(portfolio.segments), np.nan)
+    members = members_of(portfolio) | {PORTFOLIO: portfolio}
+    for index, (name, member) in enumerate(members.items()):
+        own = slice(index * grades, (index + 1) * grades)
+        answer = _answer_of(member, figures[own], None if draws is None else draws[:, own])
+        answer.insert(0, "segment", name)
+        answer.loc[answer.index[-1], "own_weight"] = np.append(weights, np.nan)[index]
+        answers.append(answer)
+    return concat(answers, ignore_index=True)
+
+
+def _answer_of(portfolio: Portfolio, figures: DataFrame, draws: Array | None) -> DataFrame:
+    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    counts = {"obligor_years": obligors, "defaults": defaults, "average": observed_rates(portfolio)}
+    by_grade = figures.assign(**counts)
     rows = by_grade.to_dict("records")
     if portfolio.grades:
         share = obligors / obligors.sum()
         whole = {key: float(share @ values) for key, values in by_grade.items()}
         whole |= {"obligor_years": int(obligors.sum()), "defaults": int(defaults.sum())}
         whole["average"] = float(observed_rates(portfolio.pooled())[0])
-        if fit.diagnostics.ok:
-            whole["q05"], whole["q95"] = np.quantile(pd_draws(fit) @ share, [0.05, 0.95]).tolist()
+        if draws is not None:
+            whole["q05"], whole["q95"] = np.quantile(draws @ share, [0.05, 0.95]).tolist()
         rows.append(whole)
     answer = DataFrame(rows).assign(grade=[*portfolio.grades, PORTFOLIO])
     return answer.reindex(columns=ANSWER_COLUMNS)
@@ -94,7 +113,7 @@ def against_the_floor(
     `unborrowed` are the margins of the fit without its reference, if there is one. The findings of
     `capital` and `sensitivity` allow for the floor already.
     """
-    if (table := margins.table) is None:
+    if (table := margins.table) is None or portfolio.segments:  # which differ about the floor
         return finding
     floor = table.attrs["floor"]
     if finding.code == "grades-out-of-order":

@@ -33,6 +33,11 @@ def plan_with_borrowing(inputs: Inputs, portfolio: Portfolio) -> tuple[Plan, lis
     config, reference, series = inputs.config, inputs.reference, inputs.series
     plan, findings, stressed = config.plan(inputs.own_models), [], "scenarios" in series
     borrower = next((name for name in (_TTC, *plan.models) if _borrows(name, plan)), _TTC)
+    if inputs.master_scale is not None:
+        scale = {"master_scale": inputs.master_scale.only(config.read.get("grades"))}
+        if refusal := _refusal(_TTC, inputs, plan, portfolio, scale):
+            raise InputError(f"the master scale would go unused: {refusal}")
+        plan = _given(plan, _TTC, scale)
     if reference is not None:
         borrowed = len(portfolio.grades) < 2 and _CLOSEST in plan.models
         if borrowed:
@@ -88,7 +93,7 @@ def _refusal(
     """Why this model cannot take these options besides those that it has."""
     if name not in plan.models:
         return f"{name} is not among the models; it needs counts by year and the engine nuts"
-    if inputs.config.format < 3:
+    if inputs.config.format < 3 and "master_scale" not in options:
         return f"in a config of format {inputs.config.format} ttc stands alone; set format = 4"
     if plan.engine != "nuts":
         return f"for that, {name} needs the engine nuts"

@@ -29,8 +29,8 @@ from pdzoo.units import fractions
 FORMAT = 4
 _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
 # The flags that may change which models suit.
-_SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades"}
-FILES = ("data", "reference", "macro", "scenarios")
+_SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades", "master_scale"}
+FILES = ("data", "reference", "macro", "scenarios", "master_scale")
 # Stands for the file of a table or of a model that was given as a Python object.
 IN_PYTHON = "<python>"
 SECTION_KEYS = {
@@ -67,6 +67,7 @@ _READ_KINDS: dict[str, type | UnionType] = dict.fromkeys(
 _READ_KINDS |= {
     "grade_order": str | list,  # the text "reverse"
     "year": int,
+    "bands": int,
     "years": str | list,
     "sheet": str | int,
     "columns": dict,
@@ -84,6 +85,7 @@ class Config:
     reference_grades: list[str] | None = None
     macro: str | None = None
     scenarios: str | None = None
+    master_scale: str | None = None
     models: list[str] = field(default_factory=list)
     suitable_only: bool = False  # whether to fit only those of the models that suit the data
     engine: str = "nuts"
@@ -217,6 +219,7 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
                 f"{origin}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
             )
 
+    facts = with_master_scale_on_top(facts)
     for key, value in facts.items():
         if key not in KEYS:
             raise unknown(f"key in {origin}:", key, KEYS)
@@ -237,6 +240,16 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
             if key not in SECTION_KEYS[name]:
                 raise unknown(f"key in {origin}, [defaults.{name}]:", key, SECTION_KEYS[name])
     return facts | {"priors": by_field(facts.get("priors", {}))}
+
+
+def with_master_scale_on_top(facts: dict[str, Any]) -> dict[str, Any]:
+    """It is an option of ttc, but as a file it has a key of its own."""
+    if not isinstance(options := facts.get("options"), dict) or "master_scale" not in options:
+        return facts
+    if "master_scale" in facts:
+        raise InputError("the master scale is given twice; keep --master-scale alone")
+    others = {key: value for key, value in options.items() if key != "master_scale"}
+    return facts | {"master_scale": options["master_scale"], "options": others}
 
 
 def repeat_command(toml: str) -> str:

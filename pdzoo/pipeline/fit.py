@@ -15,8 +15,9 @@ from pdzoo.data.reader import (
     read_reference,
     read_with_reference,
 )
+from pdzoo.data.reading.master_scale import read_master_scale
 from pdzoo.data.reading.settings import KEYWORDS
-from pdzoo.data.segments import grades_of_segments, read_segments
+from pdzoo.data.segments import grades_of_segments, read_segments, sparse_notes
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
 from pdzoo.files import PathLike, require_not_an_input, require_writable
@@ -52,6 +53,7 @@ def fit(
     reference_grades: Sequence[str] | None = None,
     macro: SeriesTable | None = None,
     formula: str | None = None,
+    master_scale: Any = None,
     out: PathLike | None = None,
     by: str | None = None,
     jobs: int = 1,
@@ -77,8 +79,8 @@ def fit(
     progress : bool
         Whether to show progress on standard error.
     priors : mapping of str to Prior or str, optional
-        Such as `{"pd": "beta(1,400)"}`. These, and the settings down to `formula`, take the place
-        of the model's own. A function takes none of them.
+        Such as `{"pd": "beta(1,400)"}`. These, and the settings down to `master_scale`, take the
+        place of the model's own. A function takes none of them.
     options : mapping, optional
         The model's options, such as `{"unit_innovation": True}`.
     reference : Portfolio, or anything that `read` takes, optional
@@ -89,6 +91,8 @@ def fit(
         Macro series, with a column `year`.
     formula : str, optional
         The series to use, such as "gdp + oil".
+    master_scale : str, path, pandas.DataFrame or dict, optional
+        For `ttc`, the grades, best first, with their PDs: the columns `grade` and `pd`.
     out : str or path, optional
         Save the fit in this .nc file; with `by`, save the fits in this folder, from which the same
         call resumes.
@@ -131,7 +135,13 @@ def fit(
         if not isinstance(value, Mapping | None):
             raise InputError(f"{name} is {value!r}; give a dict from each name to its value")
     require_by(by, jobs, scheduler)
-    data, inputs, given = portfolio, [portfolio, reference, macro], dict(options or {})
+    data, given = portfolio, dict(options or {})
+    master_scale = _master_scale_among(master_scale, given, model)
+    inputs = [portfolio, reference, macro, master_scale]
+    if master_scale is not None:
+        scale = read_master_scale(**companion(master_scale, reading))
+        given["master_scale"] = scale.only(reading.get("grades"))
+        reading = reading | {"master_scale": scale}
     if by is not None and reference is not None:
         whole = read_reference(reference, reading, partial(grades_of_segments, data, by, reading))
         given["reference"] = on_the_same_scale(whole, reference_grades, reading)
@@ -159,7 +169,9 @@ def fit(
             scheduler=scheduler,
             progress=progress,
         )
-        fits = SegmentFits(records, kept, notes, segments, settings, book)
+        fits = SegmentFits(
+            records, kept, [*notes, *sparse_notes(segments, by)], segments, settings, book
+        )
         fits.warn()
         return fits
     if reference is None and reference_grades is None:
@@ -171,6 +183,14 @@ def fit(
     if out is not None:
         found.save(out)
     return found
+
+
+def _master_scale_among(keyword: Any, options: Mapping[str, Any], model: GivenModel) -> Any:
+    """It must be known before the data are read, since it gives the order of their grades."""
+    if keyword is not None and "master_scale" in options:
+        raise InputError("the master scale is given twice; keep --master-scale alone")
+    own = model.options.get("master_scale") if isinstance(model, Model) else None
+    return next((x for x in (keyword, options.get("master_scale"), own) if x is not None), None)
 
 
 def _with_settings(

@@ -13,6 +13,7 @@ from pandas import DataFrame, read_parquet
 
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
+from pdzoo.data.master_scale import MasterScale
 from pdzoo.data.reader import (
     companion,
     on_the_same_scale,
@@ -20,8 +21,9 @@ from pdzoo.data.reader import (
     read_reference,
     read_with_reference,
 )
+from pdzoo.data.reading.master_scale import read_master_scale
 from pdzoo.data.reading.sources import content_of
-from pdzoo.data.segments import grades_of_segments, read_segments
+from pdzoo.data.segments import grades_of_segments, read_segments, sparse_notes
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution
 from pdzoo.folders.names import STANDARD_INPUT
@@ -30,7 +32,7 @@ from pdzoo.pipeline.config import FILES, IN_PYTHON, Config
 from pdzoo.pipeline.in_force import with_defaults
 from pdzoo.pipeline.selection import OwnCode
 
-InMemory: TypeAlias = DataFrame | Portfolio | Columns
+InMemory: TypeAlias = DataFrame | Portfolio | Columns | MasterScale
 
 # A folder keeps a copy of each input that cannot be read again, so that its config repeats the run.
 COPIES = {f"copy-of-{key}.{kind}" for key in FILES for kind in ("json", "parquet")}
@@ -45,14 +47,16 @@ class Inputs:
     own_models: Sequence[OwnCode] = ()
     in_memory: Mapping[str, InMemory] = field(default_factory=dict)  # by the config's key
     reference: Portfolio | None = None
+    master_scale: MasterScale | None = None  # with all its grades
     series: dict[str, Columns] = field(default_factory=dict)  # the macro series and the scenarios
     changes: Sequence[Finding] = ()  # one for each input that is not what the config recorded
 
 
 def read_whole(inputs: Inputs) -> tuple[Portfolio, Inputs]:
     config, given = inputs.config, _given(inputs)
+    inputs, reading = _with_master_scale(inputs, given)
     portfolio, reference = read_with_reference(
-        given["data"], given.get("reference"), config.reference_grades, config.read
+        given["data"], given.get("reference"), config.reference_grades, reading
     )
     return portfolio, _completed(inputs, given, portfolio.sha256, reference)
 
@@ -60,7 +64,8 @@ def read_whole(inputs: Inputs) -> tuple[Portfolio, Inputs]:
 def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], list[str], Inputs]:
     """Each segment or why it cannot be read, notes on the whole book, and what they all share."""
     config, given = inputs.config, _given(inputs)
-    whole = {key: value for key, value in config.read.items() if key not in ("grades", "pool")}
+    inputs, reading = _with_master_scale(inputs, given)
+    whole = {key: value for key, value in reading.items() if key not in ("grades", "pool")}
     segments, notes, sha256 = read_segments(given["data"], config.by or "", whole)
     readable = [segment for segment in segments.values() if isinstance(segment, Portfolio)]
     reference = None
@@ -68,6 +73,7 @@ def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], 
         grades = partial(grades_of_segments, given["data"], config.by or "", whole)
         reference = read_reference(given["reference"], config.read, grades)
     inputs = replace(inputs, config=with_defaults(config, readable))
+    notes += sparse_notes(segments, config.by or "")
     return segments, notes, _completed(inputs, given, sha256, reference)
 
 
@@ -79,6 +85,15 @@ def for_segment(segment: Portfolio, shared: Inputs) -> tuple[Portfolio, Inputs]:
     if reference is not None and shared.reference is not None:
         reference = on_the_same_scale(reference, None, config.read)
     return own, replace(shared, reference=reference)
+
+
+def _with_master_scale(inputs: Inputs, given: Mapping[str, Any]) -> tuple[Inputs, dict[str, Any]]:
+    """And the keywords for reading the data, whose grades it puts in order."""
+    reading = inputs.config.read
+    if "master_scale" not in given:
+        return inputs, reading
+    scale = read_master_scale(**companion(given["master_scale"], reading))
+    return replace(inputs, master_scale=scale), reading | {"master_scale": scale}
 
 
 def _given(inputs: Inputs) -> dict[str, Any]:
@@ -102,6 +117,7 @@ def _completed(
         if key in given
     }
     hashes = {"data": sha256, "reference": reference.sha256 if reference else ""}
+    hashes["master_scale"] = inputs.master_scale.sha256 if inputs.master_scale else ""
     hashes |= {key: table.sha256 for key, table in series.items()}
     files = {
         key: (f"The {key} given in Python" if key in inputs.in_memory else name, value)
@@ -174,11 +190,13 @@ def _is_saved_object(name: str) -> bool:
     return Path(name).name in COPIES and name.endswith(".json")
 
 
-def _saved_object(name: str) -> Portfolio | Columns:
+def _saved_object(name: str) -> Portfolio | Columns | MasterScale:
     content = content_of(name)[1]
     try:
         facts = json.loads(content) | {"sha256": hashlib.sha256(content).hexdigest()}
-        return Columns(**facts) if "columns" in facts else Portfolio(**facts)
+        if "columns" in facts:
+            return Columns(**facts)
+        return Portfolio(**facts) if "year" in facts else MasterScale(**facts)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(
             f"{name} is not the copy that pdzoo wrote; restore it, or give the data again"

@@ -13,7 +13,7 @@ from pdzoo.data.writer import clean_rows, write_csv
 from pdzoo.errors import InputError
 from pdzoo.files import PathLike, is_an_input
 from pdzoo.findings import findings_in, warn_of_serious
-from pdzoo.pipeline.remarks import in_brief
+from pdzoo.remarks import in_brief
 
 
 @overload
@@ -38,8 +38,9 @@ def read(
     The table may hold counts (long or wide), a row per obligor and year with a default flag, a
     history of rating actions, snapshots or validity intervals, or a square or list of transitions.
     The keywords are the flags of `pdzoo data`. Those from `sheet` on are passed as `**settings`,
-    and all of these but `grade_order` need a file or a DataFrame. Those from `cohort_date` on are
-    only for histories, though any table takes the labels, and transitions take `withdrawals`.
+    and all of these but `grade_order` need a file or a DataFrame. Those from `cohort_date` to
+    `layout` are only for histories, though any table takes the labels, and transitions take
+    `withdrawals`.
 
     Parameters
     ----------
@@ -105,6 +106,14 @@ def read(
     layout : {"actions", "snapshots", "records"}, optional
         What a row of an obligor is, where the rows do not show it: a change of rating, its state on
         a date on which all obligors are listed, or a year ahead with a default flag.
+    segments : str, optional
+        Keep each value of this column as a segment of one portfolio, to be fitted together.
+    score : str, optional
+        In records or snapshots, a column of scores, which is cut into bands that serve as grades.
+    best : {"high", "low"}, optional
+        Which end of that score is the good one. It must be given with `score`.
+    bands : int, default 12
+        The number of those bands, from 3 to 50. Tied scores may leave fewer.
     **settings
         The keywords from `sheet` on.
 

@@ -43,7 +43,7 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
     inputs = replace(inputs, config=config)
     plan, unused = plan_with_borrowing(inputs, portfolio)
     # These two come first, so that their bad settings cost no fit.
-    tested, stressed = _backtest(portfolio, config), _stress_test(portfolio, inputs, progress)
+    tested, stressed = _backtest(portfolio, inputs), _stress_test(portfolio, inputs, progress)
     selection = select(portfolio, plan, progress)
     fit = selection.chosen
     checks, margins = results_of(fit, run_checks(fit, progress)), margins_of(fit, config)
@@ -80,7 +80,12 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
     )
 
 
-def _backtest(portfolio: Portfolio, config: Config) -> DataFrame | None:
+def _backtest(portfolio: Portfolio, inputs: Inputs) -> DataFrame | None:
+    """Of the assigned PDs; without any, a table [backtest] tests those of the master scale."""
+    config, scale = inputs.config, inputs.master_scale
+    if scale and config.backtest is not None and not (portfolio.pd or "pd" in config.backtest):
+        chosen = scale.only(portfolio.grades)
+        return backtest(portfolio, master_scale=chosen, **config.section("backtest"))
     if (portfolio.pd and not portfolio.totals) or config.backtest is not None:
         return backtest(portfolio, **config.section("backtest"))
     return None

@@ -156,6 +156,11 @@ def _prepared(portfolio: Portfolio, plan: Plan) -> list[PreparedFit]:
             )
         prepared.append(prepare_fit(model, portfolio, plan.engine, plan.seed, plan.draws))
         prepared[-1].require_pd()
+    if portfolio.segments and not any(each.portfolio.segments for each in prepared):
+        raise InputError(
+            f"the segments would go unused, since {', '.join(x.model.name for x in prepared)} "
+            "would add them up; fit ttc to counts by year on the engine nuts, or omit --segments"
+        )
     if len({each.portfolio.grades for each in prepared}) > 1:
         if all(each.portfolio.grades for each in prepared):
             raise InputError(

@@ -12,13 +12,22 @@ from pandas import DataFrame
 
 from pdzoo import priors
 from pdzoo.data.by_grade import labelled
+from pdzoo.data.reading.master_scale import as_table
 from pdzoo.data.reading.settings import KEYWORDS as READING
 from pdzoo.errors import InputError, unknown
 from pdzoo.keywords import labels_in
 from pdzoo.models.base import Model
 from pdzoo.models.script import names_code, read_script
 from pdzoo.models.table import GivenModel, as_model, by_field, defaults_of, is_ours
-from pdzoo.pipeline.config import FILES, IN_PYTHON, KEYS, Config, checked, load_config
+from pdzoo.pipeline.config import (
+    FILES,
+    IN_PYTHON,
+    KEYS,
+    Config,
+    checked,
+    load_config,
+    with_master_scale_on_top,
+)
 from pdzoo.pipeline.inputs import InMemory, Inputs
 from pdzoo.pipeline.selection import OwnCode
 
@@ -79,7 +88,8 @@ def _under_one_name(keywords: Mapping[str, Any], others: Iterable[str]) -> dict[
     for table, keys in (("read", READING), ("options", ["formula"])):
         moved = {key: given.pop(key) for key in keys if key in given}
         given[table] = _table(given, table) | moved
-    return given
+    given = with_master_scale_on_top(given)
+    return given | {key: as_table(given[key]) for key in ["master_scale"] if key in given}
 
 
 def _table(given: Mapping[str, Any], key: str) -> dict[str, Any]:

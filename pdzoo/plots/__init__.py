@@ -7,6 +7,7 @@ from pdzoo.plots.fits import factor_by_year, observed_and_predicted, pd_curve, t
 from pdzoo.plots.forecast import fan_chart
 from pdzoo.plots.migration import term_structure, transition_matrix
 from pdzoo.plots.priors import prior_and_posterior, prior_densities
+from pdzoo.plots.scores import score_curve
 
 __all__ = [
     "factor_by_year",
@@ -15,6 +16,7 @@ __all__ = [
     "pd_curve",
     "prior_and_posterior",
     "prior_densities",
+    "score_curve",
     "term_structure",
     "traces",
     "transition_matrix",

@@ -5,6 +5,7 @@ import math
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
+from pdzoo.data.group import group_rows
 from pdzoo.inference.result import GivenFit, as_fit
 from pdzoo.plots.canvas import BLUE, INK, Room, in_percent, in_whole_numbers, panels, styled
 
@@ -20,7 +21,7 @@ def fan_chart(fit: GivenFit, table: DataFrame) -> Figure:
     fit : Fit
         The fit that was forecast from.
     table : DataFrame
-        What `pdzoo.forecast` gave for it.
+        What `pdzoo.forecast` gave for it. With segments, the whole group is drawn.
 
     Returns
     -------
@@ -32,7 +33,7 @@ def fan_chart(fit: GivenFit, table: DataFrame) -> Figure:
     >>> fit = pdzoo.fit("vasicek", "moodys-ig", engine="exact", draws=200)
     >>> pdzoo.plots.fan_chart(fit, pdzoo.forecast(fit, years=5)).savefig("forecast.png")
     """
-    fit = as_fit(fit)
+    fit, table = as_fit(fit), group_rows(table)
     grades = list(fit.portfolio.grades) or [""]
     shown = range(0, len(grades), math.ceil(len(grades) / _MOST_PANELS))
     room = Room(left=0.8, bottom=0.3, top=0.25, legend=0.3)

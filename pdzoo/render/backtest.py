@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from pdzoo.inference.result import Fit
 
-_COUNTS = ("year", "grade", "obligors", "defaults", "pd")
+_COUNTS = ("segment", "year", "grade", "obligors", "defaults", "pd")
 _DETECTS = ("jeffreys_detects", "binomial_detects", "correlated_detects")
 _RANKING = ("auc", "auc_se", "auc_p", "concentration", "concentration_p")
 _EXTREMES = {0: "always rejects", math.inf: "never rejects"}
@@ -104,4 +104,4 @@ def _period(year: int | str) -> str:
 
 
 def _only(keys: Sequence[str], rows: Rows) -> Rows:
-    return [{key: row[key] for key in keys} for row in rows]
+    return [{key: row[key] for key in keys if key in row} for row in rows]

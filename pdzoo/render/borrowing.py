@@ -2,6 +2,7 @@
 
 from pandas import DataFrame
 
+from pdzoo.data.group import group_rows
 from pdzoo.findings import Finding
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect, Without
@@ -101,7 +102,7 @@ def _scenarios(fit: Fit, table: DataFrame) -> Section:
 
 def _scenarios_across(table: DataFrame, figure: str) -> Rows:
     rows: dict[tuple[int, str | None], Row] = {}
-    for row in rows_of(table.sort_values("year", kind="stable")):
+    for row in rows_of(group_rows(table).sort_values("year", kind="stable")):
         year, grade = row["year"], row["grade"]
         across = rows.setdefault((year, grade), {"year": year, "grade": grade})
         across[own_column(row["scenario"])] = Rate(row[figure])

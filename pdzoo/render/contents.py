@@ -11,6 +11,7 @@ from pdzoo.render.checks import checks_section
 from pdzoo.render.first_page import first_page
 from pdzoo.render.method import method
 from pdzoo.render.migration import migration_section
+from pdzoo.render.own_knowledge import own_knowledge
 
 
 def sections_of(report: ReportData) -> list[Section]:
@@ -33,6 +34,7 @@ def _body(report: ReportData) -> Iterable[Section]:
     details = details_of(report)
     selection, derived, fit = details.selection, details.derived, details.selection.chosen
     migration = [migration_section(details.migrations, selection)] if details.migrations else []
+    yield from own_knowledge(report)
     if derived.averages is not None and derived.bridge is not None:
         yield calibration.average_section(fit, derived.averages, derived.bridge)
     if fit.model.migrates:

@@ -5,6 +5,7 @@ import math
 from pandas import DataFrame
 
 from pdzoo.analyses.average import has_yearly_rates
+from pdzoo.data.group import group_rows, is_of_the_group
 from pdzoo.findings import Finding
 from pdzoo.pipeline.result import Details, ReportData, details_of
 from pdzoo.plots.answer import answer_curve
@@ -14,6 +15,14 @@ from pdzoo.render.fits import headline
 from pdzoo.render.tables import rows_of
 from pdzoo.units import PORTFOLIO, Rows, percent
 
+ANSWER_HEADINGS = {
+    "obligor_years": "Obligor-years",
+    "average": "Observed average",
+    "mean": "PD (mean)",
+    "q05": "90% interval, low",
+    "q95": "90% interval, high",
+}
+_MOST_ROWS = 26  # beyond these, the segments are left to their own section
 _MORE = "Further findings"
 _MOST_FINDINGS = 5
 _STYLES = {"failed": "bad", "confirmed": "good", "open": "note"}
@@ -35,7 +44,10 @@ def first_page(report: ReportData) -> list[Section]:
     ]
     under_table = [Text(text, "small") for text in [_legend(details)] if text]
     room = _LINES - sum(map(_lines, [*opening, *under_table]))
-    room -= sum(math.ceil(len(row["grade"]) / _NAME_CHARACTERS) for row in table.rows)
+    room -= sum(
+        math.ceil(len(max(row["grade"], row.get("segment", ""), key=len)) / _NAME_CHARACTERS)
+        for row in table.shown or ()
+    )
     has_curve = fit.diagnostics.ok and bool(fit.portfolio.grades)
     kept = _CURVE_INCHES[0] * _LINES_PER_INCH if has_curve else 0
     count = min(len(findings), _MOST_FINDINGS)
@@ -71,27 +83,31 @@ def shown_answer(rows: Rows) -> Rows:
     return [{key: value for key, value in row.items() if key not in idle} for row in rows]
 
 
+def brief_answer(rows: Rows, most: float = _MOST_ROWS) -> Rows:
+    """The group's rows, after each segment as a whole if there is room for those."""
+    brief = [row for row in rows if is_of_the_group(row) or row["grade"] == PORTFOLIO]
+    if len(brief) > most:
+        brief = [row for row in brief if is_of_the_group(row)]
+    return [{key: value for key, value in row.items() if key != "own_weight"} for row in brief]
+
+
 def _table(report: ReportData) -> Table:
     fit, margins = report.fits[report.model], details_of(report).margins
-    headings = {
-        "obligor_years": "Obligor-years",
-        "average": "Observed average" if has_yearly_rates(fit.portfolio) else "Observed rate",
-        "mean": "PD (mean)",
-        "q05": "90% interval, low",
-        "q95": "90% interval, high",
-    }
+    headings = dict(ANSWER_HEADINGS)
+    if not has_yearly_rates(fit.portfolio):
+        headings["average"] = "Observed rate"
     caption = "What was observed"
     if fit.diagnostics.ok:
         caption = f"From the defaults to the {'PD' if margins.table is None else 'final PD'}"
     rows = rows_of(report.answer)
-    shown = shown_answer(rows)
+    shown = shown_answer(brief_answer(rows))
     return Table(caption, rows, sheet="Answer", headings=headings, shown=shown, style="answer")
 
 
 def _curve(report: ReportData, inches: float) -> Picture:
     selection, margins = details_of(report).selection, details_of(report).margins
     others = [x for x in selection.fits.values() if x is not selection.chosen and x.diagnostics.ok]
-    rows = rows_of(report.answer)[:-1]
+    rows = rows_of(group_rows(report.answer))[:-1]
     floor = None if margins.table is None else margins.table.attrs["floor"]
     caption = "The PD curve, on a log scale."
     if others:
@@ -110,6 +126,8 @@ def _legend(details: Details) -> str:
         sentences.append("There is no final PD, and a finding says why.")
     if portfolio.grades and margins.table is not None:
         sentences.append(f"The row {PORTFOLIO} weights the PDs by obligor-years.")
+    if portfolio.segments:
+        sentences.append("The section on the segments has each one's PDs in full.")
     return " ".join(sentences)
 
 

@@ -2,6 +2,7 @@
 
 from pdzoo import plots
 from pdzoo.data import Portfolio
+from pdzoo.data.group import is_of_the_group
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.findings import Finding
 from pdzoo.inference.agreement import EXACT, SecondComputation
@@ -54,7 +55,7 @@ def each_model(selection: Selection, notes: list[str]) -> Section:
     chosen = selection.chosen
     by_model = [
         {"model": name}
-        | {k: v for k, v in row.items() if k != "parameter"}
+        | {k: v for k, v in row.items() if k not in ("parameter", "segment")}
         | {"sound": fit.diagnostics.ok}
         for name, fit in sorted(selection.fits.items(), key=lambda item: item[1] is not chosen)
         for row in pd_rows(fit)
@@ -101,7 +102,7 @@ def _counts(portfolio: Portfolio, rows: Rows) -> Table:
         year: {"year": year} | {own_column(grade): "" for grade in portfolio.grades}
         for year in portfolio.years
     }
-    for row in rows:
+    for row in portfolio.without_segments().rows():
         if row["obligors"]:
             by_year[row["year"]][own_column(row["grade"])] = (
                 f"{row['defaults']:,} of {row['obligors']:,}"
@@ -118,12 +119,23 @@ def _reconciliation(portfolio: Portfolio) -> list[Block]:
 
 def posteriors(selection: Selection) -> Section:
     fits = list(selection.fits.values())
+    labels = [
+        "model",
+        "parameter",
+        *(["segment"] if any(x.portfolio.segments for x in fits) else []),
+    ]
     rows = [
-        {"model": fit.model.name} | row | {"prior": _prior_text(fit, row["parameter"])}
-        for fit in fits
+        dict.fromkeys(labels)
+        | {"model": fit.model.name}
+        | row
+        | {"prior": priors.get(row["parameter"], "") if is_of_the_group(row) else ""}
+        for fit, priors in zip(fits, map(_prior_texts, fits), strict=True)
         for row in fit.rows
     ]
-    blocks: list[Block] = [Table("Posterior summaries", rows, folded=len(rows) > _MOST_OPEN_ROWS)]
+    shown = [row for row in rows if is_of_the_group(row)]
+    blocks: list[Block] = [
+        Table("Posterior summaries", rows, folded=len(rows) > _MOST_OPEN_ROWS, shown=shown)
+    ]
     if any(map(scalars, fits)):
         caption = "Where a posterior looks like its prior, the data say little about it."
         if len(fits) > 1:
@@ -134,10 +146,10 @@ def posteriors(selection: Selection) -> Section:
     return Section("Prior against posterior", blocks)
 
 
-def _prior_text(fit: Fit, parameter: str) -> str:
+def _prior_texts(fit: Fit) -> dict[str, str]:
     if not is_ours(fit.model):
-        return fit.priors.get(parameter, "")
-    return str(priors_by_variable(fit.model, fit.portfolio).get(parameter, ""))
+        return fit.priors
+    return {name: str(x) for name, x in priors_by_variable(fit.model, fit.portfolio).items()}
 
 
 def factor(selection: Selection) -> list[Section]:

@@ -10,7 +10,6 @@ from pdzoo.folders.names import CONFIG, PAGE, SUMMARY, WORKBOOK, fit_file
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.config import FILES, Config, repeat_command, require_replaceable
 from pdzoo.pipeline.inputs import Inputs, is_copy, with_copies
-from pdzoo.pipeline.remarks import in_full, records_by_segment
 from pdzoo.pipeline.result import CHECK_COLUMNS, ReportData, details_of
 from pdzoo.pipeline.segments.folder import UNFINISHED_TEXT, segment_files, unlisted_files
 from pdzoo.pipeline.segments.records import (
@@ -21,6 +20,7 @@ from pdzoo.pipeline.segments.records import (
     segment_remarks,
     summary_rows,
 )
+from pdzoo.remarks import in_full, records_by_segment
 from pdzoo.render.blocks import Block, Links, Section, Table, Text, note_blocks
 from pdzoo.render.contents import sections_of
 from pdzoo.render.first_page import shown_answer

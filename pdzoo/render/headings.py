@@ -44,6 +44,9 @@ _HEADINGS = {
     "without_mean": "Without: mean",
     "without_q05": "Without: 5% quantile",
     "without_q95": "Without: 95% quantile",
+    "own_weight": "Weight of its own data",
+    "master_pd": "Master scale's PD",
+    "times_master": "Mean over the master scale's",
     # Forecasts
     "cumulative_pd": "Cumulative PD",
     "cumulative_q05": "Cumulative PD, 5% quantile",

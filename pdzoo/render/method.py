@@ -33,6 +33,8 @@ def _ours(fit: Fit, given: Collection[str]) -> list[Block]:
     model, portfolio = fit.model, fit.portfolio
     description = model.describe(portfolio)
     indices = "t is a year and g a grade, best first" if portfolio.grades else "t is a year"
+    if portfolio.segments:
+        indices = f"s is a segment, {indices}"
     return [
         Text(
             f"The model {model.name} is {model.origin}. Below, "
@@ -67,6 +69,8 @@ def _own(fit: Fit, as_read: Portfolio) -> list[Block]:
 
 def assumptions(model: Model, portfolio: Portfolio) -> list[str]:
     pool = "a grade" if portfolio.grades else "the portfolio"
+    if portfolio.segments:
+        pool = "a grade of a segment" if portfolio.grades else "a segment"
     found = [
         f"All obligors in {pool} have the same PD. That PD and the definition of default stay the "
         "same over all the years.",

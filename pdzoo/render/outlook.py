@@ -3,12 +3,13 @@
 from pandas import DataFrame
 
 from pdzoo import plots
+from pdzoo.data.group import group_rows, segment_levels
 from pdzoo.findings import Finding, findings_of
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.answer import Margins
 from pdzoo.plots.canvas import png
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text, left_out, note_blocks
-from pdzoo.render.tables import grades_across, rows_of
+from pdzoo.render.tables import Rate, grades_across, own_column, rows_of
 from pdzoo.units import prior_list
 
 
@@ -22,14 +23,15 @@ def remarks_of(table: DataFrame, fit: Fit) -> list[Block]:
 def forecast(fit: Fit, table: DataFrame | str) -> Section:
     if isinstance(table, str):
         return left_out("Forecast", table)
-    rows = rows_of(table)
+    rows, shown = rows_of(table), rows_of(group_rows(table))
     return Section(
         "Forecast",
         [
             Picture(
                 f"The default rate ahead, under {fit.model.name}.", png(plots.fan_chart(fit, table))
             ),
-            Table("Default rates and cumulative PDs", rows, folded=len(rows) > 12),
+            Table("Default rates and cumulative PDs", rows, folded=len(shown) > 12, shown=shown),
+            *_where_segments_are(fit),
             *remarks_of(table, fit),
         ],
     )
@@ -46,10 +48,8 @@ def sensitivity(fit: Fit, table: DataFrame | str) -> Section:
             Text("Among the changes below, no prior conflicts with the data or decides the answer.")
         ]
     if fit.portfolio.grades:
-        blocks.append(
-            Table("Mean PD by grade, one change at a time", grades_across(table, "change", "mean"))
-        )
-        upper = grades_across(table, "change", "q95")
+        means, upper = (grades_across(group_rows(table), "change", x) for x in ("mean", "q95"))
+        blocks.append(Table("Mean PD by grade, one change at a time", means))
         blocks.append(
             Table(
                 caption,
@@ -60,8 +60,27 @@ def sensitivity(fit: Fit, table: DataFrame | str) -> Section:
             )
         )
     else:
-        blocks.append(Table(caption, rows))
+        blocks.append(Table(caption, rows, shown=rows_of(group_rows(table))))
+    if fit.portfolio.segments:
+        blocks.append(_sensitivity_of_segments(fit, table))
     return Section("Sensitivity", [*blocks, *(x for x in remarks if isinstance(x, Text))])
+
+
+def _sensitivity_of_segments(fit: Fit, table: DataFrame) -> Table:
+    portfolio, rows = fit.portfolio, []
+    for change, own in table.groupby("change", sort=False):
+        by_segment = own["mean"].to_numpy().reshape(-1, len(portfolio.labels))[:-1]
+        levels = zip(portfolio.segments, segment_levels(portfolio, by_segment), strict=True)
+        rows.append({"change": change} | {own_column(name): Rate(pd) for name, pd in levels})
+    caption = "Mean PD by segment, one change at a time"
+    return Table(
+        caption, rows, folded=len(portfolio.segments) > 12, sheet="Sensitivity of the segments"
+    )
+
+
+def _where_segments_are(fit: Fit) -> list[Block]:
+    text = "This is the whole group. The workbook has the rows of each segment too."
+    return [Text(text, "small")] if fit.portfolio.segments else []
 
 
 def stress(fit: Fit, table: DataFrame) -> Section:
@@ -86,6 +105,5 @@ def capital(fit: Fit, margins: Margins) -> Section:
     title, table = "Margins and capital", margins.table
     if table is None:
         return left_out(title, margins.refusal)
-    return Section(
-        title, [Table("Final PDs and risk weights", rows_of(table)), *remarks_of(table, fit)]
-    )
+    weights = Table("Final PDs and risk weights", rows_of(table), shown=rows_of(group_rows(table)))
+    return Section(title, [weights, *_where_segments_are(fit), *remarks_of(table, fit)])

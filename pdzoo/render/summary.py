@@ -1,5 +1,6 @@
 """A report in brief: for the terminal, for JSON and for a notebook. It draws no figure."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -7,7 +8,7 @@ from pdzoo.pipeline.answer import ANSWER_COLUMNS
 from pdzoo.pipeline.result import ReportData, details_of
 from pdzoo.pipeline.segments.records import Record, priors_by_model, status_of
 from pdzoo.render.calibration import bridge_summary
-from pdzoo.render.first_page import shown_answer
+from pdzoo.render.first_page import brief_answer, shown_answer
 from pdzoo.render.fits import headline
 from pdzoo.render.tables import layout, rows_of, table_lines
 from pdzoo.units import Rows, prior_list
@@ -24,7 +25,7 @@ def terminal_lines(report: ReportData) -> list[str]:
         report.verdict,
         f"Priors: {prior_list(fit.priors)}",
         "",
-        *table_lines(shown_answer(rows_of(report.answer))),
+        *table_lines(shown_answer(brief_answer(rows_of(report.answer), math.inf))),
         "",
         *report.checks["text"],
     ]
@@ -49,7 +50,7 @@ def json_fields(report: ReportData) -> dict[str, Any]:
 def at_a_glance(report: ReportData) -> tuple[str, list[str], list[list[str]]]:
     """The title, the lines and the table that `display` shows at a prompt and in a notebook."""
     fit = report.fits[report.model]
-    header, cells, _ = layout(shown_answer(rows_of(report.answer)))
+    header, cells, _ = layout(shown_answer(brief_answer(rows_of(report.answer))))
     title = f"<Report: {fit.portfolio.describe()}>"
     return title, [headline(fit), report.verdict, *report.checks["text"]], [header, *cells]
 

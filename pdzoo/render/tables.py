@@ -55,7 +55,9 @@ def is_missing(value: object) -> bool:
 def is_rate(column: str, row: Row) -> bool:
     if column in _OF_PARAMETER:
         return describes_a_rate(row)
-    return column in _RATES | _SHARES | _WEIGHTS or isinstance(row.get(column), Rate)
+    return column in _RATES | _SHARES | _WEIGHTS | {"own_weight"} or isinstance(
+        row.get(column), Rate
+    )
 
 
 def _text(column: str, row: Row) -> str:
@@ -68,6 +70,8 @@ def _text(column: str, row: Row) -> str:
         return "yes" if value else "no"
     if column in _SHARES:
         return f"{100 * value:.6g}%"
+    if column == "own_weight":
+        return f"{value:.0%}"
     if column in _WEIGHTS:
         return f"{value:.2%}"
     if isinstance(value, Marked):

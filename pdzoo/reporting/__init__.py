@@ -34,7 +34,9 @@ class Report(ReportData):
         The first page's table, with a row per grade and then the portfolio's. Its columns are
         `grade`, `obligor_years`, `defaults`, `average`, `mean`, `q05`, `q95`, `best_estimate`,
         `margin`, `final_pd` and `floored_pd`. Rates are fractions. Where there is no final PD its
-        column is empty, and a serious finding says why.
+        column is empty, and a serious finding says why. With segments, each `segment` has such
+        rows, and the group's come last, as "(all)". `own_weight` then says how much a segment's PD
+        rests on its own data.
     findings : list of Finding
         What a reader may have to act on, the serious ones first.
     checks : DataFrame
@@ -123,6 +125,8 @@ def report(
         Borrow from these grades, of the reference or of the data.
     macro : str, path or pandas.DataFrame, optional
         Macro series, with a column of years.
+    master_scale : str, path, pandas.DataFrame or dict, optional
+        The grades, best first, with their PDs: the columns `grade` and `pd`.
     scenarios : like `macro`, optional
         Their paths ahead, which add point-in-time PDs and a stress test.
     formula : str, optional

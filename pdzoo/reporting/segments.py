@@ -62,6 +62,7 @@ def report_by_segment(
         "config": shared | {"models": config.plan(()).models},
         "engine": config.engine,
         "reference": inputs.reference,
+        "master_scale": inputs.master_scale,
         "series": inputs.series,
         "own_models": [Packed(as_model(code)) for code in inputs.own_models],
     }
@@ -110,6 +111,7 @@ def report_job(segment: Portfolio, seed: int, settings: Mapping[str, Any], folde
         replace(Config(**settings["config"]), seed=seed),
         [packed.model for packed in settings["own_models"]],
         reference=settings["reference"],
+        master_scale=settings["master_scale"],
         series=settings["series"],
     )
     report = run_report(*for_segment(segment, shared), progress=False)

@@ -12,7 +12,7 @@ from pdzoo import DiagnosticsWarning, InputError
 from pdzoo.data.bundled import EXAMPLES
 from pdzoo.findings import as_records, caution, serious
 from pdzoo.models import AR1, Binomial, ThroughTheCycle
-from pdzoo.pipeline.remarks import in_brief
+from pdzoo.remarks import in_brief
 from tests import own_models
 
 QUICK = {"engine": "exact", "draws": 20}

@@ -79,6 +79,8 @@ def _median_without_a_cycle(fit: Fit) -> float | None:
     if prior is None or "rho" not in fit.model.priors:
         return None
     independent = make_model("binomial", {"pd": prior}, {})
+    if not is_ours(independent):  # as under a master scale's level
+        return None
     return run(independent, fit.portfolio, engine="exact").rows[0]["q50"]
 
 

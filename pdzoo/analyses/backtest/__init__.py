@@ -1,8 +1,8 @@
 """Assigned PDs against what happened."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pandas import DataFrame
@@ -19,22 +19,29 @@ from pdzoo.analyses.backtest.notes import (
 )
 from pdzoo.analyses.backtest.ranking import ranking
 from pdzoo.analyses.dwarfing import OF_A_YEARS_RATE, dwarfing
-from pdzoo.data import read
+from pdzoo.data import Portfolio, read
+from pdzoo.data.group import members_of, without_empty_segments
 from pdzoo.data.portfolio import size_of_scale
-from pdzoo.data.reader import Readable
+from pdzoo.data.reader import Readable, companion
+from pdzoo.data.reading.master_scale import read_master_scale
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
 from pdzoo.findings import Remark, annotated
 from pdzoo.inference.exact.shock import shock_posterior
 from pdzoo.maths import Array, count_cdf
 from pdzoo.models.checks import assigned_pds
-from pdzoo.units import GivenRate, Row, fraction
+from pdzoo.remarks import in_brief
+from pdzoo.units import PORTFOLIO, GivenRate, Row, Rows, fraction
+
+_Label = TypeVar("_Label")
+_Span = tuple[_Label | None, Sequence[int]]  # a row's label, and the positions that it covers
 
 
 def backtest(
     portfolio: Readable,
     *,
     pd: GivenRate | None = None,
+    master_scale: Any = None,
     rho: GivenRate = BACKTEST_RHO,
     tau: GivenRate = BACKTEST_TAU,
     alpha: GivenRate = BACKTEST_ALPHA,
@@ -56,6 +63,8 @@ def backtest(
         The counts, with their assigned PDs unless `pd` is given.
     pd : float or str, optional
         One PD for every row, in place of the portfolio's own.
+    master_scale : DataFrame, file or dict, optional
+        The grades, best first, with the PD of each, in place of the portfolio's own.
     rho : float or str, default 0.12
         The asset correlation of the correlated test; a higher one is more lenient. It must be 0
         for counts that are totals over several years.
@@ -78,8 +87,9 @@ def backtest(
     -------
     pandas.DataFrame
         A row per `year` and `grade`, then for all grades (`grade` missing) and all years (`year`
-        None). `attrs` holds the `notes` and the `findings`. Beside `obligors` and `defaults`, a row
-        has:
+        None). With segments, each `segment`'s rows for all years come first, and those others are
+        the group's, "(all)". `attrs` holds the `notes` and the `findings`. Beside `obligors` and
+        `defaults`, a row has:
 
         - `pd`: the assigned PD, averaged by obligors.
         - `jeffreys_p`: the ECB's Jeffreys test.
@@ -107,10 +117,8 @@ def backtest(
     >>> table[["auc", "auc_p", "correlated_detects"]].iloc[-1].round(2).tolist()
     [0.89, 0.98, 5.41]
     """
-    portfolio = read(portfolio, **reading, _needs_pds=pd is None)
-    if pd is not None:
-        pd = require_between("pd", fraction(pd, "--pd"), 0, 1)
-        portfolio = replace(portfolio, pd=[pd] * len(portfolio.year))
+    group = _with_pds(portfolio, pd, master_scale, reading)
+    portfolio = group.without_segments()
     rho, tau, alpha = fraction(rho, "--rho"), fraction(tau, "--tau"), fraction(alpha, "--alpha")
     if rho:
         require_between("rho", rho, 0, 1)
@@ -120,13 +128,8 @@ def backtest(
         raise InputError("a correlated test needs counts by year, not totals; give --rho 0")
     developed = development(portfolio, development_year, development_auc, development_concentration)
     tables = *portfolio.counts(), assigned_pds(portfolio)
-    # Each row's label, and the positions in the tables that it covers.
-    years: list[tuple[int | None, Sequence[int]]] = [
-        (year, [year - portfolio.calendar[0]]) for year in portfolio.years
-    ]
-    grades: list[tuple[str | None, Sequence[int]]] = [
-        (grade, [index]) for index, grade in enumerate(portfolio.grades)
-    ]
+    years: list[_Span[int]] = [(year, [year - portfolio.calendar[0]]) for year in portfolio.years]
+    grades: list[_Span[str]] = [(grade, [index]) for index, grade in enumerate(portfolio.grades)]
     several_years = len(years) > 1
     if several_years:
         years.append((None, range(len(portfolio.calendar))))
@@ -143,16 +146,24 @@ def backtest(
                 row |= developed.tests(ranking(n.sum(0), k.sum(0), size_of_scale(portfolio)), year)
                 ranked.append(row)
             rows.append(row)
-    table = DataFrame(rows)
-    table["year"] = np.array([row["year"] for row in rows], dtype=object)
+    by_segment = _of_segments(group, years[-1], grades, rho, tau, alpha) if group.segments else {}
+    listed = rows
+    if by_segment:
+        named = (by_segment | {PORTFOLIO: rows}).items()
+        listed = [{"segment": name} | row for name, own in named for row in own]
+    table = DataFrame(listed)
+    table["year"] = np.array([row["year"] for row in listed], dtype=object)
     over_years = f", tau {tau:g} over the years" if several_years else ""
     notes: list[Remark] = [
         f"Verdicts follow the correlated binomial test: rho {rho:g}{over_years}, one-sided at "
         f"{100 * alpha:g}% each way. A higher rho makes it more lenient."
     ]
-    if len(rows) > 1:
-        notes.append(f"Of {len(rows)} rows, chance alone may fail a few; they are not independent.")
+    if len(listed) > 1:
+        notes.append(
+            f"Of {len(listed)} rows, chance alone may fail a few; they are not independent."
+        )
     notes += [*rejections(rows), *power_notes(rows)]
+    notes += in_brief({name: list(rejections(own)) for name, own in by_segment.items()})
     estimate = np.array([(sum(portfolio.defaults) + 1) / sum(portfolio.obligors)])
     assigned = table["pd"].iloc[-1]
     notes += dwarfing("The assigned PD", assigned, estimate, portfolio.pooled(), OF_A_YEARS_RATE)
@@ -168,6 +179,41 @@ def backtest(
         development_auc=developed.auc,
         development_concentration=developed.concentration,
     )
+
+
+def _with_pds(
+    data: Readable, pd: GivenRate | None, master_scale: Any, reading: Mapping[str, Any]
+) -> Portfolio:
+    """The portfolio, with the PDs that are to be tested."""
+    if master_scale is not None:
+        if pd is not None:
+            raise InputError("--pd and --master-scale each give the PDs to test; give one")
+        scale = read_master_scale(**companion(master_scale, reading))
+        graded = read(data, **{**reading, "pool": False}, master_scale=scale)
+        notes = [*graded.notes, f"The PDs tested are those of {scale.name}."]
+        graded = replace(graded, pd=scale.pds_of(graded.grade or ()), notes=notes)
+        return graded.pooled() if reading.get("pool") else graded
+    portfolio = read(data, **reading, _needs_pds=pd is None)
+    if pd is None:
+        return portfolio
+    pd = require_between("pd", fraction(pd, "--pd"), 0, 1)
+    return replace(portfolio, pd=[pd] * len(portfolio.year))
+
+
+def _of_segments(
+    group: Portfolio, period: _Span[int], grades: list[_Span[str]], *settings: float
+) -> dict[str, Rows]:
+    """Each segment's rows for the whole period. A row for each year too would say little."""
+    (year, at_years), rows = period, {}
+    for name, member in members_of(without_empty_segments(group)).items():
+        tables = *member.counts(), assigned_pds(member)
+        cells = [(x, [table[np.ix_(at_years, at)] for table in tables]) for x, at in grades]
+        rows[name] = [
+            {"year": year, "grade": grade} | _test(n, k, p, *settings)
+            for grade, (n, k, p) in cells
+            if n.any()
+        ]
+    return rows
 
 
 def _tails(n: Array, k: int, pd: Array, rho: float, tau: float) -> tuple[float, float]:

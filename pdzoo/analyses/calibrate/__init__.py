@@ -10,6 +10,7 @@ from pdzoo.analyses import average
 from pdzoo.analyses.calibrate.curves import FORMS, NotApplicable, scale_to
 from pdzoo.analyses.calibrate.methods import CURVES, Job, column_of
 from pdzoo.data import Portfolio, read
+from pdzoo.data.group import as_one
 from pdzoo.data.reader import Readable
 from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.errors import InputError, require_between, unknown
@@ -160,7 +161,7 @@ def calibrate(
     >>> {grade: round(float(pd), 4) for grade, pd in zip(table["grade"], table["pd"])}
     {'BBB': 0.0036, 'BB': 0.0052, 'B': 0.0074}
     """
-    portfolio = read(portfolio, **reading)
+    portfolio = as_one(read(portfolio, **reading))
     if isinstance(methods, str):
         methods = [methods]
     methods = list(dict.fromkeys(methods or METHODS))

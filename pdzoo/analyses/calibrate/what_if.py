@@ -6,6 +6,7 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.data import read
+from pdzoo.data.group import as_one
 from pdzoo.data.reader import Readable
 from pdzoo.errors import InputError
 from pdzoo.findings import annotated
@@ -45,7 +46,7 @@ def what_if(
     >>> {name: round(float(pd), 4) for name, pd in zip(best["scenario"], best["pd"])}
     {'actual': 0.0108, 'obligors doubled': 0.0055, 'defaults doubled': 0.0155}
     """
-    portfolio = read(portfolio, **reading)
+    portfolio = as_one(read(portfolio, **reading))
     grades = len(portfolio.grades)
     if grades < 3:
         raise InputError(f"the scenarios need at least three grades, and the data have {grades}")

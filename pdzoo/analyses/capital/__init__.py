@@ -3,44 +3,32 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from pandas import DataFrame
-from scipy.special import ndtri
+from pandas import DataFrame, concat
 
 from pdzoo.analyses.average import NO_YEARLY_RATES
 from pdzoo.analyses.capital.asset_classes import class_note, terms_of
-from pdzoo.analyses.capital.findings import below_observed, raised_for_order, shortfall_notes
-from pdzoo.analyses.capital.from_average import from_average
+from pdzoo.analyses.capital.findings import below_observed, shortfall_notes
+from pdzoo.analyses.capital.irb import LEAST_FOR_MATURITY
+from pdzoo.analyses.capital.irb import risk_weight as risk_weight
+from pdzoo.analyses.capital.margins import FinalPDs, Rules, final_pds
 from pdzoo.analyses.dwarfing import dwarfing
 from pdzoo.data import Portfolio
 from pdzoo.data.by_grade import in_grade_order
-from pdzoo.defaults import BEST_ESTIMATE, LGD, MARGIN_QUANTILE, MATURITY
+from pdzoo.data.group import cell_labels, group_rows, members_of, of_the_group, with_the_group
+from pdzoo.defaults import BEST_ESTIMATE, MARGIN_QUANTILE, MATURITY
 from pdzoo.errors import InputError, require_between, require_within, unknown
 from pdzoo.findings import Remark, annotated, plain_notes
-from pdzoo.inference.posterior import Posterior, pd_draws, pd_rows
+from pdzoo.inference.posterior import Posterior, cell_draws
 from pdzoo.inference.result import Fit, GivenFit, as_fit
 from pdzoo.maths import Array
-from pdzoo.maths.vasicek import default_rate
-from pdzoo.units import GivenRate, fraction, fractions, percent
+from pdzoo.remarks import in_brief
+from pdzoo.units import PORTFOLIO, GivenRate, fraction, fractions, percent
 
-# The maturity adjustment has a pole at a PD of 2.93e-6, and turns the weight upwards well before
-# it. Below this PD the adjustment is held, so the weight falls steadily to 0.
-_LEAST_FOR_MATURITY = 3e-5
 _BEST_ESTIMATES = ("mean", "average")
 # The average has its own test against the counts, and its margin allows for good and bad years.
 _OF_THE_MEAN_ALONE = ("independent-defaults", "counts-contradict", "far-from-counts")
 
 GivenMargin = GivenRate | Sequence[GivenRate] | Mapping[str, GivenRate]
-
-
-def risk_weight(
-    pd: Array | float, lgd: float = LGD, maturity: float = MATURITY, multiplier: float = 1.0
-) -> Array:
-    """Basel II's corporate formula, as a fraction of the exposure. `multiplier` scales its R."""
-    share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
-    correlation = multiplier * (0.12 * share + 0.24 * (1 - share))
-    unexpected = default_rate(pd, correlation, -ndtri(0.999)) - pd
-    b = (0.11852 - 0.05478 * np.log(np.maximum(pd, _LEAST_FOR_MATURITY))) ** 2
-    return 12.5 * lgd * np.maximum(unexpected, 0) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
 
 
 def _margin(name: str, flag: str, given: GivenMargin, portfolio: Portfolio) -> Array:
@@ -96,7 +84,8 @@ def capital(
     Returns
     -------
     DataFrame
-        A row per grade. `attrs` holds the settings in force, the `notes`, and the `findings` as
+        A row per grade; with segments, for each `segment` and then the group, as "(all)".
+        `attrs` holds the settings in force, the `notes`, and the `findings` as
         records, with those of the fit. Under "average", `best_estimate_source` says where each
         best estimate came from, and `attrs` also holds the `rho` and `tau` of margin C.
 
@@ -122,44 +111,28 @@ def capital(
         ("the maturity", maturity, 1, 5),
     ):
         require_within(name, value, low, high)
-    draws, grades = pd_draws(fit), fit.portfolio.labels
-    mean = np.array([row["mean"] for row in pd_rows(fit)])
-    a = _margin("margin A", "--moc-a", moc_a, fit.portfolio)
-    b = _margin("margin B", "--moc-b", moc_b, fit.portfolio)
+    portfolio, draws = fit.portfolio, cell_draws(fit)
+    a = _margin("margin A", "--moc-a", moc_a, portfolio)
+    b = _margin("margin B", "--moc-b", moc_b, portfolio)
+    if best_estimate == "average" and portfolio.totals:
+        raise InputError(
+            f"the best estimate is 'average', but {NO_YEARLY_RATES}; use mean, or fit counts "
+            "by year"
+        )
+    rules = Rules(best_estimate, a, b, quantile, floor, lgd, maturity, of_class.multiplier)
+    mean = np.array([row["mean"] for row in fit.rows if row["parameter"] == "pd"])
     exact = Posterior(fit).pd_quantile(quantile)
-    posterior_margin = (np.quantile(draws, quantile, axis=0) if exact is None else exact) - mean
-    if best_estimate == "average":
-        if fit.portfolio.totals:
-            raise InputError(
-                f"the best estimate is 'average', but {NO_YEARLY_RATES}; use mean, or fit counts "
-                "by year"
-            )
-        averaged = from_average(fit, mean, posterior_margin, quantile)
-        best, c = averaged.best, averaged.margin_c
+    upper = np.quantile(draws, quantile, axis=0) if exact is None else exact
+    if portfolio.segments:
+        found = _of_segments(fit, mean, upper, rules)
     else:
-        averaged, best, c = None, mean, posterior_margin
-    _require_margins(grades, best, c, quantile, best_estimate)
-    summed = best + a + b + c
-    final = np.maximum.accumulate(summed)
-    floored = np.maximum(final, floor)
-    _require_performing(grades, floored)
-    weights = risk_weight(np.maximum(draws, floor), lgd, maturity, of_class.multiplier)
-    low, high = np.quantile(weights, [0.05, 0.95], 0)
-    table = DataFrame(
-        {
-            "grade": grades,
-            "best_estimate": best,
-            "moc_a": a,
-            "moc_b": b,
-            "moc_c": c,
-            "order_raise": final - summed,
-            "final_pd": final,
-            "floored_pd": floored,
-            "risk_weight": risk_weight(floored, lgd, maturity, of_class.multiplier),
-            "risk_weight_q05": low,
-            "risk_weight_q95": high,
-        }
+        found = final_pds(fit, portfolio, mean, upper, rules)
+    table, averaged = found.table, found.averaged
+    weights = with_the_group(
+        portfolio,
+        rules.risk_weight(draws[:, : len(portfolio.labels) * max(len(portfolio.segments), 1)]),
     )
+    table["risk_weight_q05"], table["risk_weight_q95"] = np.quantile(weights, [0.05, 0.95], 0)
     terms = (
         f"The floor is {percent(floor)}, LGD {percent(lgd)} and maturity {maturity:g} "
         "years, in the corporate IRB formula. The interval is of the weight at the floored "
@@ -169,30 +142,28 @@ def capital(
     settings |= {"lgd": lgd, "maturity": maturity, "asset_class": asset_class}
     notes: list[Remark]
     if averaged:
-        table.insert(2, "best_estimate_source", averaged.sources)
         settings |= {"rho": averaged.rho, "tau": averaged.tau}
         notes = [
             "Where there are defaults, the best estimate is the average of the one-year default "
             f"rates, and margin C reaches its one-sided {100 * quantile:g}% upper confidence "
             f"limit. {terms}",
-            *averaged.notes,
         ]
     else:
         notes = [
             "The best estimate is the posterior mean, and margin C reaches its "
             f"{100 * quantile:g}% quantile. {terms}",
-            *shortfall_notes(fit.portfolio, best),
         ]
         if exact is None:
-            notes.append(_noise_note(fit, draws, quantile, final))
+            notes.append(_noise_note(fit, draws, quantile, table["final_pd"].to_numpy()))
+    whole, floored = group_rows(table), table["floored_pd"]
+    with_margin_c = (whole["best_estimate"] + whole["moc_c"]).to_numpy()
     for name, given in (("Margin A", a), ("Margin B", b), ("The floor", floor)):
-        notes += dwarfing(name, given, best + c, fit.portfolio)
-    notes += below_observed(fit.portfolio, table, floor)
-    notes += raised_for_order(fit.portfolio.grades, summed, floor)
+        notes += dwarfing(name, given, with_margin_c, portfolio)
+    notes += found.remarks
     notes.append(class_note(asset_class, lgd, floor))
-    if floored.min() < _LEAST_FOR_MATURITY:
+    if floored.min() < LEAST_FOR_MATURITY:
         notes.append(
-            f"Below a PD of {percent(_LEAST_FOR_MATURITY, 1)} the maturity adjustment is held at "
+            f"Below a PD of {percent(LEAST_FOR_MATURITY, 1)} the maturity adjustment is held at "
             "its value there, since the formula as written runs into a pole."
         )
     if floored.max() > 0.3:
@@ -203,30 +174,34 @@ def capital(
     return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **settings)
 
 
-def _require_margins(
-    grades: Sequence[str | None], best: Array, margins: Array, quantile: float, best_estimate: str
-) -> None:
-    for grade, estimate, margin in zip(grades, best, margins, strict=True):
-        if margin > 1e-9 * estimate:
-            continue
-        which = f"the PD of {grade}" if grade else "the PD"
-        bound = "quantile" if best_estimate == "mean" else "upper limit"
-        start = "mean" if best_estimate == "mean" else "best estimate"
-        raise InputError(
-            f"the {100 * quantile:g}% {bound} of {which} is not above its {start}, "
-            f"{percent(estimate)}, so margin C would not be above zero; give a higher --quantile, "
-            "and a fit whose pd is not fixed"
-        )
-
-
-def _require_performing(grades: Sequence[str | None], floored: Array) -> None:
-    for grade, pd in zip(grades, floored, strict=True):
-        if pd >= 1:
-            raise InputError(
-                f"with its margins and the floor, the PD of {grade or 'the portfolio'} comes to "
-                f"{percent(pd)}, which would give performing obligors a risk weight of 0; check "
-                "the units of --moc-a, --moc-b and --floor, where 1 means 100%"
-            )
+def _of_segments(fit: Fit, mean: Array, upper: Array, rules: Rules) -> FinalPDs:
+    """Each segment's rows, and then their means as the group's."""
+    portfolio, found = fit.portfolio, {}
+    means, uppers = (x.reshape(-1, len(portfolio.labels)) for x in (mean, upper))
+    for index, (name, member) in enumerate(members_of(portfolio).items()):
+        try:
+            found[name] = final_pds(fit, member, means[index], uppers[index], rules)
+        except InputError as error:
+            raise InputError(f"in the segment {name}, {error.with_flags}") from error
+    tables = [each.table for each in found.values()]
+    group = tables[0][["grade"]].assign(
+        **{
+            column: of_the_group(portfolio, np.array([table[column] for table in tables]))
+            for column in tables[0].select_dtypes(float)
+        }
+    )
+    table = concat([*tables, group], ignore_index=True)
+    table.insert(0, "segment", [label["segment"] for label in cell_labels(portfolio)])
+    # A few defaults in one segment often lie above its PD, which is why they are fitted together.
+    remarks: list[Remark] = [
+        f"The rows {PORTFOLIO} weight the segments' figures by their obligor-years in the grade.",
+        *below_observed(portfolio, group, rules.floor),
+    ]
+    if rules.best_estimate == "average":
+        remarks += in_brief({name: each.remarks for name, each in found.items()})
+    else:
+        remarks += shortfall_notes(portfolio, group["best_estimate"].to_numpy())
+    return FinalPDs(table, next(iter(found.values())).averaged, remarks)
 
 
 def _noise_note(fit: Fit, draws: Array, quantile: float, final: Array) -> str:

@@ -29,9 +29,10 @@ class Estimates:
     notes: list[Remark]
 
 
-def from_average(fit: Fit, mean: Array, posterior_margin: Array, quantile: float) -> Estimates:
+def from_average(
+    fit: Fit, portfolio: Portfolio, mean: Array, posterior_margin: Array, quantile: float
+) -> Estimates:
     """`mean` and `posterior_margin` are the fit's own, for grades without a usable average."""
-    portfolio = fit.portfolio
     observed, cycle = average.yearly_average(portfolio), dependence_of(fit)
     limits = average.upper_limits(portfolio, quantile, cycle.rhos, cycle.taus, cycle.weights)
     notes: list[Remark] = [*cycle.notes, *_rule_notes(portfolio, observed)]

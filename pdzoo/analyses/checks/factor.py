@@ -12,9 +12,11 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from pdzoo.inference.exact.chain import Panel, find_mode
+from pdzoo.inference.exact.series import with_series
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import LOG_ROOT_TWO_PI
 
+_MANY_CELLS = 40  # as segments by grades are
 _NODES, _WEIGHTS = (column[:, None] for column in roots_hermitenorm(7))
 _LOG_WEIGHTS = np.log(_WEIGHTS) + 0.5 * _NODES**2 - LOG_ROOT_TWO_PI
 
@@ -37,16 +39,22 @@ class _Sites:
 
 def given_earlier_years(panel: Panel) -> tuple[Factor, Array]:
     """The factor given earlier years, and log p(year | those) less the binomial coefficients."""
+    panel = _quickest(panel)
     return _filter(panel, _sites(panel), range(len(panel.obligors)))
 
 
 def given_other_years(panel: Panel) -> Factor:
     # A stationary AR(1) series is the same run backwards. Both passes hold its N(0, 1) prior.
+    panel = _quickest(panel)
     sites, years = _sites(panel), range(len(panel.obligors))
     before, after = _filter(panel, sites, years)[0], _filter(panel, sites, reversed(years))[0]
     variance = 1 / (1 / before.variance + 1 / after.variance - 1)
     mean = variance * (before.mean / before.variance + after.mean / after.variance)
     return Factor(mean, variance)
+
+
+def _quickest(panel: Panel) -> Panel:
+    return with_series(panel) if len(panel.intercept) > _MANY_CELLS else panel
 
 
 def _sites(panel: Panel) -> _Sites:

@@ -62,13 +62,14 @@ def _reweighted(
 ) -> dict[int, Year]:
     """Predictions of the wanted years that a fit to the years before `cut` can reach."""
     years: dict[int, Year] = {}
+    grades = len(posterior.fit.portfolio.labels)
     # A thinned set mostly will do, and all the points still cost less than a refit.
     for points in [thinned(panel, _POINTS), panel] if len(panel.tau) > _POINTS else [panel]:
         factor, terms = given_earlier_years(points)
         for year in sorted(wanted - set(years)):
             log_ratios = terms[cut:year].sum(0) - terms[year:cut].sum(0)
             if (weights := importance_weights(log_ratios, posterior.refits_are_cheap)) is not None:
-                years[year] = predict_year(points, factor, weights, year, rng)
+                years[year] = predict_year(points, factor, weights, year, grades, rng)
         if len(years) == len(wanted):
             break
     return years

@@ -74,11 +74,11 @@ class LeftOut:
 def leave_each_year_out(fit: Fit, progress: bool = False) -> LeftOut | NotMade:
     posterior, rng = Posterior(fit), np.random.default_rng([fit.seed, 2])
     terms = draws_of(fit.trace, "defaults", "log_likelihood").T
-    weights = {}
+    weights, grades = {}, len(fit.portfolio.labels)
     for year, term in zip(posterior.seen.tolist(), terms, strict=True):
         if (trusted := importance_weights(-term, posterior.refits_are_cheap)) is not None:
             weights[year] = trusted
-    years = _by_reweighting(posterior.panel(), weights, rng) if weights else {}
+    years = _by_reweighting(posterior.panel(), weights, grades, rng) if weights else {}
 
     doubtful, refits = np.setdiff1d(posterior.seen, list(weights)), []
     folds = len(doubtful) if posterior.refits_are_cheap else min(len(doubtful), _MOST_NUTS_REFITS)
@@ -89,12 +89,14 @@ def leave_each_year_out(fit: Fit, progress: bool = False) -> LeftOut | NotMade:
             return no_refit(posterior, f"without {year_list(refits[-1])}")
         panel = thinned(panel, _POINTS)
         factor, equal = given_other_years(panel), np.ones(len(panel.tau))
-        years |= {year: predict_year(panel, factor, equal, year, rng) for year in fold.tolist()}
+        years |= {
+            year: predict_year(panel, factor, equal, year, grades, rng) for year in fold.tolist()
+        }
     return LeftOut(tabulate(fit.portfolio, years), refits)
 
 
 def _by_reweighting(
-    panel: Panel, weights: dict[int, Array], rng: np.random.Generator
+    panel: Panel, weights: dict[int, Array], grades: int, rng: np.random.Generator
 ) -> dict[int, Year]:
     # Thinning at even steps would lose the few draws that carry an unusual year's weight.
     need = np.max(list(weights.values()), axis=0)
@@ -102,7 +104,7 @@ def _by_reweighting(
     panel, stands_for = panel.at(points), times / need[points]
     factor = given_other_years(panel)
     return {
-        year: predict_year(panel, factor, own[points] * stands_for, year, rng)
+        year: predict_year(panel, factor, own[points] * stands_for, year, grades, rng)
         for year, own in weights.items()
     }
 

@@ -57,13 +57,21 @@ class Year:
 
 
 def predict_year(
-    panel: Panel, factor: Factor, weights: Array, year: int, rng: np.random.Generator
+    panel: Panel, factor: Factor, weights: Array, year: int, grades: int, rng: np.random.Generator
 ) -> Year:
-    """`year` is a calendar position, and `weights` are those of the panel's points."""
+    """`year` is a calendar position, and `weights` are those of the panel's points.
+
+    Any segments are simulated apart, and added up by grade.
+    """
     observed = panel.defaults[year].sum()
-    counts = _simulate(panel, factor, weights, year, _SIMULATIONS, rng)
+
+    def simulate(size: int) -> Array:
+        by_cell = _simulate(panel, factor, weights, year, size, rng)
+        return _with_total(by_cell.reshape(-1, grades, size).sum(0))
+
+    counts = simulate(_SIMULATIONS)
     if two_sided(mid_rank(counts[-1], observed)) < _FAR_OUT:
-        counts = _simulate(panel, factor, weights, year, 10 * _SIMULATIONS, rng)
+        counts = simulate(10 * _SIMULATIONS)
     tail = counts.shape[1] // 20
     low, high = np.sort(counts)[:, [tail, -1 - tail]].T
     outside = ((counts < low[:, None]) | (counts > high[:, None])).mean(1)
@@ -75,7 +83,7 @@ def predict_year(
 def _simulate(
     panel: Panel, factor: Factor, weights: Array, year: int, size: int, rng: np.random.Generator
 ) -> Array:
-    """Defaults, shaped (series, simulation)."""
+    """Defaults, shaped (segment and grade, simulation)."""
     points = resample(weights, size, rng)
     # Stratified, since the factor is most of a prediction's spread.
     scores = ndtri((rng.permutation(size) + rng.random(size)) / size)
@@ -83,7 +91,7 @@ def _simulate(
     probits = panel.intercept[:, points] - panel.loading[points] * values
     if panel.offset is not None:
         probits += panel.offset[year, points]
-    return _with_total(rng.binomial(panel.obligors[year, :, None], ndtr(probits)))
+    return rng.binomial(panel.obligors[year, :, None], ndtr(probits))
 
 
 def _with_total(by_grade: Array) -> Array:

@@ -12,6 +12,7 @@ from pdzoo.analyses.forecast.point_in_time import MOST_YEARS, Book, by_scenario
 from pdzoo.analyses.forecast.term_structure import term_structure
 from pdzoo.data import Portfolio
 from pdzoo.data.by_grade import in_grade_order
+from pdzoo.data.group import cell_labels, counts_by_cell
 from pdzoo.data.reader import SeriesTable, companion, read_columns
 from pdzoo.errors import InputError, require_between, require_whole
 from pdzoo.findings import Remark, annotated
@@ -54,7 +55,7 @@ def forecast(
     Returns
     -------
     DataFrame
-        A row per year and grade.
+        A row per year and grade; with segments, for each `segment` and then the group, as "(all)".
 
     Examples
     --------
@@ -80,9 +81,11 @@ def forecast(
     if fit.model.migrates:
         return term_structure(fit, years, obligors, last_rate)
     pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
-    paths = posterior.paths(copies=max(_PATHS // pd.size, 1))
+    paths = posterior.paths(copies=max(_PATHS // (len(pd) * len(cell_labels(portfolio))), 1))
     pools = _pools(in_grade_order(obligors, portfolio.grades, "--obligors"), pd.shape[1])
-    book = Book(portfolio.labels, paths.intercept, paths.loading, pools, fit.seed)
+    if pools is not None:  # the same for each segment, and for the group
+        pools = np.resize(pools, len(cell_labels(portfolio)))
+    book = Book(portfolio, paths.intercept, paths.loading, pools, fit.seed)
 
     remarks: list[Remark] = []
     if last_rate is not None:
@@ -128,7 +131,7 @@ def _pools(obligors: Any, grades: int) -> Array | None:
 def _factor_behind(portfolio: Portfolio, paths: Paths, rate: float) -> Array:
     """Jacobs and Kiefer's equation 14; with grades, for the last year's mix of them."""
     intercept, loading = paths.intercept, paths.loading
-    weights = portfolio.counts()[0][portfolio.years[-1] - portfolio.calendar[0]]
+    weights = counts_by_cell(portfolio)[0][portfolio.years[-1] - portfolio.calendar[0]]
     low, high = (
         (end - ndtri(rate)) / loading[:, 0] for end in (intercept.min(1), intercept.max(1))
     )

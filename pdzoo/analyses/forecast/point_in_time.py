@@ -1,6 +1,6 @@
 """Point-in-time PDs from paths of the factor: by year and grade, and by macro scenario."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from pdzoo.analyses.forecast.scenarios import (
 )
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
+from pdzoo.data.group import cell_labels, with_the_group
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
 from pdzoo.inference.exact.axis import SUMMARY, summarise
@@ -37,10 +38,10 @@ Terms = dict[str, dict[int, Array]]  # by scenario and year, the standardised ma
 class Book:
     """On each path, a year's default rate is Phi(intercept - loading factor)."""
 
-    grades: Sequence[str | None]
-    intercept: Array  # (path, grade)
+    portfolio: Portfolio
+    intercept: Array  # (path, segment and grade)
     loading: Array  # (path, 1)
-    pools: Array | None  # obligors by grade, if counts are wanted
+    pools: Array | None  # obligors in each row of a year, if counts are wanted
     seed: int  # of those counts
 
     def rows(self, factors: Iterable[tuple[int, Array]]) -> Rows:
@@ -50,17 +51,18 @@ class Book:
         for year, factor in factors:
             rate = ndtr(self.intercept - self.loading * factor[:, None])
             survival *= 1 - rate
+            rate, cumulative = (with_the_group(self.portfolio, x) for x in (rate, 1 - survival))
             figures = dict(zip(SUMMARY, summarise(rate).T, strict=True))
-            mean, _, q05, _, q95 = summarise(1 - survival).T
+            mean, _, q05, _, q95 = summarise(cumulative).T
             figures |= {"cumulative_pd": mean, "cumulative_q05": q05, "cumulative_q95": q95}
             if self.pools is not None:
                 defaults = self._defaults(self.pools, rate, year)
                 counts = np.quantile(defaults, [0.05, 0.5, 0.95], 1, method="inverted_cdf")
                 figures |= {"obligors": self.pools, "defaults_mean": self.pools * figures["mean"]}
                 figures |= {f"defaults_{q}": x for q, x in zip(SUMMARY[2:], counts, strict=True)}
-            for index, grade in enumerate(self.grades):
+            for index, label in enumerate(cell_labels(self.portfolio)):
                 cells = {name: x[index] for name, x in figures.items()}
-                rows.append({"year": year, "grade": grade} | cells)
+                rows.append({"year": year} | label | cells)
         return rows
 
     def _defaults(self, pools: Array, rate: Array, year: int) -> list[Array]:

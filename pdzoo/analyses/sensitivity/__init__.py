@@ -7,20 +7,22 @@ from dataclasses import dataclass, replace
 from pandas import DataFrame, concat
 
 from pdzoo.analyses.sensitivity.findings import (
-    ON_THE_REFERENCE,
     BySetting,
     Floor,
     conflicts,
     deciders,
+    is_a_switch,
     pd_figures,
+    subject_of,
     untested,
 )
 from pdzoo.data import Portfolio
+from pdzoo.data.group import cell_labels
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, annotated
 from pdzoo.inference.changes import Changes, refit
-from pdzoo.inference.posterior import Posterior, pd_rows, require_pd
+from pdzoo.inference.posterior import Posterior, require_pd
 from pdzoo.inference.result import Fit, GivenFit, as_fit
 from pdzoo.models.base import Model
 from pdzoo.models.description import FLAT, Variation
@@ -53,9 +55,9 @@ def sensitivity(fit: GivenFit, *, progress: bool = True) -> DataFrame:
     Returns
     -------
     DataFrame
-        A row per change and grade; `ratio` is its mean over the fit's own. `attrs["findings"]`
-        say where a prior conflicts with the data or decides the answer, and if a grade stays under
-        the floor of 0.05% either way.
+        A row per change, any `segment` and grade; `ratio` is its mean over the fit's own.
+        `attrs["findings"]` say where a prior conflicts with the data or decides the answer, and if
+        a grade stays under the floor of 0.05% either way.
 
     Examples
     --------
@@ -85,8 +87,7 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     for change in track(changes, len(changes), "Sensitivity", progress):
         variation = change.variation
         try:
-            settings = {variation.field: variation.value} if variation else {}
-            rows, method = changed.summary_under(replace(model, **settings), change.portfolio)
+            rows, method = changed.summary_under(_varied(model, variation), change.portfolio)
         except InputError as error:
             reason = f"{model.name} cannot take it here" if model.priors else error.with_flags
             notes.append(f"The fit with {change.label} is left out: {reason}.")
@@ -112,14 +113,23 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     return annotated(_table(base, summaries), remarks, warnings=[str(x) for x in found])
 
 
+def _varied(model: Model, variation: Variation | None) -> Model:
+    if variation is None:
+        return replace(model)
+    field, value = variation
+    return model.without(field) if value is None else replace(model, **{field: value})
+
+
 def changes_for(fit: Fit) -> list[Change]:
     model, portfolio, changes = fit.model, fit.portfolio, []
     for variation in model.variations(portfolio):
         field, value = variation
         if isinstance(value, Prior):
             label = f"{model.variable_of(field, portfolio)}={'flat' if value == FLAT else value}"
+        elif is_a_switch(variation):
+            label = f"without {field}"
         else:
-            label = f"{'reference' if field == ON_THE_REFERENCE else 'curve'}: {field}={value:g}"
+            label = f"{subject_of(field, model)}: {field}={value:g}"
         changes.append(Change(label, variation, portfolio))
     return [*changes, *_one_more_default(portfolio)]
 
@@ -135,6 +145,8 @@ def _one_more_default(portfolio: Portfolio) -> Iterator[Change]:
         place = f"grade {row['grade']}" if row["grade"] else ""
         if not (place and is_transition_table(portfolio)):  # which names no year
             place = f"{row['year']}, {place}" if place else row["year"]
+        if portfolio.segments:
+            place = f"{place}, {row['segment']}"
         yield Change(f"one more default in {place}", None, replace(portfolio, defaults=defaults))
 
 
@@ -150,11 +162,12 @@ def _not_varied(model: Model) -> list[Remark]:
 
 
 def _table(base: Fit, summaries: dict[str, Rows]) -> DataFrame:
+    labels = DataFrame(cell_labels(base.portfolio)).to_dict("list")
     tables = [
         DataFrame(
             {
                 "change": label,
-                "grade": [row["grade"] for row in pd_rows(base)],
+                **labels,
                 "mean": pd_figures(rows),
                 "q95": pd_figures(rows, "q95"),
                 "ratio": pd_figures(rows) / pd_figures(base.rows),

@@ -6,17 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdzoo.analyses.sensitivity.level_likelihood import maximum_likelihood
+from pdzoo.data.group import cell_labels, is_of_the_group
 from pdzoo.defaults import PD_FLOOR
 from pdzoo.findings import Finding, caution, note
 from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
+from pdzoo.models.base import Model
 from pdzoo.models.description import FLAT, OTHER_PRIORS, Variation
 from pdzoo.models.table import is_ours
 from pdzoo.priors import Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.units import Rows, percent, quantity
 
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
-ON_THE_REFERENCE = "level_spread"  # every other option that is varied is on the curve
+_PRIOR_ON = {  # by the subject of an option
+    "reference": "the difference from the reference",
+    "master scale": "the difference from the master scale",
+    "segments": "the segments' differences",
+    "curve": "the curve",
+}
 _VAGUE = {Jeffreys(), FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 _YEARS_FOR_A_CYCLE = 5  # with fewer, an estimate of rho or tau is too biased to contradict a prior
 
@@ -28,11 +35,22 @@ class Floor:
     """The least PD, and how far a final PD may lie above the posterior's 95% quantile."""
 
     level: float = PD_FLOOR
-    margins: float | Array = 0.0  # by grade
+    margins: float | Array = 0.0  # by any segment, and by grade
 
 
 def pd_figures(rows: Rows, figure: str = "mean") -> Array:
     return np.array([row[figure] for row in rows if row["parameter"] == "pd"])
+
+
+def subject_of(option: str, model: Model) -> str:
+    if option == "level_spread":
+        return "master scale" if model.options.get("master_level") else "reference"
+    return "segments" if option == "segment_spread" else "curve"
+
+
+def is_a_switch(variation: Variation) -> bool:
+    """Whether it turns a part of the model off."""
+    return variation.value is None or variation.value is False
 
 
 def conflicts(base: Fit, by_setting: BySetting) -> Iterator[Finding]:
@@ -87,7 +105,9 @@ def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | N
         return None
     vague = Variation(field, OTHER_PRIORS[field][0])
     prior, name = base.model.priors[field], base.model.variable_of(field, base.portfolio)
-    for row in (x for x in by_setting.get(vague, []) if x["parameter"] == name):
+    for row in (
+        x for x in by_setting.get(vague, []) if x["parameter"] == name and is_of_the_group(x)
+    ):
         low, middle, high = prior.quantile(np.array([0.05, 0.5, 0.95]))
         if row["q05"] <= middle <= row["q95"] or low <= row["q50"] <= high:
             continue
@@ -105,13 +125,15 @@ def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | N
 
 def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[Finding]:
     tried: dict[str, list[Rows]] = {}
-    for (field, value), rows in by_setting.items():
-        if field == ON_THE_REFERENCE:
-            tried.setdefault("the difference from the reference", []).append(rows)
-        elif field not in base.model.priors:
-            tried.setdefault("the curve", []).append(rows)
-        elif not isinstance(value, Fixed):  # fixing rho or tau is a what-if, not another prior
+    for variation, rows in by_setting.items():
+        field = variation.field
+        if is_a_switch(variation) or isinstance(variation.value, Fixed):
+            continue  # a what-if, and not another prior
+        if field in base.model.priors:
             tried.setdefault(base.model.variable_of(field, base.portfolio), []).append(rows)
+        else:
+            tried.setdefault(_PRIOR_ON[subject_of(field, base.model)], []).append(rows)
+    labels = cell_labels(base.portfolio)
     for name, others in tried.items():
         means = np.array([pd_figures(rows) for rows in (base.rows, *others)])
         lowest, highest = means.min(0), means.max(0)
@@ -123,13 +145,15 @@ def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[Finding
             continue
         # A grade under the floor must not hide one above it.
         worst = max(decided, key=lambda g: (not mean_under[g], not final_under[g], spread[g]))
-        grade = base.portfolio.labels[worst]
+        grade = labels[worst]["grade"]
         which = f"the mean PD of {grade}" if grade else "the mean PD"
+        if not is_of_the_group(labels[worst]):
+            which += f" in {labels[worst]['segment']}"
         text = (
             f"The prior on {name} decides the answer: {which} runs from {percent(lowest[worst])} "
             f"to {percent(highest[worst])} over the priors tried."
         )
-        grades = [base.portfolio.grades[g] for g in decided if grade]
+        grades = list(dict.fromkeys(labels[cell]["grade"] for cell in decided if grade))
         if mean_under[worst] and final_under[worst]:
             advice = (
                 "It stays under the floor either way, margins included, so nothing need be done if "

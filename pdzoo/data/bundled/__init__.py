@@ -58,6 +58,8 @@ EXAMPLES = {
         "simulated-bank",
         "simulated-agency",
         "simulated-macro",
+        "simulated-master-scale",
+        "simulated-obligors",
         "simulated-scenarios",
         "simulated-transitions",
     )

@@ -10,8 +10,11 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from pdzoo.data.reading.advice import Question, one_of
 from pdzoo.errors import InputError
+from pdzoo.maths import Array
 
 # What stands in a workbook's cell that has no value of its own. Both count as errors.
 UNCALCULATED = "#UNCALCULATED!"
@@ -204,3 +207,8 @@ def is_bare(cell: Cell) -> bool:
 def figure(cell: Cell, what: str, decimals: set[str]) -> float:
     value, unit = number(cell, what, decimals)
     return float(value.scaleb(_UNITS[unit or "fraction"]))
+
+
+def figures_or_nan(cells: Sequence[Cell], what: str, decimals: set[str]) -> Array:
+    """NaN for an empty cell."""
+    return np.array([math.nan if is_missing(x.value) else figure(x, what, decimals) for x in cells])

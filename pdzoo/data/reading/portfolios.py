@@ -5,9 +5,10 @@ from typing import Any
 
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.reading import where
-from pdzoo.data.reading.advice import Doubt
+from pdzoo.data.reading.advice import Doubt, quoted
 from pdzoo.data.reading.description import Layout
 from pdzoo.data.reading.labels import label_key
+from pdzoo.data.reading.obligors.bands import as_graded, named_bands, with_bands
 from pdzoo.data.reading.obligors.flags import flags_are_states, from_flags
 from pdzoo.data.reading.obligors.history import count_history, decide_history
 from pdzoo.data.reading.obligors.move_list import from_move_list
@@ -30,6 +31,8 @@ _OF_RECORDS = ("flags", "history", "moves")  # the layouts that may have million
 
 def is_of_obligors(source: Source, settings: Settings) -> bool:
     """Whether a sheet has a row for each obligor, as against counts."""
+    if settings.score:  # which any other table is refused for
+        return True
     for sheet in source.sheets:
         try:
             layout = find_layout(sheet, settings)
@@ -56,15 +59,37 @@ def _tables(source: Source, settings: Settings) -> list[tuple[Sheet, Layout]]:
 
 def open_records(source: Source, settings: Settings, by: str | None = None) -> Records:
     """All of them, before --where chooses."""
-    (sheet, layout), *_ = _tables(source, settings)
+    sheet, layout = (
+        _with_a_score(source, settings) if settings.score else _tables(source, settings)[0]
+    )
+    named = [(name, "--where") for name in settings.where]
     positions = []
-    for name, flag in [*((name, "--where") for name in settings.where), (by, "--by")]:
+    for name, flag in [*named, (by, settings.split_flag), (settings.segments, "--segments")]:
         if name is not None:
             if (position := where.position_of(name, layout.names)) is None:
                 raise where.no_such_column(sheet, layout.names, name, flag)
             positions.append(position)
-    describe(layout, source.notes, positions)
-    return load_records(sheet, layout, positions, source.notes)
+    roles = {"score" if settings.score and k == "grade" else k: x for k, x in layout.keys.items()}
+    describe(replace(layout, keys=roles), source.notes, positions)
+    records = load_records(sheet, layout, positions, source.notes)
+    return with_bands(records, settings, source.notes) if settings.score else records
+
+
+def _with_a_score(source: Source, settings: Settings) -> tuple[Sheet, Layout]:
+    """The table of obligors, with the score in the role of the grade."""
+    score = str(settings.score)
+    if not any(where.find_column(sheet, score) for sheet in source.sheets):
+        sheet = source.sheets[0]
+        raise where.no_such_column(sheet, max(sheet.head, key=len, default=[]), score, "--score")
+    sheet, layout = _tables(
+        source, replace(settings, columns={**settings.columns, "grade": score})
+    )[0]
+    if layout.kind not in ("flags", "history"):
+        raise InputError(
+            f"{sheet.place} holds counts, and a score is cut from a row for each obligor; give "
+            f"those rows, or take the scores for grades with --columns {quoted(f'grade={score}')}"
+        )
+    return sheet, layout
 
 
 def is_history(records: Records, settings: Settings, doubts: list[Doubt]) -> bool:
@@ -95,6 +120,7 @@ def _refuse_history_rules(source: Source, settings: Settings, allowed: tuple[str
 
 
 def from_records(source: Source, whole: Records, settings: Settings) -> Portfolio:
+    settings = as_graded(settings, whole)
     records, notes = where.chosen_records(whole, settings.where), source.notes
     if is_history(records, settings, source.doubts):
         history = decide_history(records, settings, notes, whole)
@@ -109,15 +135,17 @@ def from_records(source: Source, whole: Records, settings: Settings) -> Portfoli
         _refuse_history_rules(
             source, settings, ("layout", "cohort_date") if by_date else ("layout",)
         )
-    return _with_doubts(source, settings, *counted)
+    return named_bands(_with_doubts(source, settings, *counted), whole.scores)
 
 
 def from_source(source: Source, settings: Settings) -> Portfolio:
     left_out: dict[str, int] = {}
     if settings.where:
         source.notes.append(where.where_note(settings.where))
-        if is_of_obligors(source, settings):  # these are chosen once they are loaded
-            return from_records(source, open_records(source, settings), settings)
+    if (settings.where or settings.score) and is_of_obligors(source, settings):
+        # These are chosen, and their scores cut, once they are loaded.
+        return from_records(source, open_records(source, settings), settings)
+    if settings.where:
         roles = settings.columns.values()
         source.sheets, left_out = where.chosen_rows(
             source.sheets, settings.where, roles, source.notes

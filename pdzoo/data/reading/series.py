@@ -58,7 +58,7 @@ def with_years_down(sheet: Sheet) -> Sheet:
     return replace(sheet, raw_rows=lambda: iter(turned), row_word="column")
 
 
-def _decimals(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
+def decimals_of(body: list[Cell], sheet: Sheet, settings: Settings) -> set[str]:
     if settings.decimal:
         return {settings.decimal}
     decimals = cells.decimal_marks([cell.value for cell in body])
@@ -126,7 +126,7 @@ def series_columns(
         if name
     }
     figures = [cell for name, column in table.items() if name != "year" for cell in column]
-    decimals = _decimals(figures, sheet, settings)
+    decimals = decimals_of(figures, sheet, settings)
 
     def value(name: str, cell: Cell) -> float | str | None:
         if is_figure(cell.value):

@@ -3,23 +3,28 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pdzoo.errors import InputError, unknown
+from pdzoo.errors import InputError, require_whole, unknown
 from pdzoo.files import file_and_sheet
-from pdzoo.keywords import labels_in
+from pdzoo.keywords import flag_of, labels_in
+
+if TYPE_CHECKING:
+    from pdzoo.data.master_scale import MasterScale
 
 MOST_BYTES = 2 * 10**9
 MOST_RECORDS = 20_000_000
 MOST_TABLE_ROWS = 200_000  # of counts or macro series, as against obligor records
 MOST_UNPACKED_BYTES = 500 * 10**6
 MOST_CELLS = 30_000_000  # in a sheet's rectangle
+BANDS, MOST_BANDS = 12, 50  # of a score
 
 ROLES = (
     *("year", "grade", "obligors", "defaults", "rate", "pd"),
     *("id", "date", "end", "flag", "from", "to", "count"),
 )
 _CHOICES = {
+    "best": ("high", "low"),
     "decimal": (".", ","),
     "rate_unit": ("fraction", "percent", "bp"),
     "date_order": ("dmy", "mdy"),
@@ -59,7 +64,12 @@ class Settings:
     observed_until: str | None = None
     layout: str | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
+    segments: str | None = None
+    score: str | None = None
+    best: str | None = None
+    bands: int | None = None
     worst_first: bool = False  # stands for a grade order of "reverse"
+    master_scale: "MasterScale | None" = None  # if that gives the grade order
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -71,6 +81,7 @@ class Settings:
         for role in self.columns:
             if role not in ROLES:
                 raise unknown("role in --columns:", role, ROLES)
+        self._check_segments_and_score()
         if self.delimiter not in (None, "tab", "space") and len(self.delimiter or "") != 1:
             raise InputError(
                 f"the delimiter is {self.delimiter!r}; give one character, tab or space"
@@ -80,12 +91,37 @@ class Settings:
         except LookupError as error:
             raise InputError(f"unknown encoding {self.encoding!r}; give one like cp1250") from error
 
+    @property
+    def split_flag(self) -> str:
+        """The flag that names the column of segments."""
+        return "--segments" if self.segments else "--by"
 
-OF_THE_FILE = tuple(spec.name for spec in fields(Settings) if spec.name != "worst_first")
+    def _check_segments_and_score(self) -> None:
+        for name in ("segments", "score"):
+            if not isinstance(column := getattr(self, name), str | None):
+                raise InputError(f"{flag_of(name)} is {column!r}; give the name of one column")
+        if self.bands is not None:
+            require_whole("the number of bands", self.bands, 3, MOST_BANDS)
+        if not self.score and (self.best or self.bands):
+            unused = "--best" if self.best else "--bands"
+            raise InputError(f"without a score {unused} has no use; give --score COLUMN too")
+        if self.score and not self.best:
+            raise InputError(
+                f"a few defaults cannot show which end of {self.score!r} is the good one; give "
+                "--best high or low"
+            )
+        if self.score and (self.grade_order or self.worst_first):
+            raise InputError("the bands of a score get their order from --best; omit --grade-order")
+
+
+_INTERNAL = ("worst_first", "master_scale")
+OF_THE_FILE = tuple(spec.name for spec in fields(Settings) if spec.name not in _INTERNAL)
 KEYWORDS = ("grades", "year", "years", "merge_notches", "pool", *OF_THE_FILE)
 
 
-def with_settings(data: Any, given: Mapping[str, Any]) -> tuple[Any, Settings]:
+def with_settings(
+    data: Any, given: Mapping[str, Any], master_scale: "MasterScale | None" = None
+) -> tuple[Any, Settings]:
     """The data and how to read them. A path like "book.xlsx#Banks" names a sheet too."""
     for name in given:
         if name not in OF_THE_FILE:
@@ -96,6 +132,8 @@ def with_settings(data: Any, given: Mapping[str, Any]) -> tuple[Any, Settings]:
         raise InputError(f"{data} names its sheet already; omit --sheet")
     if is_reverse(given.get("grade_order")):
         given |= {"grade_order": None, "worst_first": True}
+    elif master_scale and not {"grade_order", "score"} & set(given):
+        given |= {"grade_order": master_scale.grades, "master_scale": master_scale}
     return file, Settings(**given)
 
 

@@ -11,6 +11,7 @@ from pdzoo.data.reading import portfolios, where
 from pdzoo.data.reading.advice import Doubt
 from pdzoo.data.reading.description import TOTAL
 from pdzoo.data.reading.obligors import action_class, history
+from pdzoo.data.reading.obligors.bands import as_graded, named_bands
 from pdzoo.data.reading.obligors.dates import dates_of
 from pdzoo.data.reading.obligors.leftovers import splits_histories
 from pdzoo.data.reading.obligors.records import Records
@@ -63,7 +64,8 @@ def _of_counts(source: Source, by: str, settings: Settings) -> Iterator[Part]:
     source.sheets = sheets
     sheet = one_sheet(source, [sheet for sheet in sheets if where.find_column(sheet, by)])
     if not where.find_column(sheet, by):
-        raise where.no_such_column(sheet, max(sheet.head, key=len, default=[]), by, "--by")
+        header = max(sheet.head, key=len, default=[])
+        raise where.no_such_column(sheet, header, by, settings.split_flag)
     parts = where.split_table(sheet, by, source.notes)
     for name in _segments_among(sorted(parts.parts), source.notes):
         own = replace(source, sheets=[parts.sheet_of(sheet, [name])], notes=[*source.notes])
@@ -85,7 +87,8 @@ def _masks(records: Records, position: int) -> Iterator[tuple[str, Array]]:
 
 def _of_obligors(source: Source, by: str, settings: Settings) -> Iterator[Part]:
     records = where.chosen_records(portfolios.open_records(source, settings, by), settings.where)
-    position, settings = where.position_of(by, records.layout.names), replace(settings, where={})
+    position = where.position_of(by, records.layout.names)
+    settings = replace(as_graded(settings, records), where={})
     assert position is not None
     doubts: list[Doubt] = []
     is_history = portfolios.is_history(records, settings, doubts)
@@ -132,7 +135,7 @@ def _of_one_history(
     def portfolio_of(mask: Array, own: Source) -> Portfolio:
         part = history.of_segment(whole, mask)
         counted = history.count_history(part, part.records, own.notes)
-        return portfolios.as_portfolio(own, settings, *counted)
+        return named_bands(portfolios.as_portfolio(own, settings, *counted), records.scores)
 
     for name, mask in masks:
         yield Part(name, source, partial(portfolio_of, mask))

@@ -16,6 +16,7 @@ from pdzoo.maths import Array
 from pdzoo.maths.vasicek import log_tails
 
 _LEAST_GRADES = 3  # with fewer, the kernel itself is as quick
+_GRADES_AT_ONCE = 40  # with many segments, all their grades would not fit in memory
 _REACH = WINDOW + 2  # the factors that the polynomials cover
 _TERMS = (24, 32, 42)  # a higher rho needs more
 _MOST_ERROR = 1e-4  # in a year's log-likelihood; a point that misses it takes the kernel itself
@@ -100,13 +101,21 @@ def _with_terms(panel: Panel, terms: int) -> SeriesPanel:
     half_width = _REACH * panel.loading
     if panel.offset is not None:
         half_width = half_width + np.abs(panel.offset).max(0)
-    log_rate, log_survival = log_tails(panel.intercept - nodes[:, None, None] * half_width)
-    counts = np.hstack([panel.defaults, panel.obligors - panel.defaults]).astype(float)
-    series = np.tensordot(to_chebyshev, np.concatenate([log_rate, log_survival], axis=1), 1)
-    error = np.abs(counts @ series[-2:]).sum(0).max(0)
+    last_terms, coefficients = 0.0, 0.0
+    for start in range(0, len(panel.intercept), _GRADES_AT_ONCE):
+        some = slice(start, start + _GRADES_AT_ONCE)
+        obligors, defaults = panel.obligors[:, some], panel.defaults[:, some]
+        log_rate, log_survival = log_tails(
+            panel.intercept[some] - nodes[:, None, None] * half_width
+        )
+        counts = np.hstack([defaults, obligors - defaults]).astype(float)
+        series = np.tensordot(to_chebyshev, np.concatenate([log_rate, log_survival], axis=1), 1)
+        last_terms = last_terms + counts @ series[-2:]
+        coefficients = coefficients + counts @ np.tensordot(to_powers, series, 1)
+    error = np.abs(last_terms).sum(0).max(0)
     return SeriesPanel(
         **vars(panel),
-        coefficients=counts @ np.tensordot(to_powers, series, 1),
+        coefficients=np.asarray(coefficients),
         half_width=half_width,
         accurate=error < _MOST_ERROR,
     )

@@ -20,9 +20,11 @@ from pdzoo.models.curve_and_cycle import History
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import OnePD
 from pdzoo.models.parts.cycle import AR1Cycle
-from pdzoo.models.parts.learnt_curve import ANY_LOG_SLOPE, BEST_PD, USUAL_SHARE, LearntCurve
+from pdzoo.models.parts.learnt_curve import BEST_PD, LearntCurve
+from pdzoo.models.parts.master_curve import MasterCurve
 from pdzoo.models.parts.matched_curve import ALIKE_SHARE, UNLIKE_SD, MatchedCurve
 from pdzoo.models.parts.probit_curve import ProbitCurve
+from pdzoo.models.parts.score_curve import SLOPE_PER_STEEPNESS, ScoreCurve
 from pdzoo.priors import Fixed, Prior
 
 _FINENESS = 0.75
@@ -56,7 +58,7 @@ def holds(history: History) -> bool:
     """Whether this module has the equations of these parts."""
     if type(history.curve) not in _CURVES or type(history.cycle) is not AR1Cycle:
         return False
-    return not isinstance(_level_prior(history.curve), Fixed)
+    return not history.segments and not isinstance(_level_prior(history.curve), Fixed)
 
 
 def correlation_priors(history: History) -> tuple[Prior, Prior]:
@@ -86,6 +88,11 @@ def log_curve_prior(history: History, threshold: Array) -> Array:
 
 def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
     """The log ratio of two priors on the curves at each draw; None if either is unknown here."""
+    if new.segments and old.segments and new.segments.spread != old.segments.spread:
+        new_spread, old_spread, sd = new.segments.spread, old.segments.spread, draws["segment_sd"]
+        return _log_normal(sd, 0, new_spread**2) - _log_normal(sd, 0, old_spread**2)
+    if isinstance(new.curve, MatchedCurve) != isinstance(old.curve, MatchedCurve):
+        return None
     if isinstance(new.curve, MatchedCurve) and isinstance(old.curve, MatchedCurve):
         spreads, shift = (new.curve.level_spread, old.curve.level_spread), draws["level_shift"]
         if spreads[0] != spreads[1]:  # the changes come one at a time
@@ -101,7 +108,7 @@ def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
         return of_reference
     if type(new.curve) not in _CURVES or isinstance(_level_prior(new.curve), Fixed):
         return None
-    threshold = threshold_of(draws["pd"])
+    threshold = threshold_of(draws[old.curve.name])
     return of_reference + log_curve_prior(new, threshold) - log_curve_prior(old, threshold)
 
 
@@ -159,11 +166,10 @@ def _learnt_curve(curve: LearntCurve, share: Array, threshold: Array) -> Array:
     mean_variance = 1 / (1 / variance).sum()
     mean = mean_variance * (measured / variance).sum(0)
     scatter = _log_normal(measured, mean, variance).sum(0) - _log_normal(mean, mean, mean_variance)
-    usual = np.log(curve.steepness * np.log(2 + level / BEST_PD))
-    other, other_sd = ANY_LOG_SLOPE
+    usual, (other, other_sd) = np.log(_usual_slope(curve, level)), curve.any_log_slope
     of_mean = np.logaddexp(
-        np.log(USUAL_SHARE) + _log_normal(mean, usual, curve.spread**2 + mean_variance),
-        np.log(1 - USUAL_SHARE) + _log_normal(mean, other, other_sd**2 + mean_variance),
+        np.log(curve.usual_share) + _log_normal(mean, usual, curve.spread**2 + mean_variance),
+        np.log(1 - curve.usual_share) + _log_normal(mean, other, other_sd**2 + mean_variance),
     )
     # From the level and the log gaps to the logits, and from those to the thresholds.
     to_logits = np.log(share @ np.exp(log_pd + log_survival)) - log_gap.sum(0)
@@ -171,7 +177,17 @@ def _learnt_curve(curve: LearntCurve, share: Array, threshold: Array) -> Array:
     return _log_pdf(curve.level, level) + scatter + of_mean + to_logits + to_thresholds
 
 
+def _usual_slope(curve: LearntCurve, level: Array) -> Numbers:
+    if isinstance(curve, MasterCurve):
+        return 1.0
+    if isinstance(curve, ScoreCurve):
+        return SLOPE_PER_STEEPNESS * curve.steepness
+    return curve.steepness * np.log(2 + level / BEST_PD)
+
+
 _CURVES: dict[type, Callable[[Any, Array, Array], Array]] = {
     ProbitCurve: _probit_curve,
     LearntCurve: _learnt_curve,
+    MasterCurve: _learnt_curve,
+    ScoreCurve: _learnt_curve,
 }

@@ -9,12 +9,15 @@ from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates.history import HistoryCoordinates, fit_coordinates
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Dims
+from pdzoo.maths import Array
+from pdzoo.maths.vasicek import yearly_rates
 from pdzoo.models.curve_and_cycle import History
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.probit_curve import ProbitCurve
-from pdzoo.models.parts.variables import Graph, PriorDraws
+from pdzoo.models.parts.variables import Graph, KernelGraph, PriorDraws
 
 _KEPT_OF_A_REFERENCE = ("reference_pd", "reference_factor")
+_LEAST_ACCEPTED = 0.65
 _LISTED_FIRST = ("pd", "level", "slope", "rho", "tau")
 
 
@@ -25,7 +28,7 @@ class _OfParts:
     name: str
 
     def define(self, data: History) -> None:
-        data.declare(Graph())
+        data.declare(KernelGraph() if data.segments else Graph())
 
 
 class PartsRoute(FastRoute):
@@ -72,6 +75,18 @@ class PartsRoute(FastRoute):
         return super().warm_up() if self._on_probits else 150
 
     def target_accept(self) -> float:
+        """Each segment adds to a step's error, but hardly to the risk that it diverges.
+
+        So the steps are kept as long as without segments, and more of them are rejected.
+        """
+        usual = self._target_without_segments()
+        if not self.data.segments:
+            return usual
+        shared = sum(self.data.obligors.shape) + 4  # about the number of other variables
+        more = np.sqrt(1 + 2 * len(self.portfolio.segments) / shared)
+        return max(1 - (1 - usual) * more, _LEAST_ACCEPTED)
+
+    def _target_without_segments(self) -> float:
         """The coordinates suit a history with many defaults, and a follower with far fewer."""
         defaults, reference = self.data.defaults.sum(), self.data.reference
         if self._on_probits:
@@ -81,6 +96,17 @@ class PartsRoute(FastRoute):
         if self.data.cycle.macro is not None:
             return 0.88 if defaults >= 100 else 0.95
         return 0.85 if defaults >= 100 else 0.92
+
+    def predict(self, draws: Draws, rng: np.random.Generator) -> Array:
+        if not self.data.segments:
+            return super().predict(draws, rng)
+        # A segment at a time, since the rates of them all would not fit in memory.
+        obligors, factor = self.data.segments.obligors[self.seen], draws["factor"][:, self.seen]
+        total = np.zeros((len(factor), *obligors[:, 0].shape), int)
+        for index in range(obligors.shape[1]):
+            rates = yearly_rates(draws["pd"][:, index], draws["rho"], factor)
+            total += rng.binomial(obligors[:, index], rates)
+        return total
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         """Draws from the prior, which has not seen a reference's counts either."""

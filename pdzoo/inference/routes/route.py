@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from pdzoo.data import Portfolio
+from pdzoo.data.group import counts_by_cell
 from pdzoo.findings import Remark, caution
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
@@ -58,12 +59,14 @@ class YearScores:
 def panel_of(cycle: Cycle, portfolio: Portfolio, draws: Draws) -> Panel:
     """The counts, with a point for each draw. Its factor is the part that is not known."""
     loading, tau = cycle.loading(draws), cycle.persistence(draws)
-    threshold = np.clip(ndtri(np.atleast_2d(cycle.mean_rate(draws).T)), -38, 8.3)
+    threshold = np.clip(ndtri(cycle.mean_rate(draws).reshape(len(loading), -1).T), -38, 8.3)
     intercept = threshold * np.hypot(1, loading)
     if (known := cycle.known(draws)) is None:
-        return Panel(*portfolio.counts(), intercept, loading, tau)
+        return Panel(*counts_by_cell(portfolio), intercept, loading, tau)
     explained, rest_sd = known
-    return Panel(*portfolio.counts(), intercept, loading * rest_sd, tau, -loading * explained)
+    return Panel(
+        *counts_by_cell(portfolio), intercept, loading * rest_sd, tau, -loading * explained
+    )
 
 
 class Route(ABC):
@@ -110,7 +113,7 @@ class Route(ABC):
         return np.array([self.coords["year"].index(year) for year in self.portfolio.years])
 
     def seen_counts(self) -> Counts:
-        """The counts of the years that have obligors."""
+        """The counts of the years that have obligors, with any segments added up."""
         held = np.isin(self.portfolio.calendar, self.portfolio.years)
         obligors, defaults = counts_of(self.portfolio)
         return Counts(obligors[held], defaults[held])
@@ -149,7 +152,7 @@ class Route(ABC):
 
     @abstractmethod
     def predict(self, draws: Draws, rng: np.random.Generator) -> Array | None:
-        """An outcome for each draw, in the years that have obligors; None if it has no draws."""
+        """An outcome for each draw, shaped as `observations` are; None if it has no draws."""
 
     @abstractmethod
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores: ...

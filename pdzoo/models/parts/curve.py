@@ -1,6 +1,6 @@
 """What every curve shares, and the simplest: one PD for one pool."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pdzoo.models.description import (
     JEFFREYS,
@@ -22,6 +22,9 @@ SCORES = "the normal scores of two neighbouring grades in the ranking of obligor
 class Curve(Part):
     """The long-run PD of each grade."""
 
+    # Its variable. Where segments differ from the curve, they declare `pd`.
+    name: str = field(default="pd", kw_only=True)
+
     @property
     def portfolio_prior(self) -> Prior | None:
         """The prior on the obligor-weighted mean of the PDs, if it has one."""
@@ -40,7 +43,7 @@ class OnePD(Curve):
         return self.pd
 
     def declare(self, variables: Variables) -> None:
-        variables.random(f"{self.whose}pd", self.pd)
+        variables.random(f"{self.whose}{self.name}", self.pd)
 
     def describe(self) -> Description:
         return describe_level(self.pd, self.whose, "pd")

@@ -58,7 +58,7 @@ class Cycle(Part):
         return None
 
     def mean_rate(self, draws: Draws) -> Array:
-        """Over good and bad years, shaped (draw, grade), or (draw,) for one pool."""
+        """Over good and bad years, shaped as `pd` is."""
         return draws["pd"]
 
     def loading(self, draws: Draws) -> Array:
@@ -216,9 +216,13 @@ def persisting_factor(name: str) -> Equations:
     )
 
 
-def describe_defaults(graded: bool, whose: str = "", pd: str = "pd") -> Description:
+def describe_defaults(
+    graded: bool, whose: str = "", pd: str = "pd", segmented: bool = False
+) -> Description:
     """How the defaults follow from the PDs and the factor."""
-    cell, pd = ("[t, g]", f"{whose}{pd}[g]") if graded else ("[t]", f"{whose}{pd}")
+    indices = [*["s"] * segmented, *["g"] * graded]
+    cell = f"[{', '.join(['t', *indices])}]"
+    pd = f"{whose}{pd}[{', '.join(indices)}]" if indices else f"{whose}{pd}"
     meaning = (
         "Given a year's factor, obligors default independently. A factor below 0 is a bad year, "
         "and rho is the asset correlation."

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -72,6 +73,8 @@ class LearntCurve(Curve):
 
     listed = ("level", "slope")
     unsaved = ("log_slope",)
+    usual_share: ClassVar[float] = USUAL_SHARE
+    any_log_slope: ClassVar[tuple[float, float]] = ANY_LOG_SLOPE
 
     level: Prior
     steepness: float
@@ -88,7 +91,7 @@ class LearntCurve(Curve):
         xp, whose, scale = variables.xp, self.whose, self.scale
         level = variables.random(f"{whose}level", self.level)
         usual = self.usual_log_slope(xp, level), self.spread
-        law = TwoNormals(USUAL_SHARE, usual, ANY_LOG_SLOPE)
+        law = TwoNormals(self.usual_share, usual, self.any_log_slope)
         slope = variables.derived(
             f"{whose}slope", xp.exp(variables.random(f"{whose}log_slope", law))
         )
@@ -96,7 +99,7 @@ class LearntCurve(Curve):
         gap = variables.random(f"{whose}gap", gaps, f"{whose}step")
         share = variables.constant(scale.share)
         logits = logits_with_mean(xp, level, scale.steps_to_worst @ gap, share)
-        variables.derived(f"{whose}pd", variables.logistic(logits), f"{whose}grade")
+        variables.derived(f"{whose}{self.name}", variables.logistic(logits), f"{whose}grade")
 
     def usual_log_slope(self, xp: ModuleType, level: Value) -> Value:
         """The log slope of a scale like an agency's, at this level."""
@@ -106,7 +109,7 @@ class LearntCurve(Curve):
         whose = self.whose
         usual = f"ln({self.steepness} * ln(2 + {whose}level / {BEST_PD}))"
         equations = [
-            level_and_gaps(whose),
+            level_and_gaps(whose, self.name),
             Equations(
                 f"A gap is about the slope times a distance. {self.scale.describe_distance()}",
                 gap_formulas(self.departure, whose),
@@ -114,15 +117,19 @@ class LearntCurve(Curve):
             Equations(
                 "The slope is probably near that of an agency's scale at this level, but may be "
                 "any other. The sum is a mixture.",
-                [
-                    f"{whose}slope = exp({whose}log_slope)",
-                    f"{whose}log_slope ~ {USUAL_SHARE} * Normal({usual}, {self.spread}) "
-                    f"+ {1 - USUAL_SHARE} * Normal{ANY_LOG_SLOPE}",
-                ],
+                self.slope_formulas(usual),
             ),
         ]
         own = Description(equations, _SOURCES, limits=[] if whose else _LIMITS)
         return describe_level(self.level, whose, "level") + own
+
+    def slope_formulas(self, usual: str) -> list[str]:
+        """`usual` is `usual_log_slope`, for display."""
+        return [
+            f"{self.whose}slope = exp({self.whose}log_slope)",
+            f"{self.whose}log_slope ~ {self.usual_share} * Normal({usual}, {self.spread}) "
+            f"+ {1 - self.usual_share} * Normal{self.any_log_slope}",
+        ]
 
     def variations(self) -> list[Variation]:
         return [
@@ -178,26 +185,31 @@ def gap_formulas(departure: float, whose: str = "") -> list[str]:
     ]
 
 
-def level_and_gaps(whose: str = "") -> Equations:
+def level_and_gaps(whose: str = "", name: str = "pd") -> Equations:
     meaning = (
         "A level and positive gaps give PDs in order. A grade's share is that of the obligor-years."
     )
     return Equations(
         "The reference's PDs have a level and gaps too." if whose else meaning,
         [
-            f"{whose}level = sum(g, {whose}share[g] * {whose}pd[g])",
-            f"{whose}gap[g] = logit({whose}pd[g + 1]) - logit({whose}pd[g])",
+            f"{whose}level = sum(g, {whose}share[g] * {whose}{name}[g])",
+            f"{whose}gap[g] = logit({whose}{name}[g + 1]) - logit({whose}{name}[g])",
         ],
     )
 
 
 def scale_of(portfolio: Portfolio, even_ends: bool = True) -> Scale:
     held = portfolio.counts()[0].sum(0)
-    steps_to_worst = np.triu(np.ones((len(held), len(held) - 1)))
     distance, firm = _distances(held), firmness(held)
     is_evened = even_ends and bool((firm < 1).any())
     if is_evened:
         distance = _evened(distance, firm)
+    return scale_with(portfolio, distance, is_evened)
+
+
+def scale_with(portfolio: Portfolio, distance: Array, is_evened: bool = False) -> Scale:
+    held = portfolio.counts()[0].sum(0)
+    steps_to_worst = np.triu(np.ones((len(held), len(held) - 1)))
     return Scale(held / held.sum(), distance, steps_to_worst, portfolio.grades, is_evened)
 
 

@@ -61,7 +61,7 @@ class MatchedCurve(Curve):
         law = TwoNormals(ALIKE_SHARE, (0, self.level_spread), (0, UNLIKE_SD))
         level = shifted(xp, self.unshifted_level(variables), variables.random("level_shift", law))
         if scale is None:
-            variables.derived("pd", level)
+            variables.derived(self.name, level)
             return
         difference = variables.random("shape_difference", LogNormal(*np.array(LOG_DIFFERENCE)))
         log_stretch = variables.random("log_stretch", Normal(0, difference / STRETCH_DISTANCE**0.5))
@@ -70,7 +70,7 @@ class MatchedCurve(Curve):
         gap = variables.random("gap", LogNormal(centre, sd), "step")
         share = variables.constant(self.share)
         logits = logits_with_mean(xp, level, scale.steps_to_worst @ gap, share)
-        pd = variables.derived("pd", variables.logistic(logits), "grade")
+        pd = variables.derived(self.name, variables.logistic(logits), "grade")
         variables.derived("level", (variables.constant(scale.share) * pd).sum(0))
 
     def unshifted_level(self, variables: Variables) -> Value:
@@ -84,7 +84,7 @@ class MatchedCurve(Curve):
 
     def describe(self) -> Description:
         return Description(
-            _on_grades(self.scale) if self.scale else _ON_ONE_POOL,
+            _on_grades(self.scale, self.name) if self.scale else _on_one_pool(self.name),
             {"level_spread": f"{OURS} A sound mapping is then right to within a factor of 1.6."},
             built_in=[
                 BuiltInPrior(name, text, f"{BUILT_IN} {_SOURCES[name]}")
@@ -97,9 +97,7 @@ class MatchedCurve(Curve):
         )
 
     def variations(self) -> list[Variation]:
-        """More trust in the reference, and none beyond that of the wide part."""
-        others = dict.fromkeys([self.level_spread / 2, UNLIKE_SD])
-        return [Variation("level_spread", x) for x in others if x != self.level_spread]
+        return other_level_spreads(self.level_spread)
 
     def coords(self) -> dict[str, list[str]]:
         return {"step": list(self.scale.grades[1:])} if self.scale else {}
@@ -118,7 +116,7 @@ class MatchedCurve(Curve):
         """Where the portfolio's PDs are clearly not those of the grades that they stand for."""
         held = self.members.any(1)
         members, names = self.members[held], np.array(self.reference_grades)[held]
-        own = posterior["pd"].reshape(len(posterior["pd"]), -1) @ members.T
+        own = posterior[self.name].reshape(len(posterior["pd"]), -1) @ members.T
         theirs = posterior["reference_pd"][:, held] * members.sum(1)
         found, at_fault = [], np.zeros(members.shape[1], bool)
         if ratio := _clear_ratio(own.sum(1) / theirs.sum(1), _CHANCE):
@@ -136,19 +134,19 @@ class MatchedCurve(Curve):
         return [caution("reference-contradicted", text, IF_CONTRADICTED, grades)]
 
 
-_ON_ONE_POOL = [
-    Equations(
-        "The PD is that of the reference's grade m, but for a shift in its log odds.",
-        ["logit(pd) = logit(reference_pd[m]) + level_shift"],
-    )
-]
+def _on_one_pool(name: str) -> list[Equations]:
+    meaning = "The PD is that of the reference's grade m, but for a shift in its log odds."
+    return [Equations(meaning, [f"logit({name}) = logit(reference_pd[m]) + level_shift"])]
 
 
-def _on_grades(scale: Scale) -> list[Equations]:
+def _on_grades(scale: Scale, name: str) -> list[Equations]:
     level = Equations(
         "Grade g stands for the reference's grade m, and w is its share of the obligor-years in "
         "such grades. Their mean PD is the reference's, but for a shift in its log odds.",
-        ["logit(sum(g, w[g] * pd[g])) = logit(sum(g, w[g] * reference_pd[m[g]])) + level_shift"],
+        [
+            f"logit(sum(g, w[g] * {name}[g])) = "
+            "logit(sum(g, w[g] * reference_pd[m[g]])) + level_shift"
+        ],
     )
     gaps = Equations(
         "Each gap is near the matched one, which is the reference's between the same places, or "
@@ -158,7 +156,13 @@ def _on_grades(scale: Scale) -> list[Equations]:
             f"log_stretch ~ Normal(0, shape_difference / {STRETCH_DISTANCE**0.5})",
         ],
     )
-    return [level_and_gaps(), level, gaps]
+    return [level_and_gaps(name=name), level, gaps]
+
+
+def other_level_spreads(spread: float) -> list[Variation]:
+    """More trust in the borrowed level, and none beyond that of the wide part."""
+    others = dict.fromkeys([spread / 2, UNLIKE_SD])
+    return [Variation("level_spread", other) for other in others if other != spread]
 
 
 def shifted(xp: ModuleType, pd: Value, shift: Value) -> Value:

@@ -145,6 +145,7 @@ def years_of_both(portfolio: Portfolio, reference: Portfolio) -> list[int]:
 def checked_reference(given: Any) -> Portfolio:
     """The reference, from anything that `read` takes or from a saved fit's record of it."""
     reference = read(Portfolio(**given) if isinstance(given, dict) else given)
+    reference = reference.without_segments()
     if reference.totals or not any(reference.defaults):
         raise InputError(
             f"the reference has {reference.describe()}, which cannot show a curve or a cycle; "
@@ -157,6 +158,7 @@ def require_other_counts(portfolio: Portfolio, reference: Portfolio) -> None:
     def cells(history: Portfolio) -> set[tuple[int, int, int]]:
         return set(zip(history.year, history.obligors, history.defaults, strict=True))
 
+    portfolio = portfolio.without_segments()
     copied = cells(portfolio) <= cells(reference) or cells(portfolio) <= cells(reference.pooled())
     if copied and any(portfolio.defaults):
         raise InputError(

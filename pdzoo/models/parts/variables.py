@@ -34,6 +34,22 @@ class Normal:
 
 
 @dataclass(frozen=True)
+class StudentT:
+    """About 0."""
+
+    degrees: float
+    scale: Value
+
+    def variable(self, name: str, dims: str | None) -> Tensor:
+        import pymc as pm
+
+        return pm.StudentT(name, self.degrees, mu=0, sigma=self.scale, dims=dims)
+
+    def sample(self, shape: Shape, rng: np.random.Generator) -> Array:
+        return self.scale * rng.standard_t(self.degrees, shape)
+
+
+@dataclass(frozen=True)
 class HalfNormal:
     sd: Value
 
@@ -107,7 +123,7 @@ class AR1Series:
         return simulate_factor(self.tau, shape[0], rng).T
 
 
-Law = Prior | Normal | HalfNormal | LogNormal | Gamma | TwoNormals | AR1Series
+Law = Prior | Normal | StudentT | HalfNormal | LogNormal | Gamma | TwoNormals | AR1Series
 
 
 class Variables(ABC):
@@ -138,8 +154,19 @@ class Variables(ABC):
         """Binomial counts. Only a graph holds their values."""
         self.dims[name] = dims
 
+    def observe_defaults(
+        self, obligors: Value, defaults: Value, pd_dims: tuple[str, ...], whose: str = ""
+    ) -> None:
+        """Each year's default rate from `pd`, `rho` and `factor`, and the defaults at that rate."""
+        pd, factor, dims = self[f"{whose}pd"], self[f"{whose}factor"], (f"{whose}year", *pd_dims)
+        for _ in pd_dims:
+            factor = factor[:, None]
+        rate = self.conditional_pd(pd, self["rho"], factor)
+        rate = self.derived(f"{whose}default_rate", rate, *dims)
+        self.observe(f"{whose}defaults", obligors, rate, defaults, *dims)
+
     def constant(self, numbers: Value) -> Value:
-        """Numbers by grade, step or term, lined up with the variables that have that dimension."""
+        """Numbers by grade, step or the like, lined up with variables of those dimensions."""
         return numbers
 
     @abstractmethod
@@ -201,6 +228,18 @@ class Graph(_Tensors):
         pm.Binomial(name, obligors, rate, observed=defaults, dims=dims)
 
 
+class KernelGraph(Graph):
+    """For the sampler: the same density of a large table, but for a constant, and far quicker."""
+
+    def observe_defaults(
+        self, obligors: Value, defaults: Value, pd_dims: tuple[str, ...], whose: str = ""
+    ) -> None:
+        from pdzoo.distributions.vasicek import observe_kernel
+
+        pd, factor = self[f"{whose}pd"], self[f"{whose}factor"]
+        observe_kernel(f"{whose}defaults", obligors, defaults, pd, self["rho"], factor)
+
+
 class Given(_Tensors):
     """Works out the derived variables, once the random ones have been put in `values`."""
 
@@ -225,8 +264,16 @@ class PriorDraws(Variables):
             return law.quantile(self._rng.random(shape))
         return law.sample(shape, self._rng)
 
+    def observe_defaults(
+        self, obligors: Array, defaults: Array, pd_dims: tuple[str, ...], whose: str = ""
+    ) -> None:
+        if "segment" in pd_dims:  # no trace holds their rates, which might not fit in memory
+            self.dims["defaults"] = ("year", *pd_dims)
+        else:
+            super().observe_defaults(obligors, defaults, pd_dims, whose)
+
     def constant(self, numbers: Array) -> Array:
-        return numbers[:, None]
+        return numbers[..., None]
 
     def logistic(self, x: Array) -> Array:
         return expit(x)

@@ -18,7 +18,7 @@ from pdzoo.findings import (
     plain_notes,
     warn_of_serious,
 )
-from pdzoo.pipeline.remarks import in_brief, segment_list
+from pdzoo.remarks import in_brief, segment_list
 from pdzoo.units import Rows, counted, prior_list
 
 

@@ -213,7 +213,7 @@ def _refuse_repeats(records: Records, years: Array) -> None:
     )
 
 
-def _weights(records: Records, settings: Settings) -> Array:
+def weights_of(records: Records, settings: Settings) -> Array:
     """How many obligors each row stands for."""
     if "obligors" in records.layout.keys:
         column = records.role("obligors")
@@ -285,7 +285,7 @@ def from_flags(
     records.require_filled(optional=["end"])
     if records.ids is not None:
         _refuse_repeats(records, years)
-    weights = _weights(records, settings)
+    weights = weights_of(records, settings)
     table = DataFrame({"year": years, "obligors": weights, "defaults": weights * flags_of(records)})
     if "grade" in keys:
         grade = records.role("grade")

@@ -89,7 +89,10 @@ def decide_scale(
         spelt = list(found.values())
         off = set(spelt) - set(given) if given else set(off_the_scale(spelt))
         if odd := [cells[key] for key, label in plain.items() if names[label] in off]:
-            raise not_on_the_scale(odd[0].place, [str(cell.value) for cell in odd])
+            question = not_on_the_scale(odd[0].place, [str(cell.value) for cell in odd])
+            if settings.master_scale:
+                question.otherwise = f"if it is a grade, add it to {settings.master_scale.name}"
+            raise question
         raise InputError(
             f"{place}: the order of the ratings {', '.join(found.values())} is not known; give "
             "them all in --grade-order, and others in --default-labels or --withdrawn-labels"

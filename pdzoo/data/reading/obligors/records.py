@@ -13,6 +13,7 @@ from pdzoo.data.reading.description import FOOTNOTE, TOTAL, Layout
 from pdzoo.data.reading.periods import is_period
 from pdzoo.data.reading.settings import MOST_TABLE_ROWS, too_many
 from pdzoo.data.reading.sources import Sheet
+from pdzoo.data.scores import Scores
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
@@ -41,6 +42,7 @@ class Records:
     columns: dict[int, Factorised]  # by position; the values are a tidy list, or a history's PDs
     read: int  # the rows below the header
     left_out: dict[str, int] = field(default_factory=dict)  # of those, by the reason
+    scores: Scores | None = None  # if the grades are the bands of a score
 
     def role(self, role: str) -> Coded:
         return self.column(self.layout.keys[role])

@@ -86,6 +86,7 @@ def _by_names(
     names, place = sheet.head[index], sheet.at(index)
     if _is_a_row_of_data(sheet, index, found):
         return None
+    found = _without_classes(sheet, index, found, given)
 
     def pick(*roles: str) -> dict[str, int]:
         columns = {role: only(found, role, names, place) for role in roles}
@@ -126,6 +127,21 @@ def _by_names(
         ]
         return Layout("long", index, names, _keys(sheet, index, names, found), columns)
     return record_layout(sheet, index, found, given)
+
+
+def _without_classes(
+    sheet: Sheet, index: int, found: dict[str, list[int]], given: Any
+) -> dict[str, list[int]]:
+    """A name such as size hints at obligors, but not above words."""
+    names = sheet.head[index]
+    pools = [
+        at
+        for at in found.get("obligors", [])
+        if "obligors" in given
+        or role_of(names[at]) != ("obligors", 0)
+        or any(is_figure(cell) or is_missing(cell) for cell in sheet.below(index, at))
+    ]
+    return {role: columns for role, columns in (found | {"obligors": pools}).items() if columns}
 
 
 def _is_a_row_of_data(sheet: Sheet, index: int, found: dict[str, list[int]]) -> bool:

@@ -75,6 +75,8 @@ def apply_scalar(builder: ir.IRBuilder, op: "ScalarOp", x: list[ir.Value]) -> ir
             return call(builder, "llvm.trunc.f64", DOUBLE, x[0]) if whole else x[0]
         case "Neg":
             return builder.fneg(x[0])
+        case "Sign":
+            return builder.fsub(*(builder.uitofp(holds(side, x[0], zero), DOUBLE) for side in "><"))
         case "Sqr":
             return builder.fmul(x[0], x[0])
         case "Reciprocal":

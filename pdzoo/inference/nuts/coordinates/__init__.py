@@ -40,9 +40,9 @@ class Placement(Given):
         self.placed[name], self.values[name] = placed, placed.value
         return placed.value
 
-    def threshold(self, whose: str) -> Tensor:
-        """Phi^-1 of each grade's PD, once its curve has been declared."""
-        return self.xp.atleast_1d(self.normal_quantile(self[f"{whose}pd"]))
+    def threshold(self, name: str) -> Tensor:
+        """Phi^-1 of each grade's PD, once a curve has declared those under this name."""
+        return self.xp.atleast_1d(self.normal_quantile(self[name]))
 
 
 # The part of a factor that other data give, and the sd of the rest.

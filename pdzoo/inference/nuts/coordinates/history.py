@@ -1,19 +1,20 @@
 """The coordinates of a model made of parts, put together from those that are registered by part."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.nuts.coordinates import Explained, Free, Placed, Placement
-from pdzoo.inference.nuts.coordinates.learnt_curve import fit_learnt
+from pdzoo.inference.nuts.coordinates.learnt_curve import fit_learnt, rough_curve
 from pdzoo.inference.nuts.coordinates.matched_curve import fit_matched
 from pdzoo.inference.nuts.coordinates.one_factor import OneFactorPilot, Whitening, run_pilot
 from pdzoo.inference.nuts.coordinates.probit_curve import fit_probit
+from pdzoo.inference.nuts.coordinates.segments import SegmentCoordinates, fit_segments
 from pdzoo.inference.nuts.coordinates.spline import Known, Spline
-from pdzoo.maths import Tensor
+from pdzoo.maths import Array, Tensor
 from pdzoo.maths.vasicek import intercept_and_loading, log_normal_density
 from pdzoo.models.base import Counts
 from pdzoo.models.curve_and_cycle import History
@@ -21,9 +22,12 @@ from pdzoo.models.parts.curve import OnePD
 from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.parts.learnt_curve import LearntCurve
 from pdzoo.models.parts.macro_cycle import MacroCycle
+from pdzoo.models.parts.master_curve import MasterCurve
 from pdzoo.models.parts.matched_curve import MatchedCurve
 from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.models.parts.reference import CYCLE_CORRELATION, FollowingCycle
+from pdzoo.models.parts.score_curve import ScoreCurve
+from pdzoo.models.parts.segments import Segments
 
 _WEIGHT_SD = 0.3  # about that of a macro weight's posterior
 # A shrunk weight's map has one slope near 0 and another far out, much as its prior's quantiles do.
@@ -41,8 +45,9 @@ class OnePDCoordinates:
     pd: Spline | Known
 
     def place(self, placement: Placement, curve: OnePD, explained: Explained | None) -> Tensor:
-        placement.put(f"{curve.whose}pd", self.pd.place(placement.free, f"{curve.whose}pd"))
-        return placement.threshold(curve.whose)
+        name = f"{curve.whose}{curve.name}"
+        placement.put(name, self.pd.place(placement.free, name))
+        return placement.threshold(name)
 
 
 def _fit_one_pd(
@@ -95,6 +100,8 @@ def _place_following(placement: Placement, cycle: FollowingCycle) -> tuple[str, 
 _CURVES: dict[type, Callable[[Any, AR1Cycle, Counts], tuple[CurveCoordinates, OneFactorPilot]]] = {
     OnePD: _fit_one_pd,
     LearntCurve: fit_learnt,
+    MasterCurve: fit_learnt,
+    ScoreCurve: fit_learnt,
     ProbitCurve: fit_probit,
 }
 # Each places a cycle's variables but for its AR(1) series, and returns that series' name.
@@ -111,6 +118,7 @@ class HistoryCoordinates:
     factor: Whitening
     # rho and tau are placed by the reference if there is one, or else from the history's pilot.
     correlations: "HistoryCoordinates | OneFactorPilot"
+    segments: SegmentCoordinates | None = None
 
     def place(self, free: Free, model: object, data: History) -> dict[str, Placed]:
         placement = Placement(free)
@@ -126,6 +134,8 @@ class HistoryCoordinates:
             placement.put("tau", self.correlations.tau.place(placement.free, "tau"))
         series, explained = _CYCLES[type(history.cycle)](placement, history.cycle)
         threshold = self.curve.place(placement, history.curve, explained)
+        if self.segments and history.segments:
+            self.segments.place(placement, history.segments)
         intercept, loading = intercept_and_loading(threshold, placement["rho"])
         offset = None
         if explained is not None:
@@ -137,10 +147,32 @@ class HistoryCoordinates:
 
 def has_coordinates(history: History) -> bool:
     """Whether every part has tuned coordinates. A subclass has none: its equations may differ."""
-    return all(type(part) in (*_CURVES, MatchedCurve, *_CYCLES) for part in history.parts)
+    return all(type(part) in (*_CURVES, MatchedCurve, Segments, *_CYCLES) for part in history.parts)
 
 
 def fit_coordinates(history: History) -> HistoryCoordinates:
+    if history.segments is None:
+        return _of_one_portfolio(history)
+    segments, ratio = fit_segments(history.segments, _rough_pds(history))
+    # An obligor of a segment that defaults twice as often counts as two on the common curve.
+    by_segment = history.segments.obligors.reshape(-1, *ratio.shape)
+    defaulting = by_segment * _rough_pds(history)
+    weighted = (by_segment * ratio).sum(1) * defaulting.sum() / (defaulting * ratio).sum()
+    obligors = np.maximum(weighted.reshape(history.defaults.shape), history.defaults)
+    return replace(_of_one_portfolio(replace(history, obligors=obligors)), segments=segments)
+
+
+def _rough_pds(history: History) -> Array:
+    curve = history.curve
+    if isinstance(curve, MatchedCurve) and curve.scale and history.reference:
+        assert isinstance(history.reference.curve, LearntCurve)
+        curve = replace(history.reference.curve, scale=curve.scale)
+    if isinstance(curve, LearntCurve):
+        return rough_curve(curve, history).pd
+    return np.array([(history.defaults.sum() + 0.5) / (history.obligors.sum() + 1)])
+
+
+def _of_one_portfolio(history: History) -> HistoryCoordinates:
     reference = history.reference
     cycle = (reference or history).cycle
     assert isinstance(cycle, AR1Cycle)

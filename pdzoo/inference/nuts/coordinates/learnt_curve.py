@@ -57,7 +57,7 @@ class LearntCoordinates:
         placement.put(f"{whose}log_slope", log_slope)
         placement.put(f"{whose}gap", gaps)
         curve.declare(placement)
-        return placement.threshold(whose)
+        return placement.threshold(f"{whose}{curve.name}")
 
     def _place_gaps(self, x: Tensor, level: Tensor, rho: Tensor, curve: LearntCurve) -> Placed:
         import pytensor.tensor as pt

@@ -88,7 +88,7 @@ class MatchedCoordinates:
             ).items():
                 placement.put(name, placed)
         curve.declare(placement)
-        return placement.threshold("")
+        return placement.threshold(curve.name)
 
     def _place_shift(
         self, x: Tensor, unshifted: Tensor, rho: Tensor, shared: Tensor, own_sd: Tensor

@@ -9,11 +9,12 @@ from pymc.pytensorf import compile as compile_with_checks
 from pytensor.graph.traversal import ancestors
 
 from pdzoo.data import Portfolio
+from pdzoo.data.group import as_one, cell_dims, counts_by_cell
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, Remark, caution, note, serious
 from pdzoo.inference.routes.general.forward import UNCOMPILED, observed_values, pools_of
 from pdzoo.maths import Array
-from pdzoo.models.base import CELLS, Model, counts_of
+from pdzoo.models.base import Model, counts_of
 from pdzoo.units import percent, year_list
 
 _POOLED_RECIPE = (
@@ -25,10 +26,14 @@ _TABLE_RECIPE = (
     'defaults = portfolio.counts()`, and pm.Binomial("defaults", obligors, rate, '
     'observed=defaults, dims=("year", "grade")); for one PD, start from portfolio.pooled()'
 )
+_SEGMENT_RECIPE = (
+    'give pdzoo.models.one_factor a pd with dims ("segment", "grade"), or "segment" alone without '
+    "grades; or observe portfolio.counts(by_segment=True) with the dimension year before those"
+)
 
 
 def require_model_of(name: str, plain: Any, portfolio: Portfolio) -> Portfolio:
-    """The portfolio as the model sees it: pooled, if it observes the defaults by year alone."""
+    """The portfolio as the model sees it: added up over any dimension that its defaults lack."""
     if not isinstance(plain, pm.Model):
         raise InputError(
             f"{name} returned a {type(plain).__name__}; end it with `return model`, after "
@@ -37,12 +42,18 @@ def require_model_of(name: str, plain: Any, portfolio: Portfolio) -> Portfolio:
     if not isinstance(portfolio, Portfolio):
         raise InputError(f"{name} is given {portfolio.describe()}; give it counts of defaults")
     recipe = _TABLE_RECIPE if portfolio.grades else _POOLED_RECIPE
+    if portfolio.segments:
+        recipe = _SEGMENT_RECIPE
     observed = [rv.name for rv in plain.observed_RVs]
     if "defaults" not in observed:
         found = ", ".join(observed) or "nothing"
         raise InputError(f"{name} does not observe `defaults` (it observes {found}); {recipe}")
     dims = tuple(plain.named_vars_to_dims.get("defaults", ()))
-    if dims != ("year",) and not (dims == CELLS and portfolio.grades):
+    if "segment" not in dims:
+        portfolio = as_one(portfolio)
+    if "grade" not in dims:
+        portfolio = portfolio.pooled()
+    if dims != ("year", *cell_dims(portfolio)):
         raise InputError(f"{name} observes `defaults` with dims {dims}, not by year; {recipe}")
     if not plain["defaults"].dtype.startswith("int"):
         raise InputError(
@@ -50,8 +61,6 @@ def require_model_of(name: str, plain: Any, portfolio: Portfolio) -> Portfolio:
             "beside the probability of a count; use one such as pm.Binomial, or give a "
             'CustomDist dtype="int64"'
         )
-    if dims == ("year",):
-        portfolio = portfolio.pooled()
     _require_labels(name, plain, portfolio, recipe)
     _require_counts(name, plain, portfolio, recipe)
     _require_obligors(name, plain, portfolio, recipe)
@@ -70,17 +79,18 @@ def _require_labels(name: str, plain: pm.Model, portfolio: Portfolio, recipe: st
             f"{name} has {len(years)} labels on its dimension year, starting [{shown}], and needs "
             f"one for each of {year_list(list(portfolio.years))}; {recipe}"
         )
-    grades = [str(grade) for grade in plain.coords.get("grade") or ()]
-    if portfolio.grades and grades != list(portfolio.grades):
-        raise InputError(
-            f"{name} labels its dimension grade {grades}, but the data have "
-            f"{list(portfolio.grades)}; {recipe}"
-        )
+    for dim, wanted in (("segment", portfolio.segments), ("grade", portfolio.grades)):
+        labels = [str(label) for label in plain.coords.get(dim) or ()]
+        if wanted and labels != list(wanted):
+            raise InputError(
+                f"{name} labels its dimension {dim} {labels}, but the data have {list(wanted)}; "
+                f"{recipe}"
+            )
 
 
 def _counts_by_label(plain: pm.Model, portfolio: Portfolio) -> tuple[Array, Array]:
     rows = [portfolio.calendar.index(year) for year in plain.coords["year"]]
-    obligors, defaults = counts_of(portfolio)
+    obligors, defaults = counts_of(portfolio, by_segment=True)
     return obligors[rows], defaults[rows]
 
 
@@ -143,7 +153,8 @@ def require_a_start(name: str, plain: pm.Model, start: dict[str, Array]) -> None
 def long_run_doubts(name: str, portfolio: Portfolio, pd: Array, defaults: Array) -> list[Remark]:
     """From draws of `pd`, and the total defaults of a history simulated under each."""
     pd, defaults = (x.reshape(len(x), -1).T for x in (pd, defaults))
-    grades = zip(portfolio.labels, portfolio.counts()[0].sum(0), pd, defaults, strict=True)
+    labels = list(portfolio.labels) * max(len(portfolio.segments), 1)
+    grades = zip(labels, counts_by_cell(portfolio)[0].sum(0), pd, defaults, strict=True)
     for grade, obligors, stated, counts in grades:
         excess = counts - obligors * stated
         # The variance of a count is at least about its mean, even if no draw shows a default.

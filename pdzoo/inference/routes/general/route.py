@@ -40,6 +40,8 @@ from pdzoo.units import counted, prior_list
 # Outputs of our own, named so that they cannot be a variable of the model's.
 _TERMS, _WEIGHTS = "pdzoo: year terms", "pdzoo: year weights"
 _FRESH_HISTORIES = 2000
+_OF_PD = ("segment", "grade")
+_NOT_BY_YEAR = (("segment",), ("grade",), _OF_PD)
 
 
 class GeneralRoute(Route):
@@ -49,9 +51,8 @@ class GeneralRoute(Route):
         if isinstance(model, OwnModel):
             if any("year" in self._labelled(rv) for rv in self._causes):
                 require_years(model.name, portfolio)
-            model = replace(
-                model, texts=prior_texts(self.plain), pools_grades=seen is not portfolio
-            )
+            pools = bool(portfolio.grades) and not seen.grades
+            model = replace(model, texts=prior_texts(self.plain), pools_grades=pools)
         super().__init__(model, seen)
         self._as_given = portfolio
 
@@ -94,7 +95,7 @@ class GeneralRoute(Route):
 
         def is_by_year(rv: Tensor) -> bool:
             axes = zip(self._labelled(rv), self._start[rv.name].shape, strict=False)
-            return any(dim == "year" or (dim != "grade" and n in lengths) for dim, n in axes)
+            return any(dim == "year" or (dim not in _OF_PD and n in lengths) for dim, n in axes)
 
         return [rv for rv in self._causes if is_by_year(rv)]
 
@@ -104,7 +105,7 @@ class GeneralRoute(Route):
 
         To miss one would be worse than needless refits, so having room for one is enough.
         """
-        others = [rv for rv in self._causes if self._labelled(rv) != ("grade",)]
+        others = [rv for rv in self._causes if self._labelled(rv) not in _NOT_BY_YEAR]
         room = sum(self._start[rv.name].size for rv in others)
         return bool(self._latent_series) or room >= len(self.seen) - 1
 
@@ -124,7 +125,7 @@ class GeneralRoute(Route):
         for dim, labels in self.plain.coords.items():
             if labels is not None:
                 numeric = all(isinstance(x, int | float | np.number) for x in labels)
-                as_text = dim == "grade" or not numeric
+                as_text = dim in _OF_PD or not numeric
                 coords[dim] = [str(x) for x in labels] if as_text else np.array(labels).tolist()
         return coords
 
@@ -186,7 +187,7 @@ class GeneralRoute(Route):
                 f"{self.model.name} gives all years' defaults one joint probability, so no year "
                 "can be left out; give them a distribution such as pm.Binomial"
             )
-        terms = cells.sum(-1) if cells.ndim == 2 else cells
+        terms = cells.sum(tuple(range(1, cells.ndim))) if cells.ndim > 1 else cells
         weights = pytensor.shared(np.ones(len(self.coords["year"])), _WEIGHTS)
         rest = [*plain.free_RVs, *(x for x in plain.observed_RVs if x is not defaults)]
         log_density = plain.logp([*rest, *plain.potentials])
@@ -243,7 +244,10 @@ class GeneralRoute(Route):
         given = {rv: draws[rv.name] for rv in self.plain.free_RVs}
         size = len(next(iter(given.values())))
         found = simulate(self.plain, [self.plain["defaults"]], given, size, rng)
-        return None if found is None else found["defaults"][:, self.seen]
+        if found is None:
+            return None
+        defaults = found["defaults"][:, self.seen]
+        return defaults.sum(2) if self.portfolio.segments else defaults
 
     def score_years(self, posterior: Draws, seed: int, progress: bool) -> YearScores:
         """Refits are made now, since a saved fit has no code to make them with."""
