@@ -8,53 +8,20 @@ from itertools import permutations
 import numpy as np
 
 import pdzoo
-from benchmarks.accuracy import alarms, borrowing, robustness
+from benchmarks.accuracy import alarms, borrowing, own_knowledge, robustness
 from benchmarks.accuracy.books import draw_books, draw_sparse_books
-from benchmarks.accuracy.estimators import ESTIMATORS, FIRTH, JEFFREYS, WITH_REFERENCE, estimate_all
+from benchmarks.accuracy.estimators import ESTIMATORS, FIRTH, JEFFREYS, WITH_REFERENCE
 from benchmarks.accuracy.robustness import split
 from benchmarks.accuracy.scores import score
+from benchmarks.accuracy.tables import TARGETS, print_row, print_scores, run_trial, start_table
 from benchmarks.accuracy.worlds import HARSH_POOL, NOTCHES, WORLDS
 from benchmarks.measure import MISSED, cores, state
 from pdzoo.errors import InputError
 from pdzoo.parallel import run_tasks
-from pdzoo.progress import track
 
 PARTS = ("histories", "sparse", "worlds", "robustness", "alarms")
 PARTS += ("references", "wrong-references", "sparse-references", "noise")
-TARGETS = ("measure", "found", "target", "", "detail")
-
-
-def start_table(title, *header):
-    print(f"\n## {title}\n\n| {' | '.join(header)} |\n{'| --- ' * len(header)}|")
-
-
-def print_row(*cells):
-    """A cell is a text, or a number and its format. A missing number is left blank."""
-    texts = [c if isinstance(c, str) else "" if np.isnan(c[0]) else format(*c) for c in cells]
-    print(f"| {' | '.join(texts)} |", flush=True)
-
-
-def run_trial(label, books, names):
-    """For each estimator, its estimate of each book."""
-    tasks = ((number, book, names) for number, book in enumerate(books))
-    found = dict(track(run_tasks(estimate_all, tasks, cores()), len(books), label, True))
-    return {name: [found[number][name] for number in range(len(books))] for name in names}
-
-
-def print_scores(title, books, estimates):
-    scores = {name: score(books, own, estimates[JEFFREYS]) for name, own in estimates.items()}
-    applied = [(name, found) for name, found in scores.items() if found]
-    start_table(
-        title,
-        *("estimator", "books", "miss", "ln(miss) over Jeffreys's", "bias", "coverage"),
-        *("truth above", "interval score", "sound"),
-    )
-    for name, s in sorted(applied, key=lambda item: item[1].miss_ratio):
-        print_row(
-            *(name, str(s.books), (s.miss, ".2f"), f"{s.miss_ratio:.2f} ({s.miss_ratio_se:.2f})"),
-            *((s.bias, ".2f"), (s.coverage, ".2f"), (s.truth_above, ".2f")),
-            *((s.interval_score, ".2f"), (s.sound, ".1%")),
-        )
+PARTS += ("master-scale", "segments", "score")
 
 
 def print_targets(title, books, estimates):
@@ -174,6 +141,22 @@ def print_noise(histories, seed):
 def arguments():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("files", nargs="*", metavar="FILE", help="a large graded history")
+    parser.add_argument(
+        "--segmented",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("FILE", "COLUMN"),
+        help="a large history with a column of segments",
+    )
+    parser.add_argument(
+        "--scored",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("FILE", "COLUMN", "high|low"),
+        help="a large CSV file of records, with the columns year and default, and a score",
+    )
     parser.add_argument("--books", type=int, default=200, help="from each file")
     parser.add_argument("--sparse-books", type=int, default=100, help="from each file")
     parser.add_argument("--world-books", type=int, default=40, help="from each simulated world")
@@ -218,6 +201,13 @@ def main():
         print_sparse_references(given.world_books, given.seed)
     if "noise" in parts:
         print_noise(histories, given.seed)
+    counts = given.sparse_books, given.world_books, given.seed
+    if "master-scale" in parts:
+        own_knowledge.print_master_scale(histories, *counts)
+    if "segments" in parts:
+        own_knowledge.print_segments(given.segmented, *counts)
+    if "score" in parts:
+        own_knowledge.print_score(given.scored, *counts)
     return bool(MISSED)
 
 

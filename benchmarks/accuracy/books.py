@@ -21,6 +21,7 @@ class Book:
     truth: np.ndarray  # by grade
     scored: np.ndarray  # whether each grade's truth is known well enough
     reference: pdzoo.Portfolio | None = None  # a history that holds none of its obligors
+    master_scale: dict | None = None
 
 
 def portfolio_of(obligors, defaults, grades=None, first_year=2001):

@@ -34,14 +34,14 @@ def quiet_fit(model, portfolio, **settings):
         return pdzoo.fit(model, portfolio, progress=False, **settings)
 
 
-def _from_rows(rows, sound):
+def from_rows(rows, sound):
     return Estimate(*(np.array([row[x] for row in rows]) for x in ("mean", "q05", "q95")), sound)
 
 
 def graded_model(name, book, **settings):
     fit = quiet_fit(name, book.portfolio, **settings)
     rows = [row for row, scored in zip(pd_rows(fit), book.scored, strict=True) if scored]
-    return _from_rows(rows, fit.diagnostics.ok)
+    return from_rows(rows, fit.diagnostics.ok)
 
 
 def with_reference(book):
@@ -54,7 +54,7 @@ def with_reference(book):
 def each_grade_alone(name, book):
     grades = np.array(book.portfolio.grades)[book.scored].tolist()
     fits = [quiet_fit(name, book.portfolio.select(grades=[g]), engine="exact") for g in grades]
-    return _from_rows([pd_rows(fit)[0] for fit in fits], all(fit.diagnostics.ok for fit in fits))
+    return from_rows([pd_rows(fit)[0] for fit in fits], all(fit.diagnostics.ok for fit in fits))
 
 
 def calibration_method(name, book):
@@ -67,10 +67,12 @@ def calibration_method(name, book):
     return Estimate(*np.broadcast_to(columns, (3, len(book.truth)))[:, book.scored])
 
 
-def firth(book):
-    """On the grade's number, with Wald's interval. Jeffreys's penalty keeps it finite."""
-    obligors, defaults = (table.sum(0) for table in book.portfolio.counts())
-    design = np.column_stack([np.ones(len(obligors)), np.arange(len(obligors))])
+def firth_regression(x, obligors, defaults):
+    """The intercept and the slope, the variance of each fitted logit, and whether it converged.
+
+    Jeffreys's penalty keeps it finite.
+    """
+    design = np.column_stack([np.ones(len(obligors)), x])
     coefficients = np.array([np.log((defaults.sum() + 0.5) / (obligors.sum() + 1)), 0])
     for _ in range(1000):
         pd = expit(design @ coefficients)
@@ -83,8 +85,16 @@ def firth(book):
             break
         # Half steps, since the penalty's own curvature is left out of the covariance.
         coefficients += step / max(2, size)
-    logits = design @ coefficients + ndtri([[0.5], [0.05], [0.95]]) * np.sqrt(variances)
-    return Estimate(*expit(logits)[:, book.scored], sound=size < 1e-8)
+    return coefficients, variances, size < 1e-8
+
+
+def firth(book):
+    """On the grade's number, with Wald's interval."""
+    obligors, defaults = (table.sum(0) for table in book.portfolio.counts())
+    number = np.arange(len(obligors))
+    (intercept, slope), variances, converged = firth_regression(number, obligors, defaults)
+    logits = intercept + slope * number + ndtri([[0.5], [0.05], [0.95]]) * np.sqrt(variances)
+    return Estimate(*expit(logits)[:, book.scored], sound=converged)
 
 
 def true_curve(book):
@@ -109,6 +119,5 @@ ESTIMATORS = {
 
 
 def estimate_all(task):
-    number, book, names = task
-    estimators = ESTIMATORS | {WITH_REFERENCE: with_reference}
-    return number, {name: estimators[name](book) for name in names}
+    number, book, estimators = task
+    return number, {name: estimate(book) for name, estimate in estimators.items()}

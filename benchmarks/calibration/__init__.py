@@ -9,23 +9,34 @@ from scipy import stats
 
 import pdzoo
 from pdzoo import models
+from pdzoo.data.group import segment_levels, with_the_group
 from pdzoo.data.moves import Moves
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths.vasicek import yearly_rates
 from pdzoo.parallel import run_tasks
 
-LEVEL = 0.001  # of each test; a full run makes about fifty
+LEVEL = 0.001  # of each test; a full run makes about two hundred
 _PD = "beta(1,150)"
 _POOLED = pdzoo.Portfolio(range(2005, 2015), [500] * 10, [0] * 10)
 _GRADED = pdzoo.Portfolio(
     np.repeat(range(2005, 2011), 4), [80, 300, 200, 40] * 6, [0] * 24, list("ABCD") * 6
 )
-_THIN_END = replace(_GRADED, obligors=[80, 300, 200, 0] * 5 + [80, 300, 200, 1])
+THIN_END = replace(_GRADED, obligors=[80, 300, 200, 0] * 5 + [80, 300, 200, 1])
 _MOVING = replace(_GRADED, moves=Moves(_GRADED.grades, []))
 _AGENCY = pdzoo.Portfolio(
     np.repeat(range(2007, 2017), 4), [500, 800, 600, 200] * 10, [1] * 40, list("ABCD") * 10
 )
+_SCALE = dict(zip("ABCDE", [0.003, 0.003, 0.01, 0.05, 0.2], strict=True))  # a tie, and a new grade
+# Of unequal size. The last lacks a grade and two years.
+_GROUP = pdzoo.Portfolio(
+    np.tile(_GRADED.year, 3),
+    [*_GRADED.obligors, *[10, 40, 90, 60] * 6, *[0] * 8, *[0, 15, 10, 5] * 4],
+    [0] * 72,
+    _GRADED.grade * 3,
+    segment=np.repeat(["large", "risky", "small"], 24),
+)
+_BANDS = pdzoo.read("simulated-obligors", score="score", best="high", bands=8)
 _HORIZON = 5  # of the cumulative PD that is scored under migration
 _WITHDRAWN = 0.05
 
@@ -55,9 +66,9 @@ CASES = [
     ),
     Case(models.ThroughTheCycle(_PD), "exact", _POOLED, 1000),
     Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GRADED, 500),
-    Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _THIN_END, 300),
+    Case(models.ThroughTheCycle("beta(1,30)"), "nuts", THIN_END, 300),
     Case(models.ThroughTheCycle(reference=_AGENCY), "nuts", _GRADED, 300),
-    Case(models.ThroughTheCycle(reference=_AGENCY, level_spread=0.8), "nuts", _THIN_END, 150),
+    Case(models.ThroughTheCycle(reference=_AGENCY, level_spread=0.8), "nuts", THIN_END, 150),
     Case(models.ThroughTheCycle("beta(1,30)", macro="simulated-macro"), "nuts", _GRADED, 300),
     Case(
         models.ThroughTheCycle("beta(1,30)", macro="simulated-macro", signs="unemployment:-"),
@@ -74,6 +85,11 @@ CASES = [
     Case(models.Migration("beta(1,30)"), "nuts", _MOVING, 200),
     *(Case(model, "nuts", pools, 200) for model, pools in _OTHERS.items()),
     Case(models.BetaRegression("gdp_growth", "simulated-macro", 0.7), "nuts", _POOLED, 200),
+    Case(models.ThroughTheCycle("beta(1,30)", master_scale=_SCALE), "nuts", _GRADED, 200),
+    Case(models.ThroughTheCycle(master_scale=_SCALE, master_level=True), "nuts", _GRADED, 200),
+    Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _GROUP, 200),
+    Case(models.ThroughTheCycle(_PD), "nuts", _GROUP.pooled(), 200),
+    Case(models.ThroughTheCycle("beta(1,30)"), "nuts", _BANDS, 200),
 ]
 WRONG = Case(models.Binomial(_PD), "exact", _POOLED, 1000, truth=models.AR1(_PD))
 
@@ -87,7 +103,7 @@ def one_run(task):
         truth, model = _with_reference(route, rng)
     else:
         truth = route.draw_prior(1, rng)
-    data = replace(route.portfolio, defaults=route.predict(truth, rng).ravel())
+    data = replace(route.portfolio, defaults=_defaults(route, truth, rng))
     if "transition" in truth:
         data = _with_moves(data, truth["transition"][0], rng)
     with warnings.catch_warnings():
@@ -97,11 +113,29 @@ def one_run(task):
     for name in route_for(model, data).parameters:
         # One element of a vector for each run, in turn, keeps the runs independent.
         rows = [row for row in fit.rows if row["parameter"] == name]
-        row, value = rows[seed % len(rows)], truth[name].ravel()[seed % len(rows)]
+        values = _as_summarised(data, name, truth)
+        row, value = rows[seed % len(rows)], values[seed % len(rows)]
         places[name] = sum(row[q] < value for q in ("q05", "q50", "q95"))
     if "transition" in truth:
         places |= _places_of_the_matrix(fit, truth["transition"][0], seed)
     return places, fit.diagnostics.ok
+
+
+def _defaults(route, truth, rng):
+    """For each row of the portfolio, whose table is full."""
+    if not route.portfolio.segments:
+        return route.predict(truth, rng).ravel()
+    rates = yearly_rates(truth["pd"].reshape(1, -1), truth["rho"], truth["factor"])
+    return rng.binomial(route.portfolio.obligors, rates.ravel())
+
+
+def _as_summarised(portfolio, name, truth):
+    """A summary adds the group's PDs to the segments', and the segments' levels to the group's."""
+    if portfolio.segments and name == "pd":
+        return with_the_group(portfolio, truth["pd"].ravel())
+    if portfolio.segments and portfolio.grades and name == "level":
+        return np.append(segment_levels(portfolio, truth["pd"]), truth["level"])
+    return truth[name].ravel()
 
 
 def _with_reference(route, rng):

@@ -6,7 +6,7 @@ Rows count from 1.
 import os
 import sys
 
-from benchmarks.calibration import CASES, WRONG, calibrate
+from benchmarks.calibration import CASES, THIN_END, WRONG, calibrate
 
 
 def main():
@@ -19,11 +19,14 @@ def main():
         rows = calibrate(case, jobs=os.cpu_count() if case.engine == "exact" else 1)
         passes = all(row["passes"] for row in rows)
         as_expected &= passes == (case is not WRONG)
-        sources = [key for key in ("reference", "macro", "signs") if case.model.options.get(key)]
+        keys = "reference", "macro", "signs", "master_scale", "master_level"
+        sources = [key for key in keys if case.model.options.get(key)]
+        sources += [key for key in ("segments", "scores") if getattr(case.pools, key)]
         name = case.model.name
         if name == "ttc" and sources:
             name += f" with {' and '.join(sources)}"
-        name += ", a thin end grade" if min(case.pools.obligors) == 0 else ""
+        name += ", a thin end grade" if case.pools is THIN_END else ""
+        name += ", without grades" if case.pools.segments and not case.pools.grades else ""
         name += f", on data from {case.truth.name}" if case.truth else ""
         coverage = ", ".join(f"{row['parameter']} {row['coverage']:.1%}" for row in rows)
         below = ", ".join(f"{row['below_median']:.1%}" for row in rows)

@@ -6,13 +6,18 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtri
 
+from pdzoo.data import Portfolio
+from pdzoo.data.group import is_of_the_group, segment_levels
 from pdzoo.findings import serious
 from pdzoo.inference.diagnostics import error_of_mean
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.importance import sampler
 from pdzoo.inference.importance.weights import standard_errors
+from pdzoo.inference.nuts.sampler import CHAINS
+from pdzoo.inference.posterior import cell_draws
 from pdzoo.inference.result import Fit
 from pdzoo.inference.routes import engines_of
+from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.units import Row
 
@@ -21,6 +26,7 @@ EXACT, IMPORTANCE_SAMPLING = "the exact engine", "importance sampling"
 MOST_ERRORS = 4.0
 _FALSE_ALARMS = 0.001  # the same rate, where there are more figures
 _SIZES = (2000, 12_000)  # of an importance sample; the second settles what the first disputes
+_Key = tuple[str, str | None, str | None]  # a parameter, its segment and its grade
 
 
 @dataclass(frozen=True)
@@ -110,16 +116,15 @@ def _by_importance_sampling(sampled: Fit) -> SecondComputation:
 
 def _weighed_against(sampled: Fit, found: sampler.Weighted) -> SecondComputation:
     """Each mean, and the probability of each 90% interval."""
-    points, weights = found.points, found.weights
-    figures = {
-        ("pd", grade): x for grade, x in zip(sampled.portfolio.labels, points.pd, strict=True)
-    }
-    figures |= {("rho", None): points.rho, ("tau", None): points.tau}
-    compared = [x for x in sampled.rows if (x["parameter"], x["grade"]) in figures and x["sd"]]
+    points, weights, portfolio = found.points, found.weights, sampled.portfolio
+    cycle = (draws_of(sampled.trace, name) for name in ("rho", "tau"))
+    draws = _figures(portfolio, cell_draws(sampled).T, *cycle)
+    figures = _figures(portfolio, points.cell_pds(portfolio), points.rho, points.tau)
+    compared = [row for row in sampled.rows if _key(row) in figures and row["sd"]]
     most = max(MOST_ERRORS, -ndtri(_FALSE_ALARMS / (4 * len(compared))))
     rows = []
     for row in compared:
-        chains, values = _chains(sampled, row), figures[row["parameter"], row["grade"]]
+        chains, values = draws[_key(row)].reshape(CHAINS, -1), figures[_key(row)]
         mean, mcse = _with_joint_error(chains, values, weights)
         probability, its_mcse = _with_joint_error(
             _inside(row, chains), _inside(row, values), weights
@@ -129,7 +134,7 @@ def _weighed_against(sampled: Fit, found: sampler.Weighted) -> SecondComputation
             {
                 "model": sampled.model.name,
                 "parameter": row["parameter"],
-                "grade": row["grade"],
+                **{label: row[label] for label in ("segment", "grade") if label in row},
                 "nuts": row["mean"],
                 "importance_sampling": mean,
                 "mcse": mcse,
@@ -140,6 +145,22 @@ def _weighed_against(sampled: Fit, found: sampler.Weighted) -> SecondComputation
             }
         )
     return SecondComputation(sampled.model.name, IMPORTANCE_SAMPLING, DataFrame(rows), most)
+
+
+def _key(row: Row) -> _Key:
+    return row["parameter"], None if is_of_the_group(row) else row["segment"], row["grade"]
+
+
+def _figures(portfolio: Portfolio, cells: Array, rho: Array, tau: Array) -> dict[_Key, Array]:
+    """The whole portfolio's PD by grade, each segment's over its grades, and the cycle."""
+    grades = len(portfolio.labels)
+    by_grade = zip(portfolio.labels, cells[-grades:], strict=True)
+    figures: dict[_Key, Array] = {("pd", None, grade): x for grade, x in by_grade}
+    if portfolio.segments:
+        by_segment = cells[:-grades].T.reshape(-1, len(portfolio.segments), grades)
+        levels = zip(portfolio.segments, segment_levels(portfolio, by_segment).T, strict=True)
+        figures |= {("level", name, None): x for name, x in levels}
+    return figures | {("rho", None, None): rho, ("tau", None, None): tau}
 
 
 def _inside(row: Row, values: Array) -> Array:

@@ -134,9 +134,10 @@ def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
             return None
         pd, weights = cell_draws(fit).T, softmax(log_ratio)
     efficiency = _efficiency(fit, len(weights))
-    if not reliable(pd, weights, efficiency):
+    whole = pd[-len(portfolio.labels) :]
+    if not reliable(whole, weights, efficiency):
         return None
-    if sampler.can_sample(model, portfolio) and relative_error(pd, weights, efficiency) > _AIM:
+    if sampler.can_sample(model, portfolio) and relative_error(whole, weights, efficiency) > _AIM:
         return None
     names = (model.variable_of(field, portfolio) for field in model.priors)
     scalars = {name: draws_of(fit.trace, name) for name in names if dims_of(fit.trace, name) == ()}
@@ -158,7 +159,7 @@ def importance_sampled(
         "rho": points.rho,
         "tau": points.tau,
     }
-    return _rows(portfolio, points.pd, scalars, found.weights)
+    return _rows(portfolio, points.cell_pds(portfolio), scalars, found.weights)
 
 
 def _efficiency(fit: Fit, draws: int) -> float:

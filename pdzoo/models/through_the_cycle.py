@@ -99,7 +99,7 @@ class ThroughTheCycle(CurveAndCycle):
         Whether its level is borrowed too, in place of the prior `pd`. Not for a scale that was
         calibrated on these defaults, which would then count twice.
     segment_spread : float
-        How far segments may differ, as the scale of the half-normal prior on `segment_sd`.
+        How far segments may differ, as the prior median of the scale of their shifts in log odds.
 
     Examples
     --------

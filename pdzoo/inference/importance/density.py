@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr, ndtri, xlogy
 
 from pdzoo.data import Portfolio
+from pdzoo.data.group import counts_by_cell, with_the_group
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
@@ -25,9 +26,12 @@ from pdzoo.models.parts.master_curve import MasterCurve
 from pdzoo.models.parts.matched_curve import ALIKE_SHARE, UNLIKE_SD, MatchedCurve
 from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.models.parts.score_curve import SLOPE_PER_STEEPNESS, ScoreCurve
+from pdzoo.models.parts.segments import DEGREES, LOG_SD, TILT, Segments
 from pdzoo.priors import Fixed, Prior
 
 _FINENESS = 0.75
+_MOST_DEFAULTS_IN_SEGMENTS = 50  # with more, the prior is too far from the segments' posterior
+_LEVEL_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -37,20 +41,32 @@ class Points:
     threshold: Array  # (grade, point): Phi^-1(pd), rising with the grade
     rho: Array
     tau: Array
+    by_segment: Array | None = None  # (segment and grade, point), where `threshold` is the curve's
 
     @property
     def pd(self) -> Array:
         return ndtr(self.threshold)
 
+    def cell_pds(self, portfolio: Portfolio) -> Array:
+        """The PDs of any segments and then of the whole group, as a summary has them."""
+        if self.by_segment is None:
+            return self.pd
+        return with_the_group(portfolio, ndtr(self.by_segment).T).T
+
     def at(self, chosen: Array) -> "Points":
         threshold = self.threshold.compress(chosen, axis=1)
-        return Points(threshold, self.rho[chosen], self.tau[chosen])
+        by_segment = None if self.by_segment is None else self.by_segment.compress(chosen, axis=1)
+        return Points(threshold, self.rho[chosen], self.tau[chosen], by_segment)
 
 
 def log_likelihood(portfolio: Portfolio, points: Points) -> Array:
     own_sd = np.sqrt(1 - points.rho)
-    intercept, loading = points.threshold / own_sd, np.sqrt(points.rho) / own_sd
-    panel = Panel(*portfolio.counts(), intercept, loading, points.tau)
+    (obligors, defaults), threshold = counts_by_cell(portfolio), points.threshold
+    if points.by_segment is not None:
+        held = obligors.any(0)
+        obligors, defaults = obligors[:, held], defaults[:, held]
+        threshold = points.by_segment[held]
+    panel = Panel(obligors, defaults, threshold / own_sd, np.sqrt(points.rho) / own_sd, points.tau)
     return filter.log_likelihood(with_series(panel), _FINENESS)
 
 
@@ -58,7 +74,26 @@ def holds(history: History) -> bool:
     """Whether this module has the equations of these parts."""
     if type(history.curve) not in _CURVES or type(history.cycle) is not AR1Cycle:
         return False
-    return not history.segments and not isinstance(_level_prior(history.curve), Fixed)
+    if history.segments and history.defaults.sum() > _MOST_DEFAULTS_IN_SEGMENTS:
+        return False
+    return not isinstance(_level_prior(history.curve), Fixed)
+
+
+def draw_segments(segments: Segments, threshold: Array, rng: np.random.Generator) -> Array:
+    """Each segment's thresholds about each curve, drawn from the prior."""
+    share, size = segments.share[..., None], (len(segments.share), threshold.shape[1])
+    sd = rng.lognormal(np.log(segments.spread), LOG_SD, size[1])
+    shift, tilt = sd * rng.standard_t(DEGREES, size), TILT * sd * rng.standard_normal(size)
+    pd, logits = ndtr(threshold), log_ndtr(threshold) - log_ndtr(-threshold)
+    level = (share * pd).sum((0, 1))
+    pivot = (share * pd * logits).sum((0, 1)) / level
+    slope = np.exp(tilt - (share.sum(1) * tilt).sum(0))
+    odds = np.exp(np.clip(shift[:, None] + slope[:, None] * (logits - pivot), -300, 300))
+    odds *= level / (share * odds).sum((0, 1))
+    for _ in range(_LEVEL_STEPS):  # the mean PD is concave in a factor on the odds
+        rates = odds / (1 + odds)
+        odds *= 1 + (level - (share * rates).sum((0, 1))) / (share * rates / (1 + odds)).sum((0, 1))
+    return ndtri(np.clip(odds / (1 + odds), 1e-300, 1 - 1e-16)).reshape(-1, size[1])
 
 
 def correlation_priors(history: History) -> tuple[Prior, Prior]:
@@ -89,8 +124,10 @@ def log_curve_prior(history: History, threshold: Array) -> Array:
 def log_prior_ratio(new: History, old: History, draws: Draws) -> Array | None:
     """The log ratio of two priors on the curves at each draw; None if either is unknown here."""
     if new.segments and old.segments and new.segments.spread != old.segments.spread:
-        new_spread, old_spread, sd = new.segments.spread, old.segments.spread, draws["segment_sd"]
-        return _log_normal(sd, 0, new_spread**2) - _log_normal(sd, 0, old_spread**2)
+        new_gap, old_gap = (
+            np.log(draws["segment_sd"] / x.spread) for x in (new.segments, old.segments)
+        )
+        return _log_normal(new_gap, 0, LOG_SD**2) - _log_normal(old_gap, 0, LOG_SD**2)
     if isinstance(new.curve, MatchedCurve) != isinstance(old.curve, MatchedCurve):
         return None
     if isinstance(new.curve, MatchedCurve) and isinstance(old.curve, MatchedCurve):

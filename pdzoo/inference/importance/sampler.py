@@ -1,6 +1,6 @@
 """Adaptive importance sampling of a graded posterior, from the draws of one that is near it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -9,6 +9,7 @@ from pdzoo.data import Portfolio
 from pdzoo.inference.importance.coordinates import to_coordinates, to_points
 from pdzoo.inference.importance.density import (
     Points,
+    draw_segments,
     holds,
     log_likelihood,
     log_prior,
@@ -21,6 +22,7 @@ from pdzoo.inference.trace import draws_of
 from pdzoo.maths import Array
 from pdzoo.models import Model
 from pdzoo.models.curve_and_cycle import CurveAndCycle
+from pdzoo.models.parts.segments import COMMON
 from pdzoo.models.table import is_ours
 
 _TRIAL_SIZE, _MOST_TRIALS = 500, 6
@@ -45,7 +47,8 @@ def can_sample(model: Model, portfolio: Portfolio) -> bool:
 
 
 def points_of(fit: Fit) -> Points:
-    pd, rho, tau = (draws_of(fit.trace, name) for name in ("pd", "rho", "tau"))
+    names = COMMON if fit.portfolio.segments else "pd", "rho", "tau"
+    pd, rho, tau = (draws_of(fit.trace, name) for name in names)
     return Points(threshold_of(pd), rho, tau)
 
 
@@ -65,31 +68,41 @@ def sample(
     """
     history = model.data(portfolio)
 
-    def weigh(values: Array, log_density: Array) -> Array:
+    def weigh(values: Array, log_density: Array) -> tuple[Array, Array | None]:
+        """With the segments' thresholds, whose prior is their proposal."""
         points, log_jacobian = to_points(history, values)
+        if history.segments:
+            with np.errstate(all="ignore"):
+                drawn = np.nan_to_num(draw_segments(history.segments, points.threshold, rng))
+            points = replace(points, by_segment=drawn)
         log_weights = log_prior(history, points) + log_jacobian - log_density
         usable = np.isfinite(log_weights) & (points.rho < _HIGHEST_RHO)
         usable &= np.abs(points.threshold).max(0) < _FARTHEST_THRESHOLD
         with np.errstate(all="ignore"):
             log_weights[usable] += log_likelihood(observed or portfolio, points.at(usable))
-        return np.where(usable & np.isfinite(log_weights), log_weights, -np.inf)
+        return np.where(usable & np.isfinite(log_weights), log_weights, -np.inf), points.by_segment
 
     proposal = fit_proposal(to_coordinates(history, near, rng))
     trial_size = max(_TRIAL_SIZE, 2 * len(proposal.centre) ** 2)  # for a quadratic's terms
     for _ in range(_MOST_TRIALS):
         trial = propose(proposal, trial_size, rng)
-        log_weights = weigh(trial.values, trial.log_density)
+        log_weights, _ = weigh(trial.values, trial.log_density)
         if np.isfinite(log_weights).mean() < 0.2:
             return None
         if effective_size(softmax(log_weights)) > _GOOD_SHARE * trial_size:
             break
         proposal = adapted(proposal, trial, log_weights)
     values, log_weights = np.empty((len(proposal.centre), 0)), np.empty(0)
+    of_segments: list[Array] = []
     for size in [least_size, *[_BATCH] * _MOST_BATCHES]:
         batch = propose(proposal, size, rng)
         values = np.hstack([values, batch.values])
-        log_weights = np.append(log_weights, weigh(batch.values, batch.log_density))
+        its_weights, by_segment = weigh(batch.values, batch.log_density)
+        log_weights = np.append(log_weights, its_weights)
         points, weights = to_points(history, values)[0], softmax(log_weights)
+        if by_segment is not None:
+            of_segments.append(by_segment)
+            points = replace(points, by_segment=np.hstack(of_segments))
         if relative_error(points.pd, weights) <= aim and reliable(points.pd, weights):
             break
         if len(weights) > 5 * _BATCH and effective_size(weights) < _HOPELESS_SHARE * len(weights):

@@ -83,7 +83,7 @@ class PartsRoute(FastRoute):
         if not self.data.segments:
             return usual
         shared = sum(self.data.obligors.shape) + 4  # about the number of other variables
-        more = np.sqrt(1 + 2 * len(self.portfolio.segments) / shared)
+        more = np.sqrt(1 + 4 * len(self.portfolio.segments) / shared)
         return max(1 - (1 - usual) * more, _LEAST_ACCEPTED)
 
     def _target_without_segments(self) -> float:

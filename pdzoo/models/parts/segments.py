@@ -18,13 +18,15 @@ from pdzoo.models.description import (
     multiples,
 )
 from pdzoo.models.parts import NOT_IN_GRAPH, Part
-from pdzoo.models.parts.variables import HalfNormal, Normal, StudentT, Variables
+from pdzoo.models.parts.variables import LogNormal, Normal, StudentT, Variables
 
 # docs/models/ttc-segments.md gives the reason for each number.
-SEGMENT_SPREAD = 0.5
+SEGMENT_SPREAD = 0.7  # the median of the shifts' scale
 # Neither a fit nor a config records these, so other values would make another model.
 DEGREES = 4.0  # of freedom, so that one segment can lie far from the rest
-TILT = 0.3  # the sd of the log of a segment's slope, over the scale of the shifts
+LOG_SD = 0.5  # of that scale
+TILT = 0.2  # the sd of the log of a segment's slope, over the scale of the shifts
+_FARTHEST = 100.0  # in logits; a draw from the prior may go far enough to overflow
 
 COMMON, LEVEL = "common_pd", "level"  # what the curve declares, with grades and without
 
@@ -60,24 +62,26 @@ class Segments(Part):
 
     def declare(self, variables: Variables) -> None:
         xp, share = variables.xp, variables.constant(self.share)
-        sd = variables.random("segment_sd", HalfNormal(self.spread))
+        sd = variables.random("segment_sd", LogNormal(xp.log(self.spread), LOG_SD))
         shift = variables.random("segment_shift", StudentT(DEGREES, sd), "segment")
         above = shift[:, None] + self._tilted(variables, sd) if self.is_graded else shift
         axes = tuple(range(len(self.dims)))
-        logits = logits_with_mean(xp, variables[LEVEL], -above, share, axes=axes)
+        logits = logits_with_mean(
+            xp, variables[LEVEL], -xp.clip(above, -_FARTHEST, _FARTHEST), share, axes=axes
+        )
         variables.derived("pd", variables.logistic(logits), *self.dims)
 
     def _tilted(self, variables: Variables, sd: Value) -> Value:
         """The curve's logits, turned for each segment about the place where defaults lie."""
         xp, share, pd = variables.xp, variables.constant(self.share), variables[COMMON]
         tilt = variables.random("segment_tilt", Normal(0, TILT * sd), "segment")
-        logits = xp.log(pd) - xp.log1p(-pd)
+        logits = xp.log(xp.clip(pd / xp.maximum(1 - pd, 1e-16), 1e-300, 1e16))
         pivot = (share.sum(0) * pd * logits).sum(0) / variables[LEVEL]
         slope = xp.exp(tilt - (share.sum(1) * tilt).sum(0))
         return slope[:, None] * (logits - pivot)[None]
 
     def describe(self) -> Description:
-        source = f"{OURS} Two like segments' PDs then mostly differ by less than a factor of 2."
+        source = f"{OURS} Two segments' PDs are then as likely as not within a factor of 2.3."
         return Description(
             _ON_GRADES if self.is_graded else _ON_POOLS,
             {"segment_spread": source},
@@ -93,10 +97,10 @@ class Segments(Part):
         return {"segment": list(self.names)}
 
     def prior_texts(self) -> dict[str, str]:
-        return {"segment_sd": f"halfnormal({self.spread:g})"}
+        return {"segment_sd": f"lognormal(ln {self.spread:g},{LOG_SD:g})"}
 
 
-_SD_SOURCE = f"{BUILT_IN} The option segment_spread sets its scale."
+_SD_SOURCE = f"{BUILT_IN} The option segment_spread is its median."
 _SHIFTS = Equations(
     "The shifts share a scale, which is learnt, and have heavy tails. Student's t is given by its "
     "degrees of freedom, its centre and its scale.",

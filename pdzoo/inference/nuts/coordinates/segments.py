@@ -12,11 +12,11 @@ from scipy.special import logit
 
 from pdzoo.inference.nuts.coordinates import Placed, Placement
 from pdzoo.maths import Array, Tensor
-from pdzoo.models.parts.segments import TILT, Segments
+from pdzoo.models.parts.segments import LOG_SD, TILT, Segments
 
 _SHIFT_SD = 1.25  # of a normal that stands in for Student's t, over its scale
 _TAIL = 0.12  # how fast a coordinate stretches, to meet the tails of t where the prior decides
-_ROUGH_PRECISION = 4.0  # of the priors in the rough estimates, and for the tilts over TILT squared
+_ROUGH_PRECISION = 1.5  # of the priors in the rough estimates, and for the tilts over TILT squared
 _ROUGH_STEPS = 30
 
 
@@ -55,9 +55,8 @@ class SegmentCoordinates:
 
     def place(self, placement: Placement, segments: Segments) -> None:
         xp, free = placement.xp, placement.free
-        x, scale = free["segment_sd"], 0.7 * segments.spread
-        placed = Placed(scale * xp.softplus(x), xp.log(scale) - xp.softplus(-x))
-        sd = placement.put("segment_sd", placed)
+        log_sd = xp.log(segments.spread) + LOG_SD * free["segment_sd"]
+        sd = placement.put("segment_sd", Placed(xp.exp(log_sd), log_sd + np.log(LOG_SD)))
         shifts = self.shifts.place(free["segment_shift"], _SHIFT_SD * sd, _TAIL)
         if self.tilts:
             tilt = placement.put(
