@@ -43,6 +43,7 @@ class Derived:
     # A text says why there is no table.
     sensitivity: DataFrame | str | None = None
     forecast: DataFrame | str | None = None
+    at_scores: DataFrame | None = None  # the PDs at some ranks of a score
 
 
 @dataclass(frozen=True)

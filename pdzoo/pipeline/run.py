@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from pandas import DataFrame
+from scipy.special import ndtri
 
+from pdzoo.analyses.assign import assign
 from pdzoo.analyses.average import has_yearly_rates, history_notes
 from pdzoo.analyses.average.bridge import bridge
 from pdzoo.analyses.backtest import backtest
@@ -35,6 +37,9 @@ from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import migrations_of
 from pdzoo.pipeline.result import Derived, Details, ReportData, checks_table, verdict_on
 from pdzoo.pipeline.selection import select
+from pdzoo.units import figure
+
+_RANKS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
 
 def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportData:
@@ -123,7 +128,21 @@ def _derive(fit: Fit, margins: Margins, inputs: Inputs, progress: bool) -> Deriv
         margins_of(alone, inputs.config) if alone else Margins(),
         _sensitivity(fit, margins, progress),
         _forecast(fit, inputs.config),
+        None if margins.table is None else _at_some_scores(fit, inputs.config),
     )
+
+
+def _at_some_scores(fit: Fit, config: Config) -> DataFrame | None:
+    if (scores := fit.portfolio.scores) is None or len(fit.portfolio.grades) < 2:
+        return None
+    rounded = [float(figure(score)) for score in scores.score_at(ndtri(_RANKS))]
+    table = assign(
+        fit,
+        DataFrame({"score": rounded, "rank": _RANKS}),
+        columns={"score": "score"},
+        **config.section("capital"),
+    )
+    return table[~table["outside_range"]]
 
 
 def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> DataFrame | str:

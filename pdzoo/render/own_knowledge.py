@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from pdzoo import plots
-from pdzoo.analyses.assign import assign
 from pdzoo.data.group import is_of_the_group
 from pdzoo.data.master_scale import MasterScale
 from pdzoo.data.scores import Scores
-from pdzoo.errors import without_warnings
 from pdzoo.pipeline.result import ReportData, details_of
 from pdzoo.plots.canvas import png
 from pdzoo.plots.segments import segment_pds
@@ -21,7 +18,6 @@ from pdzoo.units import PORTFOLIO, Rows, counted, figure
 
 _FEW_DEFAULTS = 20  # with fewer, only a gross fault in a scale's shape would show
 _MOST_ACROSS = 10  # segments, in a table that has a column for each
-_RANKS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
 
 def own_knowledge(report: ReportData) -> Iterator[Section]:
@@ -115,15 +111,11 @@ def _score(report: ReportData, scores: Scores) -> Section:
         *(x for x in report.findings if x.code.startswith("score")),
         Picture(f"The long-run PD along {scores.column}.", png(plots.score_curve(fit))),
     ]
-    if details.margins.table is not None:
-        values = [float(figure(x)) for x in scores.score_at(ndtri(_RANKS))]
-        with without_warnings():
-            table = assign(fit, values, **details.inputs.config.section("capital"))
+    if (table := details.derived.at_scores) is not None:
         rows = [
-            {"score": figure(row["score"]), "share_with_a_better_score": Rate(rank)}
+            {"score": figure(row["score"]), "share_with_a_better_score": Rate(row["rank"])}
             | {key: row[key] for key in ("best_estimate", "q05", "q95", "final_pd")}
-            for row, rank in zip(rows_of(table), _RANKS, strict=True)
-            if not row["outside_range"]
+            for row in rows_of(table)
         ]
         blocks.append(Table("The PD at some scores", rows, sheet="Score", headings=ANSWER_HEADINGS))
     text = (

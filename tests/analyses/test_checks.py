@@ -154,7 +154,7 @@ def test_the_panel_is_the_model(model, data):
 
     one = panel.at([int(np.argsort(draws["default_rate"].reshape(4000, -1).mean(1))[400])])
     unseen = given_other_years(replace(one, obligors=0 * one.obligors, defaults=0 * one.defaults))
-    year = predict_year(one, unseen, np.ones(1), 3, rng)
+    year = predict_year(one, unseen, np.ones(1), 3, len(one.intercept), rng)
     shift = 0 if one.offset is None else one.offset[3]
     rates = stats.norm.cdf((one.intercept[:, 0] + shift) / np.hypot(1, one.loading))
     error = year.totals.std() / len(year.totals) ** 0.5
@@ -170,7 +170,9 @@ def test_the_filter_agrees_with_the_exact_one(obligors, pd, tau):
     total = given_earlier_years(panel)[1].sum() + log_choose(*counts).sum()
     # The filter is approximate, and at its worst where a persistent factor meets few defaults.
     assert total == pytest.approx(filter.log_likelihood(panel)[0], abs=0.1 if tau > 0.9 else 0.02)
-    found = predict_year(panel, given_other_years(panel), np.ones(1), 3, rng).totals
+    found = predict_year(
+        panel, given_other_years(panel), np.ones(1), 3, len(panel.intercept), rng
+    ).totals
     factor = filter.draw_factor(panel.without(3).at(np.zeros(points, int)), rng)[3]
     exact = rng.binomial(obligors, stats.norm.cdf(-2.7 - 0.4 * factor))
     assert stats.ks_2samp(found, exact, method="asymp").pvalue > 0.001

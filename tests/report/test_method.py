@@ -25,6 +25,8 @@ BANK = pdzoo.read("simulated-bank")
 POOL, AGENCY = BANK.pooled(), pdzoo.read("simulated-agency", years="2005-2024")
 SMALL = pdzoo.Portfolio(np.repeat(range(5), 5), [10] * 25, [*range(5)] * 5, "ABCDE" * 5)
 TTC = models.ThroughTheCycle
+GROUP = pdzoo.read("simulated-obligors", segments="region")
+BANDS = pdzoo.read("simulated-obligors", score="score", best="high")
 RATES = ("pd", "theta", "level", "reference_pd", "reference_level", "rate")
 CASES = {
     "binomial": (models.Binomial(), POOL),
@@ -40,6 +42,11 @@ CASES = {
     "migration": (models.Migration(departure=0.4), "simulated-transitions"),
     "ttc on one pool": (TTC(), POOL),
     "ttc": (TTC(steepness=0.2, spread=0.4, departure=0.5), BANK),
+    "ttc on a master scale": (TTC(master_scale="simulated-master-scale", spread=0.4), BANK),
+    "ttc on its level": (TTC(master_scale="simulated-master-scale", master_level=True), BANK),
+    "ttc on segments": (TTC(segment_spread=0.4), GROUP),
+    "ttc on pooled segments": (TTC(), GROUP.pooled()),
+    "ttc on a score": (TTC(steepness=0.2), BANDS),
     "ttc with macro": (TTC(macro="simulated-macro"), BANK),
     "ttc with a sign": (TTC(macro="simulated-macro", signs="unemployment:-"), BANK),
     "ttc with signs": (TTC(macro="simulated-macro", signs="gdp_growth:+,unemployment:-"), BANK),
@@ -94,6 +101,7 @@ FUNCTIONS = {
     "Phi_inverse": special.ndtri,
     "Normal": lambda mean, sd: Law(stats.norm(mean, sd).pdf),
     "LogNormal": lambda mean, sd: Law(stats.lognorm(sd, scale=np.exp(mean)).pdf),
+    "StudentT": lambda degrees, centre, scale: Law(stats.t(degrees, centre, scale).pdf),
     "Gamma": lambda shape, scale: Law(stats.gamma(shape, scale=scale).pdf),
     "Beta": lambda a, b: Law(stats.beta(a, b).pdf),
     "Binomial": lambda n, p: Law(stats.binom(n, p).pmf),
@@ -119,6 +127,14 @@ def constants_of(model, portfolio, point):
         found["m"] = places if portfolio.grades else places[0]
         if portfolio.grades:
             found |= {"w": found["share"], "matched_gap": point["reference_gap"][places[:-1]]}
+    if portfolio.segments:
+        held = data.segments.obligors.sum(0)
+        found |= {"obligors": data.segments.obligors} | dict.fromkeys("nw", held / held.sum())
+        found["c"] = special.logit(point["pd"]).flat[0] - point["segment_shift"][0]
+    if portfolio.segments and portfolio.grades:  # at the first segment's first grade
+        logits, tilt = special.logit(point["common_pd"]), point["segment_tilt"]
+        pivot = np.average(logits, weights=held.sum(0) * point["common_pd"])
+        found["c"] -= np.exp(tilt[0] - np.average(tilt, weights=held.sum(1))) * (logits[0] - pivot)
     if "macro" in model.borrows:
         macro = data.cycle.macro
         found |= {"z": macro.series, "S": macro.covariance, "L": macro.mean_root}
@@ -147,7 +163,7 @@ def value_of(node, scope):
     # The reference has grades of its own to sum over.
     shares = scope.get("reference_share" if "reference_share" in names_in(node) else "share", ())
     terms = len(scope.get("macro_weight", shares))
-    sizes = {"g": len(shares), "j": terms, "k": terms}
+    sizes = {"g": len(shares), "j": terms, "k": terms, "s": len(scope.get("segment_shift", ()))}
     text = ast.unparse(Sums().visit(ast.parse(ast.unparse(node), mode="eval")))
     return eval(text, FUNCTIONS | scope | {"sizes": sizes})
 
@@ -196,6 +212,7 @@ def test_the_equations_are_those_of_the_graph(case):
     point |= {x.name: graph.rvs_to_values[x].eval(mode=mode) for x in graph.observed_RVs}
     year = min(3, len(portfolio.calendar) - 1)
     scope = point | constants_of(model, portfolio, point) | {"t": year, "g": 2, "h": 4, "j": 0}
+    scope["s"] = 1
 
     introduced = set()
     for left, _, right in sorted(stated, key=lambda equation: isinstance(equation[0], ast.Name)):

@@ -17,6 +17,7 @@ from pdzoo.inference.nuts.compiler import cache, native
 from pdzoo.inference.nuts.compiler.blueprint import pack
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
+from pdzoo.maths.vasicek import log_choose
 from pdzoo.models.table import MODELS
 from tests.reference import TABLE_1, history
 
@@ -34,6 +35,15 @@ AGENCY = pdzoo.Portfolio(
     [1, 3, 9, 0, 6, 21, 2, 8, 30],
     list("ABC") * 3,
 )
+SCALE = {"AA": 0.002, "A": 0.002, "B": 0.01, "C": 0.08}
+GROUP = pdzoo.Portfolio(
+    [*GRADED.year, 2001, 2002, 2004],
+    [*GRADED.obligors, 40, 90, 15],
+    [*GRADED.defaults, 0, 3, 1],
+    [*GRADED.grade, "A", "B", "C"],
+    segment=["large"] * 9 + ["small"] * 2 + ["tiny"],
+)
+BANDS = pdzoo.read("simulated-obligors", score="score", best="high", bands=4, years="2018-2020")
 MACRO = DataFrame({"year": range(2000, 2005), "gdp": [3.1, 0.9, -0.4, 2.0, 2.6]})
 RATES = DataFrame({"heat": [1, 2, 3, 4, 5, 6], "share": [0.02, 0.05, 0.03, 0.08, 0.07, 0.12]})
 MOVED = pdzoo.read(
@@ -70,6 +80,9 @@ VARIANTS = [
     (models.ThroughTheCycle(reference=TABLE_1), GRADED),
     (models.ThroughTheCycle(macro="simulated-macro", signs="unemployment:-"), POOLED),
     (models.ThroughTheCycle(macro=MACRO, revision=1), GRADED),
+    (models.ThroughTheCycle(master_scale=SCALE, master_level=True), GROUP),
+    (models.ThroughTheCycle(reference=AGENCY, mapping="B"), GROUP.pooled()),
+    (models.ThroughTheCycle(), BANDS),
     (models.Convolution("expert-low", keep_zero=True), GRADED),
     (models.Migration(decay="fixed(0.3)", dispersion="fixed(0.05)", spread=0.3), MOVED),
     (models.ClosestPortfolio(TABLE_1, form="moments"), POOLED),
@@ -143,11 +156,14 @@ def test_the_tuned_density_is_the_plain_one_plus_the_jacobian(model, data):
     def flat(point):
         return np.concatenate([np.ravel(value) for value in values(point)])
 
-    step = 1e-5
+    # With segments, the machine code leaves the binomial coefficients out.
+    counts = route.portfolio.counts(by_segment=True) if route.portfolio.segments else (0, 0)
+    step, coefficients = 1e-5, log_choose(*counts).sum()
     for point in np.random.default_rng(1).standard_normal((4, ends[-1])):
         columns = [flat(point + move) - flat(point - move) for move in step * np.eye(len(point))]
         log_jacobian = np.linalg.slogdet(np.array(columns) / (2 * step))[1]
         expected = plain_density(dict(zip(names, values(point), strict=True))) + log_jacobian
+        expected -= coefficients
         # Central differences are good to step^2, and to rounding over step, in each column.
         assert machine_code_density(blueprint, point) == pytest.approx(expected, abs=1e-6)
 
