@@ -65,6 +65,8 @@ def assign(
         )
     with without_warnings():  # the result warns below
         table = capital(fit, **settings)
+    if portfolio.scores and table.attrs["best_estimate"] != "mean":
+        raise InputError("the bands' averages lie on no smooth curve; give --best-estimate mean")
     pds = _by_cell(fit, table)
     segments, remarks = _segments(portfolio, given)
     if portfolio.scores:
@@ -73,6 +75,8 @@ def assign(
     else:
         grades = _grades(portfolio, given)
         added = {name: by_cell[segments, grades] for name, by_cell in pds.items()}
+    if not portfolio.grades:
+        remarks.append("The fit has no grades and no score, so neither bears on a row's PD.")
     added["floored_pd"] = np.maximum(added["final_pd"], table.attrs["floor"])
     rows = given.rows.assign(**{name: added[name] for name in _ADDED if name in added})
     findings = findings_of(table)
@@ -80,19 +84,23 @@ def assign(
 
 
 def _by_cell(fit: Fit, table: DataFrame) -> dict[str, Array]:
-    """Each figure, shaped (segment, grade). The last segment is the whole group."""
+    """Each figure, shaped (segment, grade). The last is the whole group, put in order."""
     summary = DataFrame([row for row in fit.rows if row["parameter"] == "pd"])
     columns = [table["best_estimate"], summary["q05"], summary["q95"], table["final_pd"]]
     grades = len(fit.portfolio.labels)
-    return {str(column.name): column.to_numpy().reshape(-1, grades) for column in columns}
+    pds = {str(column.name): np.array(column).reshape(-1, grades) for column in columns}
+    for by_cell in pds.values() if fit.portfolio.segments else ():
+        by_cell[-1] = np.maximum.accumulate(by_cell[-1])
+    return pds
 
 
 def _segments(portfolio: Portfolio, given: Exposures) -> tuple[Array, list[Remark]]:
     group = np.full(len(given.rows), len(portfolio.segments))
     if not portfolio.segments:
         return group, []
-    if (position := given.column_for("segment", portfolio.segmented_by)) is None:
-        text = f"There is no column {portfolio.segmented_by!r}, so each row gets the group's PD."
+    usual = portfolio.named_columns.get("segment", "segment")
+    if (position := given.column_for("segment", usual)) is None:
+        text = f"There is no column {usual!r}, so each row gets the group's PD, raised into order."
         advice = "For each segment's own, add that column, or name yours as segment in --columns."
         return group, [caution("segment-not-given", text, advice)]
     return _among(given, position, "segment", portfolio.segments, value_key), []
@@ -101,7 +109,8 @@ def _segments(portfolio: Portfolio, given: Exposures) -> tuple[Array, list[Remar
 def _grades(portfolio: Portfolio, given: Exposures) -> Array:
     if not portfolio.grades:
         return np.zeros(len(given.rows), int)
-    return _among(given, _required(given, "grade", "grade"), "grade", portfolio.grades, label_key)
+    position = _required(given, "grade", portfolio.named_columns.get("grade", "grade"))
+    return _among(given, position, "grade", portfolio.grades, label_key)
 
 
 def _required(given: Exposures, role: str, usual: str) -> int:

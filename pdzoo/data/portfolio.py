@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdzoo.data.grades import order_findings, order_of_rows, recognised_order, without_notch
+from pdzoo.data.mix import as_if_alike
 from pdzoo.data.moves import Moves
 from pdzoo.data.reconciliation import Reconciliation
 from pdzoo.data.rows import MOST_GRADES, check_extent, checked_row, refuse_repeats
@@ -65,8 +66,8 @@ class Portfolio:
     moves : optional
         Where the obligors that did not default ended each year, which the model `migration` needs.
         `pdzoo.read` fills it in from a rating history or a table of transitions.
-    segmented_by : str, default "segment"
-        The column that held the segments, which `pdzoo.assign` looks for.
+    named_columns : mapping of str to str, optional
+        The columns that were named for the `segment` and the `grade`, where `pdzoo.assign` looks.
     scores : optional
         The score of which the grades are bands. `pdzoo.read` fills it in under `score=`.
     reading_findings : sequence of Finding, optional
@@ -117,7 +118,7 @@ class Portfolio:
     sha256: str = field(default="", compare=False)  # of the file that it was read from
     reconciliation: Reconciliation | None = field(default=None, compare=False)
     moves: Moves | None = field(default=None, compare=False)
-    segmented_by: str = field(default="segment", compare=False)
+    named_columns: Mapping[str, str] = field(default_factory=dict, compare=False)
     scores: Scores | None = field(default=None, compare=False)
     windows: "Windows | None" = field(default=None, compare=False, init=False)
     # The scale's other grades, which have no row here. A measure of concentration counts them.
@@ -297,7 +298,8 @@ class Portfolio:
 
     def order_findings(self) -> list[Finding]:
         """Where the defaults plainly contradict the order of the grades."""
-        totals = [table.sum(0) for table in self.counts()]
+        obligors, defaults = self.counts(by_segment=True)
+        totals = as_if_alike(obligors, defaults).sum(0), defaults.sum((0, 1))
         if self.scores:
             return direction_findings(self.scores, self.grades, *totals)
         return order_findings(self.grades, *totals)
@@ -315,7 +317,7 @@ class Portfolio:
         """For JSON; `Portfolio(**portfolio.to_dict())` is the same portfolio."""
         optional = {  # left out where they are empty, since an earlier release would refuse them
             "segment": self.segment,
-            "segmented_by": self.segment and self.segmented_by,
+            "named_columns": dict(self.named_columns),
             "reading_findings": as_records(self.reading_findings),
             "moves": self.moves and self.moves.to_dict(),
             "scores": self.scores and self.scores.to_dict(),

@@ -1,6 +1,5 @@
 """The one reader of counts, assigned PDs, reference portfolios, macro series and scenarios."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import dropwhile
@@ -18,7 +17,7 @@ from pdzoo.data.reading.advice import Question, Remedy
 from pdzoo.data.reading.advised import read_portfolio
 from pdzoo.data.reading.joined import read_joined
 from pdzoo.data.reading.labels import keys_of, label_key
-from pdzoo.data.reading.settings import Settings, is_reverse, with_settings
+from pdzoo.data.reading.settings import Settings, is_reverse, with_settings, years_in
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Source, open_file
 from pdzoo.data.reading.states import is_default
@@ -49,7 +48,8 @@ def read(
     **settings: Any,
 ) -> Portfolio:
     """One portfolio. The public `pdzoo.read` describes the keywords, and adds three."""
-    data, given = with_settings(data, settings, None if merge_notches else master_scale)
+    choices = {"year": year, "years": years, "merge_notches": merge_notches}
+    data, given = with_settings(data, settings, choices | {"master_scale": master_scale})
     if is_bundled(data):
         data = BUNDLED[data]
     if not isinstance(data, Portfolio):
@@ -120,10 +120,7 @@ def _as_spelt(labels: Sequence[str], portfolio: Portfolio) -> list[str]:
 def _years_in(years: Sequence[int] | str, portfolio: Portfolio) -> Sequence[int]:
     if not isinstance(years, str):
         return years
-    span = re.fullmatch(r"\s*(\d{1,4})\s*[-:]\s*(\d{1,4})\s*", years)
-    held = []
-    if span:
-        held = [year for year in portfolio.years if int(span[1]) <= year <= int(span[2])]
+    held = [year for year in years_in(years) if year in portfolio.years]
     if not held:
         raise InputError(
             f"the years {years!r} match none of {portfolio.describe()}; write them like 2000-2024"

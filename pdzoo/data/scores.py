@@ -13,6 +13,7 @@ from pdzoo.units import counted, percent
 
 # One-sided, for a score that ranks nothing. One that ranks the right way seldom comes near it.
 _REVERSED_BELOW = -1.645
+_HIDING = 1.25  # the multiple of the scored obligors' default rate, from which the others matter
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,13 @@ def unscored_finding(column: str, unscored: Array, scored: Array) -> Finding:
     """Each array holds the obligor-years and the defaults."""
     obligors, defaults = unscored.tolist()
     whole = unscored + scored
-    return caution(
+    # Extracts often blank the score of an obligor that has defaulted.
+    hides_defaults = whole[1] / whole[0] > _HIDING * scored[1] / scored[0]
+    return (serious if hides_defaults else caution)(
         "scores-missing",
         f"{counted(obligors, 'obligor-year')} with {counted(defaults, 'default')} had no {column}, "
         f"and are left out. The default rate is {percent(scored[1] / scored[0])} without them, and "
         f"{percent(whole[1] / whole[0])} with them.",
-        "The PDs hold for scored obligors only. Fill the scores in, or give the others a PD apart.",
+        "If a default erases the score, every PD is too low: fill in the score from the year's "
+        "start. Otherwise take those rows out, and give them a PD apart.",
     )

@@ -30,8 +30,7 @@ def read_segments(
             "rows of the other column with --where"
         )
     of_the_file = {k: v for k, v in reading.items() if k in OF_THE_FILE}
-    scale = None if reading.get("merge_notches") else reading.get("master_scale")
-    data, settings = with_settings(data, of_the_file, scale)
+    data, settings = with_settings(data, of_the_file, reading)
     order = None if settings.master_scale else settings.grade_order
     choices = {k: v for k, v in reading.items() if k not in OF_THE_FILE}
     whole = Reading(open_file(data, settings), settings, by)

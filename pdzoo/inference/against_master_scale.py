@@ -5,8 +5,10 @@ from scipy.special import expit, logit
 
 from pdzoo.data import Portfolio
 from pdzoo.data.master_scale import MasterScale
+from pdzoo.data.mix import as_if_alike
+from pdzoo.defaults import BCR_RHO
 from pdzoo.findings import Finding, caution
-from pdzoo.inference.against_counts import SIZE, tally
+from pdzoo.inference.against_counts import SIZE, of_shares, tally
 from pdzoo.maths import Array
 from pdzoo.maths.curve import logits_with_mean
 from pdzoo.units import counted, grade_list, percent
@@ -39,7 +41,8 @@ def against_master_scale(
 
 def _faults_of_shape(portfolio: Portfolio, pd: Array) -> tuple[list[str], list[str]]:
     """How the defaults that occurred fell among the grades, whatever their total."""
-    obligors, defaults = (table.sum(0) for table in portfolio.counts())
+    by_year = as_if_alike(*portfolio.counts(by_segment=True)), portfolio.counts()[1]
+    obligors, defaults = (table.sum(0) for table in by_year)
     if not 0 < defaults.sum() < obligors.sum():
         return [], []
     faults, grades = [], []
@@ -50,14 +53,15 @@ def _faults_of_shape(portfolio: Portfolio, pd: Array) -> tuple[list[str], list[s
         faults.append("it is too steep, so the PDs of the best grades may be too low")
     if np.mean(steepest >= place - rounding) < SIZE / 2:
         faults.append("it is too flat, so the PDs of the worst grades may be too low")
-    found = tally(portfolio, _at_the_observed_level(obligors, defaults, pd, 1))
-    if (at_fault := np.flatnonzero(found.p_values[:-1] <= SIZE)).size:
+    scaled = _at_the_observed_level(obligors, defaults, pd, 1)
+    p_values = 2 * of_shares(*by_year, scaled, BCR_RHO)
+    if (at_fault := np.flatnonzero(p_values <= SIZE)).size:
         grades = [portfolio.grades[grade] for grade in at_fault.tolist()]
-        worst = int(found.p_values[:-1].argmin())
+        worst = int(p_values.argmin())
         faults.append(
             f"it gives {grade_list(grades)} the wrong share of the defaults "
             f"({portfolio.grades[worst]} had {counted(int(defaults[worst]), 'default')} for "
-            f"{found.implied[worst]:,.1f})"
+            f"{obligors[worst] * scaled[worst]:,.1f})"
         )
     return faults, grades
 

@@ -160,7 +160,8 @@ def _figures(portfolio: Portfolio, cells: Array, rho: Array, tau: Array) -> dict
         by_segment = cells[:-grades].T.reshape(-1, len(portfolio.segments), grades)
         levels = zip(portfolio.segments, segment_levels(portfolio, by_segment).T, strict=True)
         figures |= {("level", name, None): x for name, x in levels}
-    return figures | {("rho", None, None): rho, ("tau", None, None): tau}
+    figures["rho", None, None], figures["tau", None, None] = rho, tau
+    return figures
 
 
 def _inside(row: Row, values: Array) -> Array:

@@ -34,7 +34,7 @@ def plan_with_borrowing(inputs: Inputs, portfolio: Portfolio) -> tuple[Plan, lis
     plan, findings, stressed = config.plan(inputs.own_models), [], "scenarios" in series
     borrower = next((name for name in (_TTC, *plan.models) if _borrows(name, plan)), _TTC)
     if inputs.master_scale is not None:
-        scale = {"master_scale": inputs.master_scale.only(config.read.get("grades"))}
+        scale = {"master_scale": inputs.master_scale.only(portfolio.grades or None)}
         if refusal := _refusal(_TTC, inputs, plan, portfolio, scale):
             raise InputError(f"the master scale would go unused: {refusal}")
         plan = _given(plan, _TTC, scale)

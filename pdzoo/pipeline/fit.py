@@ -149,6 +149,8 @@ def fit(
         raise InputError("with --by, all segments borrow from one file; give --reference too")
     elif reference is not None or reference_grades is not None:
         data, given["reference"] = read_with_reference(data, reference, reference_grades, reading)
+        if master_scale is not None:  # some of its grades may have gone to the reference
+            given["master_scale"] = scale.only(data.grades or None)
     if macro is not None:
         given["macro"] = read_columns(**companion(macro, reading))
     if formula is not None:

@@ -128,12 +128,14 @@ def _derive(fit: Fit, margins: Margins, inputs: Inputs, progress: bool) -> Deriv
         margins_of(alone, inputs.config) if alone else Margins(),
         _sensitivity(fit, margins, progress),
         _forecast(fit, inputs.config),
-        None if margins.table is None else _at_some_scores(fit, inputs.config),
+        _at_some_scores(fit, margins, inputs.config),
     )
 
 
-def _at_some_scores(fit: Fit, config: Config) -> DataFrame | None:
+def _at_some_scores(fit: Fit, margins: Margins, config: Config) -> DataFrame | None:
     if (scores := fit.portfolio.scores) is None or len(fit.portfolio.grades) < 2:
+        return None
+    if margins.table is None or margins.table.attrs["best_estimate"] != "mean":
         return None
     rounded = [float(figure(score)) for score in scores.score_at(ndtri(_RANKS))]
     table = assign(

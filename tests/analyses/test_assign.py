@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pandas import DataFrame, Series, read_csv
+from pandas import DataFrame, ExcelWriter, Series, read_csv
 from scipy.special import expit, ndtri
 
 import pdzoo
@@ -64,6 +64,37 @@ def test_a_file_keeps_its_rows_and_their_text(tmp_path):
     assert found["final_pd"].tolist() == pdzoo.assign(ORDERED, [612.5, 540])["final_pd"].tolist()
 
 
+@pytest.mark.parametrize(
+    "scores",
+    [
+        {"score": [600, 500]},
+        [{"score": 600}, {"score": 500}],
+        np.array([[600], [500]]),
+        range(600, 499, -100),
+    ],
+)
+def test_any_form_of_a_table_will_do(scores):
+    assert pdzoo.assign(ORDERED, scores).equals(pdzoo.assign(ORDERED, [600, 500]))
+
+
+def test_a_workbook_of_several_sheets_is_a_question(tmp_path):
+    with ExcelWriter(tmp_path / "book.xlsx") as book:
+        for year, score in (("2023", 500), ("2024", 600)):
+            DataFrame({"score": [score]}).to_excel(book, sheet_name=year, index=False)
+    with pytest.raises(InputError, match="choose one with sheet"):
+        pdzoo.assign(ORDERED, tmp_path / "book.xlsx")
+    assert pdzoo.assign(ORDERED, tmp_path / "book.xlsx", sheet="2024")["score"].tolist() == [600]
+
+
+def test_the_grade_is_taken_from_the_column_that_was_fitted(tmp_path):
+    records = RECORDS.rename(columns={"rating": "final"}).assign(rating="AA")
+    pdzoo.fit("ordered", records, columns={"grade": "final"}, engine="exact", out=tmp_path / "f.nc")
+    found = pdzoo.assign(tmp_path / "f.nc", records)
+    assert found["final_pd"].equals(pdzoo.assign(tmp_path / "f.nc", records["final"])["final_pd"])
+    with pytest.raises(InputError, match="no column 'final'"):
+        pdzoo.assign(tmp_path / "f.nc", records.drop(columns="final"))
+
+
 def test_a_grade_gets_the_row_of_capital():
     fit = pdzoo.fit("ordered", "simulated-bank", engine="exact")
     table = pdzoo.capital(fit, quantile=0.8).set_index("grade").loc[["B", "AA", "B"]]
@@ -80,6 +111,7 @@ def test_a_grade_gets_the_row_of_capital():
         (DataFrame({"points": [600]}), {}, "no column 'score'"),
         (DataFrame({"score": [600], "final_pd": [0.1]}), {}, "would be lost"),
         ([600, "good"], {}, "row 2: score is 'good'"),
+        ([600], {"best_estimate": "average"}, "no smooth curve"),
         ([600], {"margin": 0.1}, "unknown keyword"),
     ],
 )

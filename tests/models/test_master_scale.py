@@ -50,6 +50,7 @@ def test_a_scale_is_read_as_banks_write_it(text, tmp_path):
         (SCALE | {"good": 0.5}, "twice"),
         ({"Strong": 0.001, "Fair": 0.01}, "the grade Good, which is not on the master scale"),
         (DataFrame({"grade": ["A"], "rate": [0.1]}), "columns grade and pd"),
+        (DataFrame({"grade": ["A"], "PD lower bound": [0.1], "Mid": [0.2]}), "is a bound"),
     ],
 )
 def test_a_bad_scale_is_refused_by_name(scale, words):
@@ -104,7 +105,7 @@ def test_the_prior_gaps_are_the_scales_and_add_up_when_a_grade_is_split():
     for found in map(whole_rise, (SCALE, finer)):
         assert found.mean() == pytest.approx(rise, abs=4 * found.std() / len(found) ** 0.5)
         # The relative error of a variance is about sqrt(3 / draws) at this skew.
-        assert found.var() == pytest.approx(0.3**2 * rise, rel=4 * (3 / len(found)) ** 0.5)
+        assert found.var() == pytest.approx(0.54**2 * rise, rel=4 * (3 / len(found)) ** 0.5)
 
 
 def test_the_borrowed_level_is_a_distribution_about_the_scales_mean():
@@ -169,3 +170,5 @@ def test_only_the_shape_is_borrowed_unless_the_level_is_asked_for(tmp_path):
 
     chosen = pdzoo.fit("ttc", BOOK, master_scale=SCALE, grades=["Good", "Fair"], progress=False)
     assert chosen.portfolio.grades == ("Good", "Fair")
+    upper = pdzoo.fit("ttc", BOOK, master_scale=SCALE, reference_grades=["Fair"], progress=False)
+    assert upper.portfolio.grades == ("Prime", "Strong", "Good")

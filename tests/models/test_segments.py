@@ -134,6 +134,15 @@ def test_segments_that_cannot_differ_are_one_pool(fit):
 
 
 @pytest.mark.slow
+def test_a_mix_that_turns_the_groups_order_round_is_a_finding():
+    counts = [900, 100, 100, 1900] * 3, [18, 4, 0, 4] * 3, list("ABAB") * 3
+    mixed = pdzoo.Portfolio(np.repeat([1, 2, 3], 4), *counts, segment=list("XXYY") * 3)
+    fit = pdzoo.fit("ttc", mixed, progress=False)
+    assert "group-out-of-order" in [x["code"] for x in pdzoo.capital(fit).attrs["findings"]]
+    assert pdzoo.assign(fit, ["A", "B"])["final_pd"].is_monotonic_increasing
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("defaults", [0, 2])
 def test_books_with_next_to_no_defaults(defaults):
     counts = np.zeros(len(GROUP.defaults), int)

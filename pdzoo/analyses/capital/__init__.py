@@ -7,7 +7,7 @@ from pandas import DataFrame, concat
 
 from pdzoo.analyses.average import NO_YEARLY_RATES
 from pdzoo.analyses.capital.asset_classes import class_note, terms_of
-from pdzoo.analyses.capital.findings import below_observed, shortfall_notes
+from pdzoo.analyses.capital.findings import below_observed, group_out_of_order, shortfall_notes
 from pdzoo.analyses.capital.irb import LEAST_FOR_MATURITY
 from pdzoo.analyses.capital.irb import risk_weight as risk_weight
 from pdzoo.analyses.capital.margins import FinalPDs, Rules, final_pds
@@ -196,6 +196,7 @@ def _of_segments(fit: Fit, mean: Array, upper: Array, rules: Rules) -> FinalPDs:
     remarks: list[Remark] = [
         f"The rows {PORTFOLIO} weight the segments' figures by their obligor-years in the grade.",
         *below_observed(portfolio, group, rules.floor),
+        *group_out_of_order(portfolio.grades, group["final_pd"].to_numpy()),
     ]
     if rules.best_estimate == "average":
         remarks += in_brief({name: each.remarks for name, each in found.items()})

@@ -60,6 +60,17 @@ def raised_for_order(grades: Sequence[str], summed: Array, floor: float) -> Iter
             yield caution("raised-for-order", text, advice, worse)
 
 
+def group_out_of_order(grades: Sequence[str], final: Array) -> Iterator[Finding]:
+    """Each segment's PDs rise, but a riskier segment may hold most of a better grade."""
+    if fallen := list(compress(grades, final < np.maximum.accumulate(final) * (1 - 1e-9))):
+        text = (
+            f"The whole group's final PD of {grade_list(fallen)} lies below that of a better "
+            "grade, because the grades differ in their mix of segments."
+        )
+        advice = "Use each segment's own PDs, which are in order."
+        yield caution("group-out-of-order", text, advice, fallen)
+
+
 def shortfall_notes(portfolio: Portfolio, best: Array) -> list[str]:
     """The comparison that EBA/GL/2017/16 asks for when an estimate is below the average."""
     if portfolio.totals:

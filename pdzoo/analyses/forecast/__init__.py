@@ -88,6 +88,8 @@ def forecast(
     book = Book(portfolio, paths.intercept, paths.loading, pools, fit.seed)
 
     remarks: list[Remark] = []
+    if pools is not None and portfolio.segments:
+        remarks.append("Each row counts the defaults of its own pool, so the rows do not add up.")
     if last_rate is not None:
         if not paths.remember:
             raise InputError(

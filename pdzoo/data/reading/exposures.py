@@ -1,5 +1,6 @@
 """A table with a row for each exposure, which is kept whole and in its order."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,7 @@ class Exposures:
     place: Callable[[int], str]  # of the row at this position
     named: Mapping[str, str]  # the user's column for a role
     settings: Settings
+    is_bare: bool = False  # whether it is one column, which pdzoo has named
 
     def column_for(self, role: str, usual: str) -> int | None:
         """The position of the user's column, or else of one with the usual name or the role's."""
@@ -40,8 +42,12 @@ class Exposures:
             if (position := where.position_of(self.named[role], names)) is None:
                 raise where.no_such_column(self.sheet, names, self.named[role], role)
             return position
-        found = [at for x in (usual, role) if (at := where.position_of(x, names)) is not None]
-        if not found and len(found := candidates(names, {}).get(role, [])) > 1:
+        # Where the fit was told its column, one that merely looks like it may be another rating.
+        for name in (usual, role) if role != "grade" or self.is_bare else (usual,):
+            if (position := where.position_of(name, names)) is not None:
+                return position
+        found = candidates(names, {}).get(role, []) if usual == role else []
+        if len(found) > 1:
             raise InputError(
                 f"{self.sheet.place}: {listing([repr(names[at]) for at in found])} could each be "
                 f"the {role}; name one with --columns '{role}=NAME'"
@@ -79,16 +85,35 @@ def read_exposures(
     for role in set(named) - set(_ROLES):
         raise unknown("role in --columns:", role, _ROLES)
     data, settings = with_settings(data, {k: x for k, x in reading.items() if k != "columns"})
-    if isinstance(data, Series):
-        data = data.to_frame(bare_role)
-    elif not isinstance(data, DataFrame | str) and not hasattr(data, "__fspath__"):
-        data = DataFrame({bare_role: np.atleast_1d(np.array(data, object))}).infer_objects()
+    if isinstance(data, str | os.PathLike):
+        source = open_file(data, settings)(settings)
+        sheets = [sheet for sheet in source.sheets if sheet.head]
+        if len(sheets) > 1:
+            names = listing([repr(sheet.name) for sheet in sheets])
+            raise InputError(f"{source.name} has the sheets {names}; choose one with --sheet")
+        return _of_sheet(one_sheet(source, sheets), named, settings)
+    rows, is_bare = _as_frame(data, bare_role)
+    sheet = Sheet("the DataFrame", lambda: iter(()))
+    return Exposures(
+        rows, sheet, lambda at: f"{sheet.place}, row {at + 1}", named, settings, is_bare
+    )
+
+
+def _as_frame(data: Any, bare_role: str) -> tuple[DataFrame, bool]:
+    """And whether the data are bare values."""
     if isinstance(data, DataFrame):
-        sheet = Sheet("the DataFrame", lambda: iter(()))
-        return Exposures(data, sheet, lambda at: f"{sheet.place}, row {at + 1}", named, settings)
-    source = open_file(data, settings)(settings)
-    sheet = one_sheet(source, [x for x in source.sheets if x.head][:1])
-    return _of_sheet(sheet, named, settings)
+        return data, False
+    if isinstance(data, Series):
+        return data.to_frame(bare_role), True
+    if not isinstance(data, Mapping):
+        data = list(data) if isinstance(data, Iterable) else [data]
+    try:
+        rows = DataFrame(data)
+    except ValueError as error:
+        raise InputError(f"the exposures make no table ({error}); give a DataFrame") from error
+    if list(rows.columns) in ([], [0]):
+        return rows.reindex(columns=[0]).set_axis([bare_role], axis=1), True
+    return rows, False
 
 
 def _of_sheet(sheet: Sheet, named: Mapping[str, str], settings: Settings) -> Exposures:

@@ -12,7 +12,7 @@ import numpy as np
 from pdzoo.data.grades import recognised_order
 from pdzoo.data.group import no_obligors_note
 from pdzoo.data.moves import Moves
-from pdzoo.data.portfolio import Portfolio
+from pdzoo.data.portfolio import Portfolio, with_findings
 from pdzoo.data.reading import portfolios
 from pdzoo.data.reading.advised import Reading, read_portfolio
 from pdzoo.data.reading.labels import spellings
@@ -21,7 +21,7 @@ from pdzoo.data.reading.sources import Opened, Source
 from pdzoo.data.reconciliation import Reconciliation, Tally
 from pdzoo.data.rows import NoObligors
 from pdzoo.errors import InputError
-from pdzoo.findings import Remark, findings_in
+from pdzoo.findings import Remark, caution, findings_in
 from pdzoo.remarks import in_brief
 from pdzoo.units import listing
 
@@ -45,9 +45,21 @@ def read_joined(opened: Opened, settings: Settings, needs_pds: bool) -> Portfoli
             "--segments"
         )
     joined = _joined(members, source, settings)
+    _refuse_a_total(joined, str(column))
     if portfolios.is_of_obligors(source, settings):
         joined = _as_the_whole(joined, opened, settings, needs_pds, source.notes)
     return replace(joined, notes=[*joined.notes, *([no_obligors_note(empty)] if empty else [])])
+
+
+def _refuse_a_total(group: Portfolio, column: str) -> None:
+    """Two segments may well be twins, but one that equals several others together is their sum."""
+    counts = np.array(group.counts(by_segment=True))
+    for index, name in enumerate(group.segments if len(group.segments) > 2 else ()):
+        if np.array_equal(2 * counts[:, :, index], counts.sum(2)):
+            raise InputError(
+                f"{group.source}: the counts of {column} {name} are those of all other segments "
+                "together, and would count twice; remove its rows, or rename it Total"
+            )
 
 
 def _as_the_whole(
@@ -56,8 +68,13 @@ def _as_the_whole(
     """With the whole file's account of its rows, since an obligor may be in several segments."""
     try:
         whole = read_portfolio(opened, settings, needs_pds)
-    except InputError:  # as when each segment numbers its obligors from 1
-        return joined
+    except InputError as error:
+        text = f"The segments are each sound, but do not read as one table: {error.with_flags}."
+        advice = (
+            "If the same obligors are in several segments at once, they count twice: keep each in "
+            "one. If the segments merely reuse their ids, nothing need be done."
+        )
+        return with_findings(joined, [caution("segments-overlap", text, advice)])
     if set(whole.grades) != set(joined.grades):
         return joined
     ordered = replace(joined, grades=whole.grades)
@@ -96,7 +113,7 @@ def _joined(members: Mapping[str, Portfolio], source: Source, settings: Settings
     remarks = _remarks(members, notes)
     return Portfolio(
         **columns,
-        segmented_by=str(settings.segments),
+        named_columns={**first.named_columns, "segment": str(settings.segments)},
         totals=first.totals,
         source=source.name,
         sha256=source.sha256,

@@ -6,13 +6,15 @@ from pdzoo.data.by_grade import labelled
 from pdzoo.data.master_scale import MasterScale
 from pdzoo.data.reading import cells
 from pdzoo.data.reading.cells import Cell
-from pdzoo.data.reading.headers import role_of, unit_of
+from pdzoo.data.reading.headers import role_of, unit_of, words
 from pdzoo.data.reading.labels import spellings
 from pdzoo.data.reading.settings import with_settings
 from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Sheet, open_file, require_width
 from pdzoo.errors import InputError
 from pdzoo.units import percent
+
+_OF_A_BOUND = set(words("low lower min minimum from high upper max maximum to bound limit"))
 
 
 def as_table(given: Any) -> Any:
@@ -74,6 +76,11 @@ def _cells(sheet: Sheet) -> tuple[list[Any], list[Cell], str | None]:
                 f"{sheet.at(header)}: {names[at]!r} and {names[others[0]]!r} could each be the "
                 f"master scale's {role}; name one column just {role}"
             )
+    if _OF_A_BOUND & set(words(names[pd])):
+        raise InputError(
+            f"{sheet.at(header)}: {names[pd]!r} is a bound of each grade's range; name the column "
+            "of the grade's own PD just pd"
+        )
     grades, pds = [], []
     for index, row in enumerate(sheet.rows[header + 1 :], header + 1):
         if any(cell != "" for cell in row):

@@ -72,7 +72,7 @@ def open_records(source: Source, settings: Settings, by: str | None = None) -> R
     roles = {"score" if settings.score and k == "grade" else k: x for k, x in layout.keys.items()}
     describe(replace(layout, keys=roles), source.notes, positions)
     records = load_records(sheet, layout, positions, source.notes)
-    return with_bands(records, settings, source.notes) if settings.score else records
+    return with_bands(records, settings, positions, source.notes) if settings.score else records
 
 
 def _with_a_score(source: Source, settings: Settings) -> tuple[Sheet, Layout]:
@@ -135,7 +135,7 @@ def from_records(source: Source, whole: Records, settings: Settings) -> Portfoli
         _refuse_history_rules(
             source, settings, ("layout", "cohort_date") if by_date else ("layout",)
         )
-    return named_bands(_with_doubts(source, settings, *counted), whole.scores)
+    return named_bands(_with_doubts(source, settings, *counted), whole.scores, settings)
 
 
 def from_source(source: Source, settings: Settings) -> Portfolio:
@@ -183,6 +183,8 @@ def as_portfolio(
     """`columns` may hold "listed", the order of the grades where the rows do not give it."""
     listed = columns.pop("listed", None)
     portfolio = Portfolio(**columns, source=source.name, sha256=source.sha256)
+    if "grade" in settings.columns:
+        portfolio = replace(portfolio, named_columns={"grade": settings.columns["grade"]})
     notes = list(source.notes)
     portfolio = in_order(portfolio, columns, listed, settings, notes)
     return replace(portfolio, notes=list(dict.fromkeys(notes)), reconciliation=reconciliation)

@@ -1,6 +1,7 @@
 """What a user can say about a file, and the limits on its size."""
 
 import codecs
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
@@ -70,6 +71,7 @@ class Settings:
     bands: int | None = None
     worst_first: bool = False  # stands for a grade order of "reverse"
     master_scale: "MasterScale | None" = None  # if that gives the grade order
+    scored_years: Sequence[int] | None = None  # those chosen, whose scores alone are ranked
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -114,15 +116,20 @@ class Settings:
             raise InputError("the bands of a score get their order from --best; omit --grade-order")
 
 
-_INTERNAL = ("worst_first", "master_scale")
+_INTERNAL = ("worst_first", "master_scale", "scored_years")
 OF_THE_FILE = tuple(spec.name for spec in fields(Settings) if spec.name not in _INTERNAL)
 KEYWORDS = ("grades", "year", "years", "merge_notches", "pool", *OF_THE_FILE)
 
 
 def with_settings(
-    data: Any, given: Mapping[str, Any], master_scale: "MasterScale | None" = None
+    data: Any, given: Mapping[str, Any], choices: Mapping[str, Any] | None = None
 ) -> tuple[Any, Settings]:
-    """The data and how to read them. A path like "book.xlsx#Banks" names a sheet too."""
+    """The data and how to read them. A path like "book.xlsx#Banks" names a sheet too.
+
+    `choices` are the other keywords of `read`, which mostly act on the counts once they are made.
+    """
+    choices = choices or {}
+    master_scale = None if choices.get("merge_notches") else choices.get("master_scale")
     for name in given:
         if name not in OF_THE_FILE:
             raise unknown("setting of the reader:", name, OF_THE_FILE)
@@ -134,7 +141,18 @@ def with_settings(
         given |= {"grade_order": None, "worst_first": True}
     elif master_scale and not {"grade_order", "score"} & set(given):
         given |= {"grade_order": master_scale.grades, "master_scale": master_scale}
+    years = choices.get("years") if choices.get("year") is None else [choices["year"]]
+    if "score" in given and years is not None:
+        given["scored_years"] = years_in(years)
     return file, Settings(**given)
+
+
+def years_in(years: Sequence[int] | str) -> list[int]:
+    """From a range such as "2000-2024". Any other text has none."""
+    if not isinstance(years, str):
+        return list(years)
+    span = re.fullmatch(r"\s*(\d{1,4})\s*[-:]\s*(\d{1,4})\s*", years)
+    return list(range(int(span[1]), int(span[2]) + 1)) if span else []
 
 
 def is_reverse(grade_order: Sequence[str] | str | None) -> bool:

@@ -135,7 +135,9 @@ def _of_one_history(
     def portfolio_of(mask: Array, own: Source) -> Portfolio:
         part = history.of_segment(whole, mask)
         counted = history.count_history(part, part.records, own.notes)
-        return named_bands(portfolios.as_portfolio(own, settings, *counted), records.scores)
+        return named_bands(
+            portfolios.as_portfolio(own, settings, *counted), records.scores, settings
+        )
 
     for name, mask in masks:
         yield Part(name, source, partial(portfolio_of, mask))

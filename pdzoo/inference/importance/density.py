@@ -16,22 +16,22 @@ from pdzoo.data.group import counts_by_cell, with_the_group
 from pdzoo.inference.exact import filter
 from pdzoo.inference.exact.chain import Panel
 from pdzoo.inference.exact.series import with_series
+from pdzoo.inference.importance.segments import ShiftProposal
 from pdzoo.maths import Array, Numbers
 from pdzoo.models.curve_and_cycle import History
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import OnePD
 from pdzoo.models.parts.cycle import AR1Cycle
 from pdzoo.models.parts.learnt_curve import BEST_PD, LearntCurve
-from pdzoo.models.parts.master_curve import MasterCurve
+from pdzoo.models.parts.master_curve import USUAL_SLOPE, MasterCurve
 from pdzoo.models.parts.matched_curve import ALIKE_SHARE, UNLIKE_SD, MatchedCurve
 from pdzoo.models.parts.probit_curve import ProbitCurve
 from pdzoo.models.parts.score_curve import SLOPE_PER_STEEPNESS, ScoreCurve
-from pdzoo.models.parts.segments import DEGREES, LOG_SD, TILT, Segments
+from pdzoo.models.parts.segments import LOG_SD
 from pdzoo.priors import Fixed, Prior
 
 _FINENESS = 0.75
-_MOST_DEFAULTS_IN_SEGMENTS = 50  # with more, the prior is too far from the segments' posterior
-_LEVEL_STEPS = 6
+_MOST_DEFAULTS_IN_SEGMENTS = 50  # with more, a proposal for each shift apart is too rough
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Points:
     rho: Array
     tau: Array
     by_segment: Array | None = None  # (segment and grade, point), where `threshold` is the curve's
+    shifts: ShiftProposal | None = None  # what suits the segments of the fit that they come from
 
     @property
     def pd(self) -> Array:
@@ -77,23 +78,6 @@ def holds(history: History) -> bool:
     if history.segments and history.defaults.sum() > _MOST_DEFAULTS_IN_SEGMENTS:
         return False
     return not isinstance(_level_prior(history.curve), Fixed)
-
-
-def draw_segments(segments: Segments, threshold: Array, rng: np.random.Generator) -> Array:
-    """Each segment's thresholds about each curve, drawn from the prior."""
-    share, size = segments.share[..., None], (len(segments.share), threshold.shape[1])
-    sd = rng.lognormal(np.log(segments.spread), LOG_SD, size[1])
-    shift, tilt = sd * rng.standard_t(DEGREES, size), TILT * sd * rng.standard_normal(size)
-    pd, logits = ndtr(threshold), log_ndtr(threshold) - log_ndtr(-threshold)
-    level = (share * pd).sum((0, 1))
-    pivot = (share * pd * logits).sum((0, 1)) / level
-    slope = np.exp(tilt - (share.sum(1) * tilt).sum(0))
-    odds = np.exp(np.clip(shift[:, None] + slope[:, None] * (logits - pivot), -300, 300))
-    odds *= level / (share * odds).sum((0, 1))
-    for _ in range(_LEVEL_STEPS):  # the mean PD is concave in a factor on the odds
-        rates = odds / (1 + odds)
-        odds *= 1 + (level - (share * rates).sum((0, 1))) / (share * rates / (1 + odds)).sum((0, 1))
-    return ndtri(np.clip(odds / (1 + odds), 1e-300, 1 - 1e-16)).reshape(-1, size[1])
 
 
 def correlation_priors(history: History) -> tuple[Prior, Prior]:
@@ -216,7 +200,7 @@ def _learnt_curve(curve: LearntCurve, share: Array, threshold: Array) -> Array:
 
 def _usual_slope(curve: LearntCurve, level: Array) -> Numbers:
     if isinstance(curve, MasterCurve):
-        return 1.0
+        return USUAL_SLOPE
     if isinstance(curve, ScoreCurve):
         return SLOPE_PER_STEEPNESS * curve.steepness
     return curve.steepness * np.log(2 + level / BEST_PD)

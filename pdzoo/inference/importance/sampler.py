@@ -9,13 +9,13 @@ from pdzoo.data import Portfolio
 from pdzoo.inference.importance.coordinates import to_coordinates, to_points
 from pdzoo.inference.importance.density import (
     Points,
-    draw_segments,
     holds,
     log_likelihood,
     log_prior,
     threshold_of,
 )
-from pdzoo.inference.importance.proposal import adapted, fit_proposal, propose
+from pdzoo.inference.importance.proposal import Proposed, adapted, fit_proposal, propose
+from pdzoo.inference.importance.segments import fit_shifts
 from pdzoo.inference.importance.weights import effective_size, relative_error, reliable
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import draws_of
@@ -47,9 +47,11 @@ def can_sample(model: Model, portfolio: Portfolio) -> bool:
 
 
 def points_of(fit: Fit) -> Points:
-    names = COMMON if fit.portfolio.segments else "pd", "rho", "tau"
-    pd, rho, tau = (draws_of(fit.trace, name) for name in names)
-    return Points(threshold_of(pd), rho, tau)
+    rho, tau = (draws_of(fit.trace, name) for name in ("rho", "tau"))
+    if not fit.portfolio.segments:
+        return Points(threshold_of(draws_of(fit.trace, "pd")), rho, tau)
+    pd, shift, sd = (draws_of(fit.trace, x) for x in (COMMON, "segment_shift", "segment_sd"))
+    return Points(threshold_of(pd), rho, tau, shifts=fit_shifts(shift, sd))
 
 
 def sample(
@@ -68,14 +70,18 @@ def sample(
     """
     history = model.data(portfolio)
 
-    def weigh(values: Array, log_density: Array) -> tuple[Array, Array | None]:
-        """With the segments' thresholds, whose prior is their proposal."""
-        points, log_jacobian = to_points(history, values)
-        if history.segments:
+    def weigh(batch: Proposed, is_trial: bool) -> tuple[Array, Array | None]:
+        """With any segments' thresholds. A trial fixes their shifts, to adapt without noise."""
+        points, log_jacobian = to_points(history, batch.values)
+        log_weights = log_prior(history, points) + log_jacobian - batch.log_density
+        if history.segments and near.shifts:
             with np.errstate(all="ignore"):
-                drawn = np.nan_to_num(draw_segments(history.segments, points.threshold, rng))
-            points = replace(points, by_segment=drawn)
-        log_weights = log_prior(history, points) + log_jacobian - log_density
+                if is_trial:
+                    cells = near.shifts.typical(history.segments, points.threshold)
+                else:
+                    cells, log_ratio = near.shifts.draw(history.segments, points.threshold, rng)
+                    log_weights += log_ratio
+            points = replace(points, by_segment=cells)
         usable = np.isfinite(log_weights) & (points.rho < _HIGHEST_RHO)
         usable &= np.abs(points.threshold).max(0) < _FARTHEST_THRESHOLD
         with np.errstate(all="ignore"):
@@ -86,7 +92,7 @@ def sample(
     trial_size = max(_TRIAL_SIZE, 2 * len(proposal.centre) ** 2)  # for a quadratic's terms
     for _ in range(_MOST_TRIALS):
         trial = propose(proposal, trial_size, rng)
-        log_weights, _ = weigh(trial.values, trial.log_density)
+        log_weights, _ = weigh(trial, is_trial=True)
         if np.isfinite(log_weights).mean() < 0.2:
             return None
         if effective_size(softmax(log_weights)) > _GOOD_SHARE * trial_size:
@@ -97,7 +103,7 @@ def sample(
     for size in [least_size, *[_BATCH] * _MOST_BATCHES]:
         batch = propose(proposal, size, rng)
         values = np.hstack([values, batch.values])
-        its_weights, by_segment = weigh(batch.values, batch.log_density)
+        its_weights, by_segment = weigh(batch, is_trial=False)
         log_weights = np.append(log_weights, its_weights)
         points, weights = to_points(history, values)[0], softmax(log_weights)
         if by_segment is not None:

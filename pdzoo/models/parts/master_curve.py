@@ -37,11 +37,16 @@ from pdzoo.priors.near import Near
 # docs/models/ttc-master-scale.md gives the reason for each number. Neither a fit nor a config
 # records these, so other values would make another model.
 LEAST_DISTANCE = 0.05  # for grades that a floor ties
-ANY_LOG_SLOPE = (0.0, 0.6)  # the mean and sd, if the scale is much too flat or too steep
+USUAL_SLOPE = 0.95  # a scale ranks other obligors a little less well than those it was made for
+ANY_LOG_SLOPE = (-0.5, 0.6)  # the mean and sd, for a scale whose shape is far off
+# The options' multiples. A scale tells the slope better than obligors' ranks do, but not one gap.
+OF_SPREAD, OF_DEPARTURE = 0.6, 1.8
 
 _SOURCES = {
-    "spread": f"{OURS} The scale's steepness is then probably right to within a factor of 1.5.",
-    "departure": f"{OURS} A gap of one logit may be about a third smaller or larger.",
+    "spread": f"{OURS} On a master scale it counts {OF_SPREAD} times, so the scale's steepness "
+    "is probably right to within a factor of 1.3.",
+    "departure": f"{OURS} On a master scale it counts {OF_DEPARTURE} times, so a gap of one logit "
+    "may be about half smaller or larger.",
 }
 _LIMITS = [
     "With few defaults the ratios between the grades' PDs are the master scale's, and a wrong "
@@ -56,7 +61,7 @@ class MasterCurve(LearntCurve):
     any_log_slope: ClassVar[tuple[float, float]] = ANY_LOG_SLOPE
 
     def usual_log_slope(self, xp: ModuleType, level: Value) -> Value:
-        return 0.0
+        return np.log(USUAL_SLOPE)
 
     def describe(self) -> Description:
         equations = [
@@ -69,7 +74,7 @@ class MasterCurve(LearntCurve):
             Equations(
                 "A slope of 1 gives the master scale's shape. It is probably near that, but may be "
                 "any other. The sum is a mixture.",
-                self.slope_formulas("0"),
+                self.slope_formulas(f"ln({USUAL_SLOPE})"),
             ),
         ]
         return self._describe_level() + Description(equations, _SOURCES, limits=_LIMITS)
@@ -94,14 +99,17 @@ class MasterCurve(LearntCurve):
             of_level = other_priors("pd", self.level, only_proper=True)
         return [
             *of_level,
-            *multiples("spread", self.spread, 2),
-            *multiples("departure", self.departure, 2),
+            *multiples("spread", self.spread / OF_SPREAD, 2),
+            *multiples("departure", self.departure / OF_DEPARTURE, 2),
             Variation("master_scale", None),
         ]
 
     def prior_texts(self) -> dict[str, str]:
-        slope = f"mixture(master scale, spread {self.spread:g})"
-        return super().prior_texts() | {"level": str(self.level), "slope": slope}
+        return {
+            "level": str(self.level),
+            "slope": f"mixture(master scale, spread {self.spread / OF_SPREAD:g})",
+            "gap": f"lognormal(departure {self.departure / OF_DEPARTURE:g})",
+        }
 
     def cautions(self) -> list[Remark]:
         if not isinstance(self.level, Near):
@@ -121,6 +129,7 @@ def master_curve(
     portfolio: Portfolio, scale: MasterScale, level: Prior, spread: float, departure: float
 ) -> MasterCurve:
     distance = np.maximum(np.diff(logit(scale.pd)), LEAST_DISTANCE)
+    spread, departure = round(OF_SPREAD * spread, 10), round(OF_DEPARTURE * departure, 10)
     return MasterCurve(level, STEEPNESS, spread, departure, scale_with(portfolio, distance))
 
 

@@ -15,6 +15,9 @@ RECORDS = read_csv(EXAMPLES["simulated-obligors"])
 HIGH = {"score": "score", "best": "high"}
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.scores-missing")
+
+
 def codes(portfolio):
     return [finding.code for finding in portfolio.findings]
 
@@ -110,3 +113,57 @@ def test_a_column_size_of_words_counts_no_obligors():
 def test_refusals(data, settings, words):
     with pytest.raises(InputError, match=words):
         pdzoo.read(data, **settings)
+
+
+SNAPSHOTS = DataFrame(
+    [
+        (obligor, f"{year}-12-31", obligor, 3 if (year, obligor % 10) == (2022, 0) else 1)
+        for obligor in range(1, 101)
+        for year in (2021, 2022)
+    ],
+    columns=["id", "date", "score", "rating"],
+)
+
+
+def totals(table, **settings):
+    found = pdzoo.read(table, **HIGH, layout="snapshots", **settings)
+    return sum(found.obligors), sum(found.defaults)
+
+
+def test_a_number_that_marks_a_default_is_no_band_and_no_other_columns_score():
+    assert totals(SNAPSHOTS, default_labels=["3"]) == (100, 10)
+    coded = SNAPSHOTS.assign(score=SNAPSHOTS["score"].where(SNAPSHOTS["rating"] == 1, -9))
+    assert totals(coded.drop(columns="rating"), default_labels=["-9"]) == (100, 10)
+    with pytest.raises(InputError, match="no label that is known to mean default"):
+        totals(SNAPSHOTS)
+
+
+def test_two_ratings_that_differ_on_defaults_are_a_question():
+    own = SNAPSHOTS["rating"].map({1: "BB", 3: "D"})
+    table = SNAPSHOTS.assign(agency_rating=own.where(SNAPSHOTS["id"] > 50, "NR"), rating=own)
+    with pytest.raises(InputError, match=r"differ on who is in default.*100 obligor-years, 10"):
+        totals(table)
+    assert totals(table, columns={"grade": "rating"}) == (100, 10)
+
+
+def test_only_the_chosen_years_are_ranked():
+    old = RECORDS["year"] < 2020
+    changed = RECORDS.assign(score=(RECORDS["score"] / 10).where(old & (RECORDS["id"] > 5)))
+    changed.loc[~old, "score"] = RECORDS["score"]
+    chosen, alone = (
+        pdzoo.read(changed, **HIGH, years="2020-2024"),
+        pdzoo.read(RECORDS[~old], **HIGH),
+    )
+    assert (chosen, chosen.scores, chosen.findings) == (alone, alone.scores, [])
+
+
+def test_the_rating_may_choose_the_rows():
+    found = pdzoo.read(RECORDS, **HIGH, where={"rating": "BB"})
+    assert sum(found.obligors) == (RECORDS["rating"] == "BB").sum()
+
+
+def test_scores_that_a_default_erases_are_a_serious_finding():
+    erased = RECORDS.assign(score=RECORDS["score"].where(RECORDS["default"] == 0))
+    by_chance = RECORDS.assign(score=RECORDS["score"].where(RECORDS["id"] != 2))
+    severities = [pdzoo.read(x, **HIGH).findings[0].severity for x in (erased, by_chance)]
+    assert severities == ["serious", "caution"]

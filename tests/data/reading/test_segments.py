@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
 import pdzoo
 from pdzoo import InputError
 from pdzoo.data.group import members_of, of_the_group, segment_levels
+from pdzoo.data.reading.master_scale import read_master_scale
+from pdzoo.inference.against_master_scale import against_master_scale
 
 
 def table(*rows):
@@ -45,7 +47,7 @@ def test_the_written_counts_and_a_saved_record_read_back(cli):
     UNEVEN.to_csv("book.csv", index=False)
     group = pdzoo.read("book.csv", segments="desk", out="clean.csv")
     assert pdzoo.read("clean.csv", segments="segment") == group
-    assert pdzoo.Portfolio(**group.to_dict()).segmented_by == "desk"
+    assert pdzoo.Portfolio(**group.to_dict()).named_columns == {"segment": "desk"}
     assert cli("data", "book.csv", "--segments", "desk", "--json").rows == group.rows()
 
 
@@ -141,3 +143,26 @@ def test_a_back_test_has_each_segment_and_the_group():
     assert east["correlated_p"] == pytest.approx(alone["correlated_p"], rel=1e-3)
     assert (found["segment"].iloc[-1], found["defaults"].iloc[-1]) == ("(all)", 4)
     assert any(x["text"].startswith("East: ") for x in found.attrs["findings"])
+
+
+def test_what_would_count_twice_is_refused_or_a_finding():
+    whole = (
+        UNEVEN.assign(grade=UNEVEN["grade"].str.upper())
+        .groupby(["year", "grade"])
+        .sum(numeric_only=True)
+    )
+    with pytest.raises(InputError, match="desk Group are those of all other segments"):
+        pdzoo.read(concat([UNEVEN, whole.reset_index().assign(desk="Group")]), segments="desk")
+    records = DataFrame({"id": [1, 2, 1], "year": 2024, "desk": list("EEW"), "default": 0})
+    assert [x.code for x in pdzoo.read(records, segments="desk").findings] == ["segments-overlap"]
+
+
+def test_the_order_is_judged_within_the_segments():
+    """The riskier segment holds most of the better grade."""
+    rows = [("Risky", "A", 9000, 180), ("Risky", "B", 1000, 40), ("Safe", "A", 1000, 1)]
+    mixed = table(*((desk, 2024, *x) for desk, *x in [*rows, ("Safe", "B", 19_000, 38)]))
+    group = pdzoo.read(mixed, segments="desk")
+    assert not group.findings and group.without_segments().findings[0].code == "order-reversed"
+    scale = read_master_scale({"A": 0.001, "B": 0.002})
+    assert not against_master_scale(group, scale, False)
+    assert against_master_scale(group.without_segments(), scale, False)

@@ -1,19 +1,20 @@
 """Records with a score, cut into bands that the rest of the reader takes for grades."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.data.portfolio import Portfolio, with_findings
 from pdzoo.data.reading import cells, where
-from pdzoo.data.reading.headers import candidates
-from pdzoo.data.reading.labels import label_key
-from pdzoo.data.reading.obligors.flags import weights_of
+from pdzoo.data.reading.obligors.dates import dates_of
+from pdzoo.data.reading.obligors.flags import weights_of, why_not_yearly
 from pdzoo.data.reading.obligors.records import Records
+from pdzoo.data.reading.obligors.score_marks import DEFAULT, EXIT, marks_of, ratings_beside
+from pdzoo.data.reading.periods import to_years
 from pdzoo.data.reading.series import decimals_of
 from pdzoo.data.reading.settings import BANDS, Settings
-from pdzoo.data.reading.states import marks_among
 from pdzoo.data.scores import Band, Scores, unscored_finding
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
@@ -25,32 +26,29 @@ _KEPT_EVERY = 0.05  # of a normal score, one score is kept
 _UNSCORED = "0"  # a band's label is its number from 1, until the counts are made
 
 
-def with_bands(records: Records, settings: Settings, notes: list[str]) -> Records:
-    """The score stands where the grade would. Its place is taken by a new column of bands."""
+def with_bands(records: Records, settings: Settings, named: list[int], notes: list[str]) -> Records:
+    """The score stands where the grade would. Its place is taken by a new column of bands.
+
+    `named` are the positions of other columns that the caller needs.
+    """
     layout, position = records.layout, records.layout.keys["grade"]
-    marking = _marking_column(records, settings)
-    marks = _marks(records, marking, settings)
-    performs = (marks == "") & np.isin(
-        records.rows, where.chosen_records(records, settings.where).rows
-    )
-    if not performs.any():
+    marks = marks_of(records, settings, notes)
+    chosen = np.isin(records.rows, where.chosen_records(records, settings.where).rows)
+    if not (performs := chosen & (marks == "")).any():
         raise InputError(f"{records.sheet.place} has no performing obligor; add those rows")
-    if "flag" not in layout.keys and marking == position and not marks.any():
-        raise InputError(
-            f"{records.sheet.place} has a score but no default flag; name it with --columns "
-            "'flag=NAME'"
-        )
     scores = np.full(len(marks), np.nan)
     scores[performs] = _figures(records.only(performs), position, settings)
-    scored = ~np.isnan(scores)
     weights = weights_of(records, settings) if layout.kind == "flags" else np.ones(len(scores))
-    scored &= weights > 0
-    numbers, found = _cut(scores[scored], weights[scored], records.name(position), settings, notes)
-    labels = np.where(marks == "", _UNSCORED, marks)
-    labels[scored] = numbers.astype(str)
+    scored = ~np.isnan(scores)
+    ranked = scored & (weights > 0)
+    ranked[chosen] &= _in_the_years(records.only(chosen), settings)
+    found = _cut(scores[ranked], weights[ranked], records.name(position), settings, notes)
+    labels = np.where(marks == "", _UNSCORED, marks).astype(object)
+    labels[scored] = _band_numbers(found, scores[scored]).astype(str)
     values, codes = np.unique(labels.astype(str), return_inverse=True)
     keys = layout.keys | {"grade": len(layout.names)}
-    spent = {position, marking} - set(keys.values())
+    ratings = [*ratings_beside(records, settings.columns), *ratings_beside(records, {})]
+    spent = {position, *ratings} - {*keys.values(), *named}
     columns = {at: column for at, column in records.columns.items() if at not in spent}
     return replace(
         records,
@@ -64,28 +62,36 @@ def as_graded(settings: Settings, records: Records) -> Settings:
     """The settings under which the bands are counted."""
     if records.scores is None:
         return settings
-    order = [str(number) for number in range(len(records.scores.bands) + 1)]
-    columns = {**settings.columns, "grade": records.scores.column}
-    return replace(settings, score=None, best=None, bands=None, grade_order=order, columns=columns)
+    return replace(
+        settings,
+        score=None,
+        best=None,
+        bands=None,
+        grade_order=[str(number) for number in range(len(records.scores.bands) + 1)],
+        default_labels=[DEFAULT],
+        withdrawn_labels=[EXIT],
+        columns={**settings.columns, "grade": records.scores.column},
+    )
 
 
-def _marking_column(records: Records, settings: Settings) -> int:
-    """A rating beside the score may be what tells of defaults and withdrawals."""
-    ratings = candidates(records.layout.names, settings.columns).get("grade", [])
-    return next((at for at in ratings if at in records.unused), records.layout.keys["grade"])
+def _in_the_years(records: Records, settings: Settings) -> Array | bool:
+    """The records that bear on the chosen years, since a score may have changed its meaning."""
+    keys, years = records.layout.keys, settings.scored_years
+    if years is None or not {"year", "date"} & set(keys):
+        return True
+    if records.layout.kind == "flags" and why_not_yearly(records) is None:
+        column = records.role("year")
+        return np.isin(column.map(to_years(column.cells, [])), years)
+    days, of_record = np.unique(dates_of(records, settings, [])[1], return_inverse=True)
+    dated = np.array([date.fromordinal(day).year for day in days.tolist()])[of_record]
+    return np.isin(dated, years) | np.isin(dated + 1, years)  # a cohort forms before its year
 
 
-def _marks(records: Records, position: int, settings: Settings) -> Array:
-    """Each record's label of a default or a withdrawal, or an empty text."""
-    codes, values = records.columns[position]
-    is_score = position == records.layout.keys["grade"]
-    labels = [x for x in values if not (is_score and (cells.is_figure(x) or cells.is_missing(x)))]
-    has_flag = "flag" in records.layout.keys
-    marks = marks_among(labels, settings, records.sheet.place, defaults_apart=has_flag)
-    # An obligor without a rating may still have a score, and a flag follows it in any case.
-    keys = marks.defaults if records.layout.kind == "flags" else [*marks.defaults, *marks.exits]
-    found = {label: str(label) for label in labels if label_key(label) in keys}
-    return np.array([found.get(value, "") for value in values], object)[codes]
+def _band_numbers(found: Scores, scores: Array) -> Array:
+    """Counted from 1 for the best."""
+    lowest = np.sort([band.lowest for band in found.bands.values()])
+    from_below = lowest[1:].searchsorted(scores, "right")
+    return len(lowest) - from_below if found.best == "high" else from_below + 1
 
 
 def _figures(records: Records, position: int, settings: Settings) -> Array:
@@ -95,10 +101,8 @@ def _figures(records: Records, position: int, settings: Settings) -> Array:
     return column.map(cells.figures_or_nan(column.cells, name, decimals))
 
 
-def _cut(
-    scores: Array, weights: Array, name: str, settings: Settings, notes: list[str]
-) -> tuple[Array, Scores]:
-    """Each score's band, counted from 1 for the best. Equal scores share a band."""
+def _cut(scores: Array, weights: Array, name: str, settings: Settings, notes: list[str]) -> Scores:
+    """Equal scores share a band."""
     sign = -1 if settings.best == "high" else 1
     risks, inverse = np.unique(sign * scores, return_inverse=True)
     held = np.bincount(inverse, weights)
@@ -108,7 +112,7 @@ def _cut(
     if len(starts) < 2:
         raise InputError(
             f"the column {name!r} has too few different scores ({len(risks)}) for a curve; name "
-            "another with --score, or omit it"
+            "another with --score, or choose other rows or years"
         )
     size = np.bincount(band, held)
     means = np.bincount(band, held * normal) / size
@@ -126,7 +130,7 @@ def _cut(
         f"{held.max() / held.sum():.1%} of them; ties share a band."
     )
     values = (sign * risks[kept] + 0.0).tolist()
-    return band[inverse] + 1, Scores(name, str(settings.best), values, normal[kept].tolist(), bands)
+    return Scores(name, str(settings.best), values, normal[kept].tolist(), bands)
 
 
 def _normal_scores(held: Array) -> Array:
@@ -144,7 +148,7 @@ def _labels(ends: Array) -> list[str]:
     return [" to ".join(dict.fromkeys(pair)) for pair in texts]
 
 
-def named_bands(counted: Portfolio, scores: Scores | None) -> Portfolio:
+def named_bands(counted: Portfolio, scores: Scores | None, settings: Settings) -> Portfolio:
     """The counts of the bands under their ranges, and without the obligors that have no score."""
     if scores is None:
         return counted
@@ -158,10 +162,13 @@ def named_bands(counted: Portfolio, scores: Scores | None) -> Portfolio:
     }
     columns["grade"] = [names[int(number)] for number in columns["grade"]]
     portfolio = replace(counted, **columns, grades=names[1:], moves=None, scores=scores)
-    if kept.all():
-        return portfolio
-    unscored, scored = counts[:, ~kept].sum(1), counts[:, kept].sum(1)
+    chosen = np.isin(counted.year, settings.scored_years or counted.year)
+    unscored, scored = (counts[:, rows & chosen].sum(1) for rows in (~kept, kept))
     if portfolio.reconciliation:
-        reconciliation = portfolio.reconciliation.without_defaults(unscored[1], "no score")
+        reconciliation = portfolio.reconciliation.without_defaults(
+            counts[1, ~kept].sum(), "no score"
+        )
         portfolio = replace(portfolio, reconciliation=reconciliation)
+    if not (unscored[0] and scored[0]):
+        return portfolio
     return with_findings(portfolio, [unscored_finding(scores.column, unscored, scored)])

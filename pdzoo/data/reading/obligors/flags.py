@@ -59,7 +59,7 @@ def _in_default(records: Records, settings: Settings) -> Array:
     return grade.map([label_key(label) in marks.defaults for label in labels])
 
 
-def _why_not_yearly(records: Records) -> InputError | None:
+def why_not_yearly(records: Records) -> InputError | None:
     keys = records.layout.keys
     if "part" in keys:
         name = records.name(keys["part"])
@@ -82,7 +82,7 @@ def flags_are_states(records: Records, settings: Settings, doubts: list[Doubt]) 
         )
     if settings.layout or not {"id", "year"} <= set(keys):
         return settings.layout in ("actions", "snapshots")
-    flags, problem = flags_of(records), _why_not_yearly(records)
+    flags, problem = flags_of(records), why_not_yearly(records)
     name = records.name(keys["flag"])
     if problem is None and flags.any() and _in_default(records, settings)[flags].all():
         return True
@@ -159,7 +159,7 @@ def _with_years(records: Records, settings: Settings, notes: list[str]) -> tuple
     if "year" not in records.layout.keys:
         notes.append("There is no column of years, so the records are taken to be of one year.")
         return records, np.ones(len(records.rows), int)
-    problem = _why_not_yearly(records)
+    problem = why_not_yearly(records)
     if problem is None:
         year = records.role("year")
         return records, year.map(to_years(year.cells, notes))
