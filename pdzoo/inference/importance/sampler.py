@@ -29,6 +29,7 @@ _TRIAL_SIZE, _MOST_TRIALS = 500, 6
 _GOOD_SHARE = 0.35  # of a trial's draws that are effective; with it, adapting stops
 _HOPELESS_SHARE = 0.01
 _BATCH, _MOST_BATCHES = 1000, 20
+_BATCHES_WITH_SEGMENTS = 5  # whose points are dear, so any reliable sample of as many will do
 _FARTHEST_THRESHOLD, _HIGHEST_RHO = 30.0, 0.9999  # beyond them the filter would overflow
 
 
@@ -109,7 +110,10 @@ def sample(
         if by_segment is not None:
             of_segments.append(by_segment)
             points = replace(points, by_segment=np.hstack(of_segments))
-        if relative_error(points.pd, weights) <= aim and reliable(points.pd, weights):
+        has_enough = len(of_segments) >= _BATCHES_WITH_SEGMENTS
+        if (has_enough or relative_error(points.pd, weights) <= aim) and reliable(
+            points.pd, weights
+        ):
             break
         if len(weights) > 5 * _BATCH and effective_size(weights) < _HOPELESS_SHARE * len(weights):
             return None
