@@ -147,11 +147,14 @@ def test_a_mix_that_turns_the_groups_order_round_is_a_finding():
 def test_books_with_next_to_no_defaults(defaults):
     counts = np.zeros(len(GROUP.defaults), int)
     counts[np.flatnonzero(GROUP.defaults)[:defaults]] = 1
-    fit = pdzoo.fit("ttc", replace(GROUP, defaults=counts), progress=False)
+    book = replace(GROUP, defaults=counts)
+    fit = pdzoo.fit("ttc", book, progress=False)
     table = pdzoo.capital(fit)
     segments, _ = by_cell(table, "best_estimate")
     assert fit.diagnostics.ok and (table["moc_c"] > 0).all()
-    assert (segments.max(0) < 3 * segments.min(0)).all()
+    together = np.average(segments, axis=1, weights=HELD)
+    apart = (book.counts(by_segment=True)[1].sum((0, 2)) + 0.5) / HELD.sum(1)  # Jeffreys's
+    assert np.ptp(np.log(together)) < np.ptp(np.log(apart))
     assert (segments * HELD).sum() == pytest.approx(defaults + 0.5, abs=1.5)
 
 
