@@ -88,13 +88,16 @@ def unscored_finding(column: str, unscored: Array, scored: Array) -> Finding:
     """Each array holds the obligor-years and the defaults."""
     obligors, defaults = unscored.tolist()
     whole = unscored + scored
-    # Extracts often blank the score of an obligor that has defaulted.
-    hides_defaults = whole[1] / whole[0] > _HIDING * scored[1] / scored[0]
-    return (serious if hides_defaults else caution)(
-        "scores-missing",
+    text = (
         f"{counted(obligors, 'obligor-year')} with {counted(defaults, 'default')} had no {column}, "
         f"and are left out. The default rate is {percent(scored[1] / scored[0])} without them, and "
-        f"{percent(whole[1] / whole[0])} with them.",
-        "If a default erases the score, every PD is too low: fill in the score from the year's "
-        "start. Otherwise take those rows out, and give them a PD apart.",
+        f"{percent(whole[1] / whole[0])} with them."
     )
+    advice = (
+        "If a default erases the score, every PD is too low: fill in the score from the year's "
+        "start. Otherwise take those rows out, and give them a PD apart."
+    )
+    # Extracts often blank the score of an obligor that has defaulted.
+    if whole[1] / whole[0] > _HIDING * scored[1] / scored[0]:
+        return serious("scores-missing", text, advice)
+    return caution("scores-missing", text, advice)

@@ -130,11 +130,12 @@ def _weighed_against(sampled: Fit, found: sampler.Weighted) -> SecondComputation
             _inside(row, chains), _inside(row, values), weights
         )
         errors, its_errors = (row["mean"] - mean) / mcse, (0.9 - probability) / its_mcse
+        labels: dict[str, object] = {x: row[x] for x in ("segment", "grade") if x in row}
         rows.append(
             {
                 "model": sampled.model.name,
                 "parameter": row["parameter"],
-                **{label: row[label] for label in ("segment", "grade") if label in row},
+                **labels,
                 "nuts": row["mean"],
                 "importance_sampling": mean,
                 "mcse": mcse,

@@ -79,8 +79,15 @@ def _lines(block: Text | Finding) -> float:
 def shown_answer(rows: Rows) -> Rows:
     """The answer's rows, without the columns that only repeat another."""
     twins = {"best_estimate": "mean", "floored_pd": "final_pd"}
-    idle = [key for key, twin in twins.items() if all(row[key] == row[twin] for row in rows)]
+    idle = [key for key, twin in twins.items() if all(_same(row[key], row[twin]) for row in rows)]
     return [{key: value for key, value in row.items() if key not in idle} for row in rows]
+
+
+def _same(one: float | None, other: float | None) -> bool:
+    """But for rounding: a group's figure may be added up in two orders."""
+    if one is None or other is None:
+        return one is other
+    return math.isclose(one, other)
 
 
 def brief_answer(rows: Rows, most: float = _MOST_ROWS) -> Rows:

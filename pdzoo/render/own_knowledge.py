@@ -109,7 +109,7 @@ def _score(report: ReportData, scores: Scores) -> Section:
     fit, details = report.fits[report.model], details_of(report)
     blocks: list[Block] = [
         *(x for x in report.findings if x.code.startswith("score")),
-        Picture(f"The long-run PD along {scores.column}.", png(plots.score_curve(fit))),
+        Picture(f"The long-run PD by {scores.column}.", png(plots.score_curve(fit))),
     ]
     if (table := details.derived.at_scores) is not None:
         rows = [

@@ -47,6 +47,7 @@ def test_segments_on_a_master_scale(cli):
         assert words in sections["Sensitivity"]
     assert "<b>East" in sections["Back-test of the assigned PDs"]
     assert "a second computation" in sections["The answer"]
+    assert "Best estimate" not in sections["The answer"]  # since it only repeats the mean
 
     config = load_config(Path("report/analysis.toml"))
     assert config.sha256["master_scale"] and config.read["segments"] == "region"
