@@ -52,7 +52,7 @@ def assign(
     >>> import pdzoo
     >>> fit = pdzoo.fit("ordered", "sp-2016-2017", engine="exact")
     >>> pdzoo.assign(fit, ["B", "BB"], floor=0)["best_estimate"].round(3).tolist()
-    [0.017, 0.041]
+    [0.015, 0.014]
     """
     fit, of_capital = as_fit(fit), list(inspect.signature(capital).parameters)[1:]
     for keyword in set(settings) - {*of_capital, *READING}:

@@ -155,7 +155,9 @@ def test_books_with_next_to_no_defaults(defaults):
     together = np.average(segments, axis=1, weights=HELD)
     apart = (book.counts(by_segment=True)[1].sum((0, 2)) + 0.5) / HELD.sum(1)  # Jeffreys's
     assert np.ptp(np.log(together)) < np.ptp(np.log(apart))
-    assert (segments * HELD).sum() == pytest.approx(defaults + 0.5, abs=1.5)
+    one_pool = pdzoo.fit("ttc", book.without_segments().pooled(), engine="exact").rows[0]
+    low, high = np.quantile(fit.trace["posterior"]["level"], [0.25, 0.75])
+    assert low < one_pool["q50"] < high
 
 
 @pytest.mark.slow

@@ -26,6 +26,7 @@ NOW_BY_CLASS = {
 }
 
 AS_BEFORE_THEY_WERE_OPTIONS = {"signs": None, "level_spread": 0.3, "revision": 1}
+AS_BEFORE_THEY_WERE_OPTIONS |= {"master_scale": None, "master_level": False, "segment_spread": 0.7}
 
 
 def as_now(name, released):

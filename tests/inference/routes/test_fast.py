@@ -124,6 +124,14 @@ def without_the_moves(plain, density, moves):
     return collapsed
 
 
+def left_out_coefficients(route):
+    """With segments, the machine code has no binomial coefficients, not even a reference's."""
+    if not route.portfolio.segments:
+        return 0
+    observed = filter(None, [route.portfolio, route.model.options["reference"]])
+    return sum(log_choose(*each.counts(by_segment=True)).sum() for each in observed)
+
+
 def slow_but_for_ttc(cases):
     """The default model on grades stays among the quick tests."""
     return [
@@ -156,9 +164,7 @@ def test_the_tuned_density_is_the_plain_one_plus_the_jacobian(model, data):
     def flat(point):
         return np.concatenate([np.ravel(value) for value in values(point)])
 
-    # With segments, the machine code leaves the binomial coefficients out.
-    counts = route.portfolio.counts(by_segment=True) if route.portfolio.segments else (0, 0)
-    step, coefficients = 1e-5, log_choose(*counts).sum()
+    step, coefficients = 1e-5, left_out_coefficients(route)
     for point in np.random.default_rng(1).standard_normal((4, ends[-1])):
         columns = [flat(point + move) - flat(point - move) for move in step * np.eye(len(point))]
         log_jacobian = np.linalg.slogdet(np.array(columns) / (2 * step))[1]
