@@ -17,6 +17,7 @@ _BARE_VALUES = {
     "asset-class": "corporate|financial|large-financial|sovereign",
     "best": "high|low",
     "best-estimate": "mean|average",
+    "central-tendency": "average",
     "date-order": "dmy|mdy",
     "decimal": "[.,]",
     "engine": "nuts|exact|mle",
@@ -39,6 +40,7 @@ _OTHERS = {
     *("observed-until", "out", "pd", "quantile", "reference", "reference-pd", "rho", "runs"),
     *("scenarios", "scheduler", "seed", "sheet", "tau", "year", "years"),
     *("bands", "master-scale", "score", "segments"),
+    *("exposures", "previous", "rwa-threshold"),
 }
 FLAGS = {*_SWITCHES, *_LISTS, *_MAPPINGS, *_BARE_VALUES, *_OTHERS}
 

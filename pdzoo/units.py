@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
@@ -68,6 +69,30 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{Decimal(rounded):f}" if math.isfinite(value) else rounded
 
 
+def _multiple_text(multiple: float) -> str:
+    """A relative margin, such as x1.25, rounded up so that it still covers."""
+    decimals = 2 if multiple < 1.5 else 1 if multiple < 10 else 0
+    return f"x{math.ceil(round(multiple * 10**decimals, 9)) / 10**decimals:.12g}"
+
+
+def margin_text(multiples: Sequence[float], grades: Sequence[str] = (), category: str = "A") -> str:
+    """A margin with one multiple or one for each grade, in words and as its flag."""
+    sizes = [_multiple_text(multiple) for multiple in multiples]
+    size = _multiple_text(max(multiples))
+    if len(sizes) > 1:
+        raised = [f"{x} on {grade}" for x, grade in zip(sizes, grades, strict=True) if x != "x1"]
+        size = ", ".join(raised) if len(raised) < 4 else f"up to {size}, grade by grade"
+    return f"a margin {category} of {size} (--moc-{category.lower()} '{','.join(sizes)}')"
+
+
+def amount(value: float, digits: int | None = None) -> str:
+    """A sum of money in the user's own unit, to at least four digits or else to `digits`."""
+    if digits and value:
+        value = float(f"{value:.{digits}g}")
+    size = math.floor(math.log10(abs(value))) + 1 if value else 4
+    return f"{value:,.{max((digits or 4) - size, 0)}f}"
+
+
 def quantity(parameter: str, value: float) -> str:
     """A value of the named parameter."""
     if parameter in RATES:
@@ -106,6 +131,12 @@ def grade_list(grades: Sequence[str], most: int = 6) -> str:
     if len(grades) > most:
         return listing(grades, most - 1)
     return ", ".join(grades) or "the portfolio"
+
+
+def grade_runs(grades: Sequence[str], scale: Sequence[str]) -> str:
+    """In the scale's order, with runs of three or more joined: "AAA to A, BB"."""
+    runs = [list(run) for is_in, run in groupby(scale, lambda grade: grade in grades) if is_in]
+    return ", ".join(f"{x[0]} to {x[-1]}" if len(x) > 2 else ", ".join(x) for x in runs)
 
 
 def listing(items: Sequence[str], most: int = 4) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import logsumexp, softmax
 
-from pdzoo.analyses.model_risk import model_risk
+from pdzoo.analyses.capital.rules import rules_of
+from pdzoo.analyses.model_risk import final_pds_by_model, model_risk
 from pdzoo.data.group import log_chance_of_split
 from pdzoo.errors import InputError, without_warnings
 from pdzoo.findings import Remark, annotated, findings_of, plain_notes, serious
@@ -67,7 +68,10 @@ def compare(
     with without_warnings():  # the table warns below
         table = ranking(named, progress)
     best, findings = table["model"][0], findings_of(table)
-    findings += model_risk(named, best, rivals_of(best, table), {})
+    if (rivals := rivals_of(best, table)) and named[best].model.gives_pd:
+        portfolio = named[best].portfolio
+        tables = final_pds_by_model(named, rules := rules_of(portfolio))
+        findings += model_risk(portfolio, tables, best, rivals, rules.floor)
     remarks: list[Remark] = [*plain_notes(table.attrs["notes"], findings), *findings]
     return annotated(table, remarks, verdict=table.attrs["verdict"])
 

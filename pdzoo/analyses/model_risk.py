@@ -1,45 +1,55 @@
 """What the choice among models that predict alike does to the final PDs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
-from pdzoo.analyses.capital import capital
+from pdzoo.analyses.capital.basis import basis_of
+from pdzoo.analyses.capital.final_pds import table_if_any
+from pdzoo.analyses.capital.margins import covering_all
+from pdzoo.analyses.capital.rules import Rules
 from pdzoo.data import Portfolio
 from pdzoo.data.group import group_rows
-from pdzoo.errors import InputError, without_warnings
+from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution, note
 from pdzoo.inference.against_counts import MATERIAL
 from pdzoo.inference.result import Fit
 from pdzoo.units import grade_list, percent
 
 
+def final_pds_by_model(fits: Mapping[str, Fit], rules: Rules) -> dict[str, DataFrame]:
+    """Of the sound fits that have any; a regression has none."""
+    tables = {}
+    for name, fit in fits.items():
+        try:
+            table = table_if_any(basis_of(fit), rules) if fit.diagnostics.ok else None
+        except InputError:
+            continue
+        if table is not None:
+            tables[name] = table
+    return tables
+
+
 def model_risk(
-    fits: Mapping[str, Fit], leader: str, rivals: list[str], settings: Mapping[str, Any]
-) -> Iterator[Finding]:
-    """`rivals` are those that LOO cannot tell from the leader, and `settings` are `capital`'s."""
-    if not rivals or (own := _final_pds(fits[leader], settings)) is None:
-        return
-    for rival in rivals:
-        other = _final_pds(fits[rival], settings)
-        if other is not None and (other["final_pd"] > MATERIAL * own["final_pd"]).any():
-            yield _finding(fits[leader].portfolio, leader, own, rival, other)
-
-
-def _final_pds(fit: Fit, settings: Mapping[str, Any]) -> DataFrame | None:
-    """None for a fit that has none, such as a regression's."""
-    try:
-        with without_warnings():
-            return group_rows(capital(fit, **settings))
-    except InputError:
-        return None
+    portfolio: Portfolio,
+    tables: Mapping[str, DataFrame],
+    leader: str,
+    rivals: list[str],
+    floor: float,
+) -> dict[Finding, str]:
+    """Each finding, with its rival: one of the models that LOO cannot tell from the leader."""
+    found = {}
+    for rival in (name for name in rivals if {leader, name} <= set(tables)):
+        own, other = group_rows(tables[leader]), group_rows(tables[rival])
+        if (other["final_pd"] > MATERIAL * own["final_pd"]).any():
+            found[_finding(portfolio, leader, own, rival, other, floor)] = rival
+    return found
 
 
 def _finding(
-    portfolio: Portfolio, leader: str, own: DataFrame, rival: str, other: DataFrame
+    portfolio: Portfolio, leader: str, own: DataFrame, rival: str, other: DataFrame, floor: float
 ) -> Finding:
     above_the_floor = other["floored_pd"] > MATERIAL * own["floored_pd"]
     ratios = other["final_pd"] / own["final_pd"]
@@ -63,5 +73,7 @@ def _finding(
     text += f". The mean risk weight is {weights[0]:.1%} against {weights[1]:.1%}."
     if not above_the_floor.any():
         return note("model-risk", text, "The floor takes up that difference.", grades)
-    advice = f"Justify {leader} from outside the data, or cover the gap with a margin A."
+    advice = f"Justify {leader} from outside the data."
+    if margin := covering_all(own, [other], floor):
+        advice = f"{advice[:-1]}, or cover the gap with {margin}."
     return caution("model-risk", text, advice, grades)

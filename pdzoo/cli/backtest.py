@@ -4,17 +4,22 @@ from typing import Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import Data, Json, Reading
-from pdzoo.cli.output import show
+from pdzoo.cli.options import Data, Json, Reading, TableOut
+from pdzoo.cli.output import show, written
 from pdzoo.cli.reading import reads_data
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_RHO, BACKTEST_TAU
-from pdzoo.render.tables import rows_of, table_lines
+from pdzoo.render.tables import rows_of
 
 
 @reads_data
 def backtest(
     data: Data,
-    pd: Annotated[str | None, Option(metavar="PD", help="One PD, in place of a pd column.")] = None,
+    pd: Annotated[
+        str | None,
+        Option(
+            metavar="PD|FILE|DIR", help="For a pd column: one PD, a table by grade, or a report."
+        ),
+    ] = None,
     master_scale: Annotated[
         str | None, Option(metavar="FILE", help="The PD of each grade, in place of a pd column.")
     ] = None,
@@ -37,13 +42,14 @@ def backtest(
             "variation. Wins over the year's.",
         ),
     ] = None,
+    out: TableOut = None,
     as_json: Json = False,
     *,
     reading: Reading,
 ) -> None:
     """Test assigned PDs (a pd column) against the outcomes, with each test's power."""
     from pdzoo.analyses.backtest import backtest
-    from pdzoo.render.backtest import calibration_rows, ranking_rows, ranking_verdicts
+    from pdzoo.render.backtest import for_a_terminal
 
     table = backtest(
         data,
@@ -55,10 +61,9 @@ def backtest(
         development_year=development_year,
         development_auc=development_auc,
         development_concentration=development_concentration,
+        out=out,
         **reading,
     )
-    below = []
-    if ranked := ranking_rows(table):
-        below = [*table_lines(ranked), *ranking_verdicts(ranked, alpha)]
-    shown = calibration_rows(table)
+    shown, below = for_a_terminal(table, alpha)
+    below += written(out)
     show(rows_of(table), as_json, shown=shown, below=below, rho=rho, tau=tau, **table.attrs)

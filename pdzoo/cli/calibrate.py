@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, Tau
-from pdzoo.cli.output import show
+from pdzoo.cli.options import Data, Json, KeepZero, Rates, Reading, Rho, TableOut, Tau
+from pdzoo.cli.output import show, written
 from pdzoo.cli.reading import reads_data
 from pdzoo.errors import InputError
 from pdzoo.render.tables import rows_of, table_lines
@@ -32,17 +32,17 @@ def calibrate(
         str | None, Option(metavar="PD|observed", help="Scale each curve to this average.")
     ] = None,
     keep_zero: KeepZero = False,
+    out: TableOut = None,
     as_json: Json = False,
     *,
     reading: Reading,
 ) -> None:
     """A PD per grade by several methods, side by side."""
     from pdzoo.analyses.calibrate import calibrate
-    from pdzoo.data import read
     from pdzoo.render.calibration import average_in_full, for_reading
 
     table = calibrate(
-        read(data, **reading),
+        data,
         method or (),
         confidence=confidence or (),
         rho=rho,
@@ -50,6 +50,8 @@ def calibrate(
         form=form,
         target=target,
         keep_zero=keep_zero,
+        out=out,
+        **reading,
     )
     if table.empty:
         reasons = "; ".join(f"{name}: {why}" for name, why in table.attrs["skipped"].items())
@@ -60,4 +62,4 @@ def calibrate(
         shown = averages
     elif averages:
         below = [*below, "", *table_lines(averages)] if below else table_lines(averages)
-    show(rows_of(table), as_json, shown=shown, below=below, **table.attrs)
+    show(rows_of(table), as_json, shown=shown, below=[*below, *written(out)], **table.attrs)

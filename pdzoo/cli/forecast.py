@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from pdzoo.cli.options import Json, SavedFit
-from pdzoo.cli.output import show_from_fit
+from pdzoo.cli.options import Json, SavedFit, TableOut
+from pdzoo.cli.output import show_from_fit, written
 
 
 def forecast(
@@ -20,14 +20,22 @@ def forecast(
     scenarios: Annotated[
         str | None, Option(metavar="FILE", help="For ttc with macro series: a path per scenario.")
     ] = None,
+    out: TableOut = None,
     as_json: Json = False,
 ) -> None:
     """Future default rates and counts."""
     from pdzoo.analyses.forecast import forecast
+    from pdzoo.data.table_files import require_table_file
     from pdzoo.inference.result import load
 
+    require_table_file(out, [file])
     fit = load(file)
     table = forecast(
-        fit, years, obligors=obligors or None, last_rate=last_rate, scenarios=scenarios or None
+        fit,
+        years,
+        obligors=obligors or None,
+        last_rate=last_rate,
+        scenarios=scenarios or None,
+        out=out,
     )
-    show_from_fit(table, fit, as_json)
+    show_from_fit(table, fit, as_json, below=written(out))

@@ -41,6 +41,17 @@ MasterScale = Annotated[
     str | None,
     Option(metavar="FILE", help="For ttc: the grades and the curve's shape (grade, pd)."),
 ]
+Exposures = Annotated[
+    str | None,
+    Option(metavar="FILE", help="A row each: grade or score, ead, and any segment, lgd, maturity."),
+]
+CentralTendency = Annotated[
+    str | None,
+    Option(metavar="average|RATE", help="Scale the curve to the long-run average, or to a rate."),
+]
+TableOut = Annotated[
+    Path | None, Option(metavar="FILE", help="Write the table as .csv, .xlsx or .parquet.")
+]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Do each segment of this column apart.")]
 Jobs = Annotated[int, Option(help="Local worker processes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")]

@@ -94,7 +94,17 @@ def show(
         raise typer.Exit(CHECKS_FAILED)
 
 
-def show_from_fit(table: "DataFrame", fit: "Fit", as_json: bool) -> None:
+def written(out: Path | None) -> list[str]:
+    return [f"Written to: {out}"] if out else []
+
+
+def show_from_fit(
+    table: "DataFrame",
+    fit: "Fit",
+    as_json: bool,
+    shown: Rows | None = None,
+    below: Iterable[str] = (),
+) -> None:
     """Print an analysis's table under the model, the priors and the verdict of its fit."""
     notes = notes_in([*plain_notes(fit.notes, fit.findings), *table.attrs["notes"]])
     show(
@@ -104,6 +114,8 @@ def show_from_fit(table: "DataFrame", fit: "Fit", as_json: bool) -> None:
             f"{fit.model.name}; priors: {prior_list(fit.priors)}",
             fit.diagnostics.verdict,
         ],
+        shown=shown,
+        below=below,
         ok=fit.diagnostics.ok,
         model=fit.model.name,
         priors=fit.priors,
@@ -126,7 +138,7 @@ def show_segments(
         as_json,
         above=prior_lines(records),
         shown=[{k: row[k] for k in row if k not in ("message", "folder")} for row in shown or rows],
-        below=[f"Written to: {out}"] if out else [],
+        below=written(out),
         notes=notes_in([*of_the_book, *in_full(segment_remarks(records, run.notes))]),
         findings=records_by_segment(run.findings),
         remarks=[*of_the_book, *run.remarks()],

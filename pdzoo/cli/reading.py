@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Annotated, Any
 
@@ -31,7 +31,7 @@ _FLAGS: dict[str, tuple[object, object]] = {
     ),
     "pool": (Annotated[bool, Option("--pool", help="Add the grades up as one portfolio.")], False),
     "sheet": _text("NAME", "A workbook's sheet; or two, of obligors and defaults."),
-    "columns": _texts("ROLE=NAME,...", "Such as 'obligors=Pool,defaults=Bad'. Repeatable."),
+    "columns": _texts("ROLE=NAME,...", "Such as 'grade=Class,obligors=Pool'. Repeatable."),
     "where": _texts("COLUMN=VALUE", "Use only the rows with this value. Repeatable."),
     "encoding": _text("NAME", "Such as cp1250."),
     "delimiter": _text("MARK", "One character, tab or space."),
@@ -75,13 +75,16 @@ def _conditions(texts: list[str]) -> dict[str, list[str]]:
     return conditions
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+def reads_data(
+    command: Callable[..., None], names: Collection[str] = tuple(_FLAGS)
+) -> Callable[..., None]:
     """Give `command` these flags. Its argument `reading` gets them, as keywords for `read`."""
+    chosen = {name: flag for name, flag in _FLAGS.items() if name in names}
 
     @wraps(command)
     def with_flags(**given: Any) -> None:
         reading = {}
-        for name, (_, default) in _FLAGS.items():
+        for name, (_, default) in chosen.items():
             value = given.pop(name)
             if value not in (default, []):
                 reading[name] = value
@@ -97,8 +100,14 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
     flags = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
-        for name, (kind, default) in _FLAGS.items()
+        for name, (kind, default) in chosen.items()
     ]
     vars(with_flags)["__signature__"] = signature.replace(parameters=[*own, *flags])
     with_flags.__annotations__ = {p.name: p.annotation for p in (*own, *flags)}
     return with_flags
+
+
+def reads_exposures(command: Callable[..., None]) -> Callable[..., None]:
+    """Likewise, with the few flags that apply to a file of exposures."""
+    names = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels")
+    return reads_data(command, names)

@@ -31,6 +31,14 @@ def report(
     macro: flags.Macro = None,
     master_scale: flags.MasterScale = None,
     scenarios: Annotated[str | None, Option(metavar="FILE", help="Adds a stress test.")] = None,
+    central_tendency: flags.CentralTendency = None,
+    exposures: flags.Exposures = None,
+    previous: Annotated[
+        str | None, Option(metavar="DIR|FILE", help="Last year's report, or its PDs by grade.")
+    ] = None,
+    rwa_threshold: Annotated[
+        str | None, Option(metavar="SHARE", help="The change in RWA that is material, such as 5%.")
+    ] = None,
     formula: flags.Formula = None,
     engine: Annotated[str | None, Option(metavar="nuts|exact", help="Default: nuts.")] = None,
     seed: Annotated[int | None, Option(help=f"Fixes the draws. Default: {SEED}.")] = None,
@@ -59,6 +67,10 @@ def report(
         macro=macro,
         master_scale=master_scale,
         scenarios=scenarios,
+        central_tendency=central_tendency,
+        exposures=exposures,
+        previous=previous,
+        rwa_threshold=rwa_threshold,
         formula=formula or None,
         engine=engine,
         seed=seed,

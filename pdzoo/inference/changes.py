@@ -1,20 +1,20 @@
 """A fit's posterior under a change to its model or its counts, by the quickest sound means."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
 
 from pdzoo.data import Portfolio
-from pdzoo.data.group import cell_labels, counts_by_cell
+from pdzoo.data.group import cell_labels, counts_by_cell, with_the_group
 from pdzoo.errors import InputError, without_warnings
 from pdzoo.inference.engines import fit as run
 from pdzoo.inference.exact.axis import SUMMARY
 from pdzoo.inference.exact.one_factor import OneFactor
 from pdzoo.inference.importance import sampler
 from pdzoo.inference.importance.density import level_of, log_prior_ratio
-from pdzoo.inference.importance.weights import relative_error, reliable, summarise
+from pdzoo.inference.importance.weights import relative_error, reliable, resample, summarise
 from pdzoo.inference.posterior import cell_draws, pd_rows
 from pdzoo.inference.result import Fit, cycle_of
 from pdzoo.inference.routes import engines_of, fast_route
@@ -27,6 +27,7 @@ from pdzoo.models import Model
 from pdzoo.models.base import with_data
 from pdzoo.models.curve_and_cycle import CurveAndCycle
 from pdzoo.models.own import OwnModel
+from pdzoo.models.parts import Draws
 from pdzoo.models.table import is_ours
 from pdzoo.priors import Fixed, Prior
 from pdzoo.units import Rows
@@ -36,6 +37,13 @@ _AIM = 0.05  # for the relative error of each mean PD
 _TOLERANCE = 0.01
 _DRAWS = 750
 _MOVED_AT_FIRST = 2000
+_KEPT_DRAWS = 8000
+
+
+@dataclass(frozen=True)
+class Changed:
+    rows: Rows  # the summary
+    draws: Draws  # equally weighted, of pd and at least the correlations
 
 
 class Changes:
@@ -45,20 +53,21 @@ class Changes:
         self._fit, self._code_is_checked = fit, is_ours(fit.model)
         self._transports: dict[int, Transport] = {}  # by the step between the draws that it takes
 
-    def summary_under(self, model: Model, portfolio: Portfolio) -> tuple[Rows | None, str]:
-        """The summary, or None if a refit failed its checks; and the method that gave it."""
+    def summary_under(self, model: Model, portfolio: Portfolio) -> tuple[Changed | None, str]:
+        """The posterior, or None if a refit failed its checks; and the method that gave it."""
         fit, (model, portfolio) = self._fit, with_data(model, portfolio)
-        if rows := solved(model, portfolio):
-            return rows, "quadrature"
+        if changed := solved(model, portfolio):
+            return changed, "quadrature"
         if "exact" not in engines_of(model, portfolio):
-            if rows := reweighted(fit, model, portfolio):
-                return rows, "reweighting the fit's draws"
+            if changed := reweighted(fit, model, portfolio):
+                return changed, "reweighting the fit's draws"
             rng = np.random.default_rng(fit.seed)
-            if rows := importance_sampled(fit, model, portfolio, rng) or self._moved(model, rng):
-                return rows, "importance sampling"
+            if changed := importance_sampled(fit, model, portfolio, rng) or self._moved(model, rng):
+                return changed, "importance sampling"
         self.require_the_same_code()
         found = refit(model, portfolio, fit.seed)
-        return found.rows if found.diagnostics.ok else None, "a new fit"
+        changed = Changed(found.rows, all_draws(found.trace)) if found.diagnostics.ok else None
+        return changed, "a new fit"
 
     def require_the_same_code(self) -> None:
         """A user's code may read settings that have changed since the fit."""
@@ -78,7 +87,7 @@ class Changes:
                 )
         self._code_is_checked = True
 
-    def _moved(self, model: Model, rng: np.random.Generator) -> Rows | None:
+    def _moved(self, model: Model, rng: np.random.Generator) -> Changed | None:
         """The summary of a fit with a reference, its draws moved to a new prior on rho or tau."""
         fit, portfolio = self._fit, self._fit.portfolio
         if not is_ours(model) or not isinstance(model, CurveAndCycle):
@@ -98,7 +107,7 @@ class Changes:
                 weights = softmax(log_weights)
             pd = moved["pd"].reshape(len(weights), -1).T
             if reliable(pd, weights, _efficiency(fit, len(weights))):
-                return _rows(portfolio, pd, {x: moved[x] for x in ("rho", "tau")}, weights)
+                return _weighted(portfolio, moved, ["rho", "tau"], weights)
         return None
 
 
@@ -111,7 +120,7 @@ def refit(model: Model, portfolio: Portfolio, seed: int) -> Fit:
         return run(model, portfolio, engine=engine, seed=seed, draws=draws, progress=False)
 
 
-def solved(model: Model, portfolio: Portfolio) -> Rows | None:
+def solved(model: Model, portfolio: Portfolio) -> Changed | None:
     """One pool's posterior by a rough quadrature; None for another model, or if it is too rough."""
     if fast_route(model, portfolio) is not PooledRoute or model.options.get("unit_innovation"):
         return None
@@ -120,13 +129,17 @@ def solved(model: Model, portfolio: Portfolio) -> Rows | None:
     solution = OneFactor(*portfolio.counts(), priors).solve(_TOLERANCE)
     if not solution.error <= _TOLERANCE:
         return None
-    return [
-        {"parameter": name, "grade": None} | dict(zip(SUMMARY, x.summary().tolist(), strict=True))
-        for name, x in zip(names, solution.grid.marginals, strict=True)
-    ]
+    rows, draws, rng = [], {}, np.random.default_rng(0)
+    for name, marginal in zip(names, solution.grid.marginals, strict=True):
+        figures = dict(zip(SUMMARY, marginal.summary().tolist(), strict=True))
+        rows.append({"parameter": name, "grade": None} | figures)
+        if name in model.priors:  # as if independent, which margin C hardly notices
+            ranks = (rng.permutation(_KEPT_DRAWS) + 0.5) / _KEPT_DRAWS
+            draws[name] = marginal.rule.axis.value(marginal.z_at(ranks))
+    return Changed(rows, draws)
 
 
-def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
+def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Changed | None:
     """The changed summary from the fit's own draws; None if their weights cannot be trusted."""
     with np.errstate(all="ignore"):
         log_ratio = _log_ratio(fit, model, portfolio)
@@ -140,13 +153,13 @@ def reweighted(fit: Fit, model: Model, portfolio: Portfolio) -> Rows | None:
     if sampler.can_sample(model, portfolio) and relative_error(whole, weights, efficiency) > _AIM:
         return None
     names = (model.variable_of(field, portfolio) for field in model.priors)
-    scalars = {name: draws_of(fit.trace, name) for name in names if dims_of(fit.trace, name) == ()}
-    return _rows(portfolio, pd, scalars, weights)
+    scalars = [name for name in names if dims_of(fit.trace, name) == ()]
+    return _weighted(portfolio, all_draws(fit.trace), scalars, weights)
 
 
 def importance_sampled(
     fit: Fit, model: Model, portfolio: Portfolio, rng: np.random.Generator
-) -> Rows | None:
+) -> Changed | None:
     """The changed summary from new points near the fit's draws, which can reach a fixed rho."""
     if not sampler.can_sample(model, portfolio):
         return None
@@ -159,21 +172,26 @@ def importance_sampled(
         "rho": points.rho,
         "tau": points.tau,
     }
-    return _rows(portfolio, points.cell_pds(portfolio), scalars, found.weights)
+    pd = points.cell_pds(portfolio)[: max(len(portfolio.segments), 1) * len(portfolio.labels)]
+    return _weighted(portfolio, {"pd": pd.T} | scalars, list(scalars), found.weights)
 
 
 def _efficiency(fit: Fit, draws: int) -> float:
     return min(1.0, (fit.diagnostics.min_ess_bulk or 0) / draws)
 
 
-def _rows(portfolio: Portfolio, pd: Array, scalars: dict[str, Array], weights: Array) -> Rows:
+def _weighted(portfolio: Portfolio, draws: Draws, scalars: list[str], weights: Array) -> Changed:
+    """`scalars` name the variables that the summary has besides pd."""
+    pd = with_the_group(portfolio, draws["pd"].reshape(len(weights), -1)).T
     quantities = [("pd", label, x) for label, x in zip(cell_labels(portfolio), pd, strict=True)]
-    quantities += [(name, {"grade": None}, x) for name, x in scalars.items() if name != "pd"]
-    return [
+    quantities += [(name, {"grade": None}, draws[name]) for name in scalars if name != "pd"]
+    rows = [
         {"parameter": name, **label}
         | dict(zip(SUMMARY, summarise(values, weights).tolist(), strict=True))
         for name, label, values in quantities
     ]
+    kept = resample(weights, _KEPT_DRAWS, np.random.default_rng(0))
+    return Changed(rows, {name: x[kept] for name, x in draws.items() if x.ndim < 3 or name == "pd"})
 
 
 def _log_ratio(fit: Fit, model: Model, portfolio: Portfolio) -> Array | None:

@@ -7,11 +7,20 @@ import numpy as np
 from pdzoo.data import Portfolio
 from pdzoo.data.group import counts_by_cell, is_of_the_group
 from pdzoo.findings import Finding, serious
-from pdzoo.inference.against_counts import CHANCE, Tally, contradiction, misfit, of_shares, tally
+from pdzoo.inference.against_counts import (
+    BELOW,
+    CHANCE,
+    SIZE,
+    Tally,
+    contradiction,
+    misfit,
+    of_shares,
+    tally,
+)
 from pdzoo.inference.against_master_scale import against_master_scale
 from pdzoo.models import Model
 from pdzoo.models.parts.cycle import Cycle
-from pdzoo.units import Rows, counted
+from pdzoo.units import Rows, counted, margin_text
 
 
 def tally_of_fit(model: Model, portfolio: Portfolio, rows: Rows) -> Tally | None:
@@ -35,12 +44,24 @@ def tally_of_fit(model: Model, portfolio: Portfolio, rows: Rows) -> Tally | None
 
 
 def finding_on_fit(found: Tally, model: Model, cycle: Cycle | None) -> Finding | None:
-    remedy = "cover a PD that is too low with a margin A"
-    if model.name != "ttc":
-        remedy = f"fit ttc instead, or {remedy}"
-    advice = f"Check the counts, the order of the grades and the priors. If they hold, {remedy}."
+    remedies = [] if model.name == "ttc" else ["fit ttc instead"]
+    if margin := _up_to_the_counts(found):
+        remedies.append(f"lift the PDs that are too low to their rates with {margin}")
+    advice = "Check the counts, the order of the grades and the priors."
+    if remedies:
+        advice += f" If they hold, {', or '.join(remedies)}."
     judge = contradiction if cycle is None or cycle.has_bad_years else misfit
     return judge(found, model.name, advice)
+
+
+def _up_to_the_counts(found: Tally) -> str:
+    """A margin for each grade that has far more defaults than its PD implies."""
+    is_low = np.array(found.far) == BELOW
+    is_low |= (found.p_values <= SIZE) & (found.defaults > found.implied)
+    is_low &= found.defaults < found.obligors
+    multiples = np.where(is_low, found.defaults / np.maximum(found.implied, 1e-300), 1)
+    by_grade = multiples[:-1] if is_low[:-1].any() else multiples[-1:]
+    return margin_text(by_grade.tolist(), found.grades) if is_low.any() else ""
 
 
 def on_the_counts(

@@ -7,12 +7,15 @@ import numpy as np
 from pandas import DataFrame, concat
 
 from pdzoo.analyses.average import observed_rates
-from pdzoo.analyses.capital import capital
+from pdzoo.analyses.capital import capital_under
+from pdzoo.analyses.capital.book import book_of
 from pdzoo.analyses.capital.findings import under_the_floor
+from pdzoo.analyses.capital.rules import Rules, rules_of
+from pdzoo.analyses.capital.weighing import SUMMED, Weighed
 from pdzoo.analyses.segments import own_weights
-from pdzoo.analyses.sensitivity.findings import Floor
 from pdzoo.data import Portfolio
-from pdzoo.data.group import cell_labels, group_rows, members_of
+from pdzoo.data.group import cell_labels, members_of
+from pdzoo.data.reading.exposures import Exposures
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, findings_of, serious
 from pdzoo.inference.posterior import cell_draws
@@ -31,6 +34,8 @@ _EITHER_WAY = "under the floor either way"
 @dataclass(frozen=True)
 class Margins:
     table: DataFrame | None = None  # of `capital`
+    rules: Rules | None = None  # that gave it
+    weighed: Weighed | None = None  # the exposures, at its PDs
     refusal: str = ""  # why a sound fit has no table
 
     @property
@@ -41,24 +46,17 @@ class Margins:
         return [] if self.table is None else findings_of(self.table)
 
 
-def margins_of(fit: Fit, config: Config) -> Margins:
-    settings = config.section("capital")
+def margins_of(fit: Fit, config: Config, exposures: Exposures | None = None) -> Margins:
+    settings = config.final_pd_settings
     if not fit.diagnostics.ok:
         return Margins()
     try:
-        return Margins(capital(fit, **settings))
+        rules = rules_of(fit.portfolio, **settings)
+        book = book_of(exposures, fit.portfolio, needs_ead=True) if exposures else None
+        table, weighed = capital_under(fit, rules, book)
     except InputError as error:
         return Margins(refusal=error.with_flags)
-
-
-def floor_of(margins: Margins) -> Floor:
-    if (table := margins.table) is None:
-        return Floor(0)
-    if table.attrs["best_estimate"] != "mean" or table.attrs["quantile"] > 0.95:
-        return Floor(table.attrs["floor"], np.inf)  # the 95% quantile does not bound margin C
-    # A better grade's margins can raise this one's final PD too.
-    by_grade = group_rows(table)[["moc_a", "moc_b"]].sum(axis=1).cummax()
-    return Floor(table.attrs["floor"], np.resize(by_grade, len(table)))
+    return Margins(table, rules, weighed)
 
 
 def answer_table(fit: Fit, margins: Margins) -> DataFrame:
@@ -74,6 +72,7 @@ def answer_table(fit: Fit, margins: Margins) -> DataFrame:
     if (table := margins.table) is not None:
         figures = figures.join(table[["best_estimate", "final_pd", "floored_pd"]])
         figures["margin"] = table["final_pd"] - table["best_estimate"]
+        figures = figures.join(table.filter(SUMMED))
     if not portfolio.segments:
         return _answer_of(portfolio, figures, draws)
     grades, answers = len(portfolio.labels), []
@@ -97,12 +96,13 @@ def _answer_of(portfolio: Portfolio, figures: DataFrame, draws: Array | None) ->
         share = obligors / obligors.sum()
         whole = {key: float(share @ values) for key, values in by_grade.items()}
         whole |= {"obligor_years": int(obligors.sum()), "defaults": int(defaults.sum())}
+        whole |= figures.filter(SUMMED).sum().to_dict()
         whole["average"] = float(observed_rates(portfolio.pooled())[0])
         if draws is not None:
             whole["q05"], whole["q95"] = np.quantile(draws @ share, [0.05, 0.95]).tolist()
         rows.append(whole)
     answer = DataFrame(rows).assign(grade=[*portfolio.grades, PORTFOLIO])
-    return answer.reindex(columns=ANSWER_COLUMNS)
+    return answer.reindex(columns=[*ANSWER_COLUMNS, *figures.filter(SUMMED)])
 
 
 def against_the_floor(

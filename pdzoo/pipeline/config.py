@@ -13,7 +13,9 @@ from typing import Any
 import tomli_w
 
 from pdzoo import __version__
+from pdzoo.analyses.capital.margins import size_of
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
+from pdzoo.data.reading.exposures import AMOUNTS, READING
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, unknown
 from pdzoo.files import on_windows
@@ -30,7 +32,7 @@ FORMAT = 4
 _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
 # The flags that may change which models suit.
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades", "master_scale"}
-FILES = ("data", "reference", "macro", "scenarios", "master_scale")
+FILES = ("data", "reference", "macro", "scenarios", "master_scale", "exposures", "previous")
 # Stands for the file of a table or of a model that was given as a Python object.
 IN_PYTHON = "<python>"
 SECTION_KEYS = {
@@ -47,6 +49,7 @@ SECTION_KEYS = {
     "stress": ("formula", "weight", "engine"),
     "capital": (
         "best_estimate",
+        "central_tendency",
         "moc_a",
         "moc_b",
         "quantile",
@@ -54,12 +57,17 @@ SECTION_KEYS = {
         "floor",
         "lgd",
         "maturity",
+        *READING,
     ),
 }
-_WORDS = ("formula", "engine", "best_estimate", "asset_class")  # the keys that hold no number
+DOCUMENT_KEYS = ("title", "model_id", "author", "text")
+_WORDS = ("formula", "engine", "best_estimate", "asset_class", *READING)  # which hold no number
+# Keys that may be written in a table, and that a config keeps at its top.
+_ON_TOP = {"master_scale": "options", "exposures": "capital", "margins": "capital"}
 _WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under [defaults]
-_KINDS: dict[str, type] = {"models": list, "reference_grades": list, "seed": int, "draws": int}
-_KINDS |= {"format": int, "suitable_only": bool}
+_KINDS: dict[str, type | UnionType] = dict.fromkeys(("models", "reference_grades", "margins"), list)
+_KINDS |= {"seed": int, "draws": int, "format": int, "suitable_only": bool, "document": dict}
+_KINDS |= {"rwa_threshold": str | float | int}
 _KINDS |= dict.fromkeys(("read", "priors", "options", "defaults", "sha256", *SECTION_KEYS), dict)
 _READ_KINDS: dict[str, type | UnionType] = dict.fromkeys(
     ("grades", "default_labels", "withdrawn_labels"), list
@@ -86,6 +94,9 @@ class Config:
     macro: str | None = None
     scenarios: str | None = None
     master_scale: str | None = None
+    exposures: str | None = None
+    previous: str | None = None
+    rwa_threshold: str | float | None = None
     models: list[str] = field(default_factory=list)
     suitable_only: bool = False  # whether to fit only those of the models that suit the data
     engine: str = "nuts"
@@ -101,6 +112,8 @@ class Config:
     forecast: dict[str, Any] | None = None
     stress: dict[str, Any] | None = None
     capital: dict[str, Any] | None = None
+    margins: list[dict[str, Any]] = field(default_factory=list)
+    document: dict[str, str] = field(default_factory=dict)
     sha256: dict[str, str] = field(default_factory=dict)  # of each input when this was written
 
     @property
@@ -137,13 +150,31 @@ class Config:
         def number(key: str, value: object) -> object:
             if isinstance(value, list):
                 return [number(key, item) for item in value]
-            if not isinstance(value, str) or key in _WORDS or value in ("fixed", "free"):
+            if not isinstance(value, str) or key in _WORDS or value in ("fixed", "free", "average"):
+                return value
+            if key in ("moc_a", "moc_b"):  # which may be multiples, and are only checked here
+                for size in value.split(","):
+                    size_of(size, f"[{name}] {key}", key)
                 return value
             rates = fractions(value, f"[{name}] {key}")
             return rates if len(rates) > 1 else rates[0]
 
         settings = self.recorded(name) | (getattr(self, name) or {})
         return {key: number(key, value) for key, value in settings.items()}
+
+    @property
+    def final_pd_settings(self) -> dict[str, Any]:
+        """The keywords of `capital` that lead to the final PDs and their weights."""
+        settings = {k: x for k, x in self.section("capital").items() if k not in READING}
+        return settings | {"margins": self.margins}
+
+    @property
+    def exposure_reading(self) -> dict[str, Any]:
+        """How to read the exposures. They share what they can with the data."""
+        shared = {
+            k: self.read[k] for k in ("encoding", "decimal", "default_labels") if k in self.read
+        }
+        return shared | {k: x for k, x in (self.capital or {}).items() if k in READING}
 
     def overridden(self, settings: Mapping[str, Any]) -> "Config":
         """Flags and keywords win over the file; tables are merged key by key."""
@@ -219,7 +250,7 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
                 f"{origin}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
             )
 
-    facts = with_master_scale_on_top(facts)
+    facts = in_their_places(facts)
     for key, value in facts.items():
         if key not in KEYS:
             raise unknown(f"key in {origin}:", key, KEYS)
@@ -229,6 +260,10 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
                 raise unknown(f"key in {origin}, [{key}]:", inner, SECTION_KEYS[key])
     for key, value in facts.get("read", {}).items():
         check(f"[read] {key}", value, _READ_KINDS.get(key, str))
+    for key, value in facts.get("document", {}).items():
+        if key not in DOCUMENT_KEYS:
+            raise unknown(f"key in {origin}, [document]:", key, DOCUMENT_KEYS)
+        check(f"[document] {key}", value, str)
     texts = [*facts.get("models", []), *facts.get("read", {}).get("columns", {}).values()]
     for text in (*texts, facts.get("stress", {}).get("formula", "")):
         check("a name or formula", text, str)
@@ -242,14 +277,25 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
     return facts | {"priors": by_field(facts.get("priors", {}))}
 
 
-def with_master_scale_on_top(facts: dict[str, Any]) -> dict[str, Any]:
-    """It is an option of ttc, but as a file it has a key of its own."""
-    if not isinstance(options := facts.get("options"), dict) or "master_scale" not in options:
-        return facts
-    if "master_scale" in facts:
-        raise InputError("the master scale is given twice; keep --master-scale alone")
-    others = {key: value for key, value in options.items() if key != "master_scale"}
-    return facts | {"master_scale": options["master_scale"], "options": others}
+def in_their_places(facts: dict[str, Any]) -> dict[str, Any]:
+    """Some settings may be written in either of two places. A config keeps each in one."""
+    facts = {key: dict(x) if isinstance(x, dict) else x for key, x in facts.items()}
+    for key, name in _ON_TOP.items():
+        if isinstance(table := facts.get(name), dict) and key in table:
+            if key in facts:
+                raise InputError(f"{key} is given twice; keep the one outside [{name}]")
+            facts[key] = table.pop(key)
+    for_capital = {key: facts.pop(key) for key in ["central_tendency"] if key in facts}
+    read = facts.get("read")
+    columns = read.get("columns") if isinstance(read, dict) else None
+    if isinstance(columns, dict) and set(columns) & set(AMOUNTS):
+        facts["read"]["columns"] = {k: x for k, x in columns.items() if k not in AMOUNTS}
+        for_capital["columns"] = {k: x for k, x in columns.items() if k in AMOUNTS}
+    if for_capital and isinstance(capital := facts.setdefault("capital", {}), dict):
+        if isinstance(capital.get("columns"), dict):
+            for_capital["columns"] = capital["columns"] | for_capital.get("columns", {})
+        capital |= for_capital
+    return facts
 
 
 def repeat_command(toml: str) -> str:

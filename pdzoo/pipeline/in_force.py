@@ -60,5 +60,7 @@ def _capital_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[s
 def _arguments(analysis: Callable[..., object]) -> dict[str, Any]:
     """The defaults of those that a config can set. An engine follows the report's own."""
     parameters = inspect.signature(analysis).parameters
-    defaults = {key: parameters[key].default for key in SECTION_KEYS[analysis.__name__]}
+    defaults = {
+        key: parameters[key].default for key in SECTION_KEYS[analysis.__name__] if key in parameters
+    }
     return {k: value for k, value in defaults.items() if value is not None and k != "engine"}

@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 
 from pandas import DataFrame, read_parquet
 
+from pdzoo.analyses.approved import Approved, read_approved
+from pdzoo.analyses.capital.margins import listed_margins, on_these_grades
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
 from pdzoo.data.master_scale import MasterScale
@@ -21,6 +23,7 @@ from pdzoo.data.reader import (
     read_reference,
     read_with_reference,
 )
+from pdzoo.data.reading.exposures import Exposures, read_exposures
 from pdzoo.data.reading.master_scale import read_master_scale
 from pdzoo.data.reading.sources import content_of
 from pdzoo.data.segments import grades_of_segments, read_segments, sparse_notes
@@ -48,6 +51,8 @@ class Inputs:
     in_memory: Mapping[str, InMemory] = field(default_factory=dict)  # by the config's key
     reference: Portfolio | None = None
     master_scale: MasterScale | None = None  # with all its grades
+    exposures: Exposures | None = None
+    previous: Approved | None = None
     series: dict[str, Columns] = field(default_factory=dict)  # the macro series and the scenarios
     changes: Sequence[Finding] = ()  # one for each input that is not what the config recorded
 
@@ -64,6 +69,11 @@ def read_whole(inputs: Inputs) -> tuple[Portfolio, Inputs]:
 def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], list[str], Inputs]:
     """Each segment or why it cannot be read, notes on the whole book, and what they all share."""
     config, given = inputs.config, _given(inputs)
+    for key in sorted({"exposures", "previous"} & set(given)):
+        raise InputError(
+            f"--by makes a report of each segment, and --{key} is for one; fit the segments "
+            "together with --segments, or choose one with --where"
+        )
     inputs, reading = _with_master_scale(inputs, given)
     whole = {key: value for key, value in reading.items() if key not in ("grades", "pool")}
     segments, notes, sha256 = read_segments(given["data"], config.by or "", whole)
@@ -72,6 +82,7 @@ def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], 
     if "reference" in given:
         grades = partial(grades_of_segments, given["data"], config.by or "", whole)
         reference = read_reference(given["reference"], config.read, grades)
+    listed_margins(config.margins, list(dict.fromkeys(g for x in readable for g in x.grades)))
     inputs = replace(inputs, config=with_defaults(config, readable))
     notes += sparse_notes(segments, config.by or "")
     return segments, notes, _completed(inputs, given, sha256, reference)
@@ -84,7 +95,8 @@ def for_segment(segment: Portfolio, shared: Inputs) -> tuple[Portfolio, Inputs]:
     own, reference = read_with_reference(segment, shared.reference, config.reference_grades, chosen)
     if reference is not None and shared.reference is not None:
         reference = on_the_same_scale(reference, None, config.read)
-    return own, replace(shared, reference=reference)
+    config = replace(config, margins=on_these_grades(config.margins, own.grades))
+    return own, replace(shared, config=config, reference=reference)
 
 
 def _with_master_scale(inputs: Inputs, given: Mapping[str, Any]) -> tuple[Inputs, dict[str, Any]]:
@@ -116,8 +128,15 @@ def _completed(
         for key in ("macro", "scenarios")
         if key in given
     }
+    exposures = previous = None
+    if "exposures" in given:
+        exposures = read_exposures(given["exposures"], "ead", config.exposure_reading)
+    if "previous" in given:
+        previous = read_approved(given["previous"], config.read)
+    inputs = replace(inputs, exposures=exposures, previous=previous)
     hashes = {"data": sha256, "reference": reference.sha256 if reference else ""}
-    hashes["master_scale"] = inputs.master_scale.sha256 if inputs.master_scale else ""
+    for key in ("master_scale", "exposures", "previous"):
+        hashes[key] = table.sha256 if (table := getattr(inputs, key)) else ""
     hashes |= {key: table.sha256 for key, table in series.items()}
     files = {
         key: (f"The {key} given in Python" if key in inputs.in_memory else name, value)

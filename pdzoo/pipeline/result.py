@@ -1,6 +1,6 @@
 """Everything that a report found, as data; and the verdict on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -14,9 +14,11 @@ from pdzoo.inference.agreement import SecondComputation
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.answer import Margins
 from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect
+from pdzoo.pipeline.change import Change
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import Migrations
 from pdzoo.pipeline.selection import Selection
+from pdzoo.units import Rows
 
 CHECK_COLUMNS = ("check", "outcome", "p_value", "text")
 # A fit failed; or the computation is confirmed, a check passed and none failed; or neither.
@@ -44,6 +46,10 @@ class Derived:
     sensitivity: DataFrame | str | None = None
     forecast: DataFrame | str | None = None
     at_scores: DataFrame | None = None  # the PDs at some ranks of a score
+    register: Rows = field(default_factory=list)  # of the margins
+    effects: Rows = field(default_factory=list)  # of the other models and priors
+    model_risk: Sequence[Finding] = ()
+    stakes: Mapping[Finding, float] = field(default_factory=dict)  # as shares of RWA
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class Details:
     migrations: Migrations | None
     backtest: DataFrame | None
     stress: DataFrame | None
+    change: Change | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +82,7 @@ class ReportData:
     ok: bool
     verdict: str
     notes: list[str]
+    change: DataFrame | None
     _details: Details
 
 

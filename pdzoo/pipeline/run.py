@@ -1,6 +1,5 @@
 """The analyses that a report runs, and the findings that it gathers from them."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,31 +12,37 @@ from pdzoo.analyses.average.bridge import bridge
 from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.borrowing import fits_without
 from pdzoo.analyses.calibrate import METHODS, calibrate
+from pdzoo.analyses.capital.book import book_of
+from pdzoo.analyses.capital.margins import listed_margins
+from pdzoo.analyses.capital.rules import central_tendency_of, rules_of
 from pdzoo.analyses.checks import run_checks
 from pdzoo.analyses.checks.findings import results_of
 from pdzoo.analyses.compare import rivals_of
 from pdzoo.analyses.forecast import forecast
-from pdzoo.analyses.model_risk import model_risk
-from pdzoo.analyses.sensitivity import sensitivity_above
+from pdzoo.analyses.model_risk import final_pds_by_model, model_risk
+from pdzoo.analyses.sensitivity import sensitivity_under
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
 from pdzoo.findings import Finding, Remark, findings_in, findings_of, notes_in, plain_notes
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
-from pdzoo.pipeline.answer import Margins, against_the_floor, answer_table, floor_of, margins_of
+from pdzoo.pipeline import effects
+from pdzoo.pipeline.answer import Margins, against_the_floor, answer_table, margins_of
 from pdzoo.pipeline.borrowing import (
     macro_effect,
     papers_stress,
     plan_with_borrowing,
     reference_effect,
 )
+from pdzoo.pipeline.change import change_since, threshold_of
 from pdzoo.pipeline.config import Config
 from pdzoo.pipeline.in_force import for_portfolio
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import migrations_of
 from pdzoo.pipeline.result import Derived, Details, ReportData, checks_table, verdict_on
-from pdzoo.pipeline.selection import select
-from pdzoo.units import figure
+from pdzoo.pipeline.selection import Selection, select
+from pdzoo.pipeline.steps import Today
+from pdzoo.units import Rows, figure
 
 _RANKS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
@@ -47,12 +52,17 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
     config = for_portfolio(inputs.config, portfolio, inputs.reference is not None)
     inputs = replace(inputs, config=config)
     plan, unused = plan_with_borrowing(inputs, portfolio)
-    # These two come first, so that their bad settings cost no fit.
+    # These come first, so that their bad settings cost no fit.
+    _require_usable(portfolio, inputs)
     tested, stressed = _backtest(portfolio, inputs), _stress_test(portfolio, inputs, progress)
     selection = select(portfolio, plan, progress)
     fit = selection.chosen
-    checks, margins = results_of(fit, run_checks(fit, progress)), margins_of(fit, config)
-    derived = _derive(fit, margins, inputs, progress)
+    checks = results_of(fit, run_checks(fit, progress))
+    margins, change = margins_of(fit, config, inputs.exposures), None
+    derived = _derive(selection, margins, inputs, progress)
+    if inputs.previous and margins.rules:
+        today = Today(inputs, portfolio, [fit, *selection.fits.values()], margins.rules, progress)
+        change = change_since(inputs.previous, today, margins)
     migrations = migrations_of(portfolio, selection, plan, config.section("forecast"), progress)
     verdict, standing = verdict_on(selection, checks)
     details = Details(
@@ -67,6 +77,7 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
         migrations,
         tested,
         stressed,
+        change,
     )
     findings, fits = _findings(details, unused), dict(selection.fits)
     if migrations and migrations.fit:
@@ -80,9 +91,22 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
         model=fit.model.name,
         ok=ok and (stressed is None or bool(stressed.attrs["ok"])),
         verdict=verdict,
-        notes=notes_in([*plain_notes(fit.notes, fit.findings), *findings]),
+        notes=notes_in([*_notes(details), *findings]),
+        change=change and change.table,
         _details=details,
     )
+
+
+def _require_usable(portfolio: Portfolio, inputs: Inputs) -> None:
+    """Of what leads from a fit to the final PDs, the capital and the change."""
+    config, settings = inputs.config, inputs.config.final_pd_settings
+    listed_margins(config.margins, portfolio.grades)
+    central_tendency_of(settings.get("central_tendency"), settings["best_estimate"], portfolio)
+    threshold_of(config)
+    if inputs.exposures:
+        book_of(inputs.exposures, portfolio, needs_ead=True)
+    if inputs.previous:
+        inputs.previous.require_a_match(portfolio)
 
 
 def _backtest(portfolio: Portfolio, inputs: Inputs) -> DataFrame | None:
@@ -112,23 +136,33 @@ def _other_methods(portfolio: Portfolio) -> DataFrame | None:
     return calibrate(portfolio, [name for name in METHODS if name != "average"])
 
 
-def _derive(fit: Fit, margins: Margins, inputs: Inputs, progress: bool) -> Derived:
-    if not fit.diagnostics.ok:
+def _derive(selection: Selection, margins: Margins, inputs: Inputs, progress: bool) -> Derived:
+    if not (fit := selection.chosen).diagnostics.ok:
         return Derived()
     without = fits_without(fit, inputs.config.draws, progress)
     alone, averages, steps = without.get("reference"), None, None
     if not fit.portfolio.totals:
         averages = calibrate(fit.portfolio, "average")
         steps = bridge(fit, alone if alone and alone.diagnostics.ok else None)
+    sensitivity, deciding = _sensitivity(fit, margins, progress)
+    of_models, rivals = _other_models(selection, margins)
+    of_priors = []
+    if isinstance(sensitivity, DataFrame):
+        finals = effects.under_other_priors(sensitivity, margins)
+        of_priors = effects.effects_of(fit.portfolio, margins, "sensitivity", finals)
     return Derived(
         averages,
         steps,
         reference_effect(fit, without),
         macro_effect(fit, without, inputs.series.get("scenarios"), progress),
         margins_of(alone, inputs.config) if alone else Margins(),
-        _sensitivity(fit, margins, progress),
+        sensitivity,
         _forecast(fit, inputs.config),
         _at_some_scores(fit, margins, inputs.config),
+        effects.register_of(fit.portfolio, margins),
+        [*of_models, *of_priors],
+        list(rivals),
+        effects.stakes_of(rivals, of_models) | effects.stakes_of(deciding, of_priors),
     )
 
 
@@ -142,15 +176,30 @@ def _at_some_scores(fit: Fit, margins: Margins, config: Config) -> DataFrame | N
         fit,
         DataFrame({"score": rounded, "rank": _RANKS}),
         columns={"score": "score"},
-        **config.section("capital"),
+        **config.final_pd_settings,
     )
     return table[~table["outside_range"]]
 
 
-def _sensitivity(fit: Fit, margins: Margins, progress: bool) -> DataFrame | str:
+def _sensitivity(
+    fit: Fit, margins: Margins, progress: bool
+) -> tuple[DataFrame | str, dict[Finding, list[str]]]:
     if getattr(fit.model, "pools_grades", False):  # only a user's function can
-        return f"{fit.model.name} pools the grades itself; to get one, add --pool"
-    return sensitivity_above(fit, floor_of(margins), progress)
+        return f"{fit.model.name} pools the grades itself; to get one, add --pool", {}
+    return sensitivity_under(fit, margins.rules or rules_of(fit.portfolio, floor=0), progress)
+
+
+def _other_models(selection: Selection, margins: Margins) -> tuple[Rows, dict[Finding, list[str]]]:
+    """Their effects, and each finding on model risk with its rival."""
+    fit, rules = selection.chosen, margins.rules
+    if rules is None:
+        return [], {}
+    tables, leader = final_pds_by_model(selection.fits, rules), fit.model.name
+    rivals = rivals_of(leader, selection.comparison)
+    risks = model_risk(fit.portfolio, tables, leader, rivals, rules.floor)
+    finals = effects.under_other_models(fit, selection.fits, tables)
+    of_models = effects.effects_of(fit.portfolio, margins, "model", finals)
+    return of_models, {finding: [rival] for finding, rival in risks.items()}
 
 
 def _forecast(fit: Fit, config: Config) -> DataFrame | str | None:
@@ -170,23 +219,34 @@ def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
     remarks += details.selection.findings
     remarks += [check.finding for check in details.checks if check.finding]
     remarks += details.margins.findings
-    remarks += _model_risk(details)
+    remarks += derived.model_risk
     remarks += [x for table in tables if isinstance(table, DataFrame) for x in findings_of(table)]
     remarks += details.migrations.findings if details.migrations else []
+    remarks += details.change.remarks if details.change else []
     remarks += _on_the_history(fit)
-    return findings_in(
+    findings = findings_in(
         against_the_floor(finding, fit.portfolio, details.margins, derived.unborrowed)
         for finding in findings_in(remarks)
     )
+    stakes = {
+        **derived.stakes,
+        **effects.stakes_of_margins(findings, fit.portfolio, details.margins),
+    }
+    if details.change and details.change.rwa:
+        stakes |= {
+            x: details.change.rwa.change for x in findings if x.code == "rwa-change-material"
+        }
+    return effects.by_stakes(findings, stakes)
 
 
-def _model_risk(details: Details) -> Iterator[Finding]:
-    selection, leader = details.selection, details.selection.chosen.model.name
-    rivals, settings = (
-        rivals_of(leader, selection.comparison),
-        details.inputs.config.section("capital"),
-    )
-    return model_risk(selection.fits, leader, rivals, settings)
+def _notes(details: Details) -> list[str]:
+    """Those of the fit, and of whatever the user has asked to be built on it."""
+    fit, margins = details.selection.chosen, details.margins
+    notes = plain_notes(fit.notes, fit.findings)
+    if margins.table is not None and (margins.weighed or margins.table.attrs["central_tendency"]):
+        notes += plain_notes(margins.table.attrs["notes"], margins.findings)
+    remarks = details.change.remarks if details.change else []
+    return [*notes, *(remark for remark in remarks if isinstance(remark, str))]
 
 
 def _on_the_history(fit: Fit) -> list[Remark]:

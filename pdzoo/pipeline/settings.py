@@ -25,8 +25,8 @@ from pdzoo.pipeline.config import (
     KEYS,
     Config,
     checked,
+    in_their_places,
     load_config,
-    with_master_scale_on_top,
 )
 from pdzoo.pipeline.inputs import InMemory, Inputs
 from pdzoo.pipeline.selection import OwnCode
@@ -34,7 +34,7 @@ from pdzoo.pipeline.selection import OwnCode
 _SINGULARS = {"model": "models", "prior": "priors", "option": "options"}  # as the flags are
 _LISTS = ("reference_grades", "grades", "grade_order", "default_labels", "withdrawn_labels")
 _BY_GRADE = ("moc_a", "moc_b", "obligors")  # whose grades may be numbered like rows
-_KEYWORDS = [*KEYS, "config", "formula", *_SINGULARS, *READING]
+_KEYWORDS = [*KEYS, "config", "formula", "central_tendency", *_SINGULARS, *READING]
 
 
 def inputs_from(keywords: Mapping[str, Any], others: Iterable[str] = ()) -> Inputs:
@@ -88,8 +88,10 @@ def _under_one_name(keywords: Mapping[str, Any], others: Iterable[str]) -> dict[
     for table, keys in (("read", READING), ("options", ["formula"])):
         moved = {key: given.pop(key) for key in keys if key in given}
         given[table] = _table(given, table) | moved
-    given = with_master_scale_on_top(given)
-    return given | {key: as_table(given[key]) for key in ["master_scale"] if key in given}
+    given = in_their_places(given)
+    return given | {
+        key: as_table(given[key]) for key in ("master_scale", "previous") if key in given
+    }
 
 
 def _table(given: Mapping[str, Any], key: str) -> dict[str, Any]:

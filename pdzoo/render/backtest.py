@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import wrap
 from typing import TYPE_CHECKING
 
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
-from pdzoo.render.tables import is_missing, rows_of, with_totals_named
-from pdzoo.units import Rows, counted
+from pdzoo.render.tables import is_missing, rows_of, table_lines, with_totals_named
+from pdzoo.units import Row, Rows, counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -16,6 +17,16 @@ if TYPE_CHECKING:
 _COUNTS = ("segment", "year", "grade", "obligors", "defaults", "pd")
 _DETECTS = ("jeffreys_detects", "binomial_detects", "correlated_detects")
 _RANKING = ("auc", "auc_se", "auc_p", "concentration", "concentration_p")
+_TERMINAL = 100  # columns
+_IN_A_TERMINAL = (
+    *_COUNTS,
+    "jeffreys_p",
+    "binomial_p",
+    "correlated_p",
+    "correlated_detects",
+    "verdict",
+)
+_DISPENSABLE = ("binomial_p", "jeffreys_p", "correlated_detects", "obligors")  # in this order
 _EXTREMES = {0: "always rejects", math.inf: "never rejects"}
 
 
@@ -33,17 +44,45 @@ def ranking_rows(table: "DataFrame") -> Rows:
     return _only(("year", "obligors", "defaults", *_RANKING), rows)
 
 
+def verdict_counts(table: "DataFrame") -> str:
+    counts = (f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
+    return f"Of {len(table)} tests: {', '.join(counts)}."
+
+
+def for_a_terminal(table: "DataFrame", alpha: float) -> tuple[Rows, list[str]]:
+    """The rows with as many columns as fit, and the lines to stand under them."""
+    rows, columns = calibration_rows(table), list(_IN_A_TERMINAL)
+    spare = list(_DISPENSABLE)
+    while spare and max(map(len, table_lines(_only(columns, rows)))) > _TERMINAL:
+        columns.remove(spare.pop(0))
+    said = [
+        f"{_place(row)}: {row['explanation']}."
+        for row in rows
+        if row["explanation"] and (row["verdict"] != "consistent" or row["jeffreys_p"] < alpha)
+    ]
+    lines = [part for text in said for part in wrap(text, _TERMINAL)]
+    if ranked := ranking_rows(table):
+        lines += ["", *table_lines(ranked)] if lines else table_lines(ranked)
+        lines += [
+            part for text in ranking_verdicts(ranked, alpha) for part in wrap(text, _TERMINAL)
+        ]
+    return _only(columns, rows), [*lines, "--out and --json have every column."]
+
+
+def _place(row: Row) -> str:
+    return ", ".join(
+        str(row[x]) for x in ("segment", "year", "grade") if not is_missing(row.get(x))
+    )
+
+
 def backtest_section(fit: "Fit", table: "DataFrame") -> Section:
     rows = calibration_rows(table)
-    counts = ", ".join(
-        f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items()
-    )
     # With one year, that year is the whole period.
     period = rows[-1]["year"]
     overall = [row for row in rows if row["year"] == period]
     chief = [row for row in rows if row["year"] == period or row["verdict"] != "consistent"]
     blocks: list[Block] = [
-        Text(f"Of {len(rows)} tests: {counts}."),
+        Text(verdict_counts(table)),
         Table(
             "All years, and every rejection",
             _only((*_COUNTS, "jeffreys_p", "correlated_p", "verdict"), chief),

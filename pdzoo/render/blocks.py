@@ -25,6 +25,7 @@ class Table:
     shown: Rows | None = None  # on the page, in place of the workbook's `rows`
     shown_as: str = ""  # the caption of `shown`, if it needs its own
     style: str = "plain"  # or answer or words, whose rows a phone shows one below the other
+    only_in: str = ""  # the page or the workbook
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,12 @@ class Links:
     targets: dict[str, str]  # from a label to a relative path of our own making
 
 
-Block = Text | Table | Equations | Picture | Links | Finding
+@dataclass(frozen=True)
+class Signatures:
+    names: dict[str, str]  # by role; empty where it is to be filled in
+
+
+Block = Text | Table | Equations | Picture | Links | Signatures | Finding
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class Section:
 
 def note_blocks(notes: Iterable[str], but: Collection[str] = ()) -> list[Block]:
     """`but` holds those that another section shows."""
-    return [Text(note, "note") for note in notes if note not in but]
+    return [Text(note, "item") for note in notes if note not in but]
 
 
 def left_out(title: str, reason: str) -> Section:

@@ -9,7 +9,9 @@ from pdzoo.inference.against_counts import CHANCE, MATERIAL
 from pdzoo.inference.result import Fit
 from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.render.tables import Marked, as_rates, is_missing, rows_of
-from pdzoo.units import PORTFOLIO, Row, Rows, percent
+from pdzoo.units import PORTFOLIO, Row, Rows, grade_list, percent
+
+_NO_PD = 1e-7  # the least that is printed as a figure
 
 
 def bridge_summary(bridge: DataFrame) -> str:
@@ -64,6 +66,14 @@ def for_reading(table: DataFrame) -> tuple[Rows, list[str]]:
     for row in rows_of(table.dropna(subset="warning")):
         cells = by_grade[PORTFOLIO if is_missing(row["grade"]) else row["grade"]]
         cells[column_of(row)] = Marked(row["pd"])
+    zeros = table[(table["method"] == "convolution") & (table["pd"] < _NO_PD)]
+    for row in rows_of(zeros):
+        by_grade[_label(row["grade"])][column_of(row)] = None
+    if len(zeros):
+        grades = grade_list([x for x in zeros["grade"] if isinstance(x, str)])
+        lines.append(
+            f"convolution gives zero for {grades}, which is no usable PD, and is left blank."
+        )
     if table["warning"].notna().any():
         lines.append(
             f"* A factor of {MATERIAL:g} or more from the observed rate, where independent "

@@ -1,6 +1,7 @@
 """The section on whether the model that gives the answer predicts its own data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,30 +21,69 @@ from pdzoo.analyses.checks.split import Split
 from pdzoo.inference.against_counts import MATERIAL, SIZE
 from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
+from pdzoo.pipeline.result import ReportData, details_of
 from pdzoo.plots.canvas import png
 from pdzoo.plots.checks import predicted_years
+from pdzoo.render.backtest import verdict_counts
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
 from pdzoo.units import PORTFOLIO, Rows, counted, year_list
 
 _STYLES = {Outcome.PASSED: "good", Outcome.FAILED: "warning"}
 
 
+def checks_in_brief(report: ReportData) -> Section:
+    """A line for each check, and what other models and priors would give."""
+    details = details_of(report)
+    blocks: list[Block] = [Text(report.verdict)] if not report.ok else []
+    blocks += [Text(str(check), _STYLES.get(check.outcome, "item")) for check in details.checks]
+    blocks.append(Text(details.selection.comparison.attrs["verdict"]))
+    if details.backtest is not None:
+        blocks.append(
+            Text(f"The back-test of the assigned PDs. {verdict_counts(details.backtest)}")
+        )
+    if effects := details.derived.effects:
+        shown = [
+            {k: x for k, x in row.items() if k != "kind"}
+            | {"change": f"the model {row['change']}" if row["kind"] == "model" else row["change"]}
+            for row in effects
+        ]
+        caption = "The portfolio under another model, or under one change at a time"
+        headings = {"change": "Under"}
+        blocks.append(Table(caption, effects, sheet="Effects", headings=headings, shown=shown))
+        text = "All have the same margins and any central tendency, and some simulation noise."
+        blocks.append(Text(f"{text} The annex has the checks and these PDs by grade.", "small"))
+    return Section("The checks", blocks)
+
+
 def checks_section(fit: Fit, checks: Sequence[CheckResult]) -> Section:
+    """A check that had too few defaults gets a line, and its table is only in the workbook."""
     made = [check.details for check in checks if not isinstance(check.details, NotMade)]
     forward = next((found.predictions for found in made if isinstance(found, Forward)), None)
     blocks: list[Block] = [Text(_introduction(fit))] if made else []
     for check in checks:
-        line = f"{check} {check.finding or ''}".strip()
-        blocks.append(Text(line, _STYLES.get(check.outcome, "note")))
+        line, found = f"{check} {check.finding or ''}".strip(), list[Block]()
         if isinstance(check.details, LeftOut):
-            blocks += _left_out(fit, check.details, forward)
+            found = _left_out(fit, check.details, forward)
         elif isinstance(check.details, Split):
-            blocks += _split(check.details)
+            found = _split(check.details)
         elif isinstance(check.details, Forward):
-            blocks += _forward(fit, check.details)
+            found = _forward(fit, check.details)
         elif isinstance(check.details, Counts):
-            blocks += _counts(check.details)
+            found = _counts(check.details)
+        if check.outcome is Outcome.INCONCLUSIVE:
+            line += f" With {_telling_defaults(fit, check)}, it would miss most faults."
+            found = [replace(x, only_in="workbook") for x in found if isinstance(x, Table)]
+        blocks += [Text(line, _STYLES.get(check.outcome, "note")), *found]
     return Section("Does the model predict its own data?", blocks)
+
+
+def _telling_defaults(fit: Fit, check: CheckResult) -> str:
+    if isinstance(found := check.details, Split):
+        return f"{counted(found.telling_defaults, 'default')} outside the grade that has most"
+    if isinstance(found, Forward):
+        defaults = int(found.predictions.defaults[:, -1].sum())
+        return f"{counted(defaults, 'default')} in {year_list(found.predictions.years)}"
+    return counted(sum(fit.portfolio.defaults), "default")
 
 
 def _introduction(fit: Fit) -> str:
@@ -59,15 +99,8 @@ def _introduction(fit: Fit) -> str:
     return text
 
 
-def _too_few(defaults: str) -> Text:
-    return Text(f"No fault was found, but with {defaults} the check would miss most faults.")
-
-
 def _left_out(fit: Fit, found: LeftOut, forward: Predictions | None) -> list[Block]:
     predictions = found.predictions
-    blocks: list[Block] = []
-    if found.outcome is Outcome.INCONCLUSIVE:
-        blocks.append(_too_few(counted(sum(fit.portfolio.defaults), "default")))
     coverage = (
         "The portfolio's defaults lay inside their 90% interval in "
         f"{coverage_text(predictions, -1)}. Counts are whole numbers, so an interval may hold more "
@@ -81,7 +114,7 @@ def _left_out(fit: Fit, found: LeftOut, forward: Predictions | None) -> list[Blo
     caption = "Default rates against the intervals predicted without each year's own defaults."
     if predictions.grades:
         caption += " Above, the portfolio; below, each grade against its own interval."
-    blocks += [
+    blocks: list[Block] = [
         Text(coverage),
         Picture(caption, png(predicted_years(predictions, forward))),
         Table(
@@ -118,12 +151,8 @@ def _coverage_rows(predictions: Predictions) -> Rows:
 
 
 def _split(found: Split) -> list[Block]:
-    blocks: list[Block] = []
-    if found.outcome is Outcome.INCONCLUSIVE:
-        defaults = counted(found.telling_defaults, "default")
-        blocks.append(_too_few(f"{defaults} outside the grade that has most"))
     if not found.defaults.any():
-        return blocks
+        return []
     explanation = (
         "One factor makes a year good or bad for every grade at once. This check takes the totals "
         "of each year and grade as given, and asks whether a grade's defaults stray from its share "
@@ -133,7 +162,7 @@ def _split(found: Split) -> list[Block]:
         explanation += " A grade that strays makes others seem to, so start with the first named."
     rows = [_split_row(found, grade) for grade in range(len(found.grades))]
     caption = "Each grade's defaults against its share of a year"
-    return [*blocks, Text(explanation), Table(caption, rows, sheet="Check of the grades")]
+    return [Text(explanation), Table(caption, rows, sheet="Check of the grades")]
 
 
 def _split_row(found: Split, grade: int) -> dict[str, object]:
@@ -153,10 +182,7 @@ def _split_row(found: Split, grade: int) -> dict[str, object]:
 
 def _forward(fit: Fit, found: Forward) -> list[Block]:
     predictions = found.predictions
-    span, defaults = year_list(predictions.years), int(predictions.defaults[:, -1].sum())
-    blocks: list[Block] = []
-    if found.outcome is Outcome.INCONCLUSIVE:
-        blocks.append(_too_few(f"{counted(defaults, 'default')} in {span}"))
+    span = year_list(predictions.years)
     explanation = (
         "Each prediction uses earlier years only, for the parameters too. The check asks whether "
         f"the portfolio's defaults in {span} ran too high or too low on the whole."
@@ -178,13 +204,11 @@ def _forward(fit: Fit, found: Forward) -> list[Block]:
         for row, year in enumerate(predictions.years)
     ]
     caption = "Defaults against those predicted a year before"
-    return [*blocks, Text(explanation), Table(caption, rows, sheet="Check of the last years")]
+    return [Text(explanation), Table(caption, rows, sheet="Check of the last years")]
 
 
 def _counts(found: Counts) -> list[Block]:
-    tally, blocks = found.tally, list[Block]()
-    if found.outcome is Outcome.INCONCLUSIVE:
-        blocks.append(_too_few(counted(int(tally.defaults[-1]), "default")))
+    tally = found.tally
     explanation = (
         "The defaults that the mean PDs imply are set against those that occurred. The total may "
         f"differ by a run of good or bad years (rho {tally.rho:.2f}, tau {tally.tau:.2f}), and a "
@@ -205,7 +229,7 @@ def _counts(found: Counts) -> list[Block]:
         )
     ]
     caption = "Defaults against those that the PDs imply"
-    return [*blocks, Text(explanation), Table(caption, rows, sheet="Check of the counts")]
+    return [Text(explanation), Table(caption, rows, sheet="Check of the counts")]
 
 
 def _place(predictions: Predictions, row: int, series: int) -> str:

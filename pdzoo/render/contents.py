@@ -1,40 +1,49 @@
-"""The sections of a report, in their order."""
+"""The sections of a report, in their order: a body to sign, and an annex."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from pdzoo.findings import plain_notes
 from pdzoo.pipeline.result import ReportData, details_of
-from pdzoo.render import borrowing, calibration, fits, outlook
+from pdzoo.render import borrowing, calibration, checks, document, fits, outlook
 from pdzoo.render.backtest import backtest_section
 from pdzoo.render.blocks import Section, Text
-from pdzoo.render.checks import checks_section
+from pdzoo.render.capital import capital_in_full, capital_section
+from pdzoo.render.change import change_section
 from pdzoo.render.first_page import first_page
 from pdzoo.render.method import method
 from pdzoo.render.migration import migration_section
 from pdzoo.render.own_knowledge import own_knowledge
 
 
-def sections_of(report: ReportData) -> list[Section]:
-    """Every section of the report, in order. This draws every figure."""
+def sections_of(report: ReportData) -> tuple[list[Section], list[Section]]:
+    """The body and the annex. This draws every figure."""
     details = details_of(report)
     selection, config, fit = details.selection, details.inputs.config, details.selection.chosen
-    body = list(_body(report))
-    # A note that no other section shows goes with the method, or with the other models.
-    own = _unsaid(plain_notes(fit.notes, fit.findings), body)
-    others = (x for other in selection.fits.values() for x in other.notes if x not in fit.notes)
-    return [
+    before = [
         *first_page(report),
-        method(fit, details.portfolio, {*config.priors, *config.options}, own),
-        fits.each_model(selection, _unsaid(others, body)),
-        *body,
+        *document.own_text(config.document),
+        *change_section(report),
+        fits.data(fit.portfolio, details.derived.bridge),
     ]
+    after = [
+        *own_knowledge(report),
+        *capital_section(report),
+        checks.checks_in_brief(report),
+        document.sign_off(config.document),
+    ]
+    annex = list(_annex(report))
+    # A note that no other section shows goes with the method, or with the other models.
+    own = _unsaid(plain_notes(fit.notes, fit.findings), [*before, *after, *annex])
+    others = (x for other in selection.fits.values() for x in other.notes if x not in fit.notes)
+    how = method(selection, details.portfolio, {*config.priors, *config.options}, own)
+    return [*before, how, *after], [fits.each_model(selection, _unsaid(others, annex)), *annex]
 
 
-def _body(report: ReportData) -> Iterable[Section]:
+def _annex(report: ReportData) -> Iterator[Section]:
+    """The workbook numbers these tables in this order, and scripts rely on the numbers."""
     details = details_of(report)
     selection, derived, fit = details.selection, details.derived, details.selection.chosen
     migration = [migration_section(details.migrations, selection)] if details.migrations else []
-    yield from own_knowledge(report)
     if derived.averages is not None and derived.bridge is not None:
         yield calibration.average_section(fit, derived.averages, derived.bridge)
     if fit.model.migrates:
@@ -45,18 +54,17 @@ def _body(report: ReportData) -> Iterable[Section]:
         yield borrowing.reference(fit, derived.reference, report.findings)
     if derived.macro:
         yield from borrowing.macro(fit, derived.macro)
-    yield fits.data(fit.portfolio)
+    yield fits.counts(fit.portfolio)
     yield fits.posteriors(selection)
     yield from fits.factor(selection)
-    yield checks_section(fit, details.checks)
+    yield checks.checks_section(fit, details.checks)
     yield from fits.fit_of_own_models(selection)
     yield fits.comparison(selection, report.findings)
     if derived.sensitivity is not None:
         yield outlook.sensitivity(fit, derived.sensitivity)
     if derived.forecast is not None:
         yield outlook.forecast(fit, derived.forecast)
-    if fit.diagnostics.ok and details.inputs.config.capital is not None:
-        yield outlook.capital(fit, details.margins)
+    yield from capital_in_full(report)
     if not fit.model.migrates:
         yield from migration
     if details.backtest is not None:

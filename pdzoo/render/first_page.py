@@ -5,13 +5,16 @@ import math
 from pandas import DataFrame
 
 from pdzoo.analyses.average import has_yearly_rates
+from pdzoo.analyses.capital.weighing import SUMMED
 from pdzoo.data.group import group_rows, is_of_the_group
 from pdzoo.findings import Finding
 from pdzoo.pipeline.result import Details, ReportData, details_of
 from pdzoo.plots.answer import answer_curve
 from pdzoo.plots.canvas import png
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
+from pdzoo.render.document import byline
 from pdzoo.render.fits import headline
+from pdzoo.render.lead import digits_borne, lead
 from pdzoo.render.tables import rows_of
 from pdzoo.units import PORTFOLIO, Rows, percent
 
@@ -30,6 +33,7 @@ _STYLES = {"failed": "bad", "confirmed": "good", "open": "note"}
 _LINES, _CHARACTERS, _LINES_PER_INCH = 66, 108, 5.8
 _ROOMY = 48  # a sheet of up to this many lines has room for type of the usual size
 _CURVE_INCHES = (1.9, 3.2)  # the least and the most, for a figure 8.5 inches wide
+_TITLE_LINES, _TITLE_CHARACTERS = 1.7, 60  # for each further line of a title
 _NAME_CHARACTERS = 16  # a longer name of a grade wraps
 
 
@@ -37,13 +41,16 @@ def first_page(report: ReportData) -> list[Section]:
     """The page, and after it a section for the findings that it has no room for."""
     details, findings = details_of(report), report.findings
     fit, table = details.selection.chosen, _table(report)
+    document, digits = details.inputs.config.document, digits_borne(report)
+    answer = filter(None, [lead(report, digits), headline(fit, digits)])
     opening = [
-        Text(f"The data: {fit.portfolio.describe()}.", "small"),
-        Text(headline(fit), "lead"),
+        Text(f"{byline(document)}The data: {fit.portfolio.describe()}.", "small"),
+        *(Text(text, "lead" if at == 0 else "plain") for at, text in enumerate(answer)),
         Text(report.verdict, _STYLES[details.standing]),
     ]
     under_table = [Text(text, "small") for text in [_legend(details)] if text]
     room = _LINES - sum(map(_lines, [*opening, *under_table]))
+    room -= _TITLE_LINES * (len(document.get("title", "")) // _TITLE_CHARACTERS)
     room -= sum(
         math.ceil(len(max(row["grade"], row.get("segment", ""), key=len)) / _NAME_CHARACTERS)
         for row in table.shown or ()
@@ -77,9 +84,10 @@ def _lines(block: Text | Finding) -> float:
 
 
 def shown_answer(rows: Rows) -> Rows:
-    """The answer's rows, without the columns that only repeat another."""
+    """The answer's rows, without the amounts and the columns that only repeat another."""
     twins = {"best_estimate": "mean", "floored_pd": "final_pd"}
     idle = [key for key, twin in twins.items() if all(_same(row[key], row[twin]) for row in rows)]
+    idle += SUMMED
     return [{key: value for key, value in row.items() if key not in idle} for row in rows]
 
 
@@ -125,25 +133,30 @@ def _curve(report: ReportData, inches: float) -> Picture:
 def _legend(details: Details) -> str:
     """What a reader needs to follow the table without the rest of the report."""
     portfolio, margins, sentences = details.selection.chosen.portfolio, details.margins, []
+    is_configured = details.inputs.config.capital is not None or bool(details.inputs.config.margins)
     if has_yearly_rates(portfolio):
         sentences.append("The observed average is that of the one-year default rates.")
     if margins.table is not None:
-        sentences.append(_how_final(margins.table, details.inputs.config.capital is not None))
+        sentences.append(_how_final(margins.table, is_configured))
     if margins.refusal:
         sentences.append("There is no final PD, and a finding says why.")
     if portfolio.grades and margins.table is not None:
         sentences.append(f"The row {PORTFOLIO} weights the PDs by obligor-years.")
     if portfolio.segments:
-        sentences.append("The section on the segments has each one's PDs in full.")
+        sentences.append("Later sections have each segment's PDs in full.")
     return " ".join(sentences)
 
 
 def _how_final(table: DataFrame, configured: bool) -> str:
     level = f"{100 * table.attrs['quantile']:g}%"
-    if table.attrs["best_estimate"] == "mean":
-        start, reach = "PD", f"the PD's {level} quantile"
-    else:
+    start, reach = "PD", f"the PD's {level} quantile"
+    if table.attrs["best_estimate"] == "average":
         start, reach = "best estimate", f"the average's {level} upper limit"
+    if (target := table.attrs["central_tendency"]) is not None:
+        is_scaled = (table["best_estimate_source"].dropna() != "posterior mean").any()
+        to = "the long-run average" if target == "average" else f"a given {percent(target)}"
+        start = f"best estimate, which is the curve scaled to {to}," if is_scaled else "PD"
+        reach = f"that figure's {level} upper limit" if is_scaled else f"a {level} upper limit"
     margin = f"that reaches {reach} (margin C)"
     if table[["moc_a", "moc_b"]].any(axis=None):
         margin += " and adds margins A and B, for data and change"

@@ -1,5 +1,9 @@
 """The sections of a report that concern the fits themselves."""
 
+from functools import partial
+
+from pandas import DataFrame
+
 from pdzoo import plots
 from pdzoo.data import Portfolio
 from pdzoo.data.group import is_of_the_group
@@ -16,7 +20,8 @@ from pdzoo.pipeline.selection import Selection
 from pdzoo.plots.canvas import png
 from pdzoo.plots.priors import scalars
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text, note_blocks
-from pdzoo.render.tables import own_column, rows_of
+from pdzoo.render.calibration import bridge_summary
+from pdzoo.render.tables import DIGITS, Rate, own_column, rows_of
 from pdzoo.units import Row, Rows, percent
 
 _MOST_OPEN_ROWS = 30
@@ -27,8 +32,9 @@ def _name_of_pd(fit: Fit) -> str:
     return "one-year PD" if is_transition_table(fit.portfolio) else "long-run PD"
 
 
-def headline(fit: Fit) -> str:
-    """The answer in one sentence."""
+def headline(fit: Fit, digits: int = DIGITS) -> str:
+    """The fit in one sentence."""
+    rate = partial(percent, digits=digits)
     rows = pd_rows(fit)
     if not fit.diagnostics.ok:
         return f"There is no reliable PD: the model {fit.model.name} failed its checks."
@@ -36,8 +42,8 @@ def headline(fit: Fit) -> str:
     if len(rows) > 1:
         rising = sorted(rows, key=lambda each: each["mean"])
         lowest, highest = (
-            f"{percent(r['mean'])} for {r['grade']} (90% interval {percent(r['q05'])} to "
-            f"{percent(r['q95'])})"
+            f"{rate(r['mean'])} for {r['grade']} (90% interval {rate(r['q05'])} to "
+            f"{rate(r['q95'])})"
             for r in (rising[0], rising[-1])
         )
         span = f"from {lowest} to {highest}, under the model {fit.model.name}."
@@ -45,9 +51,9 @@ def headline(fit: Fit) -> str:
             return f"The {name} (posterior mean) rises {span}"
         return f"The {name} (posterior mean) is not in the order of the grades. It runs {span}"
     return (
-        f"The long-run PD is {percent(row['mean'])} (posterior mean; "
-        f"median {percent(row['q50'])}), with a 90% interval from {percent(row['q05'])} "
-        f"to {percent(row['q95'])}, under the model {fit.model.name}."
+        f"The long-run PD is {rate(row['mean'])} (posterior mean; "
+        f"median {rate(row['q50'])}), with a 90% interval from {rate(row['q05'])} "
+        f"to {rate(row['q95'])}, under the model {fit.model.name}."
     )
 
 
@@ -62,36 +68,44 @@ def each_model(selection: Selection, notes: list[str]) -> Section:
     ]
     caption = f"The {_name_of_pd(chosen)} under each model"
     return Section(
-        "The choice of model",
+        "The PD under each model",
         [
-            Text(f"Why {chosen.model.name}? {selection.reason}"),
             Table(caption, by_model, folded=len(by_model) > _MOST_OPEN_ROWS),
             *note_blocks(notes),
         ],
     )
 
 
-def data(portfolio: Portfolio) -> Section:
+def data(portfolio: Portfolio, bridge: DataFrame | None) -> Section:
+    obligors, defaults = (table.sum(1).tolist() for table in portfolio.counts())
+    by_year = [
+        {"year": year, "obligors": n, "defaults": k, "default_rate": Rate(k / n)}
+        for year, n, k in zip(portfolio.calendar, obligors, defaults, strict=True)
+        if n
+    ]
+    blocks: list[Block] = [
+        Text(
+            f"{portfolio.source or 'The portfolio'}. {portfolio.describe()}. The pooled default "
+            f"rate is {percent(sum(defaults) / sum(obligors))}."
+        )
+    ]
+    if bridge is not None:
+        blocks.append(Text(f"{bridge_summary(bridge)} The annex has every step."))
+    if len(by_year) > 1:
+        blocks.append(
+            Table("The portfolio by year", by_year, len(by_year) > _MOST_OPEN_ROWS, only_in="page")
+        )
+    if portfolio.sha256:
+        blocks.append(Text(f"SHA-256 of the file: {portfolio.sha256}", "small"))
+    return Section("The data", [*blocks, *note_blocks(portfolio.notes)])
+
+
+def counts(portfolio: Portfolio) -> Section:
     rows = [
         row | {"observed_rate": row["defaults"] / row["obligors"] if row["obligors"] else None}
         for row in portfolio.rows()
     ]
-    obligors, defaults = (table.sum(1) for table in portfolio.counts())
-    yearly = defaults[obligors > 0] / obligors[obligors > 0]
-    return Section(
-        "The data",
-        [
-            Text(f"{portfolio.source or 'The portfolio'}. {portfolio.describe()}."),
-            Text(
-                f"The pooled default rate is {percent(defaults.sum() / obligors.sum())}; "
-                f"the mean of the yearly rates is {percent(yearly.mean())}."
-            ),
-            *([Text(f"SHA-256 of the file: {portfolio.sha256}")] if portfolio.sha256 else []),
-            *note_blocks(portfolio.notes),
-            *_reconciliation(portfolio),
-            _counts(portfolio, rows),
-        ],
-    )
+    return Section("The counts", [*_reconciliation(portfolio), _counts(portfolio, rows)])
 
 
 def _counts(portfolio: Portfolio, rows: Rows) -> Table:

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pdzoo.files import write_bytes, write_text
+from pdzoo.data.table_files import write_table
+from pdzoo.errors import InputError
+from pdzoo.files import is_an_input, write_bytes, write_text
 from pdzoo.findings import as_records, findings_in
 from pdzoo.folders import replacing_files, require_unblocked
-from pdzoo.folders.names import CONFIG, PAGE, SUMMARY, WORKBOOK, fit_file
+from pdzoo.folders.names import CONFIG, EXPOSURES, PAGE, SUMMARY, WORKBOOK, fit_file
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.config import FILES, Config, repeat_command, require_replaceable
 from pdzoo.pipeline.inputs import Inputs, is_copy, with_copies
@@ -23,7 +25,9 @@ from pdzoo.pipeline.segments.records import (
 from pdzoo.remarks import in_full, records_by_segment
 from pdzoo.render.blocks import Block, Links, Section, Table, Text, note_blocks
 from pdzoo.render.contents import sections_of
+from pdzoo.render.document import title_of
 from pdzoo.render.first_page import shown_answer
+from pdzoo.render.lead import digits_borne
 from pdzoo.render.page import render
 from pdzoo.render.summary import segment_answers, segment_checks
 from pdzoo.render.tables import rows_of
@@ -36,6 +40,11 @@ _FINDING_COLUMNS = ("code", "severity", "grades", "text", "advice")
 def require_free(out: Path, config: Config) -> None:
     """Refuse a folder in which the report would replace an input or a user's config."""
     written = [PAGE, WORKBOOK, CONFIG, *([SUMMARY] if config.by else [])]
+    written += [EXPOSURES] if config.exposures else []
+    if config.previous and is_an_input(out, [config.previous]):
+        raise InputError(
+            f"{out} holds the previous report, which would be lost; choose another --out"
+        )
     files = [name for key in FILES if (name := getattr(config, key))]
     require_unblocked(out, written, inputs=[name for name in files if not is_copy(name, out)])
     require_replaceable(out)
@@ -83,11 +92,16 @@ def _write_config(inputs: Inputs, out: Path, into: Path) -> tuple[list[Block], l
 def _write_report(report: ReportData, folder: Path, repeat: list[Block]) -> None:
     for name, fit in report.fits.items():
         fit.save(folder / fit_file(name))
-    selection = details_of(report).selection
-    title = f"PD report: {selection.chosen.portfolio.source or 'portfolio'}"
+    details = details_of(report)
+    selection = details.selection
+    title = title_of(details.inputs.config.document, selection.chosen.portfolio.source)
+    if weighed := details.margins.weighed:
+        write_table(weighed.rows(selection.chosen.rows), folder / EXPOSURES)
     last = Section("To repeat this run", [*repeat, *_settings_of(selection.fits.values())])
     sheets = _sheets(as_records(report.findings), rows_of(report.checks))
-    _write_pages(title, [*sections_of(report), last], sheets, folder)
+    body, annex = sections_of(report)
+    write_bytes(folder / WORKBOOK, workbook([*body, *annex, last], sheets))
+    write_text(folder / PAGE, render(title, body, [*annex, last], digits_borne(report)))
 
 
 def _settings_of(fits: Iterable[Fit]) -> list[Text]:
@@ -110,16 +124,12 @@ def _sheets(findings: Rows, checks: Rows, first: Sequence[str] = ()) -> list[Tab
     ]
 
 
-def _write_pages(title: str, sections: list[Section], sheets: list[Table], folder: Path) -> None:
-    write_bytes(folder / WORKBOOK, workbook(sections, sheets))
-    write_text(folder / PAGE, render(title, sections))
-
-
 def write_index(
     inputs: Inputs, out: Path, notes: list[str], records: list[Record] | None, folder: Path
 ) -> None:
     """The page of a run by segment. Without `records`, one that says that it is unfinished."""
-    title, (repeat, _) = "PD report by segment", _write_config(inputs, out, folder)
+    title = inputs.config.document.get("title") or "PD report by segment"
+    repeat, _ = _write_config(inputs, out, folder)
     if records is None:
         waiting = Section("This report is unfinished", [Text(UNFINISHED_TEXT, "bad")])
         write_text(folder / PAGE, render(title, [waiting]))
@@ -143,4 +153,5 @@ def write_index(
     findings = records_by_segment(segment_findings(records))
     sheets = _sheets(findings, segment_checks(records), first=["segment"])
     sections = [Section("The answer", blocks), Section("To repeat this run", repeat)]
-    _write_pages(title, sections, sheets, folder)
+    write_bytes(folder / WORKBOOK, workbook(sections, sheets))
+    write_text(folder / PAGE, render(title, sections))

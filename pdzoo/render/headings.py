@@ -65,6 +65,16 @@ _HEADINGS = {
     "floored_pd": "Final PD after the floor",
     "risk_weight_q05": "Risk weight, 5% quantile",
     "risk_weight_q95": "Risk weight, 95% quantile",
+    "ead": "EAD",
+    "rwa": "RWA",
+    "added_pd": "Adds to the portfolio's PD",
+    "added_rwa": "Adds to RWA",
+    "pd_change": "Change in it",
+    "rwa_change": "Change in RWA",
+    # The change
+    "previous_pd": "Previous PD",
+    "noise": "Simulation noise, up to",
+    "within_noise": "Mere noise",
     # Back-tests
     "jeffreys_p": "Jeffreys test, p-value",
     "binomial_p": "Binomial test, p-value",

@@ -7,9 +7,10 @@ from pdzoo.inference.result import Fit
 from pdzoo.models.base import Model
 from pdzoo.models.description import with_its_range
 from pdzoo.models.table import defaults_of, is_ours
+from pdzoo.pipeline.selection import Selection
 from pdzoo.priors import Fixed, Prior
 from pdzoo.priors.text import EXPERTS
-from pdzoo.render.blocks import Block, Section, Table, Text
+from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
 from pdzoo.units import RATES, Rows, figure
 
 _OF_EVERY_MODEL = (
@@ -17,10 +18,14 @@ _OF_EVERY_MODEL = (
 )
 
 
-def method(fit: Fit, as_read: Portfolio, given: Collection[str], notes: Iterable[str]) -> Section:
+def method(
+    selection: Selection, as_read: Portfolio, given: Collection[str], notes: Iterable[str]
+) -> Section:
     """`given` names the priors and options that the user set, and `notes` are of this fit."""
+    fit = selection.chosen
     blocks = _ours(fit, given) if is_ours(fit.model) else _own(fit, as_read)
-    if said := [Text(note, "note") for note in notes]:
+    blocks.insert(1, Text(f"Why {fit.model.name}? {selection.reason}"))
+    if said := note_blocks(notes):
         blocks += [Text("Notes on this fit", "heading"), *said]
     return Section("The method", blocks)
 

@@ -6,7 +6,6 @@ from pdzoo import plots
 from pdzoo.data.group import group_rows, segment_levels
 from pdzoo.findings import Finding, findings_of
 from pdzoo.inference.result import Fit
-from pdzoo.pipeline.answer import Margins
 from pdzoo.plots.canvas import png
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text, left_out, note_blocks
 from pdzoo.render.tables import Rate, grades_across, own_column, rows_of
@@ -99,11 +98,3 @@ def stress(fit: Fit, table: DataFrame) -> Section:
             Table("Regression coefficients", facts["fit"]),
         ],
     )
-
-
-def capital(fit: Fit, margins: Margins) -> Section:
-    title, table = "Margins and capital", margins.table
-    if table is None:
-        return left_out(title, margins.refusal)
-    weights = Table("Final PDs and risk weights", rows_of(table), shown=rows_of(group_rows(table)))
-    return Section(title, [weights, *_where_segments_are(fit), *remarks_of(table, fit)])

@@ -14,7 +14,7 @@ from pdzoo.plots.segments import segment_pds
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text
 from pdzoo.render.first_page import ANSWER_HEADINGS, shown_answer
 from pdzoo.render.tables import Rate, own_column, rows_of
-from pdzoo.units import PORTFOLIO, Rows, counted, figure
+from pdzoo.units import PORTFOLIO, counted, figure
 
 _FEW_DEFAULTS = 20  # with fewer, only a gross fault in a scale's shape would show
 _MOST_ACROSS = 10  # segments, in a table that has a column for each
@@ -53,21 +53,19 @@ def _segments(report: ReportData) -> Section:
         ),
         Picture("Each segment's PD over its own obligors.", png(segment_pds(wholes))),
     ]
-    if portfolio.grades:
-        blocks += _by_segment_and_grade(rows, len(portfolio.segments))
     return Section("The segments", blocks)
 
 
-def _by_segment_and_grade(rows: Rows, segments: int) -> Iterator[Table]:
-    cells = [row for row in rows if row["grade"] != PORTFOLIO]
-    down, across = ("grade", "segment") if segments <= _MOST_ACROSS else ("segment", "grade")
-    for name, title in (("mean", "Mean PD"), ("final_pd", "Final PD")):
-        table = {row[down]: {down: row[down]} for row in cells}
-        for row in cells:
-            table[row[down]][own_column(row[across])] = Rate(row[name])
-        if not np.isnan(cells[0][name]):
-            caption = f"{title} by segment and grade"
-            yield Table(caption, list(table.values()), folded=len(table) > 30, sheet=caption)
+def by_segment_and_grade(report: ReportData, name: str, title: str) -> list[Table]:
+    """One column of the answer."""
+    cells = [row for row in rows_of(report.answer) if row["grade"] != PORTFOLIO]
+    is_wide = len(report.fits[report.model].portfolio.segments) > _MOST_ACROSS
+    down, across = ("segment", "grade") if is_wide else ("grade", "segment")
+    table = {row[down]: {down: row[down]} for row in cells}
+    for row in cells:
+        table[row[down]][own_column(row[across])] = Rate(row[name])
+    caption = f"{title} by segment and grade"
+    return [Table(caption, list(table.values()), folded=len(table) > 30, sheet=caption)]
 
 
 def _master_scale(report: ReportData, scale: MasterScale) -> Section:

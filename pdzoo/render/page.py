@@ -4,6 +4,7 @@ import base64
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.resources import files
 
 import jinja2
@@ -11,7 +12,7 @@ import jinja2
 from pdzoo.render.blocks import Section, Table
 from pdzoo.render.headings import heading
 from pdzoo.render.mathml import mathml
-from pdzoo.render.tables import layout
+from pdzoo.render.tables import DIGITS, layout
 from pdzoo.units import Rows, describes_a_rate
 
 # In digits of the widest common font, at the template's sizes.
@@ -19,7 +20,10 @@ _PAGE, _PADDING, _PROSE, _LETTER = 104, 1.5, 16, 0.92
 _LABELS = ("segment", "model", "parameter", "term", "scenario", "change", "year", "grade", "from")
 
 
-def render(title: str, sections: Sequence[Section]) -> str:
+def render(
+    title: str, sections: Sequence[Section], annex: Sequence[Section] = (), digits: int = DIGITS
+) -> str:
+    """`digits` are the significant ones of an estimate in a table."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -27,7 +31,8 @@ def render(title: str, sections: Sequence[Section]) -> str:
     return template.render(
         title=title,
         sections=sections,
-        parts=_parts,
+        annex=annex,
+        parts=partial(_parts, digits=digits),
         mathml=mathml,
         base64=lambda image: base64.b64encode(image).decode(),
     )
@@ -55,13 +60,13 @@ class Part:
     columns: list[Column]
 
 
-def _parts(table: Table) -> list[Part]:
+def _parts(table: Table, digits: int) -> list[Part]:
     """The table in parts, each of which has one unit and is narrow enough to print."""
     found = []
     for caption, rows in _by_unit(
         table.shown_as or table.caption, table.shown or table.rows
     ).items():
-        groups = [_columns(rows, table)]
+        groups = [_columns(rows, table, digits)]
         if table.style != "answer":  # which the template fits on one sheet
             groups = _across(groups[0])
         for number, columns in enumerate(groups, 1):
@@ -78,8 +83,8 @@ def _by_unit(caption: str, rows: Rows) -> dict[str, Rows]:
     return {caption: rows}
 
 
-def _columns(rows: Rows, table: Table) -> list[Column]:
-    header, lines, numeric = layout(rows)
+def _columns(rows: Rows, table: Table, digits: int) -> list[Column]:
+    header, lines, numeric = layout(rows, digits)
     columns = []
     for index, field in enumerate(header):
         cells = [line[index] for line in lines]

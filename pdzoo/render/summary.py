@@ -5,12 +5,13 @@ from dataclasses import asdict
 from typing import Any
 
 from pdzoo.pipeline.answer import ANSWER_COLUMNS
-from pdzoo.pipeline.result import ReportData, details_of
+from pdzoo.pipeline.result import Details, ReportData, details_of
 from pdzoo.pipeline.segments.records import Record, priors_by_model, status_of
 from pdzoo.render.calibration import bridge_summary
 from pdzoo.render.first_page import brief_answer, shown_answer
 from pdzoo.render.fits import headline
-from pdzoo.render.tables import layout, rows_of, table_lines
+from pdzoo.render.lead import lead
+from pdzoo.render.tables import DIGITS, layout, rows_of, table_lines
 from pdzoo.units import Rows, prior_list
 
 _MOST_ROWS_SHOWN = 40
@@ -20,6 +21,7 @@ def terminal_lines(report: ReportData) -> list[str]:
     """What stands above the comparison of the models."""
     fit, bridge = report.fits[report.model], details_of(report).derived.bridge
     return [
+        *filter(None, [lead(report, DIGITS)]),
         headline(fit),
         *([] if bridge is None else [bridge_summary(bridge)]),
         report.verdict,
@@ -28,7 +30,29 @@ def terminal_lines(report: ReportData) -> list[str]:
         *table_lines(shown_answer(brief_answer(rows_of(report.answer), math.inf))),
         "",
         *report.checks["text"],
+        *_change_lines(report),
     ]
+
+
+def _change_lines(report: ReportData) -> list[str]:
+    if report.change is None:
+        return []
+    return ["", *table_lines(brief_answer(rows_of(report.change), math.inf))]
+
+
+def _yearly_fields(details: Details) -> dict[str, Any]:
+    """Each is empty or null where the report was not given what it needs."""
+    table, change = details.margins.table, details.change
+    tested = change.backtest if change else ""
+    return {
+        "margins": details.derived.register,
+        "effects": details.derived.effects,
+        **{key: None if table is None else table.attrs.get(key) for key in ("total", "defaulted")},
+        "change": rows_of(change.table) if change else [],
+        "previous_backtest": [] if isinstance(tested, str) else rows_of(tested),
+        "stability_index": change.stability[2] if change and change.stability else None,
+        "rwa_change": asdict(change.rwa) if change and change.rwa else None,
+    }
 
 
 def json_fields(report: ReportData) -> dict[str, Any]:
@@ -44,6 +68,7 @@ def json_fields(report: ReportData) -> dict[str, Any]:
         "priors": fit.priors,
         "diagnostics": {name: asdict(each.diagnostics) for name, each in selection.fits.items()},
         "verdict": selection.comparison.attrs["verdict"],
+        **_yearly_fields(details),
     }
 
 
@@ -52,7 +77,8 @@ def at_a_glance(report: ReportData) -> tuple[str, list[str], list[list[str]]]:
     fit = report.fits[report.model]
     header, cells, _ = layout(shown_answer(brief_answer(rows_of(report.answer))))
     title = f"<Report: {fit.portfolio.describe()}>"
-    return title, [headline(fit), report.verdict, *report.checks["text"]], [header, *cells]
+    lines = [lead(report, DIGITS), headline(fit), report.verdict, *report.checks["text"]]
+    return title, [line for line in lines if line], [header, *cells]
 
 
 def segment_answers(records: list[Record]) -> Rows:

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from pdzoo.display import aligned
-from pdzoo.units import Row, Rows, describes_a_rate, figure, percent
+from pdzoo.units import Row, Rows, amount, describes_a_rate, figure, percent
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,6 +18,13 @@ _RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
 _RATES |= {"best_estimate", "moc_a", "moc_b", "moc_c", "order_raise", "final_pd", "floored_pd"}
 _RATES |= {"relative_error", "relative_error_se", "underestimated", "coverage"}
 _RATES |= {"margin", "average", "average_last_5", "average_2008_2018"}
+_RATES |= {"previous_pd", "noise"}
+_STEPS = {"revised_data", "new_years", "settings", "added_pd"}  # rates that show their sign
+_CHANGES = {"pd_change", "rwa_change"}
+_AMOUNTS = {"ead", "rwa", "expected_loss", "added_rwa"}
+# These are given, or are set against each other, so they keep their digits beside rougher ones.
+_FINE = {"pd", "master_pd", "nuts", "exact", "importance_sampling"}
+DIGITS = 3
 _WEIGHTS = {"risk_weight", "risk_weight_q05", "risk_weight_q95"}
 _SHARES = {"probability", "confidence"}
 _FORMATS = {
@@ -55,12 +62,15 @@ def is_missing(value: object) -> bool:
 def is_rate(column: str, row: Row) -> bool:
     if column in _OF_PARAMETER:
         return describes_a_rate(row)
-    return column in _RATES | _SHARES | _WEIGHTS | {"own_weight"} or isinstance(
-        row.get(column), Rate
-    )
+    shares = _SHARES | _WEIGHTS | _CHANGES | {"own_weight"}
+    return column in _RATES | _STEPS | shares or isinstance(row.get(column), Rate)
 
 
-def _text(column: str, row: Row) -> str:
+def change_text(share: float) -> str:
+    return f"{share:+.{1 if abs(share) < 0.1 else 0}%}" if round(share, 3) else "0%"
+
+
+def _text(column: str, row: Row, digits: int) -> str:
     value: Any = row.get(column)
     if is_missing(value):
         return ""
@@ -73,11 +83,17 @@ def _text(column: str, row: Row) -> str:
     if column == "own_weight":
         return f"{value:.0%}"
     if column in _WEIGHTS:
-        return f"{value:.2%}"
+        return f"{value:.{2 if digits == DIGITS else 0}%}"
+    if column in _CHANGES:
+        return change_text(value)
+    if column in _AMOUNTS:
+        return amount(value, None if column == "ead" or digits == DIGITS else digits + 1)
+    if column in _STEPS:
+        return f"{'+' * (value > 0)}{percent(value, digits)}"
     if isinstance(value, Marked):
-        return f"* {percent(value)}"
+        return f"* {percent(value, digits)}"
     if is_rate(column, row):
-        return percent(value)
+        return percent(value, DIGITS if column in _FINE else digits)
     if column in _OF_PARAMETER:
         return figure(value) if 1e-9 < abs(value) < 1e12 else f"{value:.4g}"
     if column == "bayes_factor":
@@ -92,12 +108,12 @@ def _text(column: str, row: Row) -> str:
     return format(value, _FORMATS.get(column, usual))
 
 
-def layout(rows: Rows) -> tuple[list[str], list[list[str]], list[bool]]:
+def layout(rows: Rows, digits: int = DIGITS) -> tuple[list[str], list[list[str]], list[bool]]:
     """The header, the cells and which columns hold numbers. Empty columns are left out."""
     names = dict.fromkeys(name for row in rows for name in row)
     header = [name for name in names if not all(is_missing(row.get(name)) for row in rows)]
     numeric = [not any(isinstance(row.get(name), str) for row in rows) for name in header]
-    return header, [[_text(name, row) for name in header] for row in rows], numeric
+    return header, [[_text(name, row, digits) for name in header] for row in rows], numeric
 
 
 def table_lines(rows: Rows) -> list[str]:

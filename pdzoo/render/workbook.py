@@ -1,26 +1,25 @@
 """Every table of a report as a sheet. Text is always written as text, never as a formula."""
 
 import io
-import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import xlsxwriter
-from xlsxwriter.format import Format
-from xlsxwriter.worksheet import Worksheet
 
+from pdzoo.data.table_files import write_cell
 from pdzoo.findings import Finding
 from pdzoo.render.blocks import Equations, Section, Table, Text
-from pdzoo.render.tables import is_missing, is_rate, layout
+from pdzoo.render.tables import is_rate, layout
+
+_ANSWER, _CONTENTS = "Answer", "Contents"
 
 
 def workbook(sections: Sequence[Section], more: Sequence[Table] = ()) -> bytes:
     """`more` are tables that no section holds. They come last, with a column a heading."""
-    content = io.BytesIO()
+    content, tables = io.BytesIO(), _with_contents(_sheets(sections) | {x.sheet: x for x in more})
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         bold, rate = book.add_format({"bold": True}), book.add_format({"num_format": "0.0000%"})
-        for sheet_name, table in (_sheets(sections) | {x.sheet: x for x in more}).items():
+        for sheet_name, table in tables.items():
             sheet = book.add_worksheet(sheet_name)
             sheet.write_string(0, 0, table.caption, bold)
             sheet.freeze_panes(2, 0)
@@ -29,10 +28,19 @@ def workbook(sections: Sequence[Section], more: Sequence[Table] = ()) -> bytes:
                 sheet.write_string(1, column, name, bold)
                 for line, row in enumerate(table.rows, 2):
                     style = rate if is_rate(name, row) else None
-                    _write(sheet, line, column, row.get(name), style)
+                    write_cell(sheet, line, column, row.get(name), style)
+            for line, row in enumerate(table.rows if sheet_name == _CONTENTS else (), 2):
+                sheet.write_url(line, 0, f"internal:'{row['sheet']}'!A1", string=row["sheet"])
             sheet.autofit()
-            sheet.set_column(0, 0, 26)
+            sheet.set_column(0, 0, 32 if sheet_name == _CONTENTS else 26)
     return content.getvalue()
+
+
+def _with_contents(tables: dict[str, Table]) -> dict[str, Table]:
+    """The answer first, so that the workbook opens on it, and then a list of all."""
+    first = {name: tables[name] for name in [_ANSWER] if name in tables}
+    rows = [{"sheet": name, "holds": table.caption} for name, table in (first | tables).items()]
+    return first | {_CONTENTS: Table("The sheets of this workbook", rows)} | tables
 
 
 def _sheets(sections: Sequence[Section]) -> dict[str, Table]:
@@ -40,7 +48,7 @@ def _sheets(sections: Sequence[Section]) -> dict[str, Table]:
     for section in sections:
         for block in section.blocks:
             if isinstance(block, Table):
-                tables.append(block)
+                tables += [block] if block.only_in != "page" else []
             elif isinstance(block, Text):
                 words.append({"section": section.title, "text": block.text})
             elif isinstance(block, Finding):
@@ -53,14 +61,3 @@ def _sheets(sections: Sequence[Section]) -> dict[str, Table]:
         title = re.sub(r"[^\w ,()-]", "", table.caption.removeprefix("The "))
         sheets[f"{number} {title}"[:31]] = table
     return sheets | {table.sheet: table for table in tables if table.sheet}
-
-
-def _write(sheet: Worksheet, line: int, column: int, value: Any, style: Format | None) -> None:
-    if is_missing(value):
-        return
-    if isinstance(value, bool):
-        sheet.write_boolean(line, column, value)
-    elif isinstance(value, str) or not math.isfinite(value):
-        sheet.write_string(line, column, str(value))
-    else:
-        sheet.write_number(line, column, float(value), style)

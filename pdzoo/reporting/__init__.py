@@ -36,7 +36,7 @@ class Report(ReportData):
         `margin`, `final_pd` and `floored_pd`. Rates are fractions. Where there is no final PD its
         column is empty, and a serious finding says why. With segments, each `segment` has such
         rows, and the group's come last, as "(all)". `own_weight` then says how much a segment's PD
-        rests on its own data.
+        rests on its own data. Exposures add the performing ones' `ead`, `rwa` and `expected_loss`.
     findings : list of Finding
         What a reader may have to act on, the serious ones first.
     checks : DataFrame
@@ -52,6 +52,10 @@ class Report(ReportData):
         What was checked, and what was not.
     notes : list of str
         What a reader of the answer must know, with each finding as text.
+    change : DataFrame or None
+        With `previous`, the answer's rows with `previous_pd`, the steps `revised_data`, `new_years`
+        and `settings`, and the `final_pd` to which they add up. `noise` is how far two runs may
+        differ by simulation alone, and `within_noise` says if the whole change is no more.
 
     Examples
     --------
@@ -129,6 +133,18 @@ def report(
         The grades, best first, with their PDs: the columns `grade` and `pd`.
     scenarios : like `macro`, optional
         Their paths ahead, which add point-in-time PDs and a stress test.
+    exposures : str, path or pandas.DataFrame, optional
+        A row for each exposure, as `capital` takes them. They add RWA, and its effects.
+    previous : str, path, pandas.DataFrame or dict, optional
+        An earlier report's folder, or a table of approved PDs, to explain the change from.
+    rwa_threshold : float or str, optional
+        The change in RWA since then, such as "5%", beyond which there is a finding.
+    central_tendency : "average", float or str, optional
+        As for `capital`.
+    margins : list of dict, optional
+        Each margin with its `category`, `size`, `grades` and `reason`.
+    document : dict, optional
+        The page's `title`, `model_id`, `author` and `text`.
     formula : str, optional
         The series to use, such as "gdp + oil".
     engine : {"nuts", "exact"}, default "nuts"
@@ -178,6 +194,7 @@ def report(
         "checks": found.checks.copy(),
         "findings": list(found.findings),
         "fits": dict(found.fits),
+        "change": None if found.change is None else found.change.copy(),
         "notes": [*found.notes, *notes],
     }
     return Report(**vars(found) | copies, _as_found=found)

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import pdzoo
-from pdzoo.analyses.sensitivity import changes_for, sensitivity_above
+from pdzoo.analyses.capital.rules import rules_of
+from pdzoo.analyses.sensitivity import changes_for, sensitivity_under
 from pdzoo.inference.changes import Changes, reweighted
 from pdzoo.inference.diagnostics import LEAST_ESS
 from pdzoo.inference.posterior import pd_draws
@@ -14,7 +15,6 @@ from pdzoo.inference.routes.fast import without_years
 from pdzoo.inference.transport import Transport
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.models import AR1, Binomial, ThroughTheCycle, Vasicek
-from pdzoo.pipeline.answer import Margins, floor_of
 from tests.reference import graded_fit, history, pds, scale
 
 
@@ -113,8 +113,8 @@ def test_draws_are_not_reweighted_to_where_they_have_not_been():
 def test_a_warning_says_when_the_final_pd_stays_under_the_floor(settings, words):
     # The means run from 0.05% to 0.1%, and the 95% quantiles up to 0.3%.
     fit = pdzoo.fit("binomial", history([1000], [0]), engine="exact")
-    floor = floor_of(Margins(pdzoo.capital(fit, **settings)))
-    (warning,) = sensitivity_above(fit, floor, False).attrs["warnings"]
+    table, _ = sensitivity_under(fit, rules_of(fit.portfolio, **settings), False)
+    (warning,) = table.attrs["warnings"]
     assert words in warning
 
 
@@ -191,10 +191,10 @@ def test_with_a_reference_a_change_needs_no_refit_and_agrees_with_one(model, boo
     # With the usual draws, a best grade's long tail now and then calls for a refit.
     changes = Changes(pdzoo.fit(model, book, draws=5000, progress=False))
     for other in (replace(model, **settings) for settings in tried):
-        rows, method = changes.summary_under(other, book)
+        changed, method = changes.summary_under(other, book)
         assert method != "a new fit"
         refit = pdzoo.fit(other, book, seed=2, progress=False)
-        found = [row for row in rows if row["parameter"] == "pd"]
+        found = [row for row in changed.rows if row["parameter"] == "pd"]
         error = np.sqrt(1 / LEAST_ESS + 1 / refit.diagnostics.min_ess_bulk)
         gaps = abs([row["mean"] for row in found] - pds(refit))
         assert (gaps < 4 * error * pds(refit, "sd")).all()

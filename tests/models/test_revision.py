@@ -12,6 +12,7 @@ from scipy.special import logit
 
 import pdzoo
 from benchmarks.accuracy.books import portfolio_of
+from pdzoo.analyses.capital.basis import basis_of
 from pdzoo.analyses.capital.dependence import dependence_of
 from pdzoo.findings import findings_of
 from pdzoo.inference.routes import route_for
@@ -182,7 +183,7 @@ def test_a_strong_series_against_a_wrong_sign_the_margin_and_the_horizon(tmp_pat
     share, tau = (draws_of(right.trace, name) for name in ("macro_share", "tau"))
     persistence = route_for(right.model, book).cycle.long_run.persistence[0]
     assert share.mean() > 0.8
-    assert dependence_of(right).tau == pytest.approx(
+    assert dependence_of(basis_of(right)).tau == pytest.approx(
         (share * persistence + (1 - share) * tau).mean()
     )
 

@@ -29,6 +29,7 @@ def visit(browser, path):
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
 
+    page.evaluate("document.querySelectorAll('#print-annex').forEach(x => x.checked = true)")
     page.emulate_media(media="print")
     assert page.evaluate("[...document.querySelectorAll('table')].every(t => t.checkVisibility())")
     assert page.evaluate(_FAULTS, False) == []

@@ -37,11 +37,11 @@ def crowded(monkeypatch):
 
     def sensitivity(fit, *_, **__):
         table = DataFrame(pd_rows(fit))[["grade", "mean", "q95"]].assign(
-            change="one more default in 2019"
+            change="as fitted", final_pd=0.01
         )
-        return annotated(table, FINDINGS)
+        return annotated(table, FINDINGS), {}
 
-    monkeypatch.setattr(run, "sensitivity_above", sensitivity)
+    monkeypatch.setattr(run, "sensitivity_under", sensitivity)
     monkeypatch.setattr(run, "verdict_on", lambda *_: ("It was checked. " * 30, "confirmed"))
 
 

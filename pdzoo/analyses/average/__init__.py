@@ -7,15 +7,17 @@ obligors in the years concerned.
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gammainc, ndtri
 
 from pdzoo.analyses.average import distribution
 from pdzoo.data import Portfolio
 from pdzoo.data.transitions import is_transition_table
+from pdzoo.defaults import BCR_RHO
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, Numbers
-from pdzoo.units import counted, year_list
+from pdzoo.maths.vasicek import default_rate
+from pdzoo.units import counted, margin_text, year_list
 
 NO_YEARLY_RATES = "totals over several years have no one-year default rates"
 
@@ -120,20 +122,44 @@ def _of_each_grade(limit: Callable[..., float], portfolio: Portfolio, *settings:
     )
 
 
+def history_margins(portfolio: Portfolio) -> dict[str, float]:
+    """By a finding's code, the average's multiple if the years that it misses were bad ones."""
+    years, (obligors, defaults) = len(portfolio.years), portfolio.counts()
+    missing = {
+        "short-history": _LEAST_YEARS - years,
+        "history-gaps": len(portfolio.calendar) - years,
+        "few-bad-years": _bad_years_wanted(portfolio) - len(_bad_years(portfolio)),
+    }
+    pd = (defaults.sum() + 0.5) / (obligors.sum() + 1)
+    bad = float(default_rate(pd, BCR_RHO, ndtri(1 / _YEARS_PER_BAD_YEAR))) / pd
+    return {code: (years + x * bad) / (years + x) for code, x in missing.items() if x > 0}
+
+
+def _or_a_margin(portfolio: Portfolio, code: str) -> str:
+    return (
+        f"or take what is missing for years as bad as one in {_YEARS_PER_BAD_YEAR}, with "
+        f"{margin_text([history_margins(portfolio)[code]])}."
+    )
+
+
+def _bad_years_wanted(portfolio: Portfolio) -> int:
+    return max(len(portfolio.years) // _YEARS_PER_BAD_YEAR, 1)
+
+
 def _length_notes(portfolio: Portfolio) -> Iterator[Remark]:
     if len(portfolio.years) < _LEAST_YEARS:
         yield caution(
             "short-history",
             f"The history has only {counted(len(portfolio.years), 'year')}; a long-run average "
             "needs at least five.",
-            "Add years or a longer reference, or else a margin A.",
+            f"Add years or a longer reference, {_or_a_margin(portfolio, 'short-history')}",
         )
     if gaps := sorted(set(portfolio.calendar) - set(portfolio.years)):
         yield caution(
             "history-gaps",
             f"The history has gaps: there are no obligors in {year_list(gaps)}, which the averages "
             "leave out.",
-            "Add the missing years, or else a margin A.",
+            f"Add the missing years, {_or_a_margin(portfolio, 'history-gaps')}",
         )
         yield "The ECB expects the five latest years without a break."
 
@@ -150,7 +176,7 @@ def _bad_years(portfolio: Portfolio) -> list[int]:
 
 def _bad_year_notes(portfolio: Portfolio) -> Iterator[Remark]:
     bad, years = _bad_years(portfolio), len(portfolio.years)
-    wanted = max(years // _YEARS_PER_BAD_YEAR, 1)
+    wanted = _bad_years_wanted(portfolio)
     if len(bad) >= wanted:
         return
     found = f"only {year_list(bad)}" if bad else "none"
@@ -158,7 +184,7 @@ def _bad_year_notes(portfolio: Portfolio) -> Iterator[Remark]:
         "few-bad-years",
         f"The history shows too few bad years ({found} in {counted(years, 'year')}, where pdzoo "
         f"looks for {wanted}), so the average may need an upward adjustment.",
-        "Add a reference with a longer history, or else a margin A.",
+        f"Add a reference with a longer history, {_or_a_margin(portfolio, 'few-bad-years')}",
     )
     yield (
         f"A bad year has at least {_BAD_MULTIPLE:g} times the defaults that the whole history's "

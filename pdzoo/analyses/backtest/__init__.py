@@ -1,5 +1,6 @@
 """Assigned PDs against what happened."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr
 
+from pdzoo.analyses.approved import Approved, read_approved, with_approved_pds
 from pdzoo.analyses.backtest import power
 from pdzoo.analyses.backtest.development import FIELDS, development
 from pdzoo.analyses.backtest.notes import (
@@ -20,18 +22,21 @@ from pdzoo.analyses.backtest.notes import (
 from pdzoo.analyses.backtest.ranking import ranking
 from pdzoo.analyses.dwarfing import OF_A_YEARS_RATE, dwarfing
 from pdzoo.data import Portfolio, read
+from pdzoo.data.by_grade import labelled
 from pdzoo.data.group import members_of, without_empty_segments
 from pdzoo.data.portfolio import size_of_scale
 from pdzoo.data.reader import Readable, companion
 from pdzoo.data.reading.master_scale import read_master_scale
+from pdzoo.data.table_files import require_table_file, write_table
 from pdzoo.defaults import BACKTEST_ALPHA, BACKTEST_POWER, BACKTEST_RHO, BACKTEST_TAU
 from pdzoo.errors import InputError, require_between
-from pdzoo.findings import Remark, annotated
+from pdzoo.files import PathLike, file_and_sheet
+from pdzoo.findings import Finding, Remark, annotated, caution
 from pdzoo.inference.exact.shock import shock_posterior
 from pdzoo.maths import Array, count_cdf
 from pdzoo.models.checks import assigned_pds
 from pdzoo.remarks import in_brief
-from pdzoo.units import PORTFOLIO, GivenRate, Row, Rows, fraction
+from pdzoo.units import PORTFOLIO, GivenRate, Row, Rows, fraction, is_number, year_list
 
 _Label = TypeVar("_Label")
 _Span = tuple[_Label | None, Sequence[int]]  # a row's label, and the positions that it covers
@@ -40,7 +45,7 @@ _Span = tuple[_Label | None, Sequence[int]]  # a row's label, and the positions 
 def backtest(
     portfolio: Readable,
     *,
-    pd: GivenRate | None = None,
+    pd: Any = None,
     master_scale: Any = None,
     rho: GivenRate = BACKTEST_RHO,
     tau: GivenRate = BACKTEST_TAU,
@@ -48,6 +53,7 @@ def backtest(
     development_year: int | None = None,
     development_auc: GivenRate | None = None,
     development_concentration: GivenRate | None = None,
+    out: PathLike | None = None,
     **reading: Any,
 ) -> DataFrame:
     """Test assigned PDs against the defaults that followed.
@@ -61,8 +67,10 @@ def backtest(
     ----------
     portfolio : Portfolio, or anything that `read` takes
         The counts, with their assigned PDs unless `pd` is given.
-    pd : float or str, optional
-        One PD for every row, in place of the portfolio's own.
+    pd : float, str, path, DataFrame or dict, optional
+        In place of the portfolio's own: one PD for every row; a table of approved PDs, with the
+        columns `grade`, `pd` and any `segment`; or an earlier report's folder. Unless years are
+        chosen, a folder's final PDs are tested on the years since its data.
     master_scale : DataFrame, file or dict, optional
         The grades, best first, with the PD of each, in place of the portfolio's own.
     rho : float or str, default 0.12
@@ -80,6 +88,8 @@ def backtest(
     development_concentration : float or str, optional
         Likewise the concentration: the ECB's Herfindahl index from 0 to 1, as in the column
         `concentration`, and not the coefficient of variation.
+    out : str or Path, optional
+        A .csv, .xlsx or .parquet file for the table.
     **reading
         How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
@@ -117,7 +127,8 @@ def backtest(
     >>> table[["auc", "auc_p", "correlated_detects"]].iloc[-1].round(2).tolist()
     [0.89, 0.98, 5.41]
     """
-    group = _with_pds(portfolio, pd, master_scale, reading)
+    require_table_file(out, [portfolio, pd, master_scale])
+    group, on_the_pds = _with_pds(portfolio, pd, master_scale, reading)
     portfolio = group.without_segments()
     rho, tau, alpha = fraction(rho, "--rho"), fraction(tau, "--tau"), fraction(alpha, "--alpha")
     if rho:
@@ -171,8 +182,8 @@ def backtest(
         notes += ranking_notes(ranked, size_of_scale(portfolio))
         notes += [*order_findings(rows), *development_findings(ranked, developed, alpha)]
     return annotated(
-        table,
-        [*portfolio.notes, *portfolio.reading_findings, *notes, *developed.notes],
+        write_table(table, out),
+        [*portfolio.notes, *portfolio.reading_findings, *on_the_pds, *notes, *developed.notes],
         alpha=alpha,
         power=BACKTEST_POWER,
         development_year=developed.year,
@@ -182,8 +193,8 @@ def backtest(
 
 
 def _with_pds(
-    data: Readable, pd: GivenRate | None, master_scale: Any, reading: Mapping[str, Any]
-) -> Portfolio:
+    data: Readable, pd: Any, master_scale: Any, reading: Mapping[str, Any]
+) -> tuple[Portfolio, list[Finding]]:
     """The portfolio, with the PDs that are to be tested."""
     if master_scale is not None:
         if pd is not None:
@@ -192,12 +203,40 @@ def _with_pds(
         graded = read(data, **{**reading, "pool": False}, master_scale=scale)
         notes = [*graded.notes, f"The PDs tested are those of {scale.name}."]
         graded = replace(graded, pd=scale.pds_of(graded.grade or ()), notes=notes)
-        return graded.pooled() if reading.get("pool") else graded
+        return graded.pooled() if reading.get("pool") else graded, []
+    if _is_a_table(pd):
+        return _with_approved(data, read_approved(pd, reading), reading)
     portfolio = read(data, **reading, _needs_pds=pd is None)
     if pd is None:
-        return portfolio
-    pd = require_between("pd", fraction(pd, "--pd"), 0, 1)
-    return replace(portfolio, pd=[pd] * len(portfolio.year))
+        return portfolio, []
+    try:
+        pd = fraction(pd, "--pd")
+    except InputError as error:
+        raise InputError(f"{error.with_flags}, or name a file or a report's folder") from None
+    return replace(portfolio, pd=[require_between("pd", pd, 0, 1)] * len(portfolio.year)), []
+
+
+def _is_a_table(pd: Any) -> bool:
+    if isinstance(pd, str):
+        return not is_number(pd) and os.path.lexists(file_and_sheet(pd)[0])
+    return isinstance(pd, os.PathLike | DataFrame) or labelled(pd) is not None
+
+
+def _with_approved(
+    data: Readable, approved: Approved, reading: Mapping[str, Any]
+) -> tuple[Portfolio, list[Finding]]:
+    portfolio = read(data, **{**reading, "pool": False})
+    findings = list(approved.mismatches(portfolio))
+    if approved.fit is not None:
+        since = approved.years_since(portfolio)
+        if since and reading.get("year") is None and reading.get("years") is None:
+            portfolio = portfolio.select(years=since)
+        if seen := sorted(set(portfolio.years) - set(since)):
+            text = f"The PDs of {approved.source} were set with hindsight of {year_list(seen)}."
+            advice = "A pass there says little, so test them on later years."
+            findings.append(caution("backtest-in-sample", text, advice))
+    tested = with_approved_pds(portfolio, approved)
+    return tested.pooled() if reading.get("pool") else tested, findings
 
 
 def _of_segments(

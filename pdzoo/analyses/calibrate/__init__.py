@@ -12,8 +12,10 @@ from pdzoo.analyses.calibrate.methods import CURVES, Job, column_of
 from pdzoo.data import Portfolio, read
 from pdzoo.data.group import as_one
 from pdzoo.data.reader import Readable
+from pdzoo.data.table_files import require_table_file, write_table
 from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.errors import InputError, require_between, unknown
+from pdzoo.files import PathLike
 from pdzoo.findings import annotated, notes_in
 from pdzoo.inference.against_counts import contradiction, misfit, tally
 from pdzoo.keywords import flag_of
@@ -98,6 +100,7 @@ def calibrate(
     form: str | None = None,
     target: GivenRate | None = None,
     keep_zero: bool = False,
+    out: PathLike | None = None,
     **reading: Any,
 ) -> DataFrame:
     """A PD for each grade by several methods, side by side.
@@ -140,6 +143,8 @@ def calibrate(
         default rate. A scaled bound is no longer a confidence bound. "average" is never scaled.
     keep_zero : bool, default False
         For "convolution", keep the severity's mass at zero, which Iqbal and Ali's tables drop.
+    out : str or Path, optional
+        A .csv, .xlsx or .parquet file for the table.
     **reading
         How to read `portfolio`: the keywords of `read`, such as `columns` and `years`.
 
@@ -161,6 +166,7 @@ def calibrate(
     >>> {grade: round(float(pd), 4) for grade, pd in zip(table["grade"], table["pd"])}
     {'BBB': 0.0036, 'BB': 0.0052, 'B': 0.0074}
     """
+    require_table_file(out, [portfolio])
     portfolio = as_one(read(portfolio, **reading))
     if isinstance(methods, str):
         methods = [methods]
@@ -187,6 +193,8 @@ def calibrate(
             job.notes.append(f"{method} does not apply: {reason}.")
     table = DataFrame(rows, columns=[*_COLUMNS, *OF_AVERAGE, "warning"])
     remarks = [*job.notes, *job.misfits]
+    if not table.empty:
+        write_table(table, out)
     return annotated(table, remarks, warnings=notes_in(job.misfits), skipped=skipped)
 
 

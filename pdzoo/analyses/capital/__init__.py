@@ -1,55 +1,54 @@
 """From the best estimate to a final PD and an IRB risk weight."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from pandas import DataFrame, concat
+from pandas import DataFrame
 
-from pdzoo.analyses.average import NO_YEARLY_RATES
-from pdzoo.analyses.capital.asset_classes import class_note, terms_of
-from pdzoo.analyses.capital.findings import below_observed, group_out_of_order, shortfall_notes
+from pdzoo.analyses.capital.asset_classes import class_note
+from pdzoo.analyses.capital.basis import basis_of
+from pdzoo.analyses.capital.book import Book, book_of
+from pdzoo.analyses.capital.final_pds import final_pds
 from pdzoo.analyses.capital.irb import LEAST_FOR_MATURITY
 from pdzoo.analyses.capital.irb import risk_weight as risk_weight
-from pdzoo.analyses.capital.margins import FinalPDs, Rules, final_pds
+from pdzoo.analyses.capital.margins import GivenMargin, before_own_margins
+from pdzoo.analyses.capital.rules import Rules, rules_of
+from pdzoo.analyses.capital.weighing import Weighed
 from pdzoo.analyses.dwarfing import dwarfing
-from pdzoo.data import Portfolio
-from pdzoo.data.by_grade import in_grade_order
-from pdzoo.data.group import cell_labels, group_rows, members_of, of_the_group, with_the_group
+from pdzoo.data.group import group_rows, with_the_group
+from pdzoo.data.reading.exposures import READING, GivenExposures, read_exposures
+from pdzoo.data.table_files import require_table_file, write_table
 from pdzoo.defaults import BEST_ESTIMATE, MARGIN_QUANTILE, MATURITY
-from pdzoo.errors import InputError, require_between, require_within, unknown
+from pdzoo.errors import InputError, unknown
+from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, plain_notes
-from pdzoo.inference.posterior import Posterior, cell_draws
+from pdzoo.inference.posterior import require_pd
 from pdzoo.inference.result import Fit, GivenFit, as_fit
+from pdzoo.keywords import flag_of
 from pdzoo.maths import Array
-from pdzoo.remarks import in_brief
-from pdzoo.units import PORTFOLIO, GivenRate, fraction, fractions, percent
+from pdzoo.units import GivenRate, percent
 
-_BEST_ESTIMATES = ("mean", "average")
 # The average has its own test against the counts, and its margin allows for good and bad years.
 _OF_THE_MEAN_ALONE = ("independent-defaults", "counts-contradict", "far-from-counts")
-
-GivenMargin = GivenRate | Sequence[GivenRate] | Mapping[str, GivenRate]
-
-
-def _margin(name: str, flag: str, given: GivenMargin, portfolio: Portfolio) -> Array:
-    values = fractions(in_grade_order(given, portfolio.grades, flag), flag)
-    grades = len(portfolio.labels)
-    if len(values) not in (1, grades):
-        raise InputError(f"{name} has {len(values)} values for {grades} grades; give 1 or {grades}")
-    return np.broadcast_to([require_within(name, value, 0, 1) for value in values], grades)
 
 
 def capital(
     fit: GivenFit,
     *,
     best_estimate: str = BEST_ESTIMATE,
+    central_tendency: GivenRate | None = None,
     moc_a: GivenMargin = 0.0,
     moc_b: GivenMargin = 0.0,
+    margins: Sequence[Mapping[str, Any]] = (),
     quantile: GivenRate = MARGIN_QUANTILE,
     asset_class: str | None = None,
     floor: GivenRate | None = None,
     lgd: GivenRate | None = None,
     maturity: float = MATURITY,
+    exposures: GivenExposures | None = None,
+    out: PathLike | None = None,
+    **reading: Any,
 ) -> DataFrame:
     """From the best estimate to a final PD and an IRB risk weight.
 
@@ -63,11 +62,18 @@ def capital(
         The posterior mean, or the supervisor's long-run average: the mean of the one-year default
         rates. Under "average", a grade without defaults takes its posterior mean, capped by the
         average of the nearest worse grade that has defaults.
+    central_tendency : "average", float or str, optional
+        Scales the fitted curve to the portfolio's long-run average, with margin C found for that
+        average; or to this rate. A segment with ten defaults or more is scaled to its own average.
     moc_a : float, str or a sequence of them
-        The margin for data and method, added to the PD: one value, or one per grade, as a sequence
-        or as a text such as "1bp,2bp". A dict or a Series is matched on its labels.
+        The margin for data and method: a rate that is added to the PD, or a multiple of the best
+        estimate such as "x1.1". Give one value, or one per grade, as a sequence or as a text such
+        as "1bp,2bp". A dict or a Series is matched on its labels.
     moc_b : float, str or a sequence of them
         The margin for change, likewise.
+    margins : list of dict, optional
+        Further margins, each with its `category` ("A", "B" or "C"), `size`, `reason` and, unless it
+        is for all, its `grades`.
     quantile : float or str
         Margin C is the distance from the posterior mean to this quantile. Under "average" it is
         the distance to the average's upper confidence limit at this level.
@@ -80,14 +86,25 @@ def capital(
         The loss given default. By default 0.45, or 0.40 for "corporate" (CRR Art. 161).
     maturity : float
         In years, from 1 to 5.
+    exposures : DataFrame or file, optional
+        A row for each exposure, with its grade or score, any segment, and `ead`. Its own `lgd` and
+        `maturity`, if there are such columns, win over those above.
+    out : str or Path, optional
+        A .csv, .xlsx or .parquet file, for the rows that `assign` gives; without `exposures`, for
+        the table that is returned.
+    **reading
+        How to read the exposures: `columns`, as in `{"ead": "Amount"}`, `default_labels`, `sheet`,
+        `encoding`, `delimiter` and `decimal`.
 
     Returns
     -------
     DataFrame
         A row per grade; with segments, for each `segment` and then the group, as "(all)".
         `attrs` holds the settings in force, the `notes`, and the `findings` as
-        records, with those of the fit. Under "average", `best_estimate_source` says where each
-        best estimate came from, and `attrs` also holds the `rho` and `tau` of margin C.
+        records, with those of the fit. Unless it is the posterior mean, `best_estimate_source`
+        says where each best estimate came from; from an average, `attrs` also holds the `rho` and
+        `tau` of margin C. Exposures add `ead`, `rwa` and `expected_loss`, and to `attrs` their
+        `total` and those that have `defaulted`.
 
     Examples
     --------
@@ -98,69 +115,88 @@ def capital(
     >>> pdzoo.capital(fit, asset_class="corporate").attrs["lgd"]
     0.4
     """
-    fit = as_fit(fit)
-    if best_estimate not in _BEST_ESTIMATES:
-        raise unknown("best estimate", best_estimate, _BEST_ESTIMATES)
-    of_class = terms_of(asset_class)
-    floor = of_class.floor if floor is None else fraction(floor, "--floor")
-    lgd = of_class.lgd if lgd is None else fraction(lgd, "--lgd")
-    quantile = require_between("the quantile", fraction(quantile, "--quantile"), 0.5, 1)
-    for name, value, low, high in (
-        ("the floor", floor, 0, 1),
-        ("lgd", lgd, 0, 1),
-        ("the maturity", maturity, 1, 5),
-    ):
-        require_within(name, value, low, high)
-    portfolio, draws = fit.portfolio, cell_draws(fit)
-    a = _margin("margin A", "--moc-a", moc_a, portfolio)
-    b = _margin("margin B", "--moc-b", moc_b, portfolio)
-    if best_estimate == "average" and portfolio.totals:
-        raise InputError(
-            f"the best estimate is 'average', but {NO_YEARLY_RATES}; use mean, or fit counts "
-            "by year"
-        )
-    rules = Rules(best_estimate, a, b, quantile, floor, lgd, maturity, of_class.multiplier)
-    mean = np.array([row["mean"] for row in fit.rows if row["parameter"] == "pd"])
-    exact = Posterior(fit).pd_quantile(quantile)
-    upper = np.quantile(draws, quantile, axis=0) if exact is None else exact
-    if portfolio.segments:
-        found = _of_segments(fit, mean, upper, rules)
-    else:
-        found = final_pds(fit, portfolio, mean, upper, rules)
-    table, averaged = found.table, found.averaged
-    weights = with_the_group(
-        portfolio,
-        rules.risk_weight(draws[:, : len(portfolio.labels) * max(len(portfolio.segments), 1)]),
+    require_table_file(out, [fit, exposures])
+    require_pd(fit := as_fit(fit))
+    rules = rules_of(
+        fit.portfolio,
+        best_estimate=best_estimate,
+        central_tendency=central_tendency,
+        moc_a=moc_a,
+        moc_b=moc_b,
+        margins=margins,
+        quantile=quantile,
+        asset_class=asset_class,
+        floor=floor,
+        lgd=lgd,
+        maturity=maturity,
     )
+    for keyword in reading:
+        if keyword not in READING:
+            raise unknown("keyword of pdzoo.capital:", keyword, READING)
+        if exposures is None:
+            raise InputError(f"{flag_of(keyword)} is for a file of exposures; give --exposures too")
+    book = None
+    if exposures is not None:
+        book = book_of(read_exposures(exposures, "ead", reading), fit.portfolio, needs_ead=True)
+    table, weighed = capital_under(fit, rules, book)
+    if out is not None:
+        write_table(weighed.rows(fit.rows) if weighed else table, out)
+    return table
+
+
+def capital_under(
+    fit: Fit, rules: Rules, book: Book | None = None
+) -> tuple[DataFrame, Weighed | None]:
+    """The table of `capital`, and the book at its PDs."""
+    basis = basis_of(fit)
+    found = final_pds(basis, rules)
+    table, cycle = found.table, found.cycle
+    of_members = rules.risk_weight(basis.of_members(basis.pd)).reshape(len(basis.pd), -1)
+    weights = with_the_group(fit.portfolio, of_members)
     table["risk_weight_q05"], table["risk_weight_q95"] = np.quantile(weights, [0.05, 0.95], 0)
-    terms = (
-        f"The floor is {percent(floor)}, LGD {percent(lgd)} and maturity {maturity:g} "
-        "years, in the corporate IRB formula. The interval is of the weight at the floored "
-        "posterior PD, without margins. This is a calculation, not a statement of compliance."
-    )
-    settings = {"best_estimate": best_estimate, "quantile": quantile, "floor": floor}
-    settings |= {"lgd": lgd, "maturity": maturity, "asset_class": asset_class}
-    notes: list[Remark]
-    if averaged:
-        settings |= {"rho": averaged.rho, "tau": averaged.tau}
-        notes = [
+    facts = {name: value for name, value in vars(rules).items() if name != "margins"}
+    if cycle:
+        facts |= {"rho": cycle.rho, "tau": cycle.tau}
+    notes: list[Remark] = [_opening(rules)]
+    if rules.start_from_the_mean and basis.exact_quantile(rules.quantile) is None:
+        notes.append(_noise_note(fit, basis.pd, rules.quantile, table["final_pd"].to_numpy()))
+    whole = group_rows(table)
+    for name, given in (("Margin A", whole["moc_a"]), ("Margin B", whole["moc_b"])):
+        notes += dwarfing(name, given.to_numpy(), before_own_margins(whole), fit.portfolio)
+    notes += dwarfing("The floor", rules.floor, before_own_margins(whole), fit.portfolio)
+    notes += [*found.remarks, *_on_the_formula(rules, table["floored_pd"].to_numpy())]
+    weighed = Weighed(book, rules, table) if book else None
+    if weighed:
+        notes += weighed.book.remarks
+    if weighed and weighed.book.amounts:
+        table, facts = table.assign(**weighed.by_cell()), facts | weighed.totals()
+    notes += [x for x in fit.findings if not (cycle and x.code in _OF_THE_MEAN_ALONE)]
+    return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **facts), weighed
+
+
+def _opening(rules: Rules) -> str:
+    level = f"{100 * rules.quantile:g}%"
+    start = f"The best estimate is the posterior mean, and margin C reaches its {level} quantile."
+    if rules.best_estimate == "average":
+        start = (
             "Where there are defaults, the best estimate is the average of the one-year default "
-            f"rates, and margin C reaches its one-sided {100 * quantile:g}% upper confidence "
-            f"limit. {terms}",
-        ]
-    else:
-        notes = [
-            "The best estimate is the posterior mean, and margin C reaches its "
-            f"{100 * quantile:g}% quantile. {terms}",
-        ]
-        if exact is None:
-            notes.append(_noise_note(fit, draws, quantile, table["final_pd"].to_numpy()))
-    whole, floored = group_rows(table), table["floored_pd"]
-    with_margin_c = (whole["best_estimate"] + whole["moc_c"]).to_numpy()
-    for name, given in (("Margin A", a), ("Margin B", b), ("The floor", floor)):
-        notes += dwarfing(name, given, with_margin_c, portfolio)
-    notes += found.remarks
-    notes.append(class_note(asset_class, lgd, floor))
+            f"rates, and margin C reaches its one-sided {level} upper confidence limit."
+        )
+    if rules.central_tendency is not None:
+        start = (
+            "The best estimate is the curve of posterior means, moved by one constant in the log "
+            "odds to the central tendency. A second constant spreads margin C."
+        )
+    return (
+        f"{start} The floor is {percent(rules.floor)}, LGD {percent(rules.lgd)} and maturity "
+        f"{rules.maturity:g} years, in the corporate IRB formula. The interval is of the weight at "
+        "the floored posterior PD, without margins. This is a calculation, not a statement of "
+        "compliance."
+    )
+
+
+def _on_the_formula(rules: Rules, floored: Array) -> list[str]:
+    notes = [class_note(rules.asset_class, rules.lgd, rules.floor)]
     if floored.min() < LEAST_FOR_MATURITY:
         notes.append(
             f"Below a PD of {percent(LEAST_FOR_MATURITY, 1)} the maturity adjustment is held at "
@@ -170,39 +206,7 @@ def capital(
         notes.append(
             "Above a PD of about 30% the formula's weight falls, as the loss becomes expected."
         )
-    notes += [x for x in fit.findings if not (averaged and x.code in _OF_THE_MEAN_ALONE)]
-    return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **settings)
-
-
-def _of_segments(fit: Fit, mean: Array, upper: Array, rules: Rules) -> FinalPDs:
-    """Each segment's rows, and then their means as the group's."""
-    portfolio, found = fit.portfolio, {}
-    means, uppers = (x.reshape(-1, len(portfolio.labels)) for x in (mean, upper))
-    for index, (name, member) in enumerate(members_of(portfolio).items()):
-        try:
-            found[name] = final_pds(fit, member, means[index], uppers[index], rules)
-        except InputError as error:
-            raise InputError(f"in the segment {name}, {error.with_flags}") from error
-    tables = [each.table for each in found.values()]
-    group = tables[0][["grade"]].assign(
-        **{
-            column: of_the_group(portfolio, np.array([table[column] for table in tables]))
-            for column in tables[0].select_dtypes(float)
-        }
-    )
-    table = concat([*tables, group], ignore_index=True)
-    table.insert(0, "segment", [label["segment"] for label in cell_labels(portfolio)])
-    # A few defaults in one segment often lie above its PD, which is why they are fitted together.
-    remarks: list[Remark] = [
-        f"The rows {PORTFOLIO} weight the segments' figures by their obligor-years in the grade.",
-        *below_observed(portfolio, group, rules.floor),
-        *group_out_of_order(portfolio.grades, group["final_pd"].to_numpy()),
-    ]
-    if rules.best_estimate == "average":
-        remarks += in_brief({name: each.remarks for name, each in found.items()})
-    else:
-        remarks += shortfall_notes(portfolio, group["best_estimate"].to_numpy())
-    return FinalPDs(table, next(iter(found.values())).averaged, remarks)
+    return notes
 
 
 def _noise_note(fit: Fit, draws: Array, quantile: float, final: Array) -> str:

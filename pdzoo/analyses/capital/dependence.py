@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, roots_hermitenorm
 
+from pdzoo.analyses.capital.basis import Basis
 from pdzoo.defaults import BCR_RHO, BCR_TAU
-from pdzoo.inference.posterior import Posterior
-from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import all_draws, dims_of, draws_of
 from pdzoo.maths import Array
 from pdzoo.models.table import is_ours
 
@@ -28,14 +26,15 @@ class Dependence:
     notes: list[str]
 
 
-def dependence_of(fit: Fit) -> Dependence:
-    rhos, taus, notes = _draws_within(fit, "rho", 0), _draws_within(fit, "tau", -1), []
-    if fit.model.options.get("unit_innovation") and rhos is not None and taus is not None:
+def dependence_of(basis: Basis) -> Dependence:
+    model, notes = basis.model, []
+    rhos, taus = _within(basis.draws.get("rho"), 0), _within(basis.draws.get("tau"), -1)
+    if model.options.get("unit_innovation") and rhos is not None and taus is not None:
         # That form's factor has a variance above 1, which is a higher asset correlation.
         systematic = rhos / (1 - taus**2)
         rhos = systematic / (1 - rhos + systematic)
-    if "macro" in fit.model.borrows:
-        taus = Posterior(fit).cycle.autocorrelation(all_draws(fit.trace))
+    if "macro" in model.borrows and (cycle := model.cycle_of(basis.portfolio)):
+        taus = cycle.autocorrelation(basis.draws)
         notes.append("That tau is the whole factor's: the macro series' and the remainder's.")
     rho, rho_text = _setting("rho", rhos, BCR_RHO)
     tau, tau_text = _setting("tau", taus, BCR_TAU)
@@ -45,9 +44,9 @@ def dependence_of(fit: Fit) -> Dependence:
             "With a correlation fixed at 0, margin C allows for no dependence over time, which the "
             "ECB expects; fit the model without fixing it."
         )
-    if not is_ours(fit.model) and (rhos is not None or taus is not None):
+    if not is_ours(model) and (rhos is not None or taus is not None):
         notes.append(
-            f"In {fit.model.name}, pdzoo knows rho and tau only by name: check that they are the "
+            f"In {model.name}, pdzoo knows rho and tau only by name: check that they are the "
             "asset correlation and the factor's autocorrelation."
         )
     pairs = np.broadcast_arrays(
@@ -75,11 +74,10 @@ def nodes_of(rhos: Array, taus: Array) -> tuple[Array, Array, Array]:
     )
 
 
-def _draws_within(fit: Fit, name: str, low: float) -> Array | None:
-    """The draws of this variable, if it is one number that can be such a correlation."""
-    if dims_of(fit.trace, name) != ():
+def _within(draws: Array | None, low: float) -> Array | None:
+    """The draws of a variable, if it is one number that can be such a correlation."""
+    if draws is None or draws.ndim != 1:
         return None
-    draws = draws_of(fit.trace, name)
     in_range = ((draws >= low) & (draws <= 1)).all() and abs(draws.mean()) < 1
     return draws if in_range else None
 

@@ -7,6 +7,7 @@ import numpy as np
 from pandas import DataFrame
 
 from pdzoo.analyses import average
+from pdzoo.analyses.capital.margins import covering
 from pdzoo.data import Portfolio
 from pdzoo.findings import Finding, Remark, caution, note
 from pdzoo.maths import Array
@@ -22,6 +23,12 @@ def under_the_floor(portfolio: Portfolio, table: DataFrame, floor: float) -> Arr
     return (table["final_pd"] + np.fmax(own - table["best_estimate"], 0) < floor).to_numpy()
 
 
+def within_reach(portfolio: Portfolio) -> Array:
+    """Each grade's observed rate; 0 if it has none, or one that no performing obligor can get."""
+    observed = average.observed_rates(portfolio)
+    return np.where(observed < 1, observed, 0)
+
+
 def below_observed(portfolio: Portfolio, table: DataFrame, floor: float) -> Iterator[Finding]:
     below = table["final_pd"].to_numpy() < average.observed_rates(portfolio)
     under = under_the_floor(portfolio, table, floor)
@@ -29,7 +36,10 @@ def below_observed(portfolio: Portfolio, table: DataFrame, floor: float) -> Iter
     opening = f"Even with its margin, the PD lies below the observed {rate} for"
     if (exposed := below & ~under).any():
         grades = list(compress(portfolio.grades, exposed))
-        advice = "Explain the gap, or raise the PD by a margin A."
+        margin = covering(table, within_reach(portfolio), floor)
+        advice = "Explain the gap, which no margin need or can close."
+        if margin:
+            advice = f"Explain the gap, or cover any rate under 100% with {margin}."
         yield caution("below-observed", f"{opening} {grade_list(grades)}.", advice, grades)
     if (floored := below & under).any():
         grades = list(compress(portfolio.grades, floored))

@@ -6,11 +6,10 @@ from itertools import compress
 import numpy as np
 
 from pdzoo.analyses import average
-from pdzoo.analyses.capital.dependence import dependence_of
+from pdzoo.analyses.capital.dependence import Dependence
 from pdzoo.data import Portfolio
 from pdzoo.findings import Finding, Remark, caution
 from pdzoo.inference.against_counts import contradiction, tally
-from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
 from pdzoo.units import counted, grade_list, percent
 
@@ -21,23 +20,27 @@ _CERTAIN = 0.999
 
 @dataclass(frozen=True)
 class Estimates:
+    """Of one portfolio or segment, by grade."""
+
     best: Array
     margin_c: Array
-    sources: list[str]  # of each best estimate
-    rho: float
-    tau: float
+    sources: list[str] | None  # of each best estimate; None if all are the posterior mean
     notes: list[Remark]
 
 
+def is_unusable(limits: Array, obligor_years: Array) -> Array:
+    """Whether an average with this upper limit says nothing."""
+    return (limits > _CERTAIN) | ((obligor_years < _FEW_OBLIGOR_YEARS) & (limits > 0.5))
+
+
 def from_average(
-    fit: Fit, portfolio: Portfolio, mean: Array, posterior_margin: Array, quantile: float
+    portfolio: Portfolio, mean: Array, posterior_margin: Array, cycle: Dependence, quantile: float
 ) -> Estimates:
     """`mean` and `posterior_margin` are the fit's own, for grades without a usable average."""
-    observed, cycle = average.yearly_average(portfolio), dependence_of(fit)
+    observed = average.yearly_average(portfolio)
     limits = average.upper_limits(portfolio, quantile, cycle.rhos, cycle.taus, cycle.weights)
     notes: list[Remark] = [*cycle.notes, *_rule_notes(portfolio, observed)]
-    is_thin = portfolio.counts()[0].sum(0) < _FEW_OBLIGOR_YEARS
-    unusable = (limits > _CERTAIN) | (is_thin & (limits > 0.5))
+    unusable = is_unusable(limits, portfolio.counts()[0].sum(0))
     # Without a default, a grade takes a worse one's limit in any case, if there is one.
     has_no_worse = np.cumsum((~unusable & np.isfinite(limits))[::-1])[::-1] == 0
     if (replaced := unusable & ((observed > 0) | has_no_worse)).any():
@@ -67,7 +70,7 @@ def from_average(
     if contradicted := contradiction(found, "the averages put in order", advice):
         notes.append(contradicted)
     notes += average.history_notes(portfolio)
-    return Estimates(best, margin, sources, cycle.rho, cycle.tau, notes)
+    return Estimates(best, margin, sources, notes)
 
 
 def _unusable(portfolio: Portfolio, observed: Array, limits: Array, chosen: Array) -> Finding:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pdzoo.defaults import LGD, MATURITY
-from pdzoo.maths import Array
+from pdzoo.maths import Array, Numbers
 from pdzoo.maths.vasicek import default_rate
 
 # The maturity adjustment has a pole at a PD of 2.93e-6, and turns the weight upwards well before
@@ -13,7 +13,7 @@ LEAST_FOR_MATURITY = 3e-5
 
 
 def risk_weight(
-    pd: Array | float, lgd: float = LGD, maturity: float = MATURITY, multiplier: float = 1.0
+    pd: Numbers, lgd: Numbers = LGD, maturity: Numbers = MATURITY, multiplier: float = 1.0
 ) -> Array:
     """Basel II's corporate formula, as a fraction of the exposure. `multiplier` scales its R."""
     share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)

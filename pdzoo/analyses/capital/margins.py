@@ -1,100 +1,157 @@
-"""One portfolio's margins, final PDs and risk weights."""
+"""The user's margins of conservatism: their sizes and reasons, and the size that covers a gap."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from pandas import DataFrame
 
-from pdzoo.analyses.capital.findings import below_observed, raised_for_order, shortfall_notes
-from pdzoo.analyses.capital.from_average import Estimates, from_average
-from pdzoo.analyses.capital.irb import risk_weight
 from pdzoo.data import Portfolio
-from pdzoo.errors import InputError
-from pdzoo.findings import Remark
-from pdzoo.inference.result import Fit
+from pdzoo.data.by_grade import in_grade_order
+from pdzoo.data.reading.labels import keys_of, label_key
+from pdzoo.errors import InputError, require_within, unknown
+from pdzoo.keywords import labels_in
 from pdzoo.maths import Array
-from pdzoo.units import percent
+from pdzoo.units import GivenRate, figure, fraction, listing, margin_text
+
+GivenMargin = GivenRate | Sequence[GivenRate] | Mapping[str, GivenRate]
+
+CATEGORIES = ("A", "B", "C")
+_KEYS = ("category", "size", "grades", "reason")
+_MULTIPLE = re.compile(r"\s*[x\N{MULTIPLICATION SIGN}]\s*(\d{1,9}(?:\.\d+)?)\s*", re.I | re.A)
+_HIGHEST_PD = 0.99  # that a margin is advised to reach
+
+
+class Size(NamedTuple):
+    added: float = 0.0
+    multiple: float = 1.0  # of the best estimate
+
+    def __str__(self) -> str:
+        if self.multiple != 1:
+            return f"x{self.multiple:g}"
+        return f"{figure(10_000 * self.added)}bp"
 
 
 @dataclass(frozen=True)
-class Rules:
-    """The settings of `capital`, checked."""
+class Margin:
+    category: str
+    sizes: Mapping[str | None, Size]  # by grade; None stands for every grade
+    reason: str = ""
 
-    best_estimate: str
-    moc_a: Array  # by grade
-    moc_b: Array
-    quantile: float
-    floor: float
-    lgd: float
-    maturity: float
-    multiplier: float  # of the correlation
-
-    def risk_weight(self, pd: Array) -> Array:
-        return risk_weight(np.maximum(pd, self.floor), self.lgd, self.maturity, self.multiplier)
+    def on(self, grades: Sequence[str | None], best: Array) -> Array:
+        """What it adds to these best estimates."""
+        by_key = {grade and label_key(grade): size for grade, size in self.sizes.items()}
+        sizes = [by_key.get(x and label_key(x), by_key.get(None, Size())) for x in grades]
+        added, multiple = np.array(sizes).T
+        return added + (multiple - 1) * best
 
 
-@dataclass(frozen=True)
-class FinalPDs:
-    table: DataFrame  # a row for each grade
-    averaged: Estimates | None  # if they start from the average
-    remarks: list[Remark]  # on these counts alone
-
-
-def final_pds(fit: Fit, portfolio: Portfolio, mean: Array, upper: Array, rules: Rules) -> FinalPDs:
-    """`portfolio` is the fit's or a segment of it, and `upper` its PDs' quantile of margin C."""
-    if rules.best_estimate == "average":
-        averaged = from_average(fit, portfolio, mean, upper - mean, rules.quantile)
-        best, c, remarks = averaged.best, averaged.margin_c, list(averaged.notes)
-    else:
-        averaged, best, c = None, mean, upper - mean
-        remarks = [*shortfall_notes(portfolio, best)]
-    _require_margins(portfolio.labels, best, c, rules.quantile, rules.best_estimate)
-    summed = best + rules.moc_a + rules.moc_b + c
-    final = np.maximum.accumulate(summed)
-    floored = np.maximum(final, rules.floor)
-    _require_performing(portfolio.labels, floored)
-    table = DataFrame(
-        {
-            "grade": portfolio.labels,
-            "best_estimate": best,
-            "moc_a": rules.moc_a,
-            "moc_b": rules.moc_b,
-            "moc_c": c,
-            "order_raise": final - summed,
-            "final_pd": final,
-            "floored_pd": floored,
-            "risk_weight": rules.risk_weight(floored),
-        }
-    )
-    if averaged:
-        table.insert(2, "best_estimate_source", averaged.sources)
-    remarks += below_observed(portfolio, table, rules.floor)
-    remarks += raised_for_order(portfolio.grades, summed, rules.floor)
-    return FinalPDs(table, averaged, remarks)
-
-
-def _require_margins(
-    grades: Sequence[str | None], best: Array, margins: Array, quantile: float, best_estimate: str
-) -> None:
-    for grade, estimate, margin in zip(grades, best, margins, strict=True):
-        if margin > 1e-9 * estimate:
-            continue
-        which = f"the PD of {grade}" if grade else "the PD"
-        bound = "quantile" if best_estimate == "mean" else "upper limit"
-        start = "mean" if best_estimate == "mean" else "best estimate"
+def size_of(given: object, place: str, name: str) -> Size:
+    """`place` is the setting as it is typed, and `name` as it is spoken of."""
+    if not (isinstance(given, str) and (match := _MULTIPLE.fullmatch(given))):
+        try:
+            added = fraction(given, place)
+        except InputError as error:
+            raise InputError(f"{error.with_flags}, or a multiple like x1.1") from None
+        return Size(added=require_within(name, added, 0, 1))
+    if (multiple := float(match[1])) < 1:
         raise InputError(
-            f"the {100 * quantile:g}% {bound} of {which} is not above its {start}, "
-            f"{percent(estimate)}, so margin C would not be above zero; give a higher --quantile, "
-            "and a fit whose pd is not fixed"
+            f"{place} has {given!r}, which would lower the PD; for a tenth more, write x1.1"
         )
+    return Size(multiple=multiple)
 
 
-def _require_performing(grades: Sequence[str | None], floored: Array) -> None:
-    for grade, pd in zip(grades, floored, strict=True):
-        if pd >= 1:
-            raise InputError(
-                f"with its margins and the floor, the PD of {grade or 'the portfolio'} comes to "
-                f"{percent(pd)}, which would give performing obligors a risk weight of 0; check "
-                "the units of --moc-a, --moc-b and --floor, where 1 means 100%"
-            )
+def margin_by_flag(category: str, given: Any, portfolio: Portfolio) -> list[Margin]:
+    """From `moc_a` or `moc_b`; none if that adds nothing."""
+    flag, name, grades = f"--moc-{category.lower()}", f"margin {category}", portfolio.labels
+    given = in_grade_order(given, portfolio.grades, flag)
+    given = given.tolist() if hasattr(given, "tolist") else given
+    given = given.split(",") if isinstance(given, str) else given
+    sizes = [size_of(x, flag, name) for x in (given if isinstance(given, Sequence) else [given])]
+    if len(sizes) not in (1, len(grades)):
+        raise InputError(
+            f"{name} has {len(sizes)} values for {len(grades)} grades; give 1 or {len(grades)}"
+        )
+    pairs = zip(grades if len(sizes) > 1 else [None], sizes, strict=True)
+    by_grade = {grade: size for grade, size in pairs if size != Size()}
+    return [Margin(category, by_grade)] if by_grade else []
+
+
+def listed_margins(entries: Any, grades: Sequence[str]) -> list[Margin]:
+    """From the tables [[margins]] of a config."""
+    if not isinstance(entries, list | tuple) or not all(isinstance(x, Mapping) for x in entries):
+        raise InputError(
+            f"margins is {entries!r}; give a list of tables, each with {', '.join(_KEYS)}. In a "
+            "config, start each with [[margins]]"
+        )
+    return [_listed(x, f"margin {n} of [[margins]]", grades) for n, x in enumerate(entries, 1)]
+
+
+def _listed(entry: Mapping[str, Any], place: str, grades: Sequence[str]) -> Margin:
+    for key in set(entry) - set(_KEYS):
+        raise unknown(f"key in {place}:", key, _KEYS)
+    for key in ("category", "size", "reason"):
+        if not str(entry.get(key, "")).strip():
+            raise InputError(f"{place} has no {key}; each needs a category, a size and a reason")
+    if (category := str(entry["category"]).strip().upper()) not in CATEGORIES:
+        raise unknown(f"category of {place}:", entry["category"], CATEGORIES)
+    size = size_of(entry["size"], f"the size of {place}", f"the size of {place}")
+    reason = str(entry["reason"]).strip()
+    if (named := _grades_of(entry)) is None:
+        return Margin(category, {None: size}, reason)
+    known = dict(zip(keys_of(grades), grades, strict=True))
+    if strangers := [grade for grade in named or [""] if label_key(grade) not in known]:
+        remedy = f"choose among {listing(grades, 25)}, or " if grades else ""
+        raise InputError(
+            f"{place} is for the grade {strangers[0]!r}, which has no PD here; {remedy}omit its "
+            "grades to cover all"
+        )
+    return Margin(category, {known[label_key(grade)]: size for grade in named}, reason)
+
+
+def _grades_of(entry: Mapping[str, Any]) -> list[str] | None:
+    if (named := entry.get("grades")) is None:
+        return None
+    return labels_in(named if isinstance(named, list | tuple) else str(named))
+
+
+def on_these_grades(entries: list[dict[str, Any]], grades: Sequence[str]) -> list[dict[str, Any]]:
+    """The tables [[margins]], for a segment that may lack some of the grades that they name."""
+    kept = []
+    for entry in entries:
+        if (named := _grades_of(entry)) is None:
+            kept.append(entry)
+        elif own := [grade for grade in named if label_key(grade) in keys_of(grades)]:
+            kept.append(entry | {"grades": own})
+    return kept
+
+
+def before_own_margins(table: DataFrame) -> Array:
+    """The best estimates with margin C, from a table of final PDs."""
+    return (table["best_estimate"] + table["moc_c"]).to_numpy()
+
+
+def covering(table: DataFrame, wanted: Array, floor: float) -> str:
+    """The margin A that alone lifts each final PD to `wanted`, in words; "" if none is needed.
+
+    It leaves the user's margins A and B aside, so that the size stays the same once it is taken.
+    """
+    shape = -1, table["grade"].nunique(dropna=False)
+    best, own = table["best_estimate"].to_numpy().reshape(shape), before_own_margins(table)
+    own, wanted = own.reshape(shape), wanted.reshape(shape)
+    is_short = wanted > np.maximum(np.maximum.accumulate(own, 1), floor) * (1 + 1e-9)
+    needed = np.where(is_short, (wanted - own) / best, 0).max(0)
+    needed = np.minimum(needed, ((_HIGHEST_PD - own) / best).min(0))
+    if not (needed > 0).any():
+        return ""
+    multiples = 1 + np.where((needed > 0) & np.isfinite(needed), needed, 0)
+    return margin_text(multiples.tolist(), table["grade"][: shape[1]].tolist())
+
+
+def covering_all(table: DataFrame, others: Sequence[DataFrame], floor: float) -> str:
+    """Likewise, to reach the final PDs of these other tables, before their margins A and B."""
+    wanted = np.max([before_own_margins(other) for other in others], axis=0)
+    by_grade = wanted.reshape(-1, table["grade"].nunique(dropna=False))
+    return covering(table, np.maximum.accumulate(by_grade, 1), floor)

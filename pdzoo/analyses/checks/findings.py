@@ -14,7 +14,7 @@ from pdzoo.analyses.checks.split import Split
 from pdzoo.findings import Finding, caution
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import dims_of
-from pdzoo.units import counted, year_list
+from pdzoo.units import counted, margin_text, year_list
 
 # By the check's name, which is stable, so that scripts may test it.
 TITLES = {
@@ -108,7 +108,7 @@ def _unless_without_a_factor(fit: Fit, advice: str) -> str:
 def _wide_swings(fit: Fit, found: LeftOut) -> Finding:
     if found.poorly_covered[-1]:
         series, grades, whose = -1, [], "the portfolio"
-        advice = "Widen the prior on rho, or add a margin of conservatism."
+        advice = "Widen the prior on rho; the sensitivity shows what that does to the PD."
     else:
         series = int(found.coverage_p.argmin())
         grades = [found.predictions.grades[series]]
@@ -127,8 +127,8 @@ def _odd_year(fit: Fit, found: LeftOut) -> Finding:
     predictions, row = found.predictions, found.worst_year
     year, defaults = predictions.years[row], int(predictions.defaults[row, -1])
     advice = (
-        "Check that year's counts; if they are right, keep the year and add a margin of "
-        "conservatism for swings that the model does not expect."
+        "Check that year's counts; if they are right, keep the year and widen the prior on rho, "
+        "whose effect the sensitivity shows."
     )
     return caution(
         "year-out-of-line",
@@ -169,9 +169,11 @@ def _recent_shift(fit: Fit, found: Forward) -> Finding:
     if not has_factor(fit):
         advice = f"That may be only the cycle, so {_USE_A_FACTOR}."
     elif above:
+        multiple = predictions.defaults[:, -1].sum() / predictions.mean[:, -1].sum()
         advice = (
             "The PD may be too low for today's portfolio, so look for a change in lending, ratings "
-            "or the definition of default, and add a margin of conservatism."
+            "or the definition of default. If it lasts, cover it with "
+            f"{margin_text([max(multiple, 1)], category='B')}."
         )
     else:
         advice = (

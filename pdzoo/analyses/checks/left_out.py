@@ -11,11 +11,11 @@ from pdzoo.analyses.checks.prediction import (
     Year,
     importance_weights,
     predict_year,
-    resample,
     tabulate,
     thinned,
 )
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.importance.weights import resample
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import draws_of

@@ -10,6 +10,7 @@ from pdzoo.analyses.checks.outcome import mid_rank, two_sided
 from pdzoo.data import Portfolio
 from pdzoo.inference.diagnostics import HIGH_PARETO_K
 from pdzoo.inference.exact.chain import Panel
+from pdzoo.inference.importance.weights import resample
 from pdzoo.maths import Array
 
 _SIMULATIONS = 4000
@@ -134,9 +135,3 @@ def importance_weights(log_ratios: Array, refits_are_cheap: bool) -> Array | Non
 def thinned(panel: Panel, most: int) -> Panel:
     """The panel with at most so many points, taken at even steps."""
     return panel.at(slice(None, None, -(-len(panel.tau) // most)))
-
-
-def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
-    """Systematic resampling: indices, each as often as its weight says to within one."""
-    cumulative = weights.cumsum()
-    return cumulative.searchsorted((np.arange(size) + rng.random()) * (cumulative[-1] / size))

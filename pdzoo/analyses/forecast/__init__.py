@@ -14,7 +14,9 @@ from pdzoo.data import Portfolio
 from pdzoo.data.by_grade import in_grade_order
 from pdzoo.data.group import cell_labels, counts_by_cell
 from pdzoo.data.reader import SeriesTable, companion, read_columns
+from pdzoo.data.table_files import require_table_file, write_table
 from pdzoo.errors import InputError, require_between, require_whole
+from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated
 from pdzoo.inference.posterior import Paths, Posterior, pd_draws
 from pdzoo.inference.result import GivenFit, as_fit
@@ -31,6 +33,7 @@ def forecast(
     obligors: int | Sequence[int] | Mapping[str, int] | None = None,
     last_rate: float | str | None = None,
     scenarios: SeriesTable | None = None,
+    out: PathLike | None = None,
 ) -> DataFrame:
     """The default rate in each of the next years, and the cumulative PD to its end.
 
@@ -51,6 +54,8 @@ def forecast(
     scenarios : DataFrame, file or bundled name, optional
         For `ttc` with macro series: their values by scenario and year. Each scenario runs to its
         own end, or for `years` if that is longer. A column weight adds the scenario "weighted".
+    out : str or Path, optional
+        A .csv, .xlsx or .parquet file for the table.
 
     Returns
     -------
@@ -64,6 +69,7 @@ def forecast(
     >>> [int(year) for year in pdzoo.forecast(fit, years=2)["year"]]
     [2015, 2016]
     """
+    require_table_file(out, [fit, scenarios])
     fit = as_fit(fit)
     require_whole("the number of years", years, 1, MOST_YEARS)
     posterior, name, portfolio = Posterior(fit), fit.model.name, fit.portfolio
@@ -79,7 +85,7 @@ def forecast(
             "factor or the defaults"
         )
     if fit.model.migrates:
-        return term_structure(fit, years, obligors, last_rate)
+        return write_table(term_structure(fit, years, obligors, last_rate), out)
     pd, rng = pd_draws(fit), np.random.default_rng([fit.seed, 2])
     paths = posterior.paths(copies=max(_PATHS // (len(pd) * len(cell_labels(portfolio))), 1))
     pools = _pools(in_grade_order(obligors, portfolio.grades, "--obligors"), pd.shape[1])
@@ -114,7 +120,7 @@ def forecast(
         remarks += on_scenarios
     if portfolio.grades and len({row["year"] for row in rows}) > 1:
         remarks.append("The cumulative PD holds each obligor in its grade: there is no migration.")
-    return annotated(DataFrame(rows), [*fit.findings, *remarks])
+    return annotated(write_table(DataFrame(rows), out), [*fit.findings, *remarks])
 
 
 def _pools(obligors: Any, grades: int) -> Array | None:

@@ -4,11 +4,15 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 from pandas import DataFrame, concat
 
+from pdzoo.analyses.capital.basis import Basis, basis_of
+from pdzoo.analyses.capital.final_pds import table_if_any
+from pdzoo.analyses.capital.rules import Rules, rules_of
 from pdzoo.analyses.sensitivity.findings import (
+    AS_FITTED,
     BySetting,
-    Floor,
     conflicts,
     deciders,
     is_a_switch,
@@ -20,7 +24,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.group import cell_labels
 from pdzoo.data.transitions import is_transition_table
 from pdzoo.errors import InputError
-from pdzoo.findings import Remark, annotated
+from pdzoo.findings import Finding, Remark, annotated
 from pdzoo.inference.changes import Changes, refit
 from pdzoo.inference.posterior import Posterior, require_pd
 from pdzoo.inference.result import Fit, GivenFit, as_fit
@@ -55,9 +59,9 @@ def sensitivity(fit: GivenFit, *, progress: bool = True) -> DataFrame:
     Returns
     -------
     DataFrame
-        A row per change, any `segment` and grade; `ratio` is its mean over the fit's own.
-        `attrs["findings"]` say where a prior conflicts with the data or decides the answer, and if
-        a grade stays under the floor of 0.05% either way.
+        A row per change, any `segment` and grade; `ratio` is its mean over the fit's own, and
+        `final_pd` is under the defaults of `capital`. `attrs["findings"]` say where a prior
+        conflicts with the data or decides the answer, and what margin would cover that.
 
     Examples
     --------
@@ -66,12 +70,14 @@ def sensitivity(fit: GivenFit, *, progress: bool = True) -> DataFrame:
     >>> list(table["change"])
     ['as fitted', 'pd=flat', 'pd=conservative', 'one more default in 2010']
     """
-    return sensitivity_above(as_fit(fit), Floor(), progress)
+    require_pd(fit := as_fit(fit))
+    return sensitivity_under(fit, rules_of(fit.portfolio), progress)[0]
 
 
-def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
-    """The table of `sensitivity`, with findings that allow for this floor and these margins."""
-    require_pd(fit)
+def sensitivity_under(
+    fit: Fit, rules: Rules, progress: bool
+) -> tuple[DataFrame, dict[Finding, list[str]]]:
+    """The table of `sensitivity` under these rules, and the changes behind some of its findings."""
     model, posterior = fit.model, Posterior(fit)
     changed = Changes(fit)
     if model.priors or not posterior.knows_the_years:
@@ -80,26 +86,29 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
     if fit.engine == "nuts" and posterior.refits_are_cheap:
         base = refit(model, fit.portfolio, fit.seed)
 
-    summaries, notes, changes = {"as fitted": base.rows}, _not_varied(model), changes_for(fit)
+    summaries, notes, changes = {AS_FITTED: base.rows}, _not_varied(model), changes_for(fit)
+    finals = {AS_FITTED: table_if_any(basis_of(base), rules)}
     by_setting: BySetting = {}
     methods: Counter[str] = Counter()
     failed = []
     for change in track(changes, len(changes), "Sensitivity", progress):
         variation = change.variation
         try:
-            rows, method = changed.summary_under(_varied(model, variation), change.portfolio)
+            varied = _varied(model, variation)
+            under, method = changed.summary_under(varied, change.portfolio)
         except InputError as error:
             reason = f"{model.name} cannot take it here" if model.priors else error.with_flags
             notes.append(f"The fit with {change.label} is left out: {reason}.")
             continue
-        if rows is None:
+        if under is None:
             notes.append(f"The fit with {change.label} failed its checks and is left out.")
             if variation and not isinstance(variation.value, Fixed):
                 failed.append(untested(change.label))
             continue
-        summaries[change.label] = rows
+        basis = Basis(varied, change.portfolio, under.draws, under.rows)
+        summaries[change.label], finals[change.label] = under.rows, table_if_any(basis, rules)
         if variation:
-            by_setting[variation] = rows
+            by_setting[variation] = under.rows
         methods[method] += 1
     if methods and base.engine == "nuts":
         counts = ", ".join(f"{count} by {method}" for method, count in methods.items())
@@ -108,9 +117,12 @@ def sensitivity_above(fit: Fit, floor: Floor, progress: bool) -> DataFrame:
             "5% of its posterior standard deviation, which in a long tail is much of the mean."
         )
 
-    found = [*conflicts(base, by_setting), *deciders(base, by_setting, floor), *failed]
+    tried = {x.label: x.variation for x in changes if x.variation and x.label in summaries}
+    deciding = deciders(base, tried, summaries, finals, rules)
+    found = [*conflicts(base, by_setting), *deciding, *failed]
     remarks = [*fit.findings, *found, *notes]
-    return annotated(_table(base, summaries), remarks, warnings=[str(x) for x in found])
+    table = _table(base, summaries, finals)
+    return annotated(table, remarks, warnings=[str(x) for x in found]), deciding
 
 
 def _varied(model: Model, variation: Variation | None) -> Model:
@@ -161,7 +173,7 @@ def _not_varied(model: Model) -> list[Remark]:
     return []
 
 
-def _table(base: Fit, summaries: dict[str, Rows]) -> DataFrame:
+def _table(base: Fit, summaries: dict[str, Rows], finals: dict[str, DataFrame | None]) -> DataFrame:
     labels = DataFrame(cell_labels(base.portfolio)).to_dict("list")
     tables = [
         DataFrame(
@@ -171,6 +183,7 @@ def _table(base: Fit, summaries: dict[str, Rows]) -> DataFrame:
                 "mean": pd_figures(rows),
                 "q95": pd_figures(rows, "q95"),
                 "ratio": pd_figures(rows) / pd_figures(base.rows),
+                "final_pd": np.nan if (final := finals[label]) is None else final["final_pd"],
             }
         )
         for label, rows in summaries.items()

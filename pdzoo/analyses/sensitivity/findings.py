@@ -1,13 +1,14 @@
 """Where a prior conflicts with the data, or decides the answer."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+from pandas import DataFrame
 
+from pdzoo.analyses.capital.margins import covering_all
+from pdzoo.analyses.capital.rules import Rules
 from pdzoo.analyses.sensitivity.level_likelihood import maximum_likelihood
 from pdzoo.data.group import cell_labels, is_of_the_group
-from pdzoo.defaults import PD_FLOOR
 from pdzoo.findings import Finding, caution, note
 from pdzoo.inference.result import Fit
 from pdzoo.maths import Array
@@ -17,6 +18,7 @@ from pdzoo.models.table import is_ours
 from pdzoo.priors import Conservative, Fixed, Jeffreys, Prior, Uniform
 from pdzoo.units import Rows, percent, quantity
 
+AS_FITTED = "as fitted"
 DECIDES = 1.5  # the factor between two PDs at which a choice is said to decide the answer
 _PRIOR_ON = {  # by the subject of an option
     "reference": "the difference from the reference",
@@ -28,14 +30,6 @@ _VAGUE = {Jeffreys(), FLAT, Conservative(), Uniform(0, 1), Uniform(-1, 1)}
 _YEARS_FOR_A_CYCLE = 5  # with fewer, an estimate of rho or tau is too biased to contradict a prior
 
 BySetting = dict[Variation, Rows]  # the summary under each other value of a model's field
-
-
-@dataclass(frozen=True)
-class Floor:
-    """The least PD, and how far a final PD may lie above the posterior's 95% quantile."""
-
-    level: float = PD_FLOOR
-    margins: float | Array = 0.0  # by any segment, and by grade
 
 
 def pd_figures(rows: Rows, figure: str = "mean") -> Array:
@@ -123,51 +117,77 @@ def _posterior_conflict(base: Fit, field: str, by_setting: BySetting) -> str | N
     return None
 
 
-def deciders(base: Fit, by_setting: BySetting, floor: Floor) -> Iterator[Finding]:
-    tried: dict[str, list[Rows]] = {}
-    for variation, rows in by_setting.items():
+def deciders(
+    base: Fit,
+    tried: Mapping[str, Variation],
+    summaries: Mapping[str, Rows],
+    finals: Mapping[str, DataFrame | None],
+    rules: Rules,
+) -> dict[Finding, list[str]]:
+    """Each finding, with the changes that it is about. All are keyed by the change's label."""
+    by_subject: dict[str, list[str]] = {}
+    for label, variation in tried.items():
         field = variation.field
         if is_a_switch(variation) or isinstance(variation.value, Fixed):
             continue  # a what-if, and not another prior
         if field in base.model.priors:
-            tried.setdefault(base.model.variable_of(field, base.portfolio), []).append(rows)
+            subject = base.model.variable_of(field, base.portfolio)
         else:
-            tried.setdefault(_PRIOR_ON[subject_of(field, base.model)], []).append(rows)
-    labels = cell_labels(base.portfolio)
-    for name, others in tried.items():
-        means = np.array([pd_figures(rows) for rows in (base.rows, *others)])
-        lowest, highest = means.min(0), means.max(0)
-        upper = np.max([pd_figures(rows, "q95") for rows in (base.rows, *others)], axis=0)
-        mean_under, final_under = highest < floor.level, upper + floor.margins < floor.level
-        spread = highest / lowest
-        decided = np.flatnonzero(spread > DECIDES).tolist()
-        if not decided:
-            continue
-        # A grade under the floor must not hide one above it.
-        worst = max(decided, key=lambda g: (not mean_under[g], not final_under[g], spread[g]))
-        grade = labels[worst]["grade"]
-        which = f"the mean PD of {grade}" if grade else "the mean PD"
-        if not is_of_the_group(labels[worst]):
-            which += f" in {labels[worst]['segment']}"
-        text = (
-            f"The prior on {name} decides the answer: {which} runs from {percent(lowest[worst])} "
-            f"to {percent(highest[worst])} over the priors tried."
+            subject = _PRIOR_ON[subject_of(field, base.model)]
+        by_subject.setdefault(subject, [AS_FITTED]).append(label)
+    found = {}
+    for subject, labels in by_subject.items():
+        means = np.array([pd_figures(summaries[label]) for label in labels])
+        tables = [table for label in labels if (table := finals[label]) is not None]
+        if finding := _decider(base, subject, means, tables, rules):
+            found[finding] = labels[1:]
+    return found
+
+
+def _decider(
+    base: Fit, subject: str, means: Array, tables: list[DataFrame], rules: Rules
+) -> Finding | None:
+    """`means` and `tables` begin with the fit's own. A prior may have given no table."""
+    cells, is_whole = cell_labels(base.portfolio), len(tables) == len(means)
+    finals = np.array([table["final_pd"] for table in tables]) if is_whole else np.ones_like(means)
+    # An answer that does not start from the mean is not decided by what moves only that.
+    what, figures = (
+        ("final", finals) if is_whole and not rules.start_from_the_mean else ("mean", means)
+    )
+    lowest, highest = figures.min(0), figures.max(0)
+    if not (decided := np.flatnonzero(highest > DECIDES * lowest).tolist()):
+        return None
+    # A grade under the floor must not hide one above it.
+    is_under, final_is_under = highest < rules.floor, finals.max(0) < rules.floor
+    worst = max(
+        decided, key=lambda x: (not is_under[x], not final_is_under[x], highest[x] / lowest[x])
+    )
+    grade = cells[worst]["grade"]
+    which = f"the {what} PD of {grade}" if grade else f"the {what} PD"
+    if not is_of_the_group(cells[worst]):
+        which += f" in {cells[worst]['segment']}"
+    text = (
+        f"The prior on {subject} decides the answer: {which} runs from {percent(lowest[worst])} "
+        f"to {percent(highest[worst])} over the priors tried."
+    )
+    grades = list(dict.fromkeys(cells[cell]["grade"] for cell in decided if grade))
+    if is_under[worst] and final_is_under[worst]:
+        advice = (
+            "It stays under the floor either way, margins included, so nothing need be done if "
+            f"the floor of {percent(rules.floor)} applies."
         )
-        grades = list(dict.fromkeys(labels[cell]["grade"] for cell in decided if grade))
-        if mean_under[worst] and final_under[worst]:
-            advice = (
-                "It stays under the floor either way, margins included, so nothing need be done if "
-                f"the floor of {percent(floor.level)} applies."
-            )
-            yield note("prior-decides", text, advice, grades)
-            continue
-        if mean_under[worst]:
-            text += (
-                f" Either way that is under the floor of {percent(floor.level)}, but its margins "
-                "may lift it above."
-            )
-        advice = "Justify the prior from outside the data, or cover that range with a margin."
-        yield caution("prior-decides", text, advice, grades)
+        return note("prior-decides", text, advice, grades)
+    if is_under[worst]:
+        text += (
+            f" Either way that is under the floor of {percent(rules.floor)}, but its margins "
+            "may lift it above."
+        )
+    advice = "Justify the prior from outside the data."
+    if is_whole and (margin := covering_all(tables[0], tables[1:], rules.floor)):
+        advice = f"{advice[:-1]}, or cover the highest final PDs with {margin}."
+    elif is_whole:
+        advice += " None of the others gives a higher final PD."
+    return caution("prior-decides", text, advice, grades)
 
 
 def untested(label: str) -> Finding:

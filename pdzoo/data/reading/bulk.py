@@ -126,3 +126,29 @@ def as_numbers(values: Any) -> Array | None:
         return np.asarray(compute.cast(filled, pyarrow.float64()))
     except (TypeError, ValueError):
         return None
+
+
+def with_marks(texts: Any, most: int) -> list[str]:
+    """The first cells of a column of text that hold a point or a comma."""
+    import pyarrow
+    from pyarrow import compute
+
+    column = compute.cast(pyarrow.array(texts), pyarrow.large_string())
+    marked = compute.or_(*(compute.match_substring(column, mark) for mark in ".,"))
+    return [text.strip() for text in column.filter(marked)[:most].to_pylist()]
+
+
+def as_figures(texts: Any, decimal: str) -> Array | None:
+    """As `as_numbers`, for a column of text in which the other mark may group thousands."""
+    import pyarrow
+    from pyarrow import compute
+
+    column = compute.cast(pyarrow.array(texts), pyarrow.large_string())
+    if decimal == "." and (numbers := as_numbers(column)) is not None:
+        return numbers
+    group = "," if decimal == "." else "."
+    pattern = rf"^(-?(\d+|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{decimal}]\d+)?)?$"
+    if not compute.all(compute.match_substring_regex(column, pattern)).as_py():
+        return None
+    plain = compute.replace_substring(column, group, "")
+    return as_numbers(compute.replace_substring(plain, decimal, "."))

@@ -1,18 +1,19 @@
-"""A table with a row for each exposure, which is kept whole and in its order."""
+"""A table with a row for each exposure, which is kept whole, as it is and in its order."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from pandas import DataFrame, Series, factorize
+from pandas import ArrowDtype, DataFrame, Series, StringDtype, factorize
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from pdzoo.data.reading import cells, where
 from pdzoo.data.reading.advice import Question
+from pdzoo.data.reading.bulk import Factorised, as_figures, with_marks
 from pdzoo.data.reading.cells import Cell
-from pdzoo.data.reading.headers import candidates
+from pdzoo.data.reading.headers import role_of, words
 from pdzoo.data.reading.series import decimals_of
 from pdzoo.data.reading.settings import Settings, with_settings
 from pdzoo.data.reading.sheets import one_sheet
@@ -22,31 +23,45 @@ from pdzoo.files import PathLike
 from pdzoo.maths import Array
 from pdzoo.units import listing
 
-READING = ("columns", "sheet", "encoding", "delimiter", "decimal")
-_ROLES = ("grade", "score", "segment")
+GivenExposures: TypeAlias = DataFrame | PathLike | Iterable[Any]
+
+READING = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels")
+AMOUNTS = ("ead", "lgd", "maturity")
+_ROLES = ("grade", "score", "segment", *AMOUNTS, "flag")
+_SPELT_OUT = {"ead": "exposure at default", "lgd": "loss given default"}
+_SAMPLE = 2000  # cells, which mostly show the decimal mark
 
 
 @dataclass(frozen=True)
 class Exposures:
     rows: DataFrame
     sheet: Sheet
-    place: Callable[[int], str]  # of the row at this position
+    positions: Array  # of each row in the sheet
     named: Mapping[str, str]  # the user's column for a role
     settings: Settings
     is_bare: bool = False  # whether it is one column, which pdzoo has named
+    notes: Sequence[str] = ()
+    sha256: str = ""
 
-    def column_for(self, role: str, usual: str) -> int | None:
+    def line(self, row: int) -> str:
+        return self.sheet.line(int(self.positions[row]))
+
+    def place(self, row: int) -> str:
+        return self.sheet.at(int(self.positions[row]))
+
+    def column_for(self, role: str, usual: str | None = None) -> int | None:
         """The position of the user's column, or else of one with the usual name or the role's."""
-        names = list(self.rows.columns)
+        names, usual = list(self.rows.columns), usual or role
         if role in self.named:
             if (position := where.position_of(self.named[role], names)) is None:
                 raise where.no_such_column(self.sheet, names, self.named[role], role)
             return position
         # Where the fit was told its column, one that merely looks like it may be another rating.
-        for name in (usual, role) if role != "grade" or self.is_bare else (usual,):
+        exact = (usual, role) if role != "grade" or self.is_bare else (usual,)
+        for name in exact if role != "flag" else ():  # a bare "flag" may mark anything
             if (position := where.position_of(name, names)) is not None:
                 return position
-        found = candidates(names, {}).get(role, []) if usual == role else []
+        found = [at for at, name in enumerate(names) if usual == role and _suggests(name, role)]
         if len(found) > 1:
             raise InputError(
                 f"{self.sheet.place}: {listing([repr(names[at]) for at in found])} could each be "
@@ -54,10 +69,19 @@ class Exposures:
             )
         return found[0] if found else None
 
+    def required(self, role: str, usual: str | None = None) -> int:
+        if (position := self.column_for(role, usual)) is None:
+            names = listing([str(name) for name in self.rows.columns], 12)
+            raise InputError(
+                f"{self.sheet.place} has no column {usual or role!r} (it has {names}); name that "
+                f"of the {role} with --columns '{role}=NAME'"
+            )
+        return position
+
     def labels(self, position: int) -> tuple[Array, list[Cell]]:
         """Each row's index among the column's different cells, and those at their first rows."""
         codes, values = factorize(self.rows.iloc[:, position], use_na_sentinel=False)
-        first = np.unique(codes, return_index=True)[1].tolist()
+        first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1)).tolist()
         return codes, [
             Cell(cells.tidy(x), self.place(at)) for x, at in zip(values, first, strict=True)
         ]
@@ -67,6 +91,8 @@ class Exposures:
         column, name = self.rows.iloc[:, position], str(self.rows.columns[position])
         if is_numeric_dtype(column) and not is_bool_dtype(column):
             return column.to_numpy(float, na_value=np.nan)
+        if (quick := self._plain_figures(column)) is not None:
+            return quick
         codes, found = self.labels(position)
         try:
             decimals = decimals_of(found, self.sheet, self.settings)
@@ -74,29 +100,61 @@ class Exposures:
             raise InputError(f"{question.with_flags}; give --decimal . or ,") from None
         return cells.figures_or_nan(found, name, decimals)[codes]
 
+    def _plain_figures(self, column: Series) -> Array | None:
+        """Quickly, if every cell is a bare number and a sample shows the decimal mark."""
+        if not isinstance(column.dtype, StringDtype | ArrowDtype):
+            return None
+        sample = [Cell(text, "") for text in with_marks(column, _SAMPLE)]
+        try:
+            marks = decimals_of(sample, self.sheet, self.settings)
+        except Question:
+            return None
+        return as_figures(column, min(marks, default=".")) if len(marks) < 2 else None
 
-def read_exposures(
-    data: DataFrame | PathLike | Iterable[Any], bare_role: str, reading: Mapping[str, Any]
-) -> Exposures:
+    def with_columns(self, added: Mapping[str, Array]) -> DataFrame:
+        """A column of the user's whose name is taken is kept as given_NAME, but for the EAD."""
+        names = list(self.rows.columns)
+        is_the_ead = "ead" in added and names[self.required("ead")] == "ead"
+        for at, name in enumerate(names):
+            if name in added and not (name == "ead" and is_the_ead):
+                while name in added or name in names:
+                    name = f"given_{name}"
+                names[at] = name
+        return self.rows.set_axis(names, axis=1).assign(**added)
+
+
+def _suggests(name: Any, role: str) -> bool:
+    parts = words(name)
+    if role in AMOUNTS:
+        spelt_out = " ".join(parts).startswith(_SPELT_OUT.get(role, role))
+        return role in parts or spelt_out or (role, parts) == ("ead", ["exposure"])
+    found, sureness = role_of(name) or ("", 0)
+    if role == "flag":
+        return found in ("flag", "defaults") and "default" in "".join(parts) and sureness == 2
+    return found == role and sureness > 0
+
+
+def read_exposures(data: GivenExposures, bare_role: str, reading: Mapping[str, Any]) -> Exposures:
     """From a table, or from the bare values of the column that has `bare_role`."""
     named = reading.get("columns") or {}
     if not isinstance(named, Mapping):
-        raise InputError(f"columns is {named!r}; give a mapping like --columns 'score=NAME'")
+        raise InputError(f"columns is {named!r}; give a mapping like --columns 'ead=NAME'")
     for role in set(named) - set(_ROLES):
         raise unknown("role in --columns:", role, _ROLES)
     data, settings = with_settings(data, {k: x for k, x in reading.items() if k != "columns"})
-    if isinstance(data, str | os.PathLike):
-        source = open_file(data, settings)(settings)
-        sheets = [sheet for sheet in source.sheets if sheet.head]
-        if len(sheets) > 1:
-            names = listing([repr(sheet.name) for sheet in sheets])
-            raise InputError(f"{source.name} has the sheets {names}; choose one with --sheet")
-        return _of_sheet(one_sheet(source, sheets), named, settings)
-    rows, is_bare = _as_frame(data, bare_role)
-    sheet = Sheet("the DataFrame", lambda: iter(()))
-    return Exposures(
-        rows, sheet, lambda at: f"{sheet.place}, row {at + 1}", named, settings, is_bare
-    )
+    if not isinstance(data, str | os.PathLike):
+        rows, is_bare = _as_frame(data, bare_role)
+        sheet = Sheet("the DataFrame", lambda: iter(()))
+        return Exposures(rows, sheet, np.arange(len(rows)), named, settings, is_bare)
+    source = open_file(data, settings)(settings)
+    sheets = [sheet for sheet in source.sheets if sheet.head]
+    if len(sheets) > 1:
+        names = listing([repr(sheet.name) for sheet in sheets])
+        raise InputError(f"{source.name} has the sheets {names}; choose one with --sheet")
+    sheet = one_sheet(source, sheets)
+    rows, positions = _rows_of(sheet)
+    notes = [f"{source.name}: {note}" for note in source.notes]
+    return Exposures(rows, sheet, positions, named, settings, notes=notes, sha256=source.sha256)
 
 
 def _as_frame(data: Any, bare_role: str) -> tuple[DataFrame, bool]:
@@ -116,16 +174,31 @@ def _as_frame(data: Any, bare_role: str) -> tuple[DataFrame, bool]:
     return rows, False
 
 
-def _of_sheet(sheet: Sheet, named: Mapping[str, str], settings: Settings) -> Exposures:
-    """The header is the first row that is about as full as any, so a title may stand above it."""
+def _rows_of(sheet: Sheet) -> tuple[DataFrame, Array]:
+    """Those that are not blank, and their positions. A title may stand above the header."""
+    if sheet.frame is not None:
+        return sheet.frame, 1 + np.arange(len(sheet.frame))
     filled = [sum(cell != "" for cell in row) for row in sheet.head]
     if not any(filled):
         raise InputError(f"{sheet.place} is empty; give a header, and a row for each exposure")
     header = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
     names = sheet.head[header]
     columns = sheet.columns(header, dict.fromkeys(range(len(names)), ""))
-    tidied = [np.array([*map(cells.tidy, x.tolist())], object)[codes] for codes, x in columns]
-    kept = np.flatnonzero(np.any([column != "" for column in tidied], axis=0))
-    rows = DataFrame({at: column[kept] for at, column in enumerate(tidied)}).infer_objects()
-    rows.columns = [str(name) for name in names]
-    return Exposures(rows, sheet, lambda at: sheet.at(header + 1 + int(kept[at])), named, settings)
+    rows = DataFrame(dict(enumerate(map(_as_column, columns))))
+    blank = rows
+    for at in rows.columns:
+        blank = blank[
+            blank[at].isna() | (blank[at].astype(StringDtype("pyarrow")).str.strip() == "")
+        ]
+    rows = rows.drop(blank.index).set_axis([str(name) for name in names], axis=1)
+    return rows.reset_index(drop=True), header + 1 + rows.index.to_numpy()
+
+
+def _as_column(column: Factorised) -> Series:
+    codes, values = column
+    if not isinstance(values, np.ndarray):  # text, from Arrow
+        return Series(StringDtype("pyarrow").__from_arrow__(values.take(codes)))
+    if all(isinstance(value, str) for value in values):
+        return Series(values[codes], dtype=StringDtype("pyarrow"))
+    kept = [x if isinstance(x, str) and x else cells.tidy(x) for x in values]
+    return Series(np.array([None if x == "" else x for x in kept], object)[codes]).infer_objects()

@@ -41,7 +41,7 @@ def read_master_scale(data: Any, **settings: Any) -> MasterScale:
         )
     sheet = one_sheet(source, tables)
     grades, written, unit = _cells(sheet)
-    pds, notes = _pds(written, unit, sheet), source.notes
+    pds, notes = pds_in(written, unit, sheet), source.notes
     while pds and pds[-1] == 1:
         notes.append(f"{grades.pop()} has a PD of {percent(pds.pop())}, so it is no grade.")
     names = spellings(grades, notes)
@@ -93,7 +93,7 @@ def _cells(sheet: Sheet) -> tuple[list[Any], list[Cell], str | None]:
     return grades, pds, unit_of(names[pd])
 
 
-def _pds(written: list[Cell], unit: str | None, sheet: Sheet) -> list[float]:
+def pds_in(written: list[Cell], unit: str | None, sheet: Sheet) -> list[float]:
     stored = [cell.value for cell in written if isinstance(cell.value, int | float)]
     if unit == "percent" and sheet.in_workbook and stored and max(stored) <= 1:
         raise InputError(

@@ -43,6 +43,7 @@ class Sheet:
     in_workbook: bool = False
     # A quick way to some columns of many records, which takes the arguments of `columns`.
     quick_columns: Callable[[int, Wanted], list[Factorised]] | None = None
+    frame: Any = None  # the DataFrame, if it is one with a single row of headers
     hidden: bool = False
     hidden_rows: list[int] = field(default_factory=list)  # positions in the whole sheet
 
@@ -287,7 +288,9 @@ def _of_frame(frame: Any, place: str) -> Sheet:
     def quick_columns(header: int, wanted: Wanted) -> list[Factorised]:
         return factorise(frame.iloc[header + 1 - len(headers) :, list(wanted)])
 
-    return Sheet(place, raw_rows, first_number=1 - len(headers), quick_columns=quick_columns)
+    whole = frame if len(headers) == 1 else None
+    first = 1 - len(headers)
+    return Sheet(place, raw_rows, first_number=first, quick_columns=quick_columns, frame=whole)
 
 
 def _of_binary(name: str, content: bytes, settings: Settings, notes: list[str]) -> _Sheets:

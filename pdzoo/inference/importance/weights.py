@@ -54,3 +54,9 @@ def summarise(values: Array, weights: Array) -> Array:
     below = weights[order].cumsum() - weights[order] / 2
     sd = np.sqrt((values - mean) ** 2 @ weights)
     return np.array([mean, sd, *np.interp(QUANTILES, below, values[order])])
+
+
+def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling: indices, each as often as its weight says to within one."""
+    cumulative = weights.cumsum()
+    return cumulative.searchsorted((np.arange(size) + rng.random()) * (cumulative[-1] / size))

@@ -133,7 +133,9 @@ class Route(ABC):
                 f"{self.model.name} takes defaults as independent here, so its intervals and "
                 "margins may be too small."
             )
-            cautions.append(caution("independent-defaults", text, f"{remedy}, or add a margin A."))
+            if not self.portfolio.totals:
+                remedy += ", or take margin C from the average with --central-tendency average"
+            cautions.append(caution("independent-defaults", text, f"{remedy}."))
         return cautions
 
     def remarks_on(self, posterior: Draws, seed: int) -> list[Remark]:

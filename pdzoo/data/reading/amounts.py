@@ -1,0 +1,127 @@
+"""Each exposure's EAD, LGD and maturity, and the flag of one that has defaulted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdzoo.data.reading.exposures import AMOUNTS, Exposures
+from pdzoo.data.reading.headers import unit_of, words
+from pdzoo.errors import InputError
+from pdzoo.findings import Remark
+from pdzoo.maths import Array
+from pdzoo.units import counted
+
+_SHORTEST, _LONGEST = 1, 5  # years of maturity, by CRR Art. 162
+_NO_MATURITY = 100  # a higher one is in another unit, or is a date
+_NOT_YEARS = {"month", "months", "mths", "day", "days", "date", "dt"}
+_FLAGS = dict.fromkeys(("1", "1.0", "y", "yes", "true", "t", "d", "default", "defaulted"), True)
+_FLAGS |= dict.fromkeys(("0", "0.0", "n", "no", "false", "f", "", "performing"), False)
+
+
+@dataclass(frozen=True)
+class Amounts:
+    ead: Array
+    lgd: Array | None
+    maturity: Array | None  # within the formula's range
+
+
+def amounts_of(given: Exposures, defaulted: Array, remarks: list[Remark]) -> Amounts:
+    """A defaulted row needs only its EAD."""
+    if given.rows.empty:
+        raise InputError(f"{given.sheet.place} has no exposures; give a row for each")
+    found = {role: given.column_for(role) for role in AMOUNTS}
+    at = {role: x for role, x in found.items() if x is not None} | {"ead": given.required("ead")}
+    names = {role: str(given.rows.columns[position]) for role, position in at.items()}
+    ead = _checked(given, at["ead"], given.figures(at["ead"]), False)
+    _refuse_a_total(given, ead)
+    lgd = _lgd(given, at["lgd"], defaulted) if "lgd" in at else None
+    maturity = _maturity(given, at["maturity"], defaulted) if "maturity" in at else None
+    columns = ", ".join(f"{role} is {name!r}" for role, name in names.items())
+    remarks.append(f"{counted(len(ead), 'exposure')} from {given.sheet.place}: {columns}.")
+    if own := [role for role in at if role != "ead"]:
+        remarks.append(
+            f"RWA takes each row's own {' and '.join(own)}, in place of the general one."
+        )
+    if maturity is not None:
+        short, long = (
+            int(x[~defaulted].sum()) for x in (maturity < _SHORTEST, maturity > _LONGEST)
+        )
+        if short or long:
+            remarks.append(
+                f"A maturity is held between {_SHORTEST} and {_LONGEST} years (CRR Art. 162), "
+                f"which raises {short:,} and lowers {long:,}."
+            )
+        maturity = maturity.clip(_SHORTEST, _LONGEST)
+    return Amounts(ead, lgd, maturity)
+
+
+def _refuse(given: Exposures, position: int, faulty: Array, fault: str) -> None:
+    if not faulty.any():
+        return
+    row, others = int(faulty.argmax()), int(faulty.sum()) - 1
+    cell = (
+        "empty" if given.rows.iloc[[row], position].isna().all() else given.rows.iat[row, position]
+    )
+    likewise = f" (and likewise in {counted(others, 'other row')})" if others else ""
+    raise InputError(
+        f"{given.place(row)}: {given.rows.columns[position]} is {str(cell).strip() or 'empty'}"
+        f"{likewise}{fault}"
+    )
+
+
+def _checked(given: Exposures, position: int, figures: Array, excused: Array | bool) -> Array:
+    needed = np.logical_not(excused)
+    _refuse(given, position, needed & ~np.isfinite(figures), ", which is no figure; fill it in")
+    _refuse(given, position, needed & (figures < 0), "; give a figure of 0 or more")
+    return figures
+
+
+def _refuse_a_total(given: Exposures, ead: Array) -> None:
+    if np.count_nonzero(ead) > 3 and np.isclose(2 * ead.max(), ead.sum(), rtol=1e-6, atol=0):
+        row = int(ead.argmax())
+        if given.rows.iloc[row].astype(str).str.contains(r"(?i)^\s*$|total|sum|^nan$").any():
+            raise InputError(
+                f"{given.place(row)} has the total of the other rows' EAD; remove that row"
+            )
+
+
+def _lgd(given: Exposures, position: int, defaulted: Array) -> Array:
+    lgd, column = given.figures(position), given.rows.iloc[:, position]
+    if unit_of(column.name) == "percent":
+        is_bare = ~column.astype(str).str.contains("%").to_numpy(bool)
+        if is_bare.any() and not (lgd[is_bare] > 1).any():
+            raise InputError(
+                f"{given.sheet.place}: under the header {column.name!r}, figures up to 1 may be "
+                "per cent or fractions; give fractions under the plain header lgd"
+            )
+        lgd = np.where(is_bare, lgd / 100, lgd)
+    remedy = ", above 100%; give fractions, or write the unit, as in 45% or the header 'lgd (%)'"
+    _refuse(given, position, ~defaulted & np.isfinite(lgd) & (lgd > 1), remedy)
+    return _checked(given, position, lgd, defaulted)
+
+
+def _maturity(given: Exposures, position: int, defaulted: Array) -> Array:
+    if _NOT_YEARS & set(words(name := given.rows.columns[position])):
+        raise InputError(
+            f"{given.sheet.place}: {name!r} seems not to be in years; add a column maturity with "
+            "the years that are left, or rename this one to use --maturity for every row"
+        )
+    maturity = _checked(given, position, given.figures(position), defaulted)
+    _refuse(
+        given, position, ~defaulted & (maturity > _NO_MATURITY), "; give the years that are left"
+    )
+    return maturity
+
+
+def flagged_as_defaulted(given: Exposures, remarks: list[Remark]) -> Array:
+    if (position := given.column_for("flag")) is None:
+        return np.zeros(len(given.rows), bool)
+    (codes, cells), name = given.labels(position), given.rows.columns[position]
+    for cell in cells:
+        if str(cell.value).casefold() not in _FLAGS:
+            raise InputError(
+                f"{cell.place}: {name} is {cell.value!r}; give 1 for a defaulted exposure and 0 "
+                "for a performing one, or rename the column if it means something else"
+            )
+    remarks.append(f"The column {name!r} marks the exposures that have defaulted.")
+    return np.array([_FLAGS[str(cell.value).casefold()] for cell in cells], bool)[codes]
