@@ -7,7 +7,7 @@ from importlib import import_module
 import pdzoo
 from benchmarks.measure import MISSED
 
-PARTS = ("pooled", "graded", "reference", "segments", "report", "reader", "book")
+PARTS = ("pooled", "graded", "reference", "segments", "report", "yearly", "reader", "book")
 
 if set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"Choose parts from: {', '.join(PARTS)}")

@@ -65,6 +65,13 @@ def state(
     print(f"| {measure} | {value:.3g} | {target} | {verdict} | {detail} |", flush=True)
 
 
+def in_turn(measure: str, command: list, other: list, most: float, repeats: int) -> None:
+    """In turn, so that the machine's drift falls on both."""
+    times = [[seconds(partial(run, *x), 1) for x in (command, other)] for _ in range(repeats)]
+    found, against = np.median(times, axis=0)
+    state(measure, found / against, most=most, detail=f"{found:.1f} s against {against:.1f} s")
+
+
 def compare_fits(measure: str, fit: tuple, other: tuple, most: float) -> None:
     """Whole fits at default settings, in turn, so that the machine's drift falls on both."""
     times = [

@@ -2,20 +2,12 @@
 
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.accuracy.books import draw_books
-from benchmarks.measure import PDZOO, gigabytes, run, seconds, simulated, state
-
-
-def _in_turn(measure: str, command: list, other: list, most: float, repeats: int) -> None:
-    """In turn, so that the machine's drift falls on both."""
-    times = [[seconds(partial(run, *x), 1) for x in (command, other)] for _ in range(repeats)]
-    found, against = np.median(times, axis=0)
-    state(measure, found / against, most=most, detail=f"{found:.1f} s against {against:.1f} s")
+from benchmarks.measure import PDZOO, gigabytes, in_turn, run, simulated, state
 
 
 def _graded(folder: Path, grades: int, years: int, obligors: int) -> tuple[list, list]:
@@ -46,19 +38,19 @@ def main() -> None:
         folder = Path(name)
         pooled = [PDZOO, "report", "moodys-ig", "--engine", "exact", "--out", folder]
         importing = [sys.executable, "-c", "import pymc"]
-        _in_turn("pooled exact report over import pymc", pooled, importing, most=4, repeats=5)
+        in_turn("pooled exact report over import pymc", pooled, importing, most=4, repeats=5)
 
         report, fit = _graded(folder, 7, 26, 700)
         run(*report)  # fills the cache
-        _in_turn("report over one fit, 7 grades by 26 years", report, fit, most=3, repeats=5)
+        in_turn("report over one fit, 7 grades by 26 years", report, fit, most=3, repeats=5)
 
         state("MB in a report's folder", _megabytes(folder), most=25, detail="7 grades by 24 years")
 
         report, fit = _with_a_reference(folder)
         run(*report)
-        _in_turn("report over one fit, with a reference", report, fit, most=3.5, repeats=5)
+        in_turn("report over one fit, with a reference", report, fit, most=3.5, repeats=5)
 
         report, fit = _graded(folder, 25, 40, 500)
         memory = gigabytes(*report)
         state("GB for 25 grades by 40 years", memory, most=1.5, detail="the whole report")
-        _in_turn("report over one fit, 25 grades by 40 years", report, fit, most=4, repeats=1)
+        in_turn("report over one fit, 25 grades by 40 years", report, fit, most=4, repeats=1)

@@ -82,7 +82,8 @@ def margin_text(multiples: Sequence[float], grades: Sequence[str] = (), category
     if len(sizes) > 1:
         raised = [f"{x} on {grade}" for x, grade in zip(sizes, grades, strict=True) if x != "x1"]
         size = ", ".join(raised) if len(raised) < 4 else f"up to {size}, grade by grade"
-    return f"a margin {category} of {size} (--moc-{category.lower()} '{','.join(sizes)}')"
+    flag = "--moc-a" if category == "A" else "--moc-b"
+    return f"a margin {category} of {size} ({flag} '{','.join(sizes)}')"
 
 
 def amount(value: float, digits: int | None = None) -> str:

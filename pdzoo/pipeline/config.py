@@ -23,7 +23,7 @@ from pdzoo.folders.names import CONFIG, CONFIG_HEADER
 from pdzoo.models.script import names_code
 from pdzoo.models.table import MODELS, by_field
 from pdzoo.pipeline.selection import CANDIDATES, OwnCode, Plan
-from pdzoo.units import fractions
+from pdzoo.units import fractions, is_number
 
 # Format 1 did not record its models, and chose them among these.
 # Up to format 2, ttc was given no reference and no macro series.
@@ -152,8 +152,8 @@ class Config:
                 return [number(key, item) for item in value]
             if not isinstance(value, str) or key in _WORDS or value in ("fixed", "free", "average"):
                 return value
-            if key in ("moc_a", "moc_b"):  # which may be multiples, and are only checked here
-                for size in value.split(","):
+            if key in ("moc_a", "moc_b") and not all(map(is_number, value.split(","))):
+                for size in value.split(","):  # multiples stay text, and are only checked here
                     size_of(size, f"[{name}] {key}", key)
                 return value
             rates = fractions(value, f"[{name}] {key}")

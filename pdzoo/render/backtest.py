@@ -66,7 +66,7 @@ def for_a_terminal(table: "DataFrame", alpha: float) -> tuple[Rows, list[str]]:
         lines += [
             part for text in ranking_verdicts(ranked, alpha) for part in wrap(text, _TERMINAL)
         ]
-    return _only(columns, rows), [*lines, "--out and --json have every column."]
+    return _only(columns, rows), [*lines, "The file of --out has every column, and so has JSON."]
 
 
 def _place(row: Row) -> str:

@@ -7,13 +7,14 @@ from pdzoo.pipeline.result import ReportData, details_of
 from pdzoo.render.tables import DIGITS, change_text
 from pdzoo.units import amount, percent
 
-_NARROW = 1.25  # the ratio of an interval's ends, below which a PD bears a third digit
+_NARROW = 1.25  # a PD bears a third digit if its interval and its margins span less than this
 
 
 def digits_borne(report: ReportData) -> int:
     """The significant digits that a PD is given on the page."""
     whole = report.answer.iloc[-1]
-    return DIGITS if whole["q95"] < _NARROW * whole["q05"] else 2
+    is_doubtful = whole["final_pd"] > _NARROW * whole["best_estimate"]
+    return DIGITS if whole["q95"] < _NARROW * whole["q05"] and not is_doubtful else 2
 
 
 def lead(report: ReportData, digits: int) -> str:

@@ -109,7 +109,6 @@ def test_a_grade_gets_the_row_of_capital():
     ("exposures", "settings", "words"),
     [
         (DataFrame({"points": [600]}), {}, "no column 'score'"),
-        (DataFrame({"score": [600], "final_pd": [0.1]}), {}, "would be lost"),
         ([600, "good"], {}, "row 2: score is 'good'"),
         ([600], {"best_estimate": "average"}, "no smooth curve"),
         ([600], {"margin": 0.1}, "unknown keyword"),

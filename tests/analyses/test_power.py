@@ -95,6 +95,6 @@ def test_the_command_says_what_a_pass_is_worth(cli):
 
     history([1], 0).to_frame().to_csv("one.csv", index=False)
     hopeless = cli("backtest", "one.csv", "--pd", 0.3)
-    assert hopeless.out.count("never rejects") == 3 and "too few obligors" in hopeless.err
+    assert hopeless.out.count("never rejects") == 1 and "too few obligors" in hopeless.err
     assert cli("backtest", "one.csv", "--pd", 0.3, "--json").rows[0]["binomial_detects"] is None
-    assert cli("backtest", "one.csv", "--pd", "1bp").out.count("always rejects") == 1
+    assert cli("backtest", "one.csv", "--pd", "1bp", "--json").rows[0]["jeffreys_detects"] == 0

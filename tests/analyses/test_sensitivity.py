@@ -107,11 +107,11 @@ def test_draws_are_not_reweighted_to_where_they_have_not_been():
         ({"floor": 0.002}, "margins may lift it above"),
         ({"floor": 0.01}, "nothing need be done"),
         ({"floor": 0.01, "moc_a": 0.008}, "margins may lift it above"),
-        ({"floor": 0.01, "quantile": 0.999}, "margins may lift it above"),
+        ({"floor": 0.006, "quantile": 0.999}, "margins may lift it above"),
     ],
 )
 def test_a_warning_says_when_the_final_pd_stays_under_the_floor(settings, words):
-    # The means run from 0.05% to 0.1%, and the 95% quantiles up to 0.3%.
+    # The means run from 0.05% to 0.1%, the 90% quantiles to 0.23%, and the 99.9% to 0.69%.
     fit = pdzoo.fit("binomial", history([1000], [0]), engine="exact")
     table, _ = sensitivity_under(fit, rules_of(fit.portfolio, **settings), False)
     (warning,) = table.attrs["warnings"]

@@ -44,8 +44,8 @@ def test_each_flag_is_a_keyword(command):
     missing = []
     for flag in flags_of(command):
         function, keyword = ELSEWHERE.get((command, flag), (own, keyword_of(flag)))
-        if keyword in KEYWORDS and "--grades" in flags_of(command):
-            function = "read"  # to which the test below shows that it is passed on
+        if keyword in KEYWORDS and "--sheet" in flags_of(command):
+            function = "read"  # whose keywords other tests show to be passed on
         if keyword not in keywords_of(function):
             missing.append(flag)
     assert missing == []

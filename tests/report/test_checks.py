@@ -41,7 +41,7 @@ def test_a_pool_that_fits():
     assert (counts[0]["Defaults"], counts[0]["Obligor-years"]) == (55, 39_585)
     assert "2002" in coverage[0]["Years above"]
     assert [row["Defaults"] for row in forward] == [2, 1, 1, 1, 2]
-    assert "with 7 defaults in 2010-2014" in render("", [found.section])
+    assert "With 7 defaults in 2010-2014" in render("", [found.section])
 
 
 @pytest.mark.slow
@@ -57,9 +57,7 @@ def test_each_failure_warns_and_says_what_to_do():
 
 def test_a_recent_rise_calls_for_a_margin():
     finding = checked("ttc", replace(POOL, recent_multiple=10)).findings[-1]
-    assert "2015-2019 ran above" in finding.text and finding.advice.endswith(
-        "margin of conservatism."
-    )
+    assert "2015-2019 ran above" in finding.text and finding.advice.endswith("(--moc-b 'x2.1').")
 
 
 def test_a_crisis_is_named():

@@ -124,7 +124,9 @@ def test_a_report_goes_on_where_capital_refuses(cli, settings):
 def test_sheets_keep_their_numbers_and_their_columns(cli):
     cli("report", "sp-2016-2017", *QUICK)
     found = sheets("report/report.xlsx")
-    assert list(found)[:5] == [
+    assert list(found)[:7] == [
+        "Answer",
+        "Contents",
         "0 Text",
         "1 long-run PD under each model",
         "2 average of the one-year defau",

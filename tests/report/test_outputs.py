@@ -12,6 +12,7 @@ import pytest
 import pdzoo
 from pdzoo.findings import SEVERITIES, as_records
 from pdzoo.render.folder import save_report
+from pdzoo.render.lead import digits_borne
 from pdzoo.units import percent
 from tests.report.test_config import sheets
 
@@ -83,7 +84,8 @@ def test_every_output_says_the_same(cli, book, settings, codes):
     page = Path("report/report.html").read_text("utf-8")
     opening, table = page.partition("<h2>The method")[0], page.partition("</table>")[0]
     rows = [texts("<td.*?</td>", row) for row in re.findall("<tr><td.*", table)]
-    assert final_pds(texts("<th .*?</th>", table), rows) == [percent(x) for x in finals]
+    digits = digits_borne(report)
+    assert final_pds(texts("<th .*?</th>", table), rows) == [percent(x, digits) for x in finals]
     assert [text for text in checks if text not in html.unescape(page)] == []
     labelled = [f"{x.severity} [{x.code}] {x}" for x in report.findings]
     assert texts('<p class="finding .*?</p>', opening) == labelled

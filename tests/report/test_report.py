@@ -21,9 +21,13 @@ def test_the_main_job(cli, browser):
     assert outcome.json["bridge"][0]["mean"] == fit.rows[0]["mean"]
     page = visit(browser, "out/report.html")
     opening = page.locator("section").first.inner_text()
-    for words in (*(percent(fit.rows[0][k]) for k in ("mean", "q05", "q95")), "ttc", "be trusted"):
+    for words in (
+        *(percent(fit.rows[0][k], 2) for k in ("mean", "q05", "q95")),
+        "ttc",
+        "be trusted",
+    ):
         assert words in opening
-    assert "0.137%" in opening and percent(pdzoo.capital(fit)["final_pd"][0]) in opening
+    assert "0.14%" in opening and percent(pdzoo.capital(fit)["final_pd"][0], 2) in opening
     assert "average 0.137%" in page.inner_text("body")
     assert set(page.locator("h2").all_inner_texts()) >= {
         "From the observed average to the PD",

@@ -92,9 +92,12 @@ def capital(
     out : str or Path, optional
         A .csv, .xlsx or .parquet file, for the rows that `assign` gives; without `exposures`, for
         the table that is returned.
+    columns : dict, optional
+        The exposures' column for a role, as in `{"ead": "Amount"}`. The roles are grade, score,
+        segment, ead, lgd, maturity, and flag for a mark of default.
     **reading
-        How to read the exposures: `columns`, as in `{"ead": "Amount"}`, `default_labels`, `sheet`,
-        `encoding`, `delimiter` and `decimal`.
+        That keyword, and these of `read`: `default_labels`, `sheet`, `encoding`, `delimiter` and
+        `decimal`.
 
     Returns
     -------

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -59,5 +59,5 @@ class Basis:
 def basis_of(fit: Fit) -> Basis:
     require_pd(fit)
     draws = {name: x for name, x in all_draws(fit.trace).items() if x.ndim < 3 or name == "pd"}
-    quantile = Posterior(fit).pd_quantile
+    quantile = cache(Posterior(fit).pd_quantile)
     return Basis(fit.model, fit.portfolio, draws, fit.rows, quantile)

@@ -12,7 +12,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.by_grade import in_grade_order
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.errors import InputError, require_within, unknown
-from pdzoo.keywords import labels_in
+from pdzoo.keywords import flag_of, labels_in
 from pdzoo.maths import Array
 from pdzoo.units import GivenRate, figure, fraction, listing, margin_text
 
@@ -65,7 +65,7 @@ def size_of(given: object, place: str, name: str) -> Size:
 
 def margin_by_flag(category: str, given: Any, portfolio: Portfolio) -> list[Margin]:
     """From `moc_a` or `moc_b`; none if that adds nothing."""
-    flag, name, grades = f"--moc-{category.lower()}", f"margin {category}", portfolio.labels
+    flag, name, grades = flag_of(f"moc_{category.lower()}"), f"margin {category}", portfolio.labels
     given = in_grade_order(given, portfolio.grades, flag)
     given = given.tolist() if hasattr(given, "tolist") else given
     given = given.split(",") if isinstance(given, str) else given
