@@ -52,7 +52,7 @@ def _as_arrow(table: "DataFrame") -> Any:
 def _parquet(table: "DataFrame", path: Path) -> None:
     from pyarrow import parquet
 
-    parquet.write_table(_as_arrow(table), path)
+    parquet.write_table(_as_arrow(table), path, use_dictionary=False)  # which halves the time
 
 
 def _inert(texts: Any) -> Any:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from pdzoo.analyses import average
@@ -67,6 +66,8 @@ def to_central_tendency(
 
 
 def _shift_to(target: float, logits: Array, weights: Array) -> float:
+    from scipy.optimize import brentq
+
     return brentq(lambda x: np.average(expit(logits + x), weights=weights) - target, -800, 800)
 
 
