@@ -18,7 +18,7 @@ from pdzoo.data.reading.master_scale import as_table, pds_in
 from pdzoo.data.reading.settings import Settings
 from pdzoo.data.reading.sources import open_file
 from pdzoo.data.reading.states import is_default
-from pdzoo.data.reading.where import value_key
+from pdzoo.data.reading.where import value_key, wanted_values
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution
 from pdzoo.folders.names import WORKBOOK, fit_file
@@ -35,6 +35,7 @@ class Approved:
     sha256: str
     folder: Path | None = None
     fit: Fit | None = None  # that gave them, if the folder still has it
+    segment: str | None = None  # whose PDs alone the table holds
 
     def years_since(self, portfolio: Portfolio) -> list[int]:
         """Without the fit, the PDs are taken to have been set before the latest year."""
@@ -62,6 +63,8 @@ class Approved:
         segments = [value_key(name) for name in self.table.segments]
         if added := [x for x in portfolio.segments if segments and value_key(x) not in segments]:
             parts.append(f"It lacks the segment {listing(added, 8)}, which takes any group's PDs.")
+        if segments and not portfolio.segments:
+            parts.append("It has segments and the data have none, so its group's PDs are compared.")
         if parts:
             text = f"The scale is not that of {self.source}, and is matched by name."
             advice = "Check that each name still means what it did, or give a table of mapped PDs."
@@ -69,12 +72,22 @@ class Approved:
 
 
 def read_approved(given: Any, reading: Mapping[str, Any]) -> Approved:
-    """`reading` holds the settings of the data, whose encoding and decimal mark a table shares."""
+    """`reading` holds the settings of the data, of which a few bear on the PDs too."""
     if isinstance(given, str | os.PathLike) and Path(given).is_dir():
-        return _of_folder(Path(given))
+        return _narrowed(_of_folder(Path(given)), reading)
     shared = {key: value for key, value in reading.items() if key in ("encoding", "decimal")}
     rows = read_exposures(as_table(given), "pd", shared)
-    return Approved(_table(rows), rows.sheet.place, rows.sha256)
+    return _narrowed(Approved(_table(rows), rows.sheet.place, rows.sha256), reading)
+
+
+def _narrowed(approved: Approved, reading: Mapping[str, Any]) -> Approved:
+    """If --where chooses one of its segments from the data, the PDs are that segment's."""
+    chosen = [x[0] for x in wanted_values(reading.get("where") or {}).values() if len(x) == 1]
+    names = [x for x in approved.table.segments if value_key(x) in map(value_key, chosen)]
+    if len(names) != 1 or reading.get("segments"):
+        return approved
+    table, source = approved.table.of_segment(names[0]), f"{approved.source}, segment {names[0]}"
+    return replace(approved, table=table, source=source, segment=names[0])
 
 
 def _of_folder(folder: Path) -> Approved:

@@ -109,5 +109,5 @@ def reads_data(
 
 def reads_exposures(command: Callable[..., None]) -> Callable[..., None]:
     """Likewise, with the few flags that apply to a file of exposures."""
-    names = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels")
+    names = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels", "where")
     return reads_data(command, names)

@@ -32,6 +32,8 @@ def report(
     master_scale: flags.MasterScale = None,
     scenarios: Annotated[str | None, Option(metavar="FILE", help="Adds a stress test.")] = None,
     central_tendency: flags.CentralTendency = None,
+    moc_a: Annotated[str | None, Option(metavar="SIZE[,SIZE...]", help="As for capital.")] = None,
+    moc_b: Annotated[str | None, Option(metavar="SIZE[,SIZE...]", help="As for capital.")] = None,
     exposures: flags.Exposures = None,
     previous: Annotated[
         str | None, Option(metavar="DIR|FILE", help="Last year's report, or its PDs by grade.")
@@ -68,6 +70,8 @@ def report(
         master_scale=master_scale,
         scenarios=scenarios,
         central_tendency=central_tendency,
+        moc_a=moc_a,
+        moc_b=moc_b,
         exposures=exposures,
         previous=previous,
         rwa_threshold=rwa_threshold,

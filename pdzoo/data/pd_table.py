@@ -1,7 +1,7 @@
 """PDs by segment and grade, which can be laid on another portfolio by name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, logit
@@ -26,14 +26,12 @@ def places_of(portfolio: Portfolio) -> list[Place]:
 
 
 def with_wholes(portfolio: Portfolio, cells: Array) -> Array:
-    """From values by cell to one for each place. A whole weights those known by obligor-years."""
+    """From values by cell to one for each place. A whole weights its grades by obligor-years."""
     if not portfolio.grades:
         return np.asarray(cells, float)
     held, by_grade = held_by_segment(portfolio), np.reshape(cells, (-1, len(portfolio.grades)))
     held = np.vstack([held, held.sum(0)]) if portfolio.segments else held
-    weights = np.ma.masked_equal((held * ~np.isnan(by_grade)).sum(1), 0)
-    wholes = np.ma.filled(np.nansum(held * by_grade, axis=1) / weights, np.nan)
-    return np.column_stack([by_grade, wholes]).ravel()
+    return np.column_stack([by_grade, np.average(by_grade, axis=1, weights=held)]).ravel()
 
 
 @dataclass(frozen=True)
@@ -70,11 +68,19 @@ class PDTable:
             by_member[-1] = of_the_group(portfolio, np.array(by_member[:-1]))
         return np.reshape(by_member, len(cell_labels(portfolio)))
 
-    def by_place(self, portfolio: Portfolio) -> Array:
-        """A whole that it has keeps its own weights."""
-        pds, weighted = self._by_key(), with_wholes(portfolio, self.by_cell(portfolio))
-        places = zip(places_of(portfolio), weighted, strict=True)
-        return np.array([pds.get(_key(*x), pd) if x[1] == PORTFOLIO else pd for x, pd in places])
+    def wholes(self, portfolio: Portfolio) -> Array:
+        """By place: the PD of each whole that it has, with its own weights; NaN elsewhere."""
+        pds, places = self._by_key(), places_of(portfolio)
+        return np.array(
+            [pds.get(_key(*x), np.nan) if x[1] == PORTFOLIO else np.nan for x in places]
+        )
+
+    def of_segment(self, name: str | None) -> "PDTable":
+        """With that segment's PDs as the portfolio's, if it has any."""
+        own = {
+            (PORTFOLIO, grade): pd for (segment, grade), pd in self.pds.items() if segment == name
+        }
+        return replace(self, pds=own) if own else self
 
     def _by_key(self) -> dict[Place, float]:
         return {_key(*place): pd for place, pd in self.pds.items()}

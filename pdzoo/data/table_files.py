@@ -43,10 +43,24 @@ def _as_arrow(table: "DataFrame") -> Any:
     columns = []
     for _, column in table.items():
         try:
-            columns.append(pyarrow.array(column, from_pandas=True))
+            array = pyarrow.array(column, from_pandas=True)
         except (pyarrow.ArrowException, OverflowError):  # as for text among numbers
-            columns.append(pyarrow.array(column.map(str, na_action="ignore"), from_pandas=True))
+            array = None
+        if array is None or not _is_plain(array.type):
+            texts = column.astype(object).map(str, na_action="ignore")
+            array = pyarrow.array(texts, pyarrow.string(), from_pandas=True)
+        columns.append(array)
     return pyarrow.table(columns, names=[str(name) for name in table.columns])
+
+
+def _is_plain(kind: Any) -> bool:
+    """Whether every format can hold it. Periods, intervals, spans and lists go as their text."""
+    import pyarrow
+    from pyarrow import types
+
+    kind = kind.value_type if types.is_dictionary(kind) else kind
+    others = types.is_nested, types.is_duration, types.is_binary
+    return not (isinstance(kind, pyarrow.BaseExtensionType) or any(test(kind) for test in others))
 
 
 def _parquet(table: "DataFrame", path: Path) -> None:
@@ -72,8 +86,6 @@ def _csv(table: "DataFrame", path: Path) -> None:
     arrow, columns = _as_arrow(table), []
     texts = [header := _inert(pyarrow.array(arrow.column_names))]
     for column in arrow.columns:
-        if types.is_nested(column.type) or types.is_binary(column.type):
-            column = pyarrow.array([None if x is None else str(x) for x in column.to_pylist()])
         if types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         if types.is_string(column.type) or types.is_large_string(column.type):

@@ -46,7 +46,7 @@ def tally_of_fit(model: Model, portfolio: Portfolio, rows: Rows) -> Tally | None
 def finding_on_fit(found: Tally, model: Model, cycle: Cycle | None) -> Finding | None:
     remedies = [] if model.name == "ttc" else ["fit ttc instead"]
     if margin := _up_to_the_counts(found):
-        remedies.append(f"lift the PDs that are too low to their rates with {margin}")
+        remedies.append(f"lift the mean PDs that are too low to their rates with {margin}")
     advice = "Check the counts, the order of the grades and the priors."
     if remedies:
         advice += f" If they hold, {', or '.join(remedies)}."

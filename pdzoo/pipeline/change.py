@@ -1,5 +1,6 @@
 """What has changed since the PDs were last approved, and why."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +9,12 @@ from pandas import DataFrame
 from pdzoo.analyses.approved import Approved, with_approved_pds
 from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.capital.basis import basis_of
+from pdzoo.analyses.capital.book import book_of
 from pdzoo.analyses.capital.noise import standard_errors
+from pdzoo.analyses.capital.weighing import Weighed
 from pdzoo.analyses.stability import shifted_mix, stability_index
 from pdzoo.data import Portfolio
-from pdzoo.data.pd_table import places_of, with_wholes
+from pdzoo.data.pd_table import PDTable, places_of, with_wholes
 from pdzoo.errors import InputError, require_within
 from pdzoo.findings import Finding, Remark, caution, findings_of
 from pdzoo.maths import Array
@@ -66,8 +69,14 @@ def change_since(previous: Approved, today: Today, margins: Margins) -> Change:
         remarks += _on_the_steps(previous, steps, portfolio, since)
     except InputError as error:
         steps = None
-        text = f"The change is not split into steps, because {error.with_flags}."
-        remarks.append(caution("change-not-split", text, "Mend that, or explain it by hand."))
+        text = (
+            "The change is not split into steps, because the earlier settings cannot be repeated "
+            f"on today's data ({error.with_flags})."
+        )
+        advice = (
+            "Explain it by hand, or give the previous PDs as a table to see the latest year's step."
+        )
+        remarks.append(caution("change-not-split", text, advice))
     table = _table(previous, steps, today, final)
     tested = _backtest(previous, today.as_read, since, config)
     if isinstance(tested, DataFrame):
@@ -82,41 +91,70 @@ def change_since(previous: Approved, today: Today, margins: Margins) -> Change:
         remarks += shifted_mix(stability[2], *stability[:2])
     rwa = None
     if weighed := margins.weighed:
-        before = previous.table.by_cell(portfolio)
-        at_its_floor = replace(today.rules, floor=(steps or today.rules).floor)
-        then = replace(weighed, rules=at_its_floor).rwa_at(
-            np.where(np.isnan(before), final, before)
-        )
+        at_its_floor = replace(today.rules, floor=(steps.rules if steps else today.rules).floor)
+        then = _previous_rwa(previous, replace(weighed, rules=at_its_floor))
         rwa = RWAChange(then, weighed.rwa / then - 1 if then else 0.0, threshold_of(config))
         remarks += _on_the_rwa(rwa, weighed.rwa)
     return Change(table, previous.source, since, tested, stability, rwa, remarks)
 
 
+def _previous_rwa(previous: Approved, weighed: Weighed) -> float:
+    """Each row takes the PD that it would have had, by the earlier segments, grades or score."""
+    now, old = weighed.book.portfolio, previous.fit
+    if old and not previous.segment and places_of(old.portfolio) != places_of(now):
+        final = previous.table.by_cell(old.portfolio)
+        table = DataFrame({"best_estimate": basis_of(old).mean, "final_pd": final})
+        with suppress(InputError):  # some rows have no place there
+            book = book_of(weighed.book.given, old.portfolio, needs_ead=True)
+            return Weighed(book, replace(weighed.rules, best_estimate="mean"), table).rwa
+    before = previous.table.by_cell(now)
+    return weighed.rwa_at(np.where(np.isnan(before), weighed.table["final_pd"], before))
+
+
+def _stages(tables: list[PDTable], portfolio: Portfolio, final: Array) -> Array:
+    """Each table by place. The first has the previous PDs, and the others are treated as it is.
+
+    A whole that the first lacks has today's weights, and a grade that it lacks has today's PD.
+    """
+    is_new, stages = np.isnan(tables[0].by_cell(portfolio)), []
+    keeps_weights, cells = ~np.isnan(tables[0].wholes(portfolio)), final
+    for table in tables:
+        found, wholes = table.by_cell(portfolio), table.wholes(portfolio)
+        cells = np.where(is_new | np.isnan(found), cells, found)
+        is_kept = keeps_weights & ~np.isnan(wholes)
+        stages.append(np.where(is_kept, wholes, with_wholes(portfolio, cells)))
+    is_unknown = with_wholes(portfolio, is_new) == 1
+    return np.where(is_unknown & ~keeps_weights, np.nan, stages)
+
+
 def _table(previous: Approved, steps: Steps | None, today: Today, final: Array) -> DataFrame:
-    portfolio = today.fits[0].portfolio
-    before, now = previous.table.by_place(portfolio), with_wholes(portfolio, final)
+    portfolio, tables = today.fits[0].portfolio, [previous.table]
+    if steps:
+        tables += [steps.repeated or steps.revised, steps.revised, steps.extended]
+    (before, *stages), now = _stages(tables, portfolio, final), with_wholes(portfolio, final)
     split = np.full((len(STEPS), len(now)), np.nan)
     if steps:
-        stages = [before]
-        for table in (steps.repeated or steps.revised, steps.revised, steps.extended):
-            found = table.by_place(portfolio)
-            stages.append(np.where(np.isnan(found), stages[-1], found))
-        revised, new_years = np.diff(stages[1:], axis=0)
+        revised, new_years = np.diff(stages, axis=0)
         split = np.array([revised, new_years, now - before - revised - new_years])
-        split = np.where(abs(split) < _ROUNDING * now, 0, split) + 0 * before
+        split[abs(split) < _ROUNDING * now] = 0
         split[0] *= 1 if steps.repeated else np.nan
     table = DataFrame(places_of(portfolio), columns=["segment", "grade"])
     table = table.assign(previous_pd=before, **dict(zip(STEPS, split, strict=True)), final_pd=now)
-    table["noise"] = _noise(previous, today)
+    table["noise"] = _noise(previous, steps, today)
     table["within_noise"] = abs(now - before) <= table["noise"] + _ROUNDING * now
     return table if portfolio.segments else table.drop(columns="segment")
 
 
-def _noise(previous: Approved, today: Today) -> Array:
-    """How far two runs may differ by chance. An earlier fit counts as noisy for its size."""
-    basis = basis_of(today.fits[0])
-    earlier = len(basis.pd) / len(basis_of(previous.fit).pd) if previous.fit else 0
-    return _NOISE_IN_ERRORS * standard_errors(basis, today.rules) * (1 + earlier) ** 0.5
+def _noise(previous: Approved, steps: Steps | None, today: Today) -> Array:
+    """How far two runs may differ by chance. Today's error stands in for an unknown earlier one."""
+    portfolio = today.fits[0].portfolio
+    now = standard_errors(basis_of(today.fits[0]), today.rules)
+    then = now if previous.fit else np.zeros_like(now)
+    if previous.fit and steps:
+        errors = standard_errors(basis_of(previous.fit), steps.rules).tolist()
+        by_place = dict(zip(places_of(previous.fit.portfolio), errors, strict=True))
+        then = np.array([by_place.get(*x) for x in zip(places_of(portfolio), now, strict=True)])
+    return _NOISE_IN_ERRORS * np.hypot(now, then)
 
 
 def _on_the_steps(
@@ -129,7 +167,7 @@ def _on_the_steps(
             "today's settings. The step for the settings holds all the rest, revised data too."
         ]
     notes = []
-    published, repeated = (x.by_place(portfolio) for x in (previous.table, steps.repeated))
+    published, repeated = (x.by_cell(portfolio) for x in (previous.table, steps.repeated))
     if not np.allclose(published, repeated, rtol=1e-6, atol=0, equal_nan=True):
         notes.append(
             "Today's pdzoo does not get exactly the previous PDs from the earlier fit and config, "

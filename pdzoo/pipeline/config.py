@@ -64,6 +64,7 @@ DOCUMENT_KEYS = ("title", "model_id", "author", "text")
 _WORDS = ("formula", "engine", "best_estimate", "asset_class", *READING)  # which hold no number
 # Keys that may be written in a table, and that a config keeps at its top.
 _ON_TOP = {"master_scale": "options", "exposures": "capital", "margins": "capital"}
+FOR_CAPITAL = ("central_tendency", "moc_a", "moc_b")  # and the other way round
 _WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under [defaults]
 _KINDS: dict[str, type | UnionType] = dict.fromkeys(("models", "reference_grades", "margins"), list)
 _KINDS |= {"seed": int, "draws": int, "format": int, "suitable_only": bool, "document": dict}
@@ -285,7 +286,7 @@ def in_their_places(facts: dict[str, Any]) -> dict[str, Any]:
             if key in facts:
                 raise InputError(f"{key} is given twice; keep the one outside [{name}]")
             facts[key] = table.pop(key)
-    for_capital = {key: facts.pop(key) for key in ["central_tendency"] if key in facts}
+    for_capital = {key: facts.pop(key) for key in FOR_CAPITAL if key in facts}
     read = facts.get("read")
     columns = read.get("columns") if isinstance(read, dict) else None
     if isinstance(columns, dict) and set(columns) & set(AMOUNTS):

@@ -26,6 +26,7 @@ from pdzoo.data.reader import (
 from pdzoo.data.reading.exposures import Exposures, read_exposures
 from pdzoo.data.reading.master_scale import read_master_scale
 from pdzoo.data.reading.sources import content_of
+from pdzoo.data.reading.where import position_of
 from pdzoo.data.segments import grades_of_segments, read_segments, sparse_notes
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution
@@ -34,6 +35,7 @@ from pdzoo.models.script import Script
 from pdzoo.pipeline.config import FILES, IN_PYTHON, Config
 from pdzoo.pipeline.in_force import with_defaults
 from pdzoo.pipeline.selection import OwnCode
+from pdzoo.units import listing
 
 InMemory: TypeAlias = DataFrame | Portfolio | Columns | MasterScale
 
@@ -130,7 +132,7 @@ def _completed(
     }
     exposures = previous = None
     if "exposures" in given:
-        exposures = read_exposures(given["exposures"], "ead", config.exposure_reading)
+        exposures = _exposures(given["exposures"], config)
     if "previous" in given:
         previous = read_approved(given["previous"], config.read)
     inputs = replace(inputs, exposures=exposures, previous=previous)
@@ -159,6 +161,22 @@ def _completed(
     # The report may be saved after a change of directory.
     config = config.with_paths(lambda path: str(Path(path).absolute()))
     return replace(inputs, config=config, reference=reference, series=series, changes=changes)
+
+
+def _exposures(given: Any, config: Config) -> Exposures:
+    """The rows that the data's --where chooses, unless [capital] has a choice of its own."""
+    reading = config.exposure_reading
+    exposures = read_exposures(given, "ead", reading)
+    wanted = {} if "where" in reading else config.read.get("where", {})
+    lacking = [x for x in wanted if position_of(x, list(exposures.rows.columns)) is None]
+    exposures = exposures.only_where({x: wanted[x] for x in wanted if x not in lacking})
+    if not lacking:
+        return exposures
+    text = f"The history is chosen by {listing(lacking)}, and the exposures have no such column."
+    advice = "Check that they are all of the obligors chosen, or give [capital] its own where."
+    return replace(
+        exposures, notes=[*exposures.notes, caution("exposures-not-chosen", text, advice)]
+    )
 
 
 def with_copies(inputs: Inputs, folder: Path) -> tuple[Config, dict[str, bytes]]:

@@ -7,6 +7,7 @@ from typing import Any
 from pdzoo.analyses.approved import Approved
 from pdzoo.analyses.capital.basis import basis_of
 from pdzoo.analyses.capital.final_pds import final_pds
+from pdzoo.analyses.capital.margins import Size
 from pdzoo.analyses.capital.rules import Rules, rules_of
 from pdzoo.data import Portfolio
 from pdzoo.data.master_scale import on_master_scale
@@ -28,6 +29,11 @@ _CHOICES = (
     *("grades", "pool", "merge_notches", "segments", "score", "best", "bands", "where"),
     *("cohort_date", "withdrawals", "same_day", "re_entry"),
 )
+_LABELS = (
+    "default_labels",
+    "withdrawn_labels",
+    "grade_order",
+)  # choices, unless the file has changed
 _WINDOW = ("year", "years")
 
 
@@ -36,7 +42,7 @@ class Steps:
     repeated: PDTable | None  # the earlier data and settings, if they are known, by today's code
     revised: PDTable  # today's data for the earlier years
     extended: PDTable  # all of today's data
-    floor: float  # that applied to the earlier PDs
+    rules: Rules  # the earlier ones, if they are known
 
 
 @dataclass(frozen=True)
@@ -54,16 +60,31 @@ def steps_from(previous: Approved, today: Today) -> Steps:
     if previous.fit is None or previous.folder is None:
         before = _fitted(leader.model, _without(today.as_read, since), today.inputs.config, today)
         tables = _final_pds(before, today.rules), _final_pds(leader, today.rules)
-        return Steps(None, *tables, today.rules.floor)
+        return Steps(None, *tables, today.rules)
     old, config = previous.fit, load_config(previous.folder / CONFIG)
     rules = rules_of(old.portfolio, **config.final_pd_settings)
     model, portfolio = _on_its_scale(_as_before(old, config, today), old, config, today)
-    extended = _fitted(_with_todays_sources(model, leader.model), portfolio, config, today, old)
-    revised = extended
-    if since:
-        revised = _fitted(model, _without(portfolio, since), config, today, old)
-    by_fit = {fit: _final_pds(fit, rules) for fit in {old, revised, extended}}
-    return Steps(by_fit[old], by_fit[revised], by_fit[extended], rules.floor)
+    extended = _fitted(_with_sources_of(leader.model, model), portfolio, config, today, old)
+    earlier = _with_sources_of(leader.model, model, only_earlier_years=True)
+    revised = (
+        _fitted(earlier, _without(portfolio, since), config, today, old) if since else extended
+    )
+    carried = _with_margins_of_new_grades(rules, old.portfolio, today.rules)
+    by_fit = {
+        x: _final_pds(x, carried).of_segment(previous.segment) for x in {old, revised, extended}
+    }
+    return Steps(by_fit[old], by_fit[revised], by_fit[extended], rules)
+
+
+def _with_margins_of_new_grades(rules: Rules, old: Portfolio, todays: Rules) -> Rules:
+    """The earlier settings could name no margin for a grade that was not there."""
+    known, margins = keys_of(old.grades), list(rules.margins)
+    for margin in todays.margins if old.grades else ():
+        sizes: dict[str | None, Size] = {
+            x: size for x, size in margin.sizes.items() if x and label_key(x) not in known
+        }
+        margins.append(replace(margin, sizes=sizes))
+    return replace(rules, margins=margins)
 
 
 def _final_pds(fit: Fit, rules: Rules) -> PDTable:
@@ -78,25 +99,29 @@ def _without(portfolio: Portfolio, years: Sequence[int]) -> Portfolio:
 
 def _as_before(old: Fit, config: Config, today: Today) -> Portfolio:
     """Today's file, read with the earlier report's choices."""
-    now = today.inputs.config
-    read = {key: x for key, x in now.read.items() if key not in (*_CHOICES, *_WINDOW)}
-    read |= {key: x for key, x in config.read.items() if key in _CHOICES}
-    portfolio = today.as_read
-    if (read, config.reference_grades) != (now.read, now.reference_grades):
-        unused = [
-            "exposures",
-            "previous",
-            *(["master_scale"] * bool({"pool", "score"} & set(read))),
-        ]
-        changed: dict[str, Any] = dict.fromkeys(unused) | {
-            "reference_grades": config.reference_grades
-        }
-        in_memory = {key: x for key, x in today.inputs.in_memory.items() if key not in unused}
-        inputs = Inputs(replace(now, read=read, **changed), in_memory=in_memory)
-        portfolio = read_whole(inputs)[0]
+    try:
+        portfolio = _read_with((*_CHOICES, *_LABELS), config, today)
+    except InputError:
+        portfolio = _read_with(_CHOICES, config, today)
     first = old.portfolio.years[0] if set(_WINDOW) & set(config.read) else portfolio.years[0]
-    years = [year for year in portfolio.years if first <= year <= today.as_read.years[-1]]
+    last = max(today.as_read.years[-1], old.portfolio.years[-1])
+    years = [year for year in portfolio.years if first <= year <= last]
     return portfolio if len(years) == len(portfolio.years) else portfolio.select(years=years)
+
+
+def _read_with(keys: Sequence[str], config: Config, today: Today) -> Portfolio:
+    """All years of today's file, with these keys of the reader as the earlier config has them."""
+    now = today.inputs.config
+    read = {key: x for key, x in now.read.items() if key not in (*keys, *_WINDOW)}
+    read |= {key: x for key, x in config.read.items() if key in keys}
+    if (read, config.reference_grades) == (now.read, now.reference_grades):
+        return today.as_read
+    unused = ["exposures", "previous"]
+    if read.get("pool") or read.get("score"):
+        unused.append("master_scale")
+    changed: dict[str, Any] = dict.fromkeys(unused) | {"reference_grades": config.reference_grades}
+    in_memory = {key: x for key, x in today.inputs.in_memory.items() if key not in unused}
+    return read_whole(Inputs(replace(now, read=read, **changed), in_memory=in_memory))[0]
 
 
 def _on_its_scale(
@@ -127,9 +152,22 @@ def _earlier_model(old: Fit, config: Config, today: Today) -> Model:
     raise InputError(f"the earlier report's own model {old.model.name} is not among today's")
 
 
-def _with_todays_sources(model: Model, todays: Model) -> Model:
-    """A reference and macro series are data, which the new years extend."""
-    sources = {x: todays.options[x] for x in model.borrows if x in todays.borrows}
+def _with_sources_of(todays: Model, model: Model, only_earlier_years: bool = False) -> Model:
+    """A reference and macro series are data, as long as they have the same grades or series."""
+    sources: dict[str, Any] = {}
+    if "reference" in model.borrows and "reference" in todays.borrows:
+        then, now = model.options["reference"], todays.options["reference"]
+        years = [x for x in now.years if x <= then.years[-1] or not only_earlier_years]
+        if then.grades == now.grades and years:
+            sources["reference"] = now.select(years=years) if len(years) < len(now.years) else now
+    if "macro" in model.borrows and "macro" in todays.borrows:
+        then, now = model.options["macro"], todays.options["macro"]
+        last = max(then.columns["year"])
+        years = [x for x in now.columns["year"] if x <= last or not only_earlier_years]
+        if model.options["formula"] == todays.options["formula"] or set(then.columns) <= set(
+            now.columns
+        ):
+            sources["macro"] = now.for_years(years)
     return replace(model, **sources) if sources else model
 
 

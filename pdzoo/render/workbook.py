@@ -29,8 +29,6 @@ def workbook(sections: Sequence[Section], more: Sequence[Table] = ()) -> bytes:
                 for line, row in enumerate(table.rows, 2):
                     style = rate if is_rate(name, row) else None
                     write_cell(sheet, line, column, row.get(name), style)
-            for line, row in enumerate(table.rows if sheet_name == _CONTENTS else (), 2):
-                sheet.write_url(line, 0, f"internal:'{row['sheet']}'!A1", string=row["sheet"])
             sheet.autofit()
             sheet.set_column(0, 0, 32 if sheet_name == _CONTENTS else 26)
     return content.getvalue()

@@ -141,6 +141,10 @@ def report(
         The change in RWA since then, such as "5%", beyond which there is a finding.
     central_tendency : "average", float or str, optional
         As for `capital`.
+    moc_a : float, str or a sequence of them, optional
+        Likewise.
+    moc_b : float, str or a sequence of them, optional
+        Likewise.
     margins : list of dict, optional
         Each margin with its `category`, `size`, `grades` and `reason`.
     document : dict, optional

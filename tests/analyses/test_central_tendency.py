@@ -15,6 +15,7 @@ from pdzoo.data.group import held_by_segment
 from pdzoo.findings import findings_of
 from pdzoo.maths.vasicek import default_rate, simulate_factor
 from pdzoo.models import Vasicek
+from pdzoo.units import percent
 
 OBLIGORS = np.array([[300, 150, 40], [260, 170, 50], [200, 220, 30], [120, 260, 60], [90, 300, 70]])
 
@@ -129,4 +130,5 @@ def test_a_segment_is_scaled_to_its_own_average_only_with_the_defaults_for_that(
     assert (final[1:] / best[1:] > final[0] / best[0]).all()
     sources = table.groupby("segment")["best_estimate_source"].first().drop("(all)")
     assert sources.tolist() == ["segment's average", *["portfolio's average"] * (len(held) - 1)]
-    assert any(f"own averages and limits instead: {rich} " in x for x in table.attrs["notes"])
+    (said,) = [x for x in table.attrs["notes"] if f"averages and upper limits: {rich} " in x]
+    assert f"comes to {percent(np.average(best, weights=held.sum(1)))}," in said

@@ -6,16 +6,18 @@ from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import load_workbook
-from pandas import DataFrame, read_csv, read_excel, read_parquet
+from pandas import DataFrame, cut, period_range, read_csv, read_excel, read_parquet, to_timedelta
 
 import pdzoo
 from pdzoo import InputError
 from pdzoo.data.bundled import EXAMPLES
 from pdzoo.data.table_files import write_table
+from pdzoo.findings import findings_of
 
 BANK = pdzoo.fit("ordered", "simulated-bank", engine="exact", draws=100)
 POOL = pdzoo.fit("binomial", "moodys-ig", engine="exact", draws=100)
@@ -137,12 +139,12 @@ def test_other_ways_to_write_the_same_book(tmp_path, text, settings):
         ("grade,ead,lgd (%)\nA,1,0.45", "per cent or fractions"),
         ("grade,ead,maturity\nA,1,-1", "line 2: maturity is -1"),
         ("grade,ead,maturity\nA,1,2030", "line 2: maturity is 2030"),
-        ("grade,ead,maturity_months\nA,1,24", "seems not to be in years"),
         ("grade;ead\nA;1.250", "decimal mark or a thousands"),
         ("grade,amount\nA,1", "no column 'ead'"),
-        ("grade,ead_on,ead_off\nA,1,2", "could each be the ead"),
+        ("grade,ead_eur,ead_usd\nA,1,2", "could each be the ead"),
         ("grade,ead", "has no exposures"),
-        ("id,grade,ead\n1,A,1\n2,A,2\n3,A,3\nTotal,A,6", "line 5 has the total"),
+        ("grade,ead,EAD\nA,1,2", "two columns named 'ead'"),
+        ("grade,ead_pct,amount\nA,1,2", "no column 'ead'"),
     ],
 )
 def test_refusals_name_the_line(tmp_path, text, words):
@@ -205,3 +207,59 @@ def test_each_table_goes_to_a_file_as_json_has_it(cli, command):
         == len(read_excel("table.xlsx", engine="calamine"))
         == len(rows)
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["lgd_floor", "lgd_override_flag", "maturity_bucket", "maturity (m)", "default_date"]
+)
+def test_a_column_that_may_be_of_something_else_is_not_used_and_is_named(name):
+    table = pdzoo.capital(BANK, exposures=DataFrame({"grade": ["B"], "ead": 1, name: 1}))
+    assert table["rwa"].sum() == pytest.approx(basel(FLOORED["B"], 0.45, 2.5))
+    assert [name in x.text for x in findings_of(table) if x.code == "column-not-used"] == [True]
+
+
+def test_maturities_in_months_are_refused_or_doubted():
+    rows = DataFrame({"grade": "A", "ead": 1, "months": [6, 12, 36]})
+    with pytest.raises(InputError, match="seems not to be in years"):
+        pdzoo.capital(BANK, exposures=rows, columns={"maturity": "months"})
+    table = pdzoo.capital(BANK, exposures=rows.rename(columns={"months": "maturity"}))
+    assert "maturity-long" in [finding.code for finding in findings_of(table)]
+
+
+@pytest.mark.parametrize(
+    ("names", "eads", "row"),
+    [
+        (["a", "b", "Total"], [10, 20, 30], 3),
+        (["a", "b", "c", "Total of all"], [10.4, 20.4, 30.4, 61.3], 4),
+        (["a", "Subtotal", "b", "Subtotal"], [1, 1, 2, 2], 2),
+        (["a", "b", None], [1, 2, 3], 3),
+        (["a", "b", "c", "TotalEnergies"], [20, 20, 20, 60], None),
+    ],
+)
+def test_a_total_is_no_exposure_of_a_pool(names, eads, row):
+    rows = DataFrame({"name": names, "ead": eads})
+    if row is None:
+        assert pdzoo.capital(POOL, exposures=rows)["ead"][0] == sum(eads)
+    else:
+        with pytest.raises(InputError, match=f"row {row} is a total"):
+            pdzoo.capital(POOL, exposures=rows)
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
+def test_unusual_columns_come_out_whole(tmp_path, kind):
+    rows = DataFrame({"grade": "A", "ead": [1, 2]}).assign(
+        quarter=period_range("2024Q1", periods=2, freq="Q"),
+        size=cut([1, 2], [0, 1, 2]),
+        late=to_timedelta([4, 0], "D"),
+        id=np.array([2**60 + 1, None], object),
+    )
+    rows.drop(columns="size").to_parquet(tmp_path / "in.parquet")
+    for source in (rows, tmp_path / "in.parquet"):
+        pdzoo.assign(BANK, source, out=(out := tmp_path / f"out.{kind}"))
+        if kind == "parquet":
+            first = str(pyarrow.parquet.read_table(out).to_pylist()[0])
+        else:
+            first = str(
+                (read_csv if kind == "csv" else read_excel)(out, dtype=str).iloc[0].tolist()
+            )
+        assert [x for x in ("2024Q1", "4 days", str(2**60 + 1)) if x not in first] == []

@@ -41,7 +41,7 @@ def test_a_report_with_everything(cli):
 
     rows = cli("stress", "report/ttc.nc", "--scenarios", "scenarios.csv", "--json").rows
     assert rows == cli("forecast", "report/ttc.nc", "--scenarios", "scenarios.csv", "--json").rows
-    assert rows[-1]["scenario"] == "weighted" and percent(rows[-1]["cumulative_pd"]) in page
+    assert rows[-1]["scenario"] == "weighted" and percent(rows[-1]["cumulative_pd"], 2) in page
     assert fit.model.formula == "`gdp_growth`"
     cli("stress", "report/ttc.nc", "--scenarios", "scenarios.csv", "--pool").refuses("--pool")
 

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pandas import DataFrame
+from pandas import DataFrame, read_csv
 
 import pdzoo
 from pdzoo import InputError
 from pdzoo.analyses.stability import stability_index
+from pdzoo.data.bundled import EXAMPLES
 from pdzoo.findings import findings_of
 from pdzoo.pipeline.change import STEPS
 from pdzoo.pipeline.result import details_of
@@ -51,9 +52,11 @@ def moved(change):
         (revised(THEN), {}, ["revised_data"]),
         (NOW, {}, ["new_years"]),
         (THEN, {"priors": {"pd": "beta(1,200)"}}, ["settings"]),
-        (THEN, {"capital": {"moc_a": "x1.2"}}, ["settings"]),
+        (THEN, {"moc_a": "x1.2"}, ["settings"]),
         (THEN, {"central_tendency": "average"}, ["settings"]),
         (THEN, {"years": "2019-2023"}, ["settings"]),
+        (THEN, {"years": "2017-2021"}, ["settings"]),
+        (THEN, {"grade_order": ["A", "AA", "BBB", "BB", "B"]}, ["settings"]),
         (THEN, {"grades": ["A", "BBB", "BB", "B"]}, ["settings"]),
         (THEN, {"pool": True, "model": "binomial"}, ["settings"]),
     ],
@@ -126,7 +129,7 @@ def test_a_table_has_no_data_to_revise(cli):
     change = DataFrame(outcome.json["change"]).astype({"revised_data": float})
     assert change["previous_pd"][:-1].tolist() == pytest.approx([5e-4, 1e-3, 2e-3, 0.01, 0.04])
     assert moved(change) == ["new_years", "settings"] and change["revised_data"].isna().all()
-    assert change["new_years"].tolist() == pytest.approx(finals(NOW) - finals(THEN))
+    assert change["new_years"][:-1].tolist() == pytest.approx((finals(NOW) - finals(THEN))[:-1])
     assert {row["year"] for row in outcome.json["previous_backtest"]} == {2024}
     again = cli("report", "--config", "report/analysis.toml", "--json")
     assert again.json["change"] == outcome.json["change"] and "has changed" not in again.err
@@ -188,3 +191,58 @@ def test_segments_a_master_scale_and_a_score_are_settings(cli):
     assert moved(pdzoo.report("simulated-obligors", previous="scored", **scored).change) == []
     finer = pdzoo.report("simulated-obligors", previous="scored", **scored | {"bands": 8}).change
     assert moved(finer) == ["settings"] and (np.diff(finer["previous_pd"][:-1]) > 0).all()
+
+
+@pytest.mark.slow
+def test_a_tables_portfolio_is_compared_like_for_like(then):
+    pds = dict(zip(THEN["grade"], then[1][:-1], strict=False))
+    assert moved(pdzoo.report(NOW, previous=pds, **QUICK).change) == ["new_years"]
+    del pds["B"]
+    whole = pdzoo.report(THEN, previous=pds, **QUICK).change.iloc[-1]
+    assert whole["previous_pd"] == pytest.approx(whole["final_pd"])
+
+
+@pytest.mark.slow
+def test_a_renamed_grade_keeps_its_margin_out_of_the_steps(cli):
+    margin = {"category": "A", "size": "1%", "reason": "Old data"}
+    pdzoo.report(THEN, "then", margins=[margin | {"grades": ["B"]}], **QUICK)
+    renamed, margins = THEN.replace({"grade": {"B": "B-"}}), [margin | {"grades": ["B-"]}]
+    assert (
+        moved(pdzoo.report(renamed, previous="then", margins=margins, **QUICK).change.dropna())
+        == []
+    )
+
+
+@pytest.mark.slow
+def test_the_rows_keep_the_pds_of_their_earlier_segments(cli):
+    records = read_csv(EXAMPLES["simulated-obligors"])
+    rows = records[records["year"] == 2024][["region", "rating"]].assign(ead=1)
+    settings = {"model": "ttc", "progress": False, "draws": 1000, "exposures": rows}
+    answer = pdzoo.report(records, "then", segments="region", **settings).answer
+    north = answer[answer["segment"] == "North"]
+
+    together = pdzoo.report(records, previous="then", **settings)
+    assert details_of(together).change.rwa.previous == pytest.approx(answer["rwa"].iloc[-1])
+    assert "scale-changed" in [finding.code for finding in together.findings]
+
+    alone = pdzoo.report(records, previous="then", where={"region": "North"}, **settings)
+    assert alone.answer["ead"].iloc[-1] == (rows["region"] == "North").sum()
+    assert alone.change["previous_pd"].tolist() == pytest.approx(north["final_pd"].tolist())
+    assert details_of(alone).change.rwa.previous == pytest.approx(north["rwa"].iloc[-1])
+    assert moved(alone.change) == ["settings"]
+
+
+@pytest.mark.slow
+def test_revised_macro_series_are_revised_data_and_a_sampled_report_has_noise(cli):
+    pool, macro = (
+        {"pool": True, "progress": False, "model": "ttc"},
+        read_csv(EXAMPLES["simulated-macro"]),
+    )
+    macro = macro[["year", "gdp_growth"]]
+    pdzoo.report(THEN, "then", macro=macro[macro["year"] < 2024], **pool)
+    assert moved(pdzoo.report(NOW, previous="then", macro=macro, **pool).change) == ["new_years"]
+    macro.loc[macro["year"] < 2010, "gdp_growth"] += 2
+    change = pdzoo.report(NOW, previous="then", macro=macro, **pool).change
+    assert moved(change) == ["revised_data", "new_years"]
+    exact = pdzoo.report(THEN, previous="then", engine="exact", **pool).change
+    assert exact["noise"][0] > 0

@@ -53,11 +53,20 @@ def test_a_report_repeats_from_its_own_config(cli):
         assert f"<h2>{title}" in page
     # A table may be split on the page, but not in the workbook.
     captions = re.findall(r'<table aria-label="(.*?)(?:: rates|: other par.*| \(part .*)?">', page)
-    assert {rows[0][0] for rows in tables.values()} == {
+    in_workbook, on_page = (
+        {rows[0][0] for rows in tables.values()},
+        set(map(html.unescape, captions)),
+    )
+    assert on_page - in_workbook == {
+        "The portfolio by year",
+        "From the best estimate to the final PD",
+    }
+    of_checks = {rows[0][0] for name, rows in tables.items() if name.startswith("Check of")}
+    assert in_workbook - on_page - of_checks == {
         "Text",
         "Findings",
         "Checks",
-        *map(html.unescape, captions),
+        "The sheets of this workbook",
     }
     written = tomllib.loads(Path("study/first/analysis.toml").read_text())
     assert (
@@ -192,7 +201,7 @@ def test_each_segment_takes_the_recorded_models_that_suit_it(cli):
 def test_the_workbook_holds_numbers_as_numbers_and_no_formula(cli):
     pdzoo.Portfolio([1, 1], [90, 90], [0, 3], ["=1+1", "http://x"]).to_frame().to_csv("=x.csv")
     summary = cli("report", "=x.csv", "--engine", "exact", "--draws", 50, "--json").json["summary"]
-    assert list(sheets("report/report.xlsx").values())[1][2][1:3] == [
+    assert sheets("report/report.xlsx")["1 long-run PD under each model"][2][1:3] == [
         "=1+1",
         pytest.approx(summary[0]["mean"]),
     ]

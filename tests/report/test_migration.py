@@ -30,7 +30,7 @@ def test_a_history_gets_the_matrix_the_term_structure_and_the_bandwidth(cli, his
     assert cli("report", "--config", "own.toml", "--model", "ordered", "--draws", 800).code == 0
     fit = pdzoo.load("report/migration.nc")
     last = pdzoo.forecast(fit, 10)["cumulative_pd"].iloc[-1]
-    for text in ("transition matrix", "Migration bandwidth", "Withdrawals: ", percent(last)):
+    for text in ("transition matrix", "Migration bandwidth", "Withdrawals: ", percent(last, 2)):
         assert text in page()
     recorded = tomllib.loads(Path("report/analysis.toml").read_text())["defaults"]["migration"]
     assert recorded == fit.model.options | {k: str(v) for k, v in fit.model.priors.items()}

@@ -38,7 +38,7 @@ def test_segments_on_a_master_scale(cli):
         assert weighted / group["obligor_years"] == pytest.approx(group[column])
     for row in wholes:
         assert f"{row['own_weight']:.0%}" in sections["The segments"]
-        assert percent(row["final_pd"]) in sections["The answer"]
+        assert percent(row["final_pd"], 2) in sections["The answer"]
     assert "do not contradict the master scale's shape" in sections["The master scale"]
     assert "15.0%" in sections["The master scale"]
     for words in ("segment_spread", "master scale's own gap"):
@@ -65,7 +65,7 @@ def test_a_score(cli):
     median = pdzoo.assign(
         "report/ttc.nc", [pdzoo.load("report/ttc.nc").portfolio.scores.score_at(0).round(1)]
     )
-    assert percent(median["final_pd"][0]) in sections["From the score to the PD"]
+    assert percent(median["final_pd"][0], 2) in sections["From the score to the PD"]
     assert "bands of the score" in sections["The method"]
     assert "steepness=0.2" in sections["Sensitivity"]
 

@@ -29,9 +29,6 @@ from pdzoo.keywords import flag_of
 from pdzoo.maths import Array
 from pdzoo.units import GivenRate, percent
 
-# The average has its own test against the counts, and its margin allows for good and bad years.
-_OF_THE_MEAN_ALONE = ("independent-defaults", "counts-contradict", "far-from-counts")
-
 
 def capital(
     fit: GivenFit,
@@ -96,8 +93,8 @@ def capital(
         The exposures' column for a role, as in `{"ead": "Amount"}`. The roles are grade, score,
         segment, ead, lgd, maturity, and flag for a mark of default.
     **reading
-        That keyword, and these of `read`: `default_labels`, `sheet`, `encoding`, `delimiter` and
-        `decimal`.
+        That keyword, and these of `read`: `where`, `default_labels`, `sheet`, `encoding`,
+        `delimiter` and `decimal`.
 
     Returns
     -------
@@ -173,7 +170,10 @@ def capital_under(
         notes += weighed.book.remarks
     if weighed and weighed.book.amounts:
         table, facts = table.assign(**weighed.by_cell()), facts | weighed.totals()
-    notes += [x for x in fit.findings if not (cycle and x.code in _OF_THE_MEAN_ALONE)]
+    # Other best estimates than the mean have their own test against the counts.
+    moot = [] if rules.start_from_the_mean else ["counts-contradict", "far-from-counts"]
+    moot += ["independent-defaults"] if cycle else []  # that margin allows for good and bad years
+    notes += [finding for finding in fit.findings if finding.code not in moot]
     return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **facts), weighed
 
 

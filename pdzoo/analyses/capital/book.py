@@ -9,7 +9,7 @@ import numpy as np
 from pdzoo.analyses.score_curve import scores_of
 from pdzoo.data import Portfolio
 from pdzoo.data.grades import without_notch
-from pdzoo.data.reading.amounts import Amounts, amounts_of, flagged_as_defaulted
+from pdzoo.data.reading.amounts import Amounts, amounts_of, flagged_as_defaulted, refuse_totals
 from pdzoo.data.reading.exposures import Exposures
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.data.reading.states import is_default
@@ -57,6 +57,8 @@ def book_of(given: Exposures, portfolio: Portfolio, needs_ead: bool) -> Book:
         remarks.append("The fit has no grades and no score, so neither bears on a row's PD.")
     segment = _segments(portfolio, given, defaulted, remarks)
     amounts = amounts_of(given, defaulted, remarks) if has_ead else None
+    if amounts and not portfolio.grades:
+        refuse_totals(given, amounts.ead)
     book = Book(given, portfolio, segment, grade, scores, defaulted, amounts, remarks)
     remarks += _on_the_scores(book)
     if defaulted.any():

@@ -3,8 +3,8 @@
 One constant in every logit gives the best estimates, and a second one spreads margin C.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 from scipy.special import expit, logit
@@ -19,10 +19,11 @@ from pdzoo.data.group import held_by_segment, members_of, with_the_group
 from pdzoo.findings import Remark, caution, findings_in
 from pdzoo.inference.against_counts import contradiction, tally
 from pdzoo.maths import Array
-from pdzoo.units import listing, percent
+from pdzoo.units import listing, margin_text, percent
 
 # With fewer defaults, chance alone puts a segment's average a third or more from its PD.
 ENOUGH_DEFAULTS = 10
+_SHORTFALL = 0.9  # of the group's average, below which its scaled PD is a finding
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,15 @@ def to_central_tendency(
             )
         best, upper = expit(logits[index] + shift), expit(logits[index] + upper_shift)
         estimates.append(Estimates(best, upper - best, [target.source] * len(best), []))
-    if portfolio.segments and whole.source == "portfolio's average":
-        remarks.append(_which_segments(portfolio, own))
+    if own:
+        best, margin = np.array([[x.best, x.margin_c] for x in estimates]).swapaxes(0, 1)
+        reached = (float(np.average(x, weights=held)) for x in (best, best + margin))
+        remarks = [*_on_the_segments(portfolio, own, whole, *reached), *remarks[1:]]
+    elif portfolio.segments and whole.source == "portfolio's average":
+        remarks.append(
+            f"No segment has the {ENOUGH_DEFAULTS} defaults that an average of its own needs, so "
+            "all are scaled together."
+        )
     cells = with_the_group(portfolio, np.concatenate([each.best for each in estimates]))
     correlations = (cycle.rho, cycle.tau) if cycle else ()
     found = tally(portfolio, cells[-len(portfolio.labels) :], *correlations)
@@ -142,20 +150,29 @@ def _targets_of_segments(
     return {name: _Target(*x, "segment's average") for name, x in found.items() if x[0]}
 
 
-def _which_segments(portfolio: Portfolio, own: dict[str, _Target]) -> str:
-    if not own:
-        return (
-            f"No segment has the {ENOUGH_DEFAULTS} defaults that an average of its own needs, so "
-            "all are scaled together."
-        )
+def _on_the_segments(
+    portfolio: Portfolio, own: dict[str, _Target], whole: _Target, best: float, upper: float
+) -> Iterator[Remark]:
+    """`best` and `upper` are what the group comes to."""
     named = listing([f"{name} ({percent(target.best)})" for name, target in own.items()], 30)
     text = (
         f"These segments have {ENOUGH_DEFAULTS} defaults or more, and are scaled to their own "
-        f"averages and limits instead: {named}."
+        f"averages and upper limits: {named}."
     )
-    if others := list(compress(portfolio.segments, (x not in own for x in portfolio.segments))):
+    if others := [name for name in portfolio.segments if name not in own]:
         text += (
-            " These move with the portfolio, and keep at least their posterior's own margin: "
-            f"{listing(others, 30)}."
+            " These move by the constant that would take the whole group to its average, and keep "
+            f"at least their posterior's own margin: {listing(others, 30)}."
         )
-    return text
+    yield (
+        f"{text} The group then comes to {percent(best)}, or {percent(upper)} with margin C, "
+        f"against its own average of {percent(whole.best)} and limit of {percent(whole.upper)}."
+    )
+    if best < _SHORTFALL * whole.best:
+        yield caution(
+            "below-central-tendency",
+            f"With segments scaled apart, the group's best estimate of {percent(best)} lies below "
+            f"its long-run average of {percent(whole.best)}.",
+            "Explain that by the segments' changing shares, or cover it with "
+            f"{margin_text([whole.best / best])}.",
+        )

@@ -7,15 +7,22 @@ import numpy as np
 from pdzoo.data.reading.exposures import AMOUNTS, Exposures
 from pdzoo.data.reading.headers import unit_of, words
 from pdzoo.errors import InputError
-from pdzoo.findings import Remark
+from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array
-from pdzoo.units import counted
+from pdzoo.units import counted, listing
 
 _SHORTEST, _LONGEST = 1, 5  # years of maturity, by CRR Art. 162
+_LONG = 10  # years, beyond which few of a book's exposures run
 _NO_MATURITY = 100  # a higher one is in another unit, or is a date
-_NOT_YEARS = {"month", "months", "mths", "day", "days", "date", "dt"}
+_NOT_YEARS = {"month", "months", "mth", "mths", "m", "day", "days", "date", "dt"}
 _FLAGS = dict.fromkeys(("1", "1.0", "y", "yes", "true", "t", "d", "default", "defaulted"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "n", "no", "false", "f", "", "performing"), False)
+_INSTEAD = {
+    "lgd": "every row has the general LGD",
+    "maturity": "every row has the general maturity",
+    "flag": "only its grade can show that a row has defaulted",
+}
+_TOTAL = r"(?i)\s*(grand\s+|sub-?\s*)?(total|sum)s?"
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,6 @@ def amounts_of(given: Exposures, defaulted: Array, remarks: list[Remark]) -> Amo
     at = {role: x for role, x in found.items() if x is not None} | {"ead": given.required("ead")}
     names = {role: str(given.rows.columns[position]) for role, position in at.items()}
     ead = _checked(given, at["ead"], given.figures(at["ead"]), False)
-    _refuse_a_total(given, ead)
     lgd = _lgd(given, at["lgd"], defaulted) if "lgd" in at else None
     maturity = _maturity(given, at["maturity"], defaulted) if "maturity" in at else None
     columns = ", ".join(f"{role} is {name!r}" for role, name in names.items())
@@ -42,6 +48,13 @@ def amounts_of(given: Exposures, defaulted: Array, remarks: list[Remark]) -> Amo
         remarks.append(
             f"RWA takes each row's own {' and '.join(own)}, in place of the general one."
         )
+    for role, instead in _INSTEAD.items():
+        if unused := given.unused_like(role):
+            text = (
+                f"The exposures' column {listing([*map(repr, unused)])} is not used, so {instead}."
+            )
+            advice = f"If it should be, name it with --columns '{role}=NAME', or add a plain one."
+            remarks.append(caution("column-not-used", text, advice))
     if maturity is not None:
         short, long = (
             int(x[~defaulted].sum()) for x in (maturity < _SHORTEST, maturity > _LONGEST)
@@ -51,6 +64,10 @@ def amounts_of(given: Exposures, defaulted: Array, remarks: list[Remark]) -> Amo
                 f"A maturity is held between {_SHORTEST} and {_LONGEST} years (CRR Art. 162), "
                 f"which raises {short:,} and lowers {long:,}."
             )
+        if 2 * np.count_nonzero(maturity[~defaulted] > _LONG) > np.count_nonzero(~defaulted):
+            text = f"Most maturities are above {_LONG}, and are taken for years."
+            advice = "If they are months, divide them by 12."
+            remarks.append(caution("maturity-long", text, advice))
         maturity = maturity.clip(_SHORTEST, _LONGEST)
     return Amounts(ead, lgd, maturity)
 
@@ -76,13 +93,19 @@ def _checked(given: Exposures, position: int, figures: Array, excused: Array | b
     return figures
 
 
-def _refuse_a_total(given: Exposures, ead: Array) -> None:
-    if np.count_nonzero(ead) > 3 and np.isclose(2 * ead.max(), ead.sum(), rtol=1e-6, atol=0):
-        row = int(ead.argmax())
-        if given.rows.iloc[row].astype(str).str.contains(r"(?i)^\s*$|total|sum|^nan$").any():
-            raise InputError(
-                f"{given.place(row)} has the total of the other rows' EAD; remove that row"
-            )
+def refuse_totals(given: Exposures, ead: Array) -> None:
+    """Where rows need no grade, nothing else would stop one that adds others up."""
+    texts = given.rows.astype(object).where(given.rows.notna(), "").astype(str)
+    texts = texts.iloc[:, np.arange(texts.shape[1]) != given.required("ead")]
+    is_named, is_likely = np.zeros(len(ead), bool), np.full(len(ead), texts.shape[1] > 0)
+    for _, column in texts.items():
+        is_named |= column.str.fullmatch(rf"{_TOTAL}\W*").to_numpy(bool)
+        is_likely &= column.str.fullmatch(rf"{_TOTAL}\b.*|\s*").to_numpy(bool)
+    is_likely &= np.isclose(2 * ead, ead.sum(), rtol=0.01, atol=0) & (len(ead) > 2)
+    if (totals := is_named | is_likely).any():
+        raise InputError(
+            f"{given.place(int(totals.argmax()))} is a total of other rows; remove every such row"
+        )
 
 
 def _lgd(given: Exposures, position: int, defaulted: Array) -> Array:

@@ -1,8 +1,9 @@
 """A table with a row for each exposure, which is kept whole, as it is and in its order."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,15 +21,27 @@ from pdzoo.data.reading.sheets import one_sheet
 from pdzoo.data.reading.sources import Sheet, open_file
 from pdzoo.errors import InputError, unknown
 from pdzoo.files import PathLike
+from pdzoo.findings import Remark
 from pdzoo.maths import Array
 from pdzoo.units import listing
 
 GivenExposures: TypeAlias = DataFrame | PathLike | Iterable[Any]
 
-READING = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels")
+READING = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels", "where")
 AMOUNTS = ("ead", "lgd", "maturity")
 _ROLES = ("grade", "score", "segment", *AMOUNTS, "flag")
-_SPELT_OUT = {"ead": "exposure at default", "lgd": "loss given default"}
+_SPELT_OUT = {
+    "ead": "exposure at default",
+    "lgd": "loss given default",
+    "pd": "probability of default",
+}
+_CURRENCIES = "eur|usd|gbp|chf|jpy|cad|aud|sek|dkk|nok|pln"
+# A name with any other word, such as lgd_floor, may be of another figure.
+_QUALIFIERS = {
+    "ead": rf"amount|amt|final|in|[km]|mn|mio|bn|[km]?({_CURRENCIES})[km]?",
+    "lgd": r"pct|percent|in|final|used|downturn|regulatory",
+    "maturity": r"years|yrs|y|in|used|effective|residual|remaining",
+}
 _SAMPLE = 2000  # cells, which mostly show the decimal mark
 
 
@@ -40,7 +53,7 @@ class Exposures:
     named: Mapping[str, str]  # the user's column for a role
     settings: Settings
     is_bare: bool = False  # whether it is one column, which pdzoo has named
-    notes: Sequence[str] = ()
+    notes: Sequence[Remark] = ()
     sha256: str = ""
 
     def line(self, row: int) -> str:
@@ -51,7 +64,16 @@ class Exposures:
 
     def column_for(self, role: str, usual: str | None = None) -> int | None:
         """The position of the user's column, or else of one with the usual name or the role's."""
-        names, usual = list(self.rows.columns), usual or role
+        position, names = self._first_for(role, usual or role), list(self.rows.columns)
+        if position is not None and sum(words(x) == words(names[position]) for x in names) > 1:
+            raise InputError(
+                f"{self.sheet.place} has two columns named {names[position]!r}; rename all but the "
+                f"one with the {role}"
+            )
+        return position
+
+    def _first_for(self, role: str, usual: str) -> int | None:
+        names = list(self.rows.columns)
         if role in self.named:
             if (position := where.position_of(self.named[role], names)) is None:
                 raise where.no_such_column(self.sheet, names, self.named[role], role)
@@ -68,6 +90,29 @@ class Exposures:
                 f"the {role}; name one with --columns '{role}=NAME'"
             )
         return found[0] if found else None
+
+    def unused_like(self, role: str) -> list[str]:
+        """The names that speak of this role, if no column has it."""
+        if self.column_for(role) is not None:
+            return []
+        return [str(name) for name in self.rows.columns if _speaks_of(name, role)]
+
+    def only_where(self, wanted: Mapping[str, Any]) -> "Exposures":
+        kept, names = np.ones(len(self.rows), bool), list(self.rows.columns)
+        for name, values in where.wanted_values(wanted).items():
+            if (position := where.position_of(name, names)) is None:
+                raise where.no_such_column(self.sheet, names, name, "--where")
+            codes, found = self.labels(position)
+            keys = [where.value_key(value) for value in values]
+            kept &= np.array([where.value_key(x.value) in keys for x in found], bool)[codes]
+        if kept.all():
+            return self
+        note = (
+            f"{self.sheet.place}: --where leaves out {np.count_nonzero(~kept):,} of {len(kept):,} "
+            f"rows, by {', '.join(map(str, wanted))}."
+        )
+        chosen = {"rows": self.rows[kept], "positions": self.positions[kept]}
+        return replace(self, **chosen, notes=[*self.notes, note])
 
     def required(self, role: str, usual: str | None = None) -> int:
         if (position := self.column_for(role, usual)) is None:
@@ -112,25 +157,41 @@ class Exposures:
         return as_figures(column, min(marks, default=".")) if len(marks) < 2 else None
 
     def with_columns(self, added: Mapping[str, Array]) -> DataFrame:
-        """A column of the user's whose name is taken is kept as given_NAME, but for the EAD."""
-        names = list(self.rows.columns)
-        is_the_ead = "ead" in added and names[self.required("ead")] == "ead"
-        for at, name in enumerate(names):
-            if name in added and not (name == "ead" and is_the_ead):
-                while name in added or name in names:
+        """A column whose name is taken, by these or an earlier one, is kept as given_NAME."""
+        given = list(self.rows.columns)
+        is_the_ead = "ead" in added and given[self.required("ead")] == "ead"
+        names: list[Any] = []
+        for name in given:
+            if name in names or (name in added and not (name == "ead" and is_the_ead)):
+                while name in (*added, *given, *names):
                     name = f"given_{name}"
-                names[at] = name
+            names.append(name)
         return self.rows.set_axis(names, axis=1).assign(**added)
 
 
+def _short_words(name: Any) -> list[str]:
+    text = " ".join(words(name))
+    for role, spelt_out in _SPELT_OUT.items():
+        text = text.replace(spelt_out, role)
+    return text.split()
+
+
+def _speaks_of(name: Any, role: str) -> bool:
+    if role == "flag":
+        return bool({"default", "defaulted", "npe", "npl", "status"} & set(_short_words(name)))
+    return role in _short_words(name)
+
+
 def _suggests(name: Any, role: str) -> bool:
-    parts = words(name)
+    parts = _short_words(name)
     if role in AMOUNTS:
-        spelt_out = " ".join(parts).startswith(_SPELT_OUT.get(role, role))
-        return role in parts or spelt_out or (role, parts) == ("ead", ["exposure"])
+        own = {role, "exposure"} if role == "ead" else {role}
+        is_plain = all(word in own or re.fullmatch(_QUALIFIERS[role], word) for word in parts)
+        return is_plain and bool(own & set(parts))
     found, sureness = role_of(name) or ("", 0)
     if role == "flag":
-        return found in ("flag", "defaults") and "default" in "".join(parts) and sureness == 2
+        is_usual = found in ("flag", "defaults") and "default" in "".join(parts) and sureness == 2
+        return is_usual or parts == ["default", "status"]
     return found == role and sureness > 0
 
 
@@ -145,7 +206,9 @@ def read_exposures(data: GivenExposures, bare_role: str, reading: Mapping[str, A
     if not isinstance(data, str | os.PathLike):
         rows, is_bare = _as_frame(data, bare_role)
         sheet = Sheet("the DataFrame", lambda: iter(()))
-        return Exposures(rows, sheet, np.arange(len(rows)), named, settings, is_bare)
+        return Exposures(rows, sheet, np.arange(len(rows)), named, settings, is_bare).only_where(
+            settings.where
+        )
     source = open_file(data, settings)(settings)
     sheets = [sheet for sheet in source.sheets if sheet.head]
     if len(sheets) > 1:
@@ -154,7 +217,8 @@ def read_exposures(data: GivenExposures, bare_role: str, reading: Mapping[str, A
     sheet = one_sheet(source, sheets)
     rows, positions = _rows_of(sheet)
     notes = [f"{source.name}: {note}" for note in source.notes]
-    return Exposures(rows, sheet, positions, named, settings, notes=notes, sha256=source.sha256)
+    whole = Exposures(rows, sheet, positions, named, settings, notes=notes, sha256=source.sha256)
+    return whole.only_where(settings.where)
 
 
 def _as_frame(data: Any, bare_role: str) -> tuple[DataFrame, bool]:

@@ -37,7 +37,7 @@ def parquet_frame(name: str, content: bytes) -> Any:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             days = _within_the_calendar(table.column(at))
             table = table.set_column(at, column.with_type(days.type), days)
-    frame = table.to_pandas()
+    frame = table.to_pandas(integer_object_nulls=True)  # as floats, long ids would lose digits
     for at, kind in enumerate(frame.dtypes):
         # As the clocks there show it: pandas 2 crashes on a far date that has a time zone.
         if getattr(kind, "tz", None):
