@@ -82,6 +82,10 @@ def record(folder):
                 if file.name != "analysis.toml":
                     file.unlink()
             write_json(Path(name, "printed.json"), printed)
+        # As next year's report takes it.
+        survey.run("report simulated.csv --out approved --engine exact --draws 50")
+        for name in ("report.html", "pdzoo.sha256"):
+            Path("approved", name).unlink()
 
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         Path("desks.csv").write_text(survey.DESKS)

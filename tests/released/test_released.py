@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from openpyxl import load_workbook
 from pandas import DataFrame
 from pandas.testing import assert_frame_equal
 
@@ -141,3 +142,16 @@ def test_a_config_of_nuts_gives_the_same_numbers(cli, release):
     old, new = repeat(release, "graded", cli)
     old_checks, new_checks = (run["diagnostics"][run["model"]] for run in (old, new))
     assert_same_means(old["summary"], old_checks, new["summary"], new_checks)
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])  # the first gave no final PDs
+def test_a_report_is_next_years_previous_one_and_its_sheets_keep_their_names(cli, release):
+    folder, quick = HERE / release / "approved", ("--engine", "exact", "--draws", 50, "--json")
+    change = cli("report", folder.parent / "simulated.csv", "--previous", folder, *quick).json[
+        "change"
+    ]
+    for row in change:
+        assert row["previous_pd"] == pytest.approx(row["final_pd"], rel=1e-6)
+        assert (row["revised_data"], row["new_years"]) == (0, 0)
+    then, now = (load_workbook(x / "report.xlsx").sheetnames for x in (folder, Path("report")))
+    assert len(change) == 3 and set(then) < set(now)
