@@ -124,7 +124,8 @@ def stakes_of_margins(
 
 
 def by_stakes(findings: Sequence[Finding], stakes: Mapping[Finding, float]) -> list[Finding]:
-    """Within each severity, those that move RWA most come first, and say by how much."""
+    """Among the cautions, those that move RWA most come first, and say by how much."""
+    stakes = {finding: x for finding, x in stakes.items() if finding.severity != "note"}
     ordered = sorted(findings, key=lambda x: (SEVERITIES.index(x.severity), -abs(stakes.get(x, 0))))
     return [
         replace(x, text=f"{x.text} At stake: {abs(stakes[x]):.1%} of RWA.") if x in stakes else x

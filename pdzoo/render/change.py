@@ -92,7 +92,7 @@ def _backtest(table: DataFrame | str, years: list[int]) -> list[Block]:
         )
     text = (
         f"In {year_list(years)}, the previous PDs imply {whole['obligors'] * whole['pd']:,.1f} "
-        f"defaults, and there {'was' if whole['defaults'] == 1 else 'were'} {whole['defaults']:,}. "
+        f"defaults, against {whole['defaults']:,} observed. "
         f"Over those obligors they average {percent(whole['pd'])}, which the correlated back-test "
         f"finds {whole['verdict']}. {power}"
     )

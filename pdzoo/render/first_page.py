@@ -5,6 +5,7 @@ import math
 from pandas import DataFrame
 
 from pdzoo.analyses.average import has_yearly_rates
+from pdzoo.analyses.capital.central_tendency import is_scaled
 from pdzoo.analyses.capital.weighing import SUMMED
 from pdzoo.data.group import group_rows, is_of_the_group
 from pdzoo.findings import Finding
@@ -153,10 +154,10 @@ def _how_final(table: DataFrame, configured: bool) -> str:
     if table.attrs["best_estimate"] == "average":
         start, reach = "best estimate", f"the average's {level} upper limit"
     if (target := table.attrs["central_tendency"]) is not None:
-        is_scaled = (table["best_estimate_source"].dropna() != "posterior mean").any()
+        scaled = is_scaled(table)
         to = "the long-run average" if target == "average" else f"a given {percent(target)}"
-        start = f"best estimate, which is the curve scaled to {to}," if is_scaled else "PD"
-        reach = f"that figure's {level} upper limit" if is_scaled else f"a {level} upper limit"
+        start = f"best estimate, which is the curve scaled to {to}," if scaled else "PD"
+        reach = f"that figure's {level} upper limit" if scaled else f"a {level} upper limit"
     margin = f"that reaches {reach} (margin C)"
     if table[["moc_a", "moc_b"]].any(axis=None):
         margin += " and adds margins A and B, for data and change"

@@ -92,6 +92,7 @@ def test_an_average_of_zero_is_never_the_target():
     table, plain = pdzoo.capital(NONE, central_tendency="average"), pdzoo.capital(NONE)
     assert table["best_estimate"].tolist() == pytest.approx(plain["best_estimate"].tolist())
     assert whole(table, "final_pd") > whole(table, "best_estimate")
+    assert table.attrs["notes"][0].startswith("With no average to scale to")
     assert "no-central-tendency" in [finding.code for finding in findings_of(table)]
 
 

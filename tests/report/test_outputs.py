@@ -146,7 +146,7 @@ def test_by_segment_too(cli):
 
 def test_render_imports_nothing_that_fits_or_analyses():
     """It may import the analyses' classes and constants, and these ways to lay out a result."""
-    layouts = {"column_of", "has_yearly_rates", "has_factor"}
+    layouts = {"column_of", "has_yearly_rates", "has_factor", "is_scaled"}
     layouts |= {"coverage_text", "interval_text", "p_text"}
     computing = ("pdzoo.analyses", "pdzoo.inference.engines", "pdzoo.pipeline.run")
     imported = {

@@ -9,6 +9,7 @@ from pandas import DataFrame
 from pdzoo.analyses.capital.asset_classes import class_note
 from pdzoo.analyses.capital.basis import basis_of
 from pdzoo.analyses.capital.book import Book, book_of
+from pdzoo.analyses.capital.central_tendency import is_scaled
 from pdzoo.analyses.capital.final_pds import final_pds
 from pdzoo.analyses.capital.irb import LEAST_FOR_MATURITY
 from pdzoo.analyses.capital.irb import risk_weight as risk_weight
@@ -157,7 +158,7 @@ def capital_under(
     facts = {name: value for name, value in vars(rules).items() if name != "margins"}
     if cycle:
         facts |= {"rho": cycle.rho, "tau": cycle.tau}
-    notes: list[Remark] = [_opening(rules)]
+    notes: list[Remark] = [_opening(rules, table)]
     if rules.start_from_the_mean and basis.exact_quantile(rules.quantile) is None:
         notes.append(_noise_note(fit, basis.pd, rules.quantile, table["final_pd"].to_numpy()))
     whole = group_rows(table)
@@ -177,7 +178,7 @@ def capital_under(
     return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **facts), weighed
 
 
-def _opening(rules: Rules) -> str:
+def _opening(rules: Rules, table: DataFrame) -> str:
     level = f"{100 * rules.quantile:g}%"
     start = f"The best estimate is the posterior mean, and margin C reaches its {level} quantile."
     if rules.best_estimate == "average":
@@ -185,14 +186,19 @@ def _opening(rules: Rules) -> str:
             "Where there are defaults, the best estimate is the average of the one-year default "
             f"rates, and margin C reaches its one-sided {level} upper confidence limit."
         )
-    if rules.central_tendency is not None:
+    if rules.central_tendency is not None and is_scaled(table):
         start = (
             "The best estimate is the curve of posterior means, moved by one constant in the log "
             "odds to the central tendency. A second constant spreads margin C."
         )
+    elif rules.central_tendency is not None:
+        start = (
+            "With no average to scale to, the best estimate is the posterior mean. One constant in "
+            "the log odds spreads margin C."
+        )
     return (
         f"{start} The floor is {percent(rules.floor)}, LGD {percent(rules.lgd)} and maturity "
-        f"{rules.maturity:g} years, in the corporate IRB formula. The interval is of the weight at "
+        f"{rules.maturity:g} years, in the corporate IRB formula. A weight's interval is at "
         "the floored posterior PD, without margins. This is a calculation, not a statement of "
         "compliance."
     )

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from pandas import DataFrame
 from scipy.special import expit, logit
 
 from pdzoo.analyses import average
@@ -71,6 +72,11 @@ def to_central_tendency(
     if contradicted := contradiction(found, "the scaled curve", advice):
         remarks.append(contradicted)
     return estimates, remarks
+
+
+def is_scaled(table: DataFrame) -> bool:
+    """Of a table of final PDs under a central tendency."""
+    return bool((table["best_estimate_source"].dropna() != "posterior mean").any())
 
 
 def _shift_to(target: float, logits: Array, weights: Array) -> float:
