@@ -41,13 +41,17 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text.strip().lower()))
 
 
-def fractions(given: object, place: str) -> list[float]:
-    """One rate or several, as a sequence or as a text such as "1bp,2bp"."""
+def one_or_several(given: object) -> Sequence[object]:
+    """The values of a sequence or of a text such as "1bp,2bp"; or else the one value."""
     if hasattr(given, "tolist"):  # an array or a Series
         given = given.tolist()
     if isinstance(given, str):
         given = given.split(",")
-    return [fraction(x, place) for x in (given if isinstance(given, Sequence) else [given])]
+    return given if isinstance(given, Sequence) else [given]
+
+
+def fractions(given: object, place: str) -> list[float]:
+    return [fraction(x, place) for x in one_or_several(given)]
 
 
 def percent(fraction: float, digits: int = 3) -> str:

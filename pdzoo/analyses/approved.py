@@ -21,11 +21,9 @@ from pdzoo.data.reading.states import is_default
 from pdzoo.data.reading.where import value_key, wanted_values
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution
-from pdzoo.folders.names import WORKBOOK, fit_file
+from pdzoo.folders.names import ANSWER_SHEET, WORKBOOK, fit_file
 from pdzoo.inference.result import Fit, as_fit
 from pdzoo.units import PORTFOLIO, grade_list, listing, percent
-
-_ANSWER = "Answer"
 
 
 @dataclass(frozen=True)
@@ -93,12 +91,12 @@ def _narrowed(approved: Approved, reading: Mapping[str, Any]) -> Approved:
 def _of_folder(folder: Path) -> Approved:
     path, name = folder / WORKBOOK, folder.resolve().name
     sheets = open_file(path, Settings())(Settings()).sheets if path.is_file() else []
-    if _ANSWER not in (sheet.name for sheet in sheets):
+    if ANSWER_SHEET not in (sheet.name for sheet in sheets):
         raise InputError(
-            f"{folder} has no {WORKBOOK} with a sheet {_ANSWER}; give the folder of a report from "
-            "version 0.2.0 on, or a table with the columns grade and pd"
+            f"{folder} has no {WORKBOOK} with a sheet {ANSWER_SHEET}; give the folder of a report "
+            "from version 0.2.0 on, or a table with the columns grade and pd"
         )
-    rows = read_exposures(path, "pd", {"sheet": _ANSWER})
+    rows = read_exposures(path, "pd", {"sheet": ANSWER_SHEET})
     if "final_pd" not in rows.rows:
         raise InputError(f"the report in {folder} gave no final PD; give a table of the PDs in use")
     # The leading model comes first in this sheet, which a report by segment does not have.
@@ -126,18 +124,20 @@ def _table(rows: Exposures, skips_empty: bool = False) -> PDTable:
     lines = [x for x in zip(*columns, strict=True) if x[2].value != "" or not skips_empty]
     figures = pds_in([x[2] for x in lines], unit_of(rows.rows.columns[position]), rows.sheet)
     pds: dict[Place, float] = {}
+    seen: set[Place] = set()
     for (segment, grade, cell), pd in zip(lines, figures, strict=True):
         place = str(segment.value) or PORTFOLIO, str(grade.value) or PORTFOLIO
         if pd == 1 and is_default(place[1]):
             continue
         if not 0 < pd < 1:
             raise InputError(f"{cell.place}: the PD is {percent(pd)}; give one between 0% and 100%")
-        if any((x[0], label_key(x[1])) == (place[0], label_key(place[1])) for x in pds):
+        if (key := (place[0], label_key(place[1]))) in seen:
             raise InputError(
                 f"{cell.place} has a second PD for {place[1]}; keep one row a grade, or name the "
                 "columns that tell them apart grade and segment"
             )
         pds[place] = pd
+        seen.add(key)
     return PDTable(pds)
 
 

@@ -70,7 +70,8 @@ def compare(
     best, findings = table["model"][0], findings_of(table)
     if (rivals := rivals_of(best, table)) and named[best].model.gives_pd:
         portfolio = named[best].portfolio
-        tables = final_pds_by_model(named, rules := rules_of(portfolio))
+        rules = rules_of(portfolio)
+        tables = final_pds_by_model({name: named[name] for name in (best, *rivals)}, rules)
         findings += model_risk(portfolio, tables, best, rivals, rules.floor)
     remarks: list[Remark] = [*plain_notes(table.attrs["notes"], findings), *findings]
     return annotated(table, remarks, verdict=table.attrs["verdict"])

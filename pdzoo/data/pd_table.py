@@ -59,10 +59,10 @@ class PDTable:
 
     def by_cell(self, portfolio: Portfolio) -> Array:
         """NaN where it has none. A segment that it lacks has the group's PDs."""
-        pds = self._by_key()
-        by_member = []
+        pds, by_member = self._by_key(), []
+        group = self._of_segment(pds, PORTFOLIO, portfolio)
         for segment in (*portfolio.segments, PORTFOLIO):
-            own, group = (self._of_segment(pds, x, portfolio) for x in (segment, PORTFOLIO))
+            own = self._of_segment(pds, segment, portfolio)
             by_member.append(np.where(np.isnan(own), group, own))
         if portfolio.segments and np.isnan(by_member[-1]).all():
             by_member[-1] = of_the_group(portfolio, np.array(by_member[:-1]))

@@ -66,7 +66,7 @@ def _is_plain(kind: Any) -> bool:
 def _parquet(table: "DataFrame", path: Path) -> None:
     from pyarrow import parquet
 
-    parquet.write_table(_as_arrow(table), path, use_dictionary=False)  # which halves the time
+    parquet.write_table(_as_arrow(table), path, use_dictionary=False)  # most figures are unique
 
 
 def _inert(texts: Any) -> Any:

@@ -4,6 +4,7 @@ from pdzoo.files import is_device_name
 
 PAGE = "report.html"
 WORKBOOK = "report.xlsx"
+ANSWER_SHEET = "Answer"  # from which a later report reads the previous PDs
 CONFIG = "analysis.toml"
 CONFIG_HEADER = "# Written by pdzoo"
 STANDARD_INPUT = "standard-input"

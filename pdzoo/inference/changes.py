@@ -19,7 +19,7 @@ from pdzoo.inference.posterior import cell_draws, pd_rows
 from pdzoo.inference.result import Fit, cycle_of
 from pdzoo.inference.routes import engines_of, fast_route
 from pdzoo.inference.routes.pooled import PooledRoute
-from pdzoo.inference.trace import all_draws, dims_of, draws_of
+from pdzoo.inference.trace import all_draws, dims_of, draws_of, without_tables
 from pdzoo.inference.transport import Transport, can_move
 from pdzoo.maths import Array
 from pdzoo.maths.vasicek import default_rate
@@ -133,7 +133,7 @@ def solved(model: Model, portfolio: Portfolio) -> Changed | None:
     for name, marginal in zip(names, solution.grid.marginals, strict=True):
         figures = dict(zip(SUMMARY, marginal.summary().tolist(), strict=True))
         rows.append({"parameter": name, "grade": None} | figures)
-        if name in model.priors:  # as if independent, which margin C hardly notices
+        if name in model.priors:  # each from its own marginal, as if they were independent
             ranks = (rng.permutation(_KEPT_DRAWS) + 0.5) / _KEPT_DRAWS
             draws[name] = marginal.rule.axis.value(marginal.z_at(ranks))
     return Changed(rows, draws)
@@ -191,7 +191,7 @@ def _weighted(portfolio: Portfolio, draws: Draws, scalars: list[str], weights: A
         for name, label, values in quantities
     ]
     kept = resample(weights, _KEPT_DRAWS, np.random.default_rng(0))
-    return Changed(rows, {name: x[kept] for name, x in draws.items() if x.ndim < 3 or name == "pd"})
+    return Changed(rows, {name: x[kept] for name, x in without_tables(draws).items()})
 
 
 def _log_ratio(fit: Fit, model: Model, portfolio: Portfolio) -> Array | None:

@@ -15,7 +15,7 @@ from pdzoo.inference.result import Fit, cycle_of
 from pdzoo.inference.routes import engines_of, route_for
 from pdzoo.inference.routes.fast import FastRoute, without_years
 from pdzoo.inference.routes.route import REFIT_DRAWS, Refits, Route, panel_of
-from pdzoo.inference.trace import all_draws, dims_of, draws_of
+from pdzoo.inference.trace import all_draws, dims_of, draws_of, without_tables
 from pdzoo.maths import Array
 from pdzoo.models.checks import require_pd_variable
 from pdzoo.models.own import OwnModel
@@ -153,11 +153,9 @@ class Posterior:
 
     def paths(self, copies: int) -> "Paths":
         """So many paths into the future for each draw."""
-        draws = all_draws(self.fit.trace)
+        draws = without_tables(all_draws(self.fit.trace))
         picked = np.tile(np.arange(len(draws["pd"])), copies)
-        # Tables by year and grade would be large, and a cycle needs none.
-        needed = (name for name, x in draws.items() if x.ndim < 3 or name == "pd")
-        return Paths(self.cycle, {name: draws[name][picked] for name in needed})
+        return Paths(self.cycle, {name: x[picked] for name, x in draws.items()})
 
 
 class Paths:

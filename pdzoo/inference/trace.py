@@ -103,6 +103,11 @@ def all_draws(trace: "DataTree") -> Draws:
     return {str(name): draws_of(trace, str(name)) for name in trace["posterior"].data_vars}
 
 
+def without_tables(draws: Draws) -> Draws:
+    """All but the variables by year and grade, which are large and which no cycle needs."""
+    return {name: x for name, x in draws.items() if x.ndim < 3 or name == "pd"}
+
+
 def dims_of(trace: "DataTree", name: str) -> tuple[Hashable, ...] | None:
     """A posterior variable's own dimensions, or None if there is no such variable."""
     variables = trace["posterior"].data_vars

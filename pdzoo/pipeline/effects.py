@@ -8,7 +8,7 @@ from pandas import DataFrame
 
 from pdzoo.analyses.average import history_margins
 from pdzoo.analyses.capital.findings import within_reach
-from pdzoo.analyses.capital.margins import Margin
+from pdzoo.analyses.capital.margins import HIGHEST_PD, Margin
 from pdzoo.analyses.sensitivity.findings import AS_FITTED
 from pdzoo.data import Portfolio
 from pdzoo.data.group import group_rows, with_the_group
@@ -56,15 +56,12 @@ def _described(margin: Margin, portfolio: Portfolio) -> Row:
 
 
 def under_other_models(
-    leader: Fit, fits: Mapping[str, Fit], tables: Mapping[str, DataFrame]
+    portfolio: Portfolio, fits: Mapping[str, Fit], tables: Mapping[str, DataFrame]
 ) -> dict[str, Array]:
-    """Their final PDs, by the leader's cells."""
+    """Their final PDs, by this portfolio's cells."""
     return {
-        name: PDTable.of(fits[name].portfolio, table["final_pd"].to_numpy()).by_cell(
-            leader.portfolio
-        )
+        name: PDTable.of(fits[name].portfolio, table["final_pd"].to_numpy()).by_cell(portfolio)
         for name, table in tables.items()
-        if fits[name] is not leader
     }
 
 
@@ -119,7 +116,9 @@ def stakes_of_margins(
     stakes = {}
     for finding in (x for x in findings if x.code in finals):
         in_order = np.maximum.accumulate(finals[finding.code].reshape(-1, len(gap)), 1).ravel()
-        stakes[finding] = margins.weighed.rwa_at(in_order.clip(max=0.99)) / margins.weighed.rwa - 1
+        stakes[finding] = (
+            margins.weighed.rwa_at(in_order.clip(max=HIGHEST_PD)) / margins.weighed.rwa - 1
+        )
     return stakes
 
 

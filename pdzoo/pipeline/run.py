@@ -194,10 +194,11 @@ def _other_models(selection: Selection, margins: Margins) -> tuple[Rows, dict[Fi
     fit, rules = selection.chosen, margins.rules
     if rules is None:
         return [], {}
-    tables, leader = final_pds_by_model(selection.fits, rules), fit.model.name
+    leader, others = fit.model.name, {k: x for k, x in selection.fits.items() if x is not fit}
+    tables = final_pds_by_model(others, rules)
     rivals = rivals_of(leader, selection.comparison)
-    risks = model_risk(fit.portfolio, tables, leader, rivals, rules.floor)
-    finals = effects.under_other_models(fit, selection.fits, tables)
+    risks = model_risk(fit.portfolio, tables | {leader: margins.table}, leader, rivals, rules.floor)
+    finals = effects.under_other_models(fit.portfolio, others, tables)
     of_models = effects.effects_of(fit.portfolio, margins, "model", finals)
     return of_models, {finding: [rival] for finding, rival in risks.items()}
 

@@ -29,11 +29,8 @@ _CHOICES = (
     *("grades", "pool", "merge_notches", "segments", "score", "best", "bands", "where"),
     *("cohort_date", "withdrawals", "same_day", "re_entry"),
 )
-_LABELS = (
-    "default_labels",
-    "withdrawn_labels",
-    "grade_order",
-)  # choices, unless the file has changed
+# These are choices too, unless the file's labels have changed.
+_LABELS = ("default_labels", "withdrawn_labels", "grade_order")
 _WINDOW = ("year", "years")
 
 
@@ -164,9 +161,8 @@ def _with_sources_of(todays: Model, model: Model, only_earlier_years: bool = Fal
         then, now = model.options["macro"], todays.options["macro"]
         last = max(then.columns["year"])
         years = [x for x in now.columns["year"] if x <= last or not only_earlier_years]
-        if model.options["formula"] == todays.options["formula"] or set(then.columns) <= set(
-            now.columns
-        ):
+        has_the_series = set(then.columns) <= set(now.columns)
+        if has_the_series or model.options["formula"] == todays.options["formula"]:
             sources["macro"] = now.for_years(years)
     return replace(model, **sources) if sources else model
 

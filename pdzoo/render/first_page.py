@@ -9,6 +9,7 @@ from pdzoo.analyses.capital.central_tendency import is_scaled
 from pdzoo.analyses.capital.weighing import SUMMED
 from pdzoo.data.group import group_rows, is_of_the_group
 from pdzoo.findings import Finding
+from pdzoo.folders.names import ANSWER_SHEET
 from pdzoo.pipeline.result import Details, ReportData, details_of
 from pdzoo.plots.answer import answer_curve
 from pdzoo.plots.canvas import png
@@ -117,7 +118,7 @@ def _table(report: ReportData) -> Table:
         caption = f"From the defaults to the {'PD' if margins.table is None else 'final PD'}"
     rows = rows_of(report.answer)
     shown = shown_answer(brief_answer(rows))
-    return Table(caption, rows, sheet="Answer", headings=headings, shown=shown, style="answer")
+    return Table(caption, rows, sheet=ANSWER_SHEET, headings=headings, shown=shown, style="answer")
 
 
 def _curve(report: ReportData, inches: float) -> Picture:

@@ -8,7 +8,7 @@ from pdzoo.errors import InputError
 from pdzoo.files import is_an_input, write_bytes, write_text
 from pdzoo.findings import as_records, findings_in
 from pdzoo.folders import replacing_files, require_unblocked
-from pdzoo.folders.names import CONFIG, EXPOSURES, PAGE, SUMMARY, WORKBOOK, fit_file
+from pdzoo.folders.names import ANSWER_SHEET, CONFIG, EXPOSURES, PAGE, SUMMARY, WORKBOOK, fit_file
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.config import FILES, Config, repeat_command, require_replaceable
 from pdzoo.pipeline.inputs import Inputs, is_copy, with_copies
@@ -144,7 +144,7 @@ def write_index(
         ),
         *note_blocks(notes),
         *map(Text, prior_lines(records)),
-        Table("The final PDs by segment", answers, sheet="Answer", shown=shown_answer(answers)),
+        Table("The final PDs by segment", answers, sheet=ANSWER_SHEET, shown=shown_answer(answers)),
         Table("The long-run PD by segment", summary_rows(records, with_folder=False)),
         *findings_in(remarks),
         *note_blocks(remark for remark in remarks if isinstance(remark, str)),

@@ -8,10 +8,11 @@ import xlsxwriter
 
 from pdzoo.data.table_files import write_cell
 from pdzoo.findings import Finding
+from pdzoo.folders.names import ANSWER_SHEET
 from pdzoo.render.blocks import Equations, Section, Table, Text
 from pdzoo.render.tables import is_rate, layout
 
-_ANSWER, _CONTENTS = "Answer", "Contents"
+_CONTENTS = "Contents"
 
 
 def workbook(sections: Sequence[Section], more: Sequence[Table] = ()) -> bytes:
@@ -36,7 +37,7 @@ def workbook(sections: Sequence[Section], more: Sequence[Table] = ()) -> bytes:
 
 def _with_contents(tables: dict[str, Table]) -> dict[str, Table]:
     """The answer first, so that the workbook opens on it, and then a list of all."""
-    first = {name: tables[name] for name in [_ANSWER] if name in tables}
+    first = {name: tables[name] for name in [ANSWER_SHEET] if name in tables}
     rows = [{"sheet": name, "holds": table.caption} for name, table in (first | tables).items()]
     return first | {_CONTENTS: Table("The sheets of this workbook", rows)} | tables
 

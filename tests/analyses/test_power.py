@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import pdzoo
 from pdzoo.maths import count_cdf
 from pdzoo.maths.vasicek import default_rate, simulate_factor
+from pdzoo.render.backtest import calibration_rows
 from tests.reference import history
 
 TESTS = ("jeffreys", "binomial", "correlated")
@@ -98,3 +99,11 @@ def test_the_command_says_what_a_pass_is_worth(cli):
     assert hopeless.out.count("never rejects") == 1 and "too few obligors" in hopeless.err
     assert cli("backtest", "one.csv", "--pd", 0.3, "--json").rows[0]["binomial_detects"] is None
     assert cli("backtest", "one.csv", "--pd", "1bp", "--json").rows[0]["jeffreys_detects"] == 0
+    assert (
+        list(calibration_rows(pdzoo.backtest("one.csv", pd=0.3))[0].values()).count("never rejects")
+        == 3
+    )
+    assert (
+        calibration_rows(pdzoo.backtest("one.csv", pd="1bp"))[0]["jeffreys_detects"]
+        == "always rejects"
+    )

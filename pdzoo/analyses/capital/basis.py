@@ -1,7 +1,7 @@
 """All that final PDs need of a posterior, so that a fit, a part of it or a variant gives them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.group import with_the_group
 from pdzoo.inference.posterior import Posterior, require_pd
 from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import all_draws
+from pdzoo.inference.trace import all_draws, without_tables
 from pdzoo.maths import Array
 from pdzoo.models.base import Model
 from pdzoo.units import Rows
@@ -49,15 +49,14 @@ class Basis:
 
     def batches(self, count: int) -> list["Basis"]:
         """Runs of draws, whose results differ by simulation noise alone."""
-        whole = Basis(self.model, self.portfolio, self.draws)
         return [
-            replace(whole, draws={name: x[run] for name, x in self.draws.items()})
+            Basis(self.model, self.portfolio, {name: x[run] for name, x in self.draws.items()})
             for run in np.array_split(np.arange(len(self.pd)), count)
         ]
 
 
 def basis_of(fit: Fit) -> Basis:
     require_pd(fit)
-    draws = {name: x for name, x in all_draws(fit.trace).items() if x.ndim < 3 or name == "pd"}
+    draws = without_tables(all_draws(fit.trace))
     quantile = cache(Posterior(fit).pd_quantile)
     return Basis(fit.model, fit.portfolio, draws, fit.rows, quantile)

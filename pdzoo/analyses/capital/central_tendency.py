@@ -59,7 +59,8 @@ def to_central_tendency(
     if own:
         best, margin = np.array([[x.best, x.margin_c] for x in estimates]).swapaxes(0, 1)
         reached = (float(np.average(x, weights=held)) for x in (best, best + margin))
-        remarks = [*_on_the_segments(portfolio, own, whole, *reached), *remarks[1:]]
+        # In place of the first remark, which would say that the group is scaled to its average.
+        remarks[:1] = _on_the_segments(portfolio, own, whole, *reached)
     elif portfolio.segments and whole.source == "portfolio's average":
         remarks.append(
             f"No segment has the {ENOUGH_DEFAULTS} defaults that an average of its own needs, so "

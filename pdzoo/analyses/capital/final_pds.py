@@ -47,12 +47,8 @@ def final_pds(basis: Basis, rules: Rules) -> FinalPDs:
         except InputError as error:
             place = f"in the segment {name}, " if portfolio.segments else ""
             raise InputError(f"{place}{error.with_flags}") from error
-        summed = (table["final_pd"] - table["order_raise"]).to_numpy()
-        by_member[name] = [
-            *own.notes,
-            *below_observed(member, table, rules.floor),
-            *raised_for_order(member.grades, summed, rules.floor),
-        ]
+        if not portfolio.segments or rules.best_estimate == "average":
+            by_member[name] = [*own.notes, *_on_one_table(member, table, rules.floor)]
     if portfolio.segments:
         table, whole = _with_the_group(portfolio, tables)
         # A few defaults in one segment often lie above its PD, so only the group is judged.
@@ -61,7 +57,7 @@ def final_pds(basis: Basis, rules: Rules) -> FinalPDs:
             "grade.",
             *below_observed(portfolio, whole, rules.floor),
             *group_out_of_order(portfolio.grades, whole["final_pd"].to_numpy()),
-            *(in_brief(by_member) if rules.best_estimate == "average" else ()),
+            *in_brief(by_member),
         ]
     else:
         table = whole = tables[0]
@@ -69,6 +65,14 @@ def final_pds(basis: Basis, rules: Rules) -> FinalPDs:
     if rules.best_estimate == "mean":
         remarks += shortfall_notes(portfolio, whole["best_estimate"].to_numpy())
     return FinalPDs(table, cycle, remarks)
+
+
+def _on_one_table(portfolio: Portfolio, table: DataFrame, floor: float) -> list[Remark]:
+    summed = (table["final_pd"] - table["order_raise"]).to_numpy()
+    return [
+        *below_observed(portfolio, table, floor),
+        *raised_for_order(portfolio.grades, summed, floor),
+    ]
 
 
 def table_if_any(basis: Basis, rules: Rules) -> DataFrame | None:

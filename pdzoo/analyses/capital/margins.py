@@ -14,14 +14,14 @@ from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.errors import InputError, require_within, unknown
 from pdzoo.keywords import flag_of, labels_in
 from pdzoo.maths import Array
-from pdzoo.units import GivenRate, figure, fraction, listing, margin_text
+from pdzoo.units import GivenRate, figure, fraction, listing, margin_text, one_or_several
 
 GivenMargin = GivenRate | Sequence[GivenRate] | Mapping[str, GivenRate]
 
 CATEGORIES = ("A", "B", "C")
 _KEYS = ("category", "size", "grades", "reason")
 _MULTIPLE = re.compile(r"\s*[x\N{MULTIPLICATION SIGN}]\s*(\d{1,9}(?:\.\d+)?)\s*", re.I | re.A)
-_HIGHEST_PD = 0.99  # that a margin is advised to reach
+HIGHEST_PD = 0.99  # that a margin is advised to reach
 
 
 class Size(NamedTuple):
@@ -67,9 +67,7 @@ def margin_by_flag(category: str, given: Any, portfolio: Portfolio) -> list[Marg
     """From `moc_a` or `moc_b`; none if that adds nothing."""
     flag, name, grades = flag_of(f"moc_{category.lower()}"), f"margin {category}", portfolio.labels
     given = in_grade_order(given, portfolio.grades, flag)
-    given = given.tolist() if hasattr(given, "tolist") else given
-    given = given.split(",") if isinstance(given, str) else given
-    sizes = [size_of(x, flag, name) for x in (given if isinstance(given, Sequence) else [given])]
+    sizes = [size_of(x, flag, name) for x in one_or_several(given)]
     if len(sizes) not in (1, len(grades)):
         raise InputError(
             f"{name} has {len(sizes)} values for {len(grades)} grades; give 1 or {len(grades)}"
@@ -143,7 +141,7 @@ def covering(table: DataFrame, wanted: Array, floor: float) -> str:
     own, wanted = own.reshape(shape), wanted.reshape(shape)
     is_short = wanted > np.maximum(np.maximum.accumulate(own, 1), floor) * (1 + 1e-9)
     needed = np.where(is_short, (wanted - own) / best, 0).max(0)
-    needed = np.minimum(needed, ((_HIGHEST_PD - own) / best).min(0))
+    needed = np.minimum(needed, ((HIGHEST_PD - own) / best).min(0))
     if not (needed > 0).any():
         return ""
     multiples = 1 + np.where((needed > 0) & np.isfinite(needed), needed, 0)

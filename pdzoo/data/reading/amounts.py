@@ -1,5 +1,6 @@
 """Each exposure's EAD, LGD and maturity, and the flag of one that has defaulted."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ _INSTEAD = {
     "maturity": "every row has the general maturity",
     "flag": "only its grade can show that a row has defaulted",
 }
-_TOTAL = r"(?i)\s*(grand\s+|sub-?\s*)?(total|sum)s?"
+_TOTAL = r"\s*(grand\s+|sub-?\s*)?(total|sum)s?"
 
 
 @dataclass(frozen=True)
@@ -95,17 +96,20 @@ def _checked(given: Exposures, position: int, figures: Array, excused: Array | b
 
 def refuse_totals(given: Exposures, ead: Array) -> None:
     """Where rows need no grade, nothing else would stop one that adds others up."""
-    texts = given.rows.astype(object).where(given.rows.notna(), "").astype(str)
-    texts = texts.iloc[:, np.arange(texts.shape[1]) != given.required("ead")]
-    is_named, is_likely = np.zeros(len(ead), bool), np.full(len(ead), texts.shape[1] > 0)
-    for _, column in texts.items():
-        is_named |= column.str.fullmatch(rf"{_TOTAL}\W*").to_numpy(bool)
-        is_likely &= column.str.fullmatch(rf"{_TOTAL}\b.*|\s*").to_numpy(bool)
-    is_likely &= np.isclose(2 * ead, ead.sum(), rtol=0.01, atol=0) & (len(ead) > 2)
-    if (totals := is_named | is_likely).any():
-        raise InputError(
-            f"{given.place(int(totals.argmax()))} is a total of other rows; remove every such row"
-        )
+    others = given.rows.iloc[:, np.arange(given.rows.shape[1]) != given.required("ead")]
+    if others.shape[1] == 0:
+        return
+    is_the_sum = np.isclose(2 * ead, ead.sum(), rtol=0.01, atol=0) & (len(ead) > 2)
+    suspects = is_the_sum.copy()
+    for _, column in others.select_dtypes(exclude="number").items():
+        has_the_word = column.astype("string[pyarrow]").str.fullmatch(rf"{_TOTAL}\b.*", case=False)
+        suspects |= has_the_word.to_numpy(bool, na_value=False)
+    for row in np.flatnonzero(suspects).tolist():
+        cells = [str(cell) for cell in others.iloc[row].dropna()]
+        is_named = any(re.fullmatch(rf"{_TOTAL}\W*", cell, re.I) for cell in cells)
+        has_no_name = all(re.fullmatch(rf"{_TOTAL}\b.*|\s*", cell, re.I) for cell in cells)
+        if is_named or (is_the_sum[row] and has_no_name):
+            raise InputError(f"{given.place(row)} is a total of other rows; remove every such row")
 
 
 def _lgd(given: Exposures, position: int, defaulted: Array) -> Array:
