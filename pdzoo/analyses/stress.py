@@ -16,11 +16,11 @@ from pdzoo.analyses.forecast.scenarios import (
     every_series,
     extrapolations,
     labels_of,
-    series_in,
     weights_of,
 )
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns, Rates
+from pdzoo.data.macro_years import within_the_macro_years
 from pdzoo.data.reader import Readable, SeriesTable, companion, read_both, read_columns
 from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.defaults import SEED
@@ -35,7 +35,7 @@ from pdzoo.inference.trace import draws_of
 from pdzoo.keywords import flag_of
 from pdzoo.maths import Array, Numbers
 from pdzoo.maths.beta import stressed_mean, stressed_pd
-from pdzoo.models.formula import parse_formula, side_texts
+from pdzoo.models.formula import parse_formula, series_in, side_texts
 from pdzoo.models.table import make_model
 from pdzoo.priors import Uniform
 from pdzoo.units import GivenRate, Rows, fraction
@@ -160,7 +160,7 @@ def stress(
             return fit(model, data, engine=engine, seed=seed, progress=progress)
 
     if reference is not None:
-        history = reference.pooled()
+        history = within_the_macro_years(reference.pooled(), macro, used)
         regression = regress(history, formula=formula, macro=macro)
         stressed = partial(_surzhko, portfolio, regression, weight)
         method, notes = "Surzhko's stress test", list[Remark]([_ON_SURZHKO])

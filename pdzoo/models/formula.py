@@ -51,6 +51,11 @@ def _terms(text: str, formula: str) -> list[Term]:
     return list(dict.fromkeys(terms))
 
 
+def series_in(formula: str) -> list[str]:
+    _, *sides = parse_formula(formula)
+    return list(dict.fromkeys(name for terms in sides for term in terms for _, name, _ in term))
+
+
 def side_texts(formula: str) -> list[str]:
     *response, right = _split(formula, "~")
     sides = _split(right, "|")

@@ -7,6 +7,8 @@ import numpy as np
 from pdzoo.data import Portfolio, read
 from pdzoo.data.columns import Columns
 from pdzoo.data.group import group_pds
+from pdzoo.data.macro_years import carried_on, within_the_macro_years
+from pdzoo.data.mapping import checked_mapping, grade_of_pool, mapping_notes, matched_grades
 from pdzoo.data.master_scale import MasterScale
 from pdzoo.data.reader import Readable
 from pdzoo.data.reading.master_scale import read_master_scale
@@ -15,7 +17,7 @@ from pdzoo.errors import InputError, require_whole, require_within
 from pdzoo.findings import Remark, caution
 from pdzoo.models.base import DEFAULT_PD, Coords, counts_of
 from pdzoo.models.curve_and_cycle import CurveAndCycle, History
-from pdzoo.models.mapping import checked_mapping, grade_of_pool, mapping_notes, matched_grades
+from pdzoo.models.formula import series_in
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.curve import Curve
 from pdzoo.models.parts.cycle import USUAL_RHO, USUAL_TAU, AR1Cycle, Cycle
@@ -214,10 +216,16 @@ class ThroughTheCycle(CurveAndCycle):
         return coords
 
     def suited_to(self, portfolio: Portfolio) -> "ThroughTheCycle":
-        if self.reference is None or len(portfolio.grades) != 1:
+        if (reference := self.reference) is None:
             return self
-        mapping = grade_of_pool(portfolio.grades[0], self.reference, self.mapping)
-        return replace(self, mapping=mapping)
+        macro, mapping = self.macro, self.mapping
+        if len(portfolio.grades) == 1:
+            mapping = grade_of_pool(portfolio.grades[0], reference, mapping)
+        if macro is not None and self.formula is not None:
+            series = series_in(self.formula)
+            macro = carried_on(macro, series, portfolio, reference)
+            reference = within_the_macro_years(reference, macro, series)
+        return replace(self, reference=reference, macro=macro, mapping=mapping)
 
     def prepare(self, portfolio: Portfolio) -> Portfolio:
         if self.reference is not None:

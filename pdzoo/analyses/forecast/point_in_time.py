@@ -11,7 +11,6 @@ from pdzoo.analyses.forecast.scenarios import (
     beyond_the_file,
     extrapolations,
     labels_of,
-    series_in,
     unused_series,
     weights_of,
 )
@@ -26,6 +25,7 @@ from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import all_draws
 from pdzoo.maths import Array
 from pdzoo.models.base import Model
+from pdzoo.models.formula import series_in
 from pdzoo.models.parts.macro_cycle import MacroCycle, give_a_sign
 from pdzoo.units import Rows, year_list
 

@@ -11,7 +11,6 @@ from pdzoo.data.columns import Columns
 from pdzoo.errors import InputError
 from pdzoo.findings import Finding, caution, serious
 from pdzoo.maths import Array, Numbers
-from pdzoo.models.formula import parse_formula
 from pdzoo.units import Row, Rows
 
 WEIGHTED = "weighted"  # the name of the rows that average the scenarios
@@ -29,11 +28,6 @@ def unused_series(scenarios: Columns, macro: Columns, used: list[str]) -> list[s
     others = [*_LABELS, _weight_column(scenarios, list(macro.columns))]
     series = (name for name in scenarios.columns if name not in others)
     return [name for name in series if name.casefold() not in map(str.casefold, used)]
-
-
-def series_in(formula: str) -> list[str]:
-    _, *sides = parse_formula(formula)
-    return list(dict.fromkeys(name for terms in sides for term in terms for _, name, _ in term))
 
 
 def labels_of(scenarios: Columns) -> Rows:
