@@ -8,6 +8,7 @@ import pdzoo
 from benchmarks.measure import MISSED
 
 PARTS = ("pooled", "graded", "reference", "segments", "report", "yearly", "reader", "book")
+PARTS += ("lifetime",)
 
 if set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"Choose parts from: {', '.join(PARTS)}")

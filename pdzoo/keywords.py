@@ -5,7 +5,15 @@ import re
 from collections.abc import Iterable
 from functools import cache
 
-_SWITCHES = {"cyclical", "keep-zero", "merge-notches", "pool", "summaries-only", "windows"}
+_SWITCHES = {
+    "cyclical",
+    "keep-zero",
+    "merge-notches",
+    "pool",
+    "quarterly",
+    "summaries-only",
+    "windows",
+}
 _LISTS = {
     *("default-labels", "estimator", "grade-order", "grades", "method", "model"),
     *("reference-grades", "withdrawn-labels"),
@@ -31,7 +39,7 @@ _BARE_VALUES = {
     "same-day": "worst|first|last",
     "target": "observed",
     "weight": "fixed|free",
-    "withdrawals": "keep|drop",
+    "withdrawals": "keep|drop|half",
 }
 _OTHERS = {
     *("alpha", "by", "cohort-date", "confidence", "config", "delimiter", "development-auc"),
@@ -41,6 +49,7 @@ _OTHERS = {
     *("scenarios", "scheduler", "seed", "sheet", "tau", "year", "years"),
     *("bands", "master-scale", "score", "segments"),
     *("exposures", "previous", "rwa-threshold"),
+    *("as-of", "transitions"),
 }
 FLAGS = {*_SWITCHES, *_LISTS, *_MAPPINGS, *_BARE_VALUES, *_OTHERS}
 

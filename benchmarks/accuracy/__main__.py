@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 import pdzoo
-from benchmarks.accuracy import alarms, borrowing, own_knowledge, robustness
+from benchmarks.accuracy import alarms, borrowing, lifetime, own_knowledge, robustness
 from benchmarks.accuracy.books import draw_books, draw_sparse_books
 from benchmarks.accuracy.estimators import ESTIMATORS, FIRTH, JEFFREYS, WITH_REFERENCE
 from benchmarks.accuracy.robustness import split
@@ -21,7 +21,7 @@ from pdzoo.parallel import run_tasks
 
 PARTS = ("histories", "sparse", "worlds", "robustness", "alarms")
 PARTS += ("references", "wrong-references", "sparse-references", "noise")
-PARTS += ("master-scale", "segments", "score")
+PARTS += ("master-scale", "segments", "score", "lifetime")
 
 
 def print_targets(title, books, estimates):
@@ -157,6 +157,14 @@ def arguments():
         metavar=("FILE", "COLUMN", "high|low"),
         help="a large CSV file of records, with the columns year and default, and a score",
     )
+    parser.add_argument(
+        "--cohorts",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("TRANSITIONS", "COHORTS"),
+        help="yearly transitions, and a CSV file of first_year, last_year, grade, obligors, defaults",
+    )
     parser.add_argument("--books", type=int, default=200, help="from each file")
     parser.add_argument("--sparse-books", type=int, default=100, help="from each file")
     parser.add_argument("--world-books", type=int, default=40, help="from each simulated world")
@@ -208,6 +216,8 @@ def main():
         own_knowledge.print_segments(given.segmented, *counts)
     if "score" in parts:
         own_knowledge.print_score(given.scored, *counts)
+    for transitions, cohorts in given.cohorts if "lifetime" in parts else []:
+        lifetime.print_lifetime(transitions, cohorts, given.seed)
     return bool(MISSED)
 
 

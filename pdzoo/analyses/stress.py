@@ -1,10 +1,9 @@
 """PDs under macro scenarios: from a fit of `ttc`, or by Surzhko's or Joseph's method."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol, TypeGuard, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -25,12 +24,11 @@ from pdzoo.data.reader import Readable, SeriesTable, companion, read_both, read_
 from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.defaults import SEED
 from pdzoo.errors import InputError, require_between, without_warnings
-from pdzoo.files import PathLike
 from pdzoo.findings import Remark, annotated, notes_in, plain_notes, serious
 from pdzoo.inference.against_counts import misfit, tally
 from pdzoo.inference.engines import fit
 from pdzoo.inference.exact.ordered import solve_ordered
-from pdzoo.inference.result import Fit, as_fit
+from pdzoo.inference.result import Fit, as_fit, is_saved_fit
 from pdzoo.inference.trace import draws_of
 from pdzoo.keywords import flag_of
 from pdzoo.maths import Array, Numbers
@@ -196,10 +194,6 @@ def stress(
         priors={} if engine == "mle" else regression.model.prior_texts(),
         fit=regression.rows,
     )
-
-
-def is_saved_fit(given: object) -> TypeGuard[PathLike]:
-    return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".nc")
 
 
 def _of_fit(fitted: Fit, scenarios: Columns) -> DataFrame:

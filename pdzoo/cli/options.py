@@ -45,6 +45,10 @@ Exposures = Annotated[
     str | None,
     Option(metavar="FILE", help="A row each: grade or score, ead, and any segment, lgd, maturity."),
 ]
+Transitions = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Where obligors move: a history, transitions, or a fit of them."),
+]
 CentralTendency = Annotated[
     str | None,
     Option(metavar="average|RATE", help="Scale the curve to the long-run average, or to a rate."),

@@ -51,6 +51,7 @@ _FLAGS: dict[str, tuple[object, object]] = {
     "best": _text("high|low", "Which end of the score is the good one."),
     "bands": (Annotated[int | None, Option(help="Cut the score into so many. Default: 12.")], None),
 }
+_OF_EXPOSURES = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels", "where")
 _LISTS = {"grades", "grade_order", "default_labels", "withdrawn_labels"}
 
 
@@ -109,5 +110,8 @@ def reads_data(
 
 def reads_exposures(command: Callable[..., None]) -> Callable[..., None]:
     """Likewise, with the few flags that apply to a file of exposures."""
-    names = ("columns", "sheet", "encoding", "delimiter", "decimal", "default_labels", "where")
-    return reads_data(command, names)
+    return reads_data(command, _OF_EXPOSURES)
+
+
+def reads_dated_exposures(command: Callable[..., None]) -> Callable[..., None]:
+    return reads_data(command, (*_OF_EXPOSURES, "date_order"))

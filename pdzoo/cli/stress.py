@@ -32,8 +32,9 @@ def stress(
     reading: flags.Reading,
 ) -> None:
     """PDs under macro scenarios: from a fit of ttc, or by Surzhko's or Joseph's method."""
-    from pdzoo.analyses.stress import is_saved_fit, stress
+    from pdzoo.analyses.stress import stress
     from pdzoo.data.reader import Readable, companion, read_columns, read_with_reference
+    from pdzoo.inference.result import is_saved_fit
 
     stressed: Readable = data
     borrowed: Readable | None = reference

@@ -13,7 +13,7 @@ _NO_COUNTERPART = "none"
 
 
 def checked_mapping(
-    given: Mapping[str, str | None] | str, reference: Portfolio
+    given: Mapping[str, str | None] | str, reference: Portfolio, called: str = "reference"
 ) -> dict[str, str | None]:
     """A mapping, or a text such as "1=A, 2=BBB", with the grades as the reference spells them."""
     if not reference.grades:
@@ -29,7 +29,7 @@ def checked_mapping(
         if label_key(own) in map(label_key, mapping):
             raise InputError(f"the mapping names the grade {own!r} twice; keep one")
         if other is not None and label_key(other) not in known:
-            raise unknown("grade of the reference in the mapping:", other, reference.grades)
+            raise unknown(f"grade of the {called} in the mapping:", other, reference.grades)
         mapping[str(own).strip()] = None if other is None else known[label_key(other)]
     return mapping
 
@@ -42,7 +42,10 @@ def _pairs(text: str) -> list[tuple[str, str]]:
 
 
 def matched_grades(
-    portfolio: Portfolio, reference: Portfolio, mapping: Mapping[str, str | None] | None
+    portfolio: Portfolio,
+    reference: Portfolio,
+    mapping: Mapping[str, str | None] | None,
+    called: str = "reference",
 ) -> list[str | None] | None:
     """The reference's grade for each of the portfolio's; None where it lends only its cycle."""
     given = {label_key(own): other for own, other in (mapping or {}).items()}
@@ -67,23 +70,25 @@ def matched_grades(
     known = {label_key(grade): grade for grade in reference.grades} | given
     if missing := [grade for grade in portfolio.grades if label_key(grade) not in known]:
         raise InputError(
-            f"the reference has no grade {', '.join(missing)} (it has "
+            f"the {called} has no grade {', '.join(missing)} (it has "
             f"{', '.join(reference.grades)}), and pdzoo does not guess; say what each stands for, "
             f"with --option 'mapping={missing[0]}=GRADE,...', or {missing[0]}={_NO_COUNTERPART} "
             "for one that has no counterpart"
         )
     matches = [known[key] for key in own_keys]
-    _require_order(portfolio, reference, matches)
+    _require_order(portfolio, reference, matches, called)
     return matches if any(matches) else None
 
 
-def _require_order(portfolio: Portfolio, reference: Portfolio, matches: list[str | None]) -> None:
+def _require_order(
+    portfolio: Portfolio, reference: Portfolio, matches: list[str | None], called: str
+) -> None:
     pairs = [(own, other) for own, other in zip(portfolio.grades, matches, strict=True) if other]
     for (better, its), (worse, theirs) in pairwise(pairs):
         if reference.grades.index(its) > reference.grades.index(theirs):
             raise InputError(
                 f"{better} is better than {worse}, but they stand for {its} and {theirs}, which "
-                "the reference has the other way round; correct the mapping or the grade order"
+                f"the {called} has the other way round; correct the mapping or the grade order"
             )
 
 

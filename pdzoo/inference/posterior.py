@@ -20,7 +20,7 @@ from pdzoo.maths import Array
 from pdzoo.models.checks import require_pd_variable
 from pdzoo.models.own import OwnModel
 from pdzoo.models.parts import Draws
-from pdzoo.models.parts.cycle import Cycle, Scenario
+from pdzoo.models.parts.cycle import Cycle, Factor, Scenario
 from pdzoo.models.table import is_ours
 from pdzoo.progress import say
 from pdzoo.units import Rows, year_list
@@ -164,8 +164,8 @@ class Paths:
     def __init__(self, cycle: Cycle, draws: Draws) -> None:
         self.cycle, self._draws = cycle, draws
         self.loading = cycle.loading(draws)[:, None]  # (path, 1)
-        pd = draws["pd"].reshape(len(self.loading), -1)
-        self.intercept = ndtri(pd) * np.hypot(1, self.loading)  # (path, segment and grade)
+        self.pd = draws["pd"].reshape(len(self.loading), -1)  # (path, segment and grade)
+        self.intercept = ndtri(self.pd) * np.hypot(1, self.loading)
         self.factor = cycle.factor(draws)  # (year, path), in the portfolio's years
 
     @property
@@ -173,6 +173,6 @@ class Paths:
         """Whether the last year bears on the next."""
         return bool(self.cycle.persistence(self._draws).any() and self.loading.all())
 
-    def ahead(self, years: int, scenario: Scenario, rng: np.random.Generator) -> Iterator[Array]:
+    def ahead(self, years: int, scenario: Scenario, rng: np.random.Generator) -> Iterator[Factor]:
         """The factor on each path, in each year after the portfolio's last."""
         return self.cycle.ahead(self._draws, self.factor, years, scenario, rng)

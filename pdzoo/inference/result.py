@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from pdzoo import display
 from pdzoo.data import Portfolio
@@ -209,6 +209,10 @@ def _found_afresh(fit: Fit) -> list[Finding]:
     else:
         remarks.insert(0, not_sound(fit.model.name, fit.engine, fit.diagnostics))
     return findings_in(remarks)
+
+
+def is_saved_fit(given: object) -> TypeGuard[PathLike]:
+    return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".nc")
 
 
 def as_fit(given: GivenFit) -> Fit:

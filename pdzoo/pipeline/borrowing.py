@@ -9,7 +9,6 @@ from pandas import DataFrame
 
 from pdzoo.analyses.borrowing import harshness_of_window, reference_pds, with_and_without
 from pdzoo.analyses.compare import clearly_worse, ranking
-from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.forecast.point_in_time import scenario_paths
 from pdzoo.analyses.forecast.scenarios import every_series
 from pdzoo.data import Portfolio
@@ -131,7 +130,6 @@ class ReferenceEffect:
 class MacroEffect:
     without: Without
     gain: str  # what the series do for the prediction of held-out years, if that is known
-    point_in_time: DataFrame | None  # the forecast under the scenarios
 
 
 def reference_effect(fit: Fit, without: Mapping[str, Fit]) -> ReferenceEffect | None:
@@ -150,16 +148,13 @@ def reference_effect(fit: Fit, without: Mapping[str, Fit]) -> ReferenceEffect | 
     )
 
 
-def macro_effect(
-    fit: Fit, without: Mapping[str, Fit], scenarios: Columns | None, progress: bool
-) -> MacroEffect | None:
+def macro_effect(fit: Fit, without: Mapping[str, Fit], progress: bool) -> MacroEffect | None:
     if (alone := without.get("macro")) is None:
         return None
     gain = ""
     if alone.diagnostics.ok:
         gain = _gain(ranking({"with": fit, "without": alone}, progress))
-    ahead = None if scenarios is None else forecast(fit, scenarios=scenarios)
-    return MacroEffect(_kept(fit, alone), gain, ahead)
+    return MacroEffect(_kept(fit, alone), gain)
 
 
 def _kept(fit: Fit, without: Fit) -> Without:

@@ -32,7 +32,16 @@ FORMAT = 4
 _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
 # The flags that may change which models suit.
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades", "master_scale"}
-FILES = ("data", "reference", "macro", "scenarios", "master_scale", "exposures", "previous")
+FILES: tuple[str, ...] = (
+    "data",
+    "reference",
+    "macro",
+    "scenarios",
+    "master_scale",
+    "exposures",
+    "previous",
+)
+FILES += ("transitions",)
 # Stands for the file of a table or of a model that was given as a Python object.
 IN_PYTHON = "<python>"
 SECTION_KEYS = {
@@ -45,7 +54,7 @@ SECTION_KEYS = {
         "development_auc",
         "development_concentration",
     ),
-    "forecast": ("years", "obligors", "last_rate"),
+    "forecast": ("years", "obligors", "last_rate", "options", "withdrawals", "quarterly"),
     "stress": ("formula", "weight", "engine"),
     "capital": (
         "best_estimate",
@@ -61,9 +70,11 @@ SECTION_KEYS = {
     ),
 }
 DOCUMENT_KEYS = ("title", "model_id", "author", "text")
-_WORDS = ("formula", "engine", "best_estimate", "asset_class", *READING)  # which hold no number
+# These hold no number.
+_WORDS = ("formula", "engine", "best_estimate", "asset_class", "options", "withdrawals", *READING)
 # Keys that may be written in a table, and that a config keeps at its top.
 _ON_TOP = {"master_scale": "options", "exposures": "capital", "margins": "capital"}
+_ON_TOP |= {"transitions": "forecast"}
 FOR_CAPITAL = ("central_tendency", "moc_a", "moc_b")  # and the other way round
 _WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under [defaults]
 _KINDS: dict[str, type | UnionType] = dict.fromkeys(("models", "reference_grades", "margins"), list)
@@ -97,6 +108,7 @@ class Config:
     master_scale: str | None = None
     exposures: str | None = None
     previous: str | None = None
+    transitions: str | None = None
     rwa_threshold: str | float | None = None
     models: list[str] = field(default_factory=list)
     suitable_only: bool = False  # whether to fit only those of the models that suit the data
@@ -261,6 +273,7 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
                 raise unknown(f"key in {origin}, [{key}]:", inner, SECTION_KEYS[key])
     for key, value in facts.get("read", {}).items():
         check(f"[read] {key}", value, _READ_KINDS.get(key, str))
+    check("[forecast] quarterly", facts.get("forecast", {}).get("quarterly", False), bool)
     for key, value in facts.get("document", {}).items():
         if key not in DOCUMENT_KEYS:
             raise unknown(f"key in {origin}, [document]:", key, DOCUMENT_KEYS)
@@ -287,6 +300,8 @@ def in_their_places(facts: dict[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{key} is given twice; keep the one outside [{name}]")
             facts[key] = table.pop(key)
     for_capital = {key: facts.pop(key) for key in FOR_CAPITAL if key in facts}
+    if "quarterly" in facts and isinstance(ahead := facts.setdefault("forecast", {}), dict):
+        ahead["quarterly"] = facts.pop("quarterly")
     read = facts.get("read")
     columns = read.get("columns") if isinstance(read, dict) else None
     if isinstance(columns, dict) and set(columns) & set(AMOUNTS):

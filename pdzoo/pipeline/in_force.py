@@ -27,6 +27,7 @@ def for_portfolio(config: Config, portfolio: Portfolio, has_reference: bool) -> 
 
 
 def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
+    config = _with_options_of_the_forecast(config)
     given = {*config.priors, *config.options}
     defaults = {}
     # A report on a rating history fits migration too, for a section of its own.
@@ -46,6 +47,19 @@ def with_defaults(config: Config, portfolios: list[Portfolio]) -> Config:
     if config.scenarios:
         sections["stress"] = _arguments(stress) | (config.stress or {})
     return replace(config, defaults=defaults, **sections)
+
+
+def _with_options_of_the_forecast(config: Config) -> Config:
+    """--option serves the transitions too. A mapping is the reference's, if there is one."""
+    has_reference = config.reference or config.reference_grades
+    names = {"link"} | ({"mapping"} if config.transitions and not has_reference else set())
+    if not (moved := {name: config.options[name] for name in names & set(config.options)}):
+        return config
+    ahead = dict(config.forecast or {})
+    earlier = ahead.get("options", {})
+    ahead["options"] = earlier | moved if isinstance(earlier, dict) else earlier
+    options = {name: value for name, value in config.options.items() if name not in moved}
+    return replace(config, options=options, forecast=ahead)
 
 
 def _capital_defaults(given: dict[str, Any], recorded: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from pandas import DataFrame, read_parquet
 
 from pdzoo.analyses.approved import Approved, read_approved
 from pdzoo.analyses.capital.margins import listed_margins, on_these_grades
+from pdzoo.analyses.forecast.source import Source, source_of
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns
 from pdzoo.data.master_scale import MasterScale
@@ -55,6 +56,7 @@ class Inputs:
     master_scale: MasterScale | None = None  # with all its grades
     exposures: Exposures | None = None
     previous: Approved | None = None
+    transitions: Source | None = None
     series: dict[str, Columns] = field(default_factory=dict)  # the macro series and the scenarios
     changes: Sequence[Finding] = ()  # one for each input that is not what the config recorded
 
@@ -65,6 +67,7 @@ def read_whole(inputs: Inputs) -> tuple[Portfolio, Inputs]:
     portfolio, reference = read_with_reference(
         given["data"], given.get("reference"), config.reference_grades, reading
     )
+    inputs = _with_transitions(inputs, given, portfolio)
     return portfolio, _completed(inputs, given, portfolio.sha256, reference)
 
 
@@ -85,7 +88,7 @@ def read_by_segment(inputs: Inputs) -> tuple[dict[str, Portfolio | InputError], 
         grades = partial(grades_of_segments, given["data"], config.by or "", whole)
         reference = read_reference(given["reference"], config.read, grades)
     listed_margins(config.margins, list(dict.fromkeys(g for x in readable for g in x.grades)))
-    inputs = replace(inputs, config=with_defaults(config, readable))
+    inputs = replace(_with_transitions(inputs, given, None), config=with_defaults(config, readable))
     notes += sparse_notes(segments, config.by or "")
     return segments, notes, _completed(inputs, given, sha256, reference)
 
@@ -108,6 +111,12 @@ def _with_master_scale(inputs: Inputs, given: Mapping[str, Any]) -> tuple[Inputs
         return inputs, reading
     scale = read_master_scale(**companion(given["master_scale"], reading))
     return replace(inputs, master_scale=scale), reading | {"master_scale": scale}
+
+
+def _with_transitions(inputs: Inputs, given: Mapping[str, Any], own: Portfolio | None) -> Inputs:
+    if "transitions" not in given:
+        return inputs
+    return replace(inputs, transitions=source_of(given["transitions"], own, inputs.config.read))
 
 
 def _given(inputs: Inputs) -> dict[str, Any]:
@@ -137,7 +146,7 @@ def _completed(
         previous = read_approved(given["previous"], config.read)
     inputs = replace(inputs, exposures=exposures, previous=previous)
     hashes = {"data": sha256, "reference": reference.sha256 if reference else ""}
-    for key in ("master_scale", "exposures", "previous"):
+    for key in ("master_scale", "exposures", "previous", "transitions"):
         hashes[key] = table.sha256 if (table := getattr(inputs, key)) else ""
     hashes |= {key: table.sha256 for key, table in series.items()}
     files = {

@@ -17,6 +17,7 @@ from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect
 from pdzoo.pipeline.change import Change
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import Migrations
+from pdzoo.pipeline.outlook import Outlook
 from pdzoo.pipeline.selection import Selection
 from pdzoo.units import Rows
 
@@ -44,7 +45,6 @@ class Derived:
     unborrowed: Margins = field(default_factory=Margins)  # of the fit without its reference
     # A text says why there is no table.
     sensitivity: DataFrame | str | None = None
-    forecast: DataFrame | str | None = None
     at_scores: DataFrame | None = None  # the PDs at some ranks of a score
     register: Rows = field(default_factory=list)  # of the margins
     effects: Rows = field(default_factory=list)  # of the other models and priors
@@ -65,6 +65,7 @@ class Details:
     derived: Derived
     other_methods: DataFrame | None
     migrations: Migrations | None
+    outlook: Outlook
     backtest: DataFrame | None
     stress: DataFrame | None
     change: Change | None

@@ -18,13 +18,11 @@ from pdzoo.analyses.capital.rules import central_tendency_of, rules_of
 from pdzoo.analyses.checks import run_checks
 from pdzoo.analyses.checks.findings import results_of
 from pdzoo.analyses.compare import rivals_of
-from pdzoo.analyses.forecast import forecast
 from pdzoo.analyses.model_risk import final_pds_by_model, model_risk
 from pdzoo.analyses.sensitivity import sensitivity_under
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
 from pdzoo.findings import Finding, Remark, findings_in, findings_of, notes_in, plain_notes
-from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline import effects
 from pdzoo.pipeline.answer import Margins, against_the_floor, answer_table, margins_of
@@ -39,6 +37,7 @@ from pdzoo.pipeline.config import Config
 from pdzoo.pipeline.in_force import for_portfolio
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import migrations_of
+from pdzoo.pipeline.outlook import outlook_of, require_usable_moves
 from pdzoo.pipeline.result import Derived, Details, ReportData, checks_table, verdict_on
 from pdzoo.pipeline.selection import Selection, select
 from pdzoo.pipeline.steps import Today
@@ -63,7 +62,7 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
     if inputs.previous and margins.rules:
         today = Today(inputs, portfolio, [fit, *selection.fits.values()], margins.rules, progress)
         change = change_since(inputs.previous, today, margins)
-    migrations = migrations_of(portfolio, selection, plan, config.section("forecast"), progress)
+    migrations = migrations_of(portfolio, selection, plan, progress)
     verdict, standing = verdict_on(selection, checks)
     details = Details(
         inputs,
@@ -75,6 +74,7 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
         derived,
         _other_methods(fit.portfolio),
         migrations,
+        outlook_of(fit, migrations, inputs),
         tested,
         stressed,
         change,
@@ -98,11 +98,12 @@ def run_report(portfolio: Portfolio, inputs: Inputs, progress: bool) -> ReportDa
 
 
 def _require_usable(portfolio: Portfolio, inputs: Inputs) -> None:
-    """Of what leads from a fit to the final PDs, the capital and the change."""
+    """Of what leads from a fit to the final PDs, the capital, the change and the forecast."""
     config, settings = inputs.config, inputs.config.final_pd_settings
     listed_margins(config.margins, portfolio.grades)
     central_tendency_of(settings.get("central_tendency"), settings["best_estimate"], portfolio)
     threshold_of(config)
+    require_usable_moves(portfolio, inputs)
     if inputs.exposures:
         book_of(inputs.exposures, portfolio, needs_ead=True)
     if inputs.previous:
@@ -154,10 +155,9 @@ def _derive(selection: Selection, margins: Margins, inputs: Inputs, progress: bo
         averages,
         steps,
         reference_effect(fit, without),
-        macro_effect(fit, without, inputs.series.get("scenarios"), progress),
+        macro_effect(fit, without, progress),
         margins_of(alone, inputs.config) if alone else Margins(),
         sensitivity,
-        _forecast(fit, inputs.config),
         _at_some_scores(fit, margins, inputs.config),
         effects.register_of(fit.portfolio, margins),
         [*of_models, *of_priors],
@@ -203,25 +203,17 @@ def _other_models(selection: Selection, margins: Margins) -> tuple[Rows, dict[Fi
     return of_models, {finding: [rival] for finding, rival in risks.items()}
 
 
-def _forecast(fit: Fit, config: Config) -> DataFrame | str | None:
-    if fit.model.migrates:
-        return None  # its own section has the term structure
-    if not Posterior(fit).knows_the_years:
-        return f"the graph of {fit.model.name} does not say how it goes on past the last year"
-    return forecast(fit, **config.section("forecast"))
-
-
 def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
     """The report's findings, weightiest first. They leave out how other methods and models fit."""
     fit, derived = details.selection.chosen, details.derived
-    in_time = derived.macro.point_in_time if derived.macro else None
-    tables = derived.sensitivity, derived.forecast, in_time, details.backtest, details.stress
+    tables = derived.sensitivity, details.backtest, details.stress
     remarks: list[Remark] = [*fit.findings, *details.inputs.changes, *unused]
     remarks += details.selection.findings
     remarks += [check.finding for check in details.checks if check.finding]
     remarks += details.margins.findings
     remarks += derived.model_risk
     remarks += [x for table in tables if isinstance(table, DataFrame) for x in findings_of(table)]
+    remarks += _of_the_outlook(details)
     remarks += details.migrations.findings if details.migrations else []
     remarks += details.change.remarks if details.change else []
     remarks += _on_the_history(fit)
@@ -238,6 +230,11 @@ def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
             x: details.change.rwa.change for x in findings if x.code == "rwa-change-material"
         }
     return effects.by_stakes(findings, stakes)
+
+
+def _of_the_outlook(details: Details) -> list[Finding]:
+    beside = details.migrations.fit if details.migrations else None
+    return [x for x in details.outlook.findings if not (beside and x in beside.findings)]
 
 
 def _notes(details: Details) -> list[str]:

@@ -35,7 +35,7 @@ from pdzoo.pipeline.selection import OwnCode
 _SINGULARS = {"model": "models", "prior": "priors", "option": "options"}  # as the flags are
 _LISTS = ("reference_grades", "grades", "grade_order", "default_labels", "withdrawn_labels")
 _BY_GRADE = ("moc_a", "moc_b", "obligors")  # whose grades may be numbered like rows
-_KEYWORDS = [*KEYS, "config", "formula", *FOR_CAPITAL, *_SINGULARS, *READING]
+_KEYWORDS = [*KEYS, "config", "formula", "quarterly", *FOR_CAPITAL, *_SINGULARS, *READING]
 
 
 def inputs_from(keywords: Mapping[str, Any], others: Iterable[str] = ()) -> Inputs:

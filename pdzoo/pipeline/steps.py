@@ -113,7 +113,7 @@ def _read_with(keys: Sequence[str], config: Config, today: Today) -> Portfolio:
     read |= {key: x for key, x in config.read.items() if key in keys}
     if (read, config.reference_grades) == (now.read, now.reference_grades):
         return today.as_read
-    unused = ["exposures", "previous"]
+    unused = ["exposures", "previous", "transitions"]
     if read.get("pool") or read.get("score"):
         unused.append("master_scale")
     changed: dict[str, Any] = dict.fromkeys(unused) | {"reference_grades": config.reference_grades}

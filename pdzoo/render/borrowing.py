@@ -2,11 +2,13 @@
 
 from pandas import DataFrame
 
+from pdzoo import plots
 from pdzoo.data.group import group_rows
 from pdzoo.findings import Finding
 from pdzoo.inference.result import Fit
 from pdzoo.pipeline.borrowing import MacroEffect, ReferenceEffect, Without
-from pdzoo.render.blocks import Block, Section, Table, Text, note_blocks
+from pdzoo.plots.canvas import png
+from pdzoo.render.blocks import Block, Picture, Section, Table, Text, note_blocks
 from pdzoo.render.outlook import remarks_of
 from pdzoo.render.tables import Rate, own_column, rows_of
 from pdzoo.units import PORTFOLIO, Row, Rows
@@ -58,7 +60,7 @@ def reference(fit: Fit, effect: ReferenceEffect, findings: list[Finding]) -> Sec
     return Section("What the reference adds", [*blocks, *note_blocks(effect.without.notes)])
 
 
-def macro(fit: Fit, effect: MacroEffect) -> list[Section]:
+def macro(fit: Fit, effect: MacroEffect) -> Section:
     formula = fit.model.options["formula"].replace("`", "")
     coefficients = [row for row in fit.rows if row["parameter"].startswith("macro_")]
     blocks: list[Block] = [
@@ -74,13 +76,10 @@ def macro(fit: Fit, effect: MacroEffect) -> list[Section]:
         blocks.append(Text(effect.gain))
         if "reference" in fit.model.borrows:
             blocks.append(Text("The reference shows each year already, so expect little gain."))
-    section = Section("What the economy adds", [*blocks, *note_blocks(effect.without.notes)])
-    if effect.point_in_time is None:
-        return [section]
-    return [section, _scenarios(fit, effect.point_in_time)]
+    return Section("What the economy adds", [*blocks, *note_blocks(effect.without.notes)])
 
 
-def _scenarios(fit: Fit, table: DataFrame) -> Section:
+def scenarios(fit: Fit, table: DataFrame) -> Section:
     means = _scenarios_across(table, "mean")
     long = len(means) > 40
     remarks = remarks_of(table, fit)
@@ -95,6 +94,9 @@ def _scenarios(fit: Fit, table: DataFrame) -> Section:
     ]
     if table["year"].nunique() > 1:
         cumulative = _scenarios_across(table, "cumulative_pd")
+        moving = "with migration" if "matrix" in table.attrs else "held in grade"
+        caption = f"Each scenario's cumulative PD, {moving}."
+        blocks.append(Picture(caption, png(plots.term_structure(table))))
         blocks.append(Table("Cumulative PD by scenario", cumulative, folded=long))
     blocks.append(Table("Point-in-time PDs with their intervals", rows_of(table), folded=True))
     return Section("Point-in-time PDs", [*blocks, *(x for x in remarks if x not in serious)])

@@ -43,7 +43,7 @@ def _annex(report: ReportData) -> Iterator[Section]:
     """The workbook numbers these tables in this order, and scripts rely on the numbers."""
     details = details_of(report)
     selection, derived, fit = details.selection, details.derived, details.selection.chosen
-    migration = [migration_section(details.migrations, selection)] if details.migrations else []
+    ahead, migration = details.outlook, migration_section(details)
     if derived.averages is not None and derived.bridge is not None:
         yield calibration.average_section(fit, derived.averages, derived.bridge)
     if fit.model.migrates:
@@ -53,7 +53,9 @@ def _annex(report: ReportData) -> Iterator[Section]:
     if derived.reference:
         yield borrowing.reference(fit, derived.reference, report.findings)
     if derived.macro:
-        yield from borrowing.macro(fit, derived.macro)
+        yield borrowing.macro(fit, derived.macro)
+    if ahead.by_scenario is not None:
+        yield borrowing.scenarios(fit, ahead.by_scenario)
     yield fits.counts(fit.portfolio)
     yield fits.posteriors(selection)
     yield from fits.factor(selection)
@@ -62,8 +64,10 @@ def _annex(report: ReportData) -> Iterator[Section]:
     yield fits.comparison(selection, report.findings)
     if derived.sensitivity is not None:
         yield outlook.sensitivity(fit, derived.sensitivity)
-    if derived.forecast is not None:
-        yield outlook.forecast(fit, derived.forecast)
+    if ahead.forecast is not None:
+        yield outlook.forecast(fit, ahead.forecast)
+    if ahead.by_quarter is not None:
+        yield outlook.quarters(ahead.by_quarter)
     yield from capital_in_full(report)
     if not fit.model.migrates:
         yield from migration

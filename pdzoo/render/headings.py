@@ -49,6 +49,7 @@ _HEADINGS = {
     "times_master": "Mean over the master scale's",
     # Forecasts
     "cumulative_pd": "Cumulative PD",
+    "marginal_pd": "Marginal PD",
     "cumulative_q05": "Cumulative PD, 5% quantile",
     "cumulative_q95": "Cumulative PD, 95% quantile",
     "defaults_mean": "Defaults, mean",

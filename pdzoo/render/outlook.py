@@ -8,6 +8,7 @@ from pdzoo.findings import Finding, findings_of
 from pdzoo.inference.result import Fit
 from pdzoo.plots.canvas import png
 from pdzoo.render.blocks import Block, Picture, Section, Table, Text, left_out, note_blocks
+from pdzoo.render.horizons import by_horizon, legend
 from pdzoo.render.tables import Rate, grades_across, own_column, rows_of
 from pdzoo.units import prior_list
 
@@ -23,6 +24,7 @@ def forecast(fit: Fit, table: DataFrame | str) -> Section:
     if isinstance(table, str):
         return left_out("Forecast", table)
     rows, shown = rows_of(table), rows_of(group_rows(table))
+    moving = Text("Obligors move between grades, as the section Migration sets out.")
     return Section(
         "Forecast",
         [
@@ -31,9 +33,18 @@ def forecast(fit: Fit, table: DataFrame | str) -> Section:
             ),
             Table("Default rates and cumulative PDs", rows, folded=len(shown) > 12, shown=shown),
             *_where_segments_are(fit),
-            *remarks_of(table, fit),
+            *([moving] if "matrix" in table.attrs else remarks_of(table, fit)),
         ],
     )
+
+
+def quarters(table: DataFrame) -> Section:
+    text = "Within a year, defaults come at one intensity. The workbook has every quarter."
+    caption = "PDs by quarter"
+    shown = Table(
+        caption, rows_of(table), sheet=caption, shown=by_horizon(table), shown_as=legend(table)
+    )
+    return Section(caption, [shown, Text(text)])
 
 
 def sensitivity(fit: Fit, table: DataFrame | str) -> Section:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _OF_PARAMETER = {"mean", "sd", "q05", "q50", "q95", "estimate", "lower", "upper"}
 _OF_PARAMETER |= {"nuts", "exact", "importance_sampling", "mcse"}
 _RATES = {"pd", "observed_rate", "asked", "achieved"}
-_RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95"}
+_RATES |= {"cumulative_pd", "cumulative_q05", "cumulative_q95", "marginal_pd"}
 _RATES |= {"best_estimate", "moc_a", "moc_b", "moc_c", "order_raise", "final_pd", "floored_pd"}
 _RATES |= {"relative_error", "relative_error_se", "underestimated", "coverage"}
 _RATES |= {"margin", "average", "average_last_5", "average_2008_2018"}

@@ -133,6 +133,8 @@ def report(
         The grades, best first, with their PDs: the columns `grade` and `pd`.
     scenarios : like `macro`, optional
         Their paths ahead, which add point-in-time PDs and a stress test.
+    transitions : like `data`, or the path of a fit, optional
+        Where obligors move in the forecast. By default as in the data, if those show it.
     exposures : str, path or pandas.DataFrame, optional
         A row for each exposure, as `capital` takes them. They add RWA, and its effects.
     previous : str, path, pandas.DataFrame or dict, optional

@@ -1,12 +1,12 @@
 """Exposures placed on a portfolio's grades and segments, with the figures that weigh them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pdzoo.analyses.score_curve import scores_of
+from pdzoo.analyses.score_curve import along_the_score, scores_of
 from pdzoo.data import Portfolio
 from pdzoo.data.grades import without_notch
 from pdzoo.data.reading.amounts import Amounts, amounts_of, flagged_as_defaulted, refuse_totals
@@ -40,35 +40,65 @@ class Book:
         lowest, highest = scores_of(self.portfolio).range_of(self.portfolio.grades)
         return ~self.defaulted & ((self.scores < lowest) | (self.scores > highest))
 
+    @property
+    def defaulted_rows(self) -> str:
+        lines = [self.given.line(at) for at in np.flatnonzero(self.defaulted)[:5].tolist()]
+        places = f"{', '.join(lines[:4])}{', ...' * (len(lines) > 4)}"
+        return f"{counted(int(self.defaulted.sum()), 'row')} ({places})"
+
+    def by_row(self, by_cell: Mapping[str, Array]) -> dict[str, Array]:
+        """From PDs by cell. The first of them place the bands on the curve over a score."""
+        portfolio = self.portfolio
+        pds = {name: np.array(x).reshape(-1, len(portfolio.labels)) for name, x in by_cell.items()}
+        for table in pds.values() if portfolio.segments else ():
+            table[-1] = np.maximum.accumulate(table[-1])
+        if self.scores is None:
+            return {name: table[self.segment, self.grade] for name, table in pds.items()}
+        scale = scores_of(portfolio)
+        normal = scale.normal_score(self.scores.clip(*scale.range_of(portfolio.grades)))
+        found = {name: np.full(len(normal), np.nan) for name in pds}
+        for segment in np.unique(self.segment):
+            rows = (self.segment == segment) & ~np.isnan(self.scores)
+            by_band = {name: table[segment] for name, table in pds.items()}
+            for name, curve in along_the_score(portfolio, by_band, normal[rows]).items():
+                found[name][rows] = curve
+        return found
+
 
 def book_of(given: Exposures, portfolio: Portfolio, needs_ead: bool) -> Book:
+    """With the amounts that weigh its rows, if it has a column for the EAD."""
     has_ead = needs_ead or given.column_for("ead") is not None
-    defaulted, remarks = np.zeros(len(given.rows), bool), list[Remark](given.notes)
+    flagged, remarks = np.zeros(len(given.rows), bool), list[Remark](given.notes)
     if has_ead or "flag" in given.named:
-        defaulted = flagged_as_defaulted(given, remarks)
+        flagged = flagged_as_defaulted(given, remarks)
+    book = placed(given, portfolio, flagged, remarks, needs_all=has_ead)
+    amounts = amounts_of(given, book.defaulted, remarks) if has_ead else None
+    if amounts and not portfolio.grades:
+        refuse_totals(given, amounts.ead)
+    if book.defaulted.any():
+        remarks.append(
+            "Defaulted exposures have a PD of 100%, and are listed apart with no risk weight or "
+            f"expected loss, which rest on their own LGD estimates: {book.defaulted_rows}."
+        )
+    return replace(book, amounts=amounts)
+
+
+def placed(
+    given: Exposures, portfolio: Portfolio, flagged: Array, remarks: list[Remark], needs_all: bool
+) -> Book:
+    """`flagged` rows have defaulted. Unless it `needs_all`, a row may lack its score."""
     scores, grade = None, np.zeros(len(given.rows), int)
     if portfolio.grades and not portfolio.scores:
-        grade, defaulted = _grades(portfolio, given, defaulted, remarks)
+        grade, defaulted = _grades(portfolio, given, flagged, remarks)
     else:
-        defaulted = defaulted | _rated_as_defaulted(portfolio, given)
+        defaulted = flagged | _rated_as_defaulted(portfolio, given)
     if portfolio.scores:
-        scores, grade = _scores(portfolio, given, defaulted, has_ead)
+        scores, grade = _scores(portfolio, given, defaulted, needs_all)
     elif not portfolio.grades:
         remarks.append("The fit has no grades and no score, so neither bears on a row's PD.")
     segment = _segments(portfolio, given, defaulted, remarks)
-    amounts = amounts_of(given, defaulted, remarks) if has_ead else None
-    if amounts and not portfolio.grades:
-        refuse_totals(given, amounts.ead)
-    book = Book(given, portfolio, segment, grade, scores, defaulted, amounts, remarks)
+    book = Book(given, portfolio, segment, grade, scores, defaulted, None, remarks)
     remarks += _on_the_scores(book)
-    if defaulted.any():
-        lines = [given.line(at) for at in np.flatnonzero(defaulted)[:5].tolist()]
-        remarks.append(
-            "Defaulted exposures have a PD of 100%, and are listed apart with no risk weight or "
-            "expected loss, which rest on their own LGD estimates: "
-            f"{counted(int(defaulted.sum()), 'row')} "
-            f"({', '.join(lines[:4])}{', ...' * (len(lines) > 4)})."
-        )
     return book
 
 

@@ -10,7 +10,6 @@ from pandas import DataFrame
 
 from pdzoo.analyses.capital.book import Book
 from pdzoo.analyses.capital.rules import Rules
-from pdzoo.analyses.score_curve import along_the_score, scores_of
 from pdzoo.data.reading.amounts import Amounts
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
@@ -104,22 +103,8 @@ class Weighed:
         )
 
     def _by_row(self, best: Array, others: Mapping[str, Array]) -> dict[str, Array]:
-        """From PDs by cell. The best estimates place the bands on the curve over a score."""
-        book, portfolio = self.book, self.book.portfolio
-        pds = {"best_estimate": best, **others}
-        pds = {name: np.array(x).reshape(-1, len(portfolio.labels)) for name, x in pds.items()}
-        for by_cell in pds.values() if portfolio.segments else ():
-            by_cell[-1] = np.maximum.accumulate(by_cell[-1])
-        if book.scores is None:
-            return {name: by_cell[book.segment, book.grade] for name, by_cell in pds.items()}
-        scale = scores_of(portfolio)
-        normal = scale.normal_score(book.scores.clip(*scale.range_of(portfolio.grades)))
-        found = {name: np.full(len(normal), np.nan) for name in pds}
-        for segment in np.unique(book.segment):
-            rows = (book.segment == segment) & ~np.isnan(book.scores)
-            by_band = {name: by_cell[segment] for name, by_cell in pds.items()}
-            for name, curve in along_the_score(portfolio, by_band, normal[rows]).items():
-                found[name][rows] = curve
-        if "final_pd" in found:  # past the end bands each curve has its own slope, and may cross
+        found = self.book.by_row({"best_estimate": best, **others})
+        if "final_pd" in found and self.book.scores is not None:
+            # Past the end bands each curve has its own slope, and they may cross.
             found["final_pd"] = np.maximum(found["final_pd"], found["best_estimate"])
         return found

@@ -1,11 +1,10 @@
 """Point-in-time PDs from paths of the factor: by year and grade, and by macro scenario."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
+from pdzoo.analyses.forecast.chain import Chain, Factors
 from pdzoo.analyses.forecast.scenarios import (
     WEIGHTED,
     beyond_the_file,
@@ -20,7 +19,7 @@ from pdzoo.data.group import cell_labels, with_the_group
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark, caution
 from pdzoo.inference.exact.axis import SUMMARY, summarise
-from pdzoo.inference.posterior import Paths
+from pdzoo.inference.posterior import Factor, Paths
 from pdzoo.inference.result import Fit
 from pdzoo.inference.trace import all_draws
 from pdzoo.maths import Array
@@ -36,31 +35,28 @@ Terms = dict[str, dict[int, Array]]  # by scenario and year, the standardised ma
 
 @dataclass(frozen=True)
 class Book:
-    """On each path, a year's default rate is Phi(intercept - loading factor)."""
-
     portfolio: Portfolio
-    intercept: Array  # (path, segment and grade)
-    loading: Array  # (path, 1)
+    chain: Chain
     pools: Array | None  # obligors in each row of a year, if counts are wanted
     seed: int  # of those counts
 
-    def rows(self, factors: Iterable[tuple[int, Array]]) -> Rows:
+    def rows(self, factors: Factors) -> Rows:
         """A row of rates, cumulative PDs and counts for each grade, in each year of `factors`."""
-        rows = []
-        survival = np.ones_like(self.intercept)
-        for year, factor in factors:
-            rate = ndtr(self.intercept - self.loading * factor[:, None])
-            survival *= 1 - rate
-            rate, cumulative = (with_the_group(self.portfolio, x) for x in (rate, 1 - survival))
-            figures = dict(zip(SUMMARY, summarise(rate).T, strict=True))
-            mean, _, q05, _, q95 = summarise(cumulative).T
-            figures |= {"cumulative_pd": mean, "cumulative_q05": q05, "cumulative_q95": q95}
+        rows, labels = [], cell_labels(self.portfolio)
+        for (year, _), found in zip(factors, self.chain.follow(factors), strict=True):
+            rate, cumulative, mean_rate, mean_cumulative = (
+                with_the_group(self.portfolio, x) for x in vars(found).values()
+            )
+            figures = dict(zip(SUMMARY, summarise(rate).T, strict=True)) | {"mean": mean_rate}
+            figures["cumulative_pd"] = mean_cumulative
+            ends = np.quantile(cumulative, [0.05, 0.95], axis=0)
+            figures["cumulative_q05"], figures["cumulative_q95"] = ends
             if self.pools is not None:
                 defaults = self._defaults(self.pools, rate, year)
                 counts = np.quantile(defaults, [0.05, 0.5, 0.95], 1, method="inverted_cdf")
                 figures |= {"obligors": self.pools, "defaults_mean": self.pools * figures["mean"]}
                 figures |= {f"defaults_{q}": x for q, x in zip(SUMMARY[2:], counts, strict=True)}
-            for index, label in enumerate(cell_labels(self.portfolio)):
+            for index, label in enumerate(labels):
                 cells = {name: x[index] for name, x in figures.items()}
                 rows.append({"year": year} | label | cells)
         return rows
@@ -118,30 +114,26 @@ def scenario_paths(
     return paths, [*notes, *extrapolations(macro.design.fitted, scenarios, labels, used)]
 
 
-def by_scenario(
-    fit: Fit, simulated: Paths, book: Book, scenarios: Columns, years: int
-) -> tuple[Rows, list[Remark]]:
-    """A forecast's rows and remarks. Each scenario runs for at least `years`."""
-    paths, notes = scenario_paths(fit.model, fit.portfolio, scenarios)
-    macro = _macro_of(fit.model, fit.portfolio)
-    notes += _undetermined(fit, macro, scenarios)
-    weights = weights_of(scenarios, macro.table)
-    last = fit.portfolio.calendar[-1]
-    factors, tables = {}, {}
+def scenario_factors(
+    fit: Fit, simulated: Paths, paths: Terms, years: int
+) -> tuple[dict[str, Factors], list[Remark]]:
+    """Each scenario's factors for at least `years`, and to its own end."""
+    last, factors = fit.portfolio.calendar[-1], dict[str, Factors]()
     for name, path in paths.items():
         rng, first = np.random.default_rng([fit.seed, 2]), min(path)
         shown = range(first, max(max(path) + 1, first + years))
         by_step = {year - last: terms for year, terms in path.items()}
-        factors[name] = list(simulated.ahead(shown[-1] - last, by_step, rng))[first - last - 1 :]
-        tables[name] = book.rows(zip(shown, factors[name], strict=True))
+        ahead = list(simulated.ahead(shown[-1] - last, by_step, rng))[first - last - 1 :]
+        factors[name] = list(zip(shown, ahead, strict=True))
     if any(years > len(path) for path in paths.values()):
-        notes.append("After a scenario's last year, the economy drifts back to its average.")
+        return factors, ["After a scenario's last year, the economy drifts back to its average."]
+    return factors, []
+
+
+def by_scenario(book: Book, factors: dict[str, Factors], weights: dict[str, float]) -> Rows:
+    tables = {name: book.rows(each) for name, each in factors.items()}
     if weights:
-        # Each path takes one scenario, so that the intervals hold the doubt about which will come.
-        rng = np.random.default_rng([fit.seed, 5])
-        taken = rng.choice(len(weights), len(book.intercept), p=_adding_to_one(weights))
-        mixed = np.take_along_axis(np.array(list(factors.values())), taken[None, None], 0)[0]
-        weighted = book.rows(zip(shown, mixed, strict=True))
+        weighted = book.rows(_mixed(list(factors.values()), list(weights.values()), book.seed))
         for index, row in enumerate(weighted):
             for mean in set(_MEANS) & set(row):
                 row[mean] = sum(w * tables[name][index][mean] for name, w in weights.items())
@@ -150,7 +142,26 @@ def by_scenario(
     for name, table in tables.items():
         label = {"scenario": name} | ({"scenario_weight": weights.get(name)} if weights else {})
         rows += [label | row for row in table]
-    return rows, notes
+    return rows
+
+
+def _mixed(scenarios: list[Factors], weights: list[float], seed: int) -> Factors:
+    """Each path takes one scenario, so that the intervals hold the doubt about which will come."""
+    paths, mixed = len(scenarios[0][0][1].value), []
+    chances = np.array(weights) / sum(weights)
+    taken = np.random.default_rng([seed, 5]).choice(len(weights), paths, p=chances)
+    for in_a_year in zip(*scenarios, strict=True):
+        parts = np.array([list(vars(factor).values()) for _, factor in in_a_year])
+        mixed.append((in_a_year[0][0], Factor(*parts[taken, :, np.arange(paths)].T)))
+    return mixed
+
+
+def scenarios_of(fit: Fit, table: Columns) -> tuple[Terms, dict[str, float], list[Remark]]:
+    """Their terms, their weights if they have any, and remarks."""
+    paths, remarks = scenario_paths(fit.model, fit.portfolio, table)
+    macro = _macro_of(fit.model, fit.portfolio)
+    weights = weights_of(table, macro.table, may_end_apart=True)
+    return paths, weights, [*remarks, *_undetermined(fit, macro, table)]
 
 
 def _undetermined(fit: Fit, macro: MacroCycle, scenarios: Columns) -> list[Remark]:
@@ -170,7 +181,3 @@ def _undetermined(fit: Fit, macro: MacroCycle, scenarios: Columns) -> list[Remar
         )
         remarks.append(caution("scenario-effect-unknown", text, give_a_sign(terms[0])))
     return remarks
-
-
-def _adding_to_one(weights: dict[str, float]) -> Array:
-    return np.array(list(weights.values())) / sum(weights.values())

@@ -52,16 +52,16 @@ def _weight_column(scenarios: Columns, series: Sequence[str]) -> str | None:
     return next((name for name in scenarios.columns if name.casefold() == "weight"), None)
 
 
-def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
+def weights_of(scenarios: Columns, macro: Columns, may_end_apart: bool = False) -> dict[str, float]:
     """Each scenario's weight, if there is such a column. One of its rows may stand for all."""
     column, source = _weight_column(scenarios, list(macro.columns)), scenarios.source
     if column is None:
         return {}
     given: dict[str, set[Any]] = {}
-    years: dict[str, set[object]] = {}
+    years: dict[str, set[int]] = {}
     for label, cell in zip(labels_of(scenarios), scenarios.columns[column], strict=True):
         given.setdefault(label["scenario"], set()).update([] if cell is None else [cell])
-        years.setdefault(label["scenario"], set()).add(label.get("year"))
+        years.setdefault(label["scenario"], set()).add(label.get("year", 0))
     weights = {}
     for name, cells in given.items():
         if len(cells) != 1 or not all(isinstance(x, int | float) and x >= 0 for x in cells):
@@ -81,10 +81,11 @@ def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
         raise InputError(f"{source} has a scenario {WEIGHTED!r}, as the average is; rename it")
     first, *others = years
     for name in others:
-        if years[name] != years[first]:
+        start_alike = min(years[name]) == min(years[first])
+        if not (start_alike if may_end_apart else years[name] == years[first]):
             raise InputError(
                 f"{source}: {first} and {name} cover different years, so they cannot be weighted; "
-                "give every scenario the same years"
+                f"give every scenario the same {'first year' if may_end_apart else 'years'}"
             )
     return weights
 

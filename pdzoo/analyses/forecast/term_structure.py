@@ -1,69 +1,88 @@
-"""PDs over several years, from the powers of a migration fit's matrix."""
+"""Cumulative PDs over time: between the years' ends, by quarter, and where they cross."""
 
 from itertools import pairwise
 
 import numpy as np
 from pandas import DataFrame
 
-from pdzoo.data.transitions import is_transition_table
-from pdzoo.errors import InputError
-from pdzoo.findings import Finding, annotated, caution
-from pdzoo.inference.exact.axis import SUMMARY, summarise
-from pdzoo.inference.posterior import require_pd
-from pdzoo.inference.result import Fit
-from pdzoo.inference.trace import draws_of
+from pdzoo.analyses.forecast.scenarios import WEIGHTED
+from pdzoo.data.group import group_rows
+from pdzoo.findings import Finding, caution
+from pdzoo.maths import Array
 from pdzoo.units import percent
 
-_CUMULATIVE = {"cumulative_pd": 0, "cumulative_q05": 2, "cumulative_q95": 4}  # places in SUMMARY
+_LABELS = ("scenario", "scenario_weight", "year", "segment", "grade")
+_CUMULATIVE = ("cumulative_pd", "cumulative_q05", "cumulative_q95")
 
 
-def term_structure(
-    fit: Fit, years: int, obligors: object = None, last_rate: object = None
-) -> DataFrame:
-    """The table of `forecast`. `attrs["warnings"]` repeats the notes on PDs that cross."""
-    if last_rate is not None:
-        raise InputError("migration has no cycle, so the last rate does not matter; omit it")
-    if obligors is not None:
-        raise InputError(
-            "under migration a pool does not keep its size or its grade, so there are no counts "
-            "for it; omit the obligors, and multiply cumulative_pd by the number at the start"
-        )
-    require_pd(fit)
-    transition = draws_of(fit.trace, "transition")
-    moves, grades = transition[..., :-1], fit.portfolio.grades
-    # By starting grade: the chance of defaulting in this very year, and of living to its start.
-    marginal, alive = transition[..., -1], np.ones(moves.shape[:2])
-    cumulative, rows = np.zeros_like(marginal), []
-    for year in range(1, years + 1):
-        cumulative = cumulative + marginal
-        rates = summarise(np.minimum(marginal / np.maximum(alive, 1e-300), 1))
-        totals = summarise(np.minimum(cumulative, 1))
-        for grade, rate, total in zip(grades, rates, totals, strict=True):
-            row = {"year": fit.portfolio.calendar[-1] + year, "grade": grade}
-            row |= dict(zip(SUMMARY, rate, strict=True))
-            rows.append(row | {name: total[place] for name, place in _CUMULATIVE.items()})
-        marginal, alive = (np.einsum("dgh,dh->dg", moves, x) for x in (marginal, alive))
-    table = DataFrame(rows)
-    notes = [
-        "The grade is the one held at the start, and the cumulative PD allows for migration from "
-        "it. A year's own rate is among those obligors that have not defaulted before that year."
-    ]
-    if is_transition_table(fit.portfolio):
-        notes.append("The table names no year, so the years count from 1.")
-    crossings = _crossings(table)
-    warnings = [str(finding) for finding in crossings]
-    return annotated(table, [*fit.findings, *notes, *crossings], warnings=warnings)
+def within_the_year(before: Array, after: Array, share: Array | float) -> Array:
+    """The cumulative PD after this share of a year, at one intensity of default throughout."""
+    alive = np.maximum(1 - before, 1e-300)
+    rate = np.clip((after - before) / alive, 0, 1)
+    return np.where(np.equal(share, 1), after, before + alive * (1 - (1 - rate) ** share))
 
 
-def _crossings(table: DataFrame) -> list[Finding]:
+def by_scenario_name(table: DataFrame) -> dict[str | None, DataFrame]:
+    """None names the one forecast without scenarios."""
+    return (
+        dict(list(table.groupby("scenario", sort=False))) if "scenario" in table else {None: table}
+    )
+
+
+def weights_in(table: DataFrame) -> dict[str, float]:
+    if "scenario_weight" not in table:
+        return {}
+    given = table[table["scenario"] != WEIGHTED]
+    return dict(zip(given["scenario"], given["scenario_weight"], strict=True))
+
+
+def curves(rows: DataFrame, figure: str = "cumulative_pd") -> Array:
+    """One scenario's figures from its start, where they are 0: (years gone by, cell)."""
+    by_year = rows[figure].to_numpy(float).reshape(rows["year"].nunique(), -1)
+    return np.pad(by_year, [(1, 0), (0, 0)])
+
+
+def with_marginal_pds(table: DataFrame) -> DataFrame:
+    """The probability, seen from the start, of defaulting in that very year."""
+    steps = [np.diff(curves(rows), axis=0).ravel() for rows in by_scenario_name(table).values()]
+    return table.assign(marginal_pd=np.concatenate(steps))
+
+
+def by_quarter(table: DataFrame) -> DataFrame:
+    weights, scenarios = weights_in(table), by_scenario_name(table)
+    shares = np.array([0.25, 0.5, 0.75, 1])[:, None]
+    found: dict[str | None, dict[str, Array]] = {}  # each figure by quarter and cell
+    positions, quarters = [], []
+    for name, rows in scenarios.items():
+        ends = {figure: curves(rows, figure)[:, None] for figure in _CUMULATIVE}
+        cells = ends["cumulative_pd"].shape[-1]
+        own = {
+            k: within_the_year(x[:-1], x[1:], shares).reshape(-1, cells) for k, x in ends.items()
+        }
+        if weights and name == WEIGHTED:
+            each = [weight * found[x]["cumulative_pd"] for x, weight in weights.items()]
+            own["cumulative_pd"] = np.sum(each, 0)
+        found[name] = own | {"marginal_pd": np.diff(own["cumulative_pd"], axis=0, prepend=0)}
+        positions.append(np.tile(rows.index.to_numpy().reshape(-1, cells), 4).ravel())
+        quarters.append(np.resize(np.repeat([1, 2, 3, 4], cells), 4 * len(rows)))
+    labels = [name for name in _LABELS if name in table]
+    quarterly = table.loc[np.concatenate(positions), labels].reset_index(drop=True)
+    quarterly.insert(labels.index("year") + 1, "quarter", np.concatenate(quarters))
+    for figure in (*_CUMULATIVE, "marginal_pd"):
+        quarterly[figure] = np.concatenate([own[figure].ravel() for own in found.values()])
+    return quarterly
+
+
+def crossings(table: DataFrame) -> list[Finding]:
     """A finding if cumulative PDs cross. Only the one-year PDs are in order by construction."""
     first: dict[tuple[str, str], str] = {}
-    for ahead, (_, rows) in enumerate(table.groupby("year"), 1):
-        pds = zip(rows["grade"], rows["cumulative_pd"], strict=True)
-        for (better, high), (worse, low) in pairwise(pds):
-            if high > low * (1 + 1e-9):  # all PDs near 1 in the end, where rounding decides
-                text = f"{better} ({percent(high)}) is above {worse} ({percent(low)})"
-                first.setdefault((better, worse), f"{text} after {ahead} years")
+    for scenario in by_scenario_name(group_rows(table)).values():
+        for ahead, (_, rows) in enumerate(scenario.groupby("year"), 1):
+            pds = zip(rows["grade"], rows["cumulative_pd"], strict=True)
+            for (better, high), (worse, low) in pairwise(pds):
+                if high > low * (1 + 1e-9):  # all PDs near 1 in the end, where rounding decides
+                    text = f"{better} ({percent(high)}) is above {worse} ({percent(low)})"
+                    first.setdefault((better, worse), f"{text} after {ahead} years")
     if not first:
         return []
     return [

@@ -15,7 +15,7 @@ from pdzoo.units import counted, listing
 _SHORTEST, _LONGEST = 1, 5  # years of maturity, by CRR Art. 162
 _LONG = 10  # years, beyond which few of a book's exposures run
 _NO_MATURITY = 100  # a higher one is in another unit, or is a date
-_NOT_YEARS = {"month", "months", "mth", "mths", "m", "day", "days", "date", "dt"}
+NOT_YEARS = {"month", "months", "mth", "mths", "m", "day", "days", "date", "dt"}
 _FLAGS = dict.fromkeys(("1", "1.0", "y", "yes", "true", "t", "d", "default", "defaulted"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "n", "no", "false", "f", "", "performing"), False)
 _INSTEAD = {
@@ -42,7 +42,7 @@ def amounts_of(given: Exposures, defaulted: Array, remarks: list[Remark]) -> Amo
     names = {role: str(given.rows.columns[position]) for role, position in at.items()}
     ead = _checked(given, at["ead"], given.figures(at["ead"]), False)
     lgd = _lgd(given, at["lgd"], defaulted) if "lgd" in at else None
-    maturity = _maturity(given, at["maturity"], defaulted) if "maturity" in at else None
+    maturity = _maturity(given, at["maturity"], defaulted, remarks) if "maturity" in at else None
     columns = ", ".join(f"{role} is {name!r}" for role, name in names.items())
     remarks.append(f"{counted(len(ead), 'exposure')} from {given.sheet.place}: {columns}.")
     if own := [role for role in at if role != "ead"]:
@@ -65,15 +65,11 @@ def amounts_of(given: Exposures, defaulted: Array, remarks: list[Remark]) -> Amo
                 f"A maturity is held between {_SHORTEST} and {_LONGEST} years (CRR Art. 162), "
                 f"which raises {short:,} and lowers {long:,}."
             )
-        if 2 * np.count_nonzero(maturity[~defaulted] > _LONG) > np.count_nonzero(~defaulted):
-            text = f"Most maturities are above {_LONG}, and are taken for years."
-            advice = "If they are months, divide them by 12."
-            remarks.append(caution("maturity-long", text, advice))
         maturity = maturity.clip(_SHORTEST, _LONGEST)
     return Amounts(ead, lgd, maturity)
 
 
-def _refuse(given: Exposures, position: int, faulty: Array, fault: str) -> None:
+def refuse(given: Exposures, position: int, faulty: Array, fault: str) -> None:
     if not faulty.any():
         return
     row, others = int(faulty.argmax()), int(faulty.sum()) - 1
@@ -89,8 +85,8 @@ def _refuse(given: Exposures, position: int, faulty: Array, fault: str) -> None:
 
 def _checked(given: Exposures, position: int, figures: Array, excused: Array | bool) -> Array:
     needed = np.logical_not(excused)
-    _refuse(given, position, needed & ~np.isfinite(figures), ", which is no figure; fill it in")
-    _refuse(given, position, needed & (figures < 0), "; give a figure of 0 or more")
+    refuse(given, position, needed & ~np.isfinite(figures), ", which is no figure; fill it in")
+    refuse(given, position, needed & (figures < 0), "; give a figure of 0 or more")
     return figures
 
 
@@ -123,20 +119,30 @@ def _lgd(given: Exposures, position: int, defaulted: Array) -> Array:
             )
         lgd = np.where(is_bare, lgd / 100, lgd)
     remedy = ", above 100%; give fractions, or write the unit, as in 45% or the header 'lgd (%)'"
-    _refuse(given, position, ~defaulted & np.isfinite(lgd) & (lgd > 1), remedy)
+    refuse(given, position, ~defaulted & np.isfinite(lgd) & (lgd > 1), remedy)
     return _checked(given, position, lgd, defaulted)
 
 
-def _maturity(given: Exposures, position: int, defaulted: Array) -> Array:
-    if _NOT_YEARS & set(words(name := given.rows.columns[position])):
+def _maturity(given: Exposures, position: int, defaulted: Array, remarks: list[Remark]) -> Array:
+    if NOT_YEARS & set(words(name := given.rows.columns[position])):
         raise InputError(
             f"{given.sheet.place}: {name!r} seems not to be in years; add a column maturity with "
             "the years that are left, or rename this one to use --maturity for every row"
         )
+    return maturities_in_years(given, position, defaulted, remarks)
+
+
+def maturities_in_years(
+    given: Exposures, position: int, defaulted: Array, remarks: list[Remark]
+) -> Array:
     maturity = _checked(given, position, given.figures(position), defaulted)
-    _refuse(
+    refuse(
         given, position, ~defaulted & (maturity > _NO_MATURITY), "; give the years that are left"
     )
+    if 2 * np.count_nonzero(maturity[~defaulted] > _LONG) > np.count_nonzero(~defaulted):
+        text = f"Most maturities are above {_LONG}, and are taken for years."
+        advice = "If they are months, divide them by 12."
+        remarks.append(caution("maturity-long", text, advice))
     return maturity
 
 

@@ -3,13 +3,13 @@
 A move that was never seen has a Dirichlet weight far below 1, whose tail NUTS cannot follow.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, gammaln, softmax
+from scipy.special import expit, gammaln
 
 from pdzoo.inference.exact.one_factor import OneFactor
+from pdzoo.inference.moves import draw_dirichlet, log_dirichlet_multinomial
 from pdzoo.inference.nuts.compiler.blueprint import Blueprint
 from pdzoo.inference.nuts.coordinates import Free, Placed
 from pdzoo.inference.nuts.coordinates.migration import Logit, fit_gaps, fit_logits, place_slope
@@ -19,7 +19,7 @@ from pdzoo.inference.nuts.coordinates.tree import LogTree
 from pdzoo.inference.nuts.sampler import Sample
 from pdzoo.inference.routes.fast import FastRoute, in_every_year
 from pdzoo.inference.routes.route import Dims
-from pdzoo.maths import Array, Tensor, Value
+from pdzoo.maths import Array, Tensor
 from pdzoo.models.base import CELLS
 from pdzoo.models.migration import (
     WEIGHT_PARAMETERS,
@@ -33,15 +33,6 @@ from pdzoo.models.migration import (
 from pdzoo.models.parts import Draws
 from pdzoo.models.parts.learnt_curve import gaps_about
 from pdzoo.priors import Fixed
-
-
-def log_dirichlet_multinomial(
-    log_gamma: Callable[[Value], Value], moves: Value, weights: Value
-) -> Value:
-    """Each row's log probability, less the coefficient, which would cost a third of the time."""
-    rated, total = moves.sum(-1), weights.sum(-1)
-    cells = log_gamma(moves + weights) - log_gamma(weights)
-    return cells.sum(-1) + log_gamma(total) - log_gamma(rated + total)
 
 
 @dataclass(frozen=True)
@@ -137,10 +128,8 @@ class MigrationRoute(FastRoute):
     def _complete(self, draws: Draws, moves: Array | int, rng: np.random.Generator) -> Draws:
         values = (draws[name][:, None, None] for name in WEIGHT_PARAMETERS)
         weights = dirichlet_weights(np, self.data.grades_down, *values) + moves
-        # Gamma draws as logarithms, since one with a small shape underflows.
-        logs = np.log(rng.gamma(weights + 1)) - rng.exponential(size=weights.shape) / weights
         pd = draws["pd"][..., None]
-        transition = np.concatenate([(1 - pd) * softmax(logs, axis=-1), pd], axis=-1)
+        transition = np.concatenate([(1 - pd) * draw_dirichlet(weights, rng), pd], axis=-1)
         rates = in_every_year(self.portfolio, draws["pd"])
         return draws | {"transition": transition, "default_rate": rates}
 

@@ -41,6 +41,28 @@ Scenario = Mapping[int, Array]  # the macro terms, by the number of years ahead
 
 
 @dataclass(frozen=True)
+class Factor:
+    """A year's factor on each path, and its normal distribution given the path before that year."""
+
+    value: Array
+    expected: Array
+    variance: Array
+
+    def __add__(self, independent: "Factor") -> "Factor":
+        return Factor(
+            self.value + independent.value,
+            self.expected + independent.expected,
+            self.variance + independent.variance,
+        )
+
+    def on(self, paths: slice) -> "Factor":
+        return Factor(self.value[paths], self.expected[paths], self.variance[paths])
+
+    def times(self, weight: Array) -> "Factor":
+        return Factor(weight * self.value, weight * self.expected, weight**2 * self.variance)
+
+
+@dataclass(frozen=True)
 class Cycle(Part):
     """How years differ. A year's default rate is Phi(intercept - loading factor).
 
@@ -82,7 +104,7 @@ class Cycle(Part):
 
     def ahead(
         self, draws: Draws, factor: Array, years: int, scenario: Scenario, rng: np.random.Generator
-    ) -> Iterator[Array]:
+    ) -> Iterator[Factor]:
         """A value for each draw in each year after the portfolio's last, going on from `factor`."""
         return going_on(factor[-1:], 1.0, self.persistence(draws), years, {}, rng)
 
@@ -98,7 +120,7 @@ def going_on(
     years: int,
     fixed: Scenario,
     rng: np.random.Generator,
-) -> Iterator[Array]:
+) -> Iterator[Factor]:
     """An AR(1) series in the years ahead.
 
     `known` starts in the portfolio's last year, and runs for as long as data reach. `fixed` holds
@@ -108,8 +130,13 @@ def going_on(
     for step in range(1, years + 1):
         # Drawn in every year, so that all scenarios share their random numbers.
         noise = sd * simulate_factor(persistence, 1, rng, last=0.0)[:, 0]
-        value = known[step] if step < len(known) else fixed.get(step, persistence * value + noise)
-        yield value
+        if step < len(known) or step in fixed:
+            value = known[step] if step < len(known) else fixed[step]
+            yield Factor(value, value, np.zeros_like(value))
+        else:
+            expected = persistence * value
+            value = expected + noise
+            yield Factor(value, expected, sd**2 * (1 - persistence**2))
 
 
 @dataclass(frozen=True)
@@ -163,7 +190,7 @@ class AR1Cycle(Cycle):
 
     def ahead(
         self, draws: Draws, factor: Array, years: int, scenario: Scenario, rng: np.random.Generator
-    ) -> Iterator[Array]:
+    ) -> Iterator[Factor]:
         return self.ahead_from(draws, factor, len(factor) - 1, years, scenario, rng)
 
     def ahead_from(
@@ -174,7 +201,7 @@ class AR1Cycle(Cycle):
         years: int,
         scenario: Scenario,
         rng: np.random.Generator,
-    ) -> Iterator[Array]:
+    ) -> Iterator[Factor]:
         """The factor in each year after the position `start`. Later years of `factor` are known."""
         return going_on(factor[start:], 1.0, self.persistence(draws), years, {}, rng)
 

@@ -1,5 +1,6 @@
 """A factor that is a regression on macro series, and still has mean 0 and variance 1."""
 
+import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
@@ -13,7 +14,7 @@ from pdzoo.maths import Array, Value
 from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations
 from pdzoo.models.formula import Design, parse_formula
 from pdzoo.models.parts import NOT_IN_GRAPH, Draws
-from pdzoo.models.parts.cycle import AR1Cycle, Scenario, going_on, persisting
+from pdzoo.models.parts.cycle import AR1Cycle, Factor, Scenario, going_on, persisting
 from pdzoo.models.parts.macro_terms import (
     LongRun,
     Signs,
@@ -121,14 +122,16 @@ class MacroCycle(AR1Cycle):
         years: int,
         scenario: Scenario,
         rng: np.random.Generator,
-    ) -> Iterator[Array]:
+    ) -> Iterator[Factor]:
         """Outside a scenario's years, the economy goes on with the persistence that it has had."""
         (explained, remainder_sd), persistence = self.known(draws), self._series_persistence(draws)
         fixed = {step: self.explained_by(draws, terms) for step, terms in scenario.items()}
         macro_sd, (of_macro, of_rest) = np.sqrt(1 - remainder_sd**2), rng.spawn(2)
         macro = going_on(explained[start:], macro_sd, persistence, years, fixed, of_macro)
         rest = (factor - explained)[start:]
-        return map(np.add, macro, going_on(rest, remainder_sd, draws["tau"], years, {}, of_rest))
+        return map(
+            operator.add, macro, going_on(rest, remainder_sd, draws["tau"], years, {}, of_rest)
+        )
 
     def notes_ahead(self) -> list[Remark]:
         return ["Without scenarios, the economy drifts back to its average."]

@@ -12,7 +12,7 @@ from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array, Value
 from pdzoo.models.description import BUILT_IN, BuiltInPrior, Description, Equations, Variation
 from pdzoo.models.parts import NOT_IN_GRAPH, Draws
-from pdzoo.models.parts.cycle import AR1Cycle, Cycle, Scenario, going_on, persisting
+from pdzoo.models.parts.cycle import AR1Cycle, Cycle, Factor, Scenario, going_on, persisting
 from pdzoo.models.parts.macro_cycle import MacroCycle
 from pdzoo.models.parts.variables import AR1Series, Variables
 from pdzoo.priors import Beta
@@ -70,14 +70,14 @@ class FollowingCycle(Cycle):
 
     def ahead(
         self, draws: Draws, factor: Array, years: int, scenario: Scenario, rng: np.random.Generator
-    ) -> Iterator[Array]:
+    ) -> Iterator[Factor]:
         (shared, own_sd), leading = self.known(draws), draws["reference_factor"].T
         start = len(leading) - 1 - len(self.later_years)
         of_leader, of_own = rng.spawn(2)  # so that no year depends on how many follow it
         leads = self.leader.ahead_from(draws, leading, start, years, scenario, of_leader)
         own = going_on(factor[-1:] - shared[-1:], own_sd, draws["tau"], years, {}, of_own)
         pairs = zip(leads, own, strict=True)
-        return (draws["cycle_correlation"] * lead + rest for lead, rest in pairs)
+        return (lead.times(draws["cycle_correlation"]) + rest for lead, rest in pairs)
 
     def notes_ahead(self) -> list[Remark]:
         if not self.later_years:
