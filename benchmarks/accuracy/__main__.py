@@ -163,7 +163,7 @@ def arguments():
         action="append",
         default=[],
         metavar=("TRANSITIONS", "COHORTS"),
-        help="yearly transitions, and a CSV file of first_year, last_year, grade, obligors, defaults",
+        help="yearly transitions, and a CSV of first_year, last_year, grade, obligors, defaults",
     )
     parser.add_argument("--books", type=int, default=200, help="from each file")
     parser.add_argument("--sparse-books", type=int, default=100, help="from each file")

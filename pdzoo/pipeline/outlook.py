@@ -67,10 +67,10 @@ def outlook_of(fit: Fit, migrations: Migrations | None, inputs: Inputs) -> Outlo
     term_structure, model, of_scenarios = None, fit.model.name, {}
     if moves:
         of_the_moves["transitions"] = moves
-        term_structure = forecast(fit, **settings | of_the_moves | {"years": longest})
-        last = term_structure["year"].min() + settings["years"] - 1
-        table = term_structure[term_structure["year"] <= last]
-        of_scenarios = of_the_moves | {"years": settings["years"]}
+        years = settings.pop("years")
+        term_structure = forecast(fit, longest, **settings, **of_the_moves)
+        table = term_structure[term_structure["year"] < term_structure["year"].min() + years]
+        of_scenarios = of_the_moves | {"years": years}
     elif can_forecast:
         table = forecast(fit, **settings)
     elif fit.diagnostics.ok:
