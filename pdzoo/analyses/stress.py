@@ -19,7 +19,6 @@ from pdzoo.analyses.forecast.scenarios import (
 )
 from pdzoo.data import Portfolio
 from pdzoo.data.columns import Columns, Rates
-from pdzoo.data.macro_years import within_the_macro_years
 from pdzoo.data.reader import Readable, SeriesTable, companion, read_both, read_columns
 from pdzoo.data.thin_grades import thin_grade_findings
 from pdzoo.defaults import SEED
@@ -158,7 +157,7 @@ def stress(
             return fit(model, data, engine=engine, seed=seed, progress=progress)
 
     if reference is not None:
-        history = within_the_macro_years(reference.pooled(), macro, used)
+        history = reference.pooled()
         regression = regress(history, formula=formula, macro=macro)
         stressed = partial(_surzhko, portfolio, regression, weight)
         method, notes = "Surzhko's stress test", list[Remark]([_ON_SURZHKO])

@@ -155,11 +155,8 @@ class Fit:
             if cycle_of(self):
                 own["one_factor"] = True
             facts = {"format": 2, "own_model": own}
-        data = self.portfolio
-        if isinstance(data, Portfolio) and not self.model.migrates:
-            data = replace(data, moves=None)  # unused, and 0.1.0 could not open them
         facts |= {
-            "data": data.to_dict(),
+            "data": self.portfolio.to_dict(),
             "diagnostics": asdict(self.diagnostics),
             "findings": as_records(self.findings),
         } | {name: getattr(self, name) for name in _PLAIN_FIELDS}

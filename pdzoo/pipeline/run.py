@@ -18,12 +18,15 @@ from pdzoo.analyses.capital.rules import central_tendency_of, rules_of
 from pdzoo.analyses.checks import run_checks
 from pdzoo.analyses.checks.findings import results_of
 from pdzoo.analyses.compare import rivals_of
+from pdzoo.analyses.forecast.scenarios import every_series
 from pdzoo.analyses.model_risk import final_pds_by_model, model_risk
 from pdzoo.analyses.sensitivity import sensitivity_under
 from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
+from pdzoo.data.macro_years import within_the_macro_years
 from pdzoo.findings import Finding, Remark, findings_in, findings_of, notes_in, plain_notes
 from pdzoo.inference.result import Fit
+from pdzoo.models.formula import series_in
 from pdzoo.pipeline import effects
 from pdzoo.pipeline.answer import Margins, against_the_floor, answer_table, margins_of
 from pdzoo.pipeline.borrowing import (
@@ -128,6 +131,10 @@ def _stress_test(portfolio: Portfolio, inputs: Inputs, progress: bool) -> DataFr
         return None
     options: dict[str, Any] = {"engine": "mle" if config.engine == "exact" else "nuts"}
     options |= {"formula": config.options.get("formula")} | config.section("stress") | inputs.series
+    if reference is not None:
+        macro = options["macro"]
+        series = series_in(options["formula"] or every_series(options["scenarios"], macro))
+        reference = within_the_macro_years(reference, macro, series)
     return stress(portfolio, reference=reference, seed=config.seed, progress=progress, **options)
 
 

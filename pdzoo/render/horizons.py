@@ -36,7 +36,6 @@ def by_horizon(table: DataFrame) -> Rows:
 
 def legend(table: DataFrame) -> str:
     whose = " of the whole group" if "segment" in table else ""
-    return (
-        f"Cumulative PD{whose} by horizon, from the start of {table['year'].min()}; q05 and q95 "
-        "bound the last one."
-    )
+    first = table["year"].min()
+    start = f", from the start of {first}" if first > 1 else ""
+    return f"Cumulative PD{whose} by horizon{start}; q05 and q95 bound the last one."

@@ -1,22 +1,25 @@
 """ttc with macro series. All data are simulated."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pandas import DataFrame
+from pandas import DataFrame, read_csv
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import pdzoo
 from benchmarks.accuracy import borrowing
 from benchmarks.accuracy.books import portfolio_of
+from pdzoo.data.bundled import EXAMPLES
 from pdzoo.inference.routes import route_for
 from pdzoo.inference.trace import draws_of
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.models import ThroughTheCycle
+from pdzoo.models.base import with_data
 from tests.reference import history, pds, row_of
 
 YEARS = np.arange(1991, 2021)
@@ -157,7 +160,7 @@ def test_scenarios_may_start_later_or_count_from_one():
         (scenarios(weight=[0.7, 0.6, 0.3, 0.4]), "weight of base is 0.6 and 0.7"),
         (scenarios(weight=[1.5, 1.5, -0.5, -0.5]), "weight of bad is -0.5"),
         (scenarios(weight=[1, 1, None, None]), "weight of bad is empty"),
-        (scenarios(weight=[0.5] * 4)[:3], "different years"),
+        (scenarios(weight=[0.5] * 4)[1:], "same first year"),
         (scenarios(weight=[0.5] * 4).replace("bad", "weighted"), "rename"),
         (scenarios(gdp=["2%", "2%", "-5%", "-1%"]), "gdp has a unit such as %"),
         (scenarios((2020, 2021)), "runs to 2020"),
@@ -198,3 +201,19 @@ def test_scenarios_need_a_fit_with_macro_series():
 @pytest.mark.stack
 def test_noise_leaves_the_pds_alone():
     assert borrowing.change_by_noise((pdzoo.read("simulated-bank"), 1, 0)) < 0.1
+
+
+def test_a_reference_may_have_more_years_than_the_macro_file():
+    macro = read_csv(EXAMPLES["simulated-macro"]).query("year < 2024")
+    model = ThroughTheCycle(reference="simulated-agency", macro=macro, formula="gdp_growth")
+    fitted, portfolio = with_data(model, "simulated-bank")
+    assert portfolio.years == fitted.reference.years == tuple(range(2005, 2025))
+    growth = macro["gdp_growth"]
+    assert min(growth.mean(), growth.iloc[-1]) <= fitted.macro.columns["gdp_growth"][-1]
+    assert fitted.macro.columns["gdp_growth"][-1] <= max(growth.mean(), growth.iloc[-1])
+    notes = " ".join(map(str, fitted.cautions(portfolio)))
+    assert "lack 1995-2004" in notes and "no values for 2024" in notes
+    assert with_data(fitted, portfolio)[0] == fitted
+    for other in (replace(model, reference=None), replace(model, macro=macro[:-2])):
+        with pytest.raises(pdzoo.InputError, match="has no row for"):
+            with_data(other, "simulated-bank")

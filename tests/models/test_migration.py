@@ -217,4 +217,4 @@ def test_a_history_is_fitted_compared_and_saved(tmp_path):
     first = stats.binom.logpmf(k, n, draws_of(fit.trace, "pd")[0]).sum(1)
     assert draws_of(fit.trace, "defaults", "log_likelihood")[0] == pytest.approx(first)
     other.save(tmp_path / "other.nc")
-    assert "moves" not in pdzoo.load(tmp_path / "other.nc").portfolio.to_dict()
+    assert pdzoo.load(tmp_path / "other.nc").portfolio.moves == history.moves

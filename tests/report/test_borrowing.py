@@ -64,7 +64,7 @@ def test_what_ttc_cannot_take_is_a_finding_only_if_something_else_uses_it():
     options, (finding,) = handed_over(BANK, None, SERIES, options=formula, engine="exact")
     assert not options and "nuts" in finding.text
     with pytest.raises(pdzoo.InputError, match=r"macro series would go unused.*1995-2004"):
-        handed_over(BANK, AGENCY, {"macro": SERIES["macro"]})
+        handed_over(AGENCY, None, {"macro": SERIES["macro"]})
 
 
 def test_in_an_older_config_ttc_stands_alone():

@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from pandas import read_excel
 
 import pdzoo
 from pdzoo.units import percent
@@ -29,7 +30,7 @@ def test_a_history_gets_the_matrix_the_term_structure_and_the_bandwidth(cli, his
     Path("own.toml").write_text(settings)
     assert cli("report", "--config", "own.toml", "--model", "ordered", "--draws", 800).code == 0
     fit = pdzoo.load("report/migration.nc")
-    last = pdzoo.forecast(fit, 10)["cumulative_pd"].iloc[-1]
+    last = pdzoo.forecast("report/ordered.nc", 10, transitions=fit)["cumulative_pd"].iloc[-1]
     for text in ("transition matrix", "Migration bandwidth", "Withdrawals: ", percent(last, 2)):
         assert text in page()
     recorded = tomllib.loads(Path("report/analysis.toml").read_text())["defaults"]["migration"]
@@ -40,7 +41,7 @@ def test_a_history_gets_the_matrix_the_term_structure_and_the_bandwidth(cli, his
 @pytest.mark.slow
 def test_what_cannot_be_shown_is_explained(cli, history):
     assert cli("report", history, "--engine", "exact", "--draws", 100).code == 0
-    for text in ("needs the engine nuts", "Observed one-year transitions", "Migration bandwidth"):
+    for text in ("Cumulative PD with migration", "Observed transitions", "Migration bandwidth"):
         assert text in page()
     assert cli("report", history, "--engine", "exact", "--draws", 100, "--grades", "A,B").code == 0
     assert "leaves out AA, BBB, BB" in page() and "Migration bandwidth" not in page()
@@ -56,3 +57,36 @@ def test_a_table_leads_with_migration_and_its_labels_stay_text(cli):
     assert "<b>" not in Path("report/report.html").read_text("utf-8")
     with zipfile.ZipFile("report/report.xlsx") as book:
         assert not any(b"<f>" in book.read(name) for name in book.namelist())
+
+
+@pytest.mark.slow
+def test_a_report_on_a_history_has_one_forecast(cli, history):
+    Path("own.toml").write_text('data = "history.csv"\n[forecast]\nquarterly = true\nyears = 2')
+    assert cli("report", "--config", "own.toml", "--model", "ttc", "--draws", 800).code == 0
+    sheets = read_excel("report/report.xlsx", sheet_name=None, header=1)
+    ahead, moving = (
+        next(x for name, x in sheets.items() if words in name)
+        for words in ("Default rates and cumul", "Term structure")
+    )
+    expected = pdzoo.forecast("report/ttc.nc", 10, transitions="report/migration.nc")
+    assert moving["cumulative_pd"].tolist() == pytest.approx(expected["cumulative_pd"].tolist())
+    assert ahead.equals(moving[: len(ahead)]) and len(sheets["PDs by quarter"]) == 4 * len(ahead)
+
+
+@pytest.mark.slow
+def test_an_agencys_transitions_serve_each_scenario_and_the_config_repeats_them(cli):
+    series = "--macro", "simulated-macro", "--scenarios", "simulated-scenarios"
+    moves = "--transitions", "simulated-transitions", "--option", "mapping=B=CCC"
+    assert cli("report", "simulated-bank", "--model", "ttc", *series, *moves).code == 0
+    for text in ("Each scenario's cumulative PD, with migration.", "B for CCC"):
+        assert text in page()
+    assert "held in its grade" not in page()
+    config = tomllib.loads(Path("report/analysis.toml").read_text())
+    assert config["transitions"] == "simulated-transitions" and "transitions" in config["sha256"]
+    assert config["forecast"]["options"] == {"mapping": "B=CCC"}
+
+
+def test_bad_transitions_cost_no_fit(cli):
+    outcome = cli("report", "iqbal-ali", "--transitions", "simulated-transitions")
+    outcome.refuses("has no grade CC, C")
+    assert "Fitting" not in outcome.err

@@ -93,7 +93,7 @@ def lifetime_of(
         "The grade is the one held at the start, and the cumulative PD allows for migration from "
         "it. A year's own rate is among those obligors that have not defaulted before that year.",
         *scale.remarks(pd),
-        on_the_link,
+        *on_the_link,
         on_withdrawals,
     ]
     if loading.any() and is_transition_table(scale.source.portfolio):
@@ -119,12 +119,12 @@ def _rho(loading: Array) -> Array:
 
 def _link(
     transitions: Portfolio, loading: Array, given: float | None, rng: np.random.Generator
-) -> tuple[Link, str]:
-    """And a note on where it comes from."""
+) -> tuple[Link, list[Remark]]:
+    """And a note on where it comes from, if there is a factor."""
     if not loading.any():
         if given:
             raise InputError(f"the fit has no factor, so link={given:g} would go unused; omit it")
-        return Link(loading, loading), "Without a factor, the same matrix holds in every year."
+        return Link(loading, loading), []
     if can_be_learnt(transitions):
         link = learnt_link(transitions, len(loading), rng)
         how = f"It is learnt from {len(transitions.years)} years of moves and defaults"
@@ -139,11 +139,11 @@ def _link(
     linked, alone = link.shares
     low, high = np.quantile(linked, [0.05, 0.95])
     spread = "" if given is not None else f" (90%: {low:.3f} to {high:.3f})"
-    return link, (
+    return link, [
         f"The moves follow the factor with a link of {linked.mean():.3f}{spread}, where the "
         f"defaults have a rho of {_rho(loading).mean():.3f}. {how}. A further {alone.mean():.3f} "
         "is their own good and bad years."
-    )
+    ]
 
 
 def _past(

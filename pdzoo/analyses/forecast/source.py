@@ -80,9 +80,11 @@ def source_of(given: GivenTransitions, own: Portfolio | None, reading: Mapping[s
     else:
         portfolio = _read(given, reading)
     if not isinstance(portfolio, Portfolio) or portfolio.moves is None:
+        whose = "the fit of " if isinstance(given, Fit) or is_saved_fit(given) else ""
         raise InputError(
-            f"{portfolio.source or 'the table'} does not say where obligors ended each year; give "
-            "--transitions a rating history, a table or list of transitions, or a fit of one"
+            f"{whose}{portfolio.source or 'the table'} does not say where obligors ended each "
+            "year; give --transitions a rating history, a table or list of transitions, or a fit "
+            "of one"
         )
     is_own = bool(own and own.moves and own.moves.counts == portfolio.moves.counts)
     prepared = model.prepare(portfolio.without_segments())

@@ -47,7 +47,7 @@ def at_risk(scale: Scale, treatment: str) -> tuple[Array, str]:
     low, high = (1 / (1 - x / 2) - 1 for x in (by_state.min(), by_state.max()))
     return 1 - by_state / 2, (
         f"{left} They count for half of that year, which puts the one-year PDs {low:.0%} to "
-        f"{high:.0%} above the fit's. {_FOLLOWED}"
+        f"{high:.0%} above the fit's, whose counts are taken to hold them throughout. {_FOLLOWED}"
     )
 
 

@@ -74,6 +74,11 @@ class Settings:
     scored_years: Sequence[int] | None = None  # those chosen, whose scores alone are ranked
 
     def __post_init__(self) -> None:
+        if self.withdrawals == "half":
+            raise InputError(
+                "counts hold whole obligors, so omit --withdrawals half here, and give it to pdzoo "
+                "forecast"
+            )
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name.replace("_", " "), getattr(self, name), choices)
