@@ -231,6 +231,8 @@ def _with_weighted(table: DataFrame, weights: dict[str, float]) -> DataFrame:
     keys = [name for name in ("year", "grade") if name in table]
     means = [name for name in ("mean", "cumulative_pd") if name in table]
     shares = table[keys].join(table[means].mul(table["scenario_weight"], axis=0))
+    if "year" in table:  # these methods cannot carry a scenario on past its end
+        shares = shares[shares["year"] <= table.groupby("scenario")["year"].max().min()]
     weighted = shares.groupby(keys, sort=False, dropna=False, as_index=False).sum()
     weighted["grade"] = table["grade"][: len(weighted)]  # grouping turns one pool's None into NaN
     return concat([table, weighted.assign(scenario=WEIGHTED)], ignore_index=True)

@@ -88,3 +88,13 @@ def test_a_year_missing_from_the_macro_file(cli):
     cli("stress", "zero-default", "--reference", "moodys-ig", *FLAGS).refuses(
         "2000-2004", "--years"
     )
+
+
+def test_the_weighted_scenario_ends_with_the_shortest():
+    paths = {"scenario": ["a", "b", "b"], "year": [2025, 2025, 2026], "gdp_growth": [2, 1, 0]}
+    scenarios = DataFrame(paths | {"weight": [0.5, 0.5, None]})
+    files = {"macro": "simulated-macro", "scenarios": scenarios}
+    table = pdzoo.stress("simulated-bank", reference_grades="BB,B", engine="mle", **files)
+    means = table[table["year"] == 2025].groupby("scenario")["mean"].sum()
+    assert set(table[table["scenario"] == "weighted"]["year"]) == {2025}
+    assert means["weighted"] == pytest.approx((means["a"] + means["b"]) / 2)

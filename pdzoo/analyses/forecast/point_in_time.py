@@ -160,7 +160,7 @@ def scenarios_of(fit: Fit, table: Columns) -> tuple[Terms, dict[str, float], lis
     """Their terms, their weights if they have any, and remarks."""
     paths, remarks = scenario_paths(fit.model, fit.portfolio, table)
     macro = _macro_of(fit.model, fit.portfolio)
-    weights = weights_of(table, macro.table, may_end_apart=True)
+    weights = weights_of(table, macro.table)
     return paths, weights, [*remarks, *_undetermined(fit, macro, table)]
 
 

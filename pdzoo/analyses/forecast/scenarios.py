@@ -52,7 +52,7 @@ def _weight_column(scenarios: Columns, series: Sequence[str]) -> str | None:
     return next((name for name in scenarios.columns if name.casefold() == "weight"), None)
 
 
-def weights_of(scenarios: Columns, macro: Columns, may_end_apart: bool = False) -> dict[str, float]:
+def weights_of(scenarios: Columns, macro: Columns) -> dict[str, float]:
     """Each scenario's weight, if there is such a column. One of its rows may stand for all."""
     column, source = _weight_column(scenarios, list(macro.columns)), scenarios.source
     if column is None:
@@ -81,11 +81,10 @@ def weights_of(scenarios: Columns, macro: Columns, may_end_apart: bool = False) 
         raise InputError(f"{source} has a scenario {WEIGHTED!r}, as the average is; rename it")
     first, *others = years
     for name in others:
-        start_alike = min(years[name]) == min(years[first])
-        if not (start_alike if may_end_apart else years[name] == years[first]):
+        if min(years[name]) != min(years[first]):
             raise InputError(
                 f"{source}: {first} and {name} cover different years, so they cannot be weighted; "
-                f"give every scenario the same {'first year' if may_end_apart else 'years'}"
+                "give every scenario the same first year"
             )
     return weights
 
