@@ -1,5 +1,6 @@
 """Writing a file so that a crash leaves the old one whole."""
 
+import errno
 import os
 import re
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from pdzoo.errors import InputError
+from pdzoo.interrupts import stop_if_interrupted
 
 PathLike = str | os.PathLike[str]
 
@@ -18,6 +20,7 @@ PathLike = str | os.PathLike[str]
 _DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\..*)?", re.I)
 _NOT_IN_WINDOWS_NAMES = re.compile(r'[<>:"|?*\x00-\x1f]|[. ]$')
 _PAUSES = (0.05, 0.2, 0.75)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
 def on_windows() -> bool:
@@ -50,6 +53,31 @@ def move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
+def sync_file(path: Path) -> None:
+    """Force it to disk, or a power cut could keep a later rename and lose the contents."""
+    try:
+        _sync(path, os.O_RDWR)  # Windows syncs only what is open for writing
+    except OSError as error:
+        # A scanner may hold the file, and some drives cannot sync. A full disk must be told.
+        if not isinstance(error, PermissionError) and error.errno not in _CANNOT_SYNC:
+            raise
+
+
+def sync_folders(*folders: Path) -> None:
+    """Force their renames to disk, where the system can. Windows cannot."""
+    for folder in dict.fromkeys(folders):
+        with suppress(OSError):
+            _sync(folder, os.O_RDONLY)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def cannot_write(path: PathLike, error: OSError) -> InputError:
     remedy = "choose another place"
     if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
@@ -66,7 +94,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
+        sync_file(scratch)
+        stop_if_interrupted()
         move(scratch, target)
+        sync_folders(target.parent)
     except OSError as error:
         raise cannot_write(target, error) from error
     finally:

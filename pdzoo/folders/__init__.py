@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from pdzoo.display import printable
-from pdzoo.files import cannot_write, require_not_an_input, require_writable
+from pdzoo.files import cannot_write, require_not_an_input, require_writable, sync_file
 from pdzoo.folders import checksums, swap
 from pdzoo.folders.names import PAGE, STANDARD_INPUT
 from pdzoo.progress import say
@@ -17,7 +17,7 @@ SUPERSEDED = ".superseded"
 
 def mend(folder: Path) -> None:
     """Put back what was in the folder before a run that was killed while writing."""
-    if any(os.path.lexists(folder / name) for name in (swap.WORKSPACE, swap.LOCK)):
+    if os.path.lexists(folder / swap.WORKSPACE):
         with swap.workspace(folder):
             pass
 
@@ -53,6 +53,8 @@ def replacing_files(folder: Path, stale: Sequence[Path] = ()) -> Iterator[Path]:
             old.mkdir()
             yield new
             checksums.write(new)
+            for file in new.iterdir():
+                sync_file(file)
             moves = _moves(folder, new, old, stale)
         except OSError as error:
             raise cannot_write(folder, error) from error

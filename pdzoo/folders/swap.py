@@ -2,17 +2,19 @@
 
 They are written to a journal first, and a marker stands in the folder while they are under way.
 Removing the marker commits them. Until then they can be undone, by this run or by the next.
+Each of these steps is on disk before the next begins.
 """
 
 import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from pdzoo.errors import InputError
-from pdzoo.files import cannot_write, move
+from pdzoo.files import cannot_write, move, sync_file, sync_folders
+from pdzoo.interrupts import stop_if_interrupted
 
 Move = tuple[Path, Path]
 
@@ -29,10 +31,14 @@ _MARKER_TEXT = (
 
 @contextmanager
 def _lock(folder: Path) -> Iterator[None]:
-    """The system frees it when a process dies, which tells a killed run from a running one."""
+    """The system frees it when a process dies, which tells a killed run from a running one.
+
+    Its file must stay: were it deleted, one run could lock the old file and another a new one.
+    """
     from filelock import FileLock, Timeout
 
-    lock = FileLock(folder / LOCK, timeout=_WAIT_FOR_ANOTHER_RUN)
+    # Whoever shares the folder must be able to open the file, which is empty.
+    lock = FileLock(folder / LOCK, timeout=_WAIT_FOR_ANOTHER_RUN, mode=0o666)
     try:
         lock.acquire()
     except Timeout as error:
@@ -45,8 +51,6 @@ def _lock(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-        with suppress(OSError):
-            (folder / LOCK).unlink()
 
 
 @contextmanager
@@ -85,20 +89,31 @@ def carry_out(folder: Path, moves: Sequence[Move]) -> None:
     at = marker
     try:
         (work / "draft").write_text(json.dumps(journal), "utf-8")
+        sync_file(work / "draft")
         move(work / "draft", work / _JOURNAL)
         (work / MARKER).write_bytes(_MARKER_TEXT)
+        sync_file(work / MARKER)
+        sync_folders(work, *_folders_of(moves))
         move(work / MARKER, marker)
+        sync_folders(folder)
         for source, target in moves:
             at = target if work in source.parents else source
             move(source, target)
         at = marker
+        sync_folders(*_folders_of(moves))
+        stop_if_interrupted()
         move(marker, work / MARKER)
+        sync_folders(folder)
     except OSError as error:
         _undo(folder)
         raise cannot_write(at, error) from error
     except BaseException:  # such as Ctrl-C
         _undo(folder)
         raise
+
+
+def _folders_of(moves: Sequence[Move]) -> list[Path]:
+    return [path.parent for pair in moves for path in pair]
 
 
 def _undo(folder: Path) -> None:
@@ -119,10 +134,12 @@ def _undo(folder: Path) -> None:
                 at = target if work in source.parents else source
                 move(target, source)
         at = folder / MARKER
+        sync_folders(*_folders_of(moves))
         if was_incomplete:
             (work / _JOURNAL).unlink()
         else:
             move(folder / MARKER, work / MARKER)
+        sync_folders(folder, work)
     except OSError as error:
         raise InputError(
             f"cannot put back {at}: {error.strerror or error}; {folder} is incomplete and says "

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from pdzoo import files
+from pdzoo.folders import swap
 
 _CHANGES = {"open", "os.rename", "os.remove", "os.mkdir", "os.rmdir"}
 _watchers = []
@@ -17,7 +18,7 @@ sys.addaudithook(lambda event, _: event in _CHANGES and _watchers and _watchers[
 
 
 def contents(folder):
-    paths = sorted(Path(folder).rglob("*"))
+    paths = sorted(path for path in Path(folder).rglob("*") if path.name != swap.LOCK)
     return {p.relative_to(folder).as_posix(): p.is_file() and p.read_bytes() for p in paths}
 
 

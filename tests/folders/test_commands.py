@@ -26,7 +26,7 @@ def book(cli):
 
 
 def names(pattern):
-    return {path.name for path in Path("out").glob(pattern)}
+    return {path.name for path in Path("out").glob(pattern)} - {".pdzoo-lock"}
 
 
 def test_a_report_is_all_old_or_all_new(cli):

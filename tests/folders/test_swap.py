@@ -8,6 +8,7 @@ from itertools import count
 import pytest
 
 from pdzoo import InputError
+from pdzoo.files import on_windows
 from pdzoo.folders import is_whole, mend, replacing_files, swap
 from tests.folders.faults import contents, every_moment, failing_renames, held_open
 
@@ -169,6 +170,18 @@ def test_a_second_run_does_not_undo_one_that_is_writing(folder, monkeypatch):
         with pytest.raises(InputError, match="another run of pdzoo is writing"):
             write(folder, NEW)
     assert (folder / "report.html").read_text() == "first"
+
+
+@pytest.mark.skipif(on_windows(), reason="Windows deletes no file that another run has open")
+def test_a_run_that_has_opened_the_lock_file_still_holds_off_the_next(folder, monkeypatch):
+    import fcntl
+
+    monkeypatch.setattr(swap, "_WAIT_FOR_ANOTHER_RUN", 0.05)
+    with replacing_files(folder):
+        waiting = (folder / swap.LOCK).open()
+    with waiting, pytest.raises(InputError, match="another run of pdzoo is writing"):
+        fcntl.flock(waiting, fcntl.LOCK_EX)
+        write(folder, NEW)
 
 
 def test_an_edited_list_or_journal_cannot_reach_out_of_the_folder(folder, tmp_path):
