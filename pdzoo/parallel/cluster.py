@@ -19,6 +19,7 @@ _WAIT_FOR_THE_FIRST_WORKER = 60
 _WAIT_AFTER_A_LOSS = 30
 # The standard library looks this up, so a machine with any pdzoo, or none, can answer.
 _VERSION = "pdzoo:__version__"
+_CERTIFICATES = "ca-file, client.cert and client.key under distributed.comm.tls in Dask's settings"
 
 
 class WorkersLost(InputError):
@@ -38,20 +39,38 @@ def _require_our_version(place: str, ask: Callable[[], str]) -> None:
         )
 
 
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client, Security
+    except ImportError as error:
+        raise InputError(
+            '--scheduler needs Dask; install it with: pip install "dask[distributed]"'
+        ) from error
+    encrypted = address.startswith(("tls://", "wss://"))
+    try:
+        settings = Security().get_connection_args("client")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Dask cannot load its certificates ({error}); check {_CERTIFICATES}"
+        ) from error
+    if encrypted and not settings["ssl_context"]:
+        raise InputError(f"the scheduler at {address!r} needs certificates; set {_CERTIFICATES}")
+    if settings["require_encryption"] and "://" in address and not encrypted:
+        raise InputError(
+            f"Dask's settings require encryption, and {address!r} has none; give a tls:// address"
+        )
+    try:
+        return Client(address, timeout=_WAIT_TO_CONNECT, set_as_default=False)
+    except Exception as error:  # each of Dask's protocols raises its own kinds
+        remedy = f", or check {_CERTIFICATES}" if encrypted else ""
+        raise InputError(
+            f"no Dask scheduler answers at {address!r}; start `dask scheduler`{remedy}"
+        ) from error
+
+
 class Cluster:
     def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError as error:
-            raise InputError(
-                '--scheduler needs Dask; install it with: pip install "dask[distributed]"'
-            ) from error
-        try:
-            self._client = Client(address, timeout=_WAIT_TO_CONNECT, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {address!r}; start `dask scheduler`"
-            ) from error
+        self._client = _connect(address)
         self._address = address
         self._versions: dict[str, Future[str]] = {}
         self._had_workers = False
@@ -109,15 +128,19 @@ class Cluster:
         if self._empty_since is None:
             self._empty_since = time.monotonic()
             say(f"The scheduler has no worker. Waiting up to {limit} s for one.")
+            # An adaptive cluster starts a worker only when a task is waiting.
+            self.submit(None, abs, 0)
         elif time.monotonic() - self._empty_since > limit:
             raise WorkersLost(
                 f"the Dask scheduler at {self._address} has had no worker for {limit} s; start "
                 "one with `dask worker`"
             )
 
-    def submit(self, worker: str, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+    def submit(
+        self, worker: str | None, function: Callable[[Task], Result], task: Task
+    ) -> Future[Result]:
         try:
-            return self._client.get_executor(pure=False, workers=[worker]).submit(function, task)
+            return self._client.get_executor(pure=False, workers=worker).submit(function, task)
         except Exception as error:  # Dask raises several kinds on a closed connection
             if self._client.status == "running":
                 raise

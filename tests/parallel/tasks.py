@@ -1,7 +1,6 @@
 """Tasks for the workers of a test."""
 
 import os
-import signal
 import time
 
 FATAL = 3
@@ -10,7 +9,7 @@ FATAL = 3
 def square(number):
     time.sleep(0.05)
     if number == FATAL:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)
     return number**2
 
 

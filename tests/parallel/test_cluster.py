@@ -141,3 +141,36 @@ def test_a_task_that_kills_its_worker_fails_alone(dask, workers):
     (failure,) = (result for result in results if isinstance(result, str))
     assert failure.startswith("3: its worker died twice")
     assert sorted(set(results) - {failure}) == [0, 1, 4, 16, 25, 36, 49] and len(results) == 8
+
+
+def test_an_adaptive_cluster_starts_from_no_worker(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_WAIT_FOR_THE_FIRST_WORKER", 20)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **local) as adaptive:
+        adaptive.adapt(minimum=0, maximum=2, interval="100ms")
+        results = run_tasks(abs, range(-9, 0), scheduler=adaptive.scheduler_address)
+        assert sorted(results) == list(range(1, 10))
+
+
+@pytest.mark.parametrize(
+    ("protocol", "settings", "words"),
+    [
+        ("tls", {}, "needs certificates; set ca-file"),
+        ("tls", {"tls.ca-file": "no.pem", "tls.client.cert": "no.pem"}, "cannot load its cert"),
+        ("tcp", {"require-encryption": True}, "give a tls:// address"),
+        ("tpc", {}, "no Dask scheduler answers"),
+    ],
+)
+def test_a_connection_that_cannot_be_made_is_explained(cli, protocol, settings, words):
+    from dask import config
+    from distributed import LocalCluster
+
+    write_book("ab")
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as plain,
+        config.set({f"distributed.comm.{key}": value for key, value in settings.items()}),
+    ):
+        address = plain.scheduler_address.replace("tcp", protocol)
+        cli(*BOOK, "--scheduler", address).refuses(words)

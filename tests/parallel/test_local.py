@@ -1,5 +1,8 @@
+import multiprocessing
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 
@@ -30,3 +33,12 @@ def test_a_script_without_a_guard_is_told_of_it(tmp_path):
 def test_no_worker_is_needed_when_nothing_is_left_to_do(monkeypatch):
     monkeypatch.setattr(parallel, "Cluster", pytest.fail)
     assert list(run_tasks(abs, [], scheduler="tcp://127.0.0.1:1")) == []
+
+
+def test_a_run_that_is_given_up_does_not_wait_for_its_tasks():
+    results = run_tasks(time.sleep, [0, 600, 600, 600], jobs=2)
+    next(results)
+    closer = threading.Thread(target=results.close, daemon=True)
+    closer.start()
+    closer.join(120)
+    assert not closer.is_alive() and not multiprocessing.active_children()
