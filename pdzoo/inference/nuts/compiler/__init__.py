@@ -1,6 +1,6 @@
 """From one of our models to machine code that works for any data and is kept on disk.
 
-nutpie's own compiler takes up to a minute for these models, fixes their lengths and keeps nothing.
+nutpie's own compiler fixes these models' lengths, and is slow even with PyTensor's cache warm.
 This one translates the same PyTensor graph straight to LLVM in seconds, and checks the result
 against PyTensor before it is used. On any failure, or when it is switched off, nutpie's is used.
 """
