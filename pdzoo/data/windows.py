@@ -1,4 +1,4 @@
-"""One-year default rates from each quarter's cohort, as EBA/GL/2017/16 asks (paragraph 80)."""
+"""One-year default rates from each quarter's cohort, as EBA/GL/2017/16 asks."""
 
 import calendar
 from collections.abc import Mapping

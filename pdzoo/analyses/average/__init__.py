@@ -21,7 +21,7 @@ from pdzoo.units import counted, margin_text, year_list
 
 NO_YEARLY_RATES = "totals over several years have no one-year default rates"
 
-# From the ECB's guide to internal models (2025), credit risk, paragraphs 236-238.
+# From the ECB's guide to internal models (2025), in its chapter on credit risk.
 _LEAST_YEARS = 5
 _REFERENCE_YEARS = range(2008, 2019)
 
