@@ -1,5 +1,6 @@
 """Redraws the README's picture of a report, and runs the notebook to refresh its outputs."""
 
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,13 +15,13 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def draw_first_page(scratch: Path) -> None:
-    command = [sys.executable, "-m", "pdzoo", "report", "simulated-bank", "--out", scratch]
-    subprocess.run(command, check=True)
+    shown = (ROOT / "README.md").read_text("utf-8").partition("\n$ ")[2].partition("\n")[0]
+    subprocess.run([sys.executable, "-m", *shlex.split(shown)], cwd=scratch, check=True)
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         page = browser.new_page(viewport={"width": 1000, "height": 900}, device_scale_factor=1.25)
-        page.goto((scratch / "report.html").as_uri())
+        page.goto((scratch / "report" / "report.html").as_uri())
         first_page = page.locator("section").first
         first_page.evaluate("section => section.style.padding = '0 1.5em 1em'")
         first_page.screenshot(path=ROOT / "docs" / "images" / "first-page.png")
