@@ -80,8 +80,9 @@ def test_the_notebook(cli):
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), scope)
             assert cell["outputs"] and "error" not in [x["output_type"] for x in cell["outputs"]]
-    assert scope["fit"].diagnostics.ok and scope["mine"].diagnostics.ok
-    assert list(scope["table"]["model"])[-1] == "binomial"
+    assert scope["report"].ok and scope["report"].findings
+    assert all(scope[name].diagnostics.ok for name in ("regions", "scored", "mine"))
+    assert scope["loans_to_maturity"]["pd_lifetime"].is_monotonic_increasing
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
