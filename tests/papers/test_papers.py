@@ -1,5 +1,6 @@
 import re
 import runpy
+from collections import Counter
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import pdzoo
-from pdzoo.papers.published import PAPERS, for_reading, reproduce
+from pdzoo.papers.published import PAPERS, reproduce
 from pdzoo.papers.published.check import check
 
 TABLES = {
@@ -31,11 +32,14 @@ def test_every_table_has_rows_and_every_difference_a_reason(paper):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_the_manual_holds_the_same_table(paper):
+def test_the_manual_accounts_for_every_number(paper):
     page = (Path(__file__).parents[2] / "docs" / "papers.md").read_text()
-    for row in for_reading(rows_of(paper))[0]:
-        start = re.escape(f"| {row['item']} | {row['published']} |")
-        assert re.search(rf"^{start}.*\| {row['status']} \|", page, re.M), row
+    statuses = Counter(row["status"] for row in rows_of(paper))
+    totals = re.search(rf"\(#{paper}\) \|[^|]*\| (\d+) \| (\d+) \| (\d+) \|", page).groups()
+    assert list(map(int, totals)) == [statuses[x] for x in ("matches", "differs", "no-data")]
+    section = page.partition(f"\n## {paper}\n")[2].partition("\n## ")[0]
+    listed = {reason: int(n) for n, reason in re.findall(r"\| (\d+) \| (.*) \|$", section, re.M)}
+    assert listed == Counter(row["reason"] for row in rows_of(paper) if row["reason"])
 
 
 def test_all_ninety_implied_pds_match():
