@@ -10,19 +10,31 @@ from pdzoo.maths import Array
 
 Factorised = tuple[Array, Any]  # the codes, and the values as a NumPy or an Arrow array
 Wanted = dict[int, str]  # by position: "id" or "pd", which have quicker ways, or else ""
+_CELLS_AT_A_TIME = 2**22
 
 
 def factorise(frame: Any) -> list[Factorised]:
-    from pandas import factorize
+    import pyarrow
+    from pandas import StringDtype, factorize
 
     found = []
     for _, column in frame.items():
+        if isinstance(column.dtype, StringDtype) and column.dtype.storage != "python":
+            # As Python's objects, millions of ids would take several times the memory.
+            texts = pyarrow.table([pyarrow.array(column)], ["texts"])[0].fill_null("")
+            found.append(_coded(texts.cast(pyarrow.string())))
+            continue
         try:
             codes, distinct = factorize(column, use_na_sentinel=False)
         except (TypeError, NotImplementedError):  # cells such as lists, which have no hash
             codes, distinct = factorize(column.astype(object).map(str))
-        found.append((codes, distinct.to_numpy(object)))
+        found.append((codes.astype(np.int32), distinct.to_numpy(object)))
     return found
+
+
+def _coded(texts: Any) -> Factorised:
+    column = texts.dictionary_encode().combine_chunks()
+    return column.indices.to_numpy(), column.dictionary
 
 
 def read_regular(
@@ -50,19 +62,21 @@ def read_regular(
                 delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
             ),
             csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pyarrow.string()), check_utf8=False
+                column_types=dict.fromkeys(names, pyarrow.string()),
+                check_utf8=False,
+                include_columns=[names[position] for position in wanted],
             ),
         )
     except pyarrow.ArrowInvalid:
         return None
 
     def coded(position: int) -> Factorised:
-        if wanted[position] == "id" and (serial := _as_serial_numbers(table[position])):
+        cells = table[names[position]]
+        if wanted[position] == "id" and (serial := _as_serial_numbers(cells)):
             return serial
-        if wanted[position] == "pd" and (numbers := as_numbers(table[position])) is not None:
+        if wanted[position] == "pd" and (numbers := as_numbers(cells)) is not None:
             return np.arange(len(numbers), dtype=np.int32), numbers
-        column = table[position].dictionary_encode().combine_chunks()
-        return column.indices.to_numpy(), column.dictionary
+        return _coded(cells)
 
     with ThreadPoolExecutor(pyarrow.cpu_count()) as threads:
         return list(threads.map(coded, wanted))
@@ -85,22 +99,31 @@ def _as_serial_numbers(column: Any) -> Factorised | None:
     return numbers - numbers.min(), np.arange(numbers.min(), int(numbers.max()) + 1)
 
 
-def read_ragged(content: bytes, delimiter: str, skipped: int, width: int) -> Any:
-    """Text as a DataFrame of strings, with short lines filled by empty cells."""
-    from pandas import read_csv
+def read_ragged(
+    content: bytes, delimiter: str, skipped: int, width: int, wanted: Wanted
+) -> tuple[list[Factorised], int | None]:
+    """With short lines filled by empty cells. Or else the first row that has a cell too many."""
+    from pandas import concat, read_csv
 
-    return read_csv(
+    parts: list[Any] = []
+    with read_csv(
         io.BytesIO(content),
         sep=delimiter,
         header=None,
-        names=range(width),
+        names=range(width + 1),
         index_col=False,
         skiprows=skipped,
         dtype=object,
         na_filter=False,
         skip_blank_lines=False,
         skipinitialspace=True,
-    )
+        chunksize=_CELLS_AT_A_TIME // width,
+    ) as reader:
+        for part in reader:
+            if (extra := part[width].to_numpy() != "").any():
+                return [], sum(map(len, parts)) + int(extra.argmax())
+            parts.append(part[list(wanted)].copy())
+    return factorise(concat(parts)), None
 
 
 def are_plain(values: Any) -> bool:

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from pdzoo.data.reading import settings as limits
-from pdzoo.data.reading.settings import too_many
+from pdzoo.data.reading.extents.parquet import require_small_parquet
+from pdzoo.data.reading.settings import require_few_columns, require_room, too_many
 from pdzoo.errors import InputError
 from pdzoo.maths import Array
 
 _DAY = 86_400  # seconds
 _FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01", "s"), np.datetime64("9999-12-31", "s")
 
+_SAS_PART, _BYTES_OBJECT = 10**8, 48  # in bytes
 _SAS_ENCODING_AT = 70  # the byte of the header
 # pandas 2 lacks these, or has a narrower one.
 _SAS_ENCODINGS = {125: "gb18030", 205: "gb18030", 242: "iso8859-13"}
@@ -30,14 +32,15 @@ def parquet_frame(name: str, content: bytes) -> Any:
     from pyarrow.parquet import ParquetFile
 
     # In nanoseconds, the default, a day after 2262 wraps round to another century.
-    file = ParquetFile(io.BytesIO(content), coerce_int96_timestamp_unit="us")
-    too_many(name, file.metadata.num_rows, limits.MOST_RECORDS, "rows", "split it")
+    file = ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
+    require_small_parquet(name, file, content)
     table = file.read()
     for at, column in enumerate(table.schema):
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             days = _within_the_calendar(table.column(at))
             table = table.set_column(at, column.with_type(days.type), days)
-    frame = table.to_pandas(integer_object_nulls=True)  # as floats, long ids would lose digits
+    # As floats, long ids would lose digits. The other two keep it from holding all columns twice.
+    frame = table.to_pandas(integer_object_nulls=True, split_blocks=True, self_destruct=True)
     for at, kind in enumerate(frame.dtypes):
         # As the clocks there show it: pandas 2 crashes on a far date that has a time zone.
         if getattr(kind, "tz", None):
@@ -70,8 +73,7 @@ def sas_frame(name: str, content: bytes, encoding: str | None, notes: list[str])
 
     # Without an encoding, every version of pandas leaves cells as bytes and names as Latin-1.
     with read_sas(io.BytesIO(content), format="sas7bdat", iterator=True, encoding=None) as table:
-        too_many(name, table.row_count, limits.MOST_RECORDS, "rows", "split it")
-        frame = table.read()
+        frame = _sas_rows(name, table)
     names = [column.encode("latin-1") for column in frame.columns]
     texts = {
         at: factorize(frame.iloc[:, at].to_numpy())
@@ -95,6 +97,29 @@ def sas_frame(name: str, content: bytes, encoding: str | None, notes: list[str])
             last = moments >= _LAST_DAY - np.timedelta64(2, "D")
             frame.isetitem(at, np.where(last, _LAST_DAY, moments))
     return frame
+
+
+def _sas_rows(name: str, table: Any) -> Any:
+    """A compressed file shows how long its texts are only as it is read, so that goes in parts."""
+    from pandas import concat, factorize
+
+    too_many(name, table.row_count, limits.MOST_RECORDS, "rows", "split it")
+    require_few_columns(name, table.column_count)
+    size = 8 * table.row_count * table.column_count
+    require_room(name, size)
+    step = max(_SAS_PART // (table.row_length + _BYTES_OBJECT * table.column_count), 1)
+    if table.row_count <= step:
+        return table.read()
+    parts = []
+    for _ in range(0, table.row_count, step):
+        parts.append(part := table.read(step))
+        for at in np.flatnonzero(part.dtypes == np.dtype(object)):
+            codes, distinct = factorize(part.iloc[:, at].to_numpy())
+            part.isetitem(at, np.array([*distinct, np.nan], object)[codes])  # each text once
+            lengths = np.array([*map(len, distinct), 0])
+            size += int(lengths[codes].sum()) + _BYTES_OBJECT * len(distinct)
+        require_room(name, size)
+    return concat(parts)
 
 
 def _stated_encoding(content: bytes) -> str | None:

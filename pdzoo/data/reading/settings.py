@@ -16,8 +16,16 @@ if TYPE_CHECKING:
 MOST_BYTES = 2 * 10**9
 MOST_RECORDS = 20_000_000
 MOST_TABLE_ROWS = 200_000  # of counts or macro series, as against obligor records
+MOST_TABLE_CELLS = 3_000_000  # likewise
+MOST_ROWS_TO_SPLIT = 2_000_000  # of counts, before --where or --by
+MOST_COLUMNS = 16_384  # as in Excel
+MOST_LINE_BYTES = 4 * 10**6
+MOST_TEXT_FILE_CELLS = 500_000_000  # its lines times its header's columns
 MOST_UNPACKED_BYTES = 500 * 10**6
-MOST_CELLS = 30_000_000  # in a sheet's rectangle
+MOST_CELLS = 12_000_000  # held one by one, as in the rectangles of a workbook's sheets
+MOST_TEXT = 200 * 10**6  # in the cells of a workbook, or of a table of counts
+MOST_MEMORY = 10**9  # for the columns of records, at 8 bytes a cell and its text
+FEWER_COLUMNS = "delete the columns that are not needed"
 BANDS, MOST_BANDS = 12, 50  # of a score
 
 ROLES = (
@@ -167,3 +175,12 @@ def is_reverse(grade_order: Sequence[str] | str | None) -> bool:
 def too_many(source: str, found: int, most: int, what: str, remedy: str) -> None:
     if found > most:
         raise InputError(f"{source} has {found:,} {what}, above the limit of {most:,}; {remedy}")
+
+
+def require_room(source: str, size: int) -> None:
+    remedy = f"{FEWER_COLUMNS}, those of long text first, or split it"
+    too_many(source, size, MOST_MEMORY, "bytes or more once expanded", remedy)
+
+
+def require_few_columns(source: str, count: int) -> None:
+    too_many(source, count, MOST_COLUMNS, "columns", FEWER_COLUMNS)

@@ -12,23 +12,30 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pdzoo.data.bundled import BUNDLED, EXAMPLES
 from pdzoo.data.reading import settings as limits
 from pdzoo.data.reading.advice import Doubt
 from pdzoo.data.reading.bulk import Factorised, Wanted, factorise, read_ragged, read_regular
 from pdzoo.data.reading.cells import tidy
+from pdzoo.data.reading.extents.table import require_small_table
 from pdzoo.data.reading.frames import parquet_frame, sas_frame, with_sas_dates
 from pdzoo.data.reading.headers import dated_columns
-from pdzoo.data.reading.settings import Settings, too_many
-from pdzoo.data.reading.text import ALIGNED, SPACES, decode, find_delimiter, split_rows
+from pdzoo.data.reading.settings import Settings, require_few_columns, require_room, too_many
+from pdzoo.data.reading.text import (
+    ALIGNED,
+    HEAD_ROWS,
+    SPACES,
+    count_lines,
+    decode,
+    find_delimiter,
+    lines_of,
+    split_rows,
+)
 from pdzoo.data.reading.workbooks import Worksheet, worksheets
 from pdzoo.errors import InputError, unknown
 
 Row = list[Any]
 _SAS = b"\0" * 12 + b"\xc2\xea\x81\x60"
-_HEAD_ROWS = 60
 
 
 @dataclass
@@ -47,25 +54,14 @@ class Sheet:
     hidden: bool = False
     hidden_rows: list[int] = field(default_factory=list)  # positions in the whole sheet
 
-    def _tidy_rows(self, most: int) -> list[Row]:
-        try:
-            return [[tidy(cell) for cell in row] for row in islice(self.raw_rows(), most)]
-        except csv.Error as error:
-            raise InputError(
-                f"{self.place} is not well-formed CSV ({error}); check its quotes"
-            ) from error
-
     @cached_property
     def head(self) -> list[Row]:
-        return self._tidy_rows(_HEAD_ROWS)
+        return [[tidy(cell) for cell in row] for row in islice(self.raw_rows(), HEAD_ROWS)]
 
     @cached_property
     def rows(self) -> list[Row]:
-        rows = self._tidy_rows(limits.MOST_TABLE_ROWS + 1)
-        too_many(
-            self.place, len(rows), limits.MOST_TABLE_ROWS, "rows or more", "add them up by year"
-        )
-        return rows
+        require_small_table(self.place, self.raw_rows())
+        return [[tidy(cell) for cell in row] for row in self.raw_rows()]
 
     def below(self, header: int, position: int) -> Row:
         """The first cells of a column."""
@@ -100,9 +96,10 @@ class Sheet:
             return self.quick_columns(header, wanted)
         from pandas import DataFrame
 
-        positions = list(wanted)
-        below = islice(self.raw_rows(), header + 1, None)
+        positions, most = list(wanted), limits.MOST_CELLS
+        below = islice(self.raw_rows(), header + 1, header + 2 + most // max(len(wanted), 1))
         rows = [[row[i] if i < len(row) else "" for i in positions] for row in below]
+        too_many(self.place, len(rows) * len(wanted), most, "cells or more", "save it as CSV")
         return factorise(DataFrame(rows, columns=positions, dtype=object))
 
 
@@ -205,42 +202,50 @@ def _chosen(source: Source, wanted: str) -> list[Sheet]:
 
 
 def _of_text(name: str, content: bytes, settings: Settings, notes: list[str]) -> Sheet:
-    parts = np.array_split(np.frombuffer(content, np.uint8), 1 + len(content) // 2**18)
-    lines = sum(np.count_nonzero(part == ord("\n")) for part in parts)
-    too_many(name, int(lines) - _HEAD_ROWS, limits.MOST_RECORDS, "lines", "split it")
-    # Plain ASCII, as most large files are, is decoded only as far as it is needed.
-    plain = not settings.encoding and content.isascii() and not any(x in content for x in b"\0\x1a")
-    start = decode(content[: 10**6] if plain else content, name, settings.encoding, notes)
-
-    def text() -> str:
-        return decode(content, name, None, []) if plain else start
-
+    lines = count_lines(content, name)
+    # Plain ASCII, as most large files are, needs no copy.
+    if not settings.encoding and content.isascii() and not any(x in content for x in b"\0\x1a"):
+        decode(content[: 10**6], name, None, notes)  # which refuses what is not text
+        utf8 = content
+    else:
+        utf8 = decode(content, name, settings.encoding, notes).encode("utf-8", "replace")
     named = {"tab": "\t", "space": SPACES}.get(settings.delimiter or "", settings.delimiter)
-    delimiter = named or find_delimiter(start)
+    delimiter = named or find_delimiter(lines_of(utf8))
     if delimiter != ",":
         in_words = {"\t": "tabs", ALIGNED: "runs of spaces", SPACES: "spaces"}
         notes.append(f"Columns are separated by {in_words.get(delimiter, repr(delimiter))}.")
 
     def raw_rows() -> Iterator[Row]:
-        # Most callers want only the first rows, which need no copy of a long text.
-        yield from islice(split_rows(start[: 10**6], delimiter), _HEAD_ROWS)
-        yield from islice(split_rows(text(), delimiter), _HEAD_ROWS, None)
+        number = 0
+        try:
+            for row in split_rows(lines_of(utf8), delimiter):
+                number += 1
+                if len(row) > limits.MOST_COLUMNS:
+                    require_few_columns(f"{name}, line {number}", len(row))
+                yield row
+        except csv.Error as error:
+            problem, remedy = f"is not well-formed CSV ({error})", "check its quotes"
+            if "field limit" in str(error):
+                problem = f"has a cell above the limit of {csv.field_size_limit():,} characters"
+                remedy = f"shorten it, or {remedy}"
+            raise InputError(f"{name}, line {number + 1} {problem}; {remedy}") from error
 
     def quick_columns(header: int, wanted: Wanted) -> list[Factorised]:
         width = len(sheet.head[header])
-        utf8 = content if plain else text().encode("utf-8", "replace")
+        most = limits.MOST_TEXT_FILE_CELLS
+        too_many(name, lines * width, most, "cells, filled or empty", limits.FEWER_COLUMNS)
+        require_room(name, 8 * lines * len(wanted))
         if columns := read_regular(utf8, delimiter, header + 1, width, wanted):
             return columns
         try:
-            frame = read_ragged(utf8, delimiter, header + 1, width + 1)
+            columns, extra = read_ragged(utf8, delimiter, header + 1, width, wanted)
         except ValueError as error:
             raise InputError(
                 f"{name} is not well-formed CSV ({str(error).strip()}); check that line"
             ) from error
-        extra = frame[width].to_numpy() != ""
-        if extra.any():
-            raise too_wide(sheet, header + 1 + int(extra.argmax()))
-        return factorise(frame[list(wanted)])
+        if extra is not None:
+            raise too_wide(sheet, header + 1 + extra)
+        return columns
 
     quick = quick_columns if len(delimiter) == 1 else None
     sheet = Sheet(name, raw_rows, row_word="line", delimiter=delimiter, quick_columns=quick)
@@ -275,6 +280,7 @@ def _is_by_grade(frame: Any) -> bool:
 
 def _of_frame(frame: Any, place: str) -> Sheet:
     too_many(place, len(frame), limits.MOST_RECORDS, "rows", "split it")
+    require_few_columns(place, len(frame.columns))
     if any(frame.index.names) or frame.index.dtype.kind not in "iu" or _is_by_grade(frame):
         frame = frame.reset_index(allow_duplicates=True)
     headers = [
@@ -286,7 +292,8 @@ def _of_frame(frame: Any, place: str) -> Sheet:
         yield from map(list, frame.itertuples(index=False, name=None))
 
     def quick_columns(header: int, wanted: Wanted) -> list[Factorised]:
-        return factorise(frame.iloc[header + 1 - len(headers) :, list(wanted)])
+        top = header + 1 - len(headers)
+        return [factorise(frame.iloc[top:, [at]])[0] for at in wanted]  # which copies one at a time
 
     whole = frame if len(headers) == 1 else None
     first = 1 - len(headers)
@@ -308,6 +315,10 @@ def _of_binary(name: str, content: bytes, settings: Settings, notes: list[str]) 
         return partial(_of_sas, name, sas_frame(name, content, settings.encoding, notes))
     except (InputError, KeyboardInterrupt):
         raise
+    except MemoryError as error:
+        raise InputError(
+            f"{name} needs more memory than is free; {limits.FEWER_COLUMNS}, or split it"
+        ) from error
     except BaseException as error:  # a damaged file can even make a Rust library panic
         raise InputError(
             f"{name} is a damaged, cut-off or protected {kind} file; save it again, or as CSV"

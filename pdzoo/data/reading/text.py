@@ -5,13 +5,18 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
+import numpy as np
+
+from pdzoo.data.reading import settings as limits
 from pdzoo.data.reading.headers import role_of
+from pdzoo.data.reading.settings import too_many
 from pdzoo.errors import InputError
 
 ALIGNED, SPACES = "aligned columns", "spaces"
+HEAD_ROWS = 60  # among which a header is looked for
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,16 +86,39 @@ def decode(content: bytes, source: str, encoding: str | None, notes: list[str]) 
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
+def count_lines(content: bytes, source: str) -> int:
+    """It refuses too many, and one that is too long to be split into cells."""
+    parts = np.array_split(np.frombuffer(content, np.uint8), 1 + len(content) // 2**18)
+    ends = [end for end in b"\n\r" if end in content]
+    counts = (sum(np.count_nonzero(part == end) for part in parts) for end in ends)
+    lines, start = int(max(counts, default=0)), 0
+    too_many(source, lines - HEAD_ROWS, limits.MOST_RECORDS, "lines", "split it")
+    while (stop := start + limits.MOST_LINE_BYTES + 1) <= len(content):
+        if (last := max((content.rfind(end, start, stop) for end in ends), default=-1)) < 0:
+            line = 1 + max((content.count(end, 0, start) for end in ends), default=0)
+            raise InputError(
+                f"{source}, line {line} is longer than the limit of {limits.MOST_LINE_BYTES:,} "
+                f"bytes; {limits.FEWER_COLUMNS}, and give each row a line of its own"
+            )
+        start = last + 1
+    return lines
+
+
+def lines_of(utf8: bytes) -> Iterator[str]:
+    """Decoded only as far as they are needed."""
+    return io.TextIOWrapper(io.BytesIO(utf8), "utf-8")
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter in (ALIGNED, SPACES):
         pattern = re.compile(r"[ \t]{2,}|\t" if delimiter == ALIGNED else r"[ \t]+")
-        for line in re.finditer(r"[^\n]*\n|[^\n]+", text):
-            yield [cell.strip('"') for cell in pattern.split(line[0].strip())]
+        for line in lines:
+            yield [cell.strip('"') for cell in pattern.split(line.strip())]
     else:
-        yield from csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _regularity(sample: str, delimiter: str) -> float:
+def _regularity(sample: list[str], delimiter: str) -> float:
     """The share of lines with figures that split into the same number of cells, two or more."""
     try:
         rows = [row for row in islice(split_rows(sample, delimiter), 300) if any(row)]
@@ -112,9 +140,20 @@ def _regularity(sample: str, delimiter: str) -> float:
     return (count + bonus) / len(figures)
 
 
-def find_delimiter(text: str) -> str:
-    sample = text[:200_000]
-    if declared := re.match(r'"?sep=(.)"?\n', sample):
+def _sample(lines: Iterable[str]) -> list[str]:
+    """Whole lines, and some below the header however long that is."""
+    sample, size = [], 0
+    for line in lines:
+        sample.append(line)
+        size += len(line)
+        if size > limits.MOST_LINE_BYTES or (size > 200_000 and len(sample) > 10):
+            break
+    return sample
+
+
+def find_delimiter(lines: Iterable[str]) -> str:
+    sample = _sample(lines)
+    if declared := re.match(r'"?sep=(.)"?\n', "".join(sample[:1])):
         return declared[1]
     scores = {mark: _regularity(sample, mark) for mark in ("\t", ";", "|", ",")}
     # Commas come last: beside another delimiter they are decimal or thousands marks.

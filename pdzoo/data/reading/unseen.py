@@ -12,7 +12,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from pdzoo.data.reading import settings as limits
 from pdzoo.data.reading.cells import UNCALCULATED
+from pdzoo.data.reading.extents.sheet import Extent
 from pdzoo.data.reading.grid import Position, cell_name
 
 # These only decide whether a sheet is worth parsing, so they may find too much.
@@ -32,18 +34,28 @@ class Unseen:
     # The formulas that store 0 or an empty text, and the columns in which one stores more.
     zeros: list[Position] = field(default_factory=list)
     calculated_columns: set[int] = field(default_factory=set)
+    extent: Extent = field(default_factory=Extent)  # only of an xls
 
 
-def unseen_in(content: bytes, titles: list[str], notes: list[str]) -> dict[str, Unseen]:
+def unseen_in_xlsx(content: bytes, titles: list[str], notes: list[str]) -> dict[str, Unseen]:
     """By title. A sheet is missing if its format has no library here, or that refuses it."""
     with warnings.catch_warnings(action="ignore"), suppress(Exception):
-        if content.startswith(b"PK"):
-            return _unseen_in_xlsx(content, titles, notes)
-        return _unseen_in_xls(content)
+        return _unseen_in_xlsx(content, titles, notes)
     return {}
 
 
-def _unseen_in_xls(content: bytes) -> dict[str, Unseen]:
+def unseen_in_xls(content: bytes) -> dict[str, Unseen]:
+    """Likewise. xlrd keeps rows ragged and texts shared, so it can safely measure a sheet too."""
+    unseen = {}
+    with warnings.catch_warnings(action="ignore"), suppress(Exception):
+        for title, own in _unseen_in_xls(content):
+            unseen[title] = own
+            if sum(sheet.extent.cells for sheet in unseen.values()) > limits.MOST_CELLS:
+                break
+    return unseen
+
+
+def _unseen_in_xls(content: bytes) -> Iterator[tuple[str, Unseen]]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -54,7 +66,6 @@ def _unseen_in_xls(content: bytes) -> dict[str, Unseen]:
         ragged_rows=True,
         ignore_workbook_corruption=True,
     )
-    unseen = {}
     with book:
         for title in book.sheet_names():
             sheet = book.sheet_by_name(title)
@@ -65,9 +76,23 @@ def _unseen_in_xls(content: bytes) -> dict[str, Unseen]:
                 if kind == xlrd.XL_CELL_ERROR
             }
             hidden = sorted(row for row, about in sheet.rowinfo_map.items() if about.hidden)
-            unseen[title] = Unseen(errors, hidden)
+            yield title, Unseen(errors, hidden, extent=_extent_of(sheet))
             book.unload_sheet(title)
-    return unseen
+
+
+def _extent_of(sheet: Any) -> Extent:
+    from xlrd import XL_CELL_BLANK, XL_CELL_EMPTY
+
+    empty, rows, columns, filled, text = bytes([XL_CELL_EMPTY, XL_CELL_BLANK]), [], [], 0, 0
+    for row in range(sheet.nrows):
+        if kinds := bytes(sheet.row_types(row)).rstrip(empty):
+            rows.append(row + 1)
+            columns.append(len(kinds))
+            filled += len(kinds.translate(None, empty))
+            text += sum(len(x) for x in filter(None, sheet.row_values(row)) if isinstance(x, str))
+    extent = Extent(sheet.name)
+    extent.add(rows, columns, filled, text)
+    return extent
 
 
 def _unseen_in_xlsx(content: bytes, titles: list[str], notes: list[str]) -> dict[str, Unseen]:
@@ -107,6 +132,12 @@ def _may_hide_something(xml: bytes, stale: bool) -> bool:
     start = xml.find(b"sheetData")
     patterns = _ERROR, _HIDDEN, _FORMULA if stale else _FORMULA_WITHOUT_VALUE
     return start >= 0 and any(pattern.search(xml, start) for pattern in patterns)
+
+
+def titles_by_member(archive: zipfile.ZipFile) -> dict[str, str]:
+    with warnings.catch_warnings(action="ignore"), suppress(Exception):
+        return {key: title for title, key in _sheet_members(archive, "xl/workbook.xml")}
+    return {}
 
 
 def _sheet_members(archive: zipfile.ZipFile, listing: str) -> list[tuple[str, str]]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pdzoo.data.reading.cells import is_figure, tidy
 from pdzoo.data.reading.description import FOOTNOTE, TOTAL
+from pdzoo.data.reading.extents.table import require_small_table
 from pdzoo.data.reading.headers import role_of
 from pdzoo.data.reading.obligors.records import Records
 from pdzoo.data.reading.sources import Row, Sheet
@@ -104,6 +105,7 @@ def split_table(sheet: Sheet, name: str, notes: list[str], keep_column: bool = F
     found = find_column(sheet, name)
     assert found is not None
     header, column = found
+    require_small_table(sheet.place, sheet.raw_rows(), to_split=True)
     top: dict[int, Row] = {}
     parts: dict[str, dict[int, Row]] = {}
     spelt: dict[str, str] = {}

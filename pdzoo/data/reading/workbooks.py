@@ -1,16 +1,14 @@
 """The sheets of a workbook, each cell as its format means it."""
 
 import io
-import re
-import zipfile
 from dataclasses import dataclass
 from typing import Any
 
-from pdzoo.data.reading import settings as limits
+from pdzoo.data.reading.extents.archive import require_small_archive
+from pdzoo.data.reading.extents.sheet import require_within_limits
 from pdzoo.data.reading.grid import Rows, put
 from pdzoo.data.reading.merged import fill_merged
-from pdzoo.data.reading.settings import too_many
-from pdzoo.data.reading.unseen import Unseen, unseen_in
+from pdzoo.data.reading.unseen import Unseen, unseen_in_xls, unseen_in_xlsx
 
 
 @dataclass(frozen=True)
@@ -24,10 +22,15 @@ class Worksheet:
 def worksheets(name: str, content: bytes, notes: list[str]) -> list[Worksheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    # calamine expands an xls or an ods as it opens it, and aborts the process if memory runs out.
     if content.startswith(b"PK"):
-        _check_archive(name, content)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    unseen = unseen_in(content, book.sheet_names, notes)
+        require_small_archive(name, content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        unseen = unseen_in_xlsx(content, book.sheet_names, notes)
+    else:
+        unseen = unseen_in_xls(content)
+        require_within_limits(name, (own.extent for own in unseen.values()))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     tables = [about.name for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
     if any(title not in unseen for title in tables):
         notes.append("In this format an error cell looks empty; save it as xlsx to be told of one.")
@@ -57,28 +60,3 @@ def _rows_and_merged(book: Any, title: str) -> tuple[Rows, list[Any]]:
         sheet = book.get_sheet_by_name(title, load_merged_cells=False)
         return sheet.to_python(skip_empty_area=False), []
     return sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-
-
-def _check_archive(name: str, content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        too_many(
-            name, unpacked, limits.MOST_UNPACKED_BYTES, "bytes unpacked", "save the table as CSV"
-        )
-        for member in archive.namelist():
-            if "worksheets/" in member and member.endswith(".xml"):
-                # A sheet is held as a rectangle, which one stray cell far away makes enormous.
-                xml = archive.read(member)
-                width = max(map(_column_number, {b"Z", *re.findall(rb' r="([A-Z]{2,3})\d', xml)}))
-                height = max(map(int, re.findall(rb'row r="(\d{1,9})', xml)), default=0)
-                too_many(
-                    name,
-                    width * height,
-                    limits.MOST_CELLS,
-                    "cells in one sheet",
-                    "delete stray cells",
-                )

@@ -139,8 +139,9 @@ def test_sheets(cli, file):
 def test_limits_refuse_quickly(cli, file, monkeypatch):
     book = file(as_workbook({"a": [["year", "n", "d"], [2001, 5, 1]]}))
     with zipfile.ZipFile(book, "a") as archive:
-        archive.writestr("xl/worksheets/sheet2.xml", '<row r="1048576"><c r="XFD1048576"/></row>')
-    cli("data", book).refuses("cells in one sheet")
+        far = '<sheetData><row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
+        archive.writestr("xl/worksheets/sheet2.xml", far)
+    cli("data", book).refuses("stray cells", "XFD1048576")
     monkeypatch.setattr(settings, "MOST_UNPACKED_BYTES", 1000)
     cli("data", book).refuses("bytes unpacked")
     monkeypatch.setattr(settings, "MOST_RECORDS", 100)
