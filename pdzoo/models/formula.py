@@ -6,6 +6,7 @@ arrives in configs and saved fits.
 
 import math
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -20,6 +21,8 @@ _FACTOR = re.compile(
     rf"(?P<plain>{_NAME})|log\(\s*(?P<log>{_NAME})\s*\)"
     rf"|C\(\s*(?P<category>{_NAME})\s*(?:,\s*(?:base\s*=\s*)?['\"]?(?P<base>[\w.+-]+)['\"]?\s*)?\)"
 )
+MOST_TERMS = 1000  # on one side, with one for each level of a category
+_MOST_CROSSED = 4  # factors in a term that * makes
 Factor = tuple[str, str, str | None]  # its kind, its column, and a category's base level
 Term = tuple[Factor, ...]
 
@@ -29,6 +32,13 @@ def _split(text: str, mark: str) -> list[str]:
     hidden = re.sub(r"`[^`]*`|\([^()]*\)", lambda match: "_" * len(match[0]), text)
     cuts = [-1, *(index for index, letter in enumerate(hidden) if letter == mark), len(text)]
     return [text[cuts[i] + 1 : cuts[i + 1]].strip() for i in range(len(cuts) - 1)]
+
+
+def _require_few(terms: int, what: str, remedy: str) -> None:
+    if terms > MOST_TERMS:
+        raise InputError(
+            f"{what} makes {terms:,} terms or more, above the limit of {MOST_TERMS:,}; {remedy}"
+        )
 
 
 def _terms(text: str, formula: str) -> list[Term]:
@@ -46,7 +56,13 @@ def _terms(text: str, formula: str) -> list[Term]:
     for summand in _split(text, "+"):
         parts = [] if summand == "1" else _split(summand, "*")
         crossed = [tuple(map(factor, _split(part, ":"))) for part in parts]
-        for size in range(1, min(len(crossed), 4) + 1):
+        sizes = range(1, _MOST_CROSSED + 1)
+        _require_few(
+            len(terms) + sum(math.comb(len(crossed), size) for size in sizes),
+            f"the formula {formula if len(formula) < 60 else formula[:57] + '...'!r}",
+            "name a few series in --formula, and join them by + in place of *",
+        )
+        for size in sizes:
             terms += [sum(chosen, ()) for chosen in combinations(crossed, size)]
     return list(dict.fromkeys(terms))
 
@@ -90,6 +106,11 @@ def _expand(factor: Factor, table: Columns, fitted: Columns) -> dict[str, Array]
     kind, name, base = factor
     if kind == "category" or all(isinstance(cell, str) for cell in fitted.complete(name)):
         levels = list(dict.fromkeys(map(_label, fitted.complete(name))))
+        _require_few(
+            len(levels) - 1,
+            f"{fitted.source}: {name}, as a category,",
+            "merge its levels, or drop it from the formula",
+        )
         labels = np.array([_label(cell) for cell in table.complete(name)])
         for level in (*labels.tolist(), base or levels[0]):
             if level not in levels:
@@ -113,7 +134,13 @@ class Design:
     def columns(self, table: Columns) -> dict[str, Array]:
         columns = {"intercept": np.ones(len(table))}
         for term in self.terms:
-            for parts in product(*(_expand(f, table, self.fitted).items() for f in term)):
+            factors = [_expand(factor, table, self.fitted).items() for factor in term]
+            _require_few(
+                len(columns) - 1 + math.prod(map(len, factors)),
+                f"with the levels of {':'.join(name for _, name, _ in term)}, the formula",
+                "merge levels, or cross fewer categories",
+            )
+            for parts in product(*factors):
                 names, values = zip(*parts, strict=True)
                 columns[":".join(names)] = np.prod(values, axis=0)
         return columns
@@ -127,12 +154,15 @@ class Design:
         centre, spread = matrix.mean(0), matrix.std(0)
         centre[0], spread[0] = 0, 1
         standard = (matrix - centre) / np.maximum(spread, 1e-9 * np.abs(centre) + 1e-300)
-        for count, name in enumerate(columns, 1):
-            if np.linalg.matrix_rank(standard[:, :count], tol=1e-5) < count:
-                raise InputError(
-                    f"{name} is constant, or follows from the terms before it, in the "
-                    f"{len(matrix)} rows used; drop it from the formula"
-                )
+
+        def is_redundant_by(at: int) -> bool:
+            return bool(np.linalg.matrix_rank(standard[:, : at + 1], tol=1e-5) <= at)
+
+        if (first := bisect_left(range(len(columns)), True, key=is_redundant_by)) < len(columns):
+            raise InputError(
+                f"{columns[first]} is constant, or follows from the terms before it, in the "
+                f"{len(matrix)} rows used; drop it from the formula"
+            )
         conversion = np.diag(1 / spread)
         conversion[0] -= centre / spread
         return conversion

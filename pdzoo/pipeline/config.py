@@ -1,6 +1,7 @@
 """Everything that a report depends on, as one TOML file."""
 
 import os
+import re
 import shlex
 import subprocess
 import tomllib
@@ -94,6 +95,11 @@ _READ_KINDS |= {
     "where": dict,
 }
 _READ_KINDS |= {"pool": bool, "merge_notches": bool}
+_MOST_BYTES, _MOST_LEVELS = 10**7, 20
+# The parser's memory grows with the square of the parts of a key.
+_LONG_KEY = re.compile(
+    r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*\.[ \t]*){100}""", re.M
+)
 
 
 @dataclass(frozen=True)
@@ -240,8 +246,15 @@ KEYS = [spec.name for spec in fields(Config)]
 
 def load_config(path: Path) -> Config:
     try:
-        content = path.read_text("utf-8-sig")
+        with path.open(encoding="utf-8-sig") as file:
+            content = file.read(_MOST_BYTES + 1)
+        if len(content) > _MOST_BYTES:
+            raise ValueError(f"it is larger than the limit of {_MOST_BYTES // 10**6} MB")
+        if _LONG_KEY.search(content):
+            raise RecursionError
         facts = tomllib.loads(content)
+    except RecursionError:
+        raise _too_deep(str(path)) from None
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', error)}; give a TOML file"
@@ -254,6 +267,20 @@ def load_config(path: Path) -> Config:
     return Config(**checked(facts, str(path))).with_paths(lambda name: str(path.parent / name))
 
 
+def _too_deep(place: str) -> InputError:
+    return InputError(
+        f"{place} has lists or tables nested more than {_MOST_LEVELS} deep; check its brackets, "
+        "and the dots in its keys"
+    )
+
+
+def _is_too_deep(value: object, levels: int = _MOST_LEVELS) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return not levels or any(_is_too_deep(item, levels - 1) for item in inner)
+
+
 def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
     """A config's keys, if each is known and of its kind; with any prior on level under pd."""
 
@@ -263,6 +290,9 @@ def checked(facts: dict[str, Any], origin: str) -> dict[str, Any]:
                 f"{origin}: {place} is {value!r}; give a {getattr(kind, '__name__', kind)}"
             )
 
+    for key, value in facts.items():
+        if _is_too_deep(value):
+            raise _too_deep(f"{origin}: {key}")
     facts = in_their_places(facts)
     for key, value in facts.items():
         if key not in KEYS:

@@ -94,7 +94,7 @@ def _segment_record(folder: Path) -> Record | None:
     try:
         record = json.loads((folder / SEGMENT_RECORD).read_text("utf-8"))
         return record if folder_name(record["segment"]) == folder.name else None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
 
 
