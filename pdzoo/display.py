@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from pdzoo.findings import Finding
 
 _FIGURE = re.compile(r"[-+<>]?[\d.,]+(e[-+]?\d+)?%?|n/a|")
+# Control characters, and those that break a line or turn the text round. Arrow can use it too.
+CONTROL = "[\\x00-\\x08\\x0b-\\x1f\\x7f-\\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]"
+_CONTROL_BUT_NO_LINE_END = re.compile(f"{CONTROL}(?<!\r(?=\n))")
 
 
 def as_text(
@@ -72,12 +75,17 @@ def as_html(
         parts.append(f"<table><thead>{header}</thead><tbody>{body}</tbody></table>")
     parts += [f"<p>{escape(line)}</p>" for line in cautions]
     parts += [f"<p><small>{escape(line)}</small></p>" for line in rest]
-    return "\n".join(["<div>", *parts, "</div>"])
+    return without_controls("\n".join(["<div>", *parts, "</div>"]))
 
 
 def printable(text: str) -> str:
     """Labels come from files, and a terminal would act on their control characters."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def without_controls(text: str) -> str:
+    """As `printable`, for a document, which keeps its lines, tabs, spaces and joiners."""
+    return _CONTROL_BUT_NO_LINE_END.sub(lambda found: printable(found[0]), text)
 
 
 def _numeric_columns(table: Sequence[Sequence[str]]) -> list[bool]:

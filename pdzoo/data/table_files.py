@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pdzoo.display import CONTROL, without_controls
 from pdzoo.errors import InputError
 from pdzoo.files import PathLike, replacing, require_not_an_input, require_writable
 
@@ -69,6 +70,15 @@ def _parquet(table: "DataFrame", path: Path) -> None:
     parquet.write_table(_as_arrow(table), path, use_dictionary=False)  # most figures are unique
 
 
+def _without_controls(texts: Any) -> Any:
+    import pyarrow
+    from pyarrow import compute
+
+    if not compute.any(compute.match_substring_regex(texts, CONTROL)).as_py():
+        return texts
+    return pyarrow.array([x and without_controls(x) for x in texts.to_pylist()], texts.type)
+
+
 def _inert(texts: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula; the reader drops it."""
     from pyarrow import compute
@@ -84,12 +94,12 @@ def _csv(table: "DataFrame", path: Path) -> None:
     from pyarrow import compute, csv, types
 
     arrow, columns = _as_arrow(table), []
-    texts = [header := _inert(pyarrow.array(arrow.column_names))]
+    texts = [header := _inert(_without_controls(pyarrow.array(arrow.column_names)))]
     for column in arrow.columns:
         if types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         if types.is_string(column.type) or types.is_large_string(column.type):
-            texts.append(column := _inert(column))
+            texts.append(column := _inert(_without_controls(column)))
         columns.append(column)
     with path.open("wb") as file:
         if any(compute.all(compute.string_is_ascii(x)).as_py() is False for x in texts):

@@ -5,6 +5,7 @@ import io
 
 from pdzoo.data.portfolio import Portfolio
 from pdzoo.data.transitions import is_transition_table, transitions
+from pdzoo.display import without_controls
 from pdzoo.files import PathLike, write_text
 from pdzoo.units import Rows
 
@@ -39,7 +40,7 @@ def write_csv(rows: Rows, path: PathLike) -> None:
     else:  # they are the user's grades
         writer.writerow(_inert(name.strip()) for name in names)
     writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
-    content = text.getvalue()
+    content = without_controls(text.getvalue())
     if not content.isascii():
         content = "\ufeff" + content  # Excel needs this mark to read UTF-8
     write_text(path, content)

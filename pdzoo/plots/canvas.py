@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,8 +17,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, MaxNLocator, NullLocator
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
+from pdzoo.display import printable, without_controls
 from pdzoo.units import figure as in_digits
 
 BLUE, ORANGE, GREEN, GREY, INK = "#1f5f9e", "#c8600a", "#2a7f62", "#8a929b", "#1c2530"
@@ -33,6 +35,8 @@ _STYLE: Any = {
     "axes.titley": 1.0,  # or each drawing measures all that stands above an axis
 }
 _WIDTH, _CHARACTER = 8.5, 0.088  # in inches
+_MISSING_GLYPH = r"Glyph (\d+) [\s\S]*missing from"
+_WARNING = "Warning"  # one of the keywords that PNG defines
 P = ParamSpec("P")
 
 
@@ -55,19 +59,44 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
 
 
 def png(figure: Figure, dpi: int = 150) -> bytes:
-    """Drawn once, where `savefig` draws twice."""
+    """Drawn once, where `savefig` draws twice. It carries a warning if a label shows boxes."""
     own_canvas, own_dpi = figure.canvas, figure.dpi
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(dpi)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        canvas.draw()
+    about = PngImagePlugin.PngInfo()
+    if missing := _draw(canvas):
+        about.add_itxt(
+            _WARNING,
+            f"The font of this figure lacks some characters of its labels, such as "
+            f"{printable(missing[:5])}, so they show as boxes. The tables have the labels in full.",
+        )
     pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     figure.set_canvas(own_canvas)
     figure.set_dpi(own_dpi)
     image = io.BytesIO()
-    pixels.save(image, format="png", compress_level=3)
+    pixels.save(image, format="png", compress_level=3, pnginfo=about)
     return image.getvalue()
+
+
+def _draw(canvas: FigureCanvasAgg) -> str:
+    """Returns the characters that the font lacks."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
+        # This follows the warning of a glyph in some scripts, such as Devanagari.
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        canvas.draw()
+    missing = []
+    for warning in caught:
+        if glyph := re.match(_MISSING_GLYPH, str(warning.message)):
+            missing.append(chr(int(glyph[1])))
+        else:
+            warnings.warn(warning.message, stacklevel=3)
+    return "".join(dict.fromkeys(missing))
+
+
+def warning_in(image: bytes) -> str:
+    """What `png` had to say of this image, if anything."""
+    return str(Image.open(io.BytesIO(image)).info.get(_WARNING, ""))
 
 
 @dataclass(frozen=True)
@@ -150,7 +179,7 @@ def _tick(value: float) -> str:
 
 def _grade_labels(grades: Sequence[str], inches: float) -> tuple[list[str], bool]:
     """The labels, and whether they must stand upright to fit an axis of this length."""
-    labels = [grade if len(grade) < 15 else f"{grade[:11]}..." for grade in grades]
+    labels = [x if len(x) < 15 else f"{x[:11]}..." for x in map(without_controls, grades)]
     return labels, len(labels) * max(map(len, labels)) * _CHARACTER > inches
 
 

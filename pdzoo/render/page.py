@@ -9,6 +9,8 @@ from importlib.resources import files
 
 import jinja2
 
+from pdzoo.display import without_controls
+from pdzoo.plots.canvas import warning_in
 from pdzoo.render.blocks import Section, Table
 from pdzoo.render.headings import heading
 from pdzoo.render.mathml import mathml
@@ -28,14 +30,16 @@ def render(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    return template.render(
+    page = template.render(
         title=title,
         sections=sections,
         annex=annex,
         parts=partial(_parts, digits=digits),
         mathml=mathml,
         base64=lambda image: base64.b64encode(image).decode(),
+        warning_in=warning_in,
     )
+    return without_controls(page)
 
 
 @dataclass(frozen=True)
