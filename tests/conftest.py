@@ -7,8 +7,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+from platformdirs import user_cache_path
 
 from pdzoo.cli import main
+from pdzoo.files import on_windows
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -17,7 +19,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled_models(pytestconfig):
     """One folder for every test and subprocess, so that each structure compiles once."""
-    os.environ["PDZOO_CACHE"] = str(pytestconfig.cache.mkdir("compiled") / "private")
+    # On Windows the cache must lie in the user's profile, and a clone may lie anywhere.
+    home = user_cache_path("pdzoo", False) if on_windows() else pytestconfig.cache.mkdir("compiled")
+    os.environ["PDZOO_CACHE"] = str(home / "private")
     os.environ["MPLBACKEND"] = "agg"
 
 
@@ -40,7 +44,9 @@ class Outcome:
         assert (self.code, self.out) == (2, "")
         assert self.err.startswith("error: ") and self.err.count("\n") == 1, self.err
         for word in words:
-            assert word in self.err
+            # Advice quotes a flag's value as the system's shell needs it.
+            is_for_windows = on_windows() and word.startswith("--")
+            assert (word.replace("'", '"') if is_for_windows else word) in self.err
 
 
 @pytest.fixture

@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+from contextlib import suppress
 from itertools import count
+from pathlib import Path
 
 import pytest
 
@@ -64,7 +66,10 @@ def test_a_file_in_the_way_is_kept_unless_it_is_ours_and_unchanged(folder, capsy
 
 def test_a_link_is_put_back_too(folder):
     (folder / "report.xlsx").rename(folder.parent / "elsewhere.xlsx")
-    (folder / "report.xlsx").symlink_to("../elsewhere.xlsx")
+    with suppress(OSError):
+        (folder / "report.xlsx").symlink_to(Path("..", "elsewhere.xlsx"))
+    if on_windows() and not (folder / "report.xlsx").is_symlink():
+        pytest.skip("Windows makes links only with special rights")
     with held_open(folder / "ttc.nc"), pytest.raises(InputError):
         write(folder, NEW)
     assert (folder / "report.xlsx").is_symlink() and is_whole(folder)

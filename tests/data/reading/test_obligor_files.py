@@ -127,12 +127,12 @@ ADVISED = {
     "an odd label": (ODD.format("XD"), ["line 5", "'XD'"], [(3, 1), (3, 2)]),
     "an unnamed id": (
         "land,date,rating~u,2010-02-01,BB~u,2011-05-01,SD~v,2010-04-01,A~v,2012-01-02,A",
-        ["'id=land'"],
+        ["--columns 'id=land'"],
         [(2, 1)],
     ),
     "an unnamed date": (
         "id,when,rating~u,2010-02-01,BB~u,2011-05-01,SD~v,2010-04-01,A~v,2012-01-02,A",
-        ["'date=when'"],
+        ["--columns 'date=when'"],
         [(2, 1)],
     ),
     "two spellings": (

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import pdzoo
+from pdzoo.files import on_windows
 from pdzoo.inference.nuts.compiler import cache, native, sources
 from pdzoo.inference.routes import fast_route, route_for
 from pdzoo.models import AR1, Binomial, ClosestPortfolio, OrderedAR1, Vasicek
@@ -15,6 +16,7 @@ from pdzoo.priors import Beta
 from tests.reference import POOLED, TABLE_1, assert_within_monte_carlo_error, fitted
 
 pytestmark = pytest.mark.stack
+posix_rights = pytest.mark.skipif(on_windows(), reason="Windows has no POSIX owners and modes")
 
 
 def blueprint(model, data=TABLE_1):
@@ -65,6 +67,7 @@ def test_an_unwritable_cache_costs_only_time(compilations):
     assert len(compilations) == 2
 
 
+@posix_rights
 def test_a_loose_umask_leaves_the_files_private(compilations):
     before = os.umask(0)
     try:
@@ -75,6 +78,7 @@ def test_a_loose_umask_leaves_the_files_private(compilations):
     assert [stat.S_IMODE(x.stat().st_mode) for x in (file.parent, file)] == [0o700, 0o600]
 
 
+@posix_rights
 @pytest.mark.parametrize("mode", [0o620, 0o602])
 def test_a_file_that_others_can_write_is_replaced(compilations, mode):
     fit_afresh()
@@ -84,6 +88,7 @@ def test_a_file_that_others_can_write_is_replaced(compilations, mode):
     assert len(compilations) == 2 and stat.S_IMODE(file.stat().st_mode) == 0o600
 
 
+@posix_rights
 @pytest.mark.parametrize("mode", [0o770, 0o707, 0o1777])
 def test_nothing_is_loaded_from_a_folder_that_others_can_write(compilations, mode):
     fit_afresh()
@@ -93,6 +98,7 @@ def test_nothing_is_loaded_from_a_folder_that_others_can_write(compilations, mod
     assert f"cannot be kept in {cache.folder()}: others can write to it" in compilations[1]
 
 
+@posix_rights
 def test_nothing_is_loaded_that_another_user_owns(compilations, monkeypatch):
     fit_afresh()
     (file,) = cache.folder().iterdir()
@@ -111,6 +117,8 @@ def test_the_cache_is_bounded_and_may_be_deleted(compilations):
     for age, name in enumerate([*(f"{n}.pdzoo-model" for n in range(120)), "notes.txt"]):
         file.with_name(name).touch()
         os.utime(file.with_name(name), (1000 - age, 1000 - age))
+    if file.with_name("0.pdzoo-model").stat().st_atime != 1000:
+        pytest.skip("this system, like Wine, does not set access times")
     fit_afresh()
     kept = {file.name, "notes.txt", *(f"{n}.pdzoo-model" for n in range(99))}
     assert {path.name for path in file.parent.iterdir()} == kept
