@@ -4,10 +4,11 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-slow test-exhaustive lint test-lowest test-installs wheels docs pictures
-.PHONY: test-older-line bench calibration accuracy
+.PHONY: test-older-line test-wine bench calibration accuracy
 
 demo: $(VENV)/.installed
-	$(BIN)/pdzoo report moodys-ig --out report
+	$(BIN)/pdzoo report simulated-bank --master-scale simulated-master-scale \
+		--central-tendency average --moc-a x1.1 --out report
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
@@ -32,6 +33,10 @@ test-lowest: $(VENV)/.installed-dev
 
 test-installs:
 	.ci/installs $(PYTHON)
+
+# Needs Debian's wine, and micromamba. It stays outside CI.
+test-wine: $(VENV)/.installed-dev
+	UV=$(BIN)/uv .ci/wine
 
 wheels: $(VENV)/.installed-dev
 	UV=$(BIN)/uv .ci/wheels

@@ -8,7 +8,7 @@ import pdzoo
 from benchmarks.measure import MISSED
 
 PARTS = ("pooled", "graded", "reference", "segments", "report", "yearly", "reader", "book")
-PARTS += ("lifetime",)
+PARTS += ("lifetime", "long_scale")
 
 if set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"Choose parts from: {', '.join(PARTS)}")

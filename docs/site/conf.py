@@ -10,6 +10,7 @@ project, release = "pdzoo", pdzoo.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/**", "examples/*.ipynb"]
+exclude_patterns = ["build", ".*"]  # Sphinx follows links, and a prefix of Wine links to /
 highlight_language = "text"
 smartquotes = False  # it would make a dash of the two hyphens in a flag
 

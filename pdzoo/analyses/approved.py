@@ -49,6 +49,14 @@ class Approved:
                 "give a table with the columns grade and pd, and the grades of the data"
             )
 
+    def _grades_held(self) -> list[str]:
+        """Without those that only a master scale added, as far as the fit shows."""
+        if self.fit is None:
+            return list(self.table.grades)
+        held = zip(self.fit.portfolio.grades, self.fit.portfolio.counts()[0].sum(0), strict=False)
+        empty = [grade for grade, obligors in held if not obligors]
+        return [grade for grade in self.table.grades if grade not in empty]
+
     def mismatches(self, portfolio: Portfolio) -> Iterator[Finding]:
         """The grades and segments that only one of the two has."""
         parts, new = [], list[str]()
@@ -56,7 +64,7 @@ class Approved:
             then, now = keys_of(self.table.grades), keys_of(portfolio.grades)
             if new := [x for x in portfolio.grades if label_key(x) not in then]:
                 parts.append(f"It has no PD for {listing(new, 12)}, so nothing is compared there.")
-            if gone := [x for x in self.table.grades if label_key(x) not in now]:
+            if gone := [x for x in self._grades_held() if label_key(x) not in now]:
                 parts.append(f"Its PDs for {listing(gone, 12)} have no grade in the data.")
         segments = [value_key(name) for name in self.table.segments]
         if added := [x for x in portfolio.segments if segments and value_key(x) not in segments]:

@@ -4,9 +4,11 @@ import logging
 import os
 import sys
 import warnings
-from typing import Annotated
+from contextlib import nullcontext
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from pdzoo import __version__
 from pdzoo.cli import (
@@ -26,9 +28,28 @@ from pdzoo.cli import (
 )
 from pdzoo.display import printable
 from pdzoo.errors import DiagnosticsWarning, InputError
-from pdzoo.progress import say
+from pdzoo.interrupts import exit_on_interrupt
+from pdzoo.progress import say, signs_of_life
+
+_OF_THE_PAPERS = ("what-if", "study", "reproduce")
+
+
+class _Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        lines = {
+            name: (name.ljust(width), command.get_short_help_str(formatter.width))
+            for name, command in self.commands.items()
+        }
+        with formatter.section("Commands"):
+            formatter.write_dl([x for name, x in lines.items() if name not in _OF_THE_PAPERS])
+        with formatter.section("The papers' own methods"):
+            formatter.write_dl([lines[name] for name in _OF_THE_PAPERS])
+            formatter.write_text("Also: fit --model convolution, and calibrate --method pairwise.")
+
 
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -40,13 +61,13 @@ for command in (
     data.data,
     fit.fit,
     compare.compare,
-    elicit.elicit,
-    calibrate.calibrate,
-    what_if.what_if,
+    capital.capital,
     backtest.backtest,
     forecast.forecast,
     stress.stress,
-    capital.capital,
+    calibrate.calibrate,
+    elicit.elicit,
+    what_if.what_if,
     study.study,
     reproduce.reproduce,
 ):
@@ -78,11 +99,16 @@ def main(arguments: list[str] | None = None) -> None:
     # PyTensor warns that it is slow without a C compiler, but nothing here uses one.
     logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
+        watching = signs_of_life() if arguments is None else nullcontext()
+        with exit_on_interrupt(), warnings.catch_warnings(), watching:
             # Commands state the verdict themselves.
             warnings.simplefilter("ignore", DiagnosticsWarning)
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-            app(arguments, prog_name="pdzoo")
+            # On Windows, Click would make a path of the formula "~ gdp", or of "a*b".
+            app(arguments, prog_name="pdzoo", windows_expand_args=False)
+    except MemoryError:
+        say("error: there is not enough memory for this run; give fewer --draws, or less data")
+        sys.exit(2)
     except InputError as error:
         say(f"error: {printable(error.with_flags)}")
         sys.exit(2)

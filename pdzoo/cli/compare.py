@@ -1,5 +1,6 @@
 """pdzoo compare"""
 
+import glob
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,12 @@ from pdzoo.render.tables import rows_of
 from pdzoo.units import prior_list
 
 
+def _matching(path: Path) -> list[Path]:
+    """The shells of Windows leave *.nc to the program."""
+    found = [] if path.exists() else glob.glob(str(path))  # noqa: PTH207 (any part may be a pattern)
+    return sorted(map(Path, found)) or [path]
+
+
 def compare(
     files: Annotated[list[Path], Argument(metavar="FIT.nc...", help="Saved fits.")],
     as_json: Json = False,
@@ -18,7 +25,7 @@ def compare(
     """Rank saved fits of the same data."""
     from pdzoo.analyses.compare import by_name, compare
 
-    fits = by_name(files)
+    fits = by_name([file for given in files for file in _matching(given)])
     table = compare(fits)
     show(
         rows_of(table),

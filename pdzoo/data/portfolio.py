@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from pdzoo.data.windows import Windows
 
+ONE_POOL = "all"  # the grade of a pool, for a model that needs one
 _MOST_ROWS_SHOWN = 20
 _Renamed = Mapping[str, str | None] | None  # each label's new one, or None to drop the column
 
@@ -221,7 +222,7 @@ class Portfolio:
         parts = ["totals" if self.totals else f"{counted(len(self.years), 'year')} ({span})"]
         if self.segments:
             parts.append(counted(len(self.segments), "segment"))
-        if self.grades:
+        if self.grades and self.grades != (ONE_POOL,):
             parts.append(counted(len(self.grades), "band" if self.scores else "grade"))
         parts.append(counted(sum(self.obligors), "obligor-year"))
         parts.append(counted(sum(self.defaults), "default"))

@@ -37,7 +37,7 @@ def thin_grade_findings(portfolio: Portfolio) -> list[Finding]:
     findings = []
     if thin := list(compress(portfolio.grades, extrapolated)):
         text = (
-            f"The PD of {grade_list(thin)} is extrapolated: with "
+            f"The PD is extrapolated for {grade_list(thin)}: with "
             f"{counted(int(held[extrapolated].sum()), 'obligor-year')} at the end of the scale, it "
             "rests on assumptions and the other grades."
         )

@@ -23,6 +23,7 @@ from pdzoo.inference.fit_against_counts import on_the_counts
 from pdzoo.inference.nuts.sampler import CHAINS
 from pdzoo.inference.profile import estimates, maximise
 from pdzoo.inference.result import Fit
+from pdzoo.inference.room import require_room
 from pdzoo.inference.routes import engines_of, route_for
 from pdzoo.inference.routes.fast import FastRoute
 from pdzoo.inference.routes.route import Route
@@ -85,6 +86,8 @@ class PreparedFit:
         require_pd_variable(self.model.name, self.route.dims.get("pd"), self.portfolio)
 
     def run(self, progress: bool) -> Fit:
+        if self.engine != "mle":
+            require_room([self.route], self.draws)
         return fit_route(self.route, self.engine, self.seed, self.draws, progress)
 
 

@@ -1,5 +1,6 @@
 """The result of fitting a model, and its file."""
 
+import hashlib
 import json
 import os
 import warnings
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 # Format 2 adds `own_model`, and format 3 a model's option `revision`. A fit that needs neither
 # stays at 1, which 0.1.0 opens too.
 FORMAT = 3
+_CHECKSUM = "pdzoo_sha256"
 _PLAIN_FIELDS = ("engine", "seed", "rows", "log_evidence", "log_likelihood", "notes", "versions")
 
 
@@ -161,7 +163,8 @@ class Fit:
             "findings": as_records(self.findings),
         } | {name: getattr(self, name) for name in _PLAIN_FIELDS}
         tree = self.trace.copy()
-        tree.attrs = {"pdzoo": json.dumps(facts)}
+        record = json.dumps(facts)
+        tree.attrs = {"pdzoo": record, _CHECKSUM: _checksum_of(record)}
         with replacing(path) as scratch:
             write_netcdf(tree, scratch)
 
@@ -206,6 +209,24 @@ def _found_afresh(fit: Fit) -> list[Finding]:
     else:
         remarks.insert(0, not_sound(fit.model.name, fit.engine, fit.diagnostics))
     return findings_in(remarks)
+
+
+def _checksum_of(record: str) -> str:
+    return hashlib.sha256(record.encode("utf-8", "backslashreplace")).hexdigest()
+
+
+def _record_of(attributes: dict[Any, Any]) -> dict[str, Any]:
+    """All but the draws, taken out of a file's attributes. Up to 0.2.0 it had no checksum."""
+    record, checksum = str(attributes.pop("pdzoo")), attributes.pop(_CHECKSUM, None)
+    facts = json.loads(record)
+    if facts["format"] > FORMAT:
+        raise InputError(f"its format is {facts['format']}, from a newer pdzoo; upgrade pdzoo")
+    if checksum not in (None, _checksum_of(record)):
+        raise InputError(
+            "its record of the model, the data and the results is damaged, or was edited; copy "
+            "the file again or repeat the fit"
+        )
+    return facts
 
 
 def is_saved_fit(given: object) -> TypeGuard[PathLike]:
@@ -264,9 +285,7 @@ def load(path: PathLike) -> Fit:
             "copy it again or repeat the fit"
         ) from error
     try:
-        facts = json.loads(tree.attrs.pop("pdzoo"))
-        if facts["format"] > FORMAT:
-            raise InputError(f"its format is {facts['format']}, from a newer pdzoo; upgrade pdzoo")
+        facts = _record_of(tree.attrs)
         kind_of_data: Any = Rates if "columns" in facts["data"] else Portfolio
         fit = Fit(
             model=_saved_model(facts),

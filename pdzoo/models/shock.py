@@ -2,6 +2,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from pdzoo.data import Portfolio
+from pdzoo.data.portfolio import ONE_POOL
 from pdzoo.defaults import BACKTEST_RHO
 from pdzoo.errors import InputError
 from pdzoo.findings import Remark
@@ -74,7 +75,7 @@ class Shock(Model):
             portfolio = replace(portfolio, pd=[self.pd.support[0]] * rows)
         assigned_pds(portfolio)
         require_years(self.name, portfolio)
-        return replace(portfolio, grade=portfolio.grade or ["all"] * rows)
+        return replace(portfolio, grade=portfolio.grade or [ONE_POOL] * rows)
 
     def cautions(self, portfolio: Portfolio) -> list[Remark]:
         return []

@@ -1,7 +1,8 @@
 """A report's forecasts, which all come from one fit and one set of moves."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pandas import DataFrame
@@ -14,11 +15,13 @@ from pdzoo.analyses.forecast.source import Source, source_of
 from pdzoo.analyses.forecast.term_structure import by_quarter
 from pdzoo.data import Portfolio
 from pdzoo.errors import InputError, require_whole
-from pdzoo.findings import Finding, findings_of
+from pdzoo.findings import Finding, caution, findings_of
 from pdzoo.inference.posterior import Posterior
 from pdzoo.inference.result import Fit
+from pdzoo.models.table import MODELS
 from pdzoo.pipeline.inputs import Inputs
 from pdzoo.pipeline.migration import Migrations
+from pdzoo.pipeline.selection import model_of
 
 _OF_MOVES = ["options", "withdrawals"]
 _YEARS = 10  # of the term structure, or as many as the forecast has if those are more
@@ -31,13 +34,16 @@ class Outlook:
     by_scenario: DataFrame | None = None
     by_quarter: DataFrame | None = None
     model: str = ""  # whose default rates the term structure has
+    unused: Sequence[Finding] = ()
 
     @property
     def findings(self) -> list[Finding]:
         """That grades are held bears on no long-run PD, so only scenarios bring it forward."""
         tables = (x for x in (self.forecast, self.term_structure) if isinstance(x, DataFrame))
         found = [x for table in tables for x in findings_of(table) if x != HELD_IN_GRADE]
-        return found + ([] if self.by_scenario is None else findings_of(self.by_scenario))
+        return [*found, *self.unused] + (
+            [] if self.by_scenario is None else findings_of(self.by_scenario)
+        )
 
 
 def require_usable_moves(portfolio: Portfolio, inputs: Inputs) -> None:
@@ -47,8 +53,14 @@ def require_usable_moves(portfolio: Portfolio, inputs: Inputs) -> None:
     options, withdrawals = settings.get("options"), settings.get("withdrawals", "keep")
     checked_link(options, withdrawals)
     if inputs.transitions:
-        mapping = (options or {}).get("mapping")
-        scale_of(portfolio, inputs.transitions, mapping, inputs.config.options)
+        mapping, names = (options or {}).get("mapping"), inputs.config.models
+        keeps_grades = any(name not in MODELS or MODELS[name].by_grade for name in names)
+        scale_of(
+            portfolio if keeps_grades else portfolio.pooled(),
+            inputs.transitions,
+            mapping,
+            inputs.config.options,
+        )
     elif portfolio.moves is None and (options or withdrawals != "keep"):
         raise InputError(
             "the forecast's options and withdrawals are for obligors that move; give --transitions "
@@ -83,7 +95,13 @@ def outlook_of(fit: Fit, migrations: Migrations | None, inputs: Inputs) -> Outlo
     yearly = table if by_scenario is None else by_scenario
     quarters = by_quarter(yearly) if quarterly and isinstance(yearly, DataFrame) else None
     shown = None if fit.model.migrates else table  # its own section has the term structure
-    return Outlook(shown, term_structure, by_scenario, quarters, model)
+    unused = []
+    if can_forecast and of_the_moves and not moves:
+        text = (
+            f"{fit.model.name} follows no moves, so no forecast uses {' or '.join(of_the_moves)}."
+        )
+        unused = [caution("setting-unused", text, "Lead with a model by grade, such as ttc.")]
+    return Outlook(shown, term_structure, by_scenario, quarters, model, unused)
 
 
 def _moves(fit: Fit, migrations: Migrations | None, inputs: Inputs) -> Source | None:
@@ -91,5 +109,7 @@ def _moves(fit: Fit, migrations: Migrations | None, inputs: Inputs) -> Source | 
     if inputs.transitions or migrations is None or not fit.portfolio.grades:
         return inputs.transitions
     with suppress(InputError):  # the section on migration gives the reason
-        return source_of(migrations.fit or fit.portfolio, fit.portfolio, {})
+        source = source_of(migrations.fit or fit.portfolio, fit.portfolio, {})
+        model = model_of("migration", inputs.config.plan(()))
+        return replace(source, model=model) if model.priors["pd"].proper else source
     return None

@@ -16,6 +16,7 @@ from pdzoo.inference.agreement import SecondComputation, cross_check
 from pdzoo.inference.engines import PreparedFit, prepare_fit
 from pdzoo.inference.posterior import require_pd
 from pdzoo.inference.result import Fit
+from pdzoo.inference.room import require_room
 from pdzoo.models.base import Model
 from pdzoo.models.table import MODELS, as_model, is_ours, make_model, settings_of
 from pdzoo.progress import say
@@ -31,6 +32,7 @@ _LEADS = (
     "It is pdzoo's own estimator, and the most accurate of its models on small books drawn from "
     "a rating agency's history."
 )
+_MANY_GRADES, _MOST_CHALLENGED_GRADES = 30, 100
 CANDIDATES = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1", "ttc"]
 
 
@@ -98,6 +100,8 @@ def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> l
     if len(portfolio.grades) > 1:
         if engine == "exact" or portfolio.totals:
             return ["ordered"]
+        if len(portfolio.grades) > _MOST_CHALLENGED_GRADES:
+            return ["ttc"]
         return ["ordered", "ordered-ar1", "ttc"] if several_years else ["ordered", "ttc"]
     names = ["closest-portfolio", "binomial"] if has_reference else ["binomial"]
     if portfolio.totals:
@@ -124,19 +128,21 @@ def model_of(name: str, plan: Plan) -> Model:
     return make_model(name, priors, options)
 
 
-def _models(plan: Plan) -> list[Model]:
+def _models(plan: Plan, beside: Sequence[str]) -> list[Model]:
+    """A prior or an option may also be for one of the models that are fitted `beside` these."""
     settings = {name: settings_of(name) for name in plan.models}
-    known_priors = [key for priors, _ in settings.values() for key in priors]
-    known_options = [key for _, options in settings.values() for key in options]
+    known = [*settings.values(), *map(settings_of, beside)]
+    known_priors = [key for priors, _ in known for key in priors]
+    known_options = [key for _, options in known for key in options]
     models = [as_model(code) for code in plan.own_models]
     owners = ", ".join([*(model.name for model in models), *settings])
-    for kind, given, known in (
+    for kind, given, keys in (
         ("parameter", plan.priors, known_priors),
         ("option", plan.options, known_options),
     ):
         for key in given:
-            if key not in known:
-                raise unknown(f"{kind} of {owners}:", key, dict.fromkeys(known) or ["(none)"])
+            if key not in keys:
+                raise unknown(f"{kind} of {owners}:", key, dict.fromkeys(keys) or ["(none)"])
     models += [model_of(name, plan) for name in sorted(settings, key=list(MODELS).index)]
     # Each name becomes that of a file, perhaps where case makes no difference.
     if len({model.name.lower() for model in models}) < len(models):
@@ -149,13 +155,14 @@ def _prepared(portfolio: Portfolio, plan: Plan) -> list[PreparedFit]:
     if plan.engine == "mle":
         raise InputError("a report needs posteriors, which mle does not give; use nuts or exact")
     prepared = []
-    for model in _models(plan):
+    for model in _models(plan, ["migration"] if portfolio.moves else []):
         if not model.gives_pd:
             raise InputError(
                 f"{model.name} gives no long-run PD to report on; use pdzoo fit for it"
             )
         prepared.append(prepare_fit(model, portfolio, plan.engine, plan.seed, plan.draws))
         prepared[-1].require_pd()
+    require_room([each.route for each in prepared], plan.draws)
     if portfolio.segments and not any(each.portfolio.segments for each in prepared):
         raise InputError(
             f"the segments would go unused, since {', '.join(x.model.name for x in prepared)} "
@@ -174,18 +181,44 @@ def _prepared(portfolio: Portfolio, plan: Plan) -> list[PreparedFit]:
     return prepared
 
 
+def _on_a_long_scale(portfolio: Portfolio, names: list[str]) -> list[str]:
+    """What a user should hear before the wait."""
+    grades, warnings = len(portfolio.grades), []
+    challengers = [name for name in names if name != "ttc"] if "ttc" in names else []
+    if challengers and grades > _MANY_GRADES:
+        warnings.append(
+            f"With {grades} grades, {' and '.join(challengers)} will be slow. ttc gives the answer "
+            "and comes first; --model ttc leaves the others out."
+        )
+    elif grades > _MOST_CHALLENGED_GRADES and names == ["ttc"]:
+        warnings.append(
+            f"With {grades} grades, ordered and ordered-ar1 are left out, since they would take "
+            "very long; --model adds them."
+        )
+    if portfolio.moves and grades > _MANY_GRADES:
+        fate = "will be slow" if _suits_migration(portfolio) else "is left out"
+        warnings.append(f"With {grades} grades, migration {fate}.")
+    return warnings
+
+
+def _fitted(prepared: PreparedFit, progress: bool) -> tuple[Fit, SecondComputation | None]:
+    if progress:
+        say(f"Fitting {prepared.model.name}.")
+    found = prepared.run(progress)
+    require_pd(found)
+    return cross_check(found) if found.engine == "nuts" else (found, None)
+
+
 def select(portfolio: Portfolio, plan: Plan, progress: bool) -> Selection:
-    fits, agreements = {}, {}
-    for prepared in _prepared(portfolio, plan):
-        if progress:
-            say(f"Fitting {prepared.model.name}.")
-        found = prepared.run(progress)
-        require_pd(found)
-        if found.engine == "nuts":
-            found, second = cross_check(found)
-            if second is not None:
-                agreements[prepared.model.name] = second
-        fits[prepared.model.name] = found
+    by_name = {each.model.name: each for each in _prepared(portfolio, plan)}
+    if progress:
+        for warning in _on_a_long_scale(portfolio, list(by_name)):
+            say(warning)
+    checked = {
+        name: _fitted(by_name[name], progress) for name in sorted(by_name, key=lambda x: x != "ttc")
+    }
+    fits = {name: checked[name][0] for name in by_name}
+    agreements = {name: second for name in by_name if (second := checked[name][1])}
     comparison = ranking(fits, progress)
     lead = fits.get("ttc")
     if lead is None or not lead.diagnostics.ok or len(fits) == 1:

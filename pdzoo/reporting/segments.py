@@ -64,6 +64,7 @@ def report_by_segment(
         "reference": inputs.reference,
         "master_scale": inputs.master_scale,
         "series": inputs.series,
+        **({"transitions": inputs.transitions} if inputs.transitions else {}),
         "own_models": [Packed(as_model(code)) for code in inputs.own_models],
     }
 
@@ -112,6 +113,7 @@ def report_job(segment: Portfolio, seed: int, settings: Mapping[str, Any], folde
         [packed.model for packed in settings["own_models"]],
         reference=settings["reference"],
         master_scale=settings["master_scale"],
+        transitions=settings.get("transitions"),
         series=settings["series"],
     )
     report = run_report(*for_segment(segment, shared), progress=False)

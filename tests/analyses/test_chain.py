@@ -108,3 +108,12 @@ def test_moves_without_nuts_are_those_of_nuts(decay):
     error = np.sqrt(of_nuts.var(0) / fit.diagnostics.min_ess_bulk + found.var(0) / 300)
     assert (abs(found.mean(0) - of_nuts.mean(0)) < 4 * error).all()
     assert found.sum(-1) == pytest.approx(1)
+
+
+def test_the_long_run_matrix_undoes_a_bad_year():
+    link, factor = 0.1, -2.0
+    cuts = ndtri(MOVES[:, ::-1].cumsum(1)[:, ::-1].clip(0, 1))
+    then = -np.diff(ndtr((cuts - link**0.5 * factor) / (1 - link) ** 0.5), append=0)
+    moves = Moves(then[None], link_of((link, 0), 1), np.full(1, factor), np.zeros(1), 1.0, 1)
+    # The past year is allowed for as if it were typical in size, which is right to second order.
+    assert (abs(moves.long_run() - MOVES) < abs(then - MOVES).max() / 2).all()

@@ -315,3 +315,28 @@ def test_a_fits_mapping_to_its_reference_serves_unless_it_is_in_doubt():
     lettered = replace(own, grade=["A", "BB"], grades=["A", "BB"])
     with pytest.raises(pdzoo.InputError, match="the transitions have both"):
         scale_of(lettered, source, None, {"mapping": {"BB": "CCC"}})
+
+
+@pytest.mark.slow
+def test_a_fit_that_left_its_leavers_out_does_not_count_them_again(tmp_path):
+    history = true.as_actions(true.simulate(3, count=300))
+    pdzoo.fit("binomial", history, withdrawals="drop", engine="exact").save(tmp_path / "fit.nc")
+    settings = {"options": {"mapping": "BB"}, "withdrawals": "half"}
+    moves = table_of([[0.9, 0.05, 0.05], [0.1, 0.8, 0.1]], ["BB", "B"], 0.1)
+    with pytest.raises(pdzoo.InputError, match="left the withdrawn out"):
+        pdzoo.forecast(tmp_path / "fit.nc", transitions=moves, **settings)
+
+
+def test_dates_need_a_day_to_count_from_if_the_fit_has_no_calendar():
+    fit = pdzoo.fit("binomial", "zero-default", engine="exact", draws=50)
+    given = DataFrame({"maturity": ["2026-12-31"]})
+    with pytest.raises(pdzoo.InputError, match="no calendar years"):
+        pdzoo.forecast(fit, exposures=given)
+    rows = pdzoo.forecast(fit, exposures=given, as_of="2024-12-31")
+    assert rows["pd_lifetime"][0] == pdzoo.forecast(fit, 2)["cumulative_pd"][1]
+
+
+def test_a_name_that_the_fit_lacks_or_uses_otherwise_is_told_apart():
+    source, own = source_of(table_of(), None, {}), plain_fit().portfolio
+    scale = scale_of(own, source, "BB=CCC,BBB=A", {})
+    assert (scale.names, scale.unmatched) == (["A", "their BB", "BB", "CCC"], ["BBB"])

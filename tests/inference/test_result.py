@@ -77,3 +77,17 @@ def test_a_crash_while_saving_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(pdzoo.InputError, match="No space left"):
         table_1("binomial", "exact").save(tmp_path / "fit.nc")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_any_changed_bit_of_the_record_is_refused(tmp_path):
+    table_1("binomial", "exact").save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    start, end = whole.index(b'{"format"'), whole.index(b'"versions"')
+    for place in np.random.default_rng(0).integers(start, end, 12).tolist():
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with pytest.raises(pdzoo.InputError, match=r"damaged|not a pdzoo fit"):
+            pdzoo.load(path)
+    digit = whole.index(b'"mean": 0.00') + 12
+    path.write_bytes(whole[:digit] + bytes([whole[digit] ^ 1]) + whole[digit + 1 :])
+    with pytest.raises(pdzoo.InputError, match="its record of the model"):
+        pdzoo.load(path)

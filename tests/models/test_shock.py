@@ -25,3 +25,8 @@ def test_shock(pd, defaults):
 @pytest.mark.stack
 def test_shock_with_grades_and_years():
     assert_engines_agree(Shock(), pdzoo.read("simulated-bank", years="2005-2007"))
+
+
+def test_one_pool_is_not_called_a_grade():
+    fit = pdzoo.fit(pdzoo.models.Shock("fixed(0.002)"), "moodys-ig", engine="exact", draws=50)
+    assert fit.portfolio.describe() == pdzoo.read("moodys-ig").describe()

@@ -8,7 +8,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
 import pdzoo
 from pdzoo import models
@@ -18,46 +18,34 @@ POOLED = pdzoo.Portfolio([2001, 2002, 2004], [400, 420, 380], [1, 6, 0], source=
 GRADED = pdzoo.Portfolio(
     [2001, 2001, 2002, 2002], [300, 90] * 2, [0, 2, 1, 6], ["A", "B"] * 2, source="simulated"
 )
-RATES = DataFrame({"heat": [1, 2, 3, 4, 5, 6], "share": [0.02, 0.05, 0.03, 0.08, 0.07, 0.12]})
 MACRO = DataFrame({"year": range(2001, 2005), "gdp": [1.0, -2.0, 0.5, 2.0]})
-AGENCY = pdzoo.Portfolio(
-    sorted([*range(2001, 2005)] * 2),
-    [3000, 900] * 4,
-    [3, 21, 11, 58, 5, 30, 2, 17],
-    ["A", "B"] * 4,
-    source="simulated",
+SCALE = {"A": 0.003, "B": 0.03}
+SEGMENTS = pdzoo.read(
+    concat([GRADED.to_frame().assign(desk=name) for name in ("East", "West")]), segments="desk"
 )
+SCORED = pdzoo.read("simulated-obligors", years="2017-2019", score="score", best="high", bands=3)
+MOVES = {"from": ["A"] * 3 + ["B"] * 3, "to": ["A", "B", "D"] * 2, "count": [280, 19, 1, 9, 77, 4]}
+HISTORY = pdzoo.read(concat([DataFrame(MOVES).assign(year=year) for year in (2001, 2002, 2003)]))
 
 
-def independent_defaults(portfolio):
+def on_one_factor(portfolio):
     import pymc as pm
 
-    with pm.Model(coords={"year": portfolio.years}) as model:
-        pd = pm.Beta("pd", 1, 100)
-        pm.Binomial("defaults", portfolio.obligors, pd, observed=portfolio.defaults, dims="year")
+    with pm.Model() as model:
+        models.one_factor(portfolio, pm.Beta("pd", 1, 100), "beta(3,24)", "beta(2,3)")
     return model
 
 
+# Only the kinds of record that no earlier release's folder holds, since each takes half a megabyte.
 FITS = {
-    "binomial": (models.Binomial("conservative"), POOLED, "exact"),
-    "vasicek": (models.Vasicek("beta(1,400)"), POOLED, "nuts"),
-    "vasicek-mle": (models.Vasicek(), POOLED, "mle"),
-    "ar1": (models.AR1("expert-low", unit_innovation=True), POOLED, "nuts"),
-    "ordered": (models.Ordered(), GRADED, "nuts"),
-    "ordered-ar1": (models.OrderedAR1(slope=0.5), GRADED, "nuts"),
-    "convolution": (models.Convolution(keep_zero=True), GRADED, "nuts"),
-    "shock": (models.Shock("fixed(0.01)"), POOLED, "exact"),
-    "closest-portfolio": (models.ClosestPortfolio("moodys-ig"), POOLED, "nuts"),
-    "beta-regression": (models.BetaRegression("gdp", MACRO), POOLED, "nuts"),
-    "beta-regression-rates": (models.BetaRegression("share ~ heat"), RATES, "mle"),
-    "ttc": (models.ThroughTheCycle(), GRADED, "nuts"),
-    "ttc-informed": (models.ThroughTheCycle(reference=AGENCY, macro=MACRO), GRADED, "nuts"),
-    "migration": (models.Migration(), "simulated-transitions", "nuts"),
-    "own": (independent_defaults, POOLED, "nuts"),
+    "ttc-segments": (models.ThroughTheCycle(master_scale=SCALE), SEGMENTS, "nuts"),
+    "ttc-score": (models.ThroughTheCycle(), SCORED, "nuts"),
+    "ttc-signs": (models.ThroughTheCycle(macro=MACRO, signs="gdp:+"), HISTORY, "nuts"),
+    "own": (on_one_factor, POOLED, "nuts"),
 }
 REPORTS = {
     "pooled": "--grades A --pool --engine exact --draws 100 --prior pd=beta(1,400)",
-    "graded": "--seed 5 --prior tau=fixed(0.3)",
+    "graded": "--seed 5 --prior tau=fixed(0.3) --central-tendency average --moc-a x1.1",
 }
 
 
@@ -89,6 +77,7 @@ def record(folder):
 
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         Path("desks.csv").write_text(survey.DESKS)
+        Path("loans.csv").write_text(survey.LOANS)
         fields = {x: sorted(survey.json_fields(survey.run(x))) for x in survey.COMMAND_LINES}
     names = {path: survey.arguments_of(path) for path in survey.public_names()}
     interface = {"names": names, "flags": survey.flags(), "json_fields": fields}

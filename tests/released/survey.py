@@ -17,6 +17,7 @@ MEMBERS = {
     "Fit": "summary save trace idata priors warn_if_unsound",
     "Portfolio": "to_frame to_dict select pooled without_notches describe counts table rows "
     "order_warnings years labels calendar",
+    "Report": "save",
     "models.Model": "build priors options prior_texts describe_priors",
     "priors.Prior": "support proper breaks pdf cdf quantile log_density arguments variable",
     "distributions.Vasicek": "dist",
@@ -46,7 +47,13 @@ COMMAND_LINES = [
     "reproduce iqbal-ali",
     f"report moodys-ig --model binomial {_QUICK}",
     f"report desks.csv --model binomial {_QUICK} --by desk --out desk-reports",
+    f"fit simulated-transitions --model ordered {_QUICK} --out moves.nc",
+    "forecast moves.nc --transitions simulated-transitions --years 2",
+    "forecast moves.nc --quarterly",
+    "capital vasicek.nc --central-tendency average --exposures loans.csv",
+    f"report moodys-ig --model binomial {_QUICK} --previous report --exposures loans.csv --out next",
 ]
+LOANS = "id,ead,maturity\n1,100,2\n2,50,4\n"
 DESKS = "desk,year,obligors,defaults\na,2020,100,1\na,2021,100,0\nb,2020,50,0\nb,2021,60,2\n"
 
 

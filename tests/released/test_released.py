@@ -75,6 +75,7 @@ def test_capital_without_an_asset_class_has_the_released_floor_and_lgd(cli):
 @pytest.mark.parametrize("release", RELEASES)
 def test_json_fields(cli, release):
     Path("desks.csv").write_text(survey.DESKS)
+    Path("loans.csv").write_text(survey.LOANS)
     for line, fields in INTERFACE[release]["json_fields"].items():
         printed = survey.run(line)
         assert set(fields) <= survey.json_fields(printed), line

@@ -3,6 +3,7 @@
 import html
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pdzoo
@@ -112,3 +113,12 @@ def test_weights_average_the_papers_stress_tests_and_change_nothing_else(cli):
             for figure in ("mean", "cumulative_pd"):
                 assert weighted[figure] == pytest.approx(0.6 * base[figure] + 0.4 * bad[figure])
         assert len(rows) == 3 * size
+
+
+@pytest.mark.slow
+def test_each_segment_borrows_from_the_reference(cli):
+    frame = BANK.to_frame().drop(columns="pd").query("year > 2019")
+    frame.assign(desk=np.where(frame["year"] > 2021, "new", "old")).to_csv("d.csv", index=False)
+    flags = "--model", "ttc", "--by", "desk", "--reference", "simulated-agency", "--json"
+    rows = cli("fit", "d.csv", *flags).rows
+    assert [row["segment"] for row in rows if row["parameter"] == "level_shift"] == ["new", "old"]

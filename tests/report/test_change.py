@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pandas import DataFrame, read_csv
+from pandas import DataFrame, concat, read_csv
 
 import pdzoo
 from pdzoo import InputError
@@ -246,3 +246,11 @@ def test_revised_macro_series_are_revised_data_and_a_sampled_report_has_noise(cl
     assert moved(change) == ["revised_data", "new_years"]
     exact = pdzoo.report(THEN, previous="then", engine="exact", **pool).change
     assert exact["noise"][0] > 0
+
+
+def test_a_folder_named_by_its_year_gives_the_pds_to_test(cli):
+    counts = pdzoo.read("simulated-bank").to_frame().drop(columns="pd")
+    empty = counts[:1].assign(grade="AAA", obligors=0, defaults=0)
+    pdzoo.report(concat([empty, counts]), "2023", engine="exact", draws=50, progress=False)
+    outcome = cli("backtest", "simulated-bank", "--year", 2024, "--pd", "2023", "--json")
+    assert outcome.code == 0 and "scale-changed" not in str(outcome.json["findings"])

@@ -90,3 +90,21 @@ def test_bad_transitions_cost_no_fit(cli):
     outcome = cli("report", "iqbal-ali", "--transitions", "simulated-transitions")
     outcome.refuses("has no grade CC, C")
     assert "Fitting" not in outcome.err
+
+
+@pytest.mark.slow
+def test_each_segment_takes_the_given_transitions(cli):
+    frame = pdzoo.read("simulated-bank").to_frame().drop(columns="pd").assign(desk="only")
+    frame.to_csv("desks.csv", index=False)
+    flags = "--by", "desk", "--engine", "exact", "--draws", 50
+    assert cli("report", "desks.csv", *flags, "--transitions", "simulated-transitions").code == 0
+    (own,) = Path("report").glob("*/report.html")
+    assert "The moves are from simulated-transitions.csv" in own.read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_prior_of_migration_may_be_given_to_a_report_on_a_history(cli, history):
+    flags = "--model", "ordered", "--draws", 800, "--prior", "decay=beta(3,3)"
+    assert cli("report", history, *flags).code == 0
+    assert pdzoo.load("report/migration.nc").priors["decay"] == "beta(3,3)"
+    cli("report", "simulated-bank", *flags).refuses("unknown parameter", "decay")

@@ -218,7 +218,8 @@ def _with_pds(
 
 def _is_a_table(pd: Any) -> bool:
     if isinstance(pd, str):
-        return not is_number(pd) and os.path.lexists(file_and_sheet(pd)[0])
+        is_a_rate = is_number(pd) and not pd.isdigit()  # a folder may be named by its year
+        return not is_a_rate and os.path.lexists(file_and_sheet(pd)[0])
     return isinstance(pd, os.PathLike | DataFrame) or labelled(pd) is not None
 
 

@@ -58,6 +58,14 @@ class Moves:
         as_bad = _PHI[self._thresholds + _in_steps(shift)[:, None, None]]
         return as_bad[..., :-1] - as_bad[..., 1:]
 
+    def long_run(self) -> Array:
+        """The mean matrix over good and bad years."""
+        if not self.link.variance.any():
+            return self.matrix.mean(0)
+        past = self.link.with_factor * self.past_factor + self.link.alone * self.past_noise
+        probits = self._thresholds * _STEP - _FARTHEST + past[:, None, None]
+        return -np.diff(ndtr(probits / np.sqrt(1 + self.link.variance)[:, None, None]).mean(0))
+
     def first(self, paths: int) -> "Moves":
         link = Link(self.link.with_factor[:paths], self.link.alone[:paths])
         past = self.past_factor[:paths], self.past_noise[:paths]

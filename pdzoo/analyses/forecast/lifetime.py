@@ -101,7 +101,7 @@ def lifetime_of(
     is_assumed = link is None and not can_be_learnt(scale.source.portfolio)
     chain = Chain(np.minimum(pd / shares, _HIGHEST_PD), loading, scale.starts, moves)
     mean_pd = np.average(chain.pd.mean(0), 0, _weights_by_state(scale))[:, None]
-    rows = np.hstack([(1 - mean_pd) * moves.matrix.mean(0), mean_pd]).tolist()
+    rows = np.hstack([(1 - mean_pd) * moves.long_run(), mean_pd]).tolist()
     return Lifetime(chain, {"grades": scale.names, "probabilities": rows}, is_assumed, remarks)
 
 

@@ -13,7 +13,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.transitions import whole_moves
 from pdzoo.maths import Array
 
-# docs/lifetime.md gives the reason for each number.
+# docs/forecast.md gives the reason for each number.
 LEAST_YEARS, LEAST_CHANGES = 5, 100
 MOST_OF_RHO = (1 / 3, 1 / 2)  # the default shares of the variance are uniform, up to these
 _PRIOR_SDS = (0.4, 0.2, 0.2)  # half-normal: the defaults' loading, `with_factor` and `alone`

@@ -34,6 +34,7 @@ class Scale:
     portfolio: Portfolio
     source: Source
     states: list[State]
+    unmatched: list[str]  # the mapping's grades that the fit does not have
 
     @property
     def starts(self) -> list[int]:
@@ -43,6 +44,7 @@ class Scale:
     @property
     def names(self) -> list[str]:
         own, theirs = self.portfolio.grades or ["the pool"], self.source.portfolio.grades
+        theirs = [f"their {grade}" if grade in own else grade for grade in theirs]
         return [theirs[x.theirs or 0] if x.own is None else own[x.own] for x in self.states]
 
     def pds(self, fitted: Array) -> Array:
@@ -87,7 +89,8 @@ class Scale:
         where = "the fit's own data" if source.is_own else source.portfolio.source or "a table"
         remarks = [f"The moves are from {where}: {source.portfolio.describe()}.", *source.remarks()]
         grades = source.portfolio.grades
-        pairs = [(name, grades[x.theirs]) for name, x in named if x.theirs is not None]
+        matched = [(name, x.theirs) for name, x in named if x.own is not None]
+        pairs = [(name, grades[theirs]) for name, theirs in matched if theirs is not None]
         if renamed := [f"{a} for {b}" for a, b in pairs if label_key(a) != label_key(b)]:
             remarks.append(f"These grades stand for others of the matrix: {', '.join(renamed)}.")
         if len({theirs for _, theirs in pairs}) < len(pairs):
@@ -95,6 +98,8 @@ class Scale:
                 "Grades that stand for the same one move alike, and never into each other. Those "
                 "who arrive there are shared out as the fit's obligors are."
             )
+        if self.unmatched:
+            remarks.append(f"The mapping names {listing(self.unmatched)}, which the fit lacks.")
         rated = source.counts.moves.sum(1)
         if unseen := [name for name, x in named if x.theirs is None or not rated[x.theirs]]:
             remarks.append(
@@ -134,7 +139,8 @@ def scale_of(
             f"no grade of the fit stands for one of the transitions ({listing(grades, 25)}); say "
             f"which does, as in --option 'mapping={example}'"
         )
-    return Scale(portfolio, source, _states(matches, list(source.portfolio.grades)))
+    absent = [x for x in given if label_key(x) not in (WHOLE_POOL, *keys_of(portfolio.grades))]
+    return Scale(portfolio, source, _states(matches, list(source.portfolio.grades)), absent)
 
 
 def _checked(mapping: GivenMapping, theirs: Portfolio) -> dict[str, str | None]:

@@ -49,6 +49,10 @@ class Source:
             fit = prepare_fit(self.model, self.portfolio, "nuts", SEED, DRAWS).run(False)
         return draws_of(_sound(fit).trace, "pd")
 
+    def to_dict(self) -> dict[str, Any]:
+        """What it depends on, for telling whether a kept result still holds."""
+        return {"counts": self.portfolio, "priors": self.model.prior_texts()} | self.model.options
+
     def without_notches(self) -> "Source":
         return replace(self, portfolio=self.portfolio.without_notches(), transition=None)
 

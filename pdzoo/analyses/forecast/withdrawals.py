@@ -10,6 +10,7 @@ from pdzoo.units import percent
 
 TREATMENTS = ("keep", "half")
 _LIKE_THE_OTHERS = 20  # obligors at the whole scale's share of leavers, added to each grade
+_DROPPED = "Withdrawals during the year: drop"
 _FOLLOWED = "A cumulative PD is that of an obligor who is followed to the end."
 
 
@@ -22,7 +23,8 @@ def at_risk(scale: Scale, treatment: str) -> tuple[Array, str]:
     own = transitions(scale.portfolio) if moves and not moves.obstacle else None
     counts, whose = own or theirs, "the fit's data" if own else "the transitions"
     share = counts.withdrawn.sum() / _obligors(counts).sum()
-    are_dropped = moves is not None and moves.withdrawals == "drop"
+    # Only its notes say so for one pool, and for a fit that 0.2.0 saved.
+    are_dropped = any(_DROPPED in note for note in scale.portfolio.notes)
     if treatment == "half" and (are_dropped or not share):
         why = "the fit left the withdrawn out" if are_dropped else f"{whose} show no withdrawal"
         raise InputError(f"{why}, so --withdrawals half has no leavers to count; omit it")

@@ -16,15 +16,13 @@ from pdzoo.findings import Remark, caution
 from pdzoo.maths import Array
 
 _OF_A_DATE = r"(final |contractual )?(maturity|expiry|end) (date|dt)|date of maturity"
-_MOST_YEARS = 100
+_MOST_YEARS, _FIRST_CALENDAR_YEAR = 100, 1800
 _SAMPLE = 50  # cells, which show whether a column holds dates
 
 
 def checked_day(given: object) -> date:
-    if isinstance(given, date):
-        return date(given.year, given.month, given.day)
     try:
-        return date.fromisoformat(str(given))
+        return date.fromisoformat(given.isoformat()[:10] if isinstance(given, date) else str(given))
     except ValueError:
         raise InputError(f"--as-of is {given!r}; write it like 2025-12-31") from None
 
@@ -49,7 +47,11 @@ def years_to_maturity(
         refuse(given, position, past, ", which is in the past; leave out what has matured")
         years = maturities_in_years(given, position, defaulted, remarks)
         remarks.append(f"The maturities are the years in {name!r}.")
-    if as_of and not date(first_year - 1, 12, 31) <= as_of < date(first_year, 12, 31):
+    if (
+        as_of
+        and first_year > _FIRST_CALENDAR_YEAR
+        and not date(first_year - 1, 12, 31) <= as_of < date(first_year, 12, 31)
+    ):
         text = f"The forecast's first year is {first_year}, and stands for the one after {as_of}."
         advice = "Fit the data up to then, or start the scenarios in that year."
         remarks.append(caution("as-of-outside-forecast", text, advice))
@@ -65,7 +67,7 @@ def _column(given: Exposures) -> int:
 
 
 def _end_of(year: int, remarks: list[Remark]) -> date:
-    if year < 1800:
+    if year < _FIRST_CALENDAR_YEAR:
         raise InputError(
             "the maturities are dates, and the fit's years are no calendar years; give the "
             "reporting date with --as-of YYYY-MM-DD"

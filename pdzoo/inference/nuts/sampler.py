@@ -9,9 +9,10 @@ import numpy as np
 from pdzoo.findings import Remark
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
 from pdzoo.models.parts import Draws
-from pdzoo.progress import say
+from pdzoo.progress import counter, is_logged, say
 
 CHAINS = 4
+_MOST_DOUBLED = 10_000  # draws in a second run; more would add memory, and no safety
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size")
 
 
@@ -46,12 +47,24 @@ class Sampler:
             progress_bar=progress,
             save_warmup=False,
             **self._adaptation(),
+            **(self._counting() if progress and is_logged() else {}),
         )
         # nutpie swallows Ctrl-C and returns the draws so far, padded.
         finished = np.isfinite(trace["sample_stats"]["step_size"].to_numpy())
         if finished.shape != (CHAINS, draws) or not finished.all():
             raise KeyboardInterrupt
         return trace
+
+    def _counting(self) -> dict[str, Any]:
+        import nutpie
+
+        count = counter(f"Draws of {self.name}")
+
+        def report(chains: list[Any]) -> None:
+            count(sum(x.finished_draws for x in chains), sum(x.total_draws for x in chains))
+
+        has_callback = "progress_callback" in inspect.signature(nutpie.sample).parameters
+        return {"progress_callback": report} if has_callback else {}
 
     def _adaptation(self) -> dict[str, Any]:
         import nutpie
@@ -69,9 +82,10 @@ class Sampler:
         reason = first.diagnostics.failure
         if progress:
             say(f"{self.name}: the checks failed ({reason}); trying again with safer settings.")
+        more = 2 * draws if draws <= _MOST_DOUBLED else draws
         safer = replace(self, tune=1500, target_accept=0.995)
         note = f"A first run failed its checks: {reason}. This is a second, with safer settings."
-        return replace(safer._attempt(seed, 2 * draws, progress), remarks=[note])
+        return replace(safer._attempt(seed, more, progress), remarks=[note])
 
     def _attempt(self, seed: int, draws: int, progress: bool) -> Sample:
         trace = self.run_chains(seed, draws, progress)

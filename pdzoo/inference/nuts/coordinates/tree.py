@@ -14,6 +14,8 @@ from pdzoo.inference.nuts.coordinates import Placed
 from pdzoo.maths import Array, Tensor
 from pdzoo.maths.vasicek import log_normal_density
 
+_LONG_SCALE = 24
+
 
 @dataclass(frozen=True)
 class ClosedTree:
@@ -125,7 +127,10 @@ def _nodes(sds: Array, closed: bool) -> tuple[Array, Array]:
     def place(first: int, last: int, bounded_below: bool, bounded_above: bool) -> None:
         if first > last:
             return
-        value = first + int(np.argmin(sds[first : last + 1]))
+        # On a long scale neighbours are about equally well determined, and the data hold the sum
+        # of many gaps tightly. Halving makes such a sum a coordinate, where it would be a curve.
+        margin = (last - first + 1) // 3 if len(sds) > _LONG_SCALE else 0
+        value = first + margin + int(np.argmin(sds[first + margin : last + 1 - margin]))
         gap = np.arange(len(sds) + 1)
         below, above = (first <= gap) & (gap <= value), (value < gap) & (gap <= last + 1)
         if bounded_below and bounded_above:
