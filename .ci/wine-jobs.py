@@ -58,7 +58,8 @@ def segments_on_two_workers():
         for year in range(2015, 2025)
     ]
     Path("book.csv").write_text("\n".join(["desk,year,obligors,defaults", *rows]), "utf-8")
-    pdzoo("report", "book.csv", "--by", "desk", "--jobs", "2", "--out", "desks")
+    said = pdzoo("report", "book.csv", "--by", "desk", "--jobs", "2", "--out", "desks")
+    assert "g++" not in said
     assert len(list(Path("desks").glob("*/report.html"))) == 4
 
 

@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -18,6 +19,18 @@ Result = TypeVar("Result")
 
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 _in_a_task = threading.Event()
+
+
+def _log_levels() -> dict[str, int]:
+    loggers = logging.root.manager.loggerDict.copy().values()
+    return {x.name: x.level for x in loggers if isinstance(x, logging.Logger) and x.level}
+
+
+def _start_worker(log_levels: dict[str, int], wanted: Any) -> None:
+    # Or each would repeat what the parent has silenced, such as PyTensor's wish for a compiler.
+    for name, level in log_levels.items():
+        logging.getLogger(name).setLevel(level)
+    _leave_with_parent(wanted)
 
 
 def _leave_with_parent(wanted: Any) -> None:
@@ -60,7 +73,8 @@ class LocalPool:
     def _working_pool(self) -> ProcessPoolExecutor:
         if self._pool is None:
             spawn = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(self._jobs, spawn, _leave_with_parent, (self._wanted,))
+            arguments = _log_levels(), self._wanted
+            self._pool = ProcessPoolExecutor(self._jobs, spawn, _start_worker, arguments)
             if self._pool.submit(os.getpid).exception():
                 raise InputError(
                     "the workers cannot start; use one job, or in a script put the call under "

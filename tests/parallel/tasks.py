@@ -1,5 +1,6 @@
 """Tasks for the workers of a test."""
 
+import logging
 import os
 import time
 
@@ -11,6 +12,10 @@ def square(number):
     if number == FATAL:
         os._exit(9)
     return number**2
+
+
+def log_level(name):
+    return logging.getLogger(name).level
 
 
 def failed(number, reason):

@@ -1,3 +1,4 @@
+import logging
 import multiprocessing
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import pytest
 
 from pdzoo import InputError, parallel
 from pdzoo.parallel import run_tasks
-from tests.parallel.tasks import failed, square
+from tests.parallel.tasks import failed, log_level, square
 
 
 def test_a_task_that_kills_its_worker_fails_alone():
@@ -33,6 +34,11 @@ def test_a_script_without_a_guard_is_told_of_it(tmp_path):
 def test_no_worker_is_needed_when_nothing_is_left_to_do(monkeypatch):
     monkeypatch.setattr(parallel, "Cluster", pytest.fail)
     assert list(run_tasks(abs, [], scheduler="tcp://127.0.0.1:1")) == []
+
+
+def test_workers_are_as_quiet_as_their_parent(caplog):
+    caplog.set_level(logging.ERROR, "a.library")
+    assert list(run_tasks(log_level, ["a.library"], jobs=2)) == [logging.ERROR]
 
 
 def test_a_run_that_is_given_up_does_not_wait_for_its_tasks():
