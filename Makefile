@@ -32,7 +32,7 @@ test-lowest: $(VENV)/.installed-dev
 	UV=$(BIN)/uv .ci/lowest $(PYTHON)
 
 test-installs:
-	.ci/installs $(PYTHON)
+	.ci/installs $(PYTHON) $(PYTEST_ARGS)
 
 # Needs Debian's wine, and micromamba. It stays outside CI.
 test-wine: $(VENV)/.installed-dev

@@ -298,7 +298,7 @@ def load(path: PathLike) -> Fit:
         fit = replace(fit, findings=_found_afresh(fit) if saved is None else from_records(saved))
     except InputError as error:
         raise InputError(f"{path}: {error.with_flags}") from error
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not a pdzoo fit ({error!r} in its attributes); "
             "give a .nc file from pdzoo fit --out"

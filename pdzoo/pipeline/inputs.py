@@ -243,7 +243,7 @@ def _saved_object(name: str) -> Portfolio | Columns | MasterScale:
         if "columns" in facts:
             return Columns(**facts)
         return Portfolio(**facts) if "year" in facts else MasterScale(**facts)
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{name} is not the copy that pdzoo wrote; restore it, or give the data again"
         ) from error

@@ -51,7 +51,7 @@ COMMAND_LINES = [
     "forecast moves.nc --transitions simulated-transitions --years 2",
     "forecast moves.nc --quarterly",
     "capital vasicek.nc --central-tendency average --exposures loans.csv",
-    f"report moodys-ig --model binomial {_QUICK} --previous report --exposures loans.csv --out next",
+    f"report moodys-ig --model binomial {_QUICK} --previous report --exposures loans.csv --out new",
 ]
 LOANS = "id,ead,maturity\n1,100,2\n2,50,4\n"
 DESKS = "desk,year,obligors,defaults\na,2020,100,1\na,2021,100,0\nb,2020,50,0\nb,2021,60,2\n"
