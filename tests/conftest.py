@@ -1,5 +1,6 @@
 import json
 import os
+import re
 from dataclasses import dataclass
 
 # The tests run in two processes already; more threads would only fight over the cores.
@@ -25,6 +26,10 @@ def compiled_models(pytestconfig):
     os.environ["MPLBACKEND"] = "agg"
 
 
+def with_this_shells_quotes(advice):
+    return re.sub(r"(--[a-z-]+) '(.*?)'", r'\1 "\2"', advice) if on_windows() else advice
+
+
 @dataclass
 class Outcome:
     code: int
@@ -44,9 +49,7 @@ class Outcome:
         assert (self.code, self.out) == (2, "")
         assert self.err.startswith("error: ") and self.err.count("\n") == 1, self.err
         for word in words:
-            # Advice quotes a flag's value as the system's shell needs it.
-            is_for_windows = on_windows() and word.startswith("--")
-            assert (word.replace("'", '"') if is_for_windows else word) in self.err
+            assert with_this_shells_quotes(word) in self.err
 
 
 @pytest.fixture

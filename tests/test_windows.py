@@ -138,6 +138,7 @@ def test_the_cache_must_lie_in_the_users_profile(windows, tmp_path, monkeypatch)
 def test_code_that_calls_a_missing_function_is_refused_before_it_can_crash(windows, monkeypatch):
     libraries = []
     monkeypatch.setattr(native.llvm, "load_library_permanently", libraries.append)
+    monkeypatch.setattr(native.llvm, "address_of_symbol", lambda name: name != "__chkstk")
     with pytest.raises(OSError, match="__chkstk"):
         native.entry_points(b"an object file that calls __chkstk")
     assert libraries == ["ucrtbase.dll", "ntdll.dll"]

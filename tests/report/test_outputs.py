@@ -14,6 +14,7 @@ from pdzoo.findings import SEVERITIES, as_records
 from pdzoo.render.folder import save_report
 from pdzoo.render.lead import digits_borne
 from pdzoo.units import percent
+from tests.conftest import with_this_shells_quotes
 from tests.report.test_config import sheets
 
 QUICK = {"engine": "exact", "draws": 100}
@@ -95,9 +96,8 @@ def test_every_output_says_the_same(cli, book, settings, codes):
     header, *rows = map(str.split, table.splitlines())
     assert final_pds(header, rows) == [percent(x) for x in finals]
     assert lines.splitlines() == checks
-    assert [
-        " ".join(x) for x in re.findall(r"^(\w+ \[.*?\]): (.*)", terminal.err, re.M)
-    ] == labelled
+    said = re.findall(r"^(\w+ \[.*?\]): (.*)", terminal.err, re.M)
+    assert [" ".join(x) for x in said] == [with_this_shells_quotes(x) for x in labelled]
 
     for shown in (repr(report), html.unescape(report._repr_html_())):
         for text in (report.verdict, *checks, *map(percent, finals), *map(str, report.findings)):
