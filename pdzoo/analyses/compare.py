@@ -312,4 +312,6 @@ def _verdict(table: DataFrame, fit: Fit) -> str:
             sentences.append(f"{row['model']} looks worse, on the strength of few years ({gap}).")
         else:
             sentences.append(f"The data cannot tell {row['model']} from it ({gap}).")
-    return " ".join(sentences)
+            if row["elpd_diff"] > 2 * row["diff_se"]:
+                sentences.append(f"A gap under {_SMALL:g} is too small to count.")
+    return " ".join(dict.fromkeys(sentences))

@@ -61,7 +61,7 @@ def _finding(
         for column in ("final_pd", "risk_weight")
     )
     whole = f"{percent(pds[0])} against {percent(pds[1])}"
-    text = f"The data cannot tell {rival} from {leader}, yet its final PD is "
+    text = f"The data do not rule out {rival} beside {leader}, yet its final PD is "
     if grades:
         text += (
             f"over {MATERIAL:g} times as high for {grade_list(grades)} "

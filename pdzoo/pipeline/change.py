@@ -103,7 +103,9 @@ def _previous_rwa(previous: Approved, weighed: Weighed) -> float:
     now, old = weighed.book.portfolio, previous.fit
     if old and not previous.segment and places_of(old.portfolio) != places_of(now):
         final = previous.table.by_cell(old.portfolio)
-        table = DataFrame({"best_estimate": basis_of(old).mean, "final_pd": final})
+        # These only place the bands on a score's curve, which is never put below them.
+        best = basis_of(old).mean * min(np.min(final / basis_of(old).mean), 1)
+        table = DataFrame({"best_estimate": best, "final_pd": final})
         with suppress(InputError):  # some rows have no place there
             book = book_of(weighed.book.given, old.portfolio, needs_ead=True)
             return Weighed(book, replace(weighed.rules, best_estimate="mean"), table).rwa

@@ -13,7 +13,7 @@ from pdzoo.analyses.backtest import backtest
 from pdzoo.analyses.borrowing import fits_without
 from pdzoo.analyses.calibrate import METHODS, calibrate
 from pdzoo.analyses.capital.book import book_of
-from pdzoo.analyses.capital.margins import listed_margins
+from pdzoo.analyses.capital.margins import beside_the_flags, listed_margins
 from pdzoo.analyses.capital.rules import central_tendency_of, rules_of
 from pdzoo.analyses.checks import run_checks
 from pdzoo.analyses.checks.findings import results_of
@@ -236,7 +236,8 @@ def _findings(details: Details, unused: list[Finding]) -> list[Finding]:
         stakes |= {
             x: details.change.rwa.change for x in findings if x.code == "rwa-change-material"
         }
-    return effects.by_stakes(findings, stakes)
+    given = details.margins.rules.margins if details.margins.rules else ()
+    return findings_in(beside_the_flags(x, given) for x in effects.by_stakes(findings, stakes))
 
 
 def _of_the_outlook(details: Details) -> list[Finding]:

@@ -39,7 +39,9 @@ def checks_in_brief(report: ReportData) -> Section:
     blocks.append(Text(details.selection.comparison.attrs["verdict"]))
     if details.backtest is not None:
         blocks.append(
-            Text(f"The back-test of the assigned PDs. {verdict_counts(details.backtest)}")
+            Text(
+                f"The back-test of the assigned PDs, not these. {verdict_counts(details.backtest)}"
+            )
         )
     if effects := details.derived.effects:
         shown = [

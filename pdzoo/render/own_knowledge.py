@@ -112,7 +112,7 @@ def _score(report: ReportData, scores: Scores) -> Section:
     if (table := details.derived.at_scores) is not None:
         rows = [
             {"score": figure(row["score"]), "share_with_a_better_score": Rate(row["rank"])}
-            | {key: row[key] for key in ("best_estimate", "q05", "q95", "final_pd")}
+            | {key: row[key] for key in ("best_estimate", "q05", "q95", "final_pd") if key in row}
             for row in rows_of(table)
         ]
         blocks.append(Table("The PD at some scores", rows, sheet="Score", headings=ANSWER_HEADINGS))

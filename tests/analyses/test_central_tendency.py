@@ -133,3 +133,18 @@ def test_a_segment_is_scaled_to_its_own_average_only_with_the_defaults_for_that(
     assert sources.tolist() == ["segment's average", *["portfolio's average"] * (len(held) - 1)]
     (said,) = [x for x in table.attrs["notes"] if f"averages and upper limits: {rich} " in x]
     assert f"comes to {percent(np.average(best, weights=held.sum(1)))}," in said
+
+
+@pytest.mark.parametrize(("growing", "way"), [(0, "high"), (1, "low"), (None, None)])
+def test_a_changing_mix_is_a_finding(growing, way):
+    obligors = np.full((6, 2), 10_000)
+    if growing is not None:
+        obligors[3:, growing] *= 8
+    defaults = (obligors * [0.001, 0.02]).round().astype(int)
+    counts = np.repeat(range(2019, 2025), 2), obligors.ravel(), defaults.ravel(), ["A", "B"] * 6
+    fit = pdzoo.fit("ordered", pdzoo.Portfolio(*counts), engine="exact", draws=100)
+    table = pdzoo.capital(fit, central_tendency="average")
+    texts = [x["text"] for x in table.attrs["findings"] if x["code"] == "mix-changed"]
+    assert [f"too {way}" in text for text in texts] == [True] * bool(way)
+    ratio = table["best_estimate"][1] / 0.02
+    assert {"high": ratio > 1.1, "low": ratio < 1 / 1.1, None: 1 / 1.1 < ratio < 1.1}[way]

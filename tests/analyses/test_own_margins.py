@@ -99,3 +99,14 @@ def test_the_margin_for_a_short_history_takes_the_missing_years_for_bad_ones():
     bad = norm.cdf((norm.ppf(pd) + 0.12**0.5 * norm.ppf(0.9)) / 0.88**0.5) / pd
     margin = advised(findings_of(pdzoo.calibrate(pool, "average")), "short-history")
     assert 0 <= float(margin[1:]) - (2 + 3 * bad) / 5 < 0.1
+
+
+def test_advice_says_when_its_flag_would_replace_the_users_margin():
+    fit = pdzoo.fit("binomial", "moodys-ig", years="2011-2014", engine="exact", draws=50)
+
+    def advice(**margins):
+        table = pdzoo.capital(fit, central_tendency="average", **margins)
+        return [x["advice"] for x in table.attrs["findings"] if "--moc-a" in x["advice"]]
+
+    assert advice() and not any("add the two up" in x for x in advice() + advice(moc_b="x1.1"))
+    assert all(x.count("add the two up") == 1 for x in advice(moc_a="x1.1"))

@@ -4,11 +4,13 @@ import html
 from pathlib import Path
 
 import pytest
+from pandas import DataFrame
 
 import pdzoo
 from pdzoo.pipeline.borrowing import plan_with_borrowing
 from pdzoo.pipeline.config import load_config
 from pdzoo.pipeline.inputs import read_whole, with_copies
+from pdzoo.pipeline.result import details_of
 from pdzoo.pipeline.settings import inputs_from
 from pdzoo.units import percent
 from tests.models.test_master_scale import BOOK, SCALE
@@ -95,3 +97,15 @@ def test_a_scale_given_in_python_is_kept_for_the_config(given, tmp_path):
 def test_a_report_without_ttc_cannot_use_the_scale():
     with pytest.raises(pdzoo.InputError, match="master scale would go unused"):
         pdzoo.report(BOOK, master_scale=SCALE, engine="exact")
+
+
+@pytest.mark.slow
+def test_a_score_with_a_central_tendency_and_last_years_rwa(tmp_path):
+    loans = DataFrame({"score": range(500, 700, 10), "ead": 10})
+    settings = {"score": "score", "best": "high", "model": "ttc", "draws": 600, "progress": False}
+    settings |= {"central_tendency": 0.002, "exposures": loans}
+    before = pdzoo.report("simulated-obligors", tmp_path / "a", years="2017-2023", **settings)
+    now = pdzoo.report("simulated-obligors", previous=tmp_path / "a", **settings)
+    then = details_of(before).margins.weighed.rwa
+    # The bands' places hang a little on the curve's level.
+    assert details_of(now).change.rwa.previous == pytest.approx(then, rel=1e-3)

@@ -137,7 +137,7 @@ def history_margins(portfolio: Portfolio) -> dict[str, float]:
 
 def _or_a_margin(portfolio: Portfolio, code: str) -> str:
     return (
-        f"or take what is missing for years as bad as one in {_YEARS_PER_BAD_YEAR}, with "
+        f"or allow for missing years as bad as one in {_YEARS_PER_BAD_YEAR} with "
         f"{margin_text([history_margins(portfolio)[code]])}."
     )
 

@@ -13,7 +13,7 @@ from pdzoo.analyses.capital.central_tendency import is_scaled
 from pdzoo.analyses.capital.final_pds import final_pds
 from pdzoo.analyses.capital.irb import LEAST_FOR_MATURITY
 from pdzoo.analyses.capital.irb import risk_weight as risk_weight
-from pdzoo.analyses.capital.margins import GivenMargin, before_own_margins
+from pdzoo.analyses.capital.margins import GivenMargin, before_own_margins, beside_the_flags
 from pdzoo.analyses.capital.rules import Rules, rules_of
 from pdzoo.analyses.capital.weighing import Weighed
 from pdzoo.analyses.dwarfing import dwarfing
@@ -175,6 +175,7 @@ def capital_under(
     moot = [] if rules.start_from_the_mean else ["counts-contradict", "far-from-counts"]
     moot += ["independent-defaults"] if cycle else []  # that margin allows for good and bad years
     notes += [finding for finding in fit.findings if finding.code not in moot]
+    notes = [beside_the_flags(remark, rules.margins) for remark in notes]
     return annotated(table, [*notes, *plain_notes(fit.notes, fit.findings)], **facts), weighed
 
 

@@ -24,6 +24,7 @@ from pdzoo.units import listing, margin_text, percent
 
 # With fewer defaults, chance alone puts a segment's average a third or more from its PD.
 ENOUGH_DEFAULTS = 10
+_OTHER_MIX = 1.1  # between a curve's means by year and by obligor-year, beyond which is a finding
 _SHORTFALL = 0.9  # of the group's average, below which its scaled PD is a finding
 
 
@@ -56,6 +57,7 @@ def to_central_tendency(
             )
         best, upper = expit(logits[index] + shift), expit(logits[index] + upper_shift)
         estimates.append(Estimates(best, upper - best, [target.source] * len(best), []))
+    remarks += _on_the_mix(portfolio, expit(logits), [*own], whole.source == "portfolio's average")
     if own:
         best, margin = np.array([[x.best, x.margin_c] for x in estimates]).swapaxes(0, 1)
         reached = (float(np.average(x, weights=held)) for x in (best, best + margin))
@@ -73,6 +75,33 @@ def to_central_tendency(
     if contradicted := contradiction(found, "the scaled curve", advice):
         remarks.append(contradicted)
     return estimates, remarks
+
+
+def _on_the_mix(portfolio: Portfolio, pds: Array, apart: list[str], whole: bool) -> list[Remark]:
+    """An average gives each year one weight, and the curve is matched to it by obligor-years.
+
+    `apart` are the segments that are scaled to their own, and `whole` says if the rest are scaled.
+    """
+    obligors = portfolio.counts(by_segment=True)[0]
+    books = {name: [portfolio.segments.index(name)] for name in apart}
+    if whole and len(apart) < len(pds):
+        books["the portfolio"] = list(range(len(pds)))
+    ratios = {}
+    for name, members in books.items():
+        held, expected = (x[:, members].sum((1, 2)) for x in (obligors, obligors * pds))
+        ratios[name] = expected.sum() / held.sum() / (expected[held > 0] / held[held > 0]).mean()
+    name = max(ratios, key=lambda x: abs(np.log(ratios[x])), default="")
+    if not name or abs(np.log(ratio := ratios[name])) < np.log(_OTHER_MIX):
+        return []
+    text = (
+        f"The mix of grades or segments in {name} has changed over the years, and its average "
+        f"weighs each year alike. That alone puts the scaled PDs about {abs(1 / ratio - 1):.0%} "
+        f"too {'low' if ratio > 1 else 'high'}."
+    )
+    advice = "Start from the posterior mean, or from years with a like mix"
+    if ratio > 1:
+        advice += f", or cover it with {margin_text([ratio])}"
+    return [caution("mix-changed", text, f"{advice}.")]
 
 
 def is_scaled(table: DataFrame) -> bool:

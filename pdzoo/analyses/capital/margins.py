@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from pdzoo.data import Portfolio
 from pdzoo.data.by_grade import in_grade_order
 from pdzoo.data.reading.labels import keys_of, label_key
 from pdzoo.errors import InputError, require_within, unknown
+from pdzoo.findings import Finding, Remark
 from pdzoo.keywords import flag_of, labels_in
 from pdzoo.maths import Array
 from pdzoo.units import GivenRate, figure, fraction, listing, margin_text, one_or_several
@@ -19,6 +20,7 @@ from pdzoo.units import GivenRate, figure, fraction, listing, margin_text, one_o
 GivenMargin = GivenRate | Sequence[GivenRate] | Mapping[str, GivenRate]
 
 CATEGORIES = ("A", "B", "C")
+_ADD_UP = " That flag replaces the margin that you gave with it, so add the two up."
 _KEYS = ("category", "size", "grades", "reason")
 _MULTIPLE = re.compile(r"\s*[x\N{MULTIPLICATION SIGN}]\s*(\d{1,9}(?:\.\d+)?)\s*", re.I | re.A)
 HIGHEST_PD = 0.99  # that a margin is advised to reach
@@ -153,3 +155,13 @@ def covering_all(table: DataFrame, others: Sequence[DataFrame], floor: float) ->
     wanted = np.max([before_own_margins(other) for other in others], axis=0)
     by_grade = wanted.reshape(-1, table["grade"].nunique(dropna=False))
     return covering(table, np.maximum.accumulate(by_grade, 1), floor)
+
+
+def beside_the_flags(remark: Remark, margins: Sequence[Margin]) -> Remark:
+    """Advice that gives a margin's flag would lower the PDs, if that flag is in use already."""
+    flags = (flag_of(f"moc_{x.category.lower()}") for x in margins if not x.reason)
+    for flag in dict.fromkeys(flags):
+        if isinstance(remark, Finding) and f"{flag} " in remark.advice:
+            advice = f"{remark.advice.removesuffix(_ADD_UP)}{_ADD_UP}"
+            return replace(remark, advice=advice)
+    return remark

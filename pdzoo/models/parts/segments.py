@@ -81,7 +81,7 @@ class Segments(Part):
         return slope[:, None] * (logits - pivot)[None]
 
     def describe(self) -> Description:
-        source = f"{OURS} Two segments' PDs are then as likely as not within a factor of 2.3."
+        source = f"{OURS} Two segments' PDs are then as likely as not within a factor of 2.2."
         return Description(
             _ON_GRADES if self.is_graded else _ON_POOLS,
             {"segment_spread": source},
