@@ -4,8 +4,6 @@ import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from pdzoo.findings import Remark
 from pdzoo.inference.diagnostics import Diagnostics, judge_chains
 from pdzoo.models.parts import Draws
@@ -37,7 +35,7 @@ class Sampler:
     def run_chains(self, seed: int, draws: int, progress: bool) -> Any:
         import nutpie
 
-        trace = nutpie.sample(
+        run = nutpie.sample(
             self.compiled,
             chains=CHAINS,
             draws=draws,
@@ -46,14 +44,15 @@ class Sampler:
             seed=seed,
             progress_bar=progress,
             save_warmup=False,
+            blocking=False,  # or it would swallow Ctrl-C
             **self._adaptation(),
             **(self._counting() if progress and is_logged() else {}),
         )
-        # nutpie swallows Ctrl-C and returns the draws so far, padded.
-        finished = np.isfinite(trace["sample_stats"]["step_size"].to_numpy())
-        if finished.shape != (CHAINS, draws) or not finished.all():
-            raise KeyboardInterrupt
-        return trace
+        try:
+            return run.wait()
+        except BaseException:
+            run.cancel()
+            raise
 
     def _counting(self) -> dict[str, Any]:
         import nutpie
