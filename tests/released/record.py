@@ -72,7 +72,7 @@ def record(folder):
             write_json(Path(name, "printed.json"), printed)
         # As next year's report takes it.
         survey.run("report simulated.csv --out approved --engine exact --draws 50")
-        for name in ("report.html", "pdzoo.sha256"):
+        for name in ("report.html", "pdzoo.sha256", ".pdzoo-lock"):
             Path("approved", name).unlink()
 
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
