@@ -151,7 +151,7 @@ def test_each_exposure_gets_its_pd_to_maturity():
 @pytest.mark.parametrize(
     ("name", "dates"),
     [
-        ("maturity", ["2028-12-31", "2025-12-31", "2032-12-31"]),
+        ("maturity", [" 2028-12-31", " 2025-12-31", " 2032-12-31"]),
         ("Maturity Date", ["31.12.2028", "31.12.2025", "31.12.2032"]),
         ("maturity", np.array(["2028-12-31", "2025-12-31", "2032-12-31"], "datetime64[s]")),
         ("maturity_date", [47118, 46022, 48579]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdzoo.data.reading.advice import Question
 from pdzoo.data.reading.amounts import NOT_YEARS, maturities_in_years, refuse
-from pdzoo.data.reading.cells import is_missing
+from pdzoo.data.reading.cells import is_missing, tidy
 from pdzoo.data.reading.exposures import Exposures
 from pdzoo.data.reading.headers import words
 from pdzoo.data.reading.periods import any_date, to_dates
@@ -33,7 +33,7 @@ def years_to_maturity(
     """A defaulted row needs none, and gets 0. `first_year` is that of the forecast."""
     position = _column(given)
     name, cells = given.rows.columns[position], given.rows.iloc[:, position][~defaulted].dropna()
-    if any(map(any_date, cells[:_SAMPLE])) or {"date", "dt"} & set(words(name)):
+    if any(any_date(tidy(x)) for x in cells[:_SAMPLE]) or {"date", "dt"} & set(words(name)):
         start = as_of or _end_of(first_year - 1, remarks)
         years = _from_dates(given, position, defaulted, start, remarks)
         remarks.append(f"The maturities are the dates in {name!r}, counted from {start}.")
