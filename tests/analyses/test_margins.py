@@ -139,7 +139,7 @@ def test_a_report_weighs_model_risk_against_its_own_leader_and_floor():
         settings = {"engine": "exact", "draws": 200, "capital": {"floor": floor}, "progress": False}
         report = pdzoo.report(history(150, [0] * 8), models=["ar1", "ttc"], **settings)
         found = [x for x in report.findings if x.code == "model-risk"]
-        assert all("tell ar1 from ttc" in x.text for x in found)
+        assert all("rule out ar1 beside ttc" in x.text for x in found)
         return [x.severity for x in found]
 
     assert [severities_under(floor) for floor in ("5bp", "1%")] == [["caution"], ["note"]]

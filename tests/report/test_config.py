@@ -189,7 +189,7 @@ def test_a_config_of_the_first_format_keeps_its_models_even_when_written_again(c
 def test_each_segment_takes_the_recorded_models_that_suit_it(cli):
     Path("book.csv").write_text("desk,year,obligors,defaults\na,1,90,1\na,2,90,0\nb,2,50,1\n")
     assert {x["model"] for x in cli("report", "book.csv", "--by", "desk", *QUICK).rows} == {"ttc"}
-    assert [len(list(folder.glob("*.nc"))) for folder in sorted(Path("report").glob("*-*"))] == [
+    assert [len(list(folder.glob("*.nc"))) for folder in sorted(Path("report").glob("[ab]-*"))] == [
         4,
         3,
     ]
