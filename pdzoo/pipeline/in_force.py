@@ -12,7 +12,7 @@ from pdzoo.analyses.stress import stress
 from pdzoo.data import Portfolio
 from pdzoo.models.table import MODELS, before_revisions, defaults_of
 from pdzoo.pipeline.config import SECTION_KEYS, Config
-from pdzoo.pipeline.selection import CANDIDATES, suitable_models
+from pdzoo.pipeline.selection import CANDIDATES, MOST_CHALLENGED_GRADES, suitable_models
 
 _FORECAST_YEARS = 5
 
@@ -21,6 +21,9 @@ def for_portfolio(config: Config, portfolio: Portfolio, has_reference: bool) -> 
     """The config with the models that will be fitted, and all their settings."""
     if config.suitable_only:
         suitable = suitable_models(portfolio, config.engine, has_reference)
+        is_long = len(portfolio.grades) > MOST_CHALLENGED_GRADES
+        if is_long and "ttc" in suitable and config.format > 3:  # an older config repeats its run
+            suitable = ["ttc"]
         kept = [name for name in config.models if name in suitable or name not in CANDIDATES]
         config = replace(config, models=kept or suitable)
     return with_defaults(config, [portfolio])

@@ -32,7 +32,7 @@ _LEADS = (
     "It is pdzoo's own estimator, and the most accurate of its models on small books drawn from "
     "a rating agency's history."
 )
-_MANY_GRADES, _MOST_CHALLENGED_GRADES = 30, 100
+_MANY_GRADES, MOST_CHALLENGED_GRADES = 30, 40
 CANDIDATES = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1", "ttc"]
 
 
@@ -100,8 +100,6 @@ def suitable_models(portfolio: Portfolio, engine: str, has_reference: bool) -> l
     if len(portfolio.grades) > 1:
         if engine == "exact" or portfolio.totals:
             return ["ordered"]
-        if len(portfolio.grades) > _MOST_CHALLENGED_GRADES:
-            return ["ttc"]
         return ["ordered", "ordered-ar1", "ttc"] if several_years else ["ordered", "ttc"]
     names = ["closest-portfolio", "binomial"] if has_reference else ["binomial"]
     if portfolio.totals:
@@ -190,7 +188,7 @@ def _on_a_long_scale(portfolio: Portfolio, names: list[str]) -> list[str]:
             f"With {grades} grades, {' and '.join(challengers)} will be slow. ttc gives the answer "
             "and comes first; --model ttc leaves the others out."
         )
-    elif grades > _MOST_CHALLENGED_GRADES and names == ["ttc"]:
+    elif grades > MOST_CHALLENGED_GRADES and names == ["ttc"]:
         warnings.append(
             f"With {grades} grades, ordered and ordered-ar1 are left out, since they would take "
             "very long; --model adds them."

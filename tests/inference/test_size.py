@@ -2,6 +2,7 @@
 
 import re
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,9 @@ import pdzoo
 from pdzoo import memory, progress
 from pdzoo.inference import room
 from pdzoo.maths.vasicek import default_rate
-from pdzoo.pipeline.selection import _on_a_long_scale, suitable_models
+from pdzoo.pipeline.config import Config
+from pdzoo.pipeline.in_force import for_portfolio
+from pdzoo.pipeline.selection import CANDIDATES, _on_a_long_scale
 
 
 def long_scale(grades, years=12):
@@ -57,8 +60,10 @@ def test_seventy_grades_need_no_second_run():
 def test_a_report_says_early_what_a_long_scale_costs():
     assert not _on_a_long_scale(long_scale(20), ["ordered", "ttc"])
     assert "ordered will be slow" in _on_a_long_scale(long_scale(70), ["ordered", "ttc"])[0]
-    names = suitable_models(longest := long_scale(120), "nuts", False)
-    assert names == ["ttc"] and "are left out" in _on_a_long_scale(longest, names)[0]
+    config = Config(models=CANDIDATES, suitable_only=True)
+    names = for_portfolio(config, long_scale(70), False).models
+    assert names == ["ttc"] and "are left out" in _on_a_long_scale(long_scale(70), names)[0]
+    assert len(for_portfolio(replace(config, format=3), long_scale(70), False).models) == 3
 
 
 def test_the_leading_model_is_fitted_first(cli):
