@@ -10,6 +10,7 @@ import pytest
 import pdzoo
 from pdzoo import memory, progress
 from pdzoo.inference import room
+from pdzoo.inference.importance.sampler import can_sample
 from pdzoo.maths.vasicek import default_rate
 from pdzoo.pipeline.config import Config
 from pdzoo.pipeline.in_force import for_portfolio
@@ -89,3 +90,8 @@ def test_a_silent_step_gives_signs_of_life(monkeypatch):
             if not said:
                 time.sleep(0.01)
     assert said[0].startswith("Still working")
+
+
+def test_a_long_scale_is_not_importance_sampled():
+    model = pdzoo.models.ThroughTheCycle()
+    assert can_sample(model, long_scale(40)) and not can_sample(model, long_scale(41))

@@ -25,6 +25,7 @@ from pdzoo.models.curve_and_cycle import CurveAndCycle
 from pdzoo.models.parts.segments import COMMON
 from pdzoo.models.table import is_ours
 
+_MOST_GRADES = 40  # beyond them, adapting the proposal takes longer than a refit
 _TRIAL_SIZE, _MOST_TRIALS = 500, 6
 _GOOD_SHARE = 0.35  # of a trial's draws that are effective; with it, adapting stops
 _HOPELESS_SHARE = 0.01
@@ -41,7 +42,9 @@ class Weighted:
 
 
 def can_sample(model: Model, portfolio: Portfolio) -> bool:
-    """Whether `density` holds this model."""
+    """Whether `density` holds this model, in few enough dimensions."""
+    if len(portfolio.grades) > _MOST_GRADES:
+        return False
     if not is_ours(model) or not isinstance(model, CurveAndCycle):
         return False
     return holds(model.data(portfolio))
