@@ -25,7 +25,7 @@ def require_room(routes: Sequence[Route], draws: int) -> None:
     each = _WHILE_MADE * largest + _ONCE_MADE * sum(others)
     if each * draws <= _ALWAYS_TRIED or each * draws <= (free := available_bytes()):
         return
-    most = max(free, _ALWAYS_TRIED) / each
+    most = max(0.9 * free, _ALWAYS_TRIED) / each  # what is free varies from run to run
     rounded = int(most // (step := 10 ** max(int(math.log10(max(most, 1))) - 1, 0)) * step)
     raise InputError(
         f"{draws:,} draws in each of {CHAINS} chains need about {each * draws / 1e9:,.1f} GB of "

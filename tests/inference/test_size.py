@@ -38,7 +38,7 @@ def test_draws_that_cannot_fit_are_refused_at_once_with_a_number_that_can(
     outcome = cli(*command, "simulated-bank", "--draws", 100_000)
     outcome.refuses("100,000 draws", "2.0 GB is free")
     advised = int(re.search(r"--draws (\d+)", outcome.err)[1])
-    cli(*command, "simulated-bank", "--draws", round(1.11 * advised)).refuses("GB of memory")
+    cli(*command, "simulated-bank", "--draws", round(1.25 * advised)).refuses("GB of memory")
     with pytest.raises(Started):
         cli(*command, "simulated-bank", "--draws", advised)
 
