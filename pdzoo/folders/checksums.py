@@ -9,7 +9,7 @@ FILE_NAME = "pdzoo.sha256"
 _LINE = re.compile(r"^([0-9a-f]{64})  ([\w-][\w.-]*)$", re.M)
 
 
-def _sha256(path: Path) -> str | None:
+def sha256_of(path: Path) -> str | None:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -18,7 +18,7 @@ def _sha256(path: Path) -> str | None:
 
 
 def write(folder: Path) -> None:
-    lines = [f"{_sha256(file)}  {file.name}\n" for file in sorted(folder.iterdir())]
+    lines = [f"{sha256_of(file)}  {file.name}\n" for file in sorted(folder.iterdir())]
     (folder / FILE_NAME).write_bytes("".join(lines).encode())
 
 
@@ -31,4 +31,6 @@ def listed(folder: Path) -> dict[str, str]:
 
 
 def unchanged(folder: Path) -> list[str]:
-    return [name for name, checksum in listed(folder).items() if _sha256(folder / name) == checksum]
+    return [
+        name for name, checksum in listed(folder).items() if sha256_of(folder / name) == checksum
+    ]

@@ -104,7 +104,8 @@ def _previous_rwa(previous: Approved, weighed: Weighed) -> float:
     if old and not previous.segment and places_of(old.portfolio) != places_of(now):
         final = previous.table.by_cell(old.portfolio)
         # These only place the bands on a score's curve, which is never put below them.
-        best = basis_of(old).mean * min(np.min(final / basis_of(old).mean), 1)
+        mean = basis_of(old).mean
+        best = mean * min(np.min(final / mean), 1)
         table = DataFrame({"best_estimate": best, "final_pd": final})
         with suppress(InputError):  # some rows have no place there
             book = book_of(weighed.book.given, old.portfolio, needs_ead=True)

@@ -33,7 +33,7 @@ FORMAT = 4
 _FORMAT_1_MODELS = ["closest-portfolio", "binomial", "vasicek", "ar1", "ordered", "ordered-ar1"]
 # The flags that may change which models suit.
 _SHAPING = {"data", "by", "read", "engine", "reference", "reference_grades", "master_scale"}
-FILES: tuple[str, ...] = (
+FILES = (
     "data",
     "reference",
     "macro",
@@ -41,8 +41,8 @@ FILES: tuple[str, ...] = (
     "master_scale",
     "exposures",
     "previous",
+    "transitions",
 )
-FILES += ("transitions",)
 # Stands for the file of a table or of a model that was given as a Python object.
 IN_PYTHON = "<python>"
 SECTION_KEYS = {
@@ -74,8 +74,12 @@ DOCUMENT_KEYS = ("title", "model_id", "author", "text")
 # These hold no number.
 _WORDS = ("formula", "engine", "best_estimate", "asset_class", "options", "withdrawals", *READING)
 # Keys that may be written in a table, and that a config keeps at its top.
-_ON_TOP = {"master_scale": "options", "exposures": "capital", "margins": "capital"}
-_ON_TOP |= {"transitions": "forecast"}
+_ON_TOP = {
+    "master_scale": "options",
+    "exposures": "capital",
+    "margins": "capital",
+    "transitions": "forecast",
+}
 FOR_CAPITAL = ("central_tendency", "moc_a", "moc_b")  # and the other way round
 _WITH_DEFAULTS = ("backtest", "capital")  # the sections that have a table under [defaults]
 _KINDS: dict[str, type | UnionType] = dict.fromkeys(("models", "reference_grades", "margins"), list)

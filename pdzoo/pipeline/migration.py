@@ -43,11 +43,10 @@ def migrations_of(
     found = Migrations()
     try:
         found = Migrations(transitions(portfolio), bandwidth(portfolio), len(portfolio.moves.scale))
-        return replace(
-            found, fit=selection.fits.get("migration") or _fit(portfolio, plan, progress)
-        )
+        fit = selection.fits.get("migration") or _fit(portfolio, plan, progress)
     except InputError as error:
         return replace(found, obstacle=error.with_flags)
+    return replace(found, fit=fit)
 
 
 def _fit(portfolio: Portfolio, plan: Plan, progress: bool) -> Fit:

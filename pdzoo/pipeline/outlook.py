@@ -41,9 +41,10 @@ class Outlook:
         """That grades are held bears on no long-run PD, so only scenarios bring it forward."""
         tables = (x for x in (self.forecast, self.term_structure) if isinstance(x, DataFrame))
         found = [x for table in tables for x in findings_of(table) if x != HELD_IN_GRADE]
-        return [*found, *self.unused] + (
-            [] if self.by_scenario is None else findings_of(self.by_scenario)
-        )
+        found += self.unused
+        if self.by_scenario is not None:
+            found += findings_of(self.by_scenario)
+        return found
 
 
 def require_usable_moves(portfolio: Portfolio, inputs: Inputs) -> None:

@@ -140,7 +140,8 @@ def tables_of(asked: Asked, out: PathLike | None) -> list[DataFrame]:
     facts = dict(table.attrs)
     if asked.scale:
         table, crossed = with_marginal_pds(table), crossings(table)
-        remarks, facts["warnings"] = [*remarks, *crossed], [str(finding) for finding in crossed]
+        remarks += crossed
+        facts["warnings"] = [str(finding) for finding in crossed]
     elif table["year"].nunique() > 1:
         remarks.append(HELD_IN_GRADE)
     if is_transition_table(asked.fit.portfolio):
@@ -176,11 +177,8 @@ def _by_year(asked: Asked) -> tuple[DataFrame, Lives | None, list[Remark]]:
     if weights:
         years = max(years, *map(len, terms.values()))
 
-    posterior, draws, cells = Posterior(fit), len(pd_draws(fit)), len(cell_labels(portfolio))
-    cost = max(
-        cells, len(asked.scale.states) ** 2 // _CELLS_AS_COSTLY_AS_A_GRADE if asked.scale else 0
-    )
-    paths = posterior.paths(copies=1 if fit.model.migrates else max(_PATHS // (draws * cost), 1))
+    posterior, draws = Posterior(fit), len(pd_draws(fit))
+    paths = posterior.paths(_copies(asked, draws))
     if asked.scale:
         lifetime = lifetime_of(asked.scale, paths, draws, asked.link, asked.withdrawals, fit.seed)
         chain, remarks = lifetime.chain, [*remarks, *lifetime.remarks]
@@ -208,6 +206,16 @@ def _by_year(asked: Asked) -> tuple[DataFrame, Lives | None, list[Remark]]:
         remarks += lifetime.on_the_link(factors.values())
         table.attrs = {"matrix": lifetime.matrix}
     return table, lives, remarks
+
+
+def _copies(asked: Asked, draws: int) -> int:
+    """The paths for each draw: fewer where each path costs more."""
+    if asked.fit.model.migrates:
+        return 1
+    cost = len(cell_labels(asked.fit.portfolio))
+    if asked.scale:
+        cost = max(cost, len(asked.scale.states) ** 2 // _CELLS_AS_COSTLY_AS_A_GRADE)
+    return max(_PATHS // (draws * cost), 1)
 
 
 def _start_from(last_rate: float | str, fit: Fit, paths: Paths) -> list[Remark]:

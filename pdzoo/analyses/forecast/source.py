@@ -1,9 +1,7 @@
 """The transitions that a forecast takes its moves from: counts, or a fit that holds them."""
 
-import hashlib
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +13,7 @@ from pdzoo.data.transitions import Transitions, transitions
 from pdzoo.defaults import DRAWS, SEED
 from pdzoo.errors import InputError, without_warnings
 from pdzoo.findings import Remark
+from pdzoo.folders.checksums import sha256_of
 from pdzoo.inference.engines import prepare_fit
 from pdzoo.inference.result import Fit, as_fit, is_saved_fit
 from pdzoo.inference.trace import draws_of
@@ -96,11 +95,9 @@ def source_of(given: GivenTransitions, own: Portfolio | None, reading: Mapping[s
 
 
 def _checksum(given: object) -> str:
-    """Empty unless it names a file."""
-    if not isinstance(given, str | os.PathLike) or not Path(given).is_file():
-        return ""
-    with suppress(OSError), Path(given).open("rb") as file:  # the reader tells of an error
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    """Empty unless it names a file that can be read."""
+    if isinstance(given, str | os.PathLike) and Path(given).is_file():
+        return sha256_of(Path(given)) or ""
     return ""
 
 
